@@ -1,0 +1,3 @@
+# All blocks in the bin.
+goal:
+  - {region: bin}

@@ -1,0 +1,3 @@
+# All blocks in the far half of the bin.
+goal:
+  - {region: far_bin}

@@ -1,0 +1,110 @@
+"""Every failure the planner reports, each with the number the ROS results carry."""
+
+from collections.abc import Iterable
+
+
+class SemError(Exception):
+    """Root of all errors. The message is meant for the user and names the cause."""
+
+    code = 1
+
+
+class InputError(SemError):
+    """A file, option or goal is wrong. Nothing has moved."""
+
+    code = 10
+
+
+class UnknownNameError(InputError):
+    """A name that is not among the valid choices."""
+
+    def __init__(self, kind: str, name: str, choices: Iterable[str]) -> None:
+        super().__init__(f"unknown {kind} {name[:80]!r}; choose from: {', '.join(choices)}")
+
+
+class ModelError(InputError):
+    """Effect models are missing, damaged or made for another workcell."""
+
+    code = 11
+
+
+class StorageError(InputError):
+    """A run folder cannot be read or written."""
+
+    code = 12
+
+
+class NoPlanError(SemError):
+    """The search ended without reaching the goal."""
+
+    code = 20
+
+    def __init__(self, message: str, plan_time_s: float = 0.0, expansions: int = 0) -> None:
+        super().__init__(message)
+        self.plan_time_s, self.expansions = plan_time_s, expansions
+
+
+class GoalNotReachedError(SemError):
+    """Execution ended in a state that does not meet the goal."""
+
+    code = 21
+
+
+class TrainingError(SemError):
+    """Training diverged."""
+
+    code = 22
+
+
+class PerceptionError(SemError):
+    """No trustworthy observation of the blocks is available."""
+
+    code = 30
+
+
+class PreconditionError(SemError):
+    """A skill was asked to start where it does not apply."""
+
+    code = 31
+
+
+class UnsafeMotionError(SemError):
+    """A motion is out of reach, beyond a limit or in collision, and was not sent."""
+
+    code = 32
+
+
+class GraspError(SemError):
+    """The hand closed on nothing. It has opened again and the arm is home."""
+
+    code = 33
+
+
+class RobotError(SemError):
+    """The driver is missing or silent, or it rejected or aborted a motion."""
+
+    code = 34
+
+
+class BusyError(SemError):
+    """Another goal owns the resource."""
+
+    code = 40
+
+
+class CancelledError(SemError):
+    """The caller asked to stop."""
+
+    code = 41
+
+
+class UnavailableError(SemError):
+    """A process we depend on is missing or did not answer in time."""
+
+    code = 42
+
+
+def error_from_code(code: int, message: str) -> SemError:
+    """Rebuild an error that crossed a process boundary as a number and a text."""
+    kinds = [*SemError.__subclasses__(), ModelError, StorageError]
+    return next((kind for kind in kinds if kind.code == code), SemError)(message)

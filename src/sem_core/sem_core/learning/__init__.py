@@ -1,0 +1,1 @@
+"""The lifelong learning loop and its run folder."""

@@ -1,0 +1,259 @@
+"""The paper's Algorithm 1, round after round, resumable at any point."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sem_core import registry
+from sem_core.errors import InputError, StorageError
+from sem_core.learning import collect, fitting
+from sem_core.learning.collect import Harvest, Job
+from sem_core.learning.config import Config
+from sem_core.learning.plots import write_progress
+from sem_core.learning.run_folder import absorb_executions, open_run, writing
+from sem_core.learning.store import Store
+from sem_core.learning.train import train
+from sem_core.models.bundle import Bundle
+from sem_core.models.versions import Versions, load_models
+from sem_core.scenes import grid_scene
+from sem_core.search.settings import Settings
+from sem_core.trials import EpisodeJob, Setup, episode_summary, statistics
+from sem_core.workcell import Workcell
+from sem_core.workers import Workers
+
+Result = TypeVar("Result")
+_EVALUATION_SEED = 900_000
+_EVALUATION_SEARCH = Settings(max_expansions=5000, timeout=600)
+# Something that joins late still gets a round to collect in and a round to learn from that.
+_ROUNDS_AFTER_JOINING = 2
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`done` of `total` jobs of one phase of a round."""
+
+    round: int
+    phase: str
+    done: int
+    total: int
+
+
+class Additions:
+    """Skills and training tasks, by name, waiting for the next round. Safe across threads."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._waiting: tuple[list[str], list[str]] = [], []
+
+    def add(self, skills: Sequence[str], tasks: Sequence[str], cell: Workcell) -> None:
+        """Check the names and queue them."""
+        names = [skill.name for skill in registry.load_skills(skills, cell)]
+        task_names = [registry.load_task(task, cell).name for task in tasks]
+        with self._lock:
+            self._waiting[0].extend(names)
+            self._waiting[1].extend(task_names)
+
+    def take(self) -> tuple[list[str], list[str]]:
+        """Empty the queue."""
+        with self._lock:
+            waiting, self._waiting = self._waiting, ([], [])
+        return waiting
+
+    def __bool__(self) -> bool:
+        return any(self._waiting)
+
+
+@dataclass(eq=False)
+class Learner:
+    """One run folder's learning. Every finished job is committed, and never repeated."""
+
+    config: Config
+    folder: Path
+    cell: Workcell
+    workers: Workers
+    backend: str = "mujoco"
+    command: str = ""
+    on_progress: Callable[[Progress], None] = lambda _: None
+    on_round: Callable[[dict[str, Any]], None] = lambda _: None
+    _store: Store = field(init=False, repr=False)
+
+    def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
+        """Learn up to the config's last round, or for `rounds` more; returns every round's record."""
+        additions = Additions() if additions is None else additions
+        self._check_names()
+        self._versions = Versions(self.folder)
+        with open_run(self.folder, self.cell) as self._store:
+            self._begin()
+            index = len(self._store.records("round/"))
+            self._end = index + rounds if rounds else self.config.rounds
+            while index < self._end or additions:
+                self._round(index, additions)
+                index += 1
+            history = self._store.records("round/")
+            with writing(self.folder):
+                write_progress(self.folder, history)
+            return history
+
+    def _check_names(self) -> None:
+        config, rng = self.config, np.random.default_rng(0)
+        registry.load_skills([name for join in config.schedule for name in join.skills], self.cell)
+        scenes = [grid_scene(self.cell, rng, b, config.scenes.size) for b in config.scenes.blocks]
+        for name in [name for join in config.schedule for name in join.tasks]:
+            for scene in scenes:
+                registry.load_task_or_file(name, self.cell).check(scene)
+        for name in config.evaluation.tasks:
+            registry.load_task_or_file(name, self.cell).check(scenes[0])
+
+    def _begin(self) -> None:
+        config, store = self.config, self._store
+        fixed = {"seed": config.seed, "architecture": config.training.architecture}
+        if store.record("run") is None:
+            inherited = []
+            if config.start_from:
+                bundle = load_models(None if config.start_from == "shipped" else config.start_from)
+                bundle.manifest.check_fits(self.cell)
+                if bundle.manifest.architecture != config.training.architecture:
+                    raise InputError(f"start_from holds {bundle.manifest.architecture} models")
+                inherited = list(bundle.manifest.skills)
+                manifest = bundle.manifest.model_copy(update={"version": 1})
+                if not self._versions.numbers():
+                    self._save(Bundle(manifest, bundle.weights))
+                self._versions.serve(1)
+            store.commit("run", {**fixed, "inherited": inherited})
+        for name, value in fixed.items():
+            if (recorded := store.record("run")[name]) != value:
+                raise StorageError(f"{self.folder} was begun with {name} {recorded}, not {value}")
+
+    def _round(self, index: int, additions: Additions) -> None:
+        config, store = self.config, self._store
+        roster = store.record(f"roster/{index:04d}") or self._roster(index, additions)
+        inherited = store.record("run")["inherited"]
+        learning = [name for name in roster["skills"] if name not in inherited]
+        for name in learning:
+            self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, [name])
+        for name in roster["skills"]:
+            trials = config.preconditions.trials
+            self._collect(index, f"try {name}", collect.precondition_trials, trials, [name])
+        previous = store.record(f"roster/{index - 1:04d}")
+        if previous:
+            self._explore(index, previous)
+        if config.training.use_executions:
+            absorb_executions(self.folder, self.cell, store)
+        record = self._train(index, roster, inherited)
+        record["tasks"] = self._evaluate(index, roster)
+        jobs = store.records("job/")
+        record |= {name: sum(job[name] for job in jobs) for name in ("unstable", "refused")}
+        store.commit(f"round/{index:04d}", record)
+        with writing(self.folder):
+            write_progress(self.folder, store.records("round/"))
+        self.on_round(record)
+
+    def _roster(self, index: int, additions: Additions) -> dict[str, Any]:
+        """Who takes part in this round: each skill with the round it joined in, and the tasks."""
+        store = self._store
+        earlier = store.record(f"roster/{index - 1:04d}") or {
+            "skills": dict.fromkeys(store.record("run")["inherited"], -(10**6)),
+            "tasks": [],
+        }
+        skills, tasks = additions.take()
+        if skills or tasks:
+            self._end = max(self._end, index + _ROUNDS_AFTER_JOINING)
+        due = [join for join in self.config.schedule if join.round <= index]
+        skills += [name for join in due for name in join.skills]
+        tasks = [*earlier["tasks"], *(name for join in due for name in join.tasks), *tasks]
+        roster = {
+            "skills": earlier["skills"] | {s: index for s in skills if s not in earlier["skills"]},
+            "tasks": list(dict.fromkeys(tasks)),
+        }
+        store.commit(f"roster/{index:04d}", roster)
+        return roster
+
+    def _explore(self, index: int, roster: dict[str, Any]) -> None:
+        """Collect with the models that the round before produced."""
+        settings, bundle = self.config.collection, self._served()
+        assert bundle
+        skills = [name for name in roster["skills"] if name in bundle.manifest.skills]
+        new = [name for name in skills if index - roster["skills"][name] <= settings.new_for_rounds]
+        source = collect.planner_paths if settings.source == "planner" else collect.random_paths
+        for name in roster["tasks"]:
+            task = registry.load_task_or_file(name, self.cell)
+            phase = f"{settings.source} {task.name}"
+            self._collect(index, phase, source, settings.states, skills, new, task, bundle)
+
+    def _collect(
+        self, index: int, phase: str, function: Callable[[Job], Harvest], count: int, *details: Any
+    ) -> None:
+        # A skill's own jobs are done once per run; the others once per round.
+        once = phase.startswith(("seed ", "try "))
+        keys = [f"job/{'0000' if once else f'{index:04d}'}/{phase}/{i:06d}" for i in range(count)]
+        left = [key for key in keys if self._store.record(key) is None]
+        jobs = [Job(key, self.cell, self.config, self.backend, *details) for key in left]
+        for harvest, key in zip(self._map(index, phase, function, jobs), left, strict=True):
+            self._store.commit(key, harvest.record(), harvest.transitions)
+
+    def _train(self, index: int, roster: dict[str, Any], inherited: list[str]) -> dict[str, Any]:
+        store, key = self._store, f"trained/{index:04d}"
+        if record := store.record(key):
+            return dict(record)
+        version, served = index + 1 + bool(inherited), self._served()
+        if version not in self._versions.numbers():
+            tasks = [*(served.manifest.training_tasks if served else []), *roster["tasks"]]
+            about = {"version": version, "command": self.command}
+            about["training_tasks"] = list(dict.fromkeys(tasks))
+            skills = registry.load_skills(roster["skills"], self.cell)
+
+            def run_jobs(jobs: Sequence[Any]) -> Iterator[Any]:
+                return self._map(index, "train", train, jobs)
+
+            self._save(fitting.fit(store, self.config, skills, served, inherited, about, run_jobs))
+        candidate = self._versions.read(version)
+        objection = fitting.objection(store, self.config, candidate, served)
+        if not objection:
+            self._versions.serve(version)
+        record = {
+            "round": index,
+            "version": version,
+            "served": not objection,
+            "objection": objection,
+            "joined": [name for name, joined in roster["skills"].items() if joined == index],
+            "transitions": store.counts(),
+            "held_out": {name: e.held_out for name, e in candidate.manifest.skills.items()},
+        }
+        store.commit(key, record)
+        return record
+
+    def _evaluate(self, index: int, roster: dict[str, Any]) -> dict[str, Any]:
+        config, bundle = self.config, self._served()
+        assert bundle
+        skills = [name for name in roster["skills"] if name in bundle.manifest.skills]
+        setup = Setup(self.cell, bundle, skills, _EVALUATION_SEARCH, self.backend)
+        seeds = range(_EVALUATION_SEED, _EVALUATION_SEED + config.evaluation.episodes)
+        scene, results = (config.scenes.blocks[0], config.scenes.size), {}
+        for name in config.evaluation.tasks if seeds else []:
+            task = registry.load_task_or_file(name, self.cell)
+            jobs = [EpisodeJob(setup, task, seed, True, *scene) for seed in seeds]
+            episodes = list(self._map(index, f"evaluate {task.name}", episode_summary, jobs))
+            newest = [e["success"] and skills[-1] in [s["skill"] for s in e["steps"]] for e in episodes]
+            results[task.name] = {**statistics(episodes), "with_newest_skill": np.mean(newest)}
+        return results
+
+    def _map(
+        self, index: int, phase: str, function: Callable[[Any], Result], jobs: Sequence[Any]
+    ) -> Iterator[Result]:
+        if jobs:
+            self.on_progress(Progress(index, phase, 0, len(jobs)))
+        for done, result in enumerate(self.workers.map(function, jobs), start=1):
+            yield result
+            self.on_progress(Progress(index, phase, done, len(jobs)))
+
+    def _served(self) -> Bundle | None:
+        number = self._versions.served()
+        return None if number is None else self._versions.read(number)
+
+    def _save(self, bundle: Bundle) -> None:
+        with writing(self.folder):
+            bundle.save(self._versions.path(bundle.manifest.version))

@@ -1,0 +1,140 @@
+"""Transitions in SQLite. A job's rows and its completion are committed together."""
+
+import hashlib
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sem_core.errors import StorageError
+from sem_core.state import Array, State
+
+FORMAT = 1
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS records (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS transitions (
+    id INTEGER PRIMARY KEY, digest TEXT NOT NULL UNIQUE, job TEXT NOT NULL, source TEXT NOT NULL,
+    skill TEXT NOT NULL, blocks TEXT NOT NULL, start BLOB NOT NULL, params BLOB NOT NULL,
+    end BLOB NOT NULL, cost REAL NOT NULL, succeeded INTEGER);
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+_COLUMNS = "digest, job, source, skill, blocks, start, params, end, cost, succeeded"
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """One execution. `succeeded` is set only on trials made to learn a precondition."""
+
+    skill: str
+    start: State
+    params: Array
+    end: Array
+    cost: float
+    source: str
+    succeeded: bool | None = None
+
+
+class Store:
+    """One database file: transitions, and JSON records by key."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with self._errors():
+            self._db = sqlite3.connect(path, timeout=10, check_same_thread=False)
+            (version,) = self._db.execute("PRAGMA user_version").fetchone()
+            if version > FORMAT:
+                self._db.close()
+                raise StorageError(
+                    f"{path} has format {version}, newer than this release reads ({FORMAT}); "
+                    "upgrade sem-planner"
+                )
+            if version == 0:
+                self._db.executescript(_SCHEMA)
+
+    def close(self) -> None:
+        """Release the file."""
+        self._db.close()
+
+    def commit(self, key: str, record: object, transitions: Sequence[Transition] = ()) -> None:
+        """Store a record and the transitions that belong to it, leaving out duplicates."""
+        with self._errors(), self._db:
+            self._insert([_row(key, transition) for transition in transitions])
+            self._db.execute("REPLACE INTO records VALUES (?, ?)", (key, json.dumps(record)))
+
+    def record(self, key: str) -> Any:
+        """One record, or None."""
+        rows = self._query("SELECT value FROM records WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else None
+
+    def records(self, prefix: str) -> list[Any]:
+        """The records whose keys start with `prefix`, in key order."""
+        rows = self._query("SELECT value FROM records WHERE key GLOB ? ORDER BY key", prefix + "*")
+        return [json.loads(value) for (value,) in rows]
+
+    def counts(self) -> dict[str, int]:
+        """Transitions per skill."""
+        return dict(
+            self._query("SELECT skill, count(*) FROM transitions WHERE succeeded IS NULL GROUP BY 1")
+        )
+
+    def split(
+        self, skill: str, held_out: float, trials: bool = False
+    ) -> tuple[list[Transition], list[Transition]]:
+        """A skill's training and held-out transitions. A job's rows all fall on one side."""
+        rows = self._query(
+            f"SELECT {_COLUMNS} FROM transitions WHERE skill = ? AND (succeeded IS NOT NULL) = ? "
+            "ORDER BY digest",
+            skill,
+            trials,
+        )
+        sides: tuple[list[Transition], list[Transition]] = [], []
+        for row in rows:
+            draw = zlib.crc32(hashlib.sha256(row[1].encode()).digest()) / 2**32
+            sides[draw < held_out].append(_transition(row))
+        return sides
+
+    def absorb(self, other: "Store") -> None:
+        """Copy in another database's transitions."""
+        rows = other._query(f"SELECT {_COLUMNS} FROM transitions ORDER BY id")
+        with self._errors(), self._db:
+            self._insert(rows)
+
+    def _insert(self, rows: Sequence[tuple[Any, ...]]) -> None:
+        marks = ", ".join("?" * 10)
+        self._db.executemany(f"INSERT OR IGNORE INTO transitions ({_COLUMNS}) VALUES ({marks})", rows)
+
+    def _query(self, sql: str, *arguments: object) -> list[Any]:
+        with self._errors():
+            return self._db.execute(sql, arguments).fetchall()
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            hint = "; is the disk full?" if "I/O" in str(error) else ""
+            raise StorageError(f"cannot use {self._path}: {error}{hint}") from None
+
+
+def _row(job: str, t: Transition) -> tuple[Any, ...]:
+    blocks = json.dumps({"ids": t.start.ids, "colors": t.start.colors, "size": t.start.size})
+    start, params, end = (np.asarray(a, "<f8").tobytes() for a in (t.start.positions, t.params, t.end))
+    digest = hashlib.sha256(f"{t.skill}{blocks}".encode() + start + params).hexdigest()[:32]
+    return digest, job, t.source, t.skill, blocks, start, params, end, t.cost, t.succeeded
+
+
+def _transition(row: tuple[Any, ...]) -> Transition:
+    _, _, source, skill, blocks, *arrays, cost, succeeded = row
+    start, params, end = (np.frombuffer(blob, "<f8") for blob in arrays)
+    about = json.loads(blocks)
+    state = State(tuple(about["ids"]), tuple(about["colors"]), start.reshape(-1, 3), about["size"])
+    label = None if succeeded is None else bool(succeeded)
+    return Transition(skill, state, params, end.reshape(-1, 3), cost, source, label)

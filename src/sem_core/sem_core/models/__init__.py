@@ -1,0 +1,1 @@
+"""Skill effect models: features, networks, storage and serving."""

@@ -1,0 +1,148 @@
+"""One version of the models on disk: a JSON manifest and a safetensors file per network."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+import safetensors.numpy
+from pydantic import Field
+from safetensors import SafetensorError, safe_open
+
+from sem_core import atomic, documents
+from sem_core.documents import FormatVersion, Schema
+from sem_core.errors import InputError, ModelError
+from sem_core.models.features import ParameterSpec, describe
+from sem_core.registry import SKILL_NAME
+from sem_core.skill import Skill
+from sem_core.state import Array
+from sem_core.workcell import Workcell
+
+SHIPPED = Path(__file__).parent / "shipped"
+ENCODER, DECODER = "latent.encoder", "latent.decoder"
+Architecture = Literal["default", "paper", "latent"]
+Weights = Mapping[str, Array]
+
+
+def precondition_name(skill: str) -> str:
+    """The network that holds a skill's learned precondition."""
+    return f"{skill}.precondition"
+
+
+class SkillEntry(Schema):
+    """What a manifest says of one skill's model."""
+
+    parameters: list[ParameterSpec]
+    transitions: int = 0
+    held_out: dict[str, float] = {}
+    exemplars: list[list[float]] = []
+    """Parameters from plans that succeeded on the training tasks."""
+    learned_precondition: bool = False
+
+
+class Manifest(Schema):
+    """What the models are, and what made them."""
+
+    format: FormatVersion = 1
+    version: int = 0
+    architecture: Architecture = "default"
+    command: str = ""
+    seed: int = 0
+    training_tasks: list[str] = []
+    workcell: Workcell
+    skills: dict[Annotated[str, Field(pattern=f"^{SKILL_NAME}$")], SkillEntry]
+
+    def network_names(self) -> list[str]:
+        """Every network that belongs to these models."""
+        shared = [ENCODER, DECODER] if self.architecture == "latent" else []
+        learned = [name for name, entry in self.skills.items() if entry.learned_precondition]
+        return [*self.skills, *shared, *map(precondition_name, learned)]
+
+    def check_fits(self, cell: Workcell, skills: Sequence[Skill] = ()) -> None:
+        """Refuse a workcell or skills that the models were not trained for."""
+        if changed := self.workcell.differences(cell):
+            raise ModelError(
+                f"the models were trained for another workcell ({', '.join(changed)} differ); "
+                "train for this one with `sem learn --workcell FILE`"
+            )
+        for skill in skills:
+            if skill.name not in self.skills:
+                raise ModelError(
+                    f"there is no model for the skill {skill.name} (only for "
+                    f"{', '.join(self.skills)}); train one with `sem learn`"
+                )
+            if self.skills[skill.name].parameters != describe(skill.parameters):
+                raise ModelError(
+                    f"the parameters of {skill.name} have changed since its model was trained"
+                )
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """A manifest and the weights of its networks."""
+
+    manifest: Manifest
+    weights: Mapping[str, Weights]
+    origin: str = "models"
+
+    @cached_property
+    def digest(self) -> str:
+        """Identifies these exact models."""
+        parts = [self.manifest.model_dump_json(), *map(_checksum, self.weights.values())]
+        return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
+
+    def save(self, folder: Path) -> None:
+        """Create `folder`, whole or not at all."""
+        partial = folder.with_name(f".{folder.name}.partial")
+        shutil.rmtree(partial, ignore_errors=True)
+        try:
+            partial.mkdir(parents=True)
+            for name, weights in self.weights.items():
+                content = safetensors.numpy.save(dict(weights), {"sha256": _checksum(weights)})
+                atomic.write_file(partial / f"{name}.safetensors", content)
+            text = json.dumps(self.manifest.model_dump(mode="json"), indent=1) + "\n"
+            atomic.write_file(partial / "manifest.json", text.encode())
+            atomic.publish(partial, folder)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Bundle":
+        """Read one version's folder."""
+        try:
+            data = json.loads((folder / "manifest.json").read_bytes())
+            manifest = documents.validate(data, Manifest, str(folder / "manifest.json"))
+        except OSError as error:
+            raise ModelError(f"no models in {folder}: manifest.json: {error.strerror}") from None
+        except (ValueError, RecursionError) as error:
+            raise ModelError(f"{folder / 'manifest.json'} is damaged: {error}") from None
+        except InputError as error:
+            raise ModelError(str(error)) from None
+        names = manifest.network_names()
+        weights = {name: _read_weights(folder / f"{name}.safetensors") for name in names}
+        return cls(manifest, weights, str(folder))
+
+
+def _read_weights(path: Path) -> Weights:
+    if not path.is_file():
+        raise ModelError(f"the model file {path} is missing")
+    try:
+        with safe_open(path, "np") as file:
+            weights = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+            recorded = (file.metadata() or {}).get("sha256")
+    except (SafetensorError, OSError, TypeError) as error:
+        raise ModelError(f"the model file {path} is damaged: {error}") from None
+    if recorded and recorded != _checksum(weights):
+        raise ModelError(f"the model file {path} is damaged: its checksum does not match")
+    if not all(np.isfinite(value).all() for value in weights.values()):
+        raise ModelError(f"the model file {path} is damaged: it holds NaN or infinite weights")
+    return {name: value.astype(np.float32) for name, value in weights.items()}
+
+
+def _checksum(weights: Weights) -> str:
+    return hashlib.sha256(b"".join(weights[n].tobytes() for n in sorted(weights))).hexdigest()

@@ -1,0 +1,1 @@
+"""From waypoints to checked joint trajectories."""

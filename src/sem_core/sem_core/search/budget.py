@@ -1,0 +1,34 @@
+"""The limits on one search."""
+
+import time
+from collections.abc import Callable
+
+from sem_core.errors import CancelledError
+
+
+class Budget:
+    """Counts expansions and watches the clock. `reason` says which limit was hit."""
+
+    def __init__(
+        self, timeout: float, max_expansions: int, cancelled: Callable[[], bool] = lambda: False
+    ) -> None:
+        self.timeout, self.max_expansions = timeout, max_expansions
+        self.expansions = 0
+        self.reason = ""
+        self._cancelled = cancelled
+        self._began = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the search began."""
+        return time.perf_counter() - self._began
+
+    def spent(self) -> bool:
+        """Whether the search must stop. Raises if the caller has cancelled it."""
+        if self._cancelled():
+            raise CancelledError("planning was cancelled")
+        if self.expansions >= self.max_expansions:
+            self.reason = f"the limit of {self.max_expansions} expansions ended the search"
+        elif self.elapsed >= self.timeout:
+            self.reason = f"the time limit of {self.timeout:g} s ended the search"
+        return bool(self.reason)

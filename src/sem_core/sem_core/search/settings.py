@@ -1,0 +1,56 @@
+"""Everything that can be set about a search, and the named presets."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from sem_core import documents
+from sem_core.documents import Schema
+from sem_core.errors import UnknownNameError
+
+
+class Settings(Schema):
+    """See docs/search.md."""
+
+    engine: Literal["guided", "astar", "random"] = "guided"
+    epsilon: float | None = Field(default=None, ge=1)
+    timeout: float = Field(default=10.0, gt=0, le=3600)
+    max_expansions: int = Field(default=300_000, ge=1)
+    max_depth: int | None = Field(default=None, ge=1)
+    first_goal: bool = False
+    plain_forward: bool = False
+
+    anytime: bool = False
+    effort: int = Field(default=8000, ge=0)
+    risk_weight: float = Field(default=10.0, ge=0)
+    least_confidence: float = Field(default=0.2, ge=0, le=1)
+    # The additions to the paper's search, each of which `sem bench ablation` switches off.
+    zone_heuristic: bool = True
+    several_queues: bool = True
+    partial_expansion: bool = True
+    merging: bool = True
+    learned_samplers: bool = True
+    refinement: bool = True
+
+    def changed(self, **changes: object) -> "Settings":
+        """A checked copy with some settings replaced; None leaves one as it is."""
+        given = {name: value for name, value in changes.items() if value is not None}
+        return documents.validate({**self.model_dump(), **given}, Settings, "search")
+
+
+_PAPER = Settings(
+    engine="astar", timeout=60, first_goal=True, plain_forward=True, risk_weight=0, least_confidence=0
+)
+PRESETS = {
+    "default": Settings(),
+    "paper": _PAPER,
+    "bounded": _PAPER.changed(first_goal=False, plain_forward=False),
+    "random": _PAPER.changed(engine="random"),
+}
+
+
+def preset(name: str) -> Settings:
+    """The settings with this name."""
+    if name not in PRESETS:
+        raise UnknownNameError("preset", name, PRESETS)
+    return PRESETS[name]

@@ -1,0 +1,82 @@
+"""The states a search has generated, in arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from sem_core.search.plan import Step
+from sem_core.skill import Skill
+from sem_core.state import Array, State
+
+
+@dataclass(eq=False)
+class Nodes:
+    """N nodes, each with the edge that leads to it. `g` is the path's cost plus its risk."""
+
+    positions: Array
+    zones: Array
+    parent: Array
+    skill: Array
+    params: Array
+    cost: Array
+    confidence: Array
+    g: Array
+    depth: Array
+
+    def __len__(self) -> int:
+        return len(self.g)
+
+    def __getitem__(self, rows: Array | slice) -> "Nodes":
+        return Nodes(*(getattr(self, name)[rows] for name in _COLUMNS))
+
+
+_COLUMNS = [column.name for column in fields(Nodes)]
+
+
+class Tree:
+    """A growing table of nodes; node 0 is the start."""
+
+    def __init__(self, start: State, zones: Array, skills: Sequence[Skill]) -> None:
+        self.start, self.skills = start, skills
+        self.width = max((len(skill.parameters) for skill in skills), default=0)
+        self.size = 1
+        self.expanded: set[int] = set()
+        self.nodes = Nodes(
+            start.positions[None].astype(np.float32),
+            zones[None].astype(np.int8),
+            *(np.array([-1]) for _ in ("parent", "skill")),
+            np.zeros((1, self.width)),
+            *(np.array([value]) for value in (0.0, 1.0, 0.0, 0)),
+        )
+
+    def add(self, new: Nodes) -> Array:
+        """Append nodes and return their numbers."""
+        first, self.size = self.size, self.size + len(new)
+        for name in _COLUMNS:
+            column = getattr(self.nodes, name)
+            if self.size > len(column):
+                column = np.resize(column, (max(256, 2 * self.size), *column.shape[1:]))
+                setattr(self.nodes, name, column)
+            column[first : self.size] = getattr(new, name)
+        return np.arange(first, self.size)
+
+    def path(self, node: int) -> list[int]:
+        """The nodes from the start, which is left out, to `node`."""
+        path = []
+        while node > 0:
+            path.append(node)
+            node = int(self.nodes.parent[node])
+        return path[::-1]
+
+    def step(self, node: int) -> Step:
+        """The edge that leads to `node`."""
+        nodes = self.nodes
+        skill = self.skills[nodes.skill[node]]
+        return Step(
+            skill.name,
+            nodes.params[node, : len(skill.parameters)].copy(),
+            self.start.at(nodes.positions[node].astype(float)),
+            float(nodes.cost[node]),
+            float(nodes.confidence[node]),
+        )

@@ -1,0 +1,42 @@
+"""Lift the bin by its handle so that it tips about its far edge."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sem_core import Array, Command, Parameter, Skill, State, Waypoint
+from sem_skills.handles import holding
+
+_HOLD_S = 1.2
+
+
+class BinTilt(Skill):
+    """Parameter: the angle, in radians."""
+
+    branching = 4
+
+    def parameter_space(self) -> Sequence[Parameter]:
+        """5 to 20 degrees."""
+        return [Parameter("angle", np.radians(5), np.radians(20))]
+
+    def sample(self, states: State, rng: np.random.Generator) -> Array:
+        """Uniform over the angles."""
+        (angle,) = self.parameters
+        return rng.uniform(angle.low, angle.high, (len(states.positions), 1))
+
+    def precondition(self, states: State, params: Array) -> Array:
+        """A block is in the bin."""
+        return np.asarray(self.cell.regions["bin"].contains(states.positions).any(axis=1))
+
+    def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
+        """Swing the handle up about the hinge, wait, and swing it back."""
+        angle, hinge, handle = float(params[0]), self.cell.hinge, self.cell.bin.handle
+        _, dy, dz = np.subtract(handle, hinge)
+        cos, sin = np.cos(angle), np.sin(angle)
+        raised = [handle[0], hinge[1] + dy * cos - dz * sin, hinge[2] + dy * sin + dz * cos]
+        moves = [
+            Waypoint(raised, roll=angle, pivot=hinge, duration=1.0),
+            Waypoint(raised, roll=angle, duration=_HOLD_S),
+            Waypoint(handle, pivot=hinge, duration=1.0),
+        ]
+        return holding(self.cell, handle, 0.0, moves, above=0.04)

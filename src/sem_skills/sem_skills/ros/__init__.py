@@ -1,0 +1,1 @@
+"""Skills on a robot: their action servers, the Franka client and the twin."""

@@ -1,0 +1,46 @@
+"""Carry the tray over the bin and tip it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sem_core import Array, Command, Parameter, Skill, State
+from sem_skills.handles import lip_at, with_tray
+
+# Passing slowly through the angle at which blocks slip halves the scatter of where they land.
+_STILL_TILT, _TILT = np.radians(15), np.radians(28)
+_CARRY_SPEED = 0.55
+
+
+class TraySlide(Skill):
+    """Parameter: the y at which the tray's open edge ends up over the bin."""
+
+    branching = 4
+
+    def parameter_space(self) -> Sequence[Parameter]:
+        """Along the bin, short enough of the far wall that no block clears it."""
+        far, near = self.cell.bin.y
+        return [Parameter("y", far + 0.11, near - 0.04, axis=1)]
+
+    def sample(self, states: State, rng: np.random.Generator) -> Array:
+        """Uniform along the bin."""
+        (y,) = self.parameters
+        return rng.uniform(y.low, y.high, (len(states.positions), 1))
+
+    def precondition(self, states: State, params: Array) -> Array:
+        """A block is on the tray."""
+        return np.asarray(self.cell.regions["tray"].contains(states.positions).any(axis=1))
+
+    def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
+        """Lift clear of the table's blocks, carry, tip, wait, and put the tray back."""
+        cell, y = self.cell, float(params[0])
+        on_table = state.positions[cell.regions["table"].contains(state.positions), 2]
+        clear = max(0.06, on_table.max(initial=0) - cell.table.z + state.size / 2 + 0.015)
+        moves = [
+            lip_at(cell, y, clear + 0.03, 0, speed=_CARRY_SPEED, duration=1.4),
+            lip_at(cell, y, clear - 0.015, _STILL_TILT, duration=0.5),
+            lip_at(cell, y, clear - 0.035, _TILT, duration=2.0),
+            lip_at(cell, y, clear - 0.035, _TILT, duration=0.5),
+            lip_at(cell, y, clear + 0.03, 0),
+        ]
+        return with_tray(cell, clear, moves)
