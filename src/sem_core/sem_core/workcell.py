@@ -60,8 +60,9 @@ class Box:
 
     def contains(self, points: Array) -> Array:
         """(..., 3) points to (...) booleans."""
-        inside = (points >= self.low) & (points <= self.high)
-        return np.asarray(inside[..., 0] & inside[..., 1] & inside[..., 2])
+        x, y, z = np.ascontiguousarray(points.T)
+        (x0, y0, z0), (x1, y1, z1) = self.low.tolist(), self.high.tolist()
+        return np.asarray((x >= x0) & (x <= x1) & (y >= y0) & (y <= y1) & (z >= z0) & (z <= z1)).T
 
     def distance(self, points: Array) -> Array:
         """(..., 3) points to their (...) distances from the box, zero inside."""
@@ -162,12 +163,18 @@ class Workcell(Schema):
 
     def zones(self, points: Array) -> Array:
         """(..., 3) points to (...) indices into `ZONES`."""
-        x, y, z = np.ascontiguousarray(np.moveaxis(points, -1, 0))
-        zones = np.full(np.shape(x), OUTSIDE)
-        for index, name in enumerate(ZONES[:OUTSIDE]):
-            (x0, y0, z0), (x1, y1, z1) = self.regions[name].low, self.regions[name].high
-            zones[(x >= x0) & (x <= x1) & (y >= y0) & (y <= y1) & (z >= z0) & (z <= z1)] = index
-        return zones
+        # Comparing along contiguous rows of one coordinate is several times quicker.
+        columns = np.ascontiguousarray(points.reshape(-1, 3).T)
+        low, high = self._zone_bounds
+        inside = np.ones((len(ZONES), columns.shape[1]), bool)
+        ((columns >= low) & (columns <= high)).all(axis=1, out=inside[:OUTSIDE])
+        ranks = np.arange(len(ZONES), 0, -1, dtype=np.int8)[:, None]
+        return np.asarray(len(ZONES) - (inside * ranks).max(axis=0), int).reshape(points.shape[:-1])
+
+    @cached_property
+    def _zone_bounds(self) -> Array:
+        boxes = [self.regions[name] for name in ZONES[:OUTSIDE]]
+        return np.array([[box.low for box in boxes], [box.high for box in boxes]])[..., None]
 
     @property
     def hinge(self) -> Array:

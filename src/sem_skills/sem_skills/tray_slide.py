@@ -9,6 +9,8 @@ from sem_skills.handles import lip_at, with_tray
 
 # Passing slowly through the angle at which blocks slip halves the scatter of where they land.
 _STILL_TILT, _TILT = np.radians(15), np.radians(28)
+_LOWEST = {_STILL_TILT: -0.005, _TILT: -0.03}
+_CLEARANCE = 0.013
 _CARRY_SPEED = 0.55
 
 
@@ -34,13 +36,21 @@ class TraySlide(Skill):
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
         """Lift clear of the table's blocks, carry, tip, wait, and put the tray back."""
         cell, y = self.cell, float(params[0])
-        on_table = state.positions[cell.regions["table"].contains(state.positions), 2]
-        clear = max(0.06, on_table.max(initial=0) - cell.table.z + state.size / 2 + 0.015)
+        on_table = state.positions[cell.regions["table"].contains(state.positions)]
+        # What the tray passes over, as (y, height): the table's edge and each block's near corner.
+        corners = on_table[:, 1:] + [-0.71 * state.size, state.size / 2 - cell.table.z]
+        ys, heights = np.vstack([[cell.bin.y[1], 0.0], corners]).T
+        clear = max(0.06, heights.max() + _CLEARANCE)
+        # The lower the open edge, the less the blocks tumble and scatter.
+        still, low = (
+            max(lowest, (heights + _CLEARANCE - (ys - y) * np.tan(tilt)).max())
+            for tilt, lowest in _LOWEST.items()
+        )
         moves = [
             lip_at(cell, y, clear + 0.03, 0, speed=_CARRY_SPEED, duration=1.4),
-            lip_at(cell, y, clear - 0.015, _STILL_TILT, duration=0.5),
-            lip_at(cell, y, clear - 0.035, _TILT, duration=2.0),
-            lip_at(cell, y, clear - 0.035, _TILT, duration=0.5),
-            lip_at(cell, y, clear + 0.03, 0),
+            lip_at(cell, y, still, _STILL_TILT, duration=0.7),
+            lip_at(cell, y, low, _TILT, duration=2.0),
+            lip_at(cell, y, low, _TILT, duration=0.5),
+            lip_at(cell, y, clear + 0.02, 0),
         ]
         return with_tray(cell, clear, moves)

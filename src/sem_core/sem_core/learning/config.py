@@ -64,7 +64,7 @@ class Training(Schema):
     hidden: int = Field(default=64, ge=8, le=512)
     epochs: Positive = 300
     max_steps: Positive = 4000
-    batch: Positive = 128
+    batch: Positive = 96
     rate: float = Field(default=0.005, gt=0)
     fine_tune_rate: float = Field(default=0.003, gt=0)
     weight_decay: float = Field(default=0.05, ge=0)

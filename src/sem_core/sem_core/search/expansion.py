@@ -10,6 +10,8 @@ from sem_core.search.tree import Nodes, Tree
 from sem_core.state import Array, State
 from sem_core.workcell import Workcell
 
+_CALL_OVERHEAD = 60
+
 
 class Edges(NamedTuple):
     """M edges of one skill, given by its index: (M,) parent nodes and (M, P) parameters."""
@@ -31,7 +33,8 @@ class Expander:
     ) -> None:
         self.tree = tree
         self.applied: set[int] = set()
-        self.predictions = 0
+        self.work = 0
+        """Predictions made, plus `_CALL_OVERHEAD` for each query. Unlike time, it repeats."""
         self._model, self._cell = model, cell
         self._harmless, self._risk_weight = harmless.astype(np.float32), risk_weight
 
@@ -60,7 +63,7 @@ class Expander:
         for e in edges:
             params[first : first + len(e.params), : e.params.shape[1]] = e.params
             first += len(e.params)
-        self.predictions += len(parents)
+        self.work += len(parents) + _CALL_OVERHEAD * len(edges)
         return Nodes(
             positions,
             zones,

@@ -82,7 +82,7 @@ class GuidedSearch:
 
     def _pop(self) -> Array:
         # Narrow while diving for a first plan; then wide, which is cheaper per prediction.
-        done = self._expander.predictions
+        done = self._expander.work
         width = 2 + done // (1000 if np.isinf(self.bound) else 40)
         width = min(width, 512, len(self._node))
         if not width:

@@ -171,7 +171,7 @@ class Planner:
             alive = True
             while alive and expander.tree.size * len(search.start.ids) < _TREE_LIMIT:
                 alive = not budget.spent() and engine.advance(budget)
-                due = not alive or expander.predictions >= effort
+                due = not alive or expander.work >= effort
                 if engine.best is not None and due and settings.refinement:
                     for _ in range(2):
                         engine.offer(refine(expander, search.task, engine.best, search.rng))
@@ -181,7 +181,7 @@ class Planner:
                 if search.plan and due:
                     if not settings.anytime:
                         return
-                    effort = int(1.5 * expander.predictions)
+                    effort = int(1.5 * expander.work)
             if budget.spent() or (search.plan is None and not alive):
                 return
             search.expander = self._expander(search.start, search.guide, settings)

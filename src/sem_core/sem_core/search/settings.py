@@ -21,7 +21,7 @@ class Settings(Schema):
     plain_forward: bool = False
 
     anytime: bool = False
-    effort: int = Field(default=8000, ge=0)
+    effort: int = Field(default=3000, ge=0)
     risk_weight: float = Field(default=10.0, ge=0)
     least_confidence: float = Field(default=0.2, ge=0, le=1)
     # The additions to the paper's search, each of which `sem bench ablation` switches off.
