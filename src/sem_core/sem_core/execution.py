@@ -19,7 +19,6 @@ from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
 from sem_core.state import State
 from sem_core.task import Task, holds, misplaced
-from sem_core.workcell import Workcell
 
 MAX_REPLANS = 5
 # After these the arm is at home with an empty hand, so another plan can be tried.
@@ -75,6 +74,10 @@ class Executed:
     step: Step
     cost: float
 
+    def summary(self) -> dict[str, object]:
+        """The step as plain data."""
+        return {**self.step.summary(), "cost": round(self.cost, 4)}
+
 
 @dataclass(eq=False)
 class Episode:
@@ -98,20 +101,23 @@ class Episode:
         """The sum of the steps' observed costs."""
         return float(sum(done.cost for done in self.steps))
 
-    def summary(self, cell: Workcell) -> dict[str, Any]:
+    def summary(self, regions: object) -> dict[str, Any]:
         """The episode as the plain data that `--json` prints."""
         return {
             **outcome_summary(self.error, self.plan_time_s, self.expansions, self.predicted_cost),
             "replans": self.replans,
             "cost": round(self.cost, 4),
-            "steps": [{**done.step.summary(), "cost": round(done.cost, 4)} for done in self.steps],
+            "steps": [done.summary() for done in self.steps],
             "final": self.final.blocks() if self.final else [],
-            "regions": cell.region_summary(),
+            "regions": regions,
         }
 
 
 def outcome_summary(
-    error: SemError | None, plan_time_s: float = 0.0, expansions: int = 0, predicted_cost: float = 0.0
+    error: SemError | None,
+    plan_time_s: float = 0.0,
+    expansions: int = 0,
+    predicted_cost: float = 0.0,
 ) -> dict[str, Any]:
     """The fields that plans and episodes share."""
     return {
@@ -122,6 +128,14 @@ def outcome_summary(
         "expansions": expansions,
         "predicted_cost": round(predicted_cost, 4),
     }
+
+
+def plan_summary(found: Plan | NoPlanError) -> dict[str, Any]:
+    """A search's outcome as the plain data that `--json` prints."""
+    if isinstance(found, NoPlanError):
+        return {**outcome_summary(found, found.plan_time_s, found.expansions), "steps": []}
+    outcome = outcome_summary(None, found.plan_time_s, found.expansions, found.predicted_cost)
+    return {**outcome, "steps": [step.summary() for step in found.steps]}
 
 
 def run_episode(

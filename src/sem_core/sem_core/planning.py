@@ -53,10 +53,16 @@ def modelled_skills(cell: Workcell, manifest: Manifest, names: Sequence[str] | N
 
 
 def manifest_planner(
-    cell: Workcell, manifest: Manifest, model: EffectModel, skills: Sequence[Skill], settings: Settings
+    cell: Workcell,
+    manifest: Manifest,
+    model: EffectModel,
+    skills: Sequence[Skill],
+    settings: Settings | None = None,
 ) -> Planner:
     """A planner over `model`, wherever it runs, with the samplers its manifest records."""
     exemplars = {
-        name: np.array(entry.exemplars) for name, entry in manifest.skills.items() if entry.exemplars
+        name: np.array(entry.exemplars)
+        for name, entry in manifest.skills.items()
+        if entry.exemplars
     }
     return Planner(cell, skills, model, settings, exemplars)

@@ -64,12 +64,15 @@ def load_task_file(path: Path | str, cell: Workcell) -> RegionTask:
     return RegionTask(cell, documents.load(path, Goal).goal, Path(path).stem)
 
 
-def load_task_or_file(text: str, cell: Workcell) -> Task:
-    """What a user typed: a task's name, or else the path of a task file."""
+def is_task_file(text: str) -> bool:
+    """Whether what a user typed for a task is a path, and not a name."""
     known = normal_name(text) in map(normal_name, task_names())
-    if not known and (os.path.isfile(text) or re.search(r"[/\\]|\.(ya?ml|json)$", text)):
-        return load_task_file(text, cell)
-    return load_task(text, cell)
+    return not known and bool(os.path.isfile(text) or re.search(r"[/\\]|\.(ya?ml|json)$", text))
+
+
+def load_task_or_file(text: str, cell: Workcell) -> Task:
+    """A task from what a user typed: its name, or the path of a task file."""
+    return load_task_file(text, cell) if is_task_file(text) else load_task(text, cell)
 
 
 def _resolve(kind: str, name: str, choices: list[str]) -> str:
@@ -92,13 +95,17 @@ def _instantiate(kind: str, name: str, cell: Workcell) -> Any:
 
 def _plugins(kind: str) -> _Plugins:
     # Keyed by what is installed, so that a running process sees a package added later.
-    folders = [folder for folder in sys.path if os.path.isdir(folder)]
-    packages = [[n for n in os.listdir(folder) if n.endswith("-info")] for folder in folders]
-    return _scan(kind, tuple(sorted(name for names in packages for name in names)))
+    folders = [(path, os.stat(path).st_mtime_ns) for path in sys.path if os.path.isdir(path)]
+    return _scan(kind, tuple(_packages_in(*folder) for folder in folders))
+
+
+@lru_cache(maxsize=256)
+def _packages_in(folder: str, _changed: int) -> frozenset[str]:
+    return frozenset(name for name in os.listdir(folder) if name.endswith("-info"))
 
 
 @lru_cache(maxsize=4)
-def _scan(kind: str, _installed: tuple[str, ...]) -> _Plugins:
+def _scan(kind: str, _installed: tuple[frozenset[str], ...]) -> _Plugins:
     importlib.invalidate_caches()
     base = Skill if kind == "skill" else Task
     found = _Plugins()

@@ -118,7 +118,7 @@ def _rest_problem(state: State, i: int, cell: Workcell) -> str:
 def grid_scene(
     cell: Workcell,
     rng: np.random.Generator,
-    blocks: Mapping[str, int] = DEFAULT_BLOCKS,
+    blocks: Mapping[str, int | str] = DEFAULT_BLOCKS,
     size: float = DEFAULT_SIZE,
 ) -> State:
     """Blocks shuffled over the table's noisy grid; `blocks` maps colour to count."""

@@ -1,6 +1,7 @@
 """Whole episodes in physics, as jobs that any worker can run."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,7 @@ from sem_core.models.bundle import Bundle
 from sem_core.models.simulated import SimulatedModel
 from sem_core.planning import bundle_planner
 from sem_core.scenes import DEFAULT_BLOCKS, grid_scene
+from sem_core.search.plan import Step
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
 from sem_core.sim.backends import shared_simulator
@@ -57,49 +59,62 @@ class Setup:
 
     def _build(self) -> Planner:
         planner = bundle_planner(
-            self.cell, self.bundle, self.skills, self.settings, self.learned_preconditions, self.threaded
+            self.cell,
+            self.bundle,
+            self.skills,
+            self.settings,
+            self.learned_preconditions,
+            self.threaded,
         )
         if self.plan_with_simulator:
             # The survey of moves, already made, stays the networks': it would take many minutes.
-            planner.model = SimulatedModel(shared_simulator(self.backend, self.cell), planner.skills)
+            threads = len(os.sched_getaffinity(0)) if self.threaded else 1
+            simulator = shared_simulator(self.backend, self.cell, threads)
+            planner.model = SimulatedModel(simulator, planner.skills)
         return planner
 
 
 @dataclass(frozen=True, eq=False)
 class EpisodeJob:
-    """One task on one scene. The seed decides the scene (unless given), the search and the faults."""
+    """One task on one scene. The seed decides the search and the faults."""
 
     setup: Setup
     task: Task
+    scene: State
     seed: int
     open_loop: bool = False
-    blocks: Mapping[str, int] = field(default_factory=DEFAULT_BLOCKS.copy)
-    size: float = DEFAULT_SIZE
-    scene: State | None = None
     faults: Faults = field(default_factory=Faults)
 
-    def start(self) -> State:
-        """The scene."""
-        rng = np.random.default_rng(self.seed)
-        return self.scene or grid_scene(self.setup.cell, rng, self.blocks, self.size)
-
-    def run(self) -> tuple[Episode, SimulatedWorld]:
+    def run(self, stored: Sequence[Step] | None = None) -> tuple[Episode, SimulatedWorld]:
         """Plan and execute. Success and `final` are the simulator's truth, not a noisy view."""
         planner = self.setup.planner()
         simulator = shared_simulator(self.setup.backend, self.setup.cell)
-        world = SimulatedWorld(simulator, self.start(), planner.skills, self.faults, self.seed)
+        world = SimulatedWorld(simulator, self.scene, planner.skills, self.faults, self.seed)
         strategy = LocalStrategy(planner, self.task, self.seed)
-        episode = run_episode(self.task, world, strategy, self.open_loop)
+        episode = run_episode(self.task, world, strategy, self.open_loop, stored)
         episode.final = world.truth
         if episode.success and not holds(self.task, world.truth):
             episode.error = GoalNotReachedError(misplaced(self.task, world.truth))
         return episode, world
 
 
+def open_loop_jobs(
+    setup: Setup,
+    task: Task,
+    seeds: Iterable[int],
+    blocks: Mapping[str, int] = DEFAULT_BLOCKS,
+    size: float = DEFAULT_SIZE,
+) -> list[EpisodeJob]:
+    """An episode for each seed's generated scene, as `sem eval --open-loop` runs them."""
+    scenes = {s: grid_scene(setup.cell, np.random.default_rng(s), blocks, size) for s in seeds}
+    return [EpisodeJob(setup, task, scene, seed, True) for seed, scene in scenes.items()]
+
+
 def episode_summary(job: EpisodeJob) -> dict[str, Any]:
     """Run a job and return plain data."""
     episode, world = job.run()
-    return {"seed": job.seed, **episode.summary(job.setup.cell), "fault": world.struck}
+    summary = episode.summary(job.setup.cell.region_summary())
+    return {"seed": job.seed, **summary, "fault": world.struck}
 
 
 def statistics(episodes: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -106,11 +106,16 @@ def _exit_with_parent(lifeline: Connection) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def open_workers(count: int | None = None, ray_address: str | None = None) -> Workers:
-    """A Ray cluster if an address is given, or else `count` processes (default: one per core)."""
+def open_workers(
+    count: int | None = None, ray_address: str | None = None, inline: bool = True
+) -> Workers:
+    """A Ray cluster if an address is given, or else `count` processes (default: one per core).
+
+    With `inline`, a single worker is this process, and a job in it cannot be cancelled.
+    """
     if ray_address:
         from sem_core.ray_workers import RayWorkers
 
         return RayWorkers(ray_address)
     count = count or len(os.sched_getaffinity(0))
-    return InlineWorkers() if count == 1 else ProcessWorkers(count)
+    return InlineWorkers() if count == 1 and inline else ProcessWorkers(count)

@@ -21,7 +21,12 @@ def holding(
 ) -> list[Command]:
     """From home: grasp `handle`, make `moves`, which end back at it, release, and go home."""
     over = Waypoint(np.add(handle, [0, 0, _APPROACH + above]), roll=roll)
-    grasp: list[Command] = [Open(_OPENING), over, Waypoint(handle, roll), Grasp(HANDLE_SIZE, _FORCE)]
+    grasp: list[Command] = [
+        Open(_OPENING),
+        over,
+        Waypoint(handle, roll),
+        Grasp(HANDLE_SIZE, _FORCE),
+    ]
     return [*grasp, *moves, Open(_OPENING), over, Waypoint(cell.home)]
 
 
@@ -41,7 +46,9 @@ def with_tray(cell: Workcell, lift: float, moves: Sequence[Waypoint]) -> list[Co
 def _lip_offset(cell: Workcell, tilt: float) -> Array:
     """From the tray's handle to the underside of its open edge, when tipped by `tilt` radians."""
     dy, dz = cell.tray.y[0] - cell.tray.handle[1], cell.table.z - cell.tray.handle[2]
-    return np.array([0, dy * np.cos(tilt) - dz * np.sin(tilt), dy * np.sin(tilt) + dz * np.cos(tilt)])
+    return np.array(
+        [0, dy * np.cos(tilt) - dz * np.sin(tilt), dy * np.sin(tilt) + dz * np.cos(tilt)]
+    )
 
 
 def lip_at(cell: Workcell, y: float, height: float, tilt: float, **timing: float) -> Waypoint:

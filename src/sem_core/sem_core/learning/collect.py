@@ -143,7 +143,9 @@ def sample_open_nodes(tree: Tree, job: Job, rng: np.random.Generator) -> list[in
     nodes = rng.permutation(unexpanded)[: settings.open_nodes]
     if not len(nodes):
         return []
-    worth = np.array([settings.new_skill_weight if s.name in job.new_skills else 1 for s in tree.skills])
+    worth = np.array(
+        [settings.new_skill_weight if s.name in job.new_skills else 1 for s in tree.skills]
+    )
     weights = np.array([worth[tree.nodes.skill[tree.path(node)]].sum() for node in nodes])
     drawn = rng.choice(nodes, min(settings.paths, len(nodes)), False, weights / weights.sum())
     others = np.setdiff1d(unexpanded, drawn)
@@ -191,5 +193,7 @@ def _went_well(trial: Trial, outcome: Outcome, cell: Workcell) -> bool:
         return False
     pairs = zip(trial.skill.parameters, trial.params, strict=True)
     named = [int(value) for parameter, value in pairs if isinstance(parameter, BlockParameter)]
-    resting = all(end[k, 2] < cell.floor(ZONES[zones[k]]) + trial.state.size / 2 + MOVED for k in named)
+    resting = all(
+        end[k, 2] < cell.floor(ZONES[zones[k]]) + trial.state.size / 2 + MOVED for k in named
+    )
     return resting and not (named and np.delete(moved, named).any())

@@ -13,6 +13,8 @@ from sem_core.scenes import DEFAULT_BLOCKS, Name, Size
 from sem_core.search.settings import Settings
 from sem_core.state import DEFAULT_SIZE, MAX_BLOCKS
 
+MAX_ROUNDS = 5000
+
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
 Positive = Annotated[int, Field(ge=1, le=1_000_000)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -75,9 +77,9 @@ class Training(Schema):
 
 
 class Preconditions(Schema):
-    """Random executions per skill for a learned precondition; zero learns none."""
+    """The skills to learn a precondition for, each with its number of random executions."""
 
-    trials: Count = 0
+    trials: dict[Name, Count] = {}
 
 
 class Evaluation(Schema):
@@ -92,7 +94,7 @@ class Config(Schema):
 
     format: FormatVersion = 1
     seed: int = Field(default=0, ge=0, lt=2**32)
-    rounds: int = Field(ge=1, le=5000)
+    rounds: int = Field(ge=1, le=MAX_ROUNDS)
     start_from: str | None = None
     schedule: list[Join] = []
     scenes: Scenes = Scenes()

@@ -30,7 +30,14 @@ def grouped(transitions: Sequence[Transition]) -> list[Examples]:
     groups = []
     for count in sorted({len(t.end) for t in transitions}):
         rows = [
-            (t.start.positions, t.params, t.end, t.cost, color_numbers(t.start)[0], bool(t.succeeded))
+            (
+                t.start.positions,
+                t.params,
+                t.end,
+                t.cost,
+                color_numbers(t.start)[0],
+                bool(t.succeeded),
+            )
             for t in transitions
             if len(t.end) == count
         ]

@@ -56,7 +56,7 @@ def fit(
     together = settings.architecture == "latent" and data
     parts = [data] if together else [{name: groups} for name, groups in data.items()]
     jobs = [job(settings.architecture, part) for part in parts]
-    for name in specs if config.preconditions.trials else []:
+    for name in specs:
         trials = store.split(name, 0.0, trials=True)[0]
         if trials and precondition_name(name) not in weights:
             jobs.append(job("precondition", {precondition_name(name): grouped(trials)}))
@@ -82,7 +82,10 @@ def fit(
 
     model = LearnedModel(bundle())
     for name in data:
-        scores = {"transitions": len(splits[name][0]), "held_out": score(model, splits[name][1], cell)}
+        scores = {
+            "transitions": len(splits[name][0]),
+            "held_out": score(model, splits[name][1], cell),
+        }
         entries[name] = entries[name].model_copy(update=scores)
     return bundle()
 

@@ -1,6 +1,5 @@
 """The paper's Algorithm 1, round after round, resumable at any point."""
 
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,10 +9,12 @@ import numpy as np
 
 from sem_core import registry
 from sem_core.errors import InputError, StorageError
+from sem_core.extras import require_torch
 from sem_core.learning import collect, fitting
 from sem_core.learning.collect import Harvest, Job
 from sem_core.learning.config import Config
 from sem_core.learning.plots import write_progress
+from sem_core.learning.roster import Additions, Roster, first_roster, next_roster
 from sem_core.learning.run_folder import absorb_executions, open_run, writing
 from sem_core.learning.store import Store
 from sem_core.learning.train import train
@@ -21,7 +22,8 @@ from sem_core.models.bundle import Bundle
 from sem_core.models.versions import Versions, load_models
 from sem_core.scenes import grid_scene
 from sem_core.search.settings import Settings
-from sem_core.trials import EpisodeJob, Setup, episode_summary, statistics
+from sem_core.sim.backends import check_backend
+from sem_core.trials import Setup, episode_summary, open_loop_jobs, statistics
 from sem_core.workcell import Workcell
 from sem_core.workers import Workers
 
@@ -42,31 +44,6 @@ class Progress:
     total: int
 
 
-class Additions:
-    """Skills and training tasks, by name, waiting for the next round. Safe across threads."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._waiting: tuple[list[str], list[str]] = [], []
-
-    def add(self, skills: Sequence[str], tasks: Sequence[str], cell: Workcell) -> None:
-        """Check the names and queue them."""
-        names = [skill.name for skill in registry.load_skills(skills, cell)]
-        task_names = [registry.load_task(task, cell).name for task in tasks]
-        with self._lock:
-            self._waiting[0].extend(names)
-            self._waiting[1].extend(task_names)
-
-    def take(self) -> tuple[list[str], list[str]]:
-        """Empty the queue."""
-        with self._lock:
-            waiting, self._waiting = self._waiting, ([], [])
-        return waiting
-
-    def __bool__(self) -> bool:
-        return any(self._waiting)
-
-
 @dataclass(eq=False)
 class Learner:
     """One run folder's learning. Every finished job is committed, and never repeated."""
@@ -82,7 +59,7 @@ class Learner:
     _store: Store = field(init=False, repr=False)
 
     def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
-        """Learn up to the config's last round, or for `rounds` more; returns every round's record."""
+        """Learn to the config's last round, or `rounds` more; returns every round's record."""
         additions = Additions() if additions is None else additions
         self._check_names()
         self._versions = Versions(self.folder)
@@ -101,6 +78,9 @@ class Learner:
     def _check_names(self) -> None:
         config, rng = self.config, np.random.default_rng(0)
         registry.load_skills([name for join in config.schedule for name in join.skills], self.cell)
+        registry.load_skills(config.preconditions.trials, self.cell)
+        check_backend(self.backend)
+        require_torch("learning")
         scenes = [grid_scene(self.cell, rng, b, config.scenes.size) for b in config.scenes.blocks]
         for name in [name for join in config.schedule for name in join.tasks]:
             for scene in scenes:
@@ -136,7 +116,7 @@ class Learner:
         for name in learning:
             self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, [name])
         for name in roster["skills"]:
-            trials = config.preconditions.trials
+            trials = config.preconditions.trials.get(name, 0)
             self._collect(index, f"try {name}", collect.precondition_trials, trials, [name])
         previous = store.record(f"roster/{index - 1:04d}")
         if previous:
@@ -152,27 +132,17 @@ class Learner:
             write_progress(self.folder, store.records("round/"))
         self.on_round(record)
 
-    def _roster(self, index: int, additions: Additions) -> dict[str, Any]:
-        """Who takes part in this round: each skill with the round it joined in, and the tasks."""
+    def _roster(self, index: int, additions: Additions) -> Roster:
         store = self._store
-        earlier = store.record(f"roster/{index - 1:04d}") or {
-            "skills": dict.fromkeys(store.record("run")["inherited"], -(10**6)),
-            "tasks": [],
-        }
-        skills, tasks = additions.take()
-        if skills or tasks:
+        earlier = store.record(f"roster/{index - 1:04d}")
+        earlier = earlier or first_roster(store.record("run")["inherited"])
+        if additions:
             self._end = max(self._end, index + _ROUNDS_AFTER_JOINING)
-        due = [join for join in self.config.schedule if join.round <= index]
-        skills += [name for join in due for name in join.skills]
-        tasks = [*earlier["tasks"], *(name for join in due for name in join.tasks), *tasks]
-        roster = {
-            "skills": earlier["skills"] | {s: index for s in skills if s not in earlier["skills"]},
-            "tasks": list(dict.fromkeys(tasks)),
-        }
+        roster = next_roster(earlier, index, self.config, additions)
         store.commit(f"roster/{index:04d}", roster)
         return roster
 
-    def _explore(self, index: int, roster: dict[str, Any]) -> None:
+    def _explore(self, index: int, roster: Roster) -> None:
         """Collect with the models that the round before produced."""
         settings, bundle = self.config.collection, self._served()
         assert bundle
@@ -195,7 +165,7 @@ class Learner:
         for harvest, key in zip(self._map(index, phase, function, jobs), left, strict=True):
             self._store.commit(key, harvest.record(), harvest.transitions)
 
-    def _train(self, index: int, roster: dict[str, Any], inherited: list[str]) -> dict[str, Any]:
+    def _train(self, index: int, roster: Roster, inherited: list[str]) -> dict[str, Any]:
         store, key = self._store, f"trained/{index:04d}"
         if record := store.record(key):
             return dict(record)
@@ -226,7 +196,7 @@ class Learner:
         store.commit(key, record)
         return record
 
-    def _evaluate(self, index: int, roster: dict[str, Any]) -> dict[str, Any]:
+    def _evaluate(self, index: int, roster: Roster) -> dict[str, Any]:
         config, bundle = self.config, self._served()
         assert bundle
         skills = [name for name in roster["skills"] if name in bundle.manifest.skills]
@@ -235,9 +205,11 @@ class Learner:
         scene, results = (config.scenes.blocks[0], config.scenes.size), {}
         for name in config.evaluation.tasks if seeds else []:
             task = registry.load_task_or_file(name, self.cell)
-            jobs = [EpisodeJob(setup, task, seed, True, *scene) for seed in seeds]
+            jobs = open_loop_jobs(setup, task, seeds, *scene)
             episodes = list(self._map(index, f"evaluate {task.name}", episode_summary, jobs))
-            newest = [e["success"] and skills[-1] in [s["skill"] for s in e["steps"]] for e in episodes]
+            newest = [
+                e["success"] and skills[-1] in [s["skill"] for s in e["steps"]] for e in episodes
+            ]
             results[task.name] = {**statistics(episodes), "with_newest_skill": np.mean(newest)}
         return results
 

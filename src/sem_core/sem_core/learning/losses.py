@@ -37,7 +37,9 @@ class Lesson:
 
     def default_outputs(self) -> tuple[Tensor, Tensor]:
         """This network's outputs for the default features."""
-        return self.run(features.default_features(self.seen, self.batch.params, self.specs, self.cell))
+        return self.run(
+            features.default_features(self.seen, self.batch.params, self.specs, self.cell)
+        )
 
     @property
     def moved(self) -> Array:

@@ -51,7 +51,13 @@ def absorb_executions(folder: Path, cell: Workcell, store: Store) -> None:
     """Bring the folder's recorded executions into the learner's database."""
     if (folder / EXECUTIONS).exists():
         with _open_for(folder / EXECUTIONS, cell) as executions:
-            store.absorb(executions)
+            store.absorb(executions, "execution/")
+
+
+def share_seed_data(source: Path, folder: Path, cell: Workcell) -> None:
+    """Spare a run the seed jobs of another with the same seed, scenes and `seeding.params`."""
+    with _open_for(source / TRANSITIONS, cell) as other, open_run(folder, cell) as store:
+        store.absorb(other, "job/0000/seed ")
 
 
 @contextmanager

@@ -13,7 +13,9 @@ Scores = Mapping[str, float]
 _LEAST_EVIDENCE = 10
 
 
-def score(model: EffectModel, transitions: Sequence[Transition], cell: Workcell) -> dict[str, float]:
+def score(
+    model: EffectModel, transitions: Sequence[Transition], cell: Workcell
+) -> dict[str, float]:
     """One skill's errors. Position is judged on the blocks that really moved."""
     if not transitions:
         return {}
@@ -21,9 +23,13 @@ def score(model: EffectModel, transitions: Sequence[Transition], cell: Workcell)
     predictions = model.predict(queries)
     predicted = np.concatenate([p.positions[0] for p in predictions])
     end = np.concatenate([t.end for t in transitions])
-    moved = np.abs(end - np.concatenate([t.start.positions for t in transitions])).max(axis=1) > MOVED
+    moved = (
+        np.abs(end - np.concatenate([t.start.positions for t in transitions])).max(axis=1) > MOVED
+    )
     errors = 1000 * np.linalg.norm(predicted - end, axis=1)
-    cost_errors = [abs(p.costs[0] / t.cost - 1) for p, t in zip(predictions, transitions, strict=True)]
+    cost_errors = [
+        abs(p.costs[0] / t.cost - 1) for p, t in zip(predictions, transitions, strict=True)
+    ]
     scores = {
         "transitions": len(transitions),
         "median_moved_error_mm": np.median(errors[moved]) if moved.any() else 0.0,
@@ -43,4 +49,6 @@ def regression(new: Scores, old: Scores) -> str:
         "mean_error_mm": new["mean_error_mm"] > 1.5 * old["mean_error_mm"] + 2,
         "median_cost_error": new["median_cost_error"] > 2 * old["median_cost_error"] + 0.02,
     }
-    return ", ".join(f"{name} went from {old[name]} to {new[name]}" for name in worse if worse[name])
+    return ", ".join(
+        f"{name} went from {old[name]} to {new[name]}" for name in worse if worse[name]
+    )

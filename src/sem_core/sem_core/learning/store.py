@@ -82,7 +82,9 @@ class Store:
     def counts(self) -> dict[str, int]:
         """Transitions per skill."""
         return dict(
-            self._query("SELECT skill, count(*) FROM transitions WHERE succeeded IS NULL GROUP BY 1")
+            self._query(
+                "SELECT skill, count(*) FROM transitions WHERE succeeded IS NULL GROUP BY 1"
+            )
         )
 
     def split(
@@ -101,15 +103,19 @@ class Store:
             sides[draw < held_out].append(_transition(row))
         return sides
 
-    def absorb(self, other: "Store") -> None:
-        """Copy in another database's transitions."""
-        rows = other._query(f"SELECT {_COLUMNS} FROM transitions ORDER BY id")
+    def absorb(self, other: "Store", prefix: str) -> None:
+        """Copy in another database's records whose keys start so, with their transitions."""
+        rows = other._query(f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ?", prefix + "*")
+        records = other._query("SELECT key, value FROM records WHERE key GLOB ?", prefix + "*")
         with self._errors(), self._db:
             self._insert(rows)
+            self._db.executemany("INSERT OR IGNORE INTO records VALUES (?, ?)", records)
 
     def _insert(self, rows: Sequence[tuple[Any, ...]]) -> None:
         marks = ", ".join("?" * 10)
-        self._db.executemany(f"INSERT OR IGNORE INTO transitions ({_COLUMNS}) VALUES ({marks})", rows)
+        self._db.executemany(
+            f"INSERT OR IGNORE INTO transitions ({_COLUMNS}) VALUES ({marks})", rows
+        )
 
     def _query(self, sql: str, *arguments: object) -> list[Any]:
         with self._errors():
@@ -126,7 +132,9 @@ class Store:
 
 def _row(job: str, t: Transition) -> tuple[Any, ...]:
     blocks = json.dumps({"ids": t.start.ids, "colors": t.start.colors, "size": t.start.size})
-    start, params, end = (np.asarray(a, "<f8").tobytes() for a in (t.start.positions, t.params, t.end))
+    start, params, end = (
+        np.asarray(a, "<f8").tobytes() for a in (t.start.positions, t.params, t.end)
+    )
     digest = hashlib.sha256(f"{t.skill}{blocks}".encode() + start + params).hexdigest()[:32]
     return digest, job, t.source, t.skill, blocks, start, params, end, t.cost, t.succeeded
 

@@ -66,7 +66,9 @@ def train(job: TrainingJob) -> dict[str, Weights]:
         optimiser.zero_grad()
         for name, groups in job.data.items():
             batch = draw_batch(groups, settings.batch, rng)
-            seen = batch.start + settings.jitter * rng.standard_normal(batch.start.shape, np.float32)
+            seen = batch.start + settings.jitter * rng.standard_normal(
+                batch.start.shape, np.float32
+            )
             loss = loss_of(losses.Lesson(networks, name, job.specs[name], job.cell, batch, seen))
             if not loss.item() < _LARGEST_LOSS:
                 raise TrainingError(
@@ -84,7 +86,10 @@ def _sizes(job: TrainingJob) -> dict[str, tuple[int, int]]:
     sizes = {}
     for name, (batch, *_) in job.data.items():
         if job.kind == "paper":
-            sizes[name] = features.paper_features(batch.start, batch.params, batch.colors).shape[2], 3
+            sizes[name] = (
+                features.paper_features(batch.start, batch.params, batch.colors).shape[2],
+                3,
+            )
         elif job.kind == "latent":
             sizes[ENCODER] = features.state_features(batch.start, job.cell).shape[2], LATENT_SIZE
             sizes[DECODER] = LATENT_SIZE, 3 + len(ZONES)

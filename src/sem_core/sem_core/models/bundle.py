@@ -63,6 +63,15 @@ class Manifest(Schema):
         learned = [name for name, entry in self.skills.items() if entry.learned_precondition]
         return [*self.skills, *shared, *map(precondition_name, learned)]
 
+    def entry(self, skill: str) -> SkillEntry:
+        """What is known of one skill's model."""
+        if skill not in self.skills:
+            raise ModelError(
+                f"there is no model for the skill {skill[:80]} (only for "
+                f"{', '.join(self.skills)}); train one with `sem learn`"
+            )
+        return self.skills[skill]
+
     def check_fits(self, cell: Workcell, skills: Sequence[Skill] = ()) -> None:
         """Refuse a workcell or skills that the models were not trained for."""
         if changed := self.workcell.differences(cell):
@@ -71,12 +80,7 @@ class Manifest(Schema):
                 "train for this one with `sem learn --workcell FILE`"
             )
         for skill in skills:
-            if skill.name not in self.skills:
-                raise ModelError(
-                    f"there is no model for the skill {skill.name} (only for "
-                    f"{', '.join(self.skills)}); train one with `sem learn`"
-                )
-            if self.skills[skill.name].parameters != describe(skill.parameters):
+            if self.entry(skill.name).parameters != describe(skill.parameters):
                 raise ModelError(
                     f"the parameters of {skill.name} have changed since its model was trained"
                 )

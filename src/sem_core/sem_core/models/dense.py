@@ -44,7 +44,9 @@ class DenseNetwork:
         count, graphs, width = features.shape
         x = self._array(features.reshape(-1, width))
         h = self._layer(self._layer(x, "embed.0"), "embed.2")
-        nodes, summary = self._pooled_body(x, h, count) if self._pooled else self._paper_body(h, count)
+        nodes, summary = (
+            self._pooled_body(x, h, count) if self._pooled else self._paper_body(h, count)
+        )
         totals = self._layer(self._layer(summary, "graph.0"), "graph.2", relu=False)[:, 0]
         if self._device:
             nodes, totals = nodes.cpu().numpy(), totals.cpu().numpy()

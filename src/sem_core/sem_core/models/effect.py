@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from sem_core.state import Array, State
 
 
@@ -14,6 +16,14 @@ class Query:
     skill: str
     states: State
     params: Array
+
+    def split(self, rows: int) -> list["Query"]:
+        """The same rows as queries of at most this many."""
+        if len(self.params) <= rows:
+            return [self]
+        parts = [slice(i, i + rows) for i in range(0, len(self.params), rows)]
+        states = self.states
+        return [Query(self.skill, states.at(states.positions[p]), self.params[p]) for p in parts]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +38,18 @@ class Prediction:
     positions: Array
     costs: Array
     zones: Array | None = None
+
+
+def concatenated(parts: Sequence[Prediction]) -> Prediction:
+    """The predictions for the parts of a split query, as one."""
+    if len(parts) == 1:
+        return parts[0]
+    zones = [part.zones for part in parts if part.zones is not None]
+    return Prediction(
+        np.concatenate([part.positions for part in parts]),
+        np.concatenate([part.costs for part in parts]),
+        np.concatenate(zones) if zones else None,
+    )
 
 
 class EffectModel(ABC):

@@ -9,10 +9,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sem_core.errors import ModelError
+from sem_core.extras import require_torch
 from sem_core.models import features
 from sem_core.models.bundle import DECODER, ENCODER, Bundle, precondition_name
 from sem_core.models.dense import DenseNetwork, best_device
-from sem_core.models.effect import EffectModel, Prediction, Query
+from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_core.state import Array, State
 
 Network = Callable[[Array], tuple[Array, Array]]
@@ -39,6 +40,7 @@ class LearnedModel(EffectModel):
         self._networks: dict[str, Network] = dict(self._dense)
         self._check_shapes(bundle)
         if plain:
+            require_torch("the paper's forward pass")
             import torch
 
             from sem_core.models.networks import network_from
@@ -52,19 +54,15 @@ class LearnedModel(EffectModel):
         flat = [chunk for parts in chunks for chunk in parts]
         spread = self._threaded and len(flat) > len(queries)
         done = iter((self._pool.map if spread else map)(self._predict, flat))
-        return [_concatenated([next(done) for _ in parts]) for parts in chunks]
+        return [concatenated([next(done) for _ in parts]) for parts in chunks]
 
     def precondition(self, query: Query) -> Array:
         """(N,) logits of a skill's learned precondition."""
         return self._networks[precondition_name(query.skill)](self._default_features(query))[1]
 
     def _chunks(self, query: Query) -> list[Query]:
-        positions = query.states.positions
-        step = self._dense[query.skill].chunk_size(positions.shape[1])
-        if self._plain or len(positions) <= step:
-            return [query]
-        rows = [slice(i, i + step) for i in range(0, len(positions), step)]
-        return [Query(query.skill, query.states.at(positions[r]), query.params[r]) for r in rows]
+        rows = self._dense[query.skill].chunk_size(len(query.states.ids))
+        return [query] if self._plain else query.split(rows)
 
     def _predict(self, query: Query) -> Prediction:
         start, network = query.states.positions, self._networks[query.skill]
@@ -118,14 +116,3 @@ def _softmax(logits: Array) -> Array:
     """(K, N, Z) logits to (N, K, Z) probabilities."""
     odds = np.exp(np.ascontiguousarray(logits.transpose(2, 1, 0)).clip(-40, 40))
     return np.asarray(odds / odds.sum(axis=0)).transpose(1, 2, 0)
-
-
-def _concatenated(parts: list[Prediction]) -> Prediction:
-    if len(parts) == 1:
-        return parts[0]
-    zones = [part.zones for part in parts if part.zones is not None]
-    return Prediction(
-        np.concatenate([part.positions for part in parts]),
-        np.concatenate([part.costs for part in parts]),
-        np.concatenate(zones) if zones else None,
-    )

@@ -1,4 +1,4 @@
-"""The graph networks, in PyTorch Geometric. Each gives outputs per node and one number per graph."""
+"""The graph networks, in PyTorch Geometric. Each has outputs per node and one per graph."""
 
 from collections.abc import Mapping
 from functools import lru_cache

@@ -21,8 +21,8 @@ class WithLearnedPrecondition(Skill):
     def __init__(self, skill: Skill, model: LearnedModel) -> None:
         if not model.manifest.skills[skill.name].learned_precondition:
             raise ModelError(
-                f"the models hold no learned precondition for {skill.name}; train with "
-                "`preconditions.trials` above zero"
+                f"the models hold no learned precondition for {skill.name}; list it "
+                "under `preconditions.trials` in a learning config"
             )
         super().__init__(skill.cell)
         self._skill, self._model = skill, model

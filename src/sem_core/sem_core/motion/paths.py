@@ -62,6 +62,18 @@ def joint_move(start: Array, end: Array) -> Trajectory:
     return _timed(start + _NODES[:, None] * (end - start), 0.3).slowed(0.5)
 
 
+def lift(start: Array, height: float) -> Trajectory:
+    """Raise the hand straight up from any angles, at half the usual speed."""
+    position, rotation, _ = kinematics.forward(start[None])
+    goals = position + np.outer(_NODES, [0, 0, height])
+    q = np.tile(start, (len(_NODES), 1))
+    for _ in range(8):
+        here, turned, jacobian = kinematics.forward(q)
+        error = kinematics.pose_error(here, turned, goals, rotation)
+        q += (np.linalg.pinv(jacobian, 1e-2) @ error[..., None])[..., 0]
+    return _timed(q, 0.6).slowed(0.5)
+
+
 def _lines(waypoints: list[Waypoint]) -> list[Trajectory]:
     pairs = list(zip(waypoints, waypoints[1:], strict=False))
     for waypoint in waypoints:

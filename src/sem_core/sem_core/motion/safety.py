@@ -110,7 +110,9 @@ def check_limits(trajectory: Trajectory, start: Array) -> None:
     if not all(np.isfinite(values).all() for values in (times, q, v, a, start)):
         raise UnsafeMotionError("the trajectory holds NaN or infinite values")
     if len(times) < 2 or (np.diff(times) <= 0).any() or v[[0, -1]].any():
-        raise UnsafeMotionError("the trajectory's times must rise, and it must start and end at rest")
+        raise UnsafeMotionError(
+            "the trajectory's times must rise, and it must start and end at rest"
+        )
     # The controller follows the curve between the points, so that is checked as well.
     fine = np.linspace(0, trajectory.duration, 4 * len(times))
     between, speeds = trajectory.sample(fine)

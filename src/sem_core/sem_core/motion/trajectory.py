@@ -24,7 +24,10 @@ class Trajectory:
     def slowed(self, scale: float) -> "Trajectory":
         """The same path at `scale` times the speed."""
         return Trajectory(
-            self.times / scale, self.positions, self.velocities * scale, self.accelerations * scale**2
+            self.times / scale,
+            self.positions,
+            self.velocities * scale,
+            self.accelerations * scale**2,
         )
 
     def reversed(self) -> "Trajectory":

@@ -48,7 +48,9 @@ class Expander:
         if not edges:
             return tree.nodes[:0]
         self.applied.update(e.skill for e in edges)
-        queries = [Query(tree.skills[e.skill].name, self.states(e.parents), e.params) for e in edges]
+        queries = [
+            Query(tree.skills[e.skill].name, self.states(e.parents), e.params) for e in edges
+        ]
         predictions = self._model.predict(queries)
         parents = np.concatenate([e.parents for e in edges])
         positions = np.concatenate([p.positions for p in predictions])

@@ -72,12 +72,16 @@ class ZoneGuide(Guide):
         single = [m for m in moves if not surveys[m[0]].bulk]
         sets = [set(c) for n in range(len(paid) + 1) for c in combinations(paid, n)]
         self._fees = np.array([sum(move.cost for _, move in chosen) for chosen in sets])
-        priced = [[*((m, m[1].cost) for m in single), *((m, 0.0) for m in [*free, *c])] for c in sets]
+        priced = [
+            [*((m, m[1].cost) for m in single), *((m, 0.0) for m in [*free, *c])] for c in sets
+        ]
         self._routes = np.stack([_route_costs(goal, prices) for prices in priced], axis=-1)
 
         at_start = self._totals(task.cell.zones(start.positions)[None])[0]
         subsets = np.array([[a <= b for a in sets] for b in sets])
-        best_within = np.where(subsets & ~np.eye(len(sets), dtype=bool), at_start, np.inf).min(axis=1)
+        best_within = np.where(subsets & ~np.eye(len(sets), dtype=bool), at_start, np.inf).min(
+            axis=1
+        )
         queues = [len(sets) - 1, *np.flatnonzero(at_start < best_within)]
         self._members = [np.flatnonzero(subsets[q]) for q in queues]
         self.weights = np.full(len(queues), epsilon)

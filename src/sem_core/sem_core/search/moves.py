@@ -55,7 +55,9 @@ def _survey(skill: Skill, scenes: State, model: EffectModel, cell: Workcell) -> 
         chance = np.take_along_axis(prediction.zones, after[..., None], axis=2)[..., 0]
         moved &= chance > _LEAST_CHANCE
     moves = []
-    for source, target in sorted(set(zip(before[moved].tolist(), after[moved].tolist(), strict=True))):
+    for source, target in sorted(
+        set(zip(before[moved].tolist(), after[moved].tolist(), strict=True))
+    ):
         rows = (moved & (before == source) & (after == target)).any(axis=1)
         if rows.mean() >= _LEAST_SHARE:
             moves.append(Move(source, target, float(prediction.costs[rows].min())))

@@ -6,6 +6,8 @@ import numpy as np
 
 from sem_core.state import Array, State
 
+MAX_STEPS = 256
+
 
 @dataclass(frozen=True, eq=False)
 class Step:

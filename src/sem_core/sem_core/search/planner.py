@@ -166,7 +166,14 @@ class Planner:
         while True:
             expander = search.expander
             engine = GuidedSearch(
-                expander, search.task, search.guide, self._exemplars, settings, depth, search.rng, bound
+                expander,
+                search.task,
+                search.guide,
+                self._exemplars,
+                settings,
+                depth,
+                search.rng,
+                bound,
             )
             alive = True
             while alive and expander.tree.size * len(search.start.ids) < _TREE_LIMIT:

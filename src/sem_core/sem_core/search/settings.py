@@ -38,8 +38,21 @@ class Settings(Schema):
         return documents.validate({**self.model_dump(), **given}, Settings, "search")
 
 
+ADDITIONS = (
+    "zone_heuristic",
+    "several_queues",
+    "partial_expansion",
+    "merging",
+    "learned_samplers",
+    "refinement",
+)
 _PAPER = Settings(
-    engine="astar", timeout=60, first_goal=True, plain_forward=True, risk_weight=0, least_confidence=0
+    engine="astar",
+    timeout=60,
+    first_goal=True,
+    plain_forward=True,
+    risk_weight=0,
+    least_confidence=0,
 )
 PRESETS = {
     "default": Settings(),

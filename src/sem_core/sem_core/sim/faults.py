@@ -46,6 +46,13 @@ def move_a_block(snapshot: Array, size: float, cell: Workcell, rng: np.random.Ge
         if len(candidates) and np.linalg.norm(poses[:, :2] - spot[:2], axis=1).min() > 1.5 * size:
             yaw = rng.uniform(-0.3, 0.3)
             height = cell.floor("table") + size / 2
-            poses[rng.choice(candidates)] = [*spot[:2], height, np.cos(yaw / 2), 0, 0, np.sin(yaw / 2)]
+            poses[rng.choice(candidates)] = [
+                *spot[:2],
+                height,
+                np.cos(yaw / 2),
+                0,
+                0,
+                np.sin(yaw / 2),
+            ]
             return True
     return False

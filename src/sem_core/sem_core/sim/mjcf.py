@@ -5,24 +5,12 @@ from xml.etree.ElementTree import Element, tostring
 
 import mujoco
 import numpy as np
-from PIL import ImageColor
 
+from sem_core.colors import FIXTURE_COLORS, block_color
 from sem_core.sim import snapshot
 from sem_core.sim.panda import add, add_panda
 from sem_core.state import Array
 from sem_core.workcell import Workcell
-
-FIXTURE_COLORS = {
-    "table": (0.76, 0.64, 0.48, 1.0),
-    "tray": (0.25, 0.45, 0.75, 1.0),
-    "bin": (0.55, 0.57, 0.62, 1.0),
-}
-
-
-def block_color(name: str) -> tuple[float, float, float, float]:
-    """RGBA for a colour name; grey if it is not one of the CSS names."""
-    red, green, blue = ImageColor.getrgb(name if name in ImageColor.colormap else "gray")[:3]
-    return red / 255, green / 255, blue / 255, 1.0
 
 
 def build_model(
@@ -85,7 +73,14 @@ def _add_scenery(root: Element, world: Element, cell: Workcell) -> None:
     add(world, "geom", name="floor", **plane)
     decoration = {"contype": 0, "conaffinity": 0, "type": "box", "rgba": (0.35, 0.35, 0.38, 1)}
     add(world, "geom", pos=(-0.04, 0, floor / 2), size=(0.13, 0.12, -floor / 2), **decoration)
-    add(world, "light", pos=(1, -0.5, 2), dir=(-0.3, 0.15, -1), castshadow="false", diffuse=[0.4] * 3)
+    add(
+        world,
+        "light",
+        pos=(1, -0.5, 2),
+        dir=(-0.3, 0.15, -1),
+        castshadow="false",
+        diffuse=[0.4] * 3,
+    )
     visual = add(root, "visual")
     add(visual, "headlight", ambient=[0.35] * 3, diffuse=[0.35] * 3, specular=[0] * 3)
     add(visual, "quality", offsamples=0)

@@ -82,4 +82,6 @@ def add_panda(root: Element, world: Element) -> None:
         add(finger, "geom", name=f"{name}_stalk", **stalk, **box)
         add(actuators, "position", joint=name, kp=FINGER_STIFFNESS, kv=FINGER_DAMPING)
     # One motor drives both fingers.
-    add(add(root, "equality"), "joint", joint1="leftfinger", joint2="rightfinger", solref=(0.008, 1))
+    add(
+        add(root, "equality"), "joint", joint1="leftfinger", joint2="rightfinger", solref=(0.008, 1)
+    )

@@ -85,7 +85,9 @@ class Simulator:
         outcome = Outcome(trial.state, start[None])
         return _Progress(trial, outcome, Waypoint(self.cell.home), servo.resting_targets(start))
 
-    def _next_rollout(self, progress: _Progress, stage: int, supervisor: Supervisor | None) -> Rollout | None:
+    def _next_rollout(
+        self, progress: _Progress, stage: int, supervisor: Supervisor | None
+    ) -> Rollout | None:
         skill, params, outcome = progress.trial.skill, progress.trial.params, progress.outcome
         if not outcome.stable or skill.terminated(outcome.state, params, stage):
             return None

@@ -62,7 +62,9 @@ class SimulatedWorld(World):
         self.frames = np.vstack([self.frames, outcome.frames[1:]])
         if outcome.refusal:
             raise UnsafeMotionError(outcome.refusal)
-        if self._mishap == "move" and move_a_block(self.frames[-1], state.size, self._cell, self._rng):
+        if self._mishap == "move" and move_a_block(
+            self.frames[-1], state.size, self._cell, self._rng
+        ):
             self.struck, self._mishap = self._mishap, ""
         if not outcome.grasps_held:
             raise GraspError(f"{step.skill} missed its grasp")

@@ -1,0 +1,41 @@
+# Each target does the set-up it needs. With ROS 2 Jazzy sourced it is used; otherwise its wheels are.
+PYTHON ?= python3
+BIN := .venv/bin
+HAVE_ROS := $(filter jazzy,$(ROS_DISTRO))
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+WITH_ROS := eval "$$($(BIN)/sem env)" &&
+
+.PHONY: setup demo test lint
+
+# sem_msgs is built by `sem env`, together with whichever stand-ins from compat/ are needed.
+setup: .venv/installed
+	$(BIN)/sem env > /dev/null
+	$(WITH_ROS) $(BIN)/python -m colcon --log-base /dev/null build --base-paths src \
+	  --packages-ignore sem_msgs --symlink-install --event-handlers status- summary- console_start_end-
+
+demo: setup
+	$(BIN)/sem demo
+
+lint: .venv/developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/mypy launch/sim.launch.py
+	$(BIN)/mypy launch/real_world.launch.py
+	$(BIN)/lint-imports
+
+test: setup lint
+	$(WITH_ROS) $(BIN)/pytest
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(if $(HAVE_ROS),--system-site-packages) .venv
+	$(PIP) hatchling editables
+	$(PIP) --no-build-isolation -e '.[learn,$(if $(HAVE_ROS),colcon,ros)]'
+	touch $@
+
+# Isaac Gym's stubs use a keyword as a name, which stops mypy.
+.venv/developing: .venv/installed
+	$(PIP) --no-build-isolation -e '.[dev,ray]'
+	$(PIP) --no-deps isaacgym-stubs
+	sed -i 's/\blambda\b/lambda_/' .venv/lib/*/site-packages/isaacgym-stubs/gymapi.pyi
+	touch $@

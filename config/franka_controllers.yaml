@@ -1,0 +1,38 @@
+# For franka.launch.py's controllers_yaml. The gains are those the simulator uses.
+/**:
+  controller_manager:
+    ros__parameters:
+      update_rate: 1000
+      thread_priority: 98
+      overruns: {manage: false}
+      joint_state_broadcaster: {type: joint_state_broadcaster/JointStateBroadcaster}
+      franka_robot_state_broadcaster:
+        type: franka_robot_state_broadcaster/FrankaRobotStateBroadcaster
+      fr3_arm_controller: {type: joint_trajectory_controller/JointTrajectoryController}
+
+  fr3_arm_controller:
+    ros__parameters:
+      joints: [fr3_joint1, fr3_joint2, fr3_joint3, fr3_joint4, fr3_joint5, fr3_joint6, fr3_joint7]
+      # On the position interface the robot answers small discontinuities with a reflex.
+      command_interfaces: [effort]
+      state_interfaces: [position, velocity]
+      gains:
+        fr3_joint1: {p: 600.0, d: 30.0}
+        fr3_joint2: {p: 600.0, d: 30.0}
+        fr3_joint3: {p: 600.0, d: 30.0}
+        fr3_joint4: {p: 600.0, d: 30.0}
+        fr3_joint5: {p: 250.0, d: 10.0}
+        fr3_joint6: {p: 150.0, d: 10.0}
+        fr3_joint7: {p: 50.0, d: 5.0}
+      constraints:
+        # Without a goal time, a goal that misses its tolerance never ends.
+        goal_time: 2.0
+        # A ramp instead of a dead stop; controllers before 4.39 ignore it.
+        decelerate_on_cancel: true
+        fr3_joint1: {max_deceleration_on_cancel: 5.0}
+        fr3_joint2: {max_deceleration_on_cancel: 5.0}
+        fr3_joint3: {max_deceleration_on_cancel: 5.0}
+        fr3_joint4: {max_deceleration_on_cancel: 5.0}
+        fr3_joint5: {max_deceleration_on_cancel: 8.0}
+        fr3_joint6: {max_deceleration_on_cancel: 8.0}
+        fr3_joint7: {max_deceleration_on_cancel: 8.0}

@@ -1,0 +1,1 @@
+"""Back ends that run in a process, and perhaps a Python, of their own."""

@@ -1,0 +1,15 @@
+"""The colcon build. pip installs the whole workspace from the pyproject.toml at its root."""
+
+from setuptools import find_packages, setup
+
+setup(
+    name="sem_core",
+    version="0.1.0",
+    packages=find_packages(exclude=["test"]),
+    package_data={"sem_core": ["py.typed", "_config/*.*", "_config/*/*", "models/shipped/*"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", ["resource/sem_core"]),
+        ("share/sem_core", ["package.xml"]),
+    ],
+    extras_require={"test": ["pytest"]},
+)

@@ -1,0 +1,3 @@
+Scene start
+Step[] steps
+float64 predicted_cost

@@ -1,0 +1,4 @@
+# The plan to show.
+builtin_interfaces/Time stamp
+Plan plan
+int32 running_step  # an index into the steps; -1 for a preview, their count when all have run

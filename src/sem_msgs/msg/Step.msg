@@ -1,0 +1,6 @@
+string skill
+float64[] params
+float64 predicted_cost
+float64 confidence  # the models' probability that no block ends somewhere worse than predicted
+Scene predicted     # the state after this step
+float64 cost        # observed; set only on executed steps

@@ -1,0 +1,156 @@
+"""The commands and their options."""
+
+import argparse
+from typing import Any, NoReturn
+
+
+class UsageError(Exception):
+    """The command line is wrong."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see `{self.prog} --help`)")
+
+
+def _whole(text: str, least: int = 0) -> int:
+    if not (text.strip().isdecimal() and least <= int(text) < 2**32):
+        raise argparse.ArgumentTypeError(f"expected a whole number from {least}, not {text!r}")
+    return int(text)
+
+
+def _count(text: str) -> int:
+    return _whole(text, 1)
+
+
+def _seeds(text: str) -> range:
+    first, colon, end = text.partition(":")
+    if not (colon and 0 < len(seeds := range(_whole(first), _whole(end))) <= 100_000):
+        raise argparse.ArgumentTypeError(f"expected A:B with A below B, such as 0:30, not {text!r}")
+    return seeds
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number such as 0.04, not {text!r}") from None
+
+
+def _names(text: str) -> list[str]:
+    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
+        raise argparse.ArgumentTypeError("name at least one")
+    return names
+
+
+def _flag(help_: str) -> dict[str, Any]:
+    return {"action": "store_true", "help": help_}
+
+
+def _value(metavar: str, help_: str, type_: Any = str, default: object = None) -> dict[str, Any]:
+    shown = "" if default in (None, "") else f" (default: {default})"
+    return {"metavar": metavar, "help": help_ + shown, "type": type_, "default": default}
+
+
+_OPTIONS = {
+    "task": _value("NAME|FILE", "A, B, C, D, a plugin's task, or a task file", default="B"),
+    "seed": _value("N", "seed of the scene and of the search", _whole, 0),
+    "seeds": _value("A:B", "seeds A to B-1", _seeds, "0:30"),
+    "scene": _value("FILE", "scene file, instead of a generated scene"),
+    "blocks": _value("COLOR=N,...", "blocks of a generated scene (default: red=3,green=3)"),
+    "size": _value("METRES", "their edge length (default: 0.04)", _number),
+    "workcell": _value("FILE", "workcell file (default: the shipped one)"),
+    "models": _value("DIR", "model or run folder (default: the shipped models)"),
+    "skills": _value("NAME,...", "allowed skills (default: all that have a model)", _names),
+    "preset": _value("NAME", "search: default, paper, bounded or random", default="default"),
+    "timeout": _value("S", "time limit of each search", _number),
+    "anytime": _flag("keep improving the plan until the time limit"),
+    "epsilon": _value("X", "weight of the heuristic", _number),
+    "max-depth": _value("N", "most steps in a plan (default: follows the task)", _count),
+    "max-expansions": _value("N", "most expansions in a search", _count),
+    "learned-preconditions": _flag("plan with the models' preconditions, not the written ones"),
+    "with-simulator": _flag("plan with physics in place of the models; very slow"),
+    "open-loop": _flag("plan once and never replan, as the paper does"),
+    "plan": _value("FILE", "start with the steps that `sem plan --json` printed"),
+    "preview": _flag("only plan, and show the plan in RViz"),
+    "new-scene": _flag("first reset the twin to the scene that the options describe"),
+    "faults": _value("NAME=X,...", "faults to inject, such as noise=0.003,drop=1", default=""),
+    "gif": _value("FILE", "draw the episode"),
+    "backend": _value(
+        "NAME", "mujoco, mujoco-pipe, mujoco-cartesian or isaacgym", default="mujoco"
+    ),
+    "workers": _value("N", "processes (default: one per core)", _count),
+    "ray-address": _value("HOST:PORT", "use this Ray cluster instead of local processes"),
+    "config": _value("FILE", "learning config, or quick, full or extend") | {"required": True},
+    "out": _value("DIR", "folder to write to; the same command resumes") | {"required": True},
+    "serve": _value("N", "go back, or forward, to this version", _count),
+    "namespace": _value("NAME", "namespace of the graph", default=""),
+    "time-scale": _value("X", "simulated seconds per second", _number),
+    "release": _flag("first open the hand, whatever it holds"),
+    "goals": _value("N", "number of goals", _count, 200),
+    "problems": _value("N", "seeded problems per case (default: depends on the part)", _count),
+    "tiny": _flag("the smallest size that exercises every part"),
+}
+_SCENE = "seed scene blocks size workcell"
+_SEARCH = "task skills preset timeout anytime"
+_LOCAL = f"{_SEARCH} models epsilon max-depth max-expansions learned-preconditions with-simulator"
+_EXECUTE = "open-loop faults backend"
+_WORKERS = "workers ray-address"
+_COMMANDS = {
+    "scene": ("local:scene", "print a scene as YAML", _SCENE),
+    "plan": ("local:plan", "plan, in one process", f"{_SCENE} {_LOCAL}"),
+    "run": ("local:run", "plan and execute in physics", f"{_SCENE} {_LOCAL} {_EXECUTE} plan gif"),
+    "eval": (
+        "local:evaluate",
+        "run many seeds, with a summary",
+        f"seeds scene blocks size workcell {_LOCAL} {_EXECUTE} {_WORKERS}",
+    ),
+    "learn": ("learning:learn", "learn effect models", f"config out workcell backend {_WORKERS}"),
+    "models": ("learning:models", "list a run's model versions, or choose one", "serve"),
+    "up": ("graph:up", "start the ROS graph", f"{_SCENE} models faults namespace time-scale"),
+    "goal": (
+        "graph:goal",
+        "send a goal to a running graph",
+        f"{_SEARCH} {_SCENE} open-loop plan preview new-scene faults namespace",
+    ),
+    "home": ("graph:home", "bring the arm home after a stop", "release namespace"),
+    "demo": (
+        "graph:demo",
+        "start a simulated graph, solve one goal, draw it, shut down",
+        f"{_SEARCH} {_SCENE} models open-loop faults time-scale gif",
+    ),
+    "soak": (
+        "soak:soak",
+        "send many goals through one simulated graph",
+        "goals task blocks models",
+    ),
+    "bench": ("bench:bench", "measure speed", "problems timeout models"),
+    "reproduce": ("reproduce:reproduce", "run the paper's experiments", f"out tiny {_WORKERS}"),
+    "sim-check": ("bench:sim_check", "check a physics back end", "backend workcell"),
+    "env": ("environment:env", "build the ROS interfaces, and print the shell's variables", ""),
+}
+BENCH_PARTS = ("search", "anytime", "ablation", "scale", "inference", "collection", "graph")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of `sem`."""
+    parser = _Parser(prog="sem", description="Task planning with learned skill effect models.")
+    chooser = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = {}
+    for name, (handler, help_, options) in _COMMANDS.items():
+        commands[name] = command = chooser.add_parser(name, help=help_, description=help_)
+        command.set_defaults(handler=handler)
+        for option in options.split():
+            spec = _OPTIONS[option]
+            if (name, option) == ("goal", "task"):
+                # A real arm must not start on a default.
+                spec = spec | {"default": None, "required": True, "help": "a task's name or file"}
+            command.add_argument(f"--{option}", **spec)
+        command.add_argument("--json", **_flag("print one JSON object"))
+    commands["demo"].set_defaults(gif="demo.gif")
+    commands["models"].add_argument("run", metavar="DIR", help="a run folder")
+    commands["up"].add_argument("mode", nargs="?", default="sim", help="sim (default) or real")
+    commands["up"].add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="as for launch")
+    commands["bench"].add_argument("part", nargs="?", choices=BENCH_PARTS, default="search")
+    commands["reproduce"].add_argument("experiments", nargs="*", help="which ones (default: all)")
+    return parser

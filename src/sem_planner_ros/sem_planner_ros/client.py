@@ -1,0 +1,77 @@
+"""The command line's connection to a running graph."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from sem_msgs.action import GoHome, PlanTask, SolveTask
+from sem_msgs.srv import GetRecording, ResetTwin
+from std_srvs.srv import Trigger
+
+from sem_core import State, documents
+from sem_core.errors import UnavailableError
+from sem_skills.ros.calling import ActionCaller, Check, ServiceCaller, checked, wait_for
+from sem_skills.ros.node import SpunNode, start_ros
+from sem_skills.ros.options import Options
+from sem_skills.ros.scenes import scene_message
+
+# Feedback proves the server alive; this only bounds a server that is alive and stuck.
+GOAL_S = 4 * 3600.0
+_START_S = 90.0
+
+
+class Client:
+    """Callers for the graph's actions and services."""
+
+    def __init__(self, node: SpunNode) -> None:
+        self.node = node
+        self.solve = ActionCaller(node, SolveTask, "solve_task")
+        self.plan = ActionCaller(node, PlanTask, "plan_task")
+        self.home = ActionCaller(node, GoHome, "go_home")
+        self.recording = ServiceCaller(node, GetRecording, "twin/recording")
+        self._reset = ServiceCaller(node, ResetTwin, "twin/reset")
+        self._forget = ServiceCaller(node, Trigger, "world_state/reset")
+        self.statuses: dict[str, Any] = {}
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 20)
+
+    def await_ready(self, names: list[str], check: Check = lambda: None) -> None:
+        """Wait until each of these nodes reports that it is ready."""
+
+        def unready() -> list[str]:
+            said = {n: self.statuses[n].message if n in self.statuses else "silent" for n in names}
+            return [f"{name}: {message}" for name, message in said.items() if message != "ready"]
+
+        self.statuses.clear()
+        if not wait_for(lambda: not unready(), _START_S, check):
+            raise UnavailableError(f"the graph did not come up; {'; '.join(unready())}")
+
+    def new_scene(self, scene: State | None, seed: int, faults: str = "") -> None:
+        """Have the twin begin a new episode."""
+        request = ResetTwin.Request(scene=scene_message(scene), seed=seed, faults=faults)
+        checked(self._reset.call(request))
+        self._forget.call(Trigger.Request())
+
+    def _on_diagnostics(self, message: Any) -> None:
+        self.statuses.update({status.name.rsplit("/", 1)[-1]: status for status in message.status})
+
+
+@contextmanager
+def connected(namespace: str = "") -> Iterator[Client]:
+    """A client whose node spins in the background."""
+    space = documents.validate({"namespace": namespace}, Options, "--namespace").namespace
+    start_ros(["sem", "--ros-args", "--disable-external-lib-logs"])
+    node = SpunNode(f"sem_client_{os.getpid()}", namespace=space)
+    client = Client(node)
+    spinner = threading.Thread(target=node.spin, daemon=True)
+    spinner.start()
+    try:
+        yield client
+    finally:
+        node.stopping.set()
+        spinner.join(10)
+        node.destroy_node()
+        rclpy.shutdown()

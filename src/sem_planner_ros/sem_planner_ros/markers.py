@@ -1,0 +1,95 @@
+"""The workcell, the blocks and a plan as RViz markers."""
+
+from collections.abc import Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Vector3
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker
+
+from sem_core import Array, Box, Plan, State, Step, Waypoint, Workcell, registry
+from sem_core.colors import FIXTURE_COLORS, block_color
+from sem_skills.ros.scenes import point
+
+_DONE, _RUNNING, _AHEAD = (0.55, 0.55, 0.55, 0.7), (1.0, 0.8, 0.1, 1.0), (0.45, 0.8, 1.0, 0.9)
+_TEXT = (1.0, 1.0, 1.0, 1.0)
+_REGION_COLORS = {
+    "table": (0.3, 0.9, 0.4, 0.25),
+    "tray": (0.4, 0.7, 1.0, 0.25),
+    "near_bin": (1.0, 0.9, 0.3, 0.25),
+    "far_bin": (0.9, 0.4, 0.9, 0.25),
+}
+_LINE_HEIGHT = 0.04
+
+
+class Drawing:
+    """Collects markers in one frame. The first clears whatever was drawn before."""
+
+    def __init__(self, cell: Workcell, frame: str) -> None:
+        self._cell, self._frame, self._ids = cell, frame, count(1)
+        self.markers = [Marker(action=Marker.DELETEALL)]
+        self.markers[0].header.frame_id = frame
+
+    def workcell(self) -> None:
+        """Table, tray, bin, and the regions as labelled patches."""
+        for name, parts in self._cell.solids.items():
+            color = (*FIXTURE_COLORS[name][:3], 0.55 if name == "bin" else 1.0)
+            for box in parts.values():
+                self._add("workcell", Marker.CUBE, box.center, box.high - box.low, color)
+        for name, color in _REGION_COLORS.items():
+            box, floor = self._cell.regions[name], self._cell.floor(name)
+            patch = Box(np.array([*box.low[:2], floor]), np.array([*box.high[:2], floor + 0.002]))
+            self._add("regions", Marker.CUBE, patch.center, patch.high - patch.low, color)
+            self._text("regions", [box.high[0] + 0.08, box.center[1], floor + 0.02], name, _TEXT)
+
+    def blocks(self, state: State) -> None:
+        """The blocks, with their ids."""
+        for id_, color, position in zip(state.ids, state.colors, state.positions, strict=True):
+            self._add("blocks", Marker.CUBE, position, [state.size] * 3, block_color(color))
+            self._text("ids", position + [0, 0, state.size], str(id_), _TEXT, 0.022)
+
+    def plan(self, plan: Plan, running: int) -> None:
+        """Numbered paths and ghost blocks, and a list of the steps with their costs."""
+        legend = np.add(self._cell.home, [0, -0.7, 0.2 + _LINE_HEIGHT * len(plan.steps)])
+        self._text("steps", legend, f"predicted cost {plan.predicted_cost:.2f}", _TEXT)
+        before = plan.start
+        for i, step in enumerate(plan.steps):
+            color = _DONE if i < running else _RUNNING if i == running else _AHEAD
+            line = f"{i + 1}. {step.skill} {step.predicted_cost:.2f} ({step.confidence:.0%})"
+            self._text("steps", legend - [0, 0, _LINE_HEIGHT * (i + 1)], line, color)
+            if path := self._hand_path(step, before):
+                width = 0.007 if i == running else 0.0025
+                marker = self._add("paths", Marker.LINE_STRIP, [0, 0, 0], [width, 0, 0], color)
+                marker.points = [point(position) for position in path]
+                farthest = max(path, key=lambda position: np.linalg.norm(position - path[0]))
+                self._text("steps", farthest + [0, 0, 0.11], str(i + 1), color, 0.04)
+            after = step.predicted
+            for k in np.flatnonzero(np.abs(after.positions - before.positions).max(axis=1) > 0.005):
+                ghost = (*block_color(after.colors[k])[:3], 0.15 if i < running else 0.4)
+                self._add("ghosts", Marker.CUBE, after.positions[k], [after.size] * 3, ghost)
+            before = after
+
+    def _hand_path(self, step: Step, state: State) -> list[Array]:
+        try:
+            (skill,) = registry.load_skills([step.skill], self._cell)
+            commands = skill.policy(state, step.params, 0)
+        except Exception:
+            # A skill that cannot be drawn is reported by the node that runs it.
+            return []
+        stops = [self._cell.home, *(c.position for c in commands if isinstance(c, Waypoint))]
+        return [np.asarray(stop, float) for stop in stops]
+
+    def _text(self, space: str, where: Any, text: str, color: Any, height: float = 0.03) -> None:
+        # Scale x is the width of a space.
+        self._add(space, Marker.TEXT_VIEW_FACING, where, [height / 3, 0, height], color).text = text
+
+    def _add(self, space: str, kind: int, where: Any, size: Any, color: Sequence[float]) -> Any:
+        marker = Marker(ns=space, id=next(self._ids), type=kind)
+        marker.header.frame_id = self._frame
+        marker.pose.position = point(where)
+        marker.scale = Vector3(**dict(zip("xyz", map(float, size), strict=True)))
+        marker.color = ColorRGBA(**dict(zip("rgba", color, strict=True)))
+        self.markers.append(marker)
+        return marker

@@ -1,0 +1,1 @@
+"""The planner's nodes, one process each."""

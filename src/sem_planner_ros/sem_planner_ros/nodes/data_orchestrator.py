@@ -1,0 +1,71 @@
+"""The `data_orchestrator` node: the lifelong learning loop as an action."""
+
+import os
+from typing import Any
+
+from sem_msgs.action import Learn
+from sem_msgs.srv import AddToLearning, ReloadModels
+
+from sem_core import InputError
+from sem_core.learning.config import MAX_ROUNDS, load_config
+from sem_core.learning.roster import Additions
+from sem_core.models.versions import Versions
+from sem_skills.ros.calling import ServiceCaller, checked
+from sem_skills.ros.node import GraphNode, run_node
+from sem_skills.ros.serving import Goal, GoalServer, Slots, serve
+
+
+class Orchestrator(GraphNode):
+    """Learns into the run folder, and has each good version served."""
+
+    def __init__(self) -> None:
+        super().__init__("data_orchestrator")
+        # Learning, which takes every core, must never delay the nodes that watch the arm.
+        os.nice(10)
+        self._additions = Additions()
+        self._reload = ServiceCaller(self, ReloadModels, "reload_models")
+        serve(self, AddToLearning, "add_to_learning", self._add)
+        refusal = "learning is already running; use add_to_learning"
+        GoalServer(self, Learn, "learn", self._learn, Slots(1, refusal))
+
+    def _add(self, request: Any, _: Any = None) -> None:
+        self._additions.add(request.skills, request.tasks, self.cell)
+
+    def _learn(self, goal: Goal) -> None:
+        # MuJoCo and the rest are loaded only in a graph that does learn.
+        from sem_core.learning.loop import Learner
+        from sem_core.workers import open_workers
+
+        options, config = self.options, load_config(self.options.learn_config)
+        if goal.request.rounds > MAX_ROUNDS:
+            raise InputError(f"at most {MAX_ROUNDS} rounds, not {goal.request.rounds}")
+        if config.start_from == "shipped" and options.models:
+            config = config.model_copy(update={"start_from": options.models})
+        self._add(goal.request)
+
+        def finished(record: dict[str, Any]) -> None:
+            goal.result.rounds = record["round"] + 1
+            if record["served"]:
+                checked(self._reload.call(ReloadModels.Request()))
+            else:
+                self.get_logger().warning(f"version {record['version']}: {record['objection']}")
+
+        with open_workers(options.workers, options.ray_address, inline=False) as workers:
+            workers.cancelled = goal.cancelled
+            learner = Learner(config, options.run_folder, self.cell, workers, options.backend)
+            learner.command = f"data_orchestrator with learn_config {options.learn_config}"
+            learner.on_progress = lambda progress: goal.report(**vars(progress))
+            learner.on_round = finished
+            try:
+                goal.result.rounds = len(learner.run(goal.request.rounds, self._additions))
+            finally:
+                goal.result.model_version = Versions(options.run_folder).served() or 0
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(Orchestrator)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,82 @@
+"""The `sem_inference` node: serves the effect models, and swaps them without a restart."""
+
+from typing import Any
+
+from sem_msgs.srv import DescribeModels, PredictEffects, ReloadModels
+
+from sem_core import SemError
+from sem_core.errors import ModelError
+from sem_core.models.bundle import Bundle
+from sem_core.models.learned import LearnedModel
+from sem_core.models.versions import Versions
+from sem_planner_ros import conversions
+from sem_planner_ros.graph import starting_models
+from sem_skills.ros.node import GraphNode, run_node
+from sem_skills.ros.serving import serve
+
+# A search names the models it began with, so those stay for a while after a swap.
+_KEPT = 8
+
+
+class Inference(GraphNode):
+    """Follows the run folder's served version whenever that changes."""
+
+    def __init__(self) -> None:
+        super().__init__("sem_inference")
+        self._models: dict[str, LearnedModel] = {}
+        self._versions = Versions(self.options.run_folder)
+        self._followed = self._versions.served()
+        self._trouble = ""
+        self._load(starting_models(self.options))
+        serve(self, PredictEffects, "predict_effects", self._predict)
+        serve(self, DescribeModels, "describe_models", self._describe)
+        serve(self, ReloadModels, "reload_models", self._reload)
+        self.create_timer(1.0, self._follow)
+
+    def trouble(self) -> str:
+        """See `GraphNode.trouble`."""
+        return self._trouble
+
+    def _load(self, bundle: Bundle) -> None:
+        bundle.manifest.check_fits(self.cell)
+        model = LearnedModel(bundle)
+        self._models.pop(bundle.digest, None)
+        self._models = dict([*self._models.items(), (bundle.digest, model)][-_KEPT:])
+        self._digest, self._manifest = bundle.digest, bundle.manifest
+        self.get_logger().info(f"serving version {bundle.manifest.version} of {bundle.origin}")
+
+    def _predict(self, request: Any, response: Any) -> None:
+        if not (model := self._models.get(request.models or self._digest)):
+            raise ModelError("the models this search began with are gone; send the goal again")
+        queries = conversions.queries_from(request, model.manifest)
+        conversions.fill_response(response, model.predict(queries))
+
+    def _describe(self, request: Any, response: Any) -> None:
+        response.digest, response.version = self._digest, self._manifest.version
+        if request.known != self._digest:
+            response.manifest = self._manifest.model_dump_json()
+
+    def _reload(self, request: Any, response: Any) -> None:
+        number = request.version or self._versions.served()
+        self._load(self._versions.read(number) if number else starting_models(self.options))
+        if request.version:
+            self._versions.serve(request.version)
+        self._followed, response.version = number, self._manifest.version
+
+    def _follow(self) -> None:
+        try:
+            if (number := self._versions.served()) and number != self._followed:
+                self._load(self._versions.read(number))
+                self._followed = number
+            self._trouble = ""
+        except SemError as error:
+            self._trouble = f"still serving version {self._manifest.version}: {error}"
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(Inference)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""The `world_state` node: from detections to blocks that can be planned with."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.time import Time
+from scipy.spatial.transform import Rotation
+from sem_msgs.msg import WorldState
+from std_srvs.srv import Trigger
+from vision_msgs.msg import Detection3DArray
+
+from sem_core.errors import PerceptionError
+from sem_core.tracking import Detection, Tracker
+from sem_planner_ros import conversions
+from sem_skills.ros.node import LATCHED, GraphNode, run_node
+from sem_skills.ros.scenes import scene_message
+
+try:
+    import tf2_ros
+except ImportError:
+    tf2_ros = None
+
+_STALE_S = 1.0
+# franka_description's root frame coincides with link 0.
+_ROOT_FRAME = "base"
+
+
+class WorldStateNode(GraphNode):
+    """Publishes after every frame of detections, and twice a second while there is none."""
+
+    def __init__(self) -> None:
+        super().__init__("world_state")
+        self._tracker = Tracker()
+        self._topic = self.resolve_topic_name(self.options.of_driver(self.options.detections))
+        self._heard, self._stamp = -_STALE_S, 0
+        self._problem = ""
+        self._publisher = self.create_publisher(WorldState, "world_state", LATCHED)
+        if tf2_ros:
+            self._transforms = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(self._transforms, self)
+        self.create_subscription(Detection3DArray, self._topic, self._see, qos_profile_sensor_data)
+        self.create_service(Trigger, "world_state/reset", self._reset)
+        self.create_timer(0.5, self._notice_silence)
+        self._notice_silence()
+
+    def trouble(self) -> str:
+        """See `GraphNode.trouble`. Blocks that move are no trouble."""
+        return "" if self._problem.endswith("is moving") else self._problem
+
+    def _see(self, message: Any) -> None:
+        self._heard, now = time.monotonic(), self.get_clock().now().nanoseconds
+        stamp = Time.from_msg(message.header.stamp).nanoseconds or now
+        try:
+            if abs(now - stamp) > _STALE_S * 1e9:
+                raise PerceptionError(
+                    f"the detections on {self._topic} are stale: their stamp is over "
+                    f"{_STALE_S:g} s from this machine's clock"
+                )
+            detections = self._in_base_frame(conversions.detections_from(message), message.header)
+            if stamp > self._stamp:
+                self._tracker.update(stamp / 1e9, detections)
+                self._stamp = stamp
+                self._publish(self._tracker.problem(), with_blocks=True)
+        except PerceptionError as error:
+            self._publish(str(error))
+
+    def _in_base_frame(self, detections: list[Detection], header: Any) -> list[Detection]:
+        frame, base = header.frame_id.lstrip("/"), self.options.frame
+        if frame in (base, _ROOT_FRAME):
+            return detections
+        foreign = f"the detections are in the frame {frame[:80]!r}, not {base}"
+        if not tf2_ros:
+            raise PerceptionError(f"{foreign}, and tf2_ros is not installed to transform them")
+        try:
+            # A camera on the wrist moves, so the newest transform does only as a last resort.
+            stamp = Time.from_msg(header.stamp)
+            when = stamp if self._transforms.can_transform(base, frame, stamp) else Time()
+            transform = self._transforms.lookup_transform(base, frame, when).transform
+        except tf2_ros.TransformException:
+            raise PerceptionError(f"{foreign}, and tf has no transform between them") from None
+        turn = Rotation.from_quat([getattr(transform.rotation, axis) for axis in "xyzw"])
+        shift = [getattr(transform.translation, axis) for axis in "xyz"]
+        return [replace(d, position=turn.apply(d.position) + shift) for d in detections]
+
+    def _notice_silence(self) -> None:
+        if time.monotonic() - self._heard > _STALE_S:
+            self._publish(f"waiting for detections on {self._topic}")
+
+    def _publish(self, problem: str, with_blocks: bool = False) -> None:
+        self._problem = problem
+        message = WorldState(problem=problem)
+        message.header.frame_id = self.options.frame
+        message.header.stamp = Time(nanoseconds=self._stamp).to_msg()
+        if with_blocks:
+            message.scene = scene_message(self._tracker.state())
+            message.since = Time(seconds=self._tracker.since()).to_msg()
+        self._publisher.publish(message)
+
+    def _reset(self, _: Any, response: Any) -> Any:
+        self._tracker, self._stamp = Tracker(), self.get_clock().now().nanoseconds
+        self._publish("the blocks were just forgotten")
+        response.success = True
+        return response
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(WorldStateNode)
+
+
+if __name__ == "__main__":
+    main()

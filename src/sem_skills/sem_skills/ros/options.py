@@ -1,0 +1,104 @@
+"""The parameters of the graph. Every node takes the same set, and so does each launch file."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from sem_core import State, Workcell, documents, grid_scene, load_scene
+from sem_core.documents import Schema
+
+PARENT_VARIABLE = "SEM_PARENT_PID"
+_WORD = "[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*"
+RosName = Annotated[str, Field(pattern=f"^/?({_WORD}(/{_WORD})*)?$", max_length=128)]
+
+
+class Options(Schema):
+    """See docs/interfaces.md."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    simulated: bool = False
+    namespace: RosName = Field("", description="Namespace of the nodes and of the driver")
+    workcell: str = Field("", description="Workcell file; default: the shipped one")
+    models: str = Field("", description="Model or run folder; default: run_dir's, or the shipped")
+    run_dir: str = Field("", description="Run folder; default: sem_planner in ROS_HOME")
+    speed_scale: float = Field(0.25, ge=0.02, le=1, description="Share of the trained speed")
+    max_replans: int = Field(5, ge=0, le=100, description="Replans before a goal fails")
+    learn_config: str = Field("extend", description="Config file or name for the learn action")
+    backend: str = Field("mujoco", description="Physics back end for learning")
+    workers: int = Field(0, ge=0, le=1024, description="Learning processes; 0: one per core")
+    ray_address: str = Field("", description="Ray cluster to learn on")
+
+    discovery_range: Literal["LOCALHOST", "SUBNET"] = Field(
+        "LOCALHOST", description="SUBNET reaches a driver or detector on another machine"
+    )
+    driver_namespace: RosName = Field("", description="Where the driver is, if not in namespace")
+    joint_prefix: RosName = Field("fr3", description="Joints are PREFIX_joint1 to PREFIX_joint7")
+    arm_controller: RosName = Field("", description="Default: PREFIX_arm_controller")
+    gripper_node: RosName = Field("franka_gripper", description="The gripper's node")
+    joint_states: RosName = Field("franka/joint_states", description="The arm's own joint states")
+    detections: RosName = Field("detections", description="A Detection3DArray topic")
+    base_frame: str = Field("", description="The robot's base frame; default: PREFIX_link0")
+
+    seed: int = Field(0, ge=0, lt=2**32, description="Seed of the scene and the faults")
+    blocks: str = Field("red=3,green=3", description="Blocks of the generated scene")
+    size: float = Field(0.04, description="Their edge length")
+    scene: str = Field("", description="Scene file, instead of a generated scene")
+    faults: str = Field("", description="Faults to inject, such as noise=0.003,drop=1")
+    time_scale: float = Field(4.0, ge=0.1, le=100, description="Simulated seconds per second")
+
+    def cell(self) -> Workcell:
+        """The workcell."""
+        return Workcell.load(self.workcell or None)
+
+    def start_scene(self, cell: Workcell, seed: int) -> State:
+        """The twin's blocks."""
+        if self.scene:
+            return load_scene(self.scene, cell)
+        blocks = documents.pairs(self.blocks, "blocks")
+        return grid_scene(cell, np.random.default_rng(seed), blocks, self.size)
+
+    def of_driver(self, name: str) -> str:
+        """A topic or action of the driver. The twin's live apart from any real robot's."""
+        space = self.driver_namespace or ("twin" if self.simulated else "")
+        return name if name.startswith("/") or not space else f"{space.rstrip('/')}/{name}"
+
+    @property
+    def controller(self) -> str:
+        """The trajectory controller's name."""
+        return self.arm_controller or f"{self.joint_prefix}_arm_controller"
+
+    @property
+    def joint_names(self) -> list[str]:
+        """The arm's joints, from the base."""
+        return [f"{self.joint_prefix}_joint{i}" for i in range(1, 8)]
+
+    @property
+    def frame(self) -> str:
+        """The frame that all positions are in."""
+        return self.base_frame or f"{self.joint_prefix}_link0"
+
+    @property
+    def run_folder(self) -> Path:
+        """Where executions are recorded and new models are learned."""
+        if self.run_dir:
+            return Path(self.run_dir)
+        if self.models and (Path(self.models) / "models").is_dir():
+            return Path(self.models)
+        return Path(os.environ.get("ROS_HOME") or Path.home() / ".ros") / "sem_planner"
+
+
+TWIN_ONLY = ("seed", "blocks", "size", "scene", "faults", "time_scale")
+HARDWARE_ONLY = (
+    "discovery_range",
+    "driver_namespace",
+    "joint_prefix",
+    "arm_controller",
+    "gripper_node",
+    "joint_states",
+    "detections",
+    "base_frame",
+)

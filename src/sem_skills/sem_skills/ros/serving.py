@@ -1,0 +1,126 @@
+"""Action servers and services whose errors become numbered results."""
+
+import threading
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.task import Future
+
+from sem_core import SemError
+from sem_core.errors import BusyError, CancelledError
+from sem_skills.ros.node import SpunNode
+
+# Clients take a few seconds without feedback for the server's death.
+_FEEDBACK_PERIOD_S = 0.5
+_RESULT_KEPT_S = 20
+
+
+class Goal:
+    """One accepted goal, as its worker thread sees it."""
+
+    def __init__(self, node: SpunNode, handle: Any, action: Any) -> None:
+        self.request, self.result = handle.request, action.Result()
+        self.feedback = action.Feedback()
+        self._node, self._handle = node, handle
+
+    def cancelled(self) -> bool:
+        """Whether the client has cancelled, or the node is shutting down."""
+        return bool(self._handle.is_cancel_requested or self._node.stopping.is_set())
+
+    def check(self) -> None:
+        """Raise `CancelledError` if the work should stop."""
+        if self._node.stopping.is_set():
+            raise CancelledError(f"{self._node.get_name()} is shutting down")
+        if self.cancelled():
+            raise CancelledError("the goal was cancelled")
+
+    def report(self, **fields: object) -> None:
+        """Change these fields of the feedback, and publish it."""
+        for name, value in fields.items():
+            setattr(self.feedback, name, value)
+        self._handle.publish_feedback(self.feedback)
+
+
+class Slots:
+    """How many goals may run at once, over all the servers that share it."""
+
+    def __init__(self, count: int, refusal: str) -> None:
+        self.free, self.refusal = count, refusal
+
+
+class GoalServer:
+    """Runs `work` on a thread for each goal.
+
+    Every goal is accepted, and a refused one is then aborted: a rejection could carry no reason.
+    """
+
+    def __init__(
+        self, node: SpunNode, action: Any, name: str, work: Callable[[Goal], None], slots: Slots
+    ) -> None:
+        self._node, self._action, self._work, self._slots = node, action, work, slots
+        self._goals: set[Goal] = set()
+        self._server = ActionServer(
+            node,
+            action,
+            name,
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            result_timeout=_RESULT_KEPT_S,
+        )
+        node.create_timer(_FEEDBACK_PERIOD_S, self._show_life)
+
+    def _show_life(self) -> None:
+        for goal in self._goals:
+            goal.report()
+
+    async def _execute(self, handle: Any) -> Any:
+        node, slots, goal = self._node, self._slots, Goal(self._node, handle, self._action)
+        if slots.free:
+            done = Future(executor=node.executor)
+
+            def run() -> None:
+                _guarded(node, lambda: self._work(goal), goal.result)
+                node.call_soon(lambda: done.set_result(None))
+
+            slots.free -= 1
+            node.goals_running += 1
+            self._goals.add(goal)
+            threading.Thread(target=run, daemon=True).start()
+            await done
+            self._goals.remove(goal)
+            node.goals_running -= 1
+            slots.free += 1
+        else:
+            goal.result.error_code, goal.result.error_msg = BusyError.code, slots.refusal
+        # The one place where a goal ends, on the thread that also handles cancels.
+        if goal.result.error_code == 0:
+            handle.succeed()
+        elif handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort()
+        return goal.result
+
+
+def serve(node: SpunNode, service: Any, name: str, work: Callable[[Any, Any], None]) -> None:
+    """Offer a service whose `work` fills in the response, or raises."""
+
+    def respond(request: Any, response: Any) -> Any:
+        _guarded(node, lambda: work(request, response), response)
+        return response
+
+    node.create_service(service, name, respond)
+
+
+def _guarded(node: SpunNode, work: Callable[[], None], result: Any) -> None:
+    try:
+        work()
+    except SemError as error:
+        result.error_code, result.error_msg = error.code, str(error)
+        node.get_logger().warning(str(error))
+    except Exception as error:
+        # A faulty plugin must cost one goal and not the node.
+        result.error_code, result.error_msg = SemError.code, f"internal error: {error!r}"
+        node.get_logger().error(traceback.format_exc())

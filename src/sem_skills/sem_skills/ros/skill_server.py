@@ -1,0 +1,106 @@
+"""The `skill_server` node: the only one that commands the robot."""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sem_msgs.action import ExecuteSkill, GoHome
+from sem_msgs.msg import Heartbeat
+
+from sem_core import InputError, registry
+from sem_core.errors import BusyError, PreconditionError, RobotError, UnavailableError
+from sem_core.motion.operator import Operator
+from sem_skills.ros.calling import Check, wait_for
+from sem_skills.ros.franka import FrankaClient
+from sem_skills.ros.node import GraphNode, run_node
+from sem_skills.ros.observer import Observer
+from sem_skills.ros.scenes import scene_message
+from sem_skills.ros.serving import Goal, GoalServer, Slots
+
+HEARTBEAT_LOST_S = 1.5
+_DRIVER_PATIENCE_S = 5.0
+
+
+class SkillServer(GraphNode):
+    """Serves `skills/<name>` for every skill, also those installed later, and `go_home`."""
+
+    def __init__(self) -> None:
+        super().__init__("skill_server")
+        self._robot, self._observer = FrankaClient(self), Observer(self)
+        self._operator = Operator(self._robot, self.cell, self.options.speed_scale)
+        self._arm = Slots(1, "the arm is busy with another goal")
+        self._servers = {"": GoalServer(self, GoHome, "go_home", self._go_home, self._arm)}
+        self._executors: dict[str, tuple[float, bool]] = {}
+        self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
+        self._offer_skills()
+        self.create_timer(2.0, self._offer_skills)
+
+    def trouble(self) -> str:
+        """See `GraphNode.trouble`."""
+        return self._robot.missing()
+
+    def _offer_skills(self) -> None:
+        for name in registry.skill_names():
+            if name not in self._servers:
+                work = partial(self._execute, name)
+                server = GoalServer(self, ExecuteSkill, f"skills/{name}", work, self._arm)
+                self._servers[name] = server
+
+    def _execute(self, name: str, goal: Goal) -> None:
+        (skill,) = registry.load_skills([name], self.cell)
+        check = self._take_arm(goal)
+        goal.report(phase="observing")
+        state = self._observer.current(check)
+        if len(goal.request.block_ids) and tuple(goal.request.block_ids) != state.ids:
+            raise PreconditionError(f"the blocks seen are now {list(state.ids)}")
+        goal.result.start = scene_message(state)
+        goal.report(phase="moving")
+        params, observe = np.array(goal.request.params), partial(self._observer.fresh, check)
+        goal.result.cost, final = self._operator.execute(skill, params, state, observe)
+        goal.result.final = scene_message(final)
+
+    def _go_home(self, goal: Goal) -> None:
+        check = self._take_arm(goal)
+        goal.report(phase="homing")
+        self._operator.go_home(self._observer.last_known(check), goal.request.release)
+
+    def _take_arm(self, goal: Goal) -> Check:
+        """Refuse the goal, or return what must be checked for as long as it moves the arm."""
+        caller, began = goal.request.caller, time.monotonic()
+        if caller.simulated and not self.options.simulated:
+            raise InputError("this goal comes from a simulation, but the arm here is real")
+
+        def owned_by_another() -> bool:
+            now, others = time.monotonic(), dict(self._executors)
+            others.pop(caller.owner, None)
+            return any(busy and now - heard < HEARTBEAT_LOST_S for heard, busy in others.values())
+
+        # The heartbeat that ends a goal may arrive just after its result.
+        if not wait_for(lambda: not owned_by_another(), 0.3):
+            raise BusyError("a solve_task goal owns the arm")
+
+        def check() -> None:
+            goal.check()
+            heard = max(began, self._executors.get(caller.owner, (began, True))[0])
+            if caller.owner and time.monotonic() - heard > HEARTBEAT_LOST_S:
+                raise UnavailableError("the executor has gone silent, so the arm was stopped")
+
+        if not wait_for(lambda: not self._robot.missing(), _DRIVER_PATIENCE_S, check):
+            raise RobotError(self._robot.missing().replace("waiting for", "cannot reach"))
+        self._robot.check = check
+        return check
+
+    def _on_heartbeat(self, message: Any) -> None:
+        now = time.monotonic()
+        alive = {owner: last for owner, last in self._executors.items() if now - last[0] < 600}
+        self._executors = alive | {message.owner: (now, message.busy)}
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(SkillServer)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""MuJoCo behind franka_ros2's interfaces."""

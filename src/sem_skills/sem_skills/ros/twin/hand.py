@@ -1,0 +1,91 @@
+"""The twin's gripper."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from franka_msgs import action as gripper
+from std_srvs.srv import Trigger
+
+from sem_core import Array, Grasp, Open
+from sem_core.motion.commands import GRIPPER_SPEED, MAX_OPENING
+from sem_core.sim import servo
+from sem_core.sim.backend import STRIDE
+from sem_core.sim.live import LivePhysics
+from sem_core.sim.snapshot import FINGERS
+from sem_skills.ros.node import GraphNode
+from sem_skills.ros.twin.goals import Running, offer
+
+
+class Hand:
+    """Accepts every goal. `on_grasp` sees each grasp first, and returns False to make it miss."""
+
+    def __init__(
+        self,
+        node: GraphNode,
+        physics: LivePhysics,
+        wake: Callable[[], None],
+        on_grasp: Callable[[float], bool],
+    ) -> None:
+        self.physics = physics
+        self.goal: Running | None = None
+        self._wake, self._on_grasp = wake, on_grasp
+        self._ahead = np.empty(0)
+        name = node.options.of_driver(node.options.gripper_node)
+        for action in (gripper.Move, gripper.Grasp, gripper.Homing):
+            offer(node, action, f"{name}/{action.__name__.lower()}", partial(self._begin, action))
+        node.create_service(Trigger, f"{name}/stop", self._on_stop)
+
+    def set_points(self) -> Array | None:
+        """For the next tick."""
+        if self.goal is None:
+            return None
+        if self.goal.handle.is_cancel_requested:
+            self.stop("")
+        elif len(self._ahead):
+            now, self._ahead = self._ahead[:STRIDE], self._ahead[STRIDE:]
+            return np.append(now, np.full(STRIDE - len(now), now[-1]))
+        else:
+            goal, gap = self.goal.request, self.physics.opening
+            if self._action is gripper.Grasp:
+                self._end(goal.width - goal.epsilon.inner < gap < goal.width + goal.epsilon.outer)
+            else:
+                self._end(abs(gap - getattr(goal, "width", MAX_OPENING)) < 0.004)
+        return None
+
+    def stop(self, reason: str) -> None:
+        """End the present goal, if there is one, with the fingers where they are."""
+        if self.goal:
+            self.physics.targets[FINGERS] = self.physics.opening / 2
+            self._end(False, reason)
+
+    def report(self) -> None:
+        """Publish feedback."""
+        if self.goal:
+            feedback = self._action.Feedback(current_width=self.physics.opening)
+            self.goal.handle.publish_feedback(feedback)
+
+    def _end(self, success: bool, error: str = "") -> None:
+        assert self.goal
+        self.goal.end(success, self._action.Result(success=success, error=error))
+        self.goal = None
+
+    def _begin(self, action: Any, running: Running) -> None:
+        self.stop("libfranka gripper: Command aborted!")
+        self.goal, self._action, goal = running, action, running.request
+        width, speed = getattr(goal, "width", MAX_OPENING), getattr(goal, "speed", GRIPPER_SPEED)
+        force = getattr(goal, "force", 0.0)
+        if not (0 <= width <= MAX_OPENING and speed > 1e-3 and 0 <= force < 200):
+            self._end(False, "libfranka gripper: Command failed!")
+        elif action is gripper.Grasp and not self._on_grasp(width):
+            self._end(False)
+        else:
+            command = Grasp(width, force) if action is gripper.Grasp else Open(width)
+            self._ahead = servo.finger_targets(command, self.physics.opening, speed)
+            self._wake()
+
+    def _on_stop(self, _: Any, response: Any) -> Any:
+        self.stop("libfranka gripper: Command aborted!")
+        response.success = True
+        return response
