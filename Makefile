@@ -25,7 +25,7 @@ lint: .venv/developing
 	$(BIN)/lint-imports
 
 test: setup lint
-	$(WITH_ROS) $(BIN)/pytest
+	$(WITH_ROS) $(BIN)/pytest -n 3 --dist loadfile
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(if $(HAVE_ROS),--system-site-packages) .venv
@@ -33,9 +33,10 @@ test: setup lint
 	$(PIP) --no-build-isolation -e '.[learn,$(if $(HAVE_ROS),colcon,ros)]'
 	touch $@
 
-# Isaac Gym's stubs use a keyword as a name, which stops mypy.
+# Isaac Gym's stubs use a keyword as a name and lack a top module; either would stop mypy.
 .venv/developing: .venv/installed
 	$(PIP) --no-build-isolation -e '.[dev,ray]'
 	$(PIP) --no-deps isaacgym-stubs
 	sed -i 's/\blambda\b/lambda_/' .venv/lib/*/site-packages/isaacgym-stubs/gymapi.pyi
+	cd .venv/lib/*/site-packages/isaacgym-stubs && touch __init__.pyi
 	touch $@

@@ -11,7 +11,7 @@ setup(
     name="sem_planner_ros",
     version="0.1.0",
     packages=find_packages(exclude=["test"]),
-    package_data={"sem_planner_ros": [f"_interfaces{'/*' * depth}.*" for depth in (2, 3, 4)]},
+    package_data={"sem_planner_ros": [f"_interfaces{'/*' * depth}.*" for depth in (1, 2, 3, 4)]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/sem_planner_ros"]),
         (SHARE, ["package.xml"]),

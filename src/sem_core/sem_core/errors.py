@@ -106,5 +106,5 @@ class UnavailableError(SemError):
 
 def error_from_code(code: int, message: str) -> SemError:
     """Rebuild an error that crossed a process boundary as a number and a text."""
-    kinds = [*SemError.__subclasses__(), ModelError, StorageError]
+    kinds: list[type[SemError]] = [*SemError.__subclasses__(), ModelError, StorageError]
     return next((kind for kind in kinds if kind.code == code), SemError)(message)

@@ -89,6 +89,10 @@ class Tracker:
         """The time of the oldest detection in `state`."""
         return min((track.seen[0][0] for track in self._blocks()), default=0.0)
 
+    def incomplete(self) -> bool:
+        """Whether something has been seen that is not yet part of `state`."""
+        return any(track.id is None and len(track.seen) > 1 for track in self._tracks)
+
     def problem(self) -> str:
         """Why `state` must not be acted on, or the empty string."""
         for track in self._blocks():
@@ -98,7 +102,7 @@ class Tracker:
             early, late = positions[: WINDOW // 2], positions[WINDOW // 2 :]
             if np.abs(early.mean(axis=0) - late.mean(axis=0)).max() > _MOVING:
                 return f"{name} is moving"
-        if any(track.id is None and len(track.seen) > 1 for track in self._tracks):
+        if self.incomplete():
             return "a new block is coming into view"
         return "" if self._blocks() else "no block is detected"
 

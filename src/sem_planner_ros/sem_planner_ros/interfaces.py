@@ -132,8 +132,8 @@ def _build(packages: list[str], target: Path) -> None:
         command = [str(python), "-m", "colcon", "build", "--merge-install", "--base-paths", "src"]
         command += ["--packages-select", *packages, "--cmake-args", "-DBUILD_TESTING=OFF"]
         command += [f"-DPython3_EXECUTABLE={python}", "--no-warn-unused-cli"]
-        # Most of the time would go on parsing the same headers for each interface.
-        command += ["-DCMAKE_UNITY_BUILD=ON", "-DCMAKE_UNITY_BUILD_BATCH_SIZE=0"]
+        command += [f"-DCMAKE_PROJECT_INCLUDE={work / 'src' / 'quick_build.cmake'}"]
+        command += [f"-DSEM_PYTHON_ONLY={_from_wheels()}"]
         try:
             subprocess.run(
                 command, cwd=work, env=variables, capture_output=True, timeout=_BUILD_S, check=True

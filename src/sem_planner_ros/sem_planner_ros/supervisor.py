@@ -63,7 +63,7 @@ class Supervisor:
             stdin=subprocess.DEVNULL,
             stdout=self._output or sys.stderr,
             stderr=self._output,
-            start_new_session=True,
+            process_group=0,
         )
 
     def respawn(self) -> None:

@@ -48,7 +48,7 @@ def check_backend(backend: Backend, cell: Workcell) -> list[Finding]:
 def _row(cell: Workcell, region: str) -> Array:
     box = cell.regions[region]
     middle = np.array([*box.center[:2], cell.floor(region) + _SIZE / 2])
-    return middle + np.outer([-1, 0, 1], [0.09, 0, 0])
+    return np.asarray(middle + np.outer([-1, 0, 1], [0.09, 0, 0]))
 
 
 def _state(*rows: Array) -> State:

@@ -85,7 +85,8 @@ class ZoneGuide(Guide):
         queues = [len(sets) - 1, *np.flatnonzero(at_start < best_within)]
         self._members = [np.flatnonzero(subsets[q]) for q in queues]
         self.weights = np.full(len(queues), epsilon)
-        self.harmless = (self._routes[:, None] <= self._routes[:, :, None]).all(axis=-1)
+        no_dearer = self._routes[:, None] <= self._routes[:, :, None]
+        self.harmless = np.asarray(no_dearer.all(axis=-1))
 
         self._useful = np.zeros((len(start.ids), _Z, len(surveys), len(queues)), bool)
         for column, members in enumerate(self._members):

@@ -146,7 +146,7 @@ class Planner:
         if not 1 <= len(state.ids) <= MAX_BLOCKS:
             raise InputError(f"{len(state.ids)} blocks; the planner takes 1 to {MAX_BLOCKS}")
         for block in np.flatnonzero(self.cell.zones(state.positions) == ZONES.index("outside")):
-            raise InputError(outside_problem(state, block, self.cell))
+            raise InputError(outside_problem(state, int(block), self.cell))
         task.check(state)
 
     def _guide(self, state: State, task: Task, settings: Settings) -> Guide:

@@ -45,9 +45,13 @@ class Tree:
         self.nodes = Nodes(
             start.positions[None].astype(np.float32),
             zones[None].astype(np.int8),
-            *(np.array([-1]) for _ in ("parent", "skill")),
-            np.zeros((1, self.width)),
-            *(np.array([value]) for value in (0.0, 1.0, 0.0, 0)),
+            parent=np.array([-1]),
+            skill=np.array([-1]),
+            params=np.zeros((1, self.width)),
+            cost=np.zeros(1),
+            confidence=np.ones(1),
+            g=np.zeros(1),
+            depth=np.zeros(1, int),
         )
 
     def add(self, new: Nodes) -> Array:

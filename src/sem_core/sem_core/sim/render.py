@@ -67,7 +67,9 @@ def _draw(job_file: str, gif: str) -> None:
             renderer.update_scene(data, camera)
             pictures.append(Image.fromarray(renderer.render()))
     # One palette for all frames lets the GIF store only what changes.
-    sample = Image.fromarray(np.vstack([pictures[0], pictures[len(pictures) // 2], pictures[-1]]))
+    sample = Image.fromarray(
+        np.vstack([np.array(pictures[i]) for i in (0, len(pictures) // 2, -1)])
+    )
     palette = sample.quantize(128, Image.Quantize.MAXCOVERAGE)
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
     durations = [_FRAME_MS] * len(rest) + [1500]

@@ -19,8 +19,8 @@ def scene(args: Namespace) -> None:
     """Print a scene file."""
     state = inputs.scene(args, Workcell.load(args.workcell), args.seed)
     content = {"format": 1, "size": state.size, "blocks": state.blocks()}
-    style = {"sort_keys": False, "default_flow_style": None, "allow_unicode": True}
-    print(json.dumps(content) if args.json else yaml.safe_dump(content, **style).rstrip())  # type: ignore[call-overload]
+    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    print(json.dumps(content) if args.json else text.rstrip())
 
 
 def plan(args: Namespace) -> int:

@@ -107,7 +107,8 @@ def collection(bench: Bench) -> Iterator[Row]:
         Simulator(bench.cell, recorder).run(
             [Trial(skills[t.skill], t.params, t.start) for t in done]
         )
-    steps, alone = sum(len(r.targets) for r in recorder.rollouts), {}
+    steps = sum(len(one.targets) for one in recorder.rollouts)
+    alone: dict[str, float] = {}
     for cores in sorted({1, min(2, len(os.sched_getaffinity(0)))}):
         with tempfile.TemporaryDirectory() as folder, open_workers(cores) as workers:
             list(workers.map(collect.seed_skill, jobs[:4]))

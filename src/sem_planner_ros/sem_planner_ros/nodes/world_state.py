@@ -62,7 +62,7 @@ class WorldStateNode(GraphNode):
             if stamp > self._stamp:
                 self._tracker.update(stamp / 1e9, detections)
                 self._stamp = stamp
-                self._publish(self._tracker.problem(), with_blocks=True)
+                self._publish(self._tracker.problem(), with_blocks=not self._tracker.incomplete())
         except PerceptionError as error:
             self._publish(str(error))
 

@@ -21,34 +21,50 @@ class Options(Schema):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     simulated: bool = False
-    namespace: RosName = Field("", description="Namespace of the nodes and of the driver")
-    workcell: str = Field("", description="Workcell file; default: the shipped one")
-    models: str = Field("", description="Model or run folder; default: run_dir's, or the shipped")
-    run_dir: str = Field("", description="Run folder; default: sem_planner in ROS_HOME")
-    speed_scale: float = Field(0.25, ge=0.02, le=1, description="Share of the trained speed")
-    max_replans: int = Field(5, ge=0, le=100, description="Replans before a goal fails")
-    learn_config: str = Field("extend", description="Config file or name for the learn action")
-    backend: str = Field("mujoco", description="Physics back end for learning")
-    workers: int = Field(0, ge=0, le=1024, description="Learning processes; 0: one per core")
-    ray_address: str = Field("", description="Ray cluster to learn on")
+    namespace: RosName = Field(default="", description="Namespace of the nodes and of the driver")
+    workcell: str = Field(default="", description="Workcell file; default: the shipped one")
+    models: str = Field(
+        default="", description="Model or run folder; default: run_dir's, or the shipped"
+    )
+    run_dir: str = Field(default="", description="Run folder; default: sem_planner in ROS_HOME")
+    speed_scale: float = Field(
+        default=0.25, ge=0.02, le=1, description="Share of the trained speed"
+    )
+    max_replans: int = Field(default=5, ge=0, le=100, description="Replans before a goal fails")
+    learn_config: str = Field(
+        default="extend", description="Config file or name for the learn action"
+    )
+    backend: str = Field(default="mujoco", description="Physics back end for learning")
+    workers: int = Field(
+        default=0, ge=0, le=1024, description="Learning processes; 0: one per core"
+    )
+    ray_address: str = Field(default="", description="Ray cluster to learn on")
 
     discovery_range: Literal["LOCALHOST", "SUBNET"] = Field(
-        "LOCALHOST", description="SUBNET reaches a driver or detector on another machine"
+        default="LOCALHOST", description="SUBNET reaches a driver or detector on another machine"
     )
-    driver_namespace: RosName = Field("", description="Where the driver is, if not in namespace")
-    joint_prefix: RosName = Field("fr3", description="Joints are PREFIX_joint1 to PREFIX_joint7")
-    arm_controller: RosName = Field("", description="Default: PREFIX_arm_controller")
-    gripper_node: RosName = Field("franka_gripper", description="The gripper's node")
-    joint_states: RosName = Field("franka/joint_states", description="The arm's own joint states")
-    detections: RosName = Field("detections", description="A Detection3DArray topic")
-    base_frame: str = Field("", description="The robot's base frame; default: PREFIX_link0")
+    driver_namespace: RosName = Field(
+        default="", description="Where the driver is, if not in namespace"
+    )
+    joint_prefix: RosName = Field(
+        default="fr3", description="Joints are PREFIX_joint1 to PREFIX_joint7"
+    )
+    arm_controller: RosName = Field(default="", description="Default: PREFIX_arm_controller")
+    gripper_node: RosName = Field(default="franka_gripper", description="The gripper's node")
+    joint_states: RosName = Field(
+        default="franka/joint_states", description="The arm's own joint states"
+    )
+    detections: RosName = Field(default="detections", description="A Detection3DArray topic")
+    base_frame: str = Field(default="", description="The robot's base frame; default: PREFIX_link0")
 
-    seed: int = Field(0, ge=0, lt=2**32, description="Seed of the scene and the faults")
-    blocks: str = Field("red=3,green=3", description="Blocks of the generated scene")
-    size: float = Field(0.04, description="Their edge length")
-    scene: str = Field("", description="Scene file, instead of a generated scene")
-    faults: str = Field("", description="Faults to inject, such as noise=0.003,drop=1")
-    time_scale: float = Field(4.0, ge=0.1, le=100, description="Simulated seconds per second")
+    seed: int = Field(default=0, ge=0, lt=2**32, description="Seed of the scene and the faults")
+    blocks: str = Field(default="red=3,green=3", description="Blocks of the generated scene")
+    size: float = Field(default=0.04, description="Their edge length")
+    scene: str = Field(default="", description="Scene file, instead of a generated scene")
+    faults: str = Field(default="", description="Faults to inject, such as noise=0.003,drop=1")
+    time_scale: float = Field(
+        default=4.0, ge=0.1, le=100, description="Simulated seconds per second"
+    )
 
     def cell(self) -> Workcell:
         """The workcell."""

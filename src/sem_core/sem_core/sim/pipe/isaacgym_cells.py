@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-# Isaac Gym refuses to load after torch.
-from isaacgym import gymapi, gymtorch  # isort: skip
+# Isaac Gym refuses to load after torch. Its stubs cover gymapi, but not gymtorch.
+from isaacgym import gymapi, gymtorch  # type: ignore[attr-defined]  # isort: skip
 import numpy as np
 import torch
 

@@ -58,10 +58,11 @@ def serve(start: Callable[[dict[str, Any]], Callable[[list[Any]], list[Any]]]) -
         except EOFError:
             return
         try:
+            frames: list[Any] = []
             if run is None:
                 if header["version"] != VERSION:
                     raise ValueError(f"protocol {header['version']}, but the worker has {VERSION}")
-                run, frames = start(header), []
+                run = start(header)
             else:
                 frames = run(list(zip(arrays[::2], header["sizes"], arrays[1::2])))
             replies.write(encode({}, frames))

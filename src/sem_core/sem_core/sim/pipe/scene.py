@@ -32,7 +32,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
         if name != "tray":
             add(robot, "link", name="base")
         for index in np.flatnonzero(model.body_rootid == model.body(body).id):
-            _add_link(robot, model, index, folder)
+            _add_link(robot, model, int(index), folder)
         ElementTree(robot).write(folder / f"{name}.urdf")
     hand = [panda.FINGER_STIFFNESS] * 2, [panda.FINGER_DAMPING] * 2
     return {

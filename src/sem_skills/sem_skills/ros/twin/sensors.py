@@ -68,7 +68,8 @@ class Sensors:
         """The links as markers, in place of the real driver's robot description."""
         if not self._robot.get_subscription_count():
             return
-        markers, turn = [], np.empty(4)
+        markers: list[Any] = []
+        turn = np.empty(4)
         for name in [*(f"link{i}" for i in range(8)), "hand"]:
             body = physics.data.body(name)
             marker = self._marker(len(markers), body.xpos, body.xquat, np.ones(3), 0.9)

@@ -1,0 +1,121 @@
+"""Trajectories, the checks before they are sent, and the way home."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sem_core import Grasp, Open, State, Waypoint, Workcell, documents
+from sem_core.errors import UnsafeMotionError
+from sem_core.motion import kinematics
+from sem_core.motion.operator import Operator, Robot
+from sem_core.motion.paths import build_motion, home_angles
+from sem_core.motion.safety import MotionChecker, check_limits
+
+CELL = Workcell.load()
+HOME, HOME_ANGLES = Waypoint(CELL.home), home_angles(CELL)
+BLOCK = State((0,), ("red",), np.array([[0.4, -0.1, 0.02]]))
+(REACH,) = build_motion([Waypoint([0.4, -0.1, 0.1])], HOME)
+
+
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@given(st.floats(0.32, 0.58), st.floats(-0.4, 0.25), st.floats(0.02, 0.3), st.floats(-1.5, 0))
+def test_a_line_is_straight_arrives_and_keeps_the_limits(x, y, z, yaw):
+    (line,) = build_motion([Waypoint([x, y, z], yaw=yaw)], HOME)
+    check_limits(line, HOME_ANGLES)
+    path = kinematics.forward(line.positions)[0]
+    np.testing.assert_allclose(path[-1], [x, y, z], atol=1e-4)
+    length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+    assert length == pytest.approx(np.linalg.norm(path[-1] - path[0]), abs=1e-3)
+    assert not line.velocities[-1].any()
+
+
+@pytest.mark.parametrize(
+    ("trajectory", "start", "message"),
+    [
+        (REACH, HOME_ANGLES + 0.1, "start away from its measured position"),
+        (REACH.slowed(4), HOME_ANGLES, "velocity limit"),
+        (replace(REACH, accelerations=REACH.accelerations * 5), HOME_ANGLES, "acceleration limit"),
+        (replace(REACH, positions=REACH.positions * np.nan), HOME_ANGLES, "NaN"),
+        (replace(REACH, positions=REACH.positions + 3), HOME_ANGLES + 3, "position limits"),
+        (replace(REACH, velocities=REACH.velocities + 1e-6), HOME_ANGLES, "end at rest"),
+    ],
+)
+def test_bad_trajectories_are_refused(trajectory, start, message):
+    with pytest.raises(UnsafeMotionError, match=message):
+        check_limits(trajectory, start)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (Waypoint([0.5, 0.0, -0.02]), "would hit"),
+        (Waypoint([0.23, -0.4, -0.1]), "bin_"),
+        (Waypoint([1.5, 0.0, 0.2]), "out of the arm's reach"),
+        (Waypoint([np.nan, 0.0, 0.2]), "malformed"),
+        (Open(0.2), "opens 0 to 0.08"),
+        (Grasp(0.04, force=500), "up to 70"),
+    ],
+)
+def test_bad_commands_are_refused(command, message):
+    with pytest.raises(UnsafeMotionError, match=message):
+        MotionChecker(CELL).check(build_motion([command], HOME), HOME_ANGLES, BLOCK, 0.08)
+
+
+class PerfectArm(Robot):
+    def __init__(self, angles, gap=0.08):
+        self.trace, self.gap = np.array([angles]), gap
+
+    def angles(self):
+        return self.trace[-1]
+
+    def opening(self):
+        return self.gap
+
+    def follow(self, trajectory):
+        self.trace = np.vstack([self.trace, trajectory.positions])
+        return trajectory.positions
+
+    def grip(self, command):
+        self.gap = command.width
+        return True
+
+
+def pointing_down_at(*position):
+    return kinematics.inverse(np.array([position]), kinematics.HAND_DOWN[None])[0][0]
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        np.array([0, -1, 0, -3, 0, 2, 1]) * np.pi / 4,
+        pointing_down_at(0.44, -0.36, -0.11),
+        pointing_down_at(0.4, -0.1, 0.024),
+    ],
+    ids=["the driver's start pose", "in the bin", "around a block"],
+)
+def test_the_arm_finds_its_way_home(start):
+    arm = PerfectArm(start)
+    Operator(arm, CELL, 0.25).go_home(BLOCK)
+    np.testing.assert_allclose(arm.angles(), HOME_ANGLES, atol=1e-6)
+
+
+def test_an_arm_that_is_stuck_or_holds_something_is_not_moved():
+    under, holding = pointing_down_at(0.5, 0.0, -0.03), pointing_down_at(0.4, -0.1, 0.024)
+    for arm, message in (
+        (PerfectArm(under), "no safe way"),
+        (PerfectArm(holding, 0.04), "hold a block"),
+    ):
+        with pytest.raises(UnsafeMotionError, match=message):
+            Operator(arm, CELL, 0.25).go_home(BLOCK)
+        assert len(arm.trace) == 1
+
+
+def test_the_real_controller_gets_the_simulators_gains():
+    config = yaml.safe_load((documents.CONFIG_DIR / "franka_controllers.yaml").read_text())
+    gains = config["/**"]["fr3_arm_controller"]["ros__parameters"]["gains"].values()
+    assert [gain["p"] for gain in gains] == kinematics.STIFFNESS.tolist()
+    assert [gain["d"] for gain in gains] == kinematics.DAMPING.tolist()

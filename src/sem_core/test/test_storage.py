@@ -1,0 +1,111 @@
+"""Models and transitions on disk."""
+
+import json
+import resource
+import shutil
+import sqlite3
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sem_core import State, Workcell
+from sem_core.errors import ModelError, StorageError
+from sem_core.learning.run_folder import open_run, writing
+from sem_core.learning.store import Store, Transition
+from sem_core.models.bundle import SHIPPED
+from sem_core.models.versions import Versions, load_models
+
+CELL = Workcell.load()
+
+
+def transition(x):
+    start = State((4,), ("grün",), np.array([[x, 0.0, 0.02]]))
+    return Transition(
+        "push", start, np.array([0.0, 0.1]), start.positions - [0, 0.1, 0], 0.9, "seed"
+    )
+
+
+@contextmanager
+def disk_full_at(size):
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, usual[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+
+
+def test_duplicates_are_left_out(tmp_path):
+    with open_run(tmp_path, CELL) as store:
+        store.commit("job/1", {}, [transition(0.4), transition(0.5)])
+        store.commit("job/2", {}, [transition(0.4)])
+        assert store.counts() == {"push": 2}
+
+
+def test_a_format_1_database_opens_whole(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.sqlite")) as old:
+        old.executescript((Path(__file__).parent / "format_1.sql").read_text("utf-8"))
+    with closing(Store(tmp_path / "old.sqlite")) as store:
+        ((read,), _), written = store.split("push", 0.0), transition(0.4)
+    assert (read.start.blocks(), read.cost, read.source) == (written.start.blocks(), 0.9, "seed")
+    np.testing.assert_array_equal([*read.end[0], *read.params], [*written.end[0], *written.params])
+
+
+def test_a_second_writer_is_refused(tmp_path):
+    with open_run(tmp_path, CELL), pytest.raises(StorageError, match="another process is learning"):
+        open_run(tmp_path, CELL).__enter__()
+
+
+def test_a_newer_database_is_refused_and_left_alone(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "transitions.sqlite")) as newer:
+        newer.execute("PRAGMA user_version = 2")
+    before = (tmp_path / "transitions.sqlite").read_bytes()
+    with pytest.raises(StorageError, match="format 2, newer"):
+        open_run(tmp_path, CELL).__enter__()
+    assert (tmp_path / "transitions.sqlite").read_bytes() == before
+
+
+def test_a_full_disk_loses_nothing(tmp_path):
+    bundle, versions = load_models(), Versions(tmp_path)
+    bundle.save(versions.path(1))
+    with open_run(tmp_path, CELL) as store:
+        store.commit("job/1", {}, [transition(0.4)])
+        with disk_full_at(60_000):
+            with pytest.raises(StorageError, match="full"):
+                store.commit("job/2", {}, [transition(x) for x in np.linspace(0, 1, 2000)])
+            with pytest.raises(StorageError, match="cannot write"), writing(tmp_path):
+                bundle.save(versions.path(2))
+    with open_run(tmp_path, CELL) as store:
+        assert (store.counts(), store.record("job/2")) == ({"push": 1}, None)
+    assert versions.numbers() == [1]
+    assert versions.read(1).digest == bundle.digest
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "message"),
+    [
+        ("bin_tilt.safetensors", lambda _: None, "bin_tilt.safetensors is missing"),
+        ("bin_tilt.safetensors", lambda data: data[:5000], "bin_tilt.safetensors is damaged"),
+        ("bin_tilt.safetensors", lambda data: data[:-4] + b"\0\0\0\1", "checksum"),
+        ("manifest.json", lambda data: data[:100], "manifest.json is damaged"),
+        (
+            "manifest.json",
+            lambda data: json.dumps(json.loads(data) | {"format": 2}).encode(),
+            "upgrade",
+        ),
+    ],
+)
+def test_damaged_models_are_named(tmp_path, name, damage, message):
+    folder = shutil.copytree(SHIPPED, tmp_path / "models")
+    content = damage((folder / name).read_bytes())
+    (folder / name).write_bytes(content) if content else (folder / name).unlink()
+    with pytest.raises(ModelError, match=message):
+        load_models(folder)
+
+
+def test_models_know_their_workcell():
+    slippery = CELL.model_copy(update={"bin": CELL.bin.model_copy(update={"friction": 0.1})})
+    with pytest.raises(ModelError, match=r"another workcell \(bin.friction differ"):
+        load_models().manifest.check_fits(slippery)

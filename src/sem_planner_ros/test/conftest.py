@@ -1,0 +1,75 @@
+import json
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from sem_planner_ros import interfaces
+
+# Test modules import the interfaces, so they are built before collection.
+interfaces.environment()
+ROOT = Path(__file__).parents[3]
+
+
+class Sem:
+    command = (sys.executable, "-m", "sem_planner_ros.cli.main")
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __call__(self, *words, **variables):
+        command, env = [*self.command, *map(str, words)], os.environ | variables
+        done = subprocess.run(
+            command, cwd=self.folder, env=env, capture_output=True, text=True, timeout=500
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    def json(self, *words, status=0, **variables):
+        done = self(*words, "--json", **variables)
+        assert done.returncode == status, done.stderr
+        return json.loads(done.stdout)
+
+    def start(self, *words, **options):
+        return subprocess.Popen([*self.command, *map(str, words)], cwd=self.folder, **options)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_ros_home(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ROS_HOME", str(tmp_path_factory.mktemp("ros")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture
+def sem(tmp_path):
+    (tmp_path / "a folder").mkdir()
+    return Sem(tmp_path / "a folder")
+
+
+@pytest.fixture
+def background():
+    with ThreadPoolExecutor(2) as pool:
+        yield pool.submit
+
+
+@pytest.fixture
+def children():
+    """A list for processes that must not outlive the test."""
+    started = []
+    yield started
+    for process in started:
+        process.terminate()
+    for process in started:
+        try:
+            process.wait(20)
+        finally:
+            process.kill()

@@ -1,0 +1,75 @@
+"""One simulated graph of real processes, shared by the tests in this folder."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+from rclpy.qos import qos_profile_sensor_data
+from sem_msgs.action import SolveTask
+from sensor_msgs.msg import JointState
+
+from sem_planner_ros.simulation import simulation
+from sem_skills.ros.calling import ActionCaller, ServiceCaller, wait_for
+
+
+class Rig:
+    def __init__(self, client, supervisor, folder):
+        self.client, self.supervisor, self.folder = client, supervisor, folder
+        self.angles, self._made = np.zeros(7), {}
+        self.listen(JointState, "twin/franka/joint_states", qos_profile_sensor_data, self._on_arm)
+
+    def _on_arm(self, message):
+        self.angles = np.array(message.position)
+
+    def _create(self, key, make):
+        if key not in self._made:
+            self.client.node.call_soon(lambda: self._made.update({key: make()}))
+            assert wait_for(lambda: key in self._made, 10)
+        return self._made[key]
+
+    def listen(self, kind, topic, qos, callback):
+        self._create(
+            callback, lambda: self.client.node.create_subscription(kind, topic, callback, qos)
+        )
+
+    def action(self, kind, name, copy=0):
+        return self._create((name, copy), lambda: ActionCaller(self.client.node, kind, name))
+
+    def service(self, kind, name, **fields):
+        caller = self._create(name, lambda: ServiceCaller(self.client.node, kind, name))
+        return caller.call(kind.Request(**fields))
+
+    def solve(self, check=lambda: None, on_feedback=lambda _: None, **fields):
+        return self.client.solve.result(SolveTask.Goal(**fields), 300, check, on_feedback)
+
+    def await_motion(self):
+        start = self.angles
+        assert wait_for(lambda: np.abs(self.angles - start).max() > 0.05, 60)
+
+    def comes_to_rest(self):
+        def still():
+            before = self.angles
+            time.sleep(0.5)
+            return np.abs(self.angles - before).max() < 1e-3
+
+        return wait_for(still, 20)
+
+
+@pytest.fixture(scope="module")
+def _graph(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("graph")
+    (folder / "site").mkdir()
+    (folder / "learn.yaml").write_text("{rounds: 1, start_from: shipped}")
+    given = {"run_dir": folder / "run", "learn_config": folder / "learn.yaml", "time_scale": 12}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(folder / "site"), prepend=os.pathsep)
+        given = {name: str(value) for name, value in given.items()} | {"blocks": "red=1,green=1"}
+        with simulation(given) as (client, supervisor):
+            yield Rig(client, supervisor, folder)
+
+
+@pytest.fixture
+def rig(_graph):
+    _graph.client.new_scene(None, seed=7)
+    return _graph

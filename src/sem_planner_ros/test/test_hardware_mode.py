@@ -1,0 +1,82 @@
+"""The graph for a real arm, with the twin standing in under the driver's names."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from rclpy.time import Time
+from sem_msgs.action import GoHome
+from sem_msgs.msg import Caller, ErrorCode, WorldState
+from vision_msgs.msg import Detection3D, Detection3DArray
+
+from sem_planner_ros import graph
+from sem_planner_ros.client import connected
+from sem_planner_ros.supervisor import private_domain
+from sem_skills.ros.calling import wait_for
+from sem_skills.ros.node import LATCHED
+
+PANDA = ["joint_prefix:=panda", "gripper_node:=panda_gripper"]
+
+
+def said(client, name, words):
+    return wait_for(lambda: name in client.statuses and words in client.statuses[name].message, 60)
+
+
+def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children):
+    with private_domain(), connected("left") as client:
+        children.append(sem.start("up", "real", "namespace:=left", "speed_scale:=0.5", *PANDA))
+        assert said(
+            client, "skill_server", "waiting for the franka_ros2 driver: /left/franka/joint_states"
+        )
+        assert said(client, "world_state", "waiting for detections on /left/detections")
+
+        twin = [sys.executable, "-m", "sem_skills.ros.twin.franka_twin", "--ros-args"]
+        for parameter in (*PANDA, "driver_namespace:=/left", "time_scale:=20", "blocks:=red=1"):
+            twin += ["-p", parameter]
+        children.append(subprocess.Popen(twin))
+        client.await_ready([node.name for node in graph.NODES])
+        simulated = GoHome.Goal(caller=Caller(simulated=True))
+        assert client.home.result(simulated, 30).error_code == ErrorCode.BAD_INPUT
+        assert sem.json("goal", "--task", "D", "--namespace", "left")["success"]
+
+        pids = [
+            int(status.hardware_id[4:])
+            for name, status in client.statuses.items()
+            if name != "franka_twin"
+        ]
+        children[0].send_signal(signal.SIGINT)
+        assert children[0].wait(30) == 0
+        assert not [pid for pid in pids if os.path.exists(f"/proc/{pid}")]
+
+
+def test_world_state_refuses_stale_and_foreign_detections_by_name(children):
+    with private_domain(), connected() as client:
+        node, states = client.node, [WorldState()]
+        publisher = node.create_publisher(Detection3DArray, "detections", 10)
+        node.call_soon(
+            lambda: node.create_subscription(WorldState, "world_state", states.append, LATCHED)
+        )
+        children.append(
+            subprocess.Popen([sys.executable, "-m", "sem_planner_ros.nodes.world_state"])
+        )
+
+        def publish_until(condition, frame="fr3_link0", stamp=None):
+            message = Detection3DArray(detections=[Detection3D()])
+            message.detections[0].bbox.center.position.x = 0.4
+
+            def publish():
+                message.header.frame_id = frame
+                message.header.stamp = (stamp or node.get_clock().now()).to_msg()
+                publisher.publish(message)
+
+            return wait_for(lambda: condition(states[-1]), 60, publish)
+
+        assert publish_until(
+            lambda state: "in the frame 'camera', not fr3_link0" in state.problem, "camera"
+        )
+        assert publish_until(lambda state: "are stale" in state.problem, stamp=Time(seconds=5))
+        assert publish_until(lambda state: state.scene.blocks and not state.problem)
+        assert states[-1].scene.blocks[0].position.x == pytest.approx(0.4)
+        assert wait_for(lambda: "waiting for detections" in states[-1].problem, 30)

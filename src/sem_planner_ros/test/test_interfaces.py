@@ -1,0 +1,44 @@
+"""The interface packages."""
+
+import importlib
+import json
+from pathlib import Path
+
+import pytest
+from sem_msgs.msg import ErrorCode
+
+from sem_core import errors
+from sem_core.errors import UnavailableError
+from sem_planner_ros import interfaces
+
+UPSTREAM = {
+    "control_msgs/action/FollowJointTrajectory": "738ebcb7a2d7cfa42f9f1001cc99ce3a4383d1cfe508015d9be8485e4b1c66f6",  # noqa: E501
+    "franka_msgs/action/Grasp": "8e8a4bb9d96564ae56fb2d47e932c65656316f5c10365958a26df3517a06bb92",
+    "franka_msgs/action/Move": "ff1f93537cae0ce92792433e368199606771ad62bb819d78078bfe37144d3ef1",
+    "franka_msgs/action/Homing": "2156a4bd902561e59e6081ba94428daf9a453f960596f8b7ca12e8281e0caeeb",
+    "vision_msgs/msg/Detection3DArray": "793f5eab9595ac1c0da07873cc859db42eae51f0ee76056db8562515d830e018",  # noqa: E501
+}
+
+
+@pytest.mark.parametrize("name", UPSTREAM)
+def test_type_hashes_are_upstreams(name):
+    prefix = Path(importlib.import_module(name.split("/")[0]).__file__).parents[4]
+    hashes = json.loads((prefix / "share" / f"{name}.json").read_text())["type_hashes"]
+    assert {"type_name": name, "hash_string": f"RIHS01_{UPSTREAM[name]}"} in hashes
+
+
+def test_the_message_lists_every_error_code():
+    raised = {kind.code for kind in vars(errors).values() if hasattr(kind, "code")}
+    assert {
+        getattr(ErrorCode, name)
+        for name in dir(type(ErrorCode))
+        if name.isupper() and name[0] != "_"
+    } == raised | {0}
+
+
+def test_a_missing_compiler_is_named_with_its_package(monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(
+        UnavailableError, match=r"C\+\+ compiler.*apt-get install build-essential cmake"
+    ):
+        interfaces._check_tools()

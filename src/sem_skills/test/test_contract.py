@@ -1,0 +1,80 @@
+"""What every registered skill and task must keep to, other people's included."""
+
+import numpy as np
+import pytest
+
+from sem_core import InputError, grid_scene, load_task, registry
+from sem_core.scenes import scattered_scene
+from sem_core.search.plan import Step
+from sem_core.search.sampling import sample_valid
+from sem_core.sim.backends import shared_simulator
+from sem_core.sim.snapshot import ARM, BIN, TRAY
+from sem_core.sim.world import SimulatedWorld
+from sem_core.skill import check_parameters
+
+SKILLS = sorted({*registry.skill_names(), "push"})
+TASKS = sorted({*registry.task_names(), "front_row"})
+
+
+@pytest.fixture(autouse=True)
+def _with_the_example(example_package, monkeypatch):
+    monkeypatch.syspath_prepend(example_package)
+
+
+@pytest.fixture(scope="module")
+def states(cell):
+    rng = np.random.default_rng(0)
+    like = grid_scene(cell, rng)
+    return like.at(np.array([scattered_scene(cell, rng, like).positions for _ in range(60)]))
+
+
+@pytest.mark.parametrize("name", SKILLS)
+def test_samples_are_seeded_in_range_and_judged_row_by_row(name, cell, states):
+    (skill,), before = registry.load_skills([name], cell), states.positions.copy()
+    params = skill.sample(states, np.random.default_rng(1))
+    np.testing.assert_array_equal(params, skill.sample(states, np.random.default_rng(1)))
+    valid = skill.precondition(states, params)
+    assert valid.any()
+    for row, positions in enumerate(states.positions):
+        check_parameters(skill, states.at(positions), params[row])
+        assert skill.precondition(states.at(positions[None]), params[row, None])[0] == valid[row]
+    np.testing.assert_array_equal(states.positions, before)
+
+
+@pytest.mark.parametrize("name", SKILLS)
+def test_a_skill_passes_the_safety_checks_and_restores_the_cell(name, cell, states):
+    (skill,) = registry.load_skills([name], cell)
+    owners, params = sample_valid(skill, states, 1, np.random.default_rng(2))
+    for owner, chosen in list(zip(owners, params, strict=True))[:2]:
+        state = states.at(states.positions[owner])
+        world = SimulatedWorld(shared_simulator("mujoco", cell), state, [skill])
+        assert world.execute(Step(name, chosen, state, 0.0), state) > 0
+        change = np.abs(world.frames[-1] - world.frames[0])
+        assert change[ARM].max() < 0.01
+        assert max(*change[TRAY][:3], change[BIN]) < 0.003
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_a_heuristic_is_finite_and_zero_at_the_goal(name, cell, states):
+    task = load_task(name, cell)
+    task.check(states.at(states.positions[0]))
+    # Every colour's blocks at the middle of every region, which includes goal states.
+    spots = [box.center - [0, 0.1 * (region == "table"), 0] for region, box in cell.regions.items()]
+    heaps = [[red] * 3 + [green] * 3 for red in spots for green in spots]
+    batch = states.at(np.concatenate([states.positions, heaps]))
+    satisfied, estimates = task.satisfied(batch), task.heuristic(batch)
+    assert satisfied.shape == estimates.shape == (len(batch.positions),)
+    assert (np.isfinite(estimates) & (estimates >= 0)).all()
+    assert not estimates[satisfied].any()
+    assert not satisfied.all()
+
+
+def test_a_broken_plugin_is_named_and_the_others_work(tmp_path, monkeypatch, cell):
+    about = tmp_path / "broken-1.dist-info"
+    about.mkdir()
+    (about / "METADATA").write_text("Name: broken\nVersion: 1\n")
+    (about / "entry_points.txt").write_text("[sem.skills]\njuggle = no_such_module:Juggle\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match="'juggle' .* failed to load: .*no_such_module"):
+        registry.load_skills(["juggle"], cell)
+    assert registry.skill_names() == SKILLS
