@@ -25,6 +25,7 @@ from sem_core.task import RegionTask, Task, holds, misplaced
 from sem_core.workcell import ZONES, Workcell
 
 _GUIDED_EPSILON = 2.5
+_USUAL_STEPS, _MOST_EFFORT = 4, 5
 _SAME_STATE = 0.005
 # The tree is begun afresh at this many block positions, which bounds the memory.
 _TREE_LIMIT = 900_000
@@ -178,7 +179,10 @@ class Planner:
             alive = True
             while alive and expander.tree.size * len(search.start.ids) < _TREE_LIMIT:
                 alive = not budget.spent() and engine.advance(budget)
-                due = not alive or expander.work >= effort
+                # A longer plan has more ways to be improved.
+                steps = expander.tree.nodes.depth[engine.best or 0]
+                longer = max(1, steps / _USUAL_STEPS) ** settings.effort_exponent
+                due = not alive or expander.work >= effort * min(longer, _MOST_EFFORT)
                 if engine.best is not None and due and settings.refinement:
                     for _ in range(2):
                         engine.offer(refine(expander, search.task, engine.best, search.rng))

@@ -22,6 +22,7 @@ class Settings(Schema):
 
     anytime: bool = False
     effort: int = Field(default=3000, ge=0)
+    effort_exponent: float = Field(default=2.0, ge=0, le=4)
     risk_weight: float = Field(default=10.0, ge=0)
     least_confidence: float = Field(default=0.2, ge=0, le=1)
     # The additions to the paper's search, each of which `sem bench ablation` switches off.
