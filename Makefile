@@ -10,7 +10,7 @@ WITH_ROS := eval "$$($(BIN)/sem env)" &&
 # sem_msgs is built by `sem env`, together with whichever stand-ins from compat/ are needed.
 setup: .venv/installed
 	$(BIN)/sem env > /dev/null
-	$(WITH_ROS) $(BIN)/python -m colcon --log-base /dev/null build --base-paths src \
+	$(WITH_ROS) $(BIN)/python -m colcon --log-level error --log-base /dev/null build --base-paths src \
 	  --packages-ignore sem_msgs --symlink-install --event-handlers status- summary- console_start_end-
 
 demo: setup

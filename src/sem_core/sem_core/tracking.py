@@ -112,7 +112,8 @@ class Tracker:
     def _match(self, detections: Sequence[Detection]) -> dict[int, _Track]:
         if not (self._tracks and detections):
             return {}
-        last = np.array([track.seen[-1][1].position for track in self._tracks])
+        # A median, so that one wrong match is undone in the next frame.
+        last = np.array([np.median(track.positions, axis=0) for track in self._tracks])
         gaps = np.linalg.norm(np.array([d.position for d in detections])[:, None] - last, axis=2)
         labels = [d.label for d in detections]
         unique = [label if labels.count(label) == 1 else "" for label in labels]

@@ -53,7 +53,7 @@ def test_bad_trajectories_are_refused(trajectory, start, message):
     ("command", "message"),
     [
         (Waypoint([0.5, 0.0, -0.02]), "would hit"),
-        (Waypoint([0.23, -0.4, -0.1]), "bin_"),
+        (Waypoint([0.215, -0.4, -0.02]), "bin_"),
         (Waypoint([1.5, 0.0, 0.2]), "out of the arm's reach"),
         (Waypoint([np.nan, 0.0, 0.2]), "malformed"),
         (Open(0.2), "opens 0 to 0.08"),

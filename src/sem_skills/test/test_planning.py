@@ -141,7 +141,8 @@ def test_the_models_are_less_sure_near_a_region_border(setup):
     lips = np.linspace(-0.6, -0.27, 60)[:, None]
     (found,) = setup.planner().model.predict([Query("tray_slide", loaded, lips)])
     sureness, from_border = found.zones[:, 0].max(axis=1), np.abs(found.positions[:, 0, 1] + 0.47)
-    assert sureness[from_border.argmin()] < 0.9 < sureness[from_border.argmax()]
+    assert from_border[sureness.argmin()] < 0.03
+    assert sureness.min() < 0.7 < 0.99 < sureness[from_border.argmax()]
 
 
 @pytest.mark.parametrize("fault", ["drop", "miss"])
@@ -154,6 +155,7 @@ def test_closed_loop_recovers_where_open_loop_fails(setup, fault):
 
 
 def test_success_is_observed_and_not_predicted(setup):
-    episode, _ = replace(job(setup, "B", blocks=PAIR), faults=Faults(drop=1), seed=3).run()
+    picking = job(replace(setup, skills=["pick_place"]), "B", blocks=PAIR)
+    episode, _ = replace(picking, faults=Faults(drop=1), seed=3).run()
     assert isinstance(episode.error, GoalNotReachedError)
     assert "block 0 (red) is not in bin" in str(episode.error)

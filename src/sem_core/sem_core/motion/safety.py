@@ -17,6 +17,7 @@ START_TOLERANCE_RAD = 0.03
 _CHECK_PERIOD = 0.02
 # The tray is pressed against its stops on purpose, by a little less than this.
 _ALLOWED_DEPTH = {"tray": 0.004}
+_World = tuple[mujoco.MjModel, mujoco.MjData, Array]
 
 
 class MotionChecker:
@@ -24,7 +25,7 @@ class MotionChecker:
 
     def __init__(self, cell: Workcell) -> None:
         self._cell = cell
-        self._worlds: dict[tuple[int, float], tuple[mujoco.MjModel, mujoco.MjData]] = {}
+        self._worlds: dict[tuple[int, float, str, bool], _World] = {}
 
     def check(
         self, motion: Motion, start: Array, state: State, opening: float, avoid_blocks: bool = False
@@ -70,27 +71,33 @@ class MotionChecker:
         return scenes
 
     def _check_collisions(self, scenes: Array, state: State, held: str, avoid_blocks: bool) -> None:
-        key = len(state.ids), state.size
+        key = len(state.ids), state.size, held, avoid_blocks
         if key not in self._worlds:
-            model = build_model(self._cell, state.colors, state.size, self_collision=True)
-            self._worlds[key] = model, mujoco.MjData(model)
-        model, data = self._worlds[key]
+            self._worlds[key] = self._world(state, held, avoid_blocks)
+        model, data, forbidden = self._worlds[key]
         names = [model.geom(i).name for i in range(model.ngeom)]
-        forbidden = np.array([[_forbidden(a, b, held, avoid_blocks) for a in names] for b in names])
         allowance = np.array([_ALLOWED_DEPTH.get(name.split("_")[0], 0.0) for name in names])
         for scene in scenes:
             data.qpos[:] = scene
             mujoco.mj_kinematics(model, data)
             mujoco.mj_collision(model, data)
+            if not data.ncon:
+                continue
             a, b = data.contact.geom.T
-            hits = (forbidden[a, b] | forbidden[b, a]) & (
-                -data.contact.dist > np.maximum(allowance[a], allowance[b])
-            )
+            hits = forbidden[a, b] & (-data.contact.dist > np.maximum(allowance[a], allowance[b]))
             for hit in np.flatnonzero(hits):
                 tool = kinematics.forward(scene[None, ARM])[0][0].round(3).tolist()
                 raise UnsafeMotionError(
                     f"{names[a[hit]]} would hit {names[b[hit]]} with the hand at {tool}"
                 )
+
+    def _world(self, state: State, held: str, avoid_blocks: bool) -> _World:
+        model = build_model(self._cell, state.colors, state.size, self_collision=True)
+        names = [model.geom(i).name for i in range(model.ngeom)]
+        forbidden = np.array([[_forbidden(a, b, held, avoid_blocks) for a in names] for b in names])
+        # Things that only rest on each other need not be tested against each other.
+        model.geom_contype[~forbidden.any(axis=0)] = 0
+        return model, mujoco.MjData(model), forbidden | forbidden.T
 
 
 def _forbidden(mover: str, other: str, held: str, avoid_blocks: bool) -> bool:

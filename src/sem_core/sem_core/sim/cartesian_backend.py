@@ -9,7 +9,7 @@ from sem_core.sim.mujoco_backend import MujocoBackend
 from sem_core.sim.snapshot import ARM
 from sem_core.state import Array
 
-STIFFNESS = np.array([2000.0, 2000.0, 2000.0, 150.0, 150.0, 150.0])
+STIFFNESS = np.array([2600.0, 2600.0, 2600.0, 150.0, 150.0, 150.0])
 # Set points lead the path by about this long, so this damping acts on the velocity error.
 _LEAD_S = 0.05
 _POSTURE_STIFFNESS = 40.0
