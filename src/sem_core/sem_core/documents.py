@@ -85,7 +85,7 @@ def validate(
     if problem["type"] == "extra_forbidden":
         close = difflib.get_close_matches(str(place[-1]).lower(), _keys_of(schema), 1, 0.5)
         message = "unknown key; " + (f"did you mean {close[0]!r}?" if close else "remove it")
-    elif problem["type"] == "missing":
+    elif problem["type"] == "missing" or given is None:
         message = "this value is missing; add it"
     elif problem["type"] == "model_type":
         message = "expected 'key: value' entries here"

@@ -34,7 +34,7 @@ class RayWorkers(Workers):
         self._ray: Any = ray
         try:
             ray.init(address, log_to_driver=False, logging_level="ERROR")
-        except (ConnectionError, RuntimeError, ValueError) as error:
+        except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
             raise UnavailableError(f"cannot join the Ray cluster at {address}: {error}") from None
         self._run = ray.remote(max_retries=RETRIES)(_run)
 

@@ -18,13 +18,19 @@ DEFAULT_BLOCKS = {"red": 3, "green": 3}
 _SLACK = 0.006
 
 
+def _name(text: str) -> str:
+    if text[-1] in ".,;":
+        raise ValueError(f"remove the {text[-1]!r} after {text[:-1]!r}")
+    return normal_name(text)
+
+
 def _graspable(size: float) -> float:
     if not 0.015 <= size <= 0.05:
         raise ValueError(f"a block's edge must be between 0.015 and 0.05 m, not {size:g}")
     return size
 
 
-Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(normal_name)]
+Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_name)]
 BlockId = Annotated[int, Field(ge=0, lt=2**31)]
 Size = Annotated[Metres, AfterValidator(_graspable)]
 

@@ -14,7 +14,7 @@ DEFAULT_SIZE = 0.04
 
 def normal_name(name: str) -> str:
     """One spelling for names that differ only in case, spacing or Unicode form."""
-    return unicodedata.normalize("NFC", " ".join(name.split()).casefold())
+    return unicodedata.normalize("NFKC", " ".join(name.split()).casefold())
 
 
 @dataclass(frozen=True, eq=False)

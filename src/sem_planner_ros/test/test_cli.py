@@ -38,7 +38,9 @@ def test_scene_plan_and_run_fit_together(sem):
     (sem.folder / "my scene.yaml").write_text(sem("scene", "--seed", 4, *PAIR).stdout)
     given = ("--scene", "my scene.yaml", "--task", "D")
     (sem.folder / "plan.json").write_text(sem("plan", *given, "--json").stdout)
-    episode = sem.json("run", *given, "--plan", "plan.json", "--gif", "x.gif", MUJOCO_GL="broken")
+    episode = sem.json(
+        "run", *given, "--plan", "plan.json", "--gif", "x.gif", MUJOCO_GL="x", SEM_GL="x"
+    )
     assert (episode["success"], episode["error_msg"], episode["replans"]) == (True, "", 0)
     assert episode["cost"] == pytest.approx(
         sum(step["cost"] for step in episode["steps"]), abs=1e-3

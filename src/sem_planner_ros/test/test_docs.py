@@ -15,7 +15,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r'^```(sh|python|yaml)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if FENCE.search(p.read_text())], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if FENCE.search(p.read_text())], ids=lambda p: p.name
+)
 def test_fenced_examples_run(page, tmp_path):
     """Titled blocks are saved as files. Indented ones are slow or need a robot, and are left."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -24,7 +26,9 @@ def test_fenced_examples_run(page, tmp_path):
             (tmp_path / title).write_text(text)
             continue
         command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
-        done = subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, timeout=300)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, timeout=300
+        )
         assert done.returncode == 0, done.stderr
 
 
@@ -39,4 +43,6 @@ def test_links_lead_somewhere():
 
 def test_every_launch_argument_is_documented():
     text = (ROOT / "docs/interfaces.md").read_text()
-    assert [name for name in graph.arguments(True) | graph.arguments(False) if f"`{name}`" not in text] == []
+    assert [
+        name for name in graph.arguments(True) | graph.arguments(False) if f"`{name}`" not in text
+    ] == []

@@ -1,13 +1,13 @@
 """`sem learn` through kills: of itself, and of a Ray node."""
 
 import json
-import os
+import secrets
 import signal
-import socket
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing, suppress
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
@@ -72,88 +72,49 @@ def gone(process):
     return True
 
 
-def kill_tree(process):
-    with suppress(psutil.NoSuchProcess):
-        for member in [parent := psutil.Process(process.pid), *parent.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                member.kill()
-    process.wait(10)
-
-
 @pytest.fixture
-def ray_cluster(monkeypatch):
-    pytest.importorskip("ray", reason="the ray extra is not installed")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    nodes = []
+def cluster(monkeypatch):
     # A short path, since Ray puts Unix sockets in it.
     with TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True) as home:
         # Without this file a head asks the cloud metadata services, even with usage reporting off.
-        with open(f"{home}/ray_bootstrap_config.yaml", "w") as file:
-            file.write("{}")
-        variables = {"HOME": home, "RAY_TMPDIR": home, "RAY_USAGE_STATS_ENABLED": "0"}
-        variables |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_health_check_period_ms": "500"}
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        variables = {
+            "HOME": home,
+            "RAY_TMPDIR": home,
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        }
         for name, value in variables.items():
             monkeypatch.setenv(name, value)
-        start = [
-            sys.executable,
-            "-m",
-            "ray.scripts.scripts",
-            "start",
-            "--block",
-            "--num-cpus=1",
-            "--num-gpus=0",
-        ]
-        start += [
-            "--node-ip-address=127.0.0.1",
-            "--disable-usage-stats",
-            "--object-store-memory=100000000",
-        ]
+        utilities = pytest.importorskip("ray.cluster_utils", reason="the ray extra is missing")
+        cluster = utilities.Cluster()
+        size = {"num_cpus": 1, "num_gpus": 0, "object_store_memory": 100_000_000}
         try:
-            for role in (
-                ["--head", f"--port={port}", "--include-dashboard=false"],
-                [f"--address=127.0.0.1:{port}"],
-            ):
-                log = f"{home}/{len(nodes)}.log"
-                with open(log, "w") as output:
-                    unbuffered = os.environ | {"PYTHONUNBUFFERED": "1"}
-                    nodes.append(
-                        subprocess.Popen(
-                            [*start, *role], stdout=output, stderr=output, env=unbuffered
-                        )
-                    )
-                with open(log) as output:
-                    assert wait_for(lambda: "will now block" in output.read(), 120)  # noqa: B023
-            yield f"127.0.0.1:{port}", nodes
+            cluster.add_node(include_dashboard=False, node_ip_address="127.0.0.1", **size)
+            cluster.add_node(node_ip_address="127.0.0.1", **size)
+            yield cluster
         finally:
-            for node in nodes:
-                kill_tree(node)
+            cluster.shutdown()
 
 
-def test_a_ray_cluster_that_loses_a_node_stores_the_same(undisturbed, ray_cluster, sem, children):
-    (words, transitions, digest), (address, nodes) = undisturbed, ray_cluster
+def test_a_ray_cluster_that_loses_a_node_stores_the_same(undisturbed, cluster, sem, children):
+    (words, transitions, digest), run = undisturbed, sem.folder / "run"
+    (node,) = cluster.worker_nodes
+    raylet = psutil.Process(node.all_processes["raylet"][0].process.pid)
 
-    def working(node):
-        return any(
-            p.cmdline()[:1] == ["ray::_run"]
-            for p in psutil.Process(node.pid).children(recursive=True)
-            if not gone(p)
-        )
+    def busy_workers():
+        with suppress(psutil.Error):
+            return [p for p in raylet.children(recursive=True) if "ray::_run" in p.cmdline()]
 
-    children.append(sem.start(*words, "--ray-address", address))
-    assert wait_for(lambda: rows(sem.folder / "run") and working(nodes[1]), 200)
-    family = [p for node in nodes for p in psutil.Process(node.pid).children(recursive=True)]
-    kill_tree(nodes[1])
-    assert len(rows(sem.folder / "run")) < len(transitions)
-    owners = {process.pid for process in family}
-    listening = {
-        c.laddr.ip
-        for c in psutil.net_connections("tcp")
-        if c.pid in owners and c.status == "LISTEN"
-    }
+    children.append(sem.start(*words, "--ray-address", cluster.address))
+    assert wait_for(lambda: rows(run) and busy_workers(), 200)
+    ours = {process.pid for process in psutil.Process().children(recursive=True)}
+    sockets = [c for c in psutil.net_connections("tcp") if c.pid in ours and c.status == "LISTEN"]
+    for process in [*(busy_workers() or []), raylet]:
+        process.kill()
+    assert len(rows(run)) < len(transitions)
     assert children[0].wait(300) == 0
-    assert (rows(sem.folder / "run"), load_models(sem.folder / "run").digest) == (
-        transitions,
-        digest,
-    )
-    assert listening <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert (rows(run), load_models(run).digest) == (transitions, digest)
+    assert {c.laddr.ip.removeprefix("::ffff:") for c in sockets} == {"127.0.0.1"}

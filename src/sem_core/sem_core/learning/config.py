@@ -56,7 +56,9 @@ class Collection(Schema):
     new_skill_weight: float = Field(default=10.0, gt=0)
     new_for_rounds: Count = 2
     random_length: Positive = 6
-    search: Settings = Settings(effort=1000, effort_exponent=0, max_expansions=600, least_confidence=0, timeout=600)
+    search: Settings = Settings(
+        effort=1000, effort_exponent=0, max_expansions=600, least_confidence=0, timeout=600
+    )
 
 
 class Training(Schema):

@@ -26,7 +26,7 @@ def write_gif(path: Path, frames: Array, state: State, cell: Workcell) -> None:
     """
     libraries = (("osmesa", "OSMesa"), ("egl", "EGL"))
     found = [name for name, library in libraries if ctypes.util.find_library(library)]
-    chosen = os.environ.get("MUJOCO_GL") or next(iter(found), None)
+    chosen = os.environ.get("SEM_GL") or next(iter(found), None)
     if chosen is None:
         raise UnavailableError(f"no GIF: no off-screen GL library was found; {_INSTALL}")
     keep = np.linspace(0, len(frames) - 1, min(_MAX_FRAMES, len(frames) // 4 + 1)).astype(int)

@@ -1,6 +1,7 @@
 """`sem scene`, `plan`, `run` and `eval`: everything in this process, with no ROS."""
 
 import json
+import sys
 from argparse import Namespace
 
 import yaml
@@ -19,7 +20,8 @@ def scene(args: Namespace) -> None:
     """Print a scene file."""
     state = inputs.scene(args, Workcell.load(args.workcell), args.seed)
     content = {"format": 1, "size": state.size, "blocks": state.blocks()}
-    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    utf8 = sys.stdout.encoding.lower() == "utf-8"
+    text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=utf8)
     print(json.dumps(content) if args.json else text.rstrip())
 
 

@@ -4,6 +4,7 @@ Nothing heavy is imported until a command runs, so that `--help` answers at once
 """
 
 import importlib
+import io
 import json
 import os
 import signal
@@ -17,6 +18,8 @@ _NEEDS_ROS = ("graph", "soak")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 no plan or task not achieved, 2 bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = build_parser().parse_args(words)
@@ -25,6 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     # The matrices are small, and idle BLAS threads spin on the cores that the workers need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # MuJoCo loads its GL library at import, and only the process that draws should risk that.
+    os.environ.setdefault("SEM_GL", os.environ.get("MUJOCO_GL", ""))
+    os.environ["MUJOCO_GL"] = "disable"
     from sem_core.errors import CancelledError, InputError, SemError
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
