@@ -20,7 +20,7 @@ lint: .venv/developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy launch/sim.launch.py
+	$(BIN)/mypy examples/solve.py launch/sim.launch.py
 	$(BIN)/mypy launch/real_world.launch.py
 	$(BIN)/lint-imports
 

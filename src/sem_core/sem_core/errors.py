@@ -8,6 +8,10 @@ class SemError(Exception):
 
     code = 1
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Subclasses take other arguments than their message, and errors leave worker processes.
+        return error_from_code, (self.code, str(self))
+
 
 class InputError(SemError):
     """A file, option or goal is wrong. Nothing has moved."""

@@ -76,6 +76,7 @@ def test_no_plan_exits_1_but_eval_exits_0(sem):
         ("run --gif nowhere/x.gif", "cannot write"),
         ("run --faults gremlins=1", "gremlins: unknown key"),
         ("run --backend bullet", "unknown back end"),
+        ("eval --seeds 0:1 --workers 2 --backend bullet", "unknown back end"),
         ("eval --seeds 5:5", "A below B"),
         ("eval --ray-address nowhere", "HOST:PORT"),
         ("learn --config nope --out run", "unknown config 'nope'"),

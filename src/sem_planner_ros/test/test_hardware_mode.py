@@ -7,8 +7,9 @@ import sys
 
 import pytest
 from rclpy.time import Time
-from sem_msgs.action import GoHome
+from sem_msgs.action import GoHome, SolveTask
 from sem_msgs.msg import Caller, ErrorCode, WorldState
+from sensor_msgs.msg import JointState
 from vision_msgs.msg import Detection3D, Detection3DArray
 
 from sem_planner_ros import graph
@@ -24,7 +25,7 @@ def said(client, name, words):
     return wait_for(lambda: name in client.statuses and words in client.statuses[name].message, 60)
 
 
-def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children):
+def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children, background):
     with private_domain(), connected("left") as client:
         children.append(sem.start("up", "real", "namespace:=left", "speed_scale:=0.5", *PANDA))
         assert said(
@@ -39,14 +40,25 @@ def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children):
         client.await_ready([node.name for node in graph.NODES])
         simulated = GoHome.Goal(caller=Caller(simulated=True))
         assert client.home.result(simulated, 30).error_code == ErrorCode.BAD_INPUT
-        assert sem.json("goal", "--task", "D", "--namespace", "left")["success"]
+        assert sem.json("goal", "--task", "B", "--namespace", "left")["success"]
 
         pids = [
             int(status.hardware_id[4:])
             for name, status in client.statuses.items()
             if name != "franka_twin"
         ]
+        speeds, node = [0.0], client.node
+
+        def note(message):
+            speeds.append(max(map(abs, message.velocity)))
+
+        node.call_soon(lambda: node.create_subscription(JointState, "franka/joint_states", note, 1))
+        client.new_scene(None, 0)
+        running = background(client.solve.result, SolveTask.Goal(task="D"), 120)
+        assert wait_for(lambda: speeds[-1] > 0.05, 60)
         children[0].send_signal(signal.SIGINT)
+        assert running.result().error_code == ErrorCode.CANCELLED
+        assert wait_for(lambda: speeds[-1] < 0.02, 10)
         assert children[0].wait(30) == 0
         assert not [pid for pid in pids if os.path.exists(f"/proc/{pid}")]
 

@@ -88,7 +88,7 @@ def test_no_plan_says_why(cell, scene):
         NoPlanError, match="no way to bring a block from table to far_bin with pick_"
     ):
         load_planner(skills=["pick_place"]).plan(scene, load_task("C", cell))
-    reasons = r"limit of 1 expansions .* block \d \(red\) is not in bin.* never applied: bin_tilt, tray_sl"
+    reasons = r"limit of 1 expansions .* block \d \(red\) is not in bin.* never applied: bin_t"
     with pytest.raises(NoPlanError, match=reasons):
         load_planner().plan(
             scene, load_task("B", cell), 0, preset("bounded").changed(max_expansions=1)

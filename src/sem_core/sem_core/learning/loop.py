@@ -67,7 +67,8 @@ class Learner:
             self._begin()
             index = len(self._store.records("round/"))
             self._end = index + rounds if rounds else self.config.rounds
-            while index < self._end or additions:
+            # A round that was begun is finished, whichever call began it.
+            while index < self._end or additions or self._store.record(f"roster/{index:04d}"):
                 self._round(index, additions)
                 index += 1
             history = self._store.records("round/")

@@ -59,7 +59,8 @@ class WorldStateNode(GraphNode):
                     f"{_STALE_S:g} s from this machine's clock"
                 )
             detections = self._in_base_frame(conversions.detections_from(message), message.header)
-            if stamp > self._stamp:
+            # A frame out of order is skipped, unless the clock itself was set back.
+            if not 0 <= self._stamp - stamp < 2e9 * _STALE_S:
                 self._tracker.update(stamp / 1e9, detections)
                 self._stamp = stamp
                 self._publish(self._tracker.problem(), with_blocks=not self._tracker.incomplete())

@@ -107,7 +107,8 @@ def test_trouble_with_learning_has_its_codes(rig):
 def test_a_plugin_that_raises_costs_one_goal(rig):
     about = rig.folder / "site/clumsy-1.dist-info"
     (rig.folder / "site/clumsy.py").write_text(
-        "from sem_core import Task\nclass Clumsy(Task):\n    satisfied = heuristic = lambda *_: 1 / 0"
+        "from sem_core import Task\nclass Clumsy(Task):\n"
+        "    satisfied = heuristic = lambda *_: 1 / 0"
     )
     (rig.folder / "unpacking").mkdir()
     (rig.folder / "unpacking/METADATA").write_text("Name: clumsy\nVersion: 1\n")
