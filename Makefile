@@ -29,7 +29,7 @@ test: setup lint
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(if $(HAVE_ROS),--system-site-packages) .venv
-	$(PIP) hatchling editables
+	$(PIP) hatchling editables setuptools
 	$(PIP) --no-build-isolation -e '.[learn,$(if $(HAVE_ROS),colcon,ros)]'
 	touch $@
 
