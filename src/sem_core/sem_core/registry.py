@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,7 @@ def load_task(name: str, cell: Workcell) -> Task:
     name = _resolve("task", name, task_names())
     if name in _plugins("task").classes:
         return _instantiate("task", name, cell)  # type: ignore[no-any-return]
-    return load_task_file(_TASK_DIR / f"{name}.yaml", cell)
+    return RegionTask(cell, _shipped_goal(name).goal, name)
 
 
 def load_task_file(path: Path | str, cell: Workcell) -> RegionTask:
@@ -73,6 +73,11 @@ def is_task_file(text: str) -> bool:
 def load_task_or_file(text: str, cell: Workcell) -> Task:
     """A task from what a user typed: its name, or the path of a task file."""
     return load_task_file(text, cell) if is_task_file(text) else load_task(text, cell)
+
+
+@cache
+def _shipped_goal(name: str) -> Goal:
+    return documents.load(_TASK_DIR / f"{name}.yaml", Goal)
 
 
 def _resolve(kind: str, name: str, choices: list[str]) -> str:

@@ -1,6 +1,7 @@
 """Start states: generated from a seed, or read from a scene file and checked."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -69,6 +70,12 @@ class _Counts(Schema):
 
 def scene_schema(cell: Workcell) -> type[Blocks]:
     """The schema of blocks that really could be standing like that in `cell`."""
+    return _scene_schema(cell.model_dump_json())
+
+
+@lru_cache(maxsize=4)
+def _scene_schema(workcell: str) -> type[Blocks]:
+    cell = Workcell.model_validate_json(workcell)
 
     class Scene(Blocks):
         @model_validator(mode="after")

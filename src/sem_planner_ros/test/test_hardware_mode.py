@@ -34,7 +34,12 @@ def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children, 
         assert said(client, "world_state", "waiting for detections on /left/detections")
 
         twin = [sys.executable, "-m", "sem_skills.ros.twin.franka_twin", "--ros-args"]
-        for parameter in (*PANDA, "driver_namespace:=/left", "time_scale:=20", "blocks:=red=1"):
+        for parameter in (
+            *PANDA,
+            "driver_namespace:=/left",
+            "time_scale:=20",
+            "blocks:=red=1,green=1",
+        ):
             twin += ["-p", parameter]
         children.append(subprocess.Popen(twin))
         client.await_ready([node.name for node in graph.NODES])
@@ -53,8 +58,7 @@ def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children, 
             speeds.append(max(map(abs, message.velocity)))
 
         node.call_soon(lambda: node.create_subscription(JointState, "franka/joint_states", note, 1))
-        client.new_scene(None, 0)
-        running = background(client.solve.result, SolveTask.Goal(task="D"), 120)
+        running = background(client.solve.result, SolveTask.Goal(task="A"), 120)
         assert wait_for(lambda: speeds[-1] > 0.05, 60)
         children[0].send_signal(signal.SIGINT)
         assert running.result().error_code == ErrorCode.CANCELLED

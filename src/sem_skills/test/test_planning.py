@@ -156,6 +156,8 @@ def test_closed_loop_recovers_where_open_loop_fails(setup, fault):
 
 def test_success_is_observed_and_not_predicted(setup):
     picking = job(replace(setup, skills=["pick_place"]), "B", blocks=PAIR)
-    episode, _ = replace(picking, faults=Faults(drop=1), seed=3).run()
-    assert isinstance(episode.error, GoalNotReachedError)
-    assert "block 0 (red) is not in bin" in str(episode.error)
+    # A block dropped late falls into the bin all the same.
+    episodes = (replace(picking, faults=Faults(drop=1), seed=seed).run()[0] for seed in range(9))
+    error = next(episode.error for episode in episodes if not episode.success)
+    assert isinstance(error, GoalNotReachedError)
+    assert "block 0 (red) is not in bin" in str(error)

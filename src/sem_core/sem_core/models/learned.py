@@ -19,12 +19,17 @@ from sem_core.state import Array, State
 Network = Callable[[Array], tuple[Array, Array]]
 # A model must never offer the search a free or negative edge.
 _LEAST_COST = 0.01
+# Handing fewer chunks than this to threads costs more than it saves.
+_CHUNKS_WORTH_THREADS = 8
 
 
 @cache
 def _pool() -> ThreadPoolExecutor:
     # Whole chunks go to threads; BLAS threads on matrices this small would only contend.
     threadpool_limits(1, "blas")
+    # Once glibc has freed a block this large it keeps smaller ones, such as the activations,
+    # instead of faulting their pages in again on every call.
+    np.empty(16 << 20, np.uint8)
     return ThreadPoolExecutor(min(4, os.cpu_count() or 1))
 
 
@@ -52,7 +57,7 @@ class LearnedModel(EffectModel):
         """See `EffectModel.predict`."""
         chunks = [self._chunks(query) for query in queries]
         flat = [chunk for parts in chunks for chunk in parts]
-        spread = self._threaded and len(flat) > len(queries)
+        spread = self._threaded and len(flat) >= _CHUNKS_WORTH_THREADS
         done = iter((self._pool.map if spread else map)(self._predict, flat))
         return [concatenated([next(done) for _ in parts]) for parts in chunks]
 

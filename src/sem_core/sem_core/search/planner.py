@@ -184,8 +184,7 @@ class Planner:
                 longer = max(1, steps / _USUAL_STEPS) ** settings.effort_exponent
                 due = not alive or expander.work >= effort * min(longer, _MOST_EFFORT)
                 if engine.best is not None and due and settings.refinement:
-                    for _ in range(2):
-                        engine.offer(refine(expander, search.task, engine.best, search.rng))
+                    engine.offer(refine(expander, search.task, engine.best, search.rng))
                 if engine.best is not None and engine.bound < bound:
                     bound = engine.bound
                     search.found(engine.best)

@@ -6,7 +6,7 @@ from sem_core.search.expansion import Edges, Expander
 from sem_core.search.sampling import sample_near, sample_valid
 from sem_core.task import Task
 
-_BEAM, _SAMPLES = 4, 12
+_BEAM, _SAMPLES = 4, 28
 
 
 def refine(expander: Expander, task: Task, goal: int, rng: np.random.Generator) -> int:

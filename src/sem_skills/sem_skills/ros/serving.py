@@ -14,7 +14,8 @@ from sem_skills.ros.node import SpunNode
 
 # Clients take a few seconds without feedback for the server's death.
 _FEEDBACK_PERIOD_S = 0.5
-_RESULT_KEPT_S = 20
+# Every status message lists all goals still kept, and every client decodes it.
+_RESULT_KEPT_S = 10
 
 
 class Goal:
