@@ -59,8 +59,8 @@ def search(bench: Bench) -> Iterator[Row]:
 def anytime(bench: Bench) -> Iterator[Row]:
     """The default planner's cost beside that of a long anytime search."""
     for case in CASES:
-        quick = bench.episodes(case, Settings(), 5)
-        long = bench.episodes(case, Settings(anytime=True).changed(timeout=bench.timeout or 30), 5)
+        quick = bench.episodes(case, Settings(), 10)
+        long = bench.episodes(case, Settings(anytime=True).changed(timeout=bench.timeout or 30), 10)
         yield {
             "task": case[0],
             "skills": case[1],
@@ -79,7 +79,8 @@ def ablation(bench: Bench) -> Iterator[Row]:
     variants["uncertainty"] = full.changed(risk_weight=0, least_confidence=0)
     baseline: cells.Episodes = []
     for name, settings in variants.items():
-        episodes = [e for case in (*CASES, ("C", 2)) for e in bench.episodes(case, settings, 6)]
+        episodes = [e for case in (*CASES, ("C", 2)) for e in bench.episodes(case, settings, 10)]
+        episodes += [e for case in CASES[:2] for e in bench.episodes(case, settings, 10, _TWELVE)]
         baseline = baseline or episodes
         row = {"without": name, **cells.timing(episodes), **cells.outcome(episodes)}
         del row["cost"], row["cost ±"]
