@@ -3,12 +3,13 @@
 import resource
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 from sem_core import Workcell, load_task
 from sem_core.models.bundle import Bundle
 from sem_core.scenes import DEFAULT_BLOCKS
 from sem_core.search.settings import ADDITIONS, Settings, preset
-from sem_core.trials import Setup, episode_summary, open_loop_jobs
+from sem_core.trials import EpisodeJob, Setup, episode_summary, open_loop_jobs
 from sem_planner_ros.measure import SKILLS, Row, cells, seeds
 
 CASES = (("B", 4), ("D", 4), ("A", 2))
@@ -24,20 +25,21 @@ class Bench:
     problems: int | None = None
     timeout: float | None = None
 
-    def episodes(
+    def jobs(
         self,
         case: tuple[str, int],
         settings: Settings,
         count: int,
         blocks: Mapping[str, int] = DEFAULT_BLOCKS,
-        open_loop: bool = True,
-    ) -> cells.Episodes:
-        """Plan and execute `count` problems of a task with the first few skills."""
+    ) -> list[EpisodeJob]:
+        """`count` open-loop problems of a task, with the first few skills."""
         setup = Setup(self.cell, self.bundle, SKILLS[: case[1]], settings, threaded=True)
-        jobs = open_loop_jobs(
-            setup, load_task(case[0], self.cell), seeds(self.problems or count), blocks
-        )
-        return [episode_summary(replace(job, open_loop=open_loop)) for job in jobs]
+        task = load_task(case[0], self.cell)
+        return open_loop_jobs(setup, task, seeds(self.problems or count), blocks)
+
+    def episodes(self, case: tuple[str, int], settings: Settings, count: int) -> cells.Episodes:
+        """The same, planned and executed."""
+        return [episode_summary(job) for job in self.jobs(case, settings, count)]
 
 
 def search(bench: Bench) -> Iterator[Row]:
@@ -79,19 +81,25 @@ def ablation(bench: Bench) -> Iterator[Row]:
     variants["uncertainty"] = full.changed(risk_weight=0, least_confidence=0)
     baseline: cells.Episodes = []
     for name, settings in variants.items():
-        episodes = [e for case in (*CASES, ("C", 2)) for e in bench.episodes(case, settings, 10)]
-        episodes += [e for case in CASES[:2] for e in bench.episodes(case, settings, 10, _TWELVE)]
+        jobs = [job for case in (*CASES, ("C", 2)) for job in bench.jobs(case, settings, 20)]
+        jobs += [job for case in CASES[:2] for job in bench.jobs(case, settings, 20, _TWELVE)]
+        episodes = [episode_summary(job) for job in jobs]
         baseline = baseline or episodes
-        row = {"without": name, **cells.timing(episodes), **cells.outcome(episodes)}
+        row: Row = {"without": name, "first plan s": fmean(map(_first_plan_seconds, jobs))}
+        row |= cells.timing(episodes) | cells.outcome(episodes)
         del row["cost"], row["cost ±"]
         yield row | {"cost / full": cells.cost_ratio(episodes, baseline)}
+
+
+def _first_plan_seconds(job: EpisodeJob) -> float:
+    hasty = job.setup.settings.changed(effort=0, refinement=False)
+    return job.setup.planner().search(job.scene, job.task, job.seed, hasty).budget.elapsed
 
 
 def scale(bench: Bench) -> Iterator[Row]:
     """Twelve blocks in closed loop. Times are summed over an episode's searches."""
     for task in "ABCD":
-        episodes = bench.episodes(
-            (task, 4), Settings().changed(timeout=bench.timeout), 20, _TWELVE, False
-        )
+        jobs = bench.jobs((task, 4), Settings().changed(timeout=bench.timeout), 20, _TWELVE)
+        episodes = [episode_summary(replace(job, open_loop=False)) for job in jobs]
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
         yield {"task": task, **cells.timing(episodes), **cells.outcome(episodes), "peak MB": peak}
