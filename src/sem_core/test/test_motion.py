@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from sem_core import Grasp, Open, State, Waypoint, Workcell, documents
 from sem_core.errors import UnsafeMotionError
 from sem_core.motion import kinematics
+from sem_core.motion.cost import whole_trace
 from sem_core.motion.operator import Operator, Robot
 from sem_core.motion.paths import build_motion, home_angles
 from sem_core.motion.safety import MotionChecker, check_limits
@@ -119,3 +120,10 @@ def test_the_real_controller_gets_the_simulators_gains():
     gains = config["/**"]["fr3_arm_controller"]["ros__parameters"]["gains"].values()
     assert [gain["p"] for gain in gains] == kinematics.STIFFNESS.tolist()
     assert [gain["d"] for gain in gains] == kinematics.DAMPING.tolist()
+
+
+def test_lost_joint_states_do_not_make_a_motion_look_cheaper():
+    (corner,) = build_motion([Waypoint([0.4, -0.1, 0.17]), Waypoint([0.4, -0.1, 0.05])], HOME)
+    measured = corner.positions + 0.001
+    assert whole_trace(measured, corner.positions) is measured
+    assert whole_trace(measured[[0, -1]], corner.positions) is corner.positions

@@ -8,7 +8,7 @@ import numpy as np
 from sem_core.errors import GraspError, UnsafeMotionError
 from sem_core.motion import kinematics
 from sem_core.motion.commands import MAX_OPENING, Grasp, Open, Waypoint
-from sem_core.motion.cost import motion_cost
+from sem_core.motion.cost import motion_cost, whole_trace
 from sem_core.motion.paths import Motion, build_motion, home_angles, joint_move, last_waypoint, lift
 from sem_core.motion.safety import START_TOLERANCE_RAD, MotionChecker, check_limits
 from sem_core.motion.trajectory import Trajectory
@@ -67,7 +67,7 @@ class Operator:
             commands = skill.policy(state, params, stage)
             for part in self._checked(build_motion(commands, hand), state):
                 if isinstance(part, Trajectory):
-                    traces.append(self._follow(part))
+                    traces.append(whole_trace(self._follow(part), part.positions))
                     travelled.append(part)
                 else:
                     before = self._robot.opening()
