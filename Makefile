@@ -9,7 +9,7 @@ WITH_ROS := eval "$$($(BIN)/sem env)" &&
 
 # sem_msgs is built by `sem env`, together with whichever stand-ins from compat/ are needed.
 setup: .venv/installed
-	$(BIN)/sem env > /dev/null
+	MAKEFLAGS= $(BIN)/sem env > /dev/null
 	$(WITH_ROS) $(BIN)/python -m colcon --log-level error --log-base /dev/null build --base-paths src \
 	  --packages-ignore sem_msgs --symlink-install --event-handlers status- summary- console_start_end-
 
@@ -24,7 +24,8 @@ lint: .venv/developing
 	$(BIN)/mypy launch/real_world.launch.py
 	$(BIN)/lint-imports
 
-test: setup lint
+test: .venv/developing
+	$(MAKE) --no-print-directory --jobs 2 --output-sync setup lint
 	$(WITH_ROS) $(BIN)/pytest -n 3 --dist loadfile
 
 .venv/installed: pyproject.toml constraints.txt
