@@ -85,7 +85,8 @@ class ProcessWorkers(Workers):
     def close(self) -> None:
         """See `Workers.close`."""
         self._lifeline.close()
-        self._pool.shutdown(cancel_futures=True)
+        # A worker that is still starting sees the closed lifeline only later.
+        self._pool.shutdown(wait=False, cancel_futures=True)
 
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
