@@ -23,19 +23,21 @@ except ImportError:
     tf2_ros = None
 
 _STALE_S = 1.0
+# Each message wakes four nodes, so a fast camera is not passed on frame for frame.
+_REPEAT_S = 0.09
 # franka_description's root frame coincides with link 0.
 _ROOT_FRAME = "base"
 
 
 class WorldStateNode(GraphNode):
-    """Publishes after every frame of detections, and twice a second while there is none."""
+    """Tracks every frame. Publishes a new problem, or its end, at once; else at about 10 Hz."""
 
     def __init__(self) -> None:
         super().__init__("world_state")
         self._tracker = Tracker()
         self._topic = self.resolve_topic_name(self.options.of_driver(self.options.detections))
         self._heard, self._stamp = -_STALE_S, 0
-        self._problem = ""
+        self._problem, self._published = "", -_REPEAT_S
         self._publisher = self.create_publisher(WorldState, "world_state", LATCHED)
         if tf2_ros:
             self._transforms = tf2_ros.Buffer()
@@ -90,7 +92,9 @@ class WorldStateNode(GraphNode):
             self._publish(f"waiting for detections on {self._topic}")
 
     def _publish(self, problem: str, with_blocks: bool = False) -> None:
-        self._problem = problem
+        if problem == self._problem and time.monotonic() - self._published < _REPEAT_S:
+            return
+        self._problem, self._published = problem, time.monotonic()
         message = WorldState(problem=problem)
         message.header.frame_id = self.options.frame
         message.header.stamp = Time(nanoseconds=self._stamp).to_msg()

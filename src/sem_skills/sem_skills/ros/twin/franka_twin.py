@@ -20,6 +20,7 @@ from sem_skills.ros.twin.hand import Hand
 from sem_skills.ros.twin.sensors import Sensors
 
 _SENSOR_PERIOD_S = 1 / 30
+_PERIODS_PER_IDLE_JOINT_STATE = 3
 _SETTLE_TICKS = 100
 _SENT_FRAMES = 640
 
@@ -35,7 +36,7 @@ class FrankaTwin(GraphNode):
         self._sensors = Sensors(self)
         self._arm = Arm(self, self._physics, self._wake_up)
         self._hand = Hand(self, self._physics, self._wake_up, self._on_grasp)
-        self._idle_ticks = 0
+        self._idle_ticks = self._periods = 0
         self._draw_faults(Faults.parse(options.faults), options.seed)
         self.create_timer(_SENSOR_PERIOD_S, self._sense)
         serve(self, ResetTwin, "twin/reset", self._reset)
@@ -63,9 +64,13 @@ class FrankaTwin(GraphNode):
         self._idle_ticks = 0 if busy else self._idle_ticks + 1
         if self._idle_ticks > _SETTLE_TICKS or (self._idle_ticks > 3 and physics.still()):
             self._ticker.cancel()
+            if self._arm.active:
+                self._sensors.publish_hand(physics)
 
     def _sense(self) -> None:
-        if self._arm.active:
+        self._periods += 1
+        skipped = self._ticker.is_canceled() and self._periods % _PERIODS_PER_IDLE_JOINT_STATE
+        if self._arm.active and not skipped:
             self._sensors.publish_arm(self._physics)
             self._sensors.publish_hand(self._physics)
             self._arm.report()
