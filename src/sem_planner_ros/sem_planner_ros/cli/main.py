@@ -33,7 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ["MUJOCO_GL"] = "disable"
     from sem_core.errors import CancelledError, InputError, SemError
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # A script's background job inherits an ignored SIGINT, which must still stop the arm.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     module, function = args.handler.split(":")
     try:
         if module in _NEEDS_ROS or getattr(args, "part", "") == "graph":

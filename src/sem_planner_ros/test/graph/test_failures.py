@@ -1,6 +1,7 @@
 """Faults, cancels, and nodes that die."""
 
 import signal
+import subprocess
 
 import numpy as np
 import pytest
@@ -113,7 +114,8 @@ def test_a_held_block_stays_held_until_the_operator_says(rig):
 
 
 def test_ctrl_c_on_the_client_stops_the_arm(rig, sem, children):
-    children.append(sem.start("goal", "--task", "D"))
+    as_a_background_job = ["sh", "-c", 'trap "" INT && exec "$@"', "sh", *sem.command]
+    children.append(subprocess.Popen([*as_a_background_job, "goal", "--task", "D"]))
     rig.await_motion()
     children[0].send_signal(signal.SIGINT)
     assert children[0].wait(30) == 130
