@@ -1,7 +1,6 @@
 """Faults, cancels, and nodes that die."""
 
 import signal
-import subprocess
 
 import numpy as np
 import pytest
@@ -114,8 +113,9 @@ def test_a_held_block_stays_held_until_the_operator_says(rig):
 
 
 def test_ctrl_c_on_the_client_stops_the_arm(rig, sem, children):
-    as_a_background_job = ["sh", "-c", 'trap "" INT && exec "$@"', "sh", *sem.command]
-    children.append(subprocess.Popen([*as_a_background_job, "goal", "--task", "D"]))
+    # As a script's background job, which inherits an ignored SIGINT.
+    sem.command = ("sh", "-c", 'trap "" INT && exec "$@"', "sh", *sem.command)
+    children.append(sem.start("goal", "--task", "D"))
     rig.await_motion()
     children[0].send_signal(signal.SIGINT)
     assert children[0].wait(30) == 130
