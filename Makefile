@@ -8,6 +8,7 @@ WITH_ROS := eval "$$($(BIN)/sem env)" &&
 .PHONY: setup demo test lint
 
 # sem_msgs is built by `sem env`, together with whichever stand-ins from compat/ are needed.
+# That build picks its own job count only if it does not inherit ours.
 setup: .venv/installed
 	MAKEFLAGS= $(BIN)/sem env > /dev/null
 	$(WITH_ROS) $(BIN)/python -m colcon --log-level error --log-base /dev/null build --base-paths src \
