@@ -7,12 +7,19 @@ WITH_ROS := eval "$$($(BIN)/sem env)" &&
 
 .PHONY: setup demo test lint
 
-# sem_msgs is built by `sem env`, together with whichever stand-ins from compat/ are needed.
-# That build picks its own job count only if it does not inherit ours.
+COLCON := $(BIN)/python -m colcon --log-level error --log-base /dev/null build --base-paths src \
+  --symlink-install --event-handlers status- summary- console_start_end-
+
+# `sem env` builds whichever interface packages are still missing: the stand-ins from compat/ and,
+# beside the wheels, sem_msgs. Builds pick their own job count only if they do not inherit ours.
 setup: .venv/installed
+ifdef HAVE_ROS
+	MAKEFLAGS= $(COLCON)
+	MAKEFLAGS= bash -c '. install/local_setup.bash && $(BIN)/sem env > /dev/null'
+else
 	MAKEFLAGS= $(BIN)/sem env > /dev/null
-	$(WITH_ROS) $(BIN)/python -m colcon --log-level error --log-base /dev/null build --base-paths src \
-	  --packages-ignore sem_msgs --symlink-install --event-handlers status- summary- console_start_end-
+	$(WITH_ROS) $(COLCON) --packages-ignore sem_msgs
+endif
 
 demo: setup
 	$(BIN)/sem demo

@@ -4,7 +4,8 @@ SHELL ["/bin/bash", "-c"]
 
 RUN apt-get update && apt-get install -y --no-install-recommends \
         build-essential cmake libosmesa6 python3-dev python3-venv \
-        ros-jazzy-control-msgs ros-jazzy-rviz2 ros-jazzy-tf2-ros-py ros-jazzy-vision-msgs \
+        ros-jazzy-control-msgs ros-jazzy-controller-manager-msgs \
+        ros-jazzy-rviz2 ros-jazzy-tf2-ros-py ros-jazzy-vision-msgs \
     && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /opt/sem_planner

@@ -21,6 +21,7 @@ services:
     init: true
     stop_signal: SIGINT
     environment:
+      HOME: /home/sem
       DISPLAY: ${DISPLAY:-}
       ROS_DOMAIN_ID: ${ROS_DOMAIN_ID:-0}
       FRANKA_UNDERLAY: ${FRANKA_WS:-/set/FRANKA_WS}
@@ -31,7 +32,7 @@ services:
         target: ${FRANKA_WS:-/set/FRANKA_WS}
         read_only: true
       - /tmp/.X11-unix:/tmp/.X11-unix:ro
-      - robot-runs:/root/.ros/sem_planner
+      - robot-runs:/home/sem/.ros/sem_planner
     command: ros2 launch sem_planner_ros real_world.launch.py
 
 volumes:

@@ -5,6 +5,11 @@ source /opt/ros/jazzy/setup.bash
 if [ -n "${FRANKA_UNDERLAY:-}" ]; then
     source "$FRANKA_UNDERLAY/install/setup.bash"
 fi
-eval "$(/opt/sem_planner/.venv/bin/sem env)"
 source /opt/sem_planner/install/local_setup.bash
+# Fast DDS's shared memory fails between root and another user, so be the driver's user.
+if [ -n "${FRANKA_UNDERLAY:-}" ] && [ "$(id -u)" = 0 ]; then
+    user=$(stat -c %u "$FRANKA_UNDERLAY") group=$(stat -c %g "$FRANKA_UNDERLAY")
+    chown -R "$user:$group" "$HOME"
+    exec setpriv --reuid "$user" --regid "$group" --clear-groups "$@"
+fi
 exec "$@"

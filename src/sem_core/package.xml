@@ -7,13 +7,12 @@
   <license>Apache-2.0</license>
 
   <!-- From PyPI, with the versions in pyproject.toml: example-robot-data, mujoco, pydantic 2,
-       safetensors, torch and torch_geometric. -->
+       safetensors, threadpoolctl, torch and torch_geometric. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-psutil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-threadpoolctl</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>

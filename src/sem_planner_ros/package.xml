@@ -6,9 +6,9 @@
   <maintainer email="maintainers@sem-planner.invalid">The sem-planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- robot_ip:= also needs franka_bringup, which has no rosdep key. -->
   <exec_depend>controller_manager</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
-  <exec_depend>franka_bringup</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>joint_trajectory_controller</exec_depend>
   <exec_depend>launch</exec_depend>

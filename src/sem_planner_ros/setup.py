@@ -1,11 +1,21 @@
 """The colcon build. pip installs the whole workspace from the pyproject.toml at its root."""
 
+import sys
 from glob import glob
+from importlib.util import find_spec
 
 from setuptools import find_packages, setup
 
 SHARE = "share/sem_planner_ros"
 NODES = [path.split("/")[-1][:-3] for path in glob("sem_planner_ros/nodes/[a-z]*.py")]
+FROM_PYPI = ("mujoco", "pydantic_core", "safetensors", "threadpoolctl")
+
+if missing := [name for name in FROM_PYPI if not find_spec(name)]:
+    print(
+        f"{sys.executable} lacks {', '.join(missing)}. The launch files will use the .venv that "
+        "`make setup` creates in sem-planner's checkout; run it if you have not.",
+        file=sys.stderr,
+    )
 
 setup(
     name="sem_planner_ros",
@@ -15,6 +25,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/sem_planner_ros"]),
         (SHARE, ["package.xml"]),
+        ("bin", ["bin/sem"]),
         (f"{SHARE}/launch", glob("launch/*.py")),
         *((f"{SHARE}/{path}", glob(f"{path}/*.*")) for path in ("config", *glob("config/*/"))),
     ],

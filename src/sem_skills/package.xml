@@ -6,14 +6,17 @@
   <maintainer email="maintainers@sem-planner.invalid">The sem-planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- franka_msgs has no rosdep key. It comes from your franka_ros2 workspace, or from compat/. -->
   <exec_depend>action_msgs</exec_depend>
   <exec_depend>control_msgs</exec_depend>
+  <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
-  <exec_depend>franka_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sem_core</exec_depend>
   <exec_depend>sem_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>

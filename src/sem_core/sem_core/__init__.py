@@ -1,7 +1,7 @@
 """Task planning with learned skill effect models. The names exported here are the public API."""
 
 from sem_core.errors import InputError, NoPlanError, SemError
-from sem_core.motion.commands import Command, Grasp, Open, Waypoint
+from sem_core.motion.commands import Command, Grasp, Open, UseTool, Waypoint
 from sem_core.planning import load_planner
 from sem_core.registry import load_task
 from sem_core.scenes import grid_scene, load_scene
@@ -28,6 +28,7 @@ __all__ = [
     "State",
     "Step",
     "Task",
+    "UseTool",
     "Waypoint",
     "Workcell",
     "grid_scene",

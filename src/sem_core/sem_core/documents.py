@@ -101,13 +101,13 @@ def validate(
     raise InputError(f"{source}{line}: {where + ': ' if where else ''}{message}")
 
 
-def pairs(text: str, source: str) -> dict[str, str]:
+def pairs(text: str, source: str, form: str = "name=number, such as red=3") -> dict[str, str]:
     """Read an option such as `red=3,green=3`."""
     entries: dict[str, str] = {}
     for item in filter(str.strip, text.split(",")):
         key, equals, value = (part.strip() for part in item.partition("="))
         if not (key and equals):
-            raise InputError(f"{source}: expected name=number, such as red=3, not {item[:40]!r}")
+            raise InputError(f"{source}: expected {form}, not {item[:40]!r}")
         if key.casefold() in entries:
             raise InputError(f"{source}: {key!r} is repeated; keep one")
         entries[key.casefold()] = value

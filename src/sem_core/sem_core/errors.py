@@ -90,6 +90,16 @@ class RobotError(SemError):
     code = 34
 
 
+class ReflexError(RobotError):
+    """The robot stopped itself, and a person must recover it."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "a reflex or another robot error has stopped the arm and its controllers; clear the "
+            "cause, then run `sem recover`"
+        )
+
+
 class BusyError(SemError):
     """Another goal owns the resource."""
 

@@ -36,6 +36,14 @@ class World(ABC):
     def execute(self, step: Step, state: State) -> float:
         """Run one skill from the observed `state`, and return what it cost."""
 
+    def hold(self) -> bool:
+        """Called before each step. It may wait or raise; True if it waited."""
+        return False
+
+    def confirm(self, task: Task, state: State) -> State:
+        """The state to judge by when `state` meets the goal; raises if that stays in doubt."""
+        return state
+
 
 class Strategy(ABC):
     """Where plans come from."""
@@ -144,7 +152,7 @@ def run_episode(
     strategy: Strategy,
     open_loop: bool = False,
     stored: Sequence[Step] | None = None,
-    max_replans: int = MAX_REPLANS,
+    max_replans: Callable[[], int] = lambda: MAX_REPLANS,
     on_step: Callable[[Episode, Plan, int], None] = lambda *_: None,
 ) -> Episode:
     """Reach `task`'s goal in `world`, starting with the `stored` steps if there are any.
@@ -165,25 +173,43 @@ def run_episode(
         episode.expansions += plan.expansions
         return plan
 
+    def last_try() -> bool:
+        return open_loop or episode.replans >= max_replans()
+
+    def still_good(state: State, plan: Plan, index: int) -> bool:
+        # Steps name blocks by index, so they mean nothing once one has come or gone.
+        if state.ids != plan.start.ids:
+            return False
+        return not holds(task, state) and bool(strategy.recheck(state, plan.steps[index:]))
+
     def follow(plan: Plan) -> str:
         """Run the plan while it holds; returns why it stopped short of the goal, if it did."""
         state = plan.start
         for index in range(len(plan.steps)):
+            while waited := world.hold():
+                episode.final = state = world.observe()
+                if not still_good(state, plan, index):
+                    break
+            if waited:
+                break
             on_step(episode, plan, index)
             try:
                 cost = world.execute(plan.steps[index], state)
             except _RECOVERABLE as error:
                 episode.final = world.observe()
-                if open_loop or episode.replans == max_replans:
+                if last_try():
                     raise
                 return str(error)
             episode.steps.append(Executed(plan.steps[index], cost))
             episode.final = state = world.observe()
-            if open_loop or index + 1 == len(plan.steps):
-                continue
-            if holds(task, state) or not strategy.recheck(state, plan.steps[index + 1 :]):
+            if index + 1 < len(plan.steps) and not (
+                open_loop or still_good(state, plan, index + 1)
+            ):
                 break
         on_step(episode, plan, len(plan.steps))
+        if holds(task, state):
+            episode.final = state = world.confirm(task, state)
+        task.check(state)
         return "" if holds(task, state) else misplaced(task, state)
 
     try:
@@ -193,8 +219,8 @@ def run_episode(
             raise PreconditionError("the stored plan does not reach the goal from this state")
         episode.predicted_cost = plan.predicted_cost
         while trouble := follow(plan):
-            if open_loop or episode.replans == max_replans:
-                tried = "" if open_loop else f" after {max_replans} replans"
+            if last_try():
+                tried = "" if open_loop else f" after {episode.replans} replans"
                 raise GoalNotReachedError(f"the goal was not reached{tried}: {trouble}")
             episode.replans += 1
             plan = think(episode.final)

@@ -1,11 +1,13 @@
 """Puts a planner together from names and folders."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from sem_core import registry
+from sem_core.errors import InputError
 from sem_core.models.bundle import Bundle, Manifest
 from sem_core.models.effect import EffectModel
 from sem_core.models.learned import LearnedModel
@@ -46,10 +48,21 @@ def bundle_planner(
 def modelled_skills(cell: Workcell, manifest: Manifest, names: Sequence[str] | None) -> list[Skill]:
     """The named skills, or else all that are installed and have a model; checked against it."""
     if names is None:
-        names = [name for name in registry.skill_names() if name in manifest.skills]
+        installed = [name for name in registry.skill_names() if name in manifest.skills]
+        manifest.check_fits(cell)
+        names = [name for name in installed if _fits(name, cell, manifest)]
     skills = sorted(registry.load_skills(names, cell), key=lambda skill: skill.name)
     manifest.check_fits(cell, skills)
     return skills
+
+
+def _fits(name: str, cell: Workcell, manifest: Manifest) -> bool:
+    try:
+        manifest.check_fits(cell, registry.load_skills([name], cell))
+    except InputError as error:
+        logging.getLogger(__name__).warning(f"planning without {name}: {error}")
+        return False
+    return True
 
 
 def manifest_planner(

@@ -9,10 +9,12 @@ from itertools import islice
 from typing import Any
 
 from sem_core.errors import InputError, SemError, UnavailableError
-from sem_core.workers import RETRIES, Result, Workers
+from sem_core.workers import RETRIES, Result, Workers, keep_from_live_nodes
 
 _CONNECT_S = 5.0
 _JOBS_PER_CPU = 4
+_CLIENT = "ray://"
+_NEEDS_A_NODE = ". HOST:PORT needs a node of that cluster on this machine; from outside it, use ray://HOST:10001"
 
 
 class RayWorkers(Workers):
@@ -32,10 +34,19 @@ class RayWorkers(Workers):
         except ImportError:
             raise InputError("a Ray cluster needs Ray: install sem-planner's [ray] extra") from None
         self._ray: Any = ray
+        hint = "" if address.startswith(_CLIENT) else _NEEDS_A_NODE
         try:
             ray.init(address, log_to_driver=False, logging_level="ERROR")
-        except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-            raise UnavailableError(f"cannot join the Ray cluster at {address}: {error}") from None
+        except (
+            ConnectionError,
+            ImportError,
+            RuntimeError,
+            ValueError,
+            ray.exceptions.RayError,
+        ) as error:
+            raise UnavailableError(
+                f"cannot join the Ray cluster at {address}: {error}{hint}"
+            ) from None
         self._run = ray.remote(max_retries=RETRIES)(_run)
 
     def map(self, function: Callable[[Any], Result], jobs: Sequence[Any]) -> Iterator[Result]:
@@ -65,14 +76,15 @@ class RayWorkers(Workers):
 
 
 def _run(function: Callable[[Any], Result], job: object) -> Result:
+    keep_from_live_nodes()
     return function(job)
 
 
 def _reachable(address: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address:
     """Ray itself would retry a wrong address for many minutes."""
-    host, _, port = address.rpartition(":")
+    host, _, port = address.removeprefix(_CLIENT).rpartition(":")
     if not (host and port.isdecimal() and int(port) < 65536):
-        raise InputError(f"a Ray address is HOST:PORT, such as 127.0.0.1:6379, not {address!r}")
+        raise InputError(f"a Ray address is HOST:PORT or ray://HOST:PORT, not {address!r}")
     try:
         with socket.create_connection((host.strip("[]"), int(port)), _CONNECT_S) as connection:
             return ipaddress.ip_address(connection.getpeername()[0])

@@ -40,9 +40,9 @@ def task_names() -> list[str]:
     return [*sorted(path.stem for path in _TASK_DIR.glob("*.yaml")), *_plugins("task").classes]
 
 
-def broken_plugins() -> list[str]:
-    """One message for each plugin that failed to import."""
-    return [message for kind in ("skill", "task") for message in _plugins(kind).broken.values()]
+def broken_names() -> list[str]:
+    """The plugins that are installed but fail to import."""
+    return [name for kind in ("skill", "task") for name in _plugins(kind).broken]
 
 
 def load_skills(names: Iterable[str], cell: Workcell) -> list[Skill]:

@@ -71,6 +71,7 @@ class ProcessWorkers(Workers):
         """See `Workers.map`."""
         done = 0
         for _ in range(RETRIES + 1):
+            futures = []
             try:
                 futures = [self._pool.submit(function, job) for job in jobs[done:]]
                 for future in futures:
@@ -80,6 +81,9 @@ class ProcessWorkers(Workers):
             except BrokenExecutor:
                 self.close()
                 self._start()
+            finally:
+                for future in futures:
+                    future.cancel()
         raise UnavailableError(f"worker processes died {RETRIES + 1} times; is memory short?")
 
     def close(self) -> None:
@@ -98,12 +102,18 @@ class ProcessWorkers(Workers):
         return future.result()
 
 
+def keep_from_live_nodes() -> None:
+    """Jobs only simulate. Should a plugin start ROS in one, it will discover nothing."""
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "OFF"
+
+
 def _exit_with_parent(lifeline: Connection) -> None:
     def watch() -> None:
         lifeline.poll(None)
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    keep_from_live_nodes()
     threading.Thread(target=watch, daemon=True).start()
 
 

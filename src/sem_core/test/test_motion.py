@@ -84,6 +84,9 @@ class PerfectArm(Robot):
         self.gap = command.width
         return True
 
+    def use(self, tool):
+        tool.real()
+
 
 def pointing_down_at(*position):
     return kinematics.inverse(np.array([position]), kinematics.HAND_DOWN[None])[0][0]
@@ -100,7 +103,7 @@ def pointing_down_at(*position):
 )
 def test_the_arm_finds_its_way_home(start):
     arm = PerfectArm(start)
-    Operator(arm, CELL, 0.25).go_home(BLOCK)
+    Operator(arm, CELL, lambda: 0.25).go_home(BLOCK)
     np.testing.assert_allclose(arm.angles(), HOME_ANGLES, atol=1e-6)
 
 
@@ -111,7 +114,7 @@ def test_an_arm_that_is_stuck_or_holds_something_is_not_moved():
         (PerfectArm(holding, 0.04), "hold a block"),
     ):
         with pytest.raises(UnsafeMotionError, match=message):
-            Operator(arm, CELL, 0.25).go_home(BLOCK)
+            Operator(arm, CELL, lambda: 0.25).go_home(BLOCK)
         assert len(arm.trace) == 1
 
 
@@ -120,6 +123,14 @@ def test_the_real_controller_gets_the_simulators_gains():
     gains = config["/**"]["fr3_arm_controller"]["ros__parameters"]["gains"].values()
     assert [gain["p"] for gain in gains] == kinematics.STIFFNESS.tolist()
     assert [gain["d"] for gain in gains] == kinematics.DAMPING.tolist()
+    for side, sign in (("u_clamp_min", -1), ("u_clamp_max", 1)):
+        assert [sign * gain[side] for gain in gains] == kinematics.TORQUE_CLAMP.tolist()
+
+
+def test_a_closed_empty_hand_beside_a_block_holds_nothing():
+    arm = PerfectArm(pointing_down_at(0.4, -0.1, 0.024), gap=0.0)
+    Operator(arm, CELL, lambda: 0.25).go_home(BLOCK)
+    np.testing.assert_allclose(arm.angles(), HOME_ANGLES, atol=1e-6)
 
 
 def test_lost_joint_states_do_not_make_a_motion_look_cheaper():

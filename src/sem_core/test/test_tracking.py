@@ -1,32 +1,59 @@
-"""Identities from detections."""
+"""Identities from detections that are wrong for a frame, or for good."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from sem_core import State, Workcell, grid_scene, load_task
 from sem_core.errors import PerceptionError
-from sem_core.tracking import WINDOW, Detection, Tracker
+from sem_core.sim.detector import FaultyDetector
+from sem_core.sim.faults import Faults
+from sem_core.tabletop.perception.detection import Detection
+from sem_core.tabletop.perception.tracking import Tracker
+from sem_core.tabletop.perception.verdict import confirmed
 
-COLORS = ("red", "red", "red", "green")
+CELL = Workcell.load()
+COLORS, IDS, CUBE = ("red", "red", "red", "green"), ("0", "1", "2", "3"), (0.04,) * 3
 START = np.array([[0.35, -0.1, 0.02], [0.35, 0.0, 0.02], [0.35, -0.2, 0.02], [0.5, 0.0, 0.02]])
+GHOST = Detection("red", np.array([0.5, -0.15, 0.02]), CUBE)
+IN_BIN = [0.44, -0.35, -0.12]
 
 
 class Camera:
-    def __init__(self, labels=("",) * 4, noise=0.0, dropout=0.0):
-        self.tracker, self.time, self.rng = Tracker(), 0.0, np.random.default_rng(0)
-        self.labels, self.noise, self.dropout = labels, noise, dropout
+    def __init__(self, labels=IDS, noise=0.0, dropout=0.0):
+        self.tracker, self.time, self.rng = Tracker(CELL), 0.0, np.random.default_rng(0)
+        self.labels, self.colors, self.noise, self.dropout = labels, COLORS, noise, dropout
 
-    def show(self, positions, frames=3 * WINDOW, hidden=(), extra=()):
+    def show(self, positions=START, frames=30, hidden=(), extra=()):
         for _ in range(frames):
             self.time += 1 / 30
             seen = positions + self.rng.normal(0, self.noise, positions.shape)
             order = [k for k in self.rng.permutation(4) if self.rng.random() >= self.dropout]
             visible = [
-                Detection(COLORS[k], seen[k], 0.04, self.labels[k])
+                Detection(self.colors[k], seen[k], CUBE, self.labels[k])
                 for k in order
                 if k not in hidden
             ]
             self.tracker.update(self.time, [*visible, *extra])
         return self.tracker.state()
+
+    @property
+    def problem(self):
+        return self.tracker.problem()
+
+
+@pytest.fixture
+def camera():
+    camera = Camera()
+    camera.show()
+    return camera
+
+
+def moved(block, place):
+    positions = START.copy()
+    positions[block] = place
+    return positions
 
 
 @pytest.mark.parametrize(
@@ -34,47 +61,126 @@ class Camera:
 )
 def test_blocks_keep_their_ids_when_one_jumps_past_another(labels):
     camera = Camera(labels, noise=0.003, dropout=0.1)
-    before = camera.show(START)
-    after = camera.show(START - np.outer([0, 1, 0, 0], [0, 0.35, 0]))
+    before, after = camera.show(), camera.show(moved(1, IN_BIN))
     assert (after.ids, after.colors) == (before.ids, before.colors)
-    moved = np.linalg.norm(after.positions - before.positions, axis=1)
-    np.testing.assert_allclose(np.sort(moved), [0, 0, 0, 0.35], atol=0.01)
+    distances = np.linalg.norm(after.positions - before.positions, axis=1)
+    np.testing.assert_allclose(np.sort(distances), [0, 0, 0, 0.39], atol=0.01)
 
 
-def test_numeric_ids_are_the_detectors_own_and_beat_nearness():
+def test_numeric_ids_are_the_detectors_own_and_tell_apart_blocks_that_both_moved():
     camera = Camera(("7", "3", "5", "0"))
-    assert camera.show(START).ids == (0, 3, 5, 7)
-    np.testing.assert_allclose(camera.show(START[[1, 0, 2, 3]]).positions[3], START[1])
+    assert camera.show().ids == (0, 3, 5, 7)
+    crossed = START[[1, 0, 2, 3]] + np.outer([1, 1, 0, 0], [0.06, 0, 0])
+    np.testing.assert_allclose(camera.show(crossed).positions[3], crossed[0])
 
 
-def test_a_hidden_block_is_bridged_briefly_and_then_named():
-    camera = Camera(("0", "1", "2", "3"))
-    camera.show(START)
-    np.testing.assert_allclose(camera.show(START, 15, hidden=[3]).positions, START)
-    assert camera.tracker.problem() == ""
-    assert len(camera.show(START, 30, hidden=[3]).ids) == 4
-    assert "block 3 (green) is hidden" in camera.tracker.problem()
+@pytest.mark.parametrize("labels", [("3", "1", "2", "0"), ("1", "0", "2", "3")])
+def test_swapped_ids_change_nothing(camera, labels):
+    camera.labels = labels
+    state = camera.show()
+    assert (state.colors, camera.problem) == (COLORS, "")
+    np.testing.assert_allclose(state.positions, START)
+    np.testing.assert_allclose(camera.show(moved(0, IN_BIN)).positions, moved(0, IN_BIN))
 
 
-def test_a_moving_block_is_a_problem_until_it_rests():
-    camera = Camera()
-    camera.show(START)
-    camera.show(START + np.outer([0, 0, 0, 1], [0.03, 0, 0]), 2)
-    assert "(green) is moving" in camera.tracker.problem()
-    camera.show(START)
-    assert camera.tracker.problem() == ""
+def test_blocks_that_are_really_exchanged_are_followed(camera):
+    np.testing.assert_allclose(camera.show(START[[3, 1, 2, 0]]).positions, START[[3, 1, 2, 0]])
+    assert camera.problem == ""
 
 
-def test_a_phantom_is_forgotten():
-    camera = Camera()
-    camera.show(START)
-    camera.show(START, 2, extra=[Detection("red", np.array([0.5, -0.15, 0.02]))])
-    assert len(camera.show(START).ids) == 4
-    assert camera.tracker.problem() == ""
+def test_a_block_that_the_arm_hid_gets_its_identity_back():
+    camera = Camera(("",) * 4)
+    before = camera.show()
+    camera.show(moved(1, IN_BIN), hidden=[2])
+    after = camera.show(moved(1, IN_BIN))
+    assert (np.abs(after.positions - before.positions).max(axis=1) > 0.01).sum() == 1
+
+
+@pytest.mark.parametrize("labels", [IDS, ("",) * 4])
+@pytest.mark.parametrize("colors", [("green", *COLORS[1:]), ("green", "red", "red", "red")])
+def test_a_colour_that_changes_for_good_is_named(labels, colors):
+    camera = Camera(labels)
+    before = camera.show()
+    camera.colors = colors
+    assert camera.show(frames=200).colors == before.colors
+    assert "is now seen as" in camera.problem
+
+
+def test_a_hidden_block_is_bridged_then_named_then_dropped(camera):
+    np.testing.assert_allclose(camera.show(frames=15, hidden=[3]).positions, START)
+    assert camera.problem == ""
+    assert len(camera.show(hidden=[3]).ids) == 4
+    assert "block 3 (green) is hidden" in camera.problem
+    assert (camera.show(frames=60, hidden=[3]).ids, camera.problem) == ((0, 1, 2), "")
+
+
+@pytest.mark.parametrize(
+    ("away", "handled", "hidden"), [(True, [], [3]), (False, [3], [3]), (False, [], [1, 2, 3])]
+)
+def test_a_block_that_may_only_be_out_of_sight_is_kept(camera, away, handled, hidden):
+    camera.tracker.note_arm(away, handled)
+    assert len(camera.show(frames=200, hidden=hidden).ids) == 4
+    assert "is hidden" in camera.problem
+
+
+def test_a_moving_block_is_a_problem_until_it_rests(camera):
+    camera.show(moved(3, [0.515, 0, 0.02]), 2)
+    assert "(green) is moving" in camera.problem
+    camera.show()
+    assert camera.problem == ""
+
+
+@pytest.mark.parametrize("score", [0.02, 0.9])
+def test_a_ghost_in_one_frame_of_five_is_ignored(camera, score):
+    for _ in range(40):
+        camera.show(frames=1, extra=[replace(GHOST, score=score)])
+        assert len(camera.show(frames=4).ids) == 4
+    assert camera.problem == ""
+
+
+@pytest.mark.parametrize(
+    ("thing", "problem"),
+    [
+        (Detection("chair", np.array([1.5, 0, 0.2]), (0.5, 0.5, 0.9)), ""),
+        (Detection("table", np.array([0.44, 0.1, -0.35]), (0.6, 0.7, 0.7)), ""),
+        (Detection("red", START[0] + 0.008, CUBE, "9", 0.8), ""),
+        (Detection("blue", START[0], CUBE, "9", 0.4), ""),
+        (Detection("blue", START[0], CUBE, "9"), "is now seen as blue"),
+        (replace(GHOST, score=0.1), "scores only 0.10"),
+        (replace(GHOST, extent=(0.025,) * 3), "mixed sizes are not supported"),
+        (Detection("bottle", np.array([0.4, -0.15, 0.11]), (0.08, 0.08, 0.22)), "an obstacle"),
+    ],
+)
+def test_something_else_in_every_frame_is_ignored_or_named(camera, thing, problem):
+    state = camera.show(extra=[thing])
+    assert problem in camera.problem
+    assert problem or (len(state.ids), camera.problem) == (4, "")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_passing_errors_never_give_a_wrong_scene(seed):
+    text = "noise=0.003,dropout=0.1,ghost=0.3,duplicate=0.1,miscolor=0.1,mislabel=0.1,misplace=0.05"
+    truth, tracker = grid_scene(CELL, np.random.default_rng(seed)), Tracker(CELL)
+    detector, usable = FaultyDetector(Faults.parse(text), CELL, seed), 0
+    for frame in range(150):
+        tracker.update(frame / 30, detector.frame(truth))
+        if frame > 30 and not tracker.problem():
+            usable, state = usable + 1, tracker.state()
+            assert (state.ids, state.colors) == (truth.ids, truth.colors)
+            np.testing.assert_allclose(state.positions, truth.positions, atol=0.007)
+    assert usable > 30
+
+
+def test_a_goal_met_only_within_the_noise_is_in_doubt():
+    task, rng = load_task("C", CELL), np.random.default_rng(0)
+    edge = State((0,), ("red",), np.array([[0.44, CELL.regions["far_bin"].high[1] - 0.001, -0.12]]))
+    assert confirmed(task, edge, lambda: edge).positions == pytest.approx(edge.positions)
+    with pytest.raises(PerceptionError, match="too noisy"):
+        confirmed(task, edge, lambda: edge.at(edge.positions + rng.normal(0, 0.002, (1, 3))))
 
 
 def test_nonsense_is_refused():
     with pytest.raises(PerceptionError, match="NaN"):
-        Tracker().update(0.0, [Detection("red", np.array([np.nan, 0, 0]))])
+        Tracker(CELL).update(0.0, [Detection("red", np.array([np.nan, 0, 0]))])
     with pytest.raises(PerceptionError, match="limit is 64"):
-        Tracker().update(0.0, [Detection("red", np.zeros(3))] * 65)
+        Tracker(CELL).update(0.0, [GHOST] * 200)

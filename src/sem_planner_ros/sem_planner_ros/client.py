@@ -8,7 +8,7 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from sem_msgs.action import GoHome, PlanTask, SolveTask
+from sem_msgs.action import GoHome, PlanTask, Recover, SolveTask
 from sem_msgs.srv import GetRecording, ResetTwin
 from std_srvs.srv import Trigger
 
@@ -32,6 +32,9 @@ class Client:
         self.solve = ActionCaller(node, SolveTask, "solve_task")
         self.plan = ActionCaller(node, PlanTask, "plan_task")
         self.home = ActionCaller(node, GoHome, "go_home")
+        self.recover = ActionCaller(node, Recover, "recover")
+        self.start_controller = ActionCaller(node, Recover, "_start_controller")
+        self.holds = {name: ServiceCaller(node, Trigger, name) for name in ("pause", "resume")}
         self.recording = ServiceCaller(node, GetRecording, "twin/recording")
         self._reset = ServiceCaller(node, ResetTwin, "twin/reset")
         self._forget = ServiceCaller(node, Trigger, "world_state/reset")

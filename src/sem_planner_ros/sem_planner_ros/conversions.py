@@ -17,7 +17,6 @@ from sem_core.search.plan import MAX_STEPS
 from sem_core.search.settings import Settings, preset
 from sem_core.state import MAX_BLOCKS, normal_name
 from sem_core.task import Goal, RegionTask
-from sem_core.tracking import Detection
 from sem_core.workcell import ZONES
 from sem_skills.ros.scenes import point, scene_message, scene_state
 
@@ -94,14 +93,28 @@ def plan_from(message: Any, plan_time_s: float = 0.0, expansions: int = 0) -> Pl
     return Plan(start, tuple(map(step_from, message.steps)), plan_time_s, expansions)
 
 
-def executed_messages(episode: Episode) -> list[Any]:
-    """The steps carried out so far."""
-    return [step_message(done.step, done.cost) for done in episode.steps]
+def progress_fields(episode: Episode, plan: Plan, index: int) -> dict[str, Any]:
+    """`SolveTask` feedback. Without their scenes, the steps fit on a screen."""
+
+    def brief(step: Step, cost: float = 0.0) -> Any:
+        message = step_message(step, cost)
+        message.predicted = msg.Scene()
+        return message
+
+    ahead = f"step {index + 1} of {len(plan.steps)}: "
+    return {
+        "plan": msg.Plan(steps=list(map(brief, plan.steps)), predicted_cost=plan.predicted_cost),
+        "running_step": index,
+        "executed": [brief(done.step, done.cost) for done in episode.steps],
+        "replans": episode.replans,
+        "summary": ahead + plan.steps[index].skill if plan.steps[index:] else "checking the goal",
+    }
 
 
 def fill_result(result: Any, episode: Episode, cell: Workcell) -> None:
     """Put an episode, all but its error, into a `SolveTask` result."""
-    result.steps, result.final = executed_messages(episode), scene_message(episode.final)
+    result.steps = [step_message(done.step, done.cost) for done in episode.steps]
+    result.final = scene_message(episode.final)
     result.cost, result.predicted_cost = episode.cost, episode.predicted_cost
     result.plan_time_s, result.expansions = episode.plan_time_s, episode.expansions
     result.replans = episode.replans
@@ -127,20 +140,6 @@ def episode_from(result: Any) -> Episode:
 def regions_from(result: Any) -> dict[str, dict[str, list[float]]]:
     """The regions in a `SolveTask` result, as plain data."""
     return {r.name: {"min": _xyz(r.min), "max": _xyz(r.max)} for r in result.regions}
-
-
-def detections_from(message: Any) -> list[Detection]:
-    """The blocks in a `Detection3DArray`; the likeliest class is the colour."""
-    detections = []
-    for detection in message.detections[: MAX_BLOCKS + 1]:
-        best = max(detection.results, key=lambda result: result.hypothesis.score, default=None)
-        color = normal_name(best.hypothesis.class_id) if best else ""
-        position = _xyz(detection.bbox.center.position)
-        if best and not any(position):
-            position = _xyz(best.pose.pose.position)
-        size = sorted(_xyz(detection.bbox.size))[1]
-        detections.append(Detection(color or "unknown", np.array(position), size, detection.id))
-    return detections
 
 
 def prediction_request(queries: Sequence[Query], digest: str) -> Any:

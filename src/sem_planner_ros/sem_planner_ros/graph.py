@@ -10,7 +10,8 @@ from sem_core.models.bundle import Bundle
 from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions, load_models
 from sem_core.sim.faults import Faults
-from sem_skills.ros.options import HARDWARE_ONLY, TWIN_ONLY, Options
+from sem_planner_ros.params_file import read_parameters
+from sem_skills.ros.options import HARDWARE_ONLY, TWIN_ONLY, USED_BY, Options
 
 RESPAWN_DELAY_S = 2.0
 
@@ -24,9 +25,9 @@ class NodeSpec:
     simulation_only: bool = False
 
     @property
-    def package(self) -> str:
-        """The ROS package that installs it."""
-        return self.parent_module.split(".")[0]
+    def module(self) -> str:
+        """What `python -m` runs."""
+        return f"{self.parent_module}.{self.name}"
 
 
 NODES = (
@@ -53,7 +54,7 @@ def arguments(simulated: bool) -> dict[str, tuple[str, str]]:
     """
     hidden = {"simulated", *(HARDWARE_ONLY if simulated else TWIN_ONLY)}
     defaults = Options(speed_scale=1.0) if simulated else Options()
-    return {
+    return {"params_file": ("", "A ROS 2 parameter file; arguments override it")} | {
         name: (str(getattr(defaults, name)), field.description or "")
         for name, field in Options.model_fields.items()
         if name not in hidden
@@ -65,16 +66,29 @@ def checked_options(simulated: bool, given: Mapping[str, object]) -> Options:
     known = arguments(simulated)
     for name in given.keys() - known.keys():
         raise UnknownNameError("argument", name, known)
-    chosen = {name: default for name, (default, _) in known.items()} | dict(given)
+    chosen: dict[str, object] = {name: default for name, (default, _) in known.items()}
+    if path := str(given.get("params_file", "")):
+        stored = read_parameters(path, str(given.get("namespace", "")).strip("/"))
+        # One file may serve both kinds of graph.
+        chosen |= {name: value for name, value in stored.items() if name in known}
+    chosen |= given
+    del chosen["params_file"]
     options = documents.validate(chosen | {"simulated": simulated}, Options, "arguments")
     cell, bundle = options.cell(), starting_models(options)
     bundle.manifest.check_fits(cell)
     LearnedModel(bundle)
     load_config(options.learn_config)
+    options.classes()
+    options.thresholds()
     if simulated:
         options.start_scene(cell, options.seed)
         Faults.parse(options.faults)
     return options
+
+
+def parameters(node: NodeSpec, options: Options) -> dict[str, object]:
+    """The ROS parameters of one node."""
+    return options.model_dump(include=USED_BY[node.name] | {"use_sim_time"})
 
 
 def environment(options: Options) -> dict[str, str]:

@@ -18,11 +18,12 @@ import numpy as np
 from sem_core.errors import UnavailableError
 
 _SOURCES = Path(__file__).parent / "_interfaces"
-_PACKAGES = ("sem_msgs", "control_msgs", "franka_msgs", "vision_msgs")
+_PACKAGES = ("sem_msgs", "control_msgs", "controller_manager_msgs", "franka_msgs", "vision_msgs")
 _PREFIX = Path(sys.prefix)
 _SITE = Path("lib") / f"python{sysconfig.get_python_version()}" / "site-packages"
 _ROS_PATHS = ("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH", "LD_LIBRARY_PATH", "PYTHONPATH", "PATH")
 _BUILD_S = 1200
+_MARK = ".built_by_sem"
 _NO_ROS = (
     "ROS 2 is missing: source /opt/ros/jazzy/setup.bash, or install sem-planner with its [ros] "
     "extra, as `make setup` does"
@@ -46,12 +47,9 @@ def environment() -> dict[str, str]:
         if remembered.exists():
             return dict(json.loads(remembered.read_text()))
         raise UnavailableError(_NO_ROS)
-    prefixes = [_PREFIX] if _from_wheels() else []
-    # What an earlier call provided does not count as being there: it may be out of date.
-    absent = [name for name in _PACKAGES if not _origin(name) or _is_ours(name)]
-    if absent:
-        built = _built(absent)
-        prefixes = prefixes or [built]
+    absent = [name for name in _PACKAGES if not _usable(name)]
+    built = _built(absent) if absent else []
+    prefixes = [_PREFIX] if _from_wheels() else built
     variables = {name: os.environ[name] for name in _ROS_PATHS if name in os.environ}
     for prefix in prefixes:
         paths = (prefix, prefix, prefix / "lib", prefix / _SITE, _PREFIX / "bin")
@@ -72,9 +70,18 @@ def _from_wheels() -> bool:
     return _origin("rclpy") == _PREFIX / _SITE / "rclpy"
 
 
-def _is_ours(package: str) -> bool:
-    folder = _origin(package)
-    return bool(folder and (folder / ".built_by_sem").exists())
+def _usable(package: str) -> bool:
+    """Whether it is someone else's build, or ours of today's sources."""
+    if not (folder := _origin(package)):
+        return False
+    return not (folder / _MARK).exists() or (folder / _MARK).read_text() == _target(package).name
+
+
+def _target(package: str) -> Path:
+    """The prefix that a package is built into."""
+    files = sorted(path for path in _source(package).rglob("*") if path.is_file())
+    content = [sys.version.encode(), *(path.name.encode() + path.read_bytes() for path in files)]
+    return _cache() / f"{package}-{hashlib.sha256(b''.join(content)).hexdigest()[:16]}"
 
 
 def _cache() -> Path:
@@ -85,25 +92,19 @@ def _cache() -> Path:
     return folder
 
 
-def _built(packages: list[str]) -> Path:
-    files = sorted(p for name in packages for p in _source(name).rglob("*") if p.is_file())
-    content = [sys.version.encode(), *(path.name.encode() + path.read_bytes() for path in files)]
-    key = hashlib.sha256(b"".join(content)).hexdigest()[:16]
-    target, in_use = _cache() / key, _cache() / "in_use"
+def _built(packages: list[str]) -> list[Path]:
+    targets = [_target(package) for package in packages]
     with open(_cache() / "lock", "a") as lock:
         # The holder's build has a deadline, and so this wait has too.
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not target.exists():
-            _build(packages, target)
-        if _from_wheels() and not (in_use.exists() and in_use.read_text() == key):
+        if unbuilt := [package for package in packages if not _target(package).exists()]:
+            _build(unbuilt)
+        if _from_wheels():
             # Beside the wheels, any script run by this Python finds them with nothing sourced.
-            for part in ("include", "lib", "share"):
-                shutil.copytree(
-                    target / part, _PREFIX / part, dirs_exist_ok=True, copy_function=_put
-                )
-            in_use.write_text(key)
+            for target in targets:
+                shutil.copytree(target, _PREFIX, dirs_exist_ok=True, copy_function=_put)
             importlib.invalidate_caches()
-    return target
+    return targets
 
 
 def _put(source: str, target: str) -> None:
@@ -116,7 +117,7 @@ def _source(package: str) -> Path:
     return _SOURCES / ("" if package == "sem_msgs" else "compat") / package
 
 
-def _build(packages: list[str], target: Path) -> None:
+def _build(packages: list[str]) -> None:
     _check_tools()
     print(f"building {', '.join(packages)}, once; this takes a few minutes", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="sem-build-") as folder:
@@ -129,7 +130,7 @@ def _build(packages: list[str], target: Path) -> None:
         if _from_wheels():
             _repair_cmake_exports()
             variables.update(AMENT_PREFIX_PATH=str(prefix), CMAKE_PREFIX_PATH=str(prefix))
-        command = [str(python), "-m", "colcon", "build", "--merge-install", "--base-paths", "src"]
+        command = [str(python), "-m", "colcon", "build", "--base-paths", "src"]
         command += ["--packages-select", *packages, "--cmake-args", "-DBUILD_TESTING=OFF"]
         command += [f"-DPython3_EXECUTABLE={python}", "--no-warn-unused-cli"]
         command += [f"-DCMAKE_PROJECT_INCLUDE={work / 'src' / 'quick_build.cmake'}"]
@@ -143,11 +144,12 @@ def _build(packages: list[str], target: Path) -> None:
             log.write_bytes((error.stdout or b"") + (error.stderr or b""))
             raise UnavailableError(f"building the ROS interfaces failed; see {log}") from None
         for package in packages:
-            (work / "install" / _SITE / package / ".built_by_sem").touch()
-        partial = target.with_suffix(".partial")
-        shutil.rmtree(partial, ignore_errors=True)
-        shutil.copytree(work / "install", partial)
-        partial.rename(target)
+            target = _target(package)
+            (work / "install" / package / _SITE / package / _MARK).write_text(target.name)
+            partial = target.with_suffix(".partial")
+            shutil.rmtree(partial, ignore_errors=True)
+            shutil.copytree(work / "install" / package, partial)
+            partial.rename(target)
 
 
 def _check_tools() -> None:

@@ -1,79 +1,131 @@
-"""What the two launch files share."""
+"""What the two launch files share.
+
+apt's `ros2 launch` runs them under the system's Python. So this imports only launch's own packages
+and the standard library, and asks `launch_plan` for everything else.
+"""
 
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
-from launch import LaunchContext
-from launch.actions import DeclareLaunchArgument, LogInfo, RegisterEventHandler
-from launch.actions import SetEnvironmentVariable as SetVariable
-from launch.event_handlers import OnShutdown
+from ament_index_python import packages
+from launch import LaunchContext, LaunchDescription, actions
+from launch.event_handlers import OnProcessExit, OnShutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from sem_core import documents
-from sem_planner_ros import graph
-from sem_skills.ros.options import Options
+from sem_planner_ros import interpreter
+from sem_planner_ros.interpreter import LaunchError
 
 
-def declarations(simulated: bool) -> list[Any]:
-    """The launch arguments of the graph, and `rviz`."""
-    rviz = {"rviz": (str(not simulated).lower(), "Whether to start RViz")}
-    return [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in (graph.arguments(simulated) | rviz).items()
+def description(simulated: bool) -> LaunchDescription:
+    """The arguments, and the graph that they describe."""
+    try:
+        prefix = Path(packages.get_package_prefix("sem_planner_ros"))
+        python, arguments = interpreter.find(prefix, simulated)
+    except LaunchError as error:
+        # Raised while the file loads, launch would bury it among its other parsers' errors.
+        return LaunchDescription([actions.OpaqueFunction(function=_fail, args=[str(error)])])
+    given: dict[str, str] = {}
+
+    def note_given(context: LaunchContext) -> None:
+        # Before the defaults are declared, which must not override a params_file.
+        given.update((k, v) for k, v in context.launch_configurations.items() if isinstance(v, str))
+
+    def start(_: LaunchContext) -> list[Any]:
+        plan = interpreter.plan(python, simulated, given)
+        driver = _driver(python, plan) if plan["driver"] else []
+        return [*_graph(python, plan), *driver]
+
+    declared = [
+        actions.DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in arguments.items()
     ]
+    first, last = (actions.OpaqueFunction(function=function) for function in (note_given, start))
+    return LaunchDescription([first, *declared, last])
 
 
-def options_from(context: LaunchContext, simulated: bool) -> Options:
-    """The checked launch arguments."""
-    given = {name: context.launch_configurations[name] for name in graph.arguments(simulated)}
-    return graph.checked_options(simulated, given)
+def _fail(_: LaunchContext, message: str) -> None:
+    raise LaunchError(message)
 
 
-def graph_actions(context: LaunchContext, options: Options) -> list[Any]:
-    """The environment, the nodes and RViz."""
-    actions = [SetVariable(name, value) for name, value in graph.environment(options).items()]
-    # As text, so that launch does not take a folder called `1` for a number.
-    parameters = {
-        name: ParameterValue(str(value), value_type=str)
-        for name, value in options.model_dump().items()
-    }
-    for node in graph.nodes(options):
-        actions.append(
+def _graph(python: str, plan: dict[str, Any]) -> list[Any]:
+    started = [actions.SetEnvironmentVariable(*entry) for entry in plan["environment"].items()]
+    for node in plan["nodes"]:
+        # Typed, so that launch does not take a folder called `1` for a number.
+        values = {k: ParameterValue(v, value_type=type(v)) for k, v in node["parameters"].items()}
+        started.append(
             Node(
-                package=node.package,
-                executable=node.name,
-                namespace=options.namespace,
-                parameters=[parameters],
+                executable=python,
+                exec_name=node["name"],
+                arguments=["-m", node["module"]],
+                namespace=plan["namespace"],
+                parameters=[values],
+                additional_env=plan["node_environment"],
                 output="screen",
                 respawn=True,
-                respawn_delay=graph.RESPAWN_DELAY_S,
+                respawn_delay=plan["respawn_delay"],
                 sigterm_timeout="8",
             )
         )
-    if context.launch_configurations["rviz"].lower() in ("true", "1"):
-        actions.append(_rviz(options))
-    return actions
+    return [*started, _rviz(plan)] if plan["rviz"] else started
 
 
-def controllers_file(options: Options) -> tuple[str, Any]:
-    """Our controller config with this robot's names, and the action that removes it again."""
-    text = (documents.CONFIG_DIR / "franka_controllers.yaml").read_text()
-    text = text.replace("fr3_joint", f"{options.joint_prefix}_joint")
-    with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
-        file.write(text.replace("fr3_arm_controller", options.controller))
-    remove = OnShutdown(on_shutdown=lambda *_: Path(file.name).unlink(missing_ok=True))
-    return file.name, RegisterEventHandler(remove)
-
-
-def _rviz(options: Options) -> Any:
-    try:
-        get_package_share_directory("rviz2")
-    except PackageNotFoundError:
-        return LogInfo(msg="going on without RViz; install it with: apt install ros-jazzy-rviz2")
-    arguments = ["-d", str(documents.CONFIG_DIR / "planner.rviz"), "-f", options.frame]
+def _rviz(plan: dict[str, Any]) -> Any:
+    if not _share("rviz2"):
+        return actions.LogInfo(msg="going on without RViz; apt install ros-jazzy-rviz2 brings it")
     return Node(
-        package="rviz2", executable="rviz2", namespace=options.namespace, arguments=arguments
+        package="rviz2",
+        executable="rviz2",
+        namespace=plan["namespace"],
+        arguments=plan["rviz"],
+        parameters=[{"use_sim_time": plan["use_sim_time"]}],
     )
+
+
+def _driver(python: str, plan: dict[str, Any]) -> list[Any]:
+    """The driver, whose controller is activated only once `skill_server` has limited contact."""
+    if not (bringup := _share("franka_bringup")):
+        raise LaunchError("robot_ip needs franka_bringup; source your franka_ros2 workspace")
+    driver = plan["driver"]
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as config:
+        config.write(driver["config"])
+    arguments = driver["arguments"] | {"controllers_yaml": config.name}
+    spawner = Node(
+        package="controller_manager",
+        executable="spawner",
+        namespace=arguments["namespace"],
+        arguments=[driver["controller"], "--inactive", "--controller-manager-timeout", "60"],
+        output="screen",
+    )
+    activator = actions.ExecuteProcess(
+        cmd=[python, "-m", "sem_planner_ros.start_controller", plan["namespace"] or "/"],
+        name="start_controller",
+        additional_env=plan["node_environment"],
+        output="screen",
+    )
+
+    def on_exit(event: Any, context: LaunchContext) -> Any:
+        if context.is_shutdown:
+            return None
+        if event.cmd[0].endswith("franka_gripper_node"):
+            cause = f"the gripper's node ended; is there a robot at {arguments['robot_ip']}?"
+        elif event.action in (spawner, activator) and event.returncode:
+            cause = f"the controller {driver['controller']} could not be started; see above"
+        else:
+            return activator if event.action is spawner else None
+        return actions.OpaqueFunction(function=_fail, args=[cause])
+
+    remove = OnShutdown(on_shutdown=lambda *_: Path(config.name).unlink(missing_ok=True))
+    include = actions.IncludeLaunchDescription(
+        f"{bringup}/launch/franka.launch.py", launch_arguments=arguments.items()
+    )
+    handlers = map(actions.RegisterEventHandler, (remove, OnProcessExit(on_exit=on_exit)))
+    return [*handlers, actions.GroupAction([include]), spawner]
+
+
+def _share(package: str) -> str:
+    try:
+        return str(packages.get_package_share_directory(package))
+    except packages.PackageNotFoundError:
+        return ""

@@ -24,6 +24,15 @@ _STOP_S = 8.0
 _PRIVATE_DOMAINS = range(60, 100)
 
 
+class _TextInQuotes(yaml.SafeDumper):
+    """ROS takes more bare words for booleans and numbers than YAML does."""
+
+
+_TextInQuotes.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
+)
+
+
 class Supervisor:
     """Each node also watches this process, and ends if it is killed."""
 
@@ -33,8 +42,11 @@ class Supervisor:
         self._died: dict[str, float] = {}
         self._folder = tempfile.TemporaryDirectory(prefix="sem-graph-")
         self._parameters = Path(self._folder.name) / "parameters.yaml"
-        everyone = {"/**": {"ros__parameters": options.model_dump()}}
-        self._parameters.write_text(yaml.safe_dump(everyone, default_style='"'))
+        sections = {
+            f"/**/{node.name}": {"ros__parameters": graph.parameters(node, options)}
+            for node in graph.nodes(options)
+        }
+        self._parameters.write_text(yaml.dump(sections, Dumper=_TextInQuotes))
 
     def __enter__(self) -> Self:
         for node in graph.nodes(self.options):
@@ -52,7 +64,7 @@ class Supervisor:
         """Start one node."""
         node = next(node for node in graph.NODES if node.name == name)
         space = "/" + self.options.namespace.strip("/")
-        command = [sys.executable, "-m", f"{node.parent_module}.{name}", "--ros-args"]
+        command = [sys.executable, "-m", node.module, "--ros-args"]
         command += ["--params-file", str(self._parameters), "-r", f"__ns:={space}"]
         variables = (
             os.environ | graph.environment(self.options) | {PARENT_VARIABLE: str(os.getpid())}

@@ -17,8 +17,9 @@ from sem_planner_ros.client import connected
 from sem_planner_ros.supervisor import private_domain
 from sem_skills.ros.calling import wait_for
 from sem_skills.ros.node import LATCHED
+from sem_skills.ros.sampler import Sampler
 
-PANDA = ["joint_prefix:=panda", "gripper_node:=panda_gripper"]
+PANDA = ["joint_prefix:=panda", "gripper_node:=panda_gripper", "use_sim_time:=true"]
 
 
 def said(client, name, words):
@@ -57,7 +58,7 @@ def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children, 
         def note(message):
             speeds.append(max(map(abs, message.velocity)))
 
-        node.call_soon(lambda: node.create_subscription(JointState, "franka/joint_states", note, 1))
+        Sampler(node, JointState, "franka/joint_states", note, 0.01)
         running = background(client.solve.result, SolveTask.Goal(task="A"), 120)
         assert wait_for(lambda: speeds[-1] > 0.05, 60)
         children[0].send_signal(signal.SIGINT)

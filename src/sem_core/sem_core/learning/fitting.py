@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sem_core.errors import TrainingError
 from sem_core.learning.config import Config
 from sem_core.learning.dataset import grouped
 from sem_core.learning.scoring import regression, score
@@ -15,6 +14,7 @@ from sem_core.models.bundle import Bundle, Manifest, SkillEntry, Weights, precon
 from sem_core.models.features import describe
 from sem_core.models.learned import LearnedModel
 from sem_core.skill import Skill
+from sem_core.workcell import Workcell
 
 _EXEMPLARS = 24
 
@@ -22,6 +22,7 @@ _EXEMPLARS = 24
 def fit(
     store: Store,
     config: Config,
+    cell: Workcell,
     skills: Sequence[Skill],
     served: Bundle | None,
     inherited: Sequence[str],
@@ -33,7 +34,7 @@ def fit(
     An `inherited` model was trained on data that is not here, and a few new transitions would
     only make it forget; it stays as it is until there are enough.
     """
-    settings, cell = config.training, skills[0].cell
+    settings = config.training
     weights = dict(served.weights) if served else {}
     entries = dict(served.manifest.skills) if served else {}
     seed = int(np.random.default_rng([config.seed, about["version"], 3]).integers(2**31))
@@ -43,11 +44,6 @@ def fit(
     for name, (training, _) in splits.items():
         if len(training) >= max(1, settings.least_transitions * (name in inherited)):
             data[name] = grouped(training)
-        elif name not in inherited:
-            raise TrainingError(
-                f"there are no training transitions of {name}: its precondition never held, its "
-                "motions were refused, or seeding.states is too small"
-            )
 
     def job(kind: Any, part: dict[str, Any]) -> TrainingJob:
         own = {name: specs[name.removesuffix(".precondition")] for name in part}

@@ -2,27 +2,31 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from sem_core import registry
-from sem_core.errors import InputError, StorageError
+from sem_core.errors import InputError, StorageError, TrainingError, UnknownNameError
 from sem_core.extras import require_torch
 from sem_core.learning import collect, fitting
 from sem_core.learning.collect import Harvest, Job
 from sem_core.learning.config import Config
 from sem_core.learning.plots import write_progress
 from sem_core.learning.roster import Additions, Roster, first_roster, next_roster
-from sem_core.learning.run_folder import absorb_executions, open_run, writing
+from sem_core.learning.run_folder import absorb_executions, known_names, open_run, writing
 from sem_core.learning.store import Store
 from sem_core.learning.train import train
 from sem_core.models.bundle import Bundle
+from sem_core.models.features import describe
 from sem_core.models.versions import Versions, load_models
+from sem_core.plugins import Failure, guarded
 from sem_core.scenes import grid_scene
 from sem_core.search.settings import Settings
 from sem_core.sim.backends import check_backend
+from sem_core.task import Task
 from sem_core.trials import Setup, episode_summary, open_loop_jobs, statistics
 from sem_core.workcell import Workcell
 from sem_core.workers import Workers
@@ -56,6 +60,8 @@ class Learner:
     command: str = ""
     on_progress: Callable[[Progress], None] = lambda _: None
     on_round: Callable[[dict[str, Any]], None] = lambda _: None
+    set_aside: dict[str, str] = field(default_factory=dict)
+    """Plugins left out of this call, each with its cause. The next call tries them again."""
     _store: Store = field(init=False, repr=False)
 
     def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
@@ -78,16 +84,41 @@ class Learner:
 
     def _check_names(self) -> None:
         config, rng = self.config, np.random.default_rng(0)
-        registry.load_skills([name for join in config.schedule for name in join.skills], self.cell)
-        registry.load_skills(config.preconditions.trials, self.cell)
         check_backend(self.backend)
         require_torch("learning")
+        # Names that the folder has used, or that are installed but broken, are no typing mistakes.
+        excused = {*known_names(self.folder), *registry.broken_names()}
+        skills = [name for join in config.schedule for name in join.skills]
+        registry.load_skills({*skills, *config.preconditions.trials} - excused, self.cell)
         scenes = [grid_scene(self.cell, rng, b, config.scenes.size) for b in config.scenes.blocks]
-        for name in [name for join in config.schedule for name in join.tasks]:
+        for name in {name for join in config.schedule for name in join.tasks} - excused:
             for scene in scenes:
                 registry.load_task_or_file(name, self.cell).check(scene)
-        for name in config.evaluation.tasks:
+        for name in set(config.evaluation.tasks) - excused:
             registry.load_task_or_file(name, self.cell).check(scenes[0])
+
+    def _skills(self, roster: Roster) -> list[str]:
+        """The roster's skills that load, and still have the parameters that their data has."""
+        served = self._served()
+        modelled = served.manifest.skills if served else {}
+        for name in roster["skills"].keys() - self.set_aside.keys():
+            try:
+                (skill,) = registry.load_skills([name], self.cell)
+                if name in modelled and modelled[name].parameters != describe(skill.parameters):
+                    raise InputError("its parameters have changed; give the new skill a new name")
+            except Exception as error:
+                self.set_aside[name] = _why_not_loaded(error)
+        return [name for name in roster["skills"] if name not in self.set_aside]
+
+    def _tasks(self, names: Sequence[str]) -> Iterator[Task]:
+        for name in names:
+            try:
+                task = registry.load_task_or_file(name, self.cell)
+            except InputError as error:
+                self.set_aside[name] = _why_not_loaded(error)
+                continue
+            if task.name not in self.set_aside:
+                yield task
 
     def _begin(self) -> None:
         config, store = self.config, self._store
@@ -113,10 +144,10 @@ class Learner:
         config, store = self.config, self._store
         roster = store.record(f"roster/{index:04d}") or self._roster(index, additions)
         inherited = store.record("run")["inherited"]
-        learning = [name for name in roster["skills"] if name not in inherited]
+        learning = [name for name in self._skills(roster) if name not in inherited]
         for name in learning:
             self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, [name])
-        for name in roster["skills"]:
+        for name in self._skills(roster):
             trials = config.preconditions.trials.get(name, 0)
             self._collect(index, f"try {name}", collect.precondition_trials, trials, [name])
         previous = store.record(f"roster/{index - 1:04d}")
@@ -126,6 +157,7 @@ class Learner:
             absorb_executions(self.folder, self.cell, store)
         record = self._train(index, roster, inherited)
         record["tasks"] = self._evaluate(index, roster)
+        record["set_aside"] = dict(self.set_aside)
         jobs = store.records("job/")
         record |= {name: sum(job[name] for job in jobs) for name in ("unstable", "refused")}
         store.commit(f"round/{index:04d}", record)
@@ -147,13 +179,13 @@ class Learner:
         """Collect with the models that the round before produced."""
         settings, bundle = self.config.collection, self._served()
         assert bundle
-        skills = [name for name in roster["skills"] if name in bundle.manifest.skills]
-        new = [name for name in skills if index - roster["skills"][name] <= settings.new_for_rounds]
         source = collect.planner_paths if settings.source == "planner" else collect.random_paths
-        for name in roster["tasks"]:
-            task = registry.load_task_or_file(name, self.cell)
+        for task in self._tasks(roster["tasks"]):
+            skills = [name for name in self._skills(roster) if name in bundle.manifest.skills]
+            new = [s for s in skills if index - roster["skills"][s] <= settings.new_for_rounds]
             phase = f"{settings.source} {task.name}"
-            self._collect(index, phase, source, settings.states, skills, new, task, bundle)
+            if skills:
+                self._collect(index, phase, source, settings.states, skills, new, task, bundle)
 
     def _collect(
         self, index: int, phase: str, function: Callable[[Job], Harvest], count: int, *details: Any
@@ -163,7 +195,8 @@ class Learner:
         keys = [f"job/{'0000' if once else f'{index:04d}'}/{phase}/{i:06d}" for i in range(count)]
         left = [key for key in keys if self._store.record(key) is None]
         jobs = [Job(key, self.cell, self.config, self.backend, *details) for key in left]
-        for harvest, key in zip(self._map(index, phase, function, jobs), left, strict=True):
+        harvests = self._map_guarded(index, phase, function, jobs, details[0][0] if once else "")
+        for harvest, key in zip(harvests, left, strict=False):
             self._store.commit(key, harvest.record(), harvest.transitions)
 
     def _train(self, index: int, roster: Roster, inherited: list[str]) -> dict[str, Any]:
@@ -175,12 +208,16 @@ class Learner:
             tasks = [*(served.manifest.training_tasks if served else []), *roster["tasks"]]
             about = {"version": version, "command": self.command}
             about["training_tasks"] = list(dict.fromkeys(tasks))
-            skills = registry.load_skills(roster["skills"], self.cell)
+            skills = registry.load_skills(self._with_data(roster, served), self.cell)
 
             def run_jobs(jobs: Sequence[Any]) -> Iterator[Any]:
                 return self._map(index, "train", train, jobs)
 
-            self._save(fitting.fit(store, self.config, skills, served, inherited, about, run_jobs))
+            self._save(
+                fitting.fit(
+                    store, self.config, self.cell, skills, served, inherited, about, run_jobs
+                )
+            )
         candidate = self._versions.read(version)
         objection = fitting.objection(store, self.config, candidate, served)
         if not objection:
@@ -197,22 +234,54 @@ class Learner:
         store.commit(key, record)
         return record
 
+    def _with_data(self, roster: Roster, served: Bundle | None) -> list[str]:
+        """The skills that have a model, or transitions to make one from."""
+        for name in self._skills(roster):
+            modelled = served and name in served.manifest.skills
+            if not (modelled or self._store.split(name, self.config.training.held_out)[0]):
+                self.set_aside[name] = (
+                    "there are no training transitions of it: its precondition never held, its "
+                    "motions were refused, or seeding.states is too small"
+                )
+        if not (served or self._skills(roster)):
+            causes = "; ".join(f"{name}: {cause}" for name, cause in self.set_aside.items())
+            raise TrainingError(f"no skill is left to learn. {causes}")
+        return self._skills(roster)
+
     def _evaluate(self, index: int, roster: Roster) -> dict[str, Any]:
         config, bundle = self.config, self._served()
         assert bundle
-        skills = [name for name in roster["skills"] if name in bundle.manifest.skills]
+        skills = [name for name in self._skills(roster) if name in bundle.manifest.skills]
         setup = Setup(self.cell, bundle, skills, _EVALUATION_SEARCH, self.backend)
         seeds = range(_EVALUATION_SEED, _EVALUATION_SEED + config.evaluation.episodes)
         scene, results = (config.scenes.blocks[0], config.scenes.size), {}
-        for name in config.evaluation.tasks if seeds else []:
-            task = registry.load_task_or_file(name, self.cell)
+        for task in self._tasks(config.evaluation.tasks if seeds and skills else []):
             jobs = open_loop_jobs(setup, task, seeds, *scene)
-            episodes = list(self._map(index, f"evaluate {task.name}", episode_summary, jobs))
+            episodes = list(
+                self._map_guarded(index, f"evaluate {task.name}", episode_summary, jobs)
+            )
+            if len(episodes) < len(jobs):
+                continue
             newest = [
                 e["success"] and skills[-1] in [s["skill"] for s in e["steps"]] for e in episodes
             ]
             results[task.name] = {**statistics(episodes), "with_newest_skill": np.mean(newest)}
         return results
+
+    def _map_guarded(
+        self,
+        index: int,
+        phase: str,
+        function: Callable[[Any], Result],
+        jobs: Sequence[Any],
+        suspect: str = "",
+    ) -> Iterator[Result]:
+        """`_map`, up to the first job in which a plugin fails."""
+        for result in self._map(index, phase, partial(guarded, function, suspect), jobs):
+            if isinstance(result, Failure):
+                self.set_aside[result.name] = result.cause
+                return
+            yield result
 
     def _map(
         self, index: int, phase: str, function: Callable[[Any], Result], jobs: Sequence[Any]
@@ -230,3 +299,9 @@ class Learner:
     def _save(self, bundle: Bundle) -> None:
         with writing(self.folder):
             bundle.save(self._versions.path(bundle.manifest.version))
+
+
+def _why_not_loaded(error: Exception) -> str:
+    if isinstance(error, UnknownNameError):
+        return "it is no longer installed"
+    return str(error) if isinstance(error, InputError) else f"it raised {error!r}"

@@ -39,6 +39,14 @@ def open_run(folder: Path, cell: Workcell) -> Iterator[Store]:
             yield store
 
 
+def known_names(folder: Path) -> set[str]:
+    """Every skill and task that has taken part in the folder's learning."""
+    if not (folder / TRANSITIONS).is_file():
+        return set()
+    with closing(Store(folder / TRANSITIONS)) as store:
+        return {name for r in store.records("roster/") for name in (*r["skills"], *r["tasks"])}
+
+
 def record_execution(folder: Path, cell: Workcell, transition: Transition) -> None:
     """Keep what was observed on the twin or on an arm."""
     with writing(folder):

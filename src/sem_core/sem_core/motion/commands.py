@@ -1,5 +1,6 @@
 """What a skill's policy asks of the arm and the hand."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +43,30 @@ class Grasp:
     force: float = 30.0
 
 
-Command = Waypoint | Open | Grasp
+Movement = Waypoint | Open | Grasp
+
+
+@dataclass(frozen=True)
+class UseTool:
+    """Work a tool of the skill's own, while the arm stands still.
+
+    A real robot calls `real`, and waits `timeout` seconds for it to return. Training and every
+    other simulation call `stand_in` instead, and carry out the movements that it returns, if any.
+    """
+
+    real: Callable[[], object]
+    stand_in: Callable[[], Sequence[Movement] | None]
+    timeout: float = 10.0
+
+
+Command = Movement | UseTool
+
+
+def as_simulated(commands: Sequence[Command]) -> list[Movement]:
+    """`commands` with each tool replaced by its stand-in."""
+    parts = ((c.stand_in() or ()) if isinstance(c, UseTool) else [c] for c in commands)
+    return [movement for part in parts for movement in part]
+
 
 GRIPPER_SPEED = 0.1
 MAX_OPENING = 0.08

@@ -11,7 +11,10 @@ POSITION_HIGH = np.array([2.7437, 1.7628, 2.8973, -0.1518, 2.8065, 3.7525, 2.897
 VELOCITY_LIMIT = np.array([2.175, 2.175, 2.175, 2.175, 2.61, 2.61, 2.61])
 ACCELERATION_LIMIT = np.array([10.0, 7.5, 10.0, 10.0, 10.0, 10.0, 10.0])
 TORQUE_LIMIT = np.array([87.0, 87.0, 87.0, 87.0, 12.0, 12.0, 12.0])
-# Joint impedance, as in config/franka_controllers.yaml.
+# Coulomb friction, as identified for the FR3 of MuJoCo Menagerie.
+JOINT_FRICTION = np.array([1.137, 1.137, 1.137, 1.137, 0.763, 0.44, 0.248])
+# Joint impedance and the most it may ask for, as in config/franka_controllers.yaml.
+TORQUE_CLAMP = np.array([20.0, 25.0, 20.0, 20.0, 5.0, 6.0, 4.0])
 STIFFNESS = np.array([600.0, 600.0, 600.0, 600.0, 250.0, 150.0, 50.0])
 DAMPING = np.array([30.0, 30.0, 30.0, 30.0, 10.0, 10.0, 5.0])
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sem_core.errors import GraspError, UnsafeMotionError
+from sem_core.errors import GraspError, PerceptionError, UnsafeMotionError
 from sem_core.motion import kinematics
-from sem_core.motion.commands import MAX_OPENING, Grasp, Open, Waypoint
+from sem_core.motion.commands import MAX_OPENING, Grasp, Open, UseTool, Waypoint, as_simulated
 from sem_core.motion.cost import motion_cost, whole_trace
 from sem_core.motion.paths import Motion, build_motion, home_angles, joint_move, last_waypoint, lift
 from sem_core.motion.safety import START_TOLERANCE_RAD, MotionChecker, check_limits
@@ -17,6 +17,7 @@ from sem_core.state import Array, State
 from sem_core.workcell import HANDLE_SIZE, Workcell
 
 _SNUG = 0.005
+_WITHIN_REACH = 0.06
 
 
 class Robot(ABC):
@@ -38,12 +39,27 @@ class Robot(ABC):
     def grip(self, command: Open | Grasp) -> bool:
         """Move the fingers; False if a grasp closed on nothing."""
 
+    @abstractmethod
+    def use(self, tool: UseTool) -> None:
+        """Work a skill's real tool."""
+
 
 class Operator:
-    """Runs motions at `speed_scale` times the speed the models were trained at."""
+    """Runs motions at `speed_scale()` times the speed the models were trained at.
 
-    def __init__(self, robot: Robot, cell: Workcell, speed_scale: float) -> None:
-        self._robot, self._cell, self._speed_scale = robot, cell, speed_scale
+    `handled` collects the ids of the blocks that they may have moved.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        cell: Workcell,
+        speed_scale: Callable[[], float],
+        simulated: bool = False,
+    ) -> None:
+        self._speed_scale = speed_scale
+        self.handled: set[int] = set()
+        self._robot, self._cell, self._simulated = robot, cell, simulated
         self._checker = MotionChecker(cell)
 
     def at_home(self) -> bool:
@@ -59,19 +75,33 @@ class Operator:
         self.go_home(state)
         hand, traces = Waypoint(self._cell.home), [self._robot.angles()[None]]
         travelled: list[Trajectory] = []
+        ids = state.ids
         for stage in range(MAX_STAGES + 1):
             if skill.terminated(state, params, stage):
                 return motion_cost(np.vstack(traces), self._cell), state
             if stage == MAX_STAGES:
                 break
+            if state.ids != ids:
+                raise PerceptionError(f"the blocks changed to {list(state.ids)} in {skill.name}")
             commands = skill.policy(state, params, stage)
-            for part in self._checked(build_motion(commands, hand), state):
+            commands = as_simulated(commands) if self._simulated else commands
+            motion, untouched = (
+                self._checked(build_motion(commands, hand), state),
+                set(self.handled),
+            )
+            self.handled |= _within_reach(motion, state)
+            for number, part in enumerate(motion):
                 if isinstance(part, Trajectory):
                     traces.append(whole_trace(self._follow(part), part.positions))
                     travelled.append(part)
+                elif isinstance(part, UseTool):
+                    self._robot.use(part)
                 else:
                     before = self._robot.opening()
                     if not self._robot.grip(part):
+                        if not any(isinstance(p, Grasp | UseTool) for p in motion[:number]):
+                            # The hand has carried nothing off, so a block that is gone was taken.
+                            self.handled = untouched
                         self._back_out(travelled, before)
                         raise GraspError(f"{skill.name} missed its grasp")
             hand, state = last_waypoint(commands, hand), observe()
@@ -94,8 +124,9 @@ class Operator:
             if height > 0.01:
                 up = lift(start, height)
                 routes.insert(0, [up, joint_move(up.positions[-1], home)])
-        # What was just let go of is no longer where it was seen.
-        obstacles = state.at(state.positions - [0, 0, 10] * self._in_hand(state)[:, None] * release)
+        # What was just let go of is no longer where it was seen, nor is what closed fingers fill.
+        unreal = self._in_hand(state) & (release or self._robot.opening() < state.size / 2)
+        obstacles = state.at(state.positions - [0, 0, 10] * unreal[:, None])
         refusals = []
         for route in routes:
             try:
@@ -116,7 +147,7 @@ class Operator:
         return motion
 
     def _follow(self, trajectory: Trajectory) -> Array:
-        slowed = trajectory.slowed(self._speed_scale)
+        slowed = trajectory.slowed(self._speed_scale())
         check_limits(slowed, self._robot.angles())
         return self._robot.follow(slowed)
 
@@ -132,7 +163,20 @@ class Operator:
     def _held(self, state: State) -> str:
         """The driver does not say, so judge by the gap. A held block is often hidden."""
         opening, away = self._robot.opening(), not self.at_home()
-        between = self._in_hand(state).any() and opening < state.size + _SNUG
+        between = self._in_hand(state).any() and state.size / 2 < opening < state.size + _SNUG
         if between or (away and abs(opening - state.size) < _SNUG / 2):
             return "a block"
         return "the tray or the bin" if away and abs(opening - HANDLE_SIZE) < _SNUG / 2 else ""
+
+
+def _within_reach(motion: Motion, state: State) -> set[int]:
+    """The blocks near the hand's path, or all of them if it works a tool, the tray or the bin."""
+    path, near = np.empty((0, 3)), np.zeros(len(state.ids), bool)
+    for part in motion:
+        if isinstance(part, Trajectory):
+            path = kinematics.forward(part.positions)[0]
+            near |= (np.linalg.norm(path[:, None] - state.positions, axis=2) < _WITHIN_REACH).any(0)
+        elif isinstance(part, Grasp | UseTool):
+            gaps = np.linalg.norm(path[-1:, None] - state.positions, axis=2)
+            near |= isinstance(part, UseTool) or not (gaps < state.size / 2).any()
+    return {id_ for id_, reached in zip(state.ids, near, strict=True) if reached}

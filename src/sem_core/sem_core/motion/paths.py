@@ -9,12 +9,12 @@ from numpy.polynomial import polynomial
 
 from sem_core.errors import UnsafeMotionError
 from sem_core.motion import kinematics
-from sem_core.motion.commands import Command, Grasp, Open, Waypoint, rotation_about
+from sem_core.motion.commands import Command, Grasp, Open, UseTool, Waypoint, rotation_about
 from sem_core.motion.trajectory import Trajectory, joined
 from sem_core.state import Array
 from sem_core.workcell import Workcell
 
-Motion = list[Trajectory | Open | Grasp]
+Motion = list[Trajectory | Open | Grasp | UseTool]
 
 # Well inside the limits: the controller has no feed-forward, so it lags as it accelerates.
 _VELOCITY = 0.7 * kinematics.VELOCITY_LIMIT

@@ -5,7 +5,7 @@ import numpy as np
 
 from sem_core.errors import UnsafeMotionError
 from sem_core.motion import kinematics
-from sem_core.motion.commands import MAX_FORCE, MAX_OPENING, Grasp, Open
+from sem_core.motion.commands import MAX_FORCE, MAX_OPENING, Grasp, Open, UseTool
 from sem_core.motion.paths import Motion
 from sem_core.motion.trajectory import Trajectory
 from sem_core.sim.mjcf import build_model
@@ -15,6 +15,7 @@ from sem_core.workcell import Workcell
 
 START_TOLERANCE_RAD = 0.03
 _CHECK_PERIOD = 0.02
+_LONGEST_TOOL_S = 600.0
 # The tray is pressed against its stops on purpose, by a little less than this.
 _ALLOWED_DEPTH = {"tray": 0.004}
 _World = tuple[mujoco.MjModel, mujoco.MjData, Array]
@@ -45,6 +46,11 @@ class MotionChecker:
                 scenes = self._scenes_along(path, scene, held)
                 self._check_collisions(scenes, state, held, avoid_blocks)
                 scene, start = scenes[-1], part.positions[-1]
+            elif isinstance(part, UseTool):
+                if not (callable(part.real) and 0 < part.timeout <= _LONGEST_TOOL_S):
+                    raise UnsafeMotionError(
+                        f"a tool needs a function, and a timeout of up to {_LONGEST_TOOL_S:g} s"
+                    )
             else:
                 _check_gripper(part)
                 scene[FINGERS] = part.width / 2

@@ -1,6 +1,6 @@
 """Things that go wrong in a real cell, drawn from a seed."""
 
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -12,18 +12,53 @@ from sem_core.state import Array
 from sem_core.workcell import Workcell
 
 SLIP_OPENING = 0.02
+Chance = Annotated[float, Field(ge=0, le=1)]
+MISHAPS = (
+    "move",
+    "drop",
+    "miss",
+    "abort",
+    "silence",
+    "take",
+    "fumble",
+    "jam",
+    "reflex",
+    "inactive",
+)
+_WITHOUT_THE_TWIN = ("noise", "move", "drop", "miss")
 
 
 class Faults(Schema):
-    """`noise` is in metres; `dropout` is a chance per block and frame; the rest, per episode."""
+    """See docs/interfaces.md. `noise` is in metres, and the rest are chances."""
 
     noise: float = Field(default=0.0, ge=0, le=0.05)
-    dropout: float = Field(default=0.0, ge=0, le=1)
-    move: float = Field(default=0.0, ge=0, le=1)
-    drop: float = Field(default=0.0, ge=0, le=1)
-    miss: float = Field(default=0.0, ge=0, le=1)
-    abort: float = Field(default=0.0, ge=0, le=1)
-    silence: float = Field(default=0.0, ge=0, le=1)
+    # Of the detector, in each frame.
+    dropout: Chance = 0.0
+    ghost: Chance = 0.0
+    duplicate: Chance = 0.0
+    miscolor: Chance = 0.0
+    mislabel: Chance = 0.0
+    misplace: Chance = 0.0
+    misscore: Chance = 0.0
+    # Of the detector, from some moment of an episode on.
+    swap: Chance = 0.0
+    recolor: Chance = 0.0
+    shift: Chance = 0.0
+    faint: Chance = 0.0
+    phantom: Chance = 0.0
+    chair: Chance = 0.0
+    bottle: Chance = 0.0
+    # The mishaps, of which an episode has one at most.
+    move: Chance = 0.0
+    drop: Chance = 0.0
+    miss: Chance = 0.0
+    abort: Chance = 0.0
+    silence: Chance = 0.0
+    take: Chance = 0.0
+    fumble: Chance = 0.0
+    jam: Chance = 0.0
+    reflex: Chance = 0.0
+    inactive: Chance = 0.0
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -32,10 +67,13 @@ class Faults(Schema):
 
     def draw(self, rng: np.random.Generator) -> str:
         """The one mishap of an episode, or the empty string. The chances share one draw."""
-        chances = self.model_dump(exclude={"noise", "dropout"})
-        bounds = np.cumsum(list(chances.values()))
+        bounds = np.cumsum([getattr(self, name) for name in MISHAPS])
         index = np.searchsorted(bounds, rng.random() * max(1.0, bounds[-1]), side="right")
-        return str([*chances, ""][index])
+        return str([*MISHAPS, ""][index])
+
+    def twin_only(self) -> list[str]:
+        """Those that are set and need the twin's detector or driver."""
+        return [name for name, value in self if value and name not in _WITHOUT_THE_TWIN]
 
 
 def move_a_block(snapshot: Array, size: float, cell: Workcell, rng: np.random.Generator) -> bool:
@@ -56,3 +94,13 @@ def move_a_block(snapshot: Array, size: float, cell: Workcell, rng: np.random.Ge
             ]
             return True
     return False
+
+
+def take_a_block(snapshot: Array, cell: Workcell, rng: np.random.Generator) -> int | None:
+    """Play a bystander who carries a block off the table; returns its index, if there is one."""
+    poses = block_poses(snapshot)
+    if not len(candidates := np.flatnonzero(cell.regions["table"].contains(poses[:, :3]))):
+        return None
+    index = int(rng.choice(candidates))
+    poses[index, :3] = 3.0, 3.0, cell.bin.z[0] - 0.15
+    return index

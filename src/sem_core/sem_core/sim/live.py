@@ -5,6 +5,7 @@ from collections import deque
 import mujoco
 import numpy as np
 
+from sem_core.motion.kinematics import JOINT_FRICTION
 from sem_core.sim import servo
 from sem_core.sim.backend import STRIDE
 from sem_core.sim.mjcf import build_model
@@ -15,6 +16,7 @@ from sem_core.workcell import Workcell
 TICK_S = STRIDE * TIMESTEP
 _RECORDED_FRAMES = 8000
 _STILL_SPEED = 0.01
+_JAMMED_NM = 500.0
 
 
 class LivePhysics:
@@ -27,6 +29,8 @@ class LivePhysics:
         mujoco.mj_forward(self.model, self.data)
         self.targets = servo.resting_targets(self.data.qpos)
         self.frames = deque([self.data.qpos.astype(np.float32)], _RECORDED_FRAMES)
+        self.peak_torques = np.zeros(7)
+        """The most that each joint's controller has asked for."""
         self._start = start
 
     @property
@@ -38,6 +42,15 @@ class LivePhysics:
     def opening(self) -> float:
         """The gap between the fingers."""
         return float(self.data.qpos[FINGERS].sum())
+
+    def jam(self) -> None:
+        """Something holds the arm's joints fast."""
+        self.model.dof_frictionloss[ARM] = _JAMMED_NM
+        self.model.dof_solimp[ARM, :2] = 0.9999
+
+    def external_torques(self) -> Array:
+        """What contact, or a jam, puts on each joint beyond its own friction."""
+        return np.asarray((np.abs(self.data.qfrc_constraint[ARM]) - JOINT_FRICTION).clip(min=0))
 
     def still(self) -> bool:
         """Whether stepping on would change nothing."""
@@ -53,5 +66,6 @@ class LivePhysics:
         for control in controls:
             self.data.ctrl[:] = control
             mujoco.mj_step(self.model, self.data)
+            np.maximum(self.peak_torques, abs(self.data.actuator_force[ARM]), out=self.peak_torques)
         self.targets = controls[-1]
         self.frames.append(self.data.qpos.astype(np.float32))

@@ -66,8 +66,9 @@ def add_panda(root: Element, world: Element) -> None:
         origin = f"joint[@name='panda_joint{i + 1}']/origin"
         pose = {"pos": attribute(origin, "xyz"), "euler": attribute(origin, "rpy")}
         body = link(body, f"link{i + 1}", **pose)
-        add(body, "joint", name=f"joint{i + 1}", armature=_ARMATURE)
-        torque = kinematics.TORQUE_LIMIT[i]
+        friction = {"frictionloss": kinematics.JOINT_FRICTION[i]}
+        add(body, "joint", name=f"joint{i + 1}", armature=_ARMATURE, **friction)
+        torque = kinematics.TORQUE_CLAMP[i]
         gains = {"kp": kinematics.STIFFNESS[i], "kv": kinematics.DAMPING[i]}
         add(actuators, "position", joint=f"joint{i + 1}", forcerange=(-torque, torque), **gains)
     hand = link(body, "hand", pos=(0, 0, 0.107), euler=(0, 0, -0.7853981633974483))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sem_core.motion import kinematics
-from sem_core.motion.commands import GRIPPER_SPEED, Grasp, Open
+from sem_core.motion.commands import GRIPPER_SPEED, Grasp, Open, UseTool
 from sem_core.motion.paths import Motion
 from sem_core.motion.trajectory import Trajectory
 from sem_core.sim.panda import FINGER_STIFFNESS
@@ -44,6 +44,7 @@ def motion_targets(motion: Motion, held: Array) -> tuple[Array, list[int]]:
             chunk = np.tile(held, (len(times), 1))
             chunk[:, ARM] = arm_targets(*part.sample(times))
         else:
+            assert not isinstance(part, UseTool), "simulations run a tool's stand-in"
             fingers = finger_targets(part, opening)
             chunk = np.tile(held, (len(fingers), 1))
             chunk[:, FINGERS] = fingers[:, None]

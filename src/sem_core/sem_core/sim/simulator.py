@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sem_core.errors import UnsafeMotionError
-from sem_core.motion.commands import Grasp, Waypoint, grasp_window
+from sem_core.motion.commands import Grasp, Waypoint, as_simulated, grasp_window
 from sem_core.motion.cost import motion_cost
 from sem_core.motion.paths import Motion, build_motion, last_waypoint
 from sem_core.sim import servo
@@ -94,7 +94,7 @@ class Simulator:
         try:
             if stage == MAX_STAGES:
                 raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
-            commands = skill.policy(outcome.state, params, stage)
+            commands = as_simulated(skill.policy(outcome.state, params, stage))
             progress.motion = build_motion(commands, progress.hand)
             targets, progress.ends = servo.motion_targets(progress.motion, progress.held)
             if supervisor:

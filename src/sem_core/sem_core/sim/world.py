@@ -34,8 +34,8 @@ class SimulatedWorld(World):
         self._skills = {skill.name: skill for skill in skills or []}
         self._checker = MotionChecker(self._cell)
         self._faults, self._rng = faults or Faults(), np.random.default_rng([seed, 1])
-        if self._faults.dropout or self._faults.abort or self._faults.silence:
-            raise InputError("dropout, abort and silence are faults of the twin; use `sem up sim`")
+        if others := self._faults.twin_only():
+            raise InputError(f"{', '.join(others)}: these are faults of the twin; use `sem up sim`")
         self._mishap = self._faults.draw(self._rng)
         self.struck = ""
         """The fault that has happened, if any."""

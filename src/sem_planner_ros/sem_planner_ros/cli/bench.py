@@ -16,8 +16,8 @@ from sem_skills.conformance import check_backend
 def bench(args: Namespace) -> None:
     """Run one part of the benchmark."""
     setup = search.Bench(Workcell.load(), load_models(args.models), args.problems, args.timeout)
-    if args.part == "graph":
-        rows = list(_graph(setup, args.models))
+    if args.part in ("graph", "detector"):
+        rows = list(_graph(setup, args))
     else:
         rows = list(getattr(search if hasattr(search, args.part) else throughput, args.part)(setup))
     print(json.dumps({"part": args.part, "rows": rows}) if args.json else report.table(rows))
@@ -33,9 +33,12 @@ def sim_check(args: Namespace) -> int:
     return 0 if passed else 1
 
 
-def _graph(setup: search.Bench, models: str | None) -> Iterator[Row]:
-    from sem_planner_ros.measure.graph import plan_latency
+def _graph(setup: search.Bench, args: Namespace) -> Iterator[Row]:
+    from sem_planner_ros.measure.graph import detector_errors, plan_latency
     from sem_planner_ros.simulation import simulation
 
-    with simulation({"models": models or ""}) as (client, supervisor):
-        yield from plan_latency(setup, client, supervisor)
+    with simulation({"models": args.models or ""}) as (client, supervisor):
+        if args.part == "graph":
+            yield from plan_latency(setup, client, supervisor)
+        else:
+            yield from detector_errors(setup, client, args.faults)

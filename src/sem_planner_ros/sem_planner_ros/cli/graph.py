@@ -1,5 +1,6 @@
 """`sem up`, `goal`, `home` and `demo`: the commands that use the ROS graph."""
 
+import json
 import sys
 import time
 from argparse import Namespace
@@ -7,11 +8,12 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from sem_msgs.action import GoHome, PlanTask, SolveTask
+from sem_msgs.action import GoHome, PlanTask, Recover, SolveTask
 from sem_msgs.srv import GetRecording
+from std_srvs.srv import Trigger
 
 from sem_core import InputError, NoPlanError, Plan, Workcell, registry
-from sem_core.errors import UnknownNameError
+from sem_core.errors import PreconditionError, UnknownNameError
 from sem_core.execution import Executed, outcome_summary, plan_summary
 from sem_core.sim.snapshot import snapshot_of
 from sem_planner_ros import conversions, graph
@@ -54,7 +56,8 @@ def goal(args: Namespace) -> int:
         if scene:
             client.new_scene(scene, args.seed, args.faults)
         if not args.preview:
-            return _solve(client, SolveTask.Goal(open_loop=args.open_loop, **fields), args.json)
+            request = SolveTask.Goal(open_loop=args.open_loop, replace=args.replace, **fields)
+            return _solve(client, request, args.json)
         result = client.plan.result(PlanTask.Goal(**fields), GOAL_S)
     search = result.plan_time_s, result.expansions
     if result.error_code == NoPlanError.code:
@@ -68,9 +71,27 @@ def home(args: Namespace) -> int:
     """Bring the arm home."""
     with connected(args.namespace) as client:
         checked(client.home.result(GoHome.Goal(release=args.release), GOAL_S))
-    if args.json:
-        return report.conclude(outcome_summary(None), True)
-    print("the arm is home")
+    return _done(args, "the arm is home")
+
+
+def hold(args: Namespace) -> int:
+    """Pause or resume the running goal."""
+    with connected(args.namespace) as client:
+        answer = client.holds[args.command].call(Trigger.Request(), 2.0, tries=4)
+    if not answer.success:
+        raise PreconditionError(answer.message)
+    return _done(args, answer.message)
+
+
+def recover(args: Namespace) -> int:
+    """Take the driver's steps after a reflex."""
+    with connected(args.namespace) as client:
+        checked(client.recover.result(Recover.Goal(), GOAL_S))
+    return _done(args, "the driver runs again and the arm has not moved; next, run `sem home`")
+
+
+def _done(args: Namespace, message: str) -> int:
+    print(json.dumps(outcome_summary(None)) if args.json else message)
     return 0
 
 
@@ -115,11 +136,14 @@ def _goal_fields(args: Namespace, cell: Workcell) -> dict[str, Any]:
 
 
 def _solve(client: Client, request: Any, as_json: bool) -> int:
-    shown, replans = 0, -1
+    shown, replans, phase = 0, -1, ""
     stream = sys.stderr if as_json else sys.stdout
 
     def show(feedback: Any) -> None:
-        nonlocal shown, replans
+        nonlocal shown, replans, phase
+        if feedback.phase != phase and feedback.phase in ("waiting", "paused"):
+            print(feedback.summary, file=stream, flush=True)
+        phase = feedback.phase
         for step in feedback.executed[shown:]:
             shown += 1
             done = Executed(conversions.step_from(step), step.cost)

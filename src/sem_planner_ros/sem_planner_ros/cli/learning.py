@@ -93,5 +93,6 @@ def _round_report(record: dict[str, Any]) -> str:
         + (f", cost {result['mean_cost']:.2f}" if result["mean_cost"] is not None else "")
         for task, result in record["tasks"].items()
     ]
+    aside = [f"{name} was set aside: {why}" for name, why in record["set_aside"].items()]
     title = f"round {record['round']}: version {record['version']} {verdict}; {dropped}"
-    return "\n".join([title, report.table(rows), *tasks, ""])
+    return "\n".join([title, report.table(rows), *tasks, *aside, ""])

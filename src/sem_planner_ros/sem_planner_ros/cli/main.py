@@ -38,8 +38,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(number, signal.default_int_handler)
     module, function = args.handler.split(":")
     try:
-        if module in _NEEDS_ROS or getattr(args, "part", "") == "graph":
+        if module in _NEEDS_ROS or getattr(args, "part", "") in ("graph", "detector"):
             importlib.import_module("sem_planner_ros.interfaces").activate()
+        else:
+            # These commands only simulate, so no plugin may reach a live node from them.
+            os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "OFF"
         command = getattr(importlib.import_module(f"sem_planner_ros.cli.{module}"), function)
         return int(command(args) or 0)
     except SemError as error:

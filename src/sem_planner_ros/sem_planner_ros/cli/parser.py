@@ -86,6 +86,7 @@ _OPTIONS = {
     "serve": _value("N", "go back, or forward, to this version", _count),
     "namespace": _value("NAME", "namespace of the graph", default=""),
     "time-scale": _value("X", "simulated seconds per second", _number),
+    "replace": _flag("end a running goal after its present skill, and take its place"),
     "release": _flag("first open the hand, whatever it holds"),
     "goals": _value("N", "number of goals", _count, 200),
     "problems": _value("N", "seeded problems per case (default: depends on the part)", _count),
@@ -111,9 +112,12 @@ _COMMANDS = {
     "goal": (
         "graph:goal",
         "send a goal to a running graph",
-        f"{_SEARCH} {_SCENE} open-loop plan preview new-scene faults namespace",
+        f"{_SEARCH} {_SCENE} open-loop plan preview replace new-scene faults namespace",
     ),
     "home": ("graph:home", "bring the arm home after a stop", "release namespace"),
+    "pause": ("graph:hold", "hold the running goal after its present skill", "namespace"),
+    "resume": ("graph:hold", "let a paused goal go on", "namespace"),
+    "recover": ("graph:recover", "clear a reflex and activate the controllers", "namespace"),
     "demo": (
         "graph:demo",
         "start a simulated graph, solve one goal, draw it, shut down",
@@ -124,12 +128,21 @@ _COMMANDS = {
         "send many goals through one simulated graph",
         "goals task blocks models",
     ),
-    "bench": ("bench:bench", "measure speed", "problems timeout models"),
+    "bench": ("bench:bench", "measure speed", "problems timeout models faults"),
     "reproduce": ("reproduce:reproduce", "run the paper's experiments", f"out tiny {_WORKERS}"),
     "sim-check": ("bench:sim_check", "check a physics back end", "backend workcell"),
     "env": ("environment:env", "build the ROS interfaces, and print the shell's variables", ""),
 }
-BENCH_PARTS = ("search", "anytime", "ablation", "scale", "inference", "collection", "graph")
+BENCH_PARTS = (
+    "search",
+    "anytime",
+    "ablation",
+    "scale",
+    "inference",
+    "collection",
+    "graph",
+    "detector",
+)
 
 
 def build_parser() -> argparse.ArgumentParser:

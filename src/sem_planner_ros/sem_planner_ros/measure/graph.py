@@ -1,5 +1,6 @@
 """Measurements of a running simulated graph."""
 
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,18 +8,24 @@ from typing import Any
 import numpy as np
 import psutil
 from sem_msgs.action import PlanTask, SolveTask
+from sem_msgs.srv import GetRecording
 from tqdm import tqdm
 
-from sem_core import grid_scene, load_task
+from sem_core import State, grid_scene, load_task
+from sem_core.task import holds
 from sem_core.trials import Setup
 from sem_planner_ros.client import GOAL_S, Client
 from sem_planner_ros.measure import FIRST_SEED, Row
 from sem_planner_ros.measure.search import Bench
 from sem_planner_ros.supervisor import Supervisor
 from sem_skills.ros.calling import checked
-from sem_skills.ros.scenes import scene_message
+from sem_skills.ros.scenes import scene_message, scene_state
 
 _WINDOW = 20
+MIXED_ERRORS = (
+    "noise=0.002,dropout=0.1,ghost=0.3,duplicate=0.1,miscolor=0.05,mislabel=0.1,misplace=0.03,"
+    "misscore=0.1,swap=0.5,chair=0.5,faint=0.1,recolor=0.01,shift=0.01,phantom=0.01,take=0.15"
+)
 
 
 def memory_mb(supervisor: Supervisor) -> dict[str, float]:
@@ -56,6 +63,33 @@ def plan_latency(bench: Bench, client: Client, supervisor: Supervisor) -> Iterat
                 "planner MB": int(memory["task_planner"]),
                 "whole graph MB": int(sum(memory.values())),
             }
+
+
+def detector_errors(bench: Bench, client: Client, faults: str) -> Iterator[Row]:
+    """Tasks A to D in turn, each on its own seed, judged by the twin's truth."""
+    codes: dict[str, list[tuple[int, bool]]] = {name: [] for name in "BDAC"}
+    for index in tqdm(range(bench.problems or 200), unit="goal", disable=None, leave=False):
+        name, seed = list(codes)[index % len(codes)], FIRST_SEED + index
+        client.new_scene(None, seed, faults or MIXED_ERRORS)
+        result = client.solve.result(SolveTask.Goal(task=name, seed=seed), GOAL_S)
+        met = holds(load_task(name, bench.cell), _truth(client))
+        codes[name].append((result.error_code, met))
+        if result.error_code or not met:
+            print(f"seed {seed}, {name}: {result.error_msg or 'false success'}", file=sys.stderr)
+    for name, ends in sorted(codes.items()):
+        yield {
+            "task": name,
+            "goals": len(ends),
+            "solved": ends.count((0, True)),
+            "failed by name": sum(code != 0 for code, _ in ends),
+            "false successes": ends.count((0, False)),
+        }
+
+
+def _truth(client: Client) -> State:
+    recording = checked(client.recording.call(GetRecording.Request()))
+    recording.scene.blocks = [b for b in recording.scene.blocks if b.id not in recording.taken]
+    return scene_state(recording.scene)
 
 
 def soak(client: Client, supervisor: Supervisor, fields: dict[str, Any], goals: int) -> Row:

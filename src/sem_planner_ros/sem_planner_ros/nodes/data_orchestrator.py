@@ -60,6 +60,7 @@ class Orchestrator(GraphNode):
                 goal.result.rounds = len(learner.run(goal.request.rounds, self._additions))
             finally:
                 goal.result.model_version = Versions(options.run_folder).served() or 0
+                goal.result.set_aside = [f"{k}: {why}" for k, why in learner.set_aside.items()]
 
 
 def main() -> None:

@@ -31,7 +31,7 @@ class Visualizer(GraphNode):
         both = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.create_subscription(Progress, "plan_progress", self._on_progress, both)
         self.create_subscription(WorldState, "world_state", self._on_state, LATCHED)
-        self.create_timer(_REDRAW_S, self._draw)
+        self.every(_REDRAW_S, self._draw)
 
     def _on_progress(self, message: Any) -> None:
         if (stamp := (message.stamp.sec, message.stamp.nanosec)) >= self._stamp:

@@ -31,7 +31,7 @@ class Inference(GraphNode):
         serve(self, PredictEffects, "predict_effects", self._predict)
         serve(self, DescribeModels, "describe_models", self._describe)
         serve(self, ReloadModels, "reload_models", self._reload)
-        self.create_timer(1.0, self._follow)
+        self.every(1.0, self._follow)
 
     def trouble(self) -> str:
         """See `GraphNode.trouble`."""

@@ -4,16 +4,19 @@ import time
 import uuid
 from array import array
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from sem_msgs.action import ExecuteSkill, GoHome, PlanTask, SolveTask
 from sem_msgs.msg import Caller, Heartbeat, Progress
+from std_srvs.srv import Trigger
 
-from sem_core import NoPlanError, Plan, SemError, State, Step, registry
-from sem_core.errors import BusyError, UnavailableError
+from sem_core import NoPlanError, Plan, SemError, State, Step, Task, registry
+from sem_core.errors import BusyError, CancelledError, UnavailableError
 from sem_core.execution import Episode, Strategy, World, run_episode
 from sem_core.learning.run_folder import record_execution
 from sem_core.learning.store import Transition
+from sem_core.tabletop.perception.verdict import confirmed
 from sem_planner_ros import conversions
 from sem_skills.ros.calling import ActionCaller, checked, wait_for
 from sem_skills.ros.node import LATCHED, GraphNode, run_node
@@ -22,7 +25,10 @@ from sem_skills.ros.scenes import scene_message, scene_state
 from sem_skills.ros.serving import Goal, GoalServer, Slots
 
 _HEARTBEAT_S = 0.2
-_SKILL_S = 120.0
+# Long enough for a skill at the lowest speed; its feedback proves it alive meanwhile.
+_SKILL_S = 6000.0
+_PAUSE_S = 3600.0
+_QUIET_S = 1.5
 _PLANNER_SLACK_S = 90.0
 
 
@@ -41,14 +47,18 @@ class TaskExecutor(GraphNode):
         self._heartbeat = self.create_publisher(Heartbeat, "executor_heartbeat", 10)
         self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
         self._find_skills()
-        self.create_timer(2.0, self._find_skills)
-        self.create_timer(_HEARTBEAT_S, self._beat)
-        GoalServer(
-            self, SolveTask, "solve_task", self._solve, Slots(1, "another goal owns the arm")
+        self.every(2.0, self._find_skills)
+        self.every(_HEARTBEAT_S, self._beat)
+        self.paused = False
+        self._arm = Slots(
+            1, "another goal owns the arm; cancel it, or send this one with `replace`"
         )
+        GoalServer(self, SolveTask, "solve_task", self._solve, None, _QUIET_S)
+        self.create_service(Trigger, "pause", partial(self._set_paused, True))
+        self.create_service(Trigger, "resume", partial(self._set_paused, False))
 
     def trouble(self) -> str:
-        """See `GraphNode.trouble`."""
+        """A rival executor, or the servers that are missing."""
         absent = [caller.name for caller in (self.planner, self._home) if not caller.ready()]
         return self._rivalry() or (f"waiting for {', '.join(absent)}" if absent else "")
 
@@ -66,17 +76,42 @@ class TaskExecutor(GraphNode):
         stored = conversions.plan_from(request.plan).steps or None
         if rivalry := self._rivalry():
             raise BusyError(rivalry)
-        self._beat()
-        # Whatever is wrong with the goal must come out before anything moves.
+        # Whatever is wrong with the goal must come out before anything moves, or is replaced.
         registry.load_skills(request.skills, self.cell)
-        task.check(self.observer.last_known(goal.check))
-        goal.report(phase="homing")
-        checked(self._home.result(GoHome.Goal(caller=self.caller), remote.patience, goal.check))
-        replans = self.options.max_replans
-        episode = run_episode(task, remote, remote, request.open_loop, stored, replans, remote.show)
+        if request.replace and self._arm.goals:
+            goal.report(phase="waiting", summary="waiting for the running goal's skill to end")
+            task.check(self.observer.last_known(goal.check))
+        try:
+            with self._arm.held(goal, request.replace):
+                self._beat()
+                remote.hold()
+                task.check(self.observer.last_known(goal.give_way))
+                remote.enter("homing")
+                checked(self._home.result(GoHome.Goal(caller=self.caller), _SKILL_S, goal.check))
+                episode = run_episode(
+                    task,
+                    remote,
+                    remote,
+                    request.open_loop,
+                    stored,
+                    lambda: self.options.max_replans,
+                    remote.show,
+                )
+        finally:
+            # A goal that replaces a paused one starts paused: someone may be in the cell.
+            self.paused &= bool(self._arm.goals)
         conversions.fill_result(goal.result, episode, self.cell)
         if episode.error:
             raise episode.error
+
+    def _set_paused(self, paused: bool, _: Any, response: Any) -> Any:
+        response.success = bool(self._arm.goals)
+        self.paused = paused and response.success
+        done = (
+            "the goal will hold once its present skill has ended" if paused else "the goal goes on"
+        )
+        response.message = done if response.success else "no goal is running"
+        return response
 
     def _find_skills(self) -> None:
         for name in registry.skill_names():
@@ -84,7 +119,7 @@ class TaskExecutor(GraphNode):
                 self._skills[name] = ActionCaller(self, ExecuteSkill, f"skills/{name}")
 
     def _beat(self) -> None:
-        self._heartbeat.publish(Heartbeat(owner=self.caller.owner, busy=bool(self.goals_running)))
+        self._heartbeat.publish(Heartbeat(owner=self.caller.owner, busy=bool(self._arm.goals)))
 
     def _on_heartbeat(self, message: Any) -> None:
         if message.owner != self.caller.owner:
@@ -104,19 +139,34 @@ class _Remote(World, Strategy):
         self._node, self._goal = node, goal
         self._settings = conversions.goal_settings(goal.request)
         self._just_seen: State | None = None
-        self.patience = _SKILL_S / node.options.speed_scale
+
+    def enter(self, phase: str) -> None:
+        """Tell the client what goes on now."""
+        self._goal.report(phase=phase, summary=phase)
+
+    def hold(self) -> bool:
+        self._goal.give_way()
+        if not self._node.paused:
+            return False
+        self.enter("paused")
+        if not wait_for(lambda: not self._node.paused, _PAUSE_S, self._goal.give_way):
+            raise CancelledError(f"the goal was paused for more than {_PAUSE_S:g} s")
+        return True
+
+    def confirm(self, task: Task, state: State) -> State:
+        return confirmed(task, state, lambda: self._node.observer.fresh(self._goal.check))
 
     def observe(self) -> State:
         seen, self._just_seen = self._just_seen, None
         if seen is None:
-            self._goal.report(phase="observing")
-        return seen or self._node.observer.fresh(self._goal.check)
+            self.enter("observing")
+        return seen or self._node.observer.fresh(self._goal.give_way)
 
     def execute(self, step: Step, state: State) -> float:
         node = self._node
         request = ExecuteSkill.Goal(params=array("d", step.params), caller=node.caller)
         request.block_ids = state.ids
-        result = checked(node.skill(step.skill).result(request, self.patience, self._goal.check))
+        result = checked(node.skill(step.skill).result(request, _SKILL_S, self._goal.check))
         start, self._just_seen = scene_state(result.start), scene_state(result.final)
         if start.ids == self._just_seen.ids:
             end, source = self._just_seen.positions, "twin" if node.options.simulated else "robot"
@@ -128,7 +178,7 @@ class _Remote(World, Strategy):
         return float(result.cost)
 
     def plan(self, state: State, attempt: int) -> Plan:
-        self._goal.report(phase="planning")
+        self.enter("planning")
         result = self._ask(state, seed=(self._goal.request.seed + attempt) % 2**32)
         if result.error_code == NoPlanError.code:
             raise NoPlanError(result.error_msg, result.plan_time_s, result.expansions)
@@ -141,9 +191,8 @@ class _Remote(World, Strategy):
 
     def show(self, episode: Episode, plan: Plan, index: int) -> None:
         """Tell the client and the visualizer which step runs."""
+        self._goal.report(phase="executing", **conversions.progress_fields(episode, plan, index))
         shown = {"plan": conversions.plan_message(plan), "running_step": index}
-        executed = conversions.executed_messages(episode)
-        self._goal.report(phase="executing", executed=executed, replans=episode.replans, **shown)
         self._node.progress.publish(Progress(stamp=self._node.get_clock().now().to_msg(), **shown))
 
     def _ask(self, state: State, **fields: object) -> Any:
@@ -152,7 +201,7 @@ class _Remote(World, Strategy):
         fields |= {name: getattr(given, name) for name in shared}
         request = PlanTask.Goal(start=scene_message(state), observed=True, **fields)
         seconds = self._settings.timeout + _PLANNER_SLACK_S
-        return self._node.planner.result(request, seconds, self._goal.check)
+        return self._node.planner.result(request, seconds, self._goal.give_way)
 
 
 def main() -> None:

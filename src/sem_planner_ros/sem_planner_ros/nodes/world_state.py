@@ -4,16 +4,17 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.time import Time
 from scipy.spatial.transform import Rotation
-from sem_msgs.msg import WorldState
+from sem_msgs.msg import Handling, WorldState
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection3DArray
 
 from sem_core.errors import PerceptionError
-from sem_core.tracking import Detection, Tracker
-from sem_planner_ros import conversions
+from sem_core.tabletop.perception.detection import Detection
+from sem_core.tabletop.perception.tracking import Tracker
+from sem_planner_ros.detections import DetectionReader
 from sem_skills.ros.node import LATCHED, GraphNode, run_node
 from sem_skills.ros.scenes import scene_message
 
@@ -23,6 +24,7 @@ except ImportError:
     tf2_ros = None
 
 _STALE_S = 1.0
+_OLD_TRANSFORM_S = 0.5
 # Each message wakes four nodes, so a fast camera is not passed on frame for frame.
 _REPEAT_S = 0.09
 # franka_description's root frame coincides with link 0.
@@ -34,7 +36,11 @@ class WorldStateNode(GraphNode):
 
     def __init__(self) -> None:
         super().__init__("world_state")
-        self._tracker = Tracker()
+        options = self.options
+        self._tracker, self._arm_away = Tracker(self.cell), False
+        self._reader = DetectionReader(options.classes(), options.min_score, options.block_size)
+        every_one = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.create_subscription(Handling, "handling", self._on_handling, every_one)
         self._topic = self.resolve_topic_name(self.options.of_driver(self.options.detections))
         self._heard, self._stamp = -_STALE_S, 0
         self._problem, self._published = "", -_REPEAT_S
@@ -44,28 +50,36 @@ class WorldStateNode(GraphNode):
             self._listener = tf2_ros.TransformListener(self._transforms, self)
         self.create_subscription(Detection3DArray, self._topic, self._see, qos_profile_sensor_data)
         self.create_service(Trigger, "world_state/reset", self._reset)
-        self.create_timer(0.5, self._notice_silence)
+        self.every(0.5, self._notice_silence)
         self._notice_silence()
 
     def trouble(self) -> str:
-        """See `GraphNode.trouble`. Blocks that move are no trouble."""
+        """The present problem. Blocks that move are no trouble."""
         return "" if self._problem.endswith("is moving") else self._problem
+
+    def _on_handling(self, message: Any) -> None:
+        self._arm_away = message.away
+        self._tracker.note_arm(message.away, message.ids)
 
     def _see(self, message: Any) -> None:
         self._heard, now = time.monotonic(), self.get_clock().now().nanoseconds
         stamp = Time.from_msg(message.header.stamp).nanoseconds or now
         try:
+            if not now:
+                raise PerceptionError("use_sim_time is set, but nothing is published on /clock")
             if abs(now - stamp) > _STALE_S * 1e9:
                 raise PerceptionError(
                     f"the detections on {self._topic} are stale: their stamp is over "
-                    f"{_STALE_S:g} s from this machine's clock"
+                    f"{_STALE_S:g} s from this node's clock; if they come from a simulator, set "
+                    "use_sim_time:=true"
                 )
-            detections = self._in_base_frame(conversions.detections_from(message), message.header)
+            detections = self._in_base_frame(self._reader.read(message), message.header)
             # A frame out of order is skipped, unless the clock itself was set back.
             if not 0 <= self._stamp - stamp < 2e9 * _STALE_S:
-                self._tracker.update(stamp / 1e9, detections)
+                for block in self._tracker.update(stamp / 1e9, detections):
+                    self.get_logger().warning(f"{block} has been taken away")
                 self._stamp = stamp
-                self._publish(self._tracker.problem(), with_blocks=not self._tracker.incomplete())
+                self._publish(self._tracker.problem(), with_blocks=not self._tracker.omission())
         except PerceptionError as error:
             self._publish(str(error))
 
@@ -80,9 +94,16 @@ class WorldStateNode(GraphNode):
             # A camera on the wrist moves, so the newest transform does only as a last resort.
             stamp = Time.from_msg(header.stamp)
             when = stamp if self._transforms.can_transform(base, frame, stamp) else Time()
-            transform = self._transforms.lookup_transform(base, frame, when).transform
+            found = self._transforms.lookup_transform(base, frame, when)
         except tf2_ros.TransformException:
             raise PerceptionError(f"{foreign}, and tf has no transform between them") from None
+        # A chain of static transforms has no stamp.
+        known, transform = Time.from_msg(found.header.stamp).nanoseconds, found.transform
+        age = ((stamp.nanoseconds or self.get_clock().now().nanoseconds) - known) / 1e9
+        if known and abs(age) > _OLD_TRANSFORM_S:
+            raise PerceptionError(
+                f"the transform from {frame[:80]} to {base} is out of date; does its publisher run?"
+            )
         turn = Rotation.from_quat([getattr(transform.rotation, axis) for axis in "xyzw"])
         shift = [getattr(transform.translation, axis) for axis in "xyz"]
         return [replace(d, position=turn.apply(d.position) + shift) for d in detections]
@@ -104,7 +125,8 @@ class WorldStateNode(GraphNode):
         self._publisher.publish(message)
 
     def _reset(self, _: Any, response: Any) -> Any:
-        self._tracker, self._stamp = Tracker(), self.get_clock().now().nanoseconds
+        self._tracker, self._stamp = Tracker(self.cell), self.get_clock().now().nanoseconds
+        self._tracker.note_arm(self._arm_away, ())
         self._publish("the blocks were just forgotten")
         response.success = True
         return response

@@ -5,19 +5,21 @@ import time
 
 import numpy as np
 import pytest
-from rclpy.qos import qos_profile_sensor_data
 from sem_msgs.action import SolveTask
+from sem_msgs.srv import GetRecording
 from sensor_msgs.msg import JointState
 
 from sem_planner_ros.simulation import simulation
 from sem_skills.ros.calling import ActionCaller, ServiceCaller, wait_for
+from sem_skills.ros.sampler import Sampler
+from sem_skills.ros.scenes import scene_state
 
 
 class Rig:
     def __init__(self, client, supervisor, folder):
         self.client, self.supervisor, self.folder = client, supervisor, folder
         self.angles, self._made = np.zeros(7), {}
-        self.listen(JointState, "twin/franka/joint_states", qos_profile_sensor_data, self._on_arm)
+        Sampler(client.node, JointState, "twin/franka/joint_states", self._on_arm, 0.01)
 
     def _on_arm(self, message):
         self.angles = np.array(message.position)
@@ -36,12 +38,15 @@ class Rig:
     def action(self, kind, name, copy=0):
         return self._create((name, copy), lambda: ActionCaller(self.client.node, kind, name))
 
-    def service(self, kind, name, **fields):
+    def service(self, kind, name, /, **fields):
         caller = self._create(name, lambda: ServiceCaller(self.client.node, kind, name))
         return caller.call(kind.Request(**fields))
 
     def solve(self, check=lambda: None, on_feedback=lambda _: None, **fields):
         return self.client.solve.result(SolveTask.Goal(**fields), 300, check, on_feedback)
+
+    def truth(self):
+        return scene_state(self.service(GetRecording, "twin/recording").scene)
 
     def await_motion(self):
         start = self.angles

@@ -53,7 +53,7 @@ def carry_on(rig, task):
     assert rig.solve(task=task).error_msg == ""
 
 
-@pytest.mark.parametrize("fault", ["miss", "drop", "move"])
+@pytest.mark.parametrize("fault", ["miss", "fumble", "drop", "move"])
 def test_the_closed_loop_gets_past_a_mishap(rig, fault):
     rig.client.new_scene(None, 3, f"{fault}=1,noise=0.003")
     result = rig.solve(task="A", skills=["pick_place"])
@@ -65,6 +65,8 @@ def test_the_closed_loop_gets_past_a_mishap(rig, fault):
     ("faults", "code", "message"),
     [
         ("miss=1", ErrorCode.GRASP, "missed its grasp"),
+        ("fumble=1", ErrorCode.GRASP, "missed its grasp"),
+        ("bottle=1", ErrorCode.PERCEPTION, "an obstacle ('bottle', 8 x 8 x 22 cm)"),
         ("drop=1", ErrorCode.GOAL_NOT_REACHED, "block 0 (red) is not in bin"),
         ("abort=1", ErrorCode.ROBOT, "code -4"),
         ("silence=1", ErrorCode.ROBOT, "gone silent"),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from sem_msgs.action import ExecuteSkill, PlanTask, SolveTask
 from sem_msgs.msg import Condition, ErrorCode
-from sem_msgs.srv import GetRecording, PredictEffects, ReloadModels
+from sem_msgs.srv import PredictEffects, ReloadModels
 from visualization_msgs.msg import Marker, MarkerArray
 
 from sem_core import Workcell, grid_scene, load_planner, load_task
@@ -24,10 +24,6 @@ CELL = Workcell.load()
 SIX = grid_scene(CELL, np.random.default_rng(3))
 
 
-def truth(rig):
-    return scene_state(rig.service(GetRecording, "twin/recording").scene)
-
-
 def test_task_b_is_solved_shown_and_recorded(rig):
     drawings, running = [], set()
     rig.listen(
@@ -36,9 +32,9 @@ def test_task_b_is_solved_shown_and_recorded(rig):
     rig.client.new_scene(SIX, 0, "noise=0.002,dropout=0.1")
     result = rig.solve(task="B", on_feedback=lambda feedback: running.add(feedback.running_step))
     assert (result.error_code, result.error_msg) == (ErrorCode.NONE, "")
-    assert holds(load_task("B", CELL), truth(rig))
+    assert holds(load_task("B", CELL), rig.truth())
     np.testing.assert_allclose(
-        scene_state(result.final).positions, truth(rig).positions, atol=0.005
+        scene_state(result.final).positions, rig.truth().positions, atol=0.005
     )
     assert [s.cost for s in result.steps] == pytest.approx(
         [s.predicted_cost for s in result.steps], rel=0.1
@@ -99,11 +95,11 @@ def test_a_previewed_plan_for_own_conditions_runs_as_shown_and_only_once(rig):
     ],
 )
 def test_a_bad_goal_is_explained_and_nothing_moves(rig, fields, code, message):
-    before = truth(rig).positions
+    before = rig.truth().positions
     result = rig.solve(**fields)
     assert (result.error_code, result.steps) == (code, [])
     assert message in result.error_msg
-    np.testing.assert_allclose(truth(rig).positions, before, atol=1e-3)
+    np.testing.assert_allclose(rig.truth().positions, before, atol=1e-3)
 
 
 @pytest.mark.parametrize(

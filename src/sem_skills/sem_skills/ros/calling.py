@@ -19,6 +19,7 @@ DISCOVERY_S = 10.0
 SILENCE_S = 5.0
 _ANSWER_S = 5.0
 _POLL_S = 0.02
+_ASK_AGAIN_S = 2.2
 
 
 def wait_for(condition: Callable[[], object], seconds: float, check: Check = lambda: None) -> bool:
@@ -52,7 +53,7 @@ class Exchange:
         self._on_feedback = on_feedback
 
     def _feedback(self, message: Any) -> None:
-        self.heard = time.monotonic()
+        self.accepted, self.heard = True, time.monotonic()
         self._on_feedback(message.feedback)
 
     def _answered(self, future: Any) -> None:
@@ -66,8 +67,11 @@ class Exchange:
             handle.cancel_goal_async()
 
     def _finished(self, future: Any) -> None:
-        self.status, self.result = future.result().status, future.result().result
-        self.over.set()
+        answer = future.result()
+        # A server may be asked about a goal before that has reached it.
+        if not self.over.is_set() and (self.accepted or answer.status != GoalStatus.STATUS_UNKNOWN):
+            self.accepted, self.status, self.result = True, answer.status, answer.result
+            self.over.set()
 
 
 class ActionCaller:
@@ -101,11 +105,20 @@ class ActionCaller:
             sent = self._client.send_goal_async(goal, exchange._feedback, exchange.id)
             sent.add_done_callback(exchange._answered)
 
+        def ask_again() -> None:
+            # The reply to a goal or to a request for its result may be lost. Asking moves nothing.
+            handle = ClientGoalHandle(self._client, exchange.id, None)
+            handle.get_result_async().add_done_callback(exchange._finished)
+
         try:
+            asked = time.monotonic()
             self._node.call_soon(send)
             while not exchange.over.wait(_POLL_S):
                 check()
                 now = time.monotonic()
+                if now - max(asked, exchange.heard) > (_ASK_AGAIN_S if exchange.accepted else 1):
+                    asked = now
+                    self._node.call_soon(ask_again)
                 if now - exchange.heard > (silence if exchange.accepted else _ANSWER_S):
                     raise UnavailableError(f"{self.name} has gone silent; its node may have died")
                 if now > deadline:
@@ -136,17 +149,35 @@ class ServiceCaller:
         self.name = node.resolve_service_name(name)
         self._node, self._client = node, node.create_client(service, name)
 
-    def call(self, request: Any, seconds: float = 10.0) -> Any:
-        """The response, or `UnavailableError`."""
-        if not wait_for(self._client.service_is_ready, DISCOVERY_S):
+    def ready(self) -> bool:
+        """Whether a server has been discovered."""
+        return bool(self._client.service_is_ready())
+
+    def call(self, request: Any, seconds: float = 10.0, tries: int = 1) -> Any:
+        """The response, or `UnavailableError`. `tries` is for requests that are safe to repeat."""
+        if not wait_for(self.ready, DISCOVERY_S):
             raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
         answered, responses = threading.Event(), []
+        pending: list[Any] = []
 
         def receive(future: Any) -> None:
             responses.append(future.result())
             answered.set()
 
-        self._node.call_soon(lambda: self._client.call_async(request).add_done_callback(receive))
-        if not answered.wait(seconds):
-            raise UnavailableError(f"{self.name} did not answer in {seconds:g} s")
-        return responses[0]
+        def send() -> None:
+            pending.append(self._client.call_async(request))
+            pending[-1].add_done_callback(receive)
+
+        def forget() -> None:
+            for future in pending:
+                self._client.remove_pending_request(future)
+
+        try:
+            for _ in range(tries):
+                self._node.call_soon(send)
+                if answered.wait(seconds):
+                    return responses[0]
+            raise UnavailableError(f"{self.name} did not answer in {tries * seconds:g} s")
+        finally:
+            if len(pending) != len(responses):
+                self._node.call_soon(forget)

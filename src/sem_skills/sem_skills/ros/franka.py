@@ -1,5 +1,6 @@
 """The client of franka_ros2: a joint trajectory controller, the gripper, and their states."""
 
+import threading
 import time
 from array import array
 from typing import Any
@@ -15,21 +16,30 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectoryPoint
 
-from sem_core import Array, Grasp, Open
+from sem_core import Array, Grasp, Open, UseTool
 from sem_core.errors import RobotError, UnavailableError
+from sem_core.motion import kinematics
 from sem_core.motion.commands import GRIPPER_SPEED, grasp_window
 from sem_core.motion.operator import Robot
 from sem_core.motion.trajectory import Trajectory
 from sem_skills.ros.calling import ActionCaller, Check, Exchange, wait_for
+from sem_skills.ros.driver import Driver
 from sem_skills.ros.node import GraphNode
+from sem_skills.ros.sampler import Sampler
 
 _SILENCE_S = 1.5
-_PATH_TOLERANCE, _GOAL_TOLERANCE = 0.15, 0.02
+_GOAL_TOLERANCE = 0.02
+# Joint friction alone leaves the tool up to 3.7 mm off; the tray is pressed 3 mm into its stops.
+_ARRIVAL, _ARRIVAL_HOLDING = 0.005, 0.008
 _GOAL_TIME_S = 2.0
 # The controller blends from the measured pose to the first point; at time zero that is a step.
-_LEAD_S = 0.1
+_LEAD_S, _LEAD_ACCELERATION = 0.1, 2.0
+_PEAK_ACCELERATION = 5.77  # of a quintic that covers 1 in 1 s
 _GRIPPER_S = 10.0
 _TRACE_STEP = 0.002
+_SAMPLE_IDLE_S, _SAMPLE_MOVING_S = 0.05, 0.005
+# A missed grasp comes back with no text, or with this one.
+_MISSED = ("", "libfranka gripper: Command failed!")
 
 
 class FrankaClient(Robot):
@@ -38,6 +48,8 @@ class FrankaClient(Robot):
     def __init__(self, node: GraphNode) -> None:
         self.check: Check = lambda: None
         self._options = options = node.options
+        self.driver = Driver(node)
+        self._holding = False
         hand = options.gripper_node
         follow = options.of_driver(f"{options.controller}/follow_joint_trajectory")
         self._follow = ActionCaller(node, FollowJointTrajectory, follow)
@@ -50,8 +62,10 @@ class FrankaClient(Robot):
         topics = (options.joint_states, f"{hand}/joint_states")
         self._topics = [node.resolve_topic_name(options.of_driver(topic)) for topic in topics]
         self._heard = [-np.inf, -np.inf]
-        for topic, callback in zip(self._topics, (self._on_arm, self._on_hand), strict=True):
-            node.create_subscription(JointState, topic, callback, qos_profile_sensor_data)
+        self._sampler = Sampler(node, JointState, self._topics[0], self._on_arm, _SAMPLE_IDLE_S)
+        node.create_subscription(
+            JointState, self._topics[1], self._on_hand, qos_profile_sensor_data
+        )
 
     def missing(self) -> str:
         """Which part of the driver is not there, or the empty string."""
@@ -60,46 +74,43 @@ class FrankaClient(Robot):
                 f"{self._topics[0]} has the joints {', '.join(self._foreign_joints[:7])} and not "
                 f"{self._options.joint_names[0]}; set joint_prefix"
             )
+        if fault := self.driver.fault():
+            return str(fault)
         callers = (self._follow, self._move, self._grasp)
         absent = self._silent() + [caller.name for caller in callers if not caller.ready()]
         return f"waiting for the franka_ros2 driver: {', '.join(absent)}" if absent else ""
 
     def angles(self) -> Array:
-        """See `Robot.angles`."""
+        """From the newest joint state; raises if the driver is silent."""
         self._watch()
         return self._angles
 
     def opening(self) -> float:
-        """See `Robot.opening`."""
+        """From the gripper's newest joint state."""
         return float(self._opening)
 
     def follow(self, trajectory: Trajectory) -> Array:
-        """See `Robot.follow`."""
+        """Send it once. Arrival is judged at the tool, whatever the controller reports."""
         trace = self._trace = [self.angles()]
-        seconds = 1.5 * trajectory.duration + _GOAL_TIME_S + 5
+        self._sampler.period = _SAMPLE_MOVING_S
+        goal = self._goal(trajectory)
+        lasts = Duration.from_msg(goal.trajectory.points[-1].time_from_start).nanoseconds / 1e9
         try:
-            exchange = self._call(self._follow, self._goal(trajectory), seconds, self._watch)
+            exchange = self._call(self._follow, goal, 1.5 * lasts + _GOAL_TIME_S + 5, self._watch)
             if not exchange.accepted:
-                raise RobotError(f"{self._follow.name} rejected the motion; is it active?")
+                raise self.driver.diagnose() or RobotError(
+                    f"{self._follow.name} rejected the motion; is the controller active?"
+                )
             # A cancelled goal also carries code 0.
             if exchange.status != GoalStatus.STATUS_SUCCEEDED or exchange.result.error_code:
-                result = exchange.result
-                raise RobotError(
-                    f"the controller ended the motion early (status {exchange.status}, code "
-                    f"{result.error_code}): {result.error_string or 'no reason given'}"
-                )
-
-            def miss() -> float:
-                return float(np.abs(self._angles - trajectory.positions[-1]).max())
-
-            if not wait_for(lambda: miss() <= _GOAL_TOLERANCE, 1.0, self._watch):
-                raise RobotError(f"the controller reported success {miss():.3f} rad from the goal")
+                raise self._ended_early(exchange)
+            self._verify_arrival(trajectory.positions[-1])
         finally:
-            self._trace = None
+            self._trace, self._sampler.period = None, _SAMPLE_IDLE_S
         return np.array([*trace, self._angles])
 
     def grip(self, command: Open | Grasp) -> bool:
-        """See `Robot.grip`. It is never cancelled, so that the hand ends in a known state."""
+        """It is never cancelled, so that the hand ends in a known state."""
         self._watch()
         caller, goal = (
             self._move,
@@ -111,13 +122,62 @@ class FrankaClient(Robot):
             goal.force, goal.epsilon = float(command.force), GraspEpsilon(inner=inner, outer=outer)
         exchange = self._call(caller, goal, _GRIPPER_S, self._watch_driver)
         if exchange.status == GoalStatus.STATUS_SUCCEEDED and exchange.result.success:
+            self._holding = isinstance(command, Grasp)
             return True
-        # A missed grasp is the one failure that comes with no text.
         aborted = exchange.status == GoalStatus.STATUS_ABORTED
-        if isinstance(command, Grasp) and aborted and not exchange.result.error:
+        if isinstance(command, Grasp) and aborted and exchange.result.error.strip() in _MISSED:
             return False
         reason = exchange.result.error if exchange.result else "the goal was rejected"
         raise RobotError(f"{caller.name} failed: {reason or 'no reason given'}")
+
+    def use(self, tool: UseTool) -> None:
+        """On a thread, so that a tool that hangs cannot keep the goal from ending."""
+        self._watch()
+        ended: list[BaseException | None] = []
+
+        def work() -> None:
+            try:
+                tool.real()
+                ended.append(None)
+            except BaseException as error:
+                ended.append(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        if not wait_for(lambda: ended, tool.timeout, self._watch):
+            raise RobotError(f"the skill's tool did not finish in {tool.timeout:g} s")
+        if ended[0]:
+            raise RobotError(f"the skill's tool failed: {ended[0]!r}")
+
+    def _ended_early(self, exchange: Exchange) -> RobotError:
+        code, reason = exchange.result.error_code, exchange.result.error_string
+        if "deactivate" in reason:
+            # The goal is aborted a moment before the controllers are listed as stopped.
+            wait_for(self.driver.diagnose, 1.0)
+            return self.driver.diagnose() or RobotError(
+                "the controller was deactivated in mid-motion; after a reflex, run `sem recover`"
+            )
+        strayed = code == FollowJointTrajectory.Result.PATH_TOLERANCE_VIOLATED
+        return RobotError(
+            f"the controller ended the motion early (status {exchange.status}, code {code}): "
+            f"{reason or 'no reason given'}{'; is something in the way of the arm?' * strayed}"
+        )
+
+    def _verify_arrival(self, goal: Array) -> None:
+        allowed = _ARRIVAL_HOLDING if self._holding else _ARRIVAL
+
+        def miss() -> float:
+            here, there = kinematics.forward(np.array([self._angles, goal]))[0]
+            return float(np.linalg.norm(here - there))
+
+        def arrived() -> bool:
+            return miss() <= allowed and np.abs(self._angles - goal).max() <= _GOAL_TOLERANCE
+
+        if not wait_for(arrived, 1.0, self._watch):
+            raise RobotError(
+                f"the controller reported success with the tool {1000 * miss():.1f} mm from its "
+                f"goal ({1000 * allowed:g} mm are allowed) and a joint "
+                f"{np.abs(self._angles - goal).max():.3f} rad; is the end effector's mass set?"
+            )
 
     def _call(self, caller: ActionCaller, goal: Any, seconds: float, check: Check) -> Exchange:
         try:
@@ -127,17 +187,21 @@ class FrankaClient(Robot):
 
     def _goal(self, trajectory: Trajectory) -> Any:
         names, goal = self._options.joint_names, FollowJointTrajectory.Goal()
+        gap = np.abs(trajectory.positions[0] - self._angles).max()
+        gentle = _LEAD_ACCELERATION * self._options.speed_scale**2
+        lead = max(_LEAD_S, float(np.sqrt(_PEAK_ACCELERATION * max(gap - _TRACE_STEP, 0) / gentle)))
         goal.trajectory.joint_names = names
         goal.trajectory.points = [
             JointTrajectoryPoint(
                 positions=array("d", trajectory.positions[i]),
                 velocities=array("d", trajectory.velocities[i]),
                 accelerations=array("d", trajectory.accelerations[i]),
-                time_from_start=Duration(seconds=_LEAD_S + seconds).to_msg(),
+                time_from_start=Duration(seconds=lead + seconds).to_msg(),
             )
             for i, seconds in enumerate(trajectory.times.tolist())
         ]
-        goal.path_tolerance = [JointTolerance(name=n, position=_PATH_TOLERANCE) for n in names]
+        strayed = self._options.path_tolerance
+        goal.path_tolerance = [JointTolerance(name=n, position=strayed) for n in names]
         goal.goal_tolerance = [JointTolerance(name=n, position=_GOAL_TOLERANCE) for n in names]
         goal.goal_time_tolerance = Duration(seconds=_GOAL_TIME_S).to_msg()
         return goal
@@ -148,7 +212,9 @@ class FrankaClient(Robot):
 
     def _watch_driver(self) -> None:
         if silent := self._silent():
-            raise RobotError(f"the driver has gone silent on {silent[0]}; did a reflex stop it?")
+            raise self.driver.diagnose() or RobotError(
+                f"the driver has gone silent on {silent[0]}; did a reflex stop it?"
+            )
 
     def _watch(self) -> None:
         self.check()
@@ -161,6 +227,8 @@ class FrankaClient(Robot):
         except KeyError:
             self._foreign_joints = list(message.name)
             return
+        if time.monotonic() - self._heard[0] > _SILENCE_S and self._heard[0] > 0:
+            self.driver.lost()
         self._foreign_joints, self._heard[0] = [], time.monotonic()
         if (trace := self._trace) and np.abs(angles - trace[-1]).max() > _TRACE_STEP:
             trace.append(angles)

@@ -15,14 +15,15 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from sem_core import InputError, SemError, documents
-from sem_skills.ros.options import PARENT_VARIABLE, Options
+from sem_core import InputError, SemError
+from sem_skills.ros.options import PARENT_VARIABLE
+from sem_skills.ros.parameters import declared_options
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _WIND_DOWN_S = 6.0
@@ -37,6 +38,18 @@ class SpunNode(Node):  # type: ignore[misc]
         self.goals_running = 0
         self._handed: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._wake = self.create_guard_condition(self._run_handed)
+        self._over = threading.Event()
+        self._threads: list[threading.Thread] = []
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+
+    def every(self, seconds: float, function: Callable[[], object]) -> Any:
+        """A timer that keeps running when simulated time stands still."""
+        return self.create_timer(seconds, function, clock=self._steady)
+
+    def beside(self, work: Callable[[threading.Event], None]) -> None:
+        """Run `work` on a thread until its event is set, which is once the goals have ended."""
+        self._threads.append(threading.Thread(target=work, args=[self._over], daemon=True))
+        self._threads[-1].start()
 
     def call_soon(self, function: Callable[[], object]) -> None:
         """Run `function` on the spinning thread."""
@@ -52,10 +65,13 @@ class SpunNode(Node):  # type: ignore[misc]
         deadline = time.monotonic() + _WIND_DOWN_S
         while self.goals_running and time.monotonic() < deadline:
             executor.spin_once(0.05)
+        self._over.set()
         # The last results are still on their way out.
         deadline = time.monotonic() + 0.1
         while time.monotonic() < deadline:
             executor.spin_once(0.02)
+        for thread in self._threads:
+            thread.join(1.0)
         executor.remove_node(self)
 
     def _run_handed(self) -> None:
@@ -68,16 +84,11 @@ class GraphNode(SpunNode):
 
     def __init__(self, name: str, **defaults: object) -> None:
         super().__init__(name)
-        loose = ParameterDescriptor(dynamic_typing=True, read_only=True)
-        given = {
-            key: self.declare_parameter(key, None, loose).value for key in Options.model_fields
-        }
-        chosen = defaults | {key: value for key, value in given.items() if value is not None}
-        self.options = documents.validate(chosen, Options, f"the parameters of {name}")
+        self.options = declared_options(self, name, defaults)
         self.cell = self.options.cell()
         self._reported = ""
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_timer(0.5, self._report)
+        self.every(0.5, self._report)
 
     def trouble(self) -> str:
         """What keeps this node from doing its job, or the empty string."""

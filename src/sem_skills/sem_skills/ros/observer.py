@@ -11,7 +11,7 @@ from sem_skills.ros.calling import Check, wait_for
 from sem_skills.ros.node import LATCHED, SpunNode
 from sem_skills.ros.scenes import scene_state
 
-_PATIENCE_S = 6.0
+_PATIENCE_S = 8.0
 _STALE_S = 1.5
 
 

@@ -1,4 +1,4 @@
-"""The parameters of the graph. Every node takes the same set, and so does each launch file."""
+"""The parameters of the graph. The launch files take them all, and each node those it uses."""
 
 import os
 from pathlib import Path
@@ -9,6 +9,8 @@ from pydantic import ConfigDict, Field
 
 from sem_core import State, Workcell, documents, grid_scene, load_scene
 from sem_core.documents import Schema
+from sem_core.motion.thresholds import Thresholds
+from sem_core.state import normal_name
 
 PARENT_VARIABLE = "SEM_PARENT_PID"
 _WORD = "[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*"
@@ -20,7 +22,8 @@ class Options(Schema):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    simulated: bool = False
+    simulated: bool = Field(default=False, description="Whether the robot is the twin")
+    use_sim_time: bool = Field(default=False, description="Take stamps by the /clock topic")
     namespace: RosName = Field(default="", description="Namespace of the nodes and of the driver")
     workcell: str = Field(default="", description="Workcell file; default: the shipped one")
     models: str = Field(
@@ -56,6 +59,22 @@ class Options(Schema):
     )
     detections: RosName = Field(default="detections", description="A Detection3DArray topic")
     base_frame: str = Field(default="", description="The robot's base frame; default: PREFIX_link0")
+    class_colors: str = Field(
+        default="", description="The detector's classes, such as 0=red,1=green"
+    )
+    min_score: float = Field(
+        default=0.0, ge=0, le=1, description="Lower scores are never looked at"
+    )
+    block_size: float = Field(
+        default=0.0, ge=0, le=0.05, description="Edge length, for a detector that gives no sizes"
+    )
+    collision_thresholds: str = Field(
+        default="",
+        description="Thresholds file; default: the shipped one; none: leave the driver's",
+    )
+    path_tolerance: float = Field(
+        default=0.09, ge=0.01, le=0.15, description="Radians of tracking error that abort a motion"
+    )
 
     seed: int = Field(default=0, ge=0, lt=2**32, description="Seed of the scene and the faults")
     blocks: str = Field(default="red=3,green=3", description="Blocks of the generated scene")
@@ -64,6 +83,9 @@ class Options(Schema):
     faults: str = Field(default="", description="Faults to inject, such as noise=0.003,drop=1")
     time_scale: float = Field(
         default=4.0, ge=0.1, le=100, description="Simulated seconds per second"
+    )
+    joint_state_rate: float = Field(
+        default=1000.0, ge=10, le=1000, description="The twin's joint states per second"
     )
 
     def cell(self) -> Workcell:
@@ -76,6 +98,16 @@ class Options(Schema):
             return load_scene(self.scene, cell)
         blocks = documents.pairs(self.blocks, "blocks")
         return grid_scene(cell, np.random.default_rng(seed), blocks, self.size)
+
+    def classes(self) -> dict[str, str]:
+        """The detector's classes, each with its colour."""
+        given = documents.pairs(self.class_colors, "class_colors", "class=colour, such as 0=red")
+        return {normal_name(name): normal_name(color) for name, color in given.items()}
+
+    def thresholds(self) -> Thresholds | None:
+        """The collision thresholds to set, if any."""
+        file = self.collision_thresholds
+        return None if file == "none" else Thresholds.load(file or None)
 
     def of_driver(self, name: str) -> str:
         """A topic or action of the driver. The twin's live apart from any real robot's."""
@@ -107,7 +139,7 @@ class Options(Schema):
         return Path(os.environ.get("ROS_HOME") or Path.home() / ".ros") / "sem_planner"
 
 
-TWIN_ONLY = ("seed", "blocks", "size", "scene", "faults", "time_scale")
+TWIN_ONLY = ("seed", "blocks", "size", "scene", "faults", "time_scale", "joint_state_rate")
 HARDWARE_ONLY = (
     "discovery_range",
     "driver_namespace",
@@ -117,4 +149,24 @@ HARDWARE_ONLY = (
     "joint_states",
     "detections",
     "base_frame",
+    "class_colors",
+    "block_size",
+    "collision_thresholds",
 )
+LIVE = ("speed_scale", "max_replans")
+
+_CELL = ("simulated", "workcell")
+_FRAME = ("joint_prefix", "base_frame")
+_DRIVER = ("driver_namespace", "joint_prefix", "arm_controller", "gripper_node", "joint_states")
+_RUN = ("models", "run_dir")
+_DETECTOR = ("driver_namespace", "detections", "class_colors", "min_score", "block_size")
+USED_BY = {
+    "franka_twin": {*_CELL, *_DRIVER, *_FRAME, "detections", *TWIN_ONLY},
+    "skill_server": {*_CELL, *_DRIVER, "speed_scale", "collision_thresholds", "path_tolerance"},
+    "world_state": {*_CELL, *_FRAME, *_DETECTOR},
+    "sem_inference": {"workcell", *_RUN},
+    "task_planner": {"workcell"},
+    "task_executor": {*_CELL, *_RUN, "max_replans"},
+    "data_orchestrator": {"workcell", *_RUN, "learn_config", "backend", "workers", "ray_address"},
+    "plan_visualizer": {"workcell", *_FRAME},
+}

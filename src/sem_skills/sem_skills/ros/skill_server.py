@@ -1,19 +1,21 @@
 """The `skill_server` node: the only one that commands the robot."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
-from sem_msgs.action import ExecuteSkill, GoHome
-from sem_msgs.msg import Heartbeat
+from sem_msgs.action import ExecuteSkill, GoHome, Recover
+from sem_msgs.msg import Handling, Heartbeat
 
-from sem_core import InputError, registry
+from sem_core import InputError, SemError, State, registry
 from sem_core.errors import BusyError, PreconditionError, RobotError, UnavailableError
 from sem_core.motion.operator import Operator
 from sem_skills.ros.calling import Check, wait_for
 from sem_skills.ros.franka import FrankaClient
-from sem_skills.ros.node import GraphNode, run_node
+from sem_skills.ros.node import LATCHED, GraphNode, run_node
 from sem_skills.ros.observer import Observer
 from sem_skills.ros.scenes import scene_message
 from sem_skills.ros.serving import Goal, GoalServer, Slots
@@ -28,16 +30,21 @@ class SkillServer(GraphNode):
     def __init__(self) -> None:
         super().__init__("skill_server")
         self._robot, self._observer = FrankaClient(self), Observer(self)
-        self._operator = Operator(self._robot, self.cell, self.options.speed_scale)
+        self._operator = Operator(
+            self._robot, self.cell, lambda: self.options.speed_scale, self.options.simulated
+        )
+        self._handling = self.create_publisher(Handling, "handling", LATCHED)
         self._arm = Slots(1, "the arm is busy with another goal")
         self._servers = {"": GoalServer(self, GoHome, "go_home", self._go_home, self._arm)}
+        GoalServer(self, Recover, "recover", self._recover, self._arm)
+        GoalServer(self, Recover, "_start_controller", self._start_controller, self._arm)
         self._executors: dict[str, tuple[float, bool]] = {}
         self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
         self._offer_skills()
-        self.create_timer(2.0, self._offer_skills)
+        self.every(2.0, self._offer_skills)
 
     def trouble(self) -> str:
-        """See `GraphNode.trouble`."""
+        """What is wrong with the driver."""
         return self._robot.missing()
 
     def _offer_skills(self) -> None:
@@ -49,23 +56,64 @@ class SkillServer(GraphNode):
 
     def _execute(self, name: str, goal: Goal) -> None:
         (skill,) = registry.load_skills([name], self.cell)
-        check = self._take_arm(goal)
-        goal.report(phase="observing")
-        state = self._observer.current(check)
-        if len(goal.request.block_ids) and tuple(goal.request.block_ids) != state.ids:
-            raise PreconditionError(f"the blocks seen are now {list(state.ids)}")
-        goal.result.start = scene_message(state)
-        goal.report(phase="moving")
-        params, observe = np.array(goal.request.params), partial(self._observer.fresh, check)
-        goal.result.cost, final = self._operator.execute(skill, params, state, observe)
-        goal.result.final = scene_message(final)
+        with self._arm_for(goal) as check:
+            goal.report(phase="observing")
+            state = self._observer.current(check)
+            if len(goal.request.block_ids) and tuple(goal.request.block_ids) != state.ids:
+                raise PreconditionError(f"the blocks seen are now {list(state.ids)}")
+            goal.result.start = scene_message(state)
+            goal.report(phase="moving")
+
+            def observe() -> State:
+                self._tell_where_the_arm_is()
+                seen = self._observer.fresh(check)
+                self._handling.publish(Handling(away=True))
+                return seen
+
+            self._handling.publish(Handling(away=True))
+            params = np.array(goal.request.params)
+            goal.result.cost, final = self._operator.execute(skill, params, state, observe)
+            goal.result.final = scene_message(final)
 
     def _go_home(self, goal: Goal) -> None:
-        check = self._take_arm(goal)
-        goal.report(phase="homing")
-        self._operator.go_home(self._observer.last_known(check), goal.request.release)
+        with self._arm_for(goal) as check:
+            goal.report(phase="homing")
+            self._tell_where_the_arm_is()
+            self._operator.go_home(self._observer.last_known(check), goal.request.release)
 
-    def _take_arm(self, goal: Goal) -> Check:
+    def _recover(self, goal: Goal) -> None:
+        check = self._admit(goal)
+        goal.report(phase="recovering")
+        self._robot.driver.recover(check)
+
+    def _start_controller(self, goal: Goal) -> None:
+        self._robot.driver.start(self._admit(goal))
+
+    def _tell_where_the_arm_is(self) -> None:
+        """So that `world_state` takes no block for gone that the arm hides, or has knocked away."""
+        away = True
+        with suppress(SemError):
+            away = not self._operator.at_home()
+        self._handling.publish(Handling(away=away, ids=sorted(self._operator.handled)))
+        if not away:
+            self._operator.handled.clear()
+
+    @contextmanager
+    def _arm_for(self, goal: Goal) -> Iterator[Check]:
+        check, robot = self._admit(goal), self._robot
+        if not wait_for(lambda: not robot.missing(), _DRIVER_PATIENCE_S, check):
+            raise robot.driver.diagnose() or RobotError(
+                robot.missing().replace("waiting for", "cannot reach")
+            )
+        robot.driver.prepare()
+        robot.check, robot.driver.in_use = check, True
+        try:
+            yield check
+        finally:
+            robot.check, robot.driver.in_use = lambda: None, False
+            self._tell_where_the_arm_is()
+
+    def _admit(self, goal: Goal) -> Check:
         """Refuse the goal, or return what must be checked for as long as it moves the arm."""
         caller, began = goal.request.caller, time.monotonic()
         if caller.simulated and not self.options.simulated:
@@ -86,9 +134,6 @@ class SkillServer(GraphNode):
             if caller.owner and time.monotonic() - heard > HEARTBEAT_LOST_S:
                 raise UnavailableError("the executor has gone silent, so the arm was stopped")
 
-        if not wait_for(lambda: not self._robot.missing(), _DRIVER_PATIENCE_S, check):
-            raise RobotError(self._robot.missing().replace("waiting for", "cannot reach"))
-        self._robot.check = check
         return check
 
     def _on_heartbeat(self, message: Any) -> None:

@@ -45,7 +45,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
         "joints": [model.joint(i).name for i in range(9)],
         "stiffness": [*kinematics.STIFFNESS, *hand[0]],
         "damping": [*kinematics.DAMPING, *hand[1]],
-        "effort": [*kinematics.TORQUE_LIMIT, 200.0, 200.0],
+        "effort": [*kinematics.TORQUE_CLAMP, 200.0, 200.0],
         "armature": model.dof_armature[:9].tolist(),
         "block_density": snapshot.BLOCK_DENSITY,
         "friction": {

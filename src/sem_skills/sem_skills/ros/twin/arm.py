@@ -26,6 +26,7 @@ class Arm:
         self.physics, self.active = physics, True
         self.goal: Running | None = None
         self.elapsed = 0.0
+        self.reflex_torques = np.full(7, np.inf)
         self._node, self._wake, self._joints = node, wake, node.options.joint_names
         name = node.options.of_driver(f"{node.options.controller}/follow_joint_trajectory")
         offer(node, FollowJointTrajectory, name, self._begin, self._accepts)
@@ -59,6 +60,12 @@ class Arm:
             self.elapsed += TICK_S
             return servo.arm_targets(positions, velocities)
         return None
+
+    def switch(self, active: bool) -> None:
+        """Activate or deactivate the controller."""
+        if not active:
+            self.stop(Result.INVALID_GOAL, "Current goal cancelled during deactivate transition.")
+        self.active = active
 
     def hold(self) -> None:
         """Hold the measured position, with no ramp."""

@@ -1,15 +1,19 @@
 """The `franka_twin` node: steps the physics, and injects faults."""
 
+import time
 from array import array
 from typing import Any
 
 import numpy as np
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
 from sem_msgs.srv import GetRecording, ResetTwin
 
 from sem_core import State
 from sem_core.motion.commands import MAX_OPENING
 from sem_core.motion.paths import home_angles
-from sem_core.sim.faults import SLIP_OPENING, Faults, move_a_block
+from sem_core.sim.detector import FaultyDetector
+from sem_core.sim.faults import SLIP_OPENING, Faults, move_a_block, take_a_block
 from sem_core.sim.live import TICK_S, LivePhysics
 from sem_core.sim.snapshot import ARM, FINGERS
 from sem_skills.ros.node import GraphNode, run_node
@@ -17,10 +21,13 @@ from sem_skills.ros.scenes import scene_message, scene_state
 from sem_skills.ros.serving import serve
 from sem_skills.ros.twin.arm import Arm, Result
 from sem_skills.ros.twin.hand import Hand
+from sem_skills.ros.twin.manager import Manager
 from sem_skills.ros.twin.sensors import Sensors
 
 _SENSOR_PERIOD_S = 1 / 30
-_PERIODS_PER_IDLE_JOINT_STATE = 3
+_PERIODS_PER_HAND_STATE = 2
+_CLOCK_PERIOD_S = 0.01
+_GRASP_FAILURES = {"miss": "", "fumble": "libfranka gripper: Command failed!"}
 _SETTLE_TICKS = 100
 _SENT_FRAMES = 640
 
@@ -32,21 +39,32 @@ class FrankaTwin(GraphNode):
         super().__init__("franka_twin", simulated=True)
         options = self.options
         self._physics = LivePhysics(self.cell, options.start_scene(self.cell, options.seed))
-        self._ticker = self.create_timer(TICK_S / options.time_scale, self._tick)
+        self._ticker = self.every(TICK_S / options.time_scale, self._tick)
         self._sensors = Sensors(self)
         self._arm = Arm(self, self._physics, self._wake_up)
         self._hand = Hand(self, self._physics, self._wake_up, self._on_grasp)
+        self._manager = Manager(self, self._arm)
         self._idle_ticks = self._periods = 0
         self._draw_faults(Faults.parse(options.faults), options.seed)
-        self.create_timer(_SENSOR_PERIOD_S, self._sense)
+        self.every(_SENSOR_PERIOD_S, self._sense)
         serve(self, ResetTwin, "twin/reset", self._reset)
         serve(self, GetRecording, "twin/recording", self._recording)
+        if self.get_parameter("use_sim_time").value:
+            self._began, self._time = time.monotonic(), self.create_publisher(Clock, "/clock", 1)
+            self.every(_CLOCK_PERIOD_S, self._tell_time)
+
+    def _tell_time(self) -> None:
+        if self.count_publishers("/clock") == 1:
+            self._time.publish(Clock(clock=Time(seconds=time.monotonic() - self._began).to_msg()))
 
     def _draw_faults(self, faults: Faults, seed: int) -> None:
-        self._faults, self._noise = faults, np.random.default_rng([seed, 4])
+        self._detector = FaultyDetector(faults, self.cell, seed)
         self._rng = np.random.default_rng([seed, 1])
         self._mishap, self._when = faults.draw(self._rng), self._rng.uniform(0.1, 0.9)
-        self._carrying = False
+        self._carrying = self._silent = False
+        self._taken: list[int] = []
+        if self._mishap == "inactive":
+            self._manager.deactivate()
 
     def _wake_up(self) -> None:
         self._idle_ticks = 0
@@ -54,36 +72,41 @@ class FrankaTwin(GraphNode):
 
     def _tick(self) -> None:
         physics, moving = self._physics, self._arm.goal
-        if self._arm.active:
-            physics.tick(self._arm.set_points(), self._hand.set_points())
-            self._sensors.publish_arm(physics)
-            self._strike(arrived=bool(moving and not self._arm.goal))
-        else:
+        if self._silent:
             physics.tick(None, None)
-        busy = self._arm.active and (self._arm.goal or self._hand.goal)
+        else:
+            physics.tick(self._arm.set_points(), self._hand.set_points())
+            self._strike(arrived=bool(moving and not self._arm.goal))
+            if self._arm.active and (physics.external_torques() > self._arm.reflex_torques).any():
+                self._manager.reflex()
+        self._show_arm()
+        busy = not self._silent and (self._arm.goal or self._hand.goal)
         self._idle_ticks = 0 if busy else self._idle_ticks + 1
         if self._idle_ticks > _SETTLE_TICKS or (self._idle_ticks > 3 and physics.still()):
             self._ticker.cancel()
-            if self._arm.active:
+            if not self._silent:
                 self._sensors.publish_hand(physics)
+
+    def _show_arm(self) -> None:
+        shown = self._manager.broadcasting and not self._silent
+        self._sensors.show_arm(self._physics if shown else None)
 
     def _sense(self) -> None:
         self._periods += 1
-        skipped = self._ticker.is_canceled() and self._periods % _PERIODS_PER_IDLE_JOINT_STATE
-        if self._arm.active and not skipped:
-            self._sensors.publish_arm(self._physics)
-            self._sensors.publish_hand(self._physics)
+        self._show_arm()
+        if not self._silent:
+            if self._periods % _PERIODS_PER_HAND_STATE == 0:
+                self._sensors.publish_hand(self._physics)
             self._arm.report()
             self._hand.report()
-        self._sensors.publish_blocks(self._physics, self._faults, self._noise)
+        self._sensors.publish_blocks(self._detector.frame(self._physics.state))
         self._sensors.publish_robot(self._physics)
 
-    def _on_grasp(self, width: float) -> bool:
+    def _on_grasp(self, width: float) -> str | None:
         self._carrying = abs(width - self._physics.state.size) < 0.002
-        if self._mishap == "miss":
+        if (failure := _GRASP_FAILURES.get(self._mishap)) is not None:
             self._mishap = ""
-            return False
-        return True
+        return failure
 
     def _strike(self, arrived: bool) -> None:
         """Let the episode's one mishap happen, if its moment has come."""
@@ -94,8 +117,15 @@ class FrankaTwin(GraphNode):
                 Result.PATH_TOLERANCE_VIOLATED, "Aborted due to path tolerance violation"
             )
         elif self._mishap == "silence" and due:
-            self._arm.active = False
+            self._silent = True
             self._arm.hold()
+        elif self._mishap == "jam" and due:
+            physics.jam()
+        elif self._mishap == "reflex" and due:
+            self._manager.reflex()
+        elif self._mishap == "take" and arrived and self._at_home():
+            if (index := take_a_block(physics.data.qpos, self.cell, self._rng)) is not None:
+                self._taken.append(physics.state.ids[index])
         elif self._mishap == "drop" and due and self._carrying:
             physics.targets[FINGERS] = min(size + SLIP_OPENING, MAX_OPENING) / 2
         elif self._mishap == "move" and arrived and self._at_home():
@@ -118,7 +148,7 @@ class FrankaTwin(GraphNode):
         self._arm.stop(Result.INVALID_GOAL, "the twin was reset")
         self._hand.stop("the twin was reset")
         self._physics = self._arm.physics = self._hand.physics = LivePhysics(self.cell, start)
-        self._arm.active = True
+        self._manager.reset()
         self._draw_faults(faults, request.seed)
         self._wake_up()
 
@@ -126,6 +156,7 @@ class FrankaTwin(GraphNode):
         frames = np.array(self._physics.frames)
         kept = np.linspace(0, len(frames) - 1, min(len(frames), _SENT_FRAMES)).astype(int)
         response.scene = scene_message(self._physics.state)
+        response.taken, response.peak_torques = self._taken, array("d", self._physics.peak_torques)
         response.frames = array("f", frames[kept].tobytes())
 
 

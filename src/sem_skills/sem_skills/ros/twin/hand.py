@@ -19,14 +19,14 @@ from sem_skills.ros.twin.goals import Running, offer
 
 
 class Hand:
-    """Accepts every goal. `on_grasp` sees each grasp first, and returns False to make it miss."""
+    """Accepts every goal. `on_grasp` sees each grasp first; if it returns a text, that fails."""
 
     def __init__(
         self,
         node: GraphNode,
         physics: LivePhysics,
         wake: Callable[[], None],
-        on_grasp: Callable[[float], bool],
+        on_grasp: Callable[[float], str | None],
     ) -> None:
         self.physics = physics
         self.goal: Running | None = None
@@ -78,8 +78,8 @@ class Hand:
         force = getattr(goal, "force", 0.0)
         if not (0 <= width <= MAX_OPENING and speed > 1e-3 and 0 <= force < 200):
             self._end(False, "libfranka gripper: Command failed!")
-        elif action is gripper.Grasp and not self._on_grasp(width):
-            self._end(False)
+        elif action is gripper.Grasp and (failure := self._on_grasp(width)) is not None:
+            self._end(False, failure)
         else:
             command = Grasp(width, force) if action is gripper.Grasp else Open(width)
             self._ahead = servo.finger_targets(command, self.physics.opening, speed)

@@ -1,6 +1,9 @@
 """What the twin publishes: joint states, detections, and a picture of the robot."""
 
+import threading
+import time
 from array import array
+from collections.abc import Sequence
 from typing import Any
 
 import mujoco
@@ -11,10 +14,10 @@ from std_msgs.msg import ColorRGBA, Header
 from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
 from visualization_msgs.msg import Marker, MarkerArray
 
-from sem_core.sim.faults import Faults
 from sem_core.sim.live import LivePhysics
 from sem_core.sim.panda import description_dir
 from sem_core.sim.snapshot import ARM
+from sem_core.tabletop.perception.detection import Detection
 from sem_skills.ros.node import GraphNode
 from sem_skills.ros.scenes import point
 
@@ -32,13 +35,29 @@ class Sensors:
         )
         self._robot = node.create_publisher(MarkerArray, "robot_markers", 1)
         self._meshes = description_dir() / "meshes" / "collision"
+        self._joints: Any = None
+        node.beside(self._broadcast)
 
-    def publish_arm(self, physics: LivePhysics) -> None:
-        """The arm's joint states."""
-        message = JointState(header=self._header(), name=self._options.joint_names)
-        message.position = array("d", physics.data.qpos[ARM])
-        message.velocity = array("d", physics.data.qvel[ARM])
-        self._arm.publish(message)
+    def show_arm(self, physics: LivePhysics | None) -> None:
+        """Set what the arm's joint states say from now on; None stops them."""
+        message = None
+        if physics:
+            message = JointState(name=self._options.joint_names)
+            message.position = array("d", physics.data.qpos[ARM])
+            message.velocity = array("d", physics.data.qvel[ARM])
+            message.effort = array("d", physics.data.actuator_force[ARM])
+        self._joints = message
+
+    def _broadcast(self, over: threading.Event) -> None:
+        period, due = 1 / self._options.joint_state_rate, time.monotonic()
+        clock = self._node.get_clock()
+        while not over.is_set():
+            if message := self._joints:
+                stamp = message.header.stamp
+                stamp.sec, stamp.nanosec = clock.now().seconds_nanoseconds()
+                self._arm.publish(message)
+            due = max(due + period, time.monotonic())
+            time.sleep(max(0.0, due - time.monotonic()))
 
     def publish_hand(self, physics: LivePhysics) -> None:
         """The fingers' joint states."""
@@ -46,22 +65,16 @@ class Sensors:
         position = [physics.opening / 2] * 2
         self._hand.publish(JointState(header=self._header(), name=names, position=position))
 
-    def publish_blocks(
-        self, physics: LivePhysics, faults: Faults, rng: np.random.Generator
-    ) -> None:
-        """Detections in a random order, with noise and dropout."""
-        state, message = physics.state, Detection3DArray(header=self._header())
-        seen = state.positions + rng.normal(0, faults.noise, state.positions.shape)
-        for k in rng.permutation(len(seen)):
-            if rng.random() >= faults.dropout:
-                result = ObjectHypothesisWithPose()
-                result.hypothesis.class_id, result.hypothesis.score = state.colors[k], 1.0
-                detection = Detection3D(
-                    header=message.header, results=[result], id=str(state.ids[k])
-                )
-                detection.bbox.center.position = point(seen[k])
-                detection.bbox.size = Vector3(x=state.size, y=state.size, z=state.size)
-                message.detections.append(detection)
+    def publish_blocks(self, frame: Sequence[Detection]) -> None:
+        """One frame of detections."""
+        message = Detection3DArray(header=self._header())
+        for seen in frame:
+            result = ObjectHypothesisWithPose()
+            result.hypothesis.class_id, result.hypothesis.score = seen.color, seen.score
+            detection = Detection3D(header=message.header, results=[result], id=seen.label)
+            detection.bbox.center.position = point(seen.position)
+            detection.bbox.size = Vector3(**dict(zip("xyz", seen.extent, strict=True)))
+            message.detections.append(detection)
         self._detections.publish(message)
 
     def publish_robot(self, physics: LivePhysics) -> None:

@@ -1,0 +1,1 @@
+"""From a detector's frames to blocks that can be planned with."""

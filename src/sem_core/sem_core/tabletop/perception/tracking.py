@@ -1,0 +1,248 @@
+"""Gives the spots lasting identities, and says when they must not be acted on.
+
+A block that is still seen where it was, in its colour, is that block, whatever id the detector
+now gives it. Those ids only name a new block, and help to find one that has moved.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from sem_core.state import DEFAULT_SIZE, MAX_BLOCKS, Array, State
+from sem_core.tabletop.perception.detection import Detection, relevant
+from sem_core.tabletop.perception.spots import CERTAIN, WINDOW, Spot, Spots
+from sem_core.workcell import Workcell
+
+HIDDEN_S, GONE_S = 1.0, 3.0
+_GONE_FRAMES = 15
+_SAME_PLACE = 0.02
+_LEAST_SCORE = 0.25
+_WORTH_WAITING, _TOO_OFTEN_FOR_A_GHOST = 3.0, 1 / 3
+_MIXED_SIZES = 1.2
+_RESET = "call world_state/reset"
+
+
+@dataclass(eq=False)
+class _Block:
+    """`anchor` is where it was when all blocks were last seen at rest."""
+
+    id: int
+    color: str
+    label: str
+    spot: Spot
+    anchor: Array
+    unseen_s: float = 0.0
+    empty_s: float = 0.0
+    handled: bool = False
+
+    def __str__(self) -> str:
+        return f"block {self.id} ({self.color})"
+
+    @property
+    def lost(self) -> bool:
+        return self.spot.missed >= WINDOW
+
+
+class Tracker:
+    """Forgetting a hidden block could make a goal look met, so only a certain absence counts."""
+
+    def __init__(self, cell: Workcell) -> None:
+        self._cell, self._spots = cell, Spots()
+        self._blocks: list[_Block] = []
+        self._time, self._next_id = 0.0, 0
+        self._arm_away = False
+
+    def note_arm(self, away: bool, handled: Collection[int]) -> None:
+        """Say whether the arm is away from home, and which blocks it may have moved."""
+        self._arm_away = away
+        for block in self._blocks:
+            block.handled |= block.id in handled and not away
+
+    def update(self, time: float, detections: Sequence[Detection]) -> list[str]:
+        """Take in one frame, made at `time` seconds; returns the blocks found to be gone."""
+        self._spots.update(time, relevant(detections, self._cell), self._taken())
+        elapsed, self._time = min(max(time - self._time, 0.0), 0.5), time
+        certain = [spot for spot in self._free() if spot.evidence >= CERTAIN and not spot.missed]
+        usable = [spot for spot in certain if not self._doubt(spot)]
+        for color in sorted({spot.last.color for spot in usable}):
+            self._identify(color, [spot for spot in usable if spot.last.color == color])
+        for block in self._blocks:
+            block.unseen_s = block.unseen_s + elapsed if block.spot.missed else 0.0
+            block.empty_s = block.empty_s + elapsed if self._place_is_empty(block) else 0.0
+            if not (block.spot.missed or self._arm_away):
+                block.handled = False
+        if not any(block.lost or block.spot.moving for block in self._blocks):
+            for block in self._blocks:
+                block.anchor, block.label = block.spot.position, block.spot.label or ""
+        gone = [b for b in self._blocks if b.empty_s > GONE_S and b.spot.missed >= _GONE_FRAMES]
+        self._blocks = [block for block in self._blocks if block not in gone]
+        return list(map(str, gone))
+
+    def state(self) -> State | None:
+        """The blocks by rising id, each where it was last seen."""
+        if not self._blocks:
+            return None
+        blocks = sorted(self._blocks, key=lambda block: block.id)
+        edges = [edge for block in blocks if (edge := block.spot.edge)]
+        return State(
+            tuple(block.id for block in blocks),
+            tuple(block.color for block in blocks),
+            np.array([block.spot.position for block in blocks]),
+            round(float(np.median(edges)), 3) if edges else DEFAULT_SIZE,
+        )
+
+    def since(self) -> float:
+        """The time of the oldest detection in `state`."""
+        return min((block.spot.since for block in self._blocks), default=0.0)
+
+    def omission(self) -> str:
+        """What is in the cell but not in `state`, or the empty string."""
+        if len(self._blocks) > MAX_BLOCKS:
+            return f"{len(self._blocks)} blocks are seen, but the limit is {MAX_BLOCKS}"
+        for spot in self._spots.all:
+            if spot.last.is_obstacle and spot.was_certain:
+                sides = " x ".join(f"{100 * side:.0f}" for side in spot.last.extent)
+                return (
+                    f"an obstacle ({spot.last.color[:40]!r}, {sides} cm) stands at {_where(spot)}; "
+                    "obstacles are not supported, so take it away"
+                )
+        taken = self._taken()
+        for spot in self._spots.all:
+            if spot not in taken and (doubt := self._unexplained(spot)):
+                return doubt
+        return ""
+
+    def problem(self) -> str:
+        """Why `state` must not be acted on, or the empty string."""
+        return self.omission() or next(self._block_problems(), "")
+
+    def _block_problems(self) -> Iterator[str]:
+        if not self._blocks:
+            yield "no block is detected"
+        for block in self._blocks:
+            if block.lost and block.unseen_s > HIDDEN_S:
+                since = " since the arm came near it" if block.handled else ""
+                yield f"{block} is hidden{since}; if it is gone, {_RESET}"
+            elif block.spot.moving:
+                yield f"{block} is moving"
+        sized = sorted((b for b in self._blocks if b.spot.edge), key=lambda b: b.spot.edge)
+        if sized and sized[-1].spot.edge > _MIXED_SIZES * sized[0].spot.edge:
+            small, large = (f"{b} is {1000 * b.spot.edge:.0f} mm" for b in (sized[0], sized[-1]))
+            yield f"{small} and {large}; blocks of mixed sizes are not supported"
+
+    def _taken(self) -> set[Spot]:
+        return {block.spot for block in self._blocks}
+
+    def _free(self) -> list[Spot]:
+        taken = self._taken()
+        return [s for s in self._spots.all if s not in taken and not s.last.is_obstacle]
+
+    def _unexplained(self, spot: Spot) -> str:
+        """Why a spot that is no block cannot be dismissed as a ghost."""
+        if spot.evidence >= _WORTH_WAITING:
+            return (spot.was_certain and self._doubt(spot)) or "a new block is coming into view"
+        if len(spot.sightings) < 4 or spot.missed >= WINDOW:
+            return ""
+        share = spot.presence(self._spots.frame)
+        on_a_block = any(spot.last.coincides(block.spot.last) for block in self._blocks)
+        if share > _TOO_OFTEN_FOR_A_GHOST and spot.score >= _LEAST_SCORE and not on_a_block:
+            return f"{_thing(spot)} is seen too often for a ghost and too seldom for a block"
+        return ""
+
+    def _doubt(self, spot: Spot) -> str:
+        """Why a steady spot cannot be taken for a block."""
+        color, label = spot.last.color, spot.label
+        missing = [block for block in self._blocks if block.lost and block.color == color]
+        expected = bool(label) and any(block.label == label for block in missing)
+        if spot.score < _LEAST_SCORE and not expected:
+            return (
+                f"{_thing(spot)} is seen steadily but scores only {spot.score:.2f}; "
+                "if it is false, raise min_score"
+            )
+        for block in self._blocks:
+            same_label = bool(label) and label == block.label
+            if block.color == color:
+                continue
+            if spot.last.coincides(block.spot.last):
+                # To exchange two blocks, a hand must leave the place empty for a moment.
+                emptied = block.spot.sightings[-1].frame < spot.born - WINDOW
+                recolored = same_label or not (block.lost and (expected or emptied))
+            else:
+                recolored = same_label and block.lost and not missing
+            if recolored:
+                return f"{block} is now seen as {color}; if it was exchanged, {_RESET}"
+        for rival in self._free():
+            disputed = rival is not spot and rival.evidence >= _WORTH_WAITING
+            if disputed and rival.last.color != color and rival.last.coincides(spot.last):
+                return f"{_thing(spot)} is also seen as {rival.last.color}"
+        return ""
+
+    def _identify(self, color: str, new: list[Spot]) -> None:
+        """Share the new spots among the blocks that have left their anchors; the rest are new."""
+        own = [block for block in self._blocks if block.color == color]
+        moved = [b for b in own if b.lost or _gap(b.anchor, b.spot.position) > _SAME_PLACE]
+        spots = [*new, *(block.spot for block in moved if not block.lost)]
+        vacated = [block.spot for block in moved if block.lost]
+        costs = np.array([[_mismatch(block, spot) for spot in spots] for block in moved])
+        chosen = dict(zip(*linear_sum_assignment(costs.reshape(-1, len(spots))), strict=True))
+        unplaced = [block for row, block in enumerate(moved) if row not in chosen]
+        for block in sorted(unplaced, key=lambda block: not block.lost):
+            block.spot = block.spot if block.spot in vacated else vacated[0]
+            vacated.remove(block.spot)
+        for row, column in chosen.items():
+            moved[row].spot = spots[column]
+        # A block that has just gone missing may yet turn out to be one of these.
+        if not any(
+            0 < block.spot.missed < WINDOW and block.spot.evidence < CERTAIN for block in own
+        ):
+            taken = self._taken()
+            for spot in sorted(spots, key=lambda spot: tuple(spot.position.round(2))):
+                if spot not in taken:
+                    self._add(spot)
+
+    def _add(self, spot: Spot) -> None:
+        label = spot.label
+        if label is None and len(spot.sightings) < 4 * WINDOW:
+            return
+        number = int(label) if label and label.isdecimal() and len(label) < 10 else None
+        if number is None or number in [block.id for block in self._blocks]:
+            number = self._next_id
+        self._next_id = max(self._next_id, number + 1)
+        self._blocks.append(_Block(number, spot.last.color, label or "", spot, spot.position))
+
+    def _place_is_empty(self, block: _Block) -> bool:
+        """Whether nothing but its removal explains why a block is not seen where it rested."""
+        if not block.spot.missed or self._arm_away or block.handled:
+            return False
+        # When many vanish at once, something is in front of the camera.
+        few_lost = 2 * sum(other.lost for other in self._blocks) <= len(self._blocks)
+        others = [
+            s for s in self._spots.all if s.evidence >= _WORTH_WAITING and s is not block.spot
+        ]
+        reach = 0.9 * (block.spot.edge or DEFAULT_SIZE)
+        covered = any(
+            spot.last.is_obstacle or _gap(spot.position[:2], block.spot.position[:2]) < reach
+            for spot in others
+        )
+        return few_lost and not covered
+
+
+def _mismatch(block: _Block, spot: Spot) -> float:
+    gap = _gap(block.anchor, spot.position)
+    other_label = bool(block.label) and block.label != spot.label
+    # The root makes one long move cheaper than two short ones.
+    return -10.0 if gap < _SAME_PLACE else gap**0.5 + 2.0 * other_label
+
+
+def _gap(a: Array, b: Array) -> float:
+    return float(np.linalg.norm(a - b))
+
+
+def _where(spot: Spot) -> str:
+    return "({:.2f}, {:.2f}, {:.2f})".format(*spot.position)
+
+
+def _thing(spot: Spot) -> str:
+    return f"something {spot.last.color[:40]} at {_where(spot)}"

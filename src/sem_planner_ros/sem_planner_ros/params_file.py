@@ -1,0 +1,66 @@
+"""Reads the graph's options from a ROS 2 parameter file."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from pydantic import ConfigDict
+
+from sem_core import InputError, documents
+from sem_core.documents import Schema
+from sem_core.errors import UnknownNameError
+from sem_skills.ros.options import USED_BY, Options
+
+_SECTION = "ros__parameters"
+
+
+class _AnyEntries(Schema):
+    model_config = ConfigDict(extra="allow")
+
+
+def refuse_near_miss(kind: str, name: str, known: Collection[str]) -> None:
+    """For a name that may be meant for someone else, such as a launch file that includes ours."""
+    for close in difflib.get_close_matches(name.lower(), known, 1, 0.85):
+        raise InputError(f"unknown {kind} {name!r}; did you mean {close!r}?")
+
+
+def read_parameters(path: str, namespace: str) -> dict[str, object]:
+    """What the file sets for our nodes. One option has one value, for every node that uses it."""
+    sections = list(_sections(documents.load(path, _AnyEntries).model_extra, "", path))
+    values: dict[str, object] = {}
+    for pattern, entries in sections:
+        nodes = [name for name in USED_BY if _matches(pattern, f"/{namespace}/{name}")]
+        used = {"use_sim_time"}.union(*(USED_BY[name] for name in nodes))
+        shared = pattern.endswith("*")
+        for name, value in entries.items() if nodes else ():
+            if name in used or (shared and name in Options.model_fields):
+                if values.setdefault(name, value) != value:
+                    raise InputError(f"{path}: {name} is set to two different values; keep one")
+                continue
+            refuse_near_miss(f"parameter in {path}:", name, used)
+            if not shared:
+                raise UnknownNameError(f"parameter of {nodes[0]} in {path}:", name, sorted(used))
+    if not values:
+        raise InputError(f"{path}: sets no parameter of our nodes in the namespace /{namespace}")
+    documents.validate(values, Options, path)
+    return values
+
+
+def _sections(tree: Any, name: str, path: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    if not isinstance(tree, dict):
+        raise InputError(f"{path}: {name.strip('/')} must stand under a node's `{_SECTION}`")
+    for key, value in tree.items():
+        if key == _SECTION and isinstance(value, dict):
+            yield name, value
+        else:
+            yield from _sections(value, f"{name}/{key.strip('/')}", path)
+
+
+def _matches(pattern: str, node: str) -> bool:
+    """`*` is one part of a name and `**` any number. A bare name fits in any namespace."""
+    wild = {"**": "(/[^/]+)*", "*": "/[^/]+"}
+    parts = pattern.strip("/").split("/")
+    parts = ["**", *parts] if len(parts) == 1 else parts
+    expression = "".join(wild.get(part, f"/{re.escape(part)}") for part in parts)
+    return bool(re.fullmatch(expression, re.sub("/+", "/", node)))

@@ -1,0 +1,68 @@
+"""Contact limits, reflexes and recovery, against the twin's controller manager."""
+
+import numpy as np
+from controller_manager_msgs.srv import ListControllers, SetHardwareComponentState, SwitchController
+from franka_msgs.srv import SetFullCollisionBehavior
+from lifecycle_msgs.msg import State
+from sem_msgs.action import GoHome
+from sem_msgs.msg import ErrorCode
+from sem_msgs.srv import GetRecording
+
+from sem_core.motion import kinematics
+from sem_skills.ros.calling import wait_for
+
+MANAGER = "twin/controller_manager"
+
+
+def states(rig):
+    return {c.state for c in rig.service(ListControllers, f"{MANAGER}/list_controllers").controller}
+
+
+def says(rig, words):
+    return wait_for(lambda: words in rig.client.statuses["skill_server"].message, 15)
+
+
+def test_a_jammed_arm_aborts_far_below_its_torque_limits(rig):
+    rig.client.new_scene(None, 3, "jam=1")
+    assert rig.solve(task="B").error_code == ErrorCode.ROBOT
+    peaks = np.array(rig.service(GetRecording, "twin/recording").peak_torques)
+    assert (peaks <= kinematics.TORQUE_LIMIT / 2).all()
+    assert (peaks > 0.8 * kinematics.TORQUE_CLAMP).any()
+
+
+def test_a_reflex_is_named_and_only_a_person_recovers_from_it(rig, sem):
+    rig.client.new_scene(None, 3, "reflex=1")
+    for _ in range(2):
+        result = rig.solve(task="B")
+        assert result.error_code == ErrorCode.ROBOT
+        assert "a reflex" in result.error_msg
+        assert "sem recover" in result.error_msg
+    assert says(rig, "reflex")
+    assert states(rig) == {"inactive"}
+
+    # Out of order, the twin refuses the steps as the driver does.
+    hardware = {"name": "FrankaHardwareInterface", "target_state": State(id=3)}
+    name = f"{MANAGER}/set_hardware_component_state"
+    assert not rig.service(SetHardwareComponentState, name, **hardware).ok
+    switch = {"activate_controllers": ["fr3_arm_controller"]}
+    assert not rig.service(SwitchController, f"{MANAGER}/switch_controller", **switch).ok
+
+    stopped = rig.angles
+    assert sem.json("recover")["success"]
+    assert states(rig) == {"active"}
+    np.testing.assert_allclose(rig.angles, stopped, atol=0.1)
+    assert rig.client.home.result(GoHome.Goal(release=True), 60).error_msg == ""
+    assert rig.solve(task="B").error_msg == ""
+
+
+def test_an_inactive_controller_is_named_and_left_inactive(rig):
+    rig.client.new_scene(None, 3, "inactive=1")
+    assert says(rig, "the controller fr3_arm_controller is inactive")
+    result = rig.solve(task="B")
+    assert (result.error_code, "fr3_arm_controller" in result.error_msg) == (ErrorCode.ROBOT, True)
+    assert states(rig) == {"active", "inactive"}
+
+
+def test_the_twin_takes_thresholds_only_while_idle(rig):
+    name = "twin/service_server/set_full_collision_behavior"
+    assert not rig.service(SetFullCollisionBehavior, name).success

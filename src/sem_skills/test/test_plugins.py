@@ -1,0 +1,98 @@
+"""Other people's skills: with tools of their own, failing, and gone."""
+
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+from sem_core import grid_scene, load_planner, registry
+from sem_core.learning.config import Config
+from sem_core.learning.loop import Learner
+from sem_core.motion.operator import Operator, Robot
+from sem_core.motion.paths import home_angles
+from sem_core.workers import InlineWorkers
+
+SOURCE = """
+from sem_core import Open, Parameter, Skill, UseTool, Waypoint
+
+CALLS = []
+
+class Blow(Skill):
+    def parameter_space(self):
+        return [Parameter("y", 0.0, 0.1)]
+    def sample(self, states, rng):
+        return rng.uniform(0, 0.1, (len(states.positions), 1))
+    def precondition(self, states, params):
+        return params[:, 0] >= 0
+    def policy(self, state, params, stage):
+        stand_in = lambda: CALLS.append("stand-in") or [Open(0.05)]
+        tool = UseTool(lambda: CALLS.append("real"), stand_in)
+        return [Waypoint([0.44, params[0], 0.17]), tool, Waypoint(self.cell.home)]
+
+class Clumsy(Blow):
+    def policy(self, state, params, stage):
+        raise OSError("no valve")
+"""
+
+
+@pytest.fixture
+def plugin(tmp_path, monkeypatch):
+    about = tmp_path / "site/tooled-1.dist-info"
+    about.mkdir(parents=True)
+    (about / "METADATA").write_text("Name: tooled\nVersion: 1\n")
+    (about / "entry_points.txt").write_text(
+        "[sem.skills]\nblow = tooled:Blow\nclumsy = tooled:Clumsy"
+    )
+    (about.parent / "tooled.py").write_text(SOURCE)
+    monkeypatch.syspath_prepend(about.parent)
+    yield about
+    sys.modules.pop("tooled", None)
+    registry._scan.cache_clear()
+
+
+def learn(cell, folder, rounds):
+    config = {
+        "rounds": rounds,
+        "start_from": "shipped",
+        "schedule": [{"round": 0, "skills": ["clumsy", "blow"], "tasks": ["A"]}],
+        "scenes": {"blocks": [{"red": 1}]},
+        "seeding": {"states": 3, "params": 1},
+        "collection": {"states": 1, "paths": 1, "doubtful_paths": 0},
+        "training": {"max_steps": 3, "hidden": 8, "held_out": 0.01},
+    }
+    return Learner(Config.model_validate(config), folder, cell, InlineWorkers()).run()[-1]
+
+
+def test_training_uses_the_stand_in_and_sets_aside_what_fails_or_is_gone(cell, plugin, tmp_path):
+    record = learn(cell, tmp_path / "run", 1)
+    assert record["set_aside"] == {"clumsy": "it raised OSError('no valve')"}
+    assert record["transitions"]["blow"] == 3
+    assert set(sys.modules["tooled"].CALLS) == {"stand-in"}
+
+    shutil.rmtree(plugin)
+    record = learn(cell, tmp_path / "run", 2)
+    assert record["set_aside"] == dict.fromkeys(["blow", "clumsy"], "it is no longer installed")
+    assert (record["served"], "blow" in record["held_out"]) == (True, True)
+    assert len(load_planner(cell, tmp_path / "run").skills) == len(record["held_out"]) - 1
+
+
+@pytest.mark.parametrize(("simulated", "called"), [(False, "real"), (True, "stand-in")])
+def test_only_a_real_robot_works_the_real_tool(cell, plugin, simulated, called):
+    class Arm(Robot):
+        at = home_angles(cell)
+        angles, opening, grip = lambda s: s.at, lambda _: 0.08, lambda *_: True
+
+        def follow(self, trajectory):
+            self.at = trajectory.positions[-1]
+            return trajectory.positions
+
+        def use(self, tool):
+            tool.real()
+
+    (skill,), state = (
+        registry.load_skills(["blow"], cell),
+        grid_scene(cell, np.random.default_rng(0)),
+    )
+    Operator(Arm(), cell, lambda: 1.0, simulated).execute(skill, np.zeros(1), state, lambda: state)
+    assert [called] == sys.modules["tooled"].CALLS
