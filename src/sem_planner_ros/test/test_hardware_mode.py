@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from geometry_msgs.msg import TransformStamped
 from rclpy.time import Time
 from sem_msgs.action import GoHome, SolveTask
 from sem_msgs.msg import Caller, ErrorCode, WorldState
@@ -97,3 +98,28 @@ def test_world_state_refuses_stale_and_foreign_detections_by_name(children):
         assert publish_until(lambda state: state.scene.blocks and not state.problem)
         assert states[-1].scene.blocks[0].position.x == pytest.approx(0.4)
         assert wait_for(lambda: "waiting for detections" in states[-1].problem, 30)
+
+
+def test_a_transform_that_is_no_longer_published_is_named(children):
+    tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros comes with a full ROS 2")
+    with private_domain(), connected() as client:
+        node, states = client.node, [WorldState()]
+        publisher = node.create_publisher(Detection3DArray, "detections", 10)
+        broadcaster = tf2_ros.TransformBroadcaster(node)
+        node.call_soon(
+            lambda: node.create_subscription(WorldState, "world_state", states.append, LATCHED)
+        )
+        command = [sys.executable, "-m", "sem_planner_ros.nodes.world_state"]
+        children.append(subprocess.Popen(command))
+        frame, pose = Detection3DArray(detections=[Detection3D()]), TransformStamped()
+        frame.header.frame_id = pose.child_frame_id = "camera"
+        pose.header.frame_id, pose.transform.translation.x = "fr3_link0", 0.4
+
+        def publish(with_pose):
+            frame.header.stamp = pose.header.stamp = node.get_clock().now().to_msg()
+            broadcaster.sendTransform([pose] * with_pose)
+            publisher.publish(frame)
+
+        assert wait_for(lambda: states[-1].scene.blocks, 60, lambda: publish(True))
+        stale = "the transform from camera to fr3_link0 is out of date"
+        assert wait_for(lambda: stale in states[-1].problem, 10, lambda: publish(False))

@@ -1,10 +1,9 @@
 """The launch files, wherever upstream's launch tools are installed."""
 
-import os
+import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -12,16 +11,15 @@ from sem_planner_ros import graph
 from sem_planner_ros.client import connected
 from sem_planner_ros.supervisor import private_domain
 
-pytest.importorskip("launch_ros", reason="launch_ros comes with a full ROS 2, not with its wheels")
-pytest.importorskip("ros2launch", reason="the ros2 command is not installed")
-pytest.importorskip("ros2action", reason="the ros2 command is not installed")
+if not shutil.which("ros2"):
+    pytest.skip("ros2 launch comes with a full ROS 2, not with its wheels", allow_module_level=True)
 
 STAND_IN = ["-m", "sem_skills.ros.twin.franka_twin", "--ros-args", "-p", "driver_namespace:=/"]
 
 
 @pytest.fixture
 def ros2(root):
-    setup = Path(os.environ.get("COLCON_PREFIX_PATH", "").split(":")[0] or root / "install")
+    setup = root / "install"
     return ["bash", "-c", 'source "$0" && exec ros2 "$@"', setup / "local_setup.bash"]
 
 
@@ -41,6 +39,7 @@ def test_a_launched_graph_solves_task_b(ros2, children, file):
                 *ros2,
                 "action",
                 "send_goal",
+                "--feedback",
                 "/solve_task",
                 "sem_msgs/action/SolveTask",
                 "{task: B}",
@@ -50,6 +49,8 @@ def test_a_launched_graph_solves_task_b(ros2, children, file):
             children[0].send_signal(signal.SIGINT)
         assert "error_code: 0" in output
         assert "SUCCEEDED" in output
+        print(output.count("\n"), "lines in", output.count("Feedback:"), "messages")
+        assert output.count("\n") < 100 * output.count("Feedback:") + 500
         assert children[0].wait(30) == 0
 
 

@@ -31,6 +31,8 @@ class LivePhysics:
         self.frames = deque([self.data.qpos.astype(np.float32)], _RECORDED_FRAMES)
         self.peak_torques = np.zeros(7)
         """The most that each joint's controller has asked for."""
+        self.external_torques = np.zeros(7)
+        """Beyond the joints' own friction, and over a whole tick: the robot filters them too."""
         self._start = start
 
     @property
@@ -48,10 +50,6 @@ class LivePhysics:
         self.model.dof_frictionloss[ARM] = _JAMMED_NM
         self.model.dof_solimp[ARM, :2] = 0.9999
 
-    def external_torques(self) -> Array:
-        """What contact, or a jam, puts on each joint beyond its own friction."""
-        return np.asarray((np.abs(self.data.qfrc_constraint[ARM]) - JOINT_FRICTION).clip(min=0))
-
     def still(self) -> bool:
         """Whether stepping on would change nothing."""
         return bool(np.abs(self.data.qvel).max() < _STILL_SPEED)
@@ -63,9 +61,11 @@ class LivePhysics:
             controls[:, ARM] = arm
         if fingers is not None:
             controls[:, FINGERS] = fingers[:, None]
+        felt = np.zeros(7)
         for control in controls:
             self.data.ctrl[:] = control
             mujoco.mj_step(self.model, self.data)
+            felt += self.data.qfrc_constraint[ARM] / STRIDE
             np.maximum(self.peak_torques, abs(self.data.actuator_force[ARM]), out=self.peak_torques)
-        self.targets = controls[-1]
+        self.targets, self.external_torques = controls[-1], np.abs(felt) - JOINT_FRICTION
         self.frames.append(self.data.qpos.astype(np.float32))

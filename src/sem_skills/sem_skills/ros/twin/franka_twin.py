@@ -77,7 +77,7 @@ class FrankaTwin(GraphNode):
         else:
             physics.tick(self._arm.set_points(), self._hand.set_points())
             self._strike(arrived=bool(moving and not self._arm.goal))
-            if self._arm.active and (physics.external_torques() > self._arm.reflex_torques).any():
+            if self._arm.active and (physics.external_torques > self._arm.reflex_torques).any():
                 self._manager.reflex()
         self._show_arm()
         busy = not self._silent and (self._arm.goal or self._hand.goal)
