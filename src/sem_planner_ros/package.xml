@@ -2,7 +2,7 @@
 <package format="3">
   <name>sem_planner_ros</name>
   <version>0.1.0</version>
-  <description>The nodes, launch files and command line of sem-planner.</description>
+  <description>The nodes and launch files of sem-planner.</description>
   <maintainer email="maintainers@sem-planner.invalid">The sem-planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
@@ -13,15 +13,13 @@
   <exec_depend>joint_trajectory_controller</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-psutil</exec_depend>
-  <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rviz2</exec_depend>
   <exec_depend>sem_core</exec_depend>
   <exec_depend>sem_msgs</exec_depend>
+  <exec_depend>sem_ros_util</exec_depend>
   <exec_depend>sem_skills</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>

@@ -25,14 +25,14 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/sem_planner_ros"]),
         (SHARE, ["package.xml"]),
-        ("bin", ["bin/sem"]),
         (f"{SHARE}/launch", glob("launch/*.py")),
         *((f"{SHARE}/{path}", glob(f"{path}/*.*")) for path in ("config", *glob("config/*/"))),
     ],
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
-            "sem = sem_planner_ros.cli.main:main",
+            # For `ros2 run sem_planner_ros sem`.
+            "sem = sem_cli.main:main",
             *(f"{node} = sem_planner_ros.nodes.{node}:main" for node in NODES),
         ],
     },

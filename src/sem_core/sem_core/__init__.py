@@ -1,15 +1,15 @@
 """Task planning with learned skill effect models. The names exported here are the public API."""
 
 from sem_core.errors import InputError, NoPlanError, SemError
-from sem_core.motion.commands import Command, Grasp, Open, UseTool, Waypoint
 from sem_core.planning import load_planner
 from sem_core.registry import load_task
-from sem_core.scenes import grid_scene, load_scene
 from sem_core.search.plan import Plan, Step
 from sem_core.skill import BlockParameter, Parameter, Skill
 from sem_core.state import Array, State
+from sem_core.tabletop.motion.commands import Command, Grasp, Open, UseTool, Waypoint
+from sem_core.tabletop.scenes import grid_scene, load_scene
+from sem_core.tabletop.workcell import HANDLE_SIZE, Box, Workcell
 from sem_core.task import Task
-from sem_core.workcell import HANDLE_SIZE, Box, Workcell
 
 __all__ = [
     "HANDLE_SIZE",

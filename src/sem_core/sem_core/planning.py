@@ -16,7 +16,7 @@ from sem_core.models.versions import load_models
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings, preset
 from sem_core.skill import Skill
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
 
 def load_planner(

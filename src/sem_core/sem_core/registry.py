@@ -12,12 +12,12 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from sem_core import documents
 from sem_core.errors import InputError, UnknownNameError
+from sem_core.files import documents
 from sem_core.skill import Skill
 from sem_core.state import normal_name
+from sem_core.tabletop.workcell import Workcell
 from sem_core.task import Goal, RegionTask, Task
-from sem_core.workcell import Workcell
 
 SKILL_NAME = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
 _TASK_DIR = documents.CONFIG_DIR / "tasks"

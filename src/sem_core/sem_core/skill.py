@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from sem_core.errors import InputError, PreconditionError
-from sem_core.motion.commands import Command
 from sem_core.state import Array, State
-from sem_core.workcell import Workcell
+from sem_core.tabletop.motion.commands import Command
+from sem_core.tabletop.workcell import Workcell
 
 MAX_STAGES = 20
 START_TOLERANCE = 0.003

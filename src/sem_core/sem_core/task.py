@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from sem_core.documents import FormatVersion, Schema
 from sem_core.errors import InputError
-from sem_core.scenes import BlockId, Name
+from sem_core.files.documents import FormatVersion, Schema
 from sem_core.state import MAX_BLOCKS, Array, State
-from sem_core.workcell import REGION_ZONES, Workcell
+from sem_core.tabletop.scenes import BlockId, Name
+from sem_core.tabletop.workcell import REGION_ZONES, Workcell
 
 
 class Task(ABC):

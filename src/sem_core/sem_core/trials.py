@@ -12,16 +12,16 @@ from sem_core.execution import Episode, LocalStrategy, run_episode
 from sem_core.models.bundle import Bundle
 from sem_core.models.simulated import SimulatedModel
 from sem_core.planning import bundle_planner
-from sem_core.scenes import DEFAULT_BLOCKS, grid_scene
 from sem_core.search.plan import Step
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
-from sem_core.sim.backends import shared_simulator
-from sem_core.sim.faults import Faults
-from sem_core.sim.world import SimulatedWorld
 from sem_core.state import DEFAULT_SIZE, State
+from sem_core.tabletop.scenes import DEFAULT_BLOCKS, grid_scene
+from sem_core.tabletop.sim.backends import shared_simulator
+from sem_core.tabletop.sim.faults import Faults
+from sem_core.tabletop.sim.world import SimulatedWorld
+from sem_core.tabletop.workcell import Workcell
 from sem_core.task import Task, holds, misplaced
-from sem_core.workcell import Workcell
 
 _planners: dict[tuple[object, ...], Planner] = {}
 

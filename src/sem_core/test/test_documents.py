@@ -8,7 +8,8 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sem_core import InputError, Workcell, documents, grid_scene, load_scene, load_task
+from sem_core import InputError, Workcell, grid_scene, load_scene, load_task
+from sem_core.files import documents
 from sem_core.learning.config import load_config
 from sem_core.registry import load_task_file
 

@@ -8,13 +8,14 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sem_core import Grasp, Open, State, Waypoint, Workcell, documents
+from sem_core import Grasp, Open, State, Waypoint, Workcell
 from sem_core.errors import UnsafeMotionError
-from sem_core.motion import kinematics
-from sem_core.motion.cost import whole_trace
-from sem_core.motion.operator import Operator, Robot
-from sem_core.motion.paths import build_motion, home_angles
-from sem_core.motion.safety import MotionChecker, check_limits
+from sem_core.files import documents
+from sem_core.tabletop.motion import kinematics
+from sem_core.tabletop.motion.cost import whole_trace
+from sem_core.tabletop.motion.operator import Operator, Robot
+from sem_core.tabletop.motion.paths import build_motion, home_angles
+from sem_core.tabletop.motion.safety import MotionChecker, check_limits
 
 CELL = Workcell.load()
 HOME, HOME_ANGLES = Waypoint(CELL.home), home_angles(CELL)

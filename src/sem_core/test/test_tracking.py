@@ -7,11 +7,11 @@ import pytest
 
 from sem_core import State, Workcell, grid_scene, load_task
 from sem_core.errors import PerceptionError
-from sem_core.sim.detector import FaultyDetector
-from sem_core.sim.faults import Faults
 from sem_core.tabletop.perception.detection import Detection
 from sem_core.tabletop.perception.tracking import Tracker
 from sem_core.tabletop.perception.verdict import confirmed
+from sem_core.tabletop.sim.detector import FaultyDetector
+from sem_core.tabletop.sim.faults import Faults
 
 CELL = Workcell.load()
 COLORS, IDS, CUBE = ("red", "red", "red", "green"), ("0", "1", "2", "3"), (0.04,) * 3

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes and the `sem` command."""
+"""The planner's ROS 2 nodes, and what starts them."""

@@ -12,12 +12,13 @@ from sem_msgs.action import GoHome, PlanTask, Recover, SolveTask
 from sem_msgs.srv import GetRecording, ResetTwin
 from std_srvs.srv import Trigger
 
-from sem_core import State, documents
+from sem_core import State
 from sem_core.errors import UnavailableError
-from sem_skills.ros.calling import ActionCaller, Check, ServiceCaller, checked, wait_for
-from sem_skills.ros.node import SpunNode, start_ros
-from sem_skills.ros.options import Options
-from sem_skills.ros.scenes import scene_message
+from sem_core.files import documents
+from sem_ros_util.calling import ActionCaller, Check, ServiceCaller, checked, wait_for
+from sem_ros_util.node import SpunNode, start_ros
+from sem_ros_util.options import Options
+from sem_ros_util.scenes import scene_message
 
 # Feedback proves the server alive; this only bounds a server that is alive and stuck.
 GOAL_S = 4 * 3600.0

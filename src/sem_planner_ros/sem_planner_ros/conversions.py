@@ -8,17 +8,18 @@ import numpy as np
 from sem_msgs import msg
 from sem_msgs.srv import PredictEffects
 
-from sem_core import Array, InputError, Plan, State, Step, Task, Workcell, documents, registry
+from sem_core import Array, InputError, Plan, State, Step, Task, Workcell, registry
 from sem_core.errors import error_from_code
 from sem_core.execution import Episode, Executed
+from sem_core.files import documents
 from sem_core.models.bundle import Manifest
 from sem_core.models.effect import Prediction, Query
 from sem_core.search.plan import MAX_STEPS
 from sem_core.search.settings import Settings, preset
 from sem_core.state import MAX_BLOCKS, normal_name
+from sem_core.tabletop.workcell import ZONES
 from sem_core.task import Goal, RegionTask
-from sem_core.workcell import ZONES
-from sem_skills.ros.scenes import point, scene_message, scene_state
+from sem_ros_util.scenes import point, scene_message, scene_state
 
 MAX_PREDICTED_BLOCKS = 100_000
 _MAX_SKILLS = 64

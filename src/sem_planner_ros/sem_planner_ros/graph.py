@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sem_core import documents
 from sem_core.errors import UnknownNameError
+from sem_core.files import documents
 from sem_core.learning.config import load_config
 from sem_core.models.bundle import Bundle
 from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions, load_models
-from sem_core.sim.faults import Faults
+from sem_core.tabletop.sim.faults import Faults
 from sem_planner_ros.params_file import read_parameters
-from sem_skills.ros.options import HARDWARE_ONLY, TWIN_ONLY, USED_BY, Options
+from sem_ros_util.options import HARDWARE_ONLY, TWIN_ONLY, USED_BY, Options
 
 RESPAWN_DELAY_S = 2.0
 

@@ -5,10 +5,11 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from sem_core import InputError, SemError, documents
+from sem_core import InputError, SemError
+from sem_core.files import documents
 from sem_planner_ros import graph, interfaces
 from sem_planner_ros.params_file import refuse_near_miss
-from sem_skills.ros.options import Options
+from sem_ros_util.options import Options
 
 
 def arguments(simulated: bool) -> dict[str, tuple[str, str]]:

@@ -10,8 +10,8 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from sem_core import Array, Box, Plan, State, Step, Waypoint, Workcell, registry
-from sem_core.colors import FIXTURE_COLORS, block_color
-from sem_skills.ros.scenes import point
+from sem_core.tabletop.colors import FIXTURE_COLORS, block_color
+from sem_ros_util.scenes import point
 
 _DONE, _RUNNING, _AHEAD = (0.55, 0.55, 0.55, 0.7), (1.0, 0.8, 0.1, 1.0), (0.45, 0.8, 1.0, 0.9)
 _TEXT = (1.0, 1.0, 1.0, 1.0)

@@ -7,10 +7,11 @@ from typing import Any
 
 from pydantic import ConfigDict
 
-from sem_core import InputError, documents
-from sem_core.documents import Schema
+from sem_core import InputError
 from sem_core.errors import UnknownNameError
-from sem_skills.ros.options import USED_BY, Options
+from sem_core.files import documents
+from sem_core.files.documents import Schema
+from sem_ros_util.options import USED_BY, Options
 
 _SECTION = "ros__parameters"
 

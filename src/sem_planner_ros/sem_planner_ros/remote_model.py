@@ -12,7 +12,7 @@ from sem_core.errors import UnavailableError
 from sem_core.models.bundle import Manifest
 from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_planner_ros import conversions
-from sem_skills.ros.calling import DISCOVERY_S, checked, wait_for
+from sem_ros_util.calling import DISCOVERY_S, checked, wait_for
 
 _ANSWER_S, _TRIES = 2.0, 3
 # About 200 kB of reply; Fast DDS gets much slower with larger messages.

@@ -6,7 +6,7 @@ from sem_msgs.action import Recover
 
 from sem_core import SemError
 from sem_planner_ros.client import connected
-from sem_skills.ros.calling import checked, wait_for
+from sem_ros_util.calling import checked, wait_for
 
 _START_S = 90.0
 

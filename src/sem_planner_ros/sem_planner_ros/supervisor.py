@@ -17,7 +17,7 @@ import yaml
 from sem_core import InputError
 from sem_core.errors import UnavailableError
 from sem_planner_ros import graph
-from sem_skills.ros.options import PARENT_VARIABLE, Options
+from sem_ros_util.options import PARENT_VARIABLE, Options
 
 _STOP_S = 8.0
 # Higher domains' ports fall into the range that Linux hands out at random.

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[3]
 
 
 class Sem:
-    command = (sys.executable, "-m", "sem_planner_ros.cli.main")
+    command = (sys.executable, "-m", "sem_cli.main")
 
     def __init__(self, folder):
         self.folder = folder

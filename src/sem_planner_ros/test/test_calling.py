@@ -7,7 +7,7 @@ from sem_msgs.action import GoHome
 
 from sem_planner_ros.client import connected
 from sem_planner_ros.supervisor import private_domain
-from sem_skills.ros.calling import wait_for
+from sem_ros_util.calling import wait_for
 
 SERVER = """
 import rclpy

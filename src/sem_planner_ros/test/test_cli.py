@@ -10,7 +10,7 @@ import psutil
 import pytest
 from PIL import Image
 
-from sem_planner_ros.cli.main import main
+from sem_cli.main import main
 
 PAIR = ("--blocks", "red=1,green=1")
 
@@ -98,7 +98,7 @@ def test_bad_input_exits_2_with_its_cause(words, message, capsys, tmp_path, monk
 
 @pytest.mark.parametrize(("command", "unwanted"), [("--help", "numpy"), ("plan", "torch")])
 def test_a_command_imports_only_what_it_needs(command, unwanted):
-    words = [sys.executable, "-X", "importtime", "-m", "sem_planner_ros.cli.main", command]
+    words = [sys.executable, "-X", "importtime", "-m", "sem_cli.main", command]
     done = subprocess.run(words, capture_output=True, text=True, timeout=120, check=True)
     imported = {line.rsplit("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "argparse" in imported

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from sem_core.models.versions import load_models
-from sem_skills.ros.calling import wait_for
+from sem_ros_util.calling import wait_for
 
 CONFIG = {
     "rounds": 2,
@@ -45,7 +45,7 @@ def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     (folder / "config.json").write_text(json.dumps(CONFIG))
     words = ["learn", "--config", folder / "config.json", "--out", "run"]
-    command = [sys.executable, "-m", "sem_planner_ros.cli.main", *words, "--workers", "1"]
+    command = [sys.executable, "-m", "sem_cli.main", *words, "--workers", "1"]
     subprocess.run(command, cwd=folder, check=True, timeout=300)
     assert {row[3] for row in rows(folder / "run")} == {"seed", "planner"}
     return words, rows(folder / "run"), load_models(folder / "run").digest

@@ -16,9 +16,9 @@ from vision_msgs.msg import Detection3D, Detection3DArray
 from sem_planner_ros import graph
 from sem_planner_ros.client import connected
 from sem_planner_ros.supervisor import private_domain
-from sem_skills.ros.calling import wait_for
-from sem_skills.ros.node import LATCHED
-from sem_skills.ros.sampler import Sampler
+from sem_ros_util.calling import wait_for
+from sem_ros_util.node import LATCHED
+from sem_ros_util.sampler import Sampler
 
 PANDA = ["joint_prefix:=panda", "gripper_node:=panda_gripper", "use_sim_time:=true"]
 

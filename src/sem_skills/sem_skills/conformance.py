@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core import Array, Skill, State, Workcell, registry
-from sem_core.sim import servo, snapshot
-from sem_core.sim.backend import Backend, Rollout
-from sem_core.sim.mujoco_backend import MujocoBackend
-from sem_core.sim.simulator import Outcome, Simulator, Trial
+from sem_core.tabletop.sim import servo, snapshot
+from sem_core.tabletop.sim.backend import Backend, Rollout
+from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
+from sem_core.tabletop.sim.simulator import Outcome, Simulator, Trial
 
 _SIZE = 0.04
 _PLACED, _STILL, _COST_SHARE = 0.008, 0.003, 0.03

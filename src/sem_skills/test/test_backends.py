@@ -12,13 +12,13 @@ import pytest
 
 from sem_core import InputError
 from sem_core.errors import UnavailableError
-from sem_core.motion import kinematics
-from sem_core.motion.paths import home_angles
-from sem_core.sim import pipe
-from sem_core.sim.backends import open_backend
-from sem_core.sim.pipe import protocol
-from sem_core.sim.pipe.client import PipeBackend
-from sem_core.sim.pipe.scene import describe_scene
+from sem_core.tabletop.motion import kinematics
+from sem_core.tabletop.motion.paths import home_angles
+from sem_core.tabletop.sim import pipe
+from sem_core.tabletop.sim.backends import open_backend
+from sem_core.tabletop.sim.pipe import protocol
+from sem_core.tabletop.sim.pipe.client import PipeBackend
+from sem_core.tabletop.sim.pipe.scene import describe_scene
 from sem_skills.conformance import check_backend
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from sem_core import InputError, grid_scene, load_task, registry
-from sem_core.scenes import scattered_scene
 from sem_core.search.plan import Step
 from sem_core.search.sampling import sample_valid
-from sem_core.sim.backends import shared_simulator
-from sem_core.sim.snapshot import ARM, BIN, TRAY
-from sem_core.sim.world import SimulatedWorld
 from sem_core.skill import check_parameters
+from sem_core.tabletop.scenes import scattered_scene
+from sem_core.tabletop.sim.backends import shared_simulator
+from sem_core.tabletop.sim.snapshot import ARM, BIN, TRAY
+from sem_core.tabletop.sim.world import SimulatedWorld
 
 SKILLS = sorted({*registry.skill_names(), "push"})
 TASKS = sorted({*registry.task_names(), "front_row"})

@@ -18,9 +18,9 @@ from sem_core.learning.store import Store
 from sem_core.models.effect import Query
 from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions, load_models
-from sem_core.scenes import scattered_scene
 from sem_core.search.settings import Settings
-from sem_core.sim.backends import shared_simulator
+from sem_core.tabletop.scenes import scattered_scene
+from sem_core.tabletop.sim.backends import shared_simulator
 from sem_core.trials import Setup, open_loop_jobs
 from sem_core.workers import InlineWorkers, ProcessWorkers
 

@@ -11,7 +11,7 @@ from sem_core.models.bundle import Bundle
 from sem_core.models.effect import Query
 from sem_core.models.versions import load_models
 from sem_core.search.settings import ADDITIONS, Settings, preset
-from sem_core.sim.faults import Faults
+from sem_core.tabletop.sim.faults import Faults
 from sem_core.task import holds
 from sem_core.trials import Setup, open_loop_jobs
 

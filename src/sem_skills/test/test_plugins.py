@@ -9,8 +9,8 @@ import pytest
 from sem_core import grid_scene, load_planner, registry
 from sem_core.learning.config import Config
 from sem_core.learning.loop import Learner
-from sem_core.motion.operator import Operator, Robot
-from sem_core.motion.paths import home_angles
+from sem_core.tabletop.motion.operator import Operator, Robot
+from sem_core.tabletop.motion.paths import home_angles
 from sem_core.workers import InlineWorkers
 
 SOURCE = """

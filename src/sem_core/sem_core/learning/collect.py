@@ -11,18 +11,18 @@ from sem_core import registry
 from sem_core.learning.config import Config
 from sem_core.learning.store import Transition
 from sem_core.models.bundle import Bundle
-from sem_core.scenes import grid_scene, scattered_scene
 from sem_core.search.plan import Step
 from sem_core.search.sampling import sample_valid
 from sem_core.search.tree import Tree
-from sem_core.sim.backends import shared_simulator
-from sem_core.sim.simulator import Outcome, Trial
-from sem_core.sim.snapshot import TRAY
 from sem_core.skill import BlockParameter, Skill, applies
 from sem_core.state import Array, State
+from sem_core.tabletop.scenes import grid_scene, scattered_scene
+from sem_core.tabletop.sim.backends import shared_simulator
+from sem_core.tabletop.sim.simulator import Outcome, Trial
+from sem_core.tabletop.sim.snapshot import TRAY
+from sem_core.tabletop.workcell import OUTSIDE, ZONES, Workcell
 from sem_core.task import Task, holds
 from sem_core.trials import Setup
-from sem_core.workcell import OUTSIDE, ZONES, Workcell
 
 MOVED = 0.004
 _SCENE_TRIES = 200

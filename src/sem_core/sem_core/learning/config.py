@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sem_core import documents
-from sem_core.documents import FormatVersion, PlacedError, Schema
 from sem_core.errors import UnknownNameError
+from sem_core.files import documents
+from sem_core.files.documents import FormatVersion, PlacedError, Schema
 from sem_core.models.bundle import Architecture
-from sem_core.scenes import DEFAULT_BLOCKS, Name, Size
 from sem_core.search.settings import Settings
 from sem_core.state import DEFAULT_SIZE, MAX_BLOCKS
+from sem_core.tabletop.scenes import DEFAULT_BLOCKS, Name, Size
 
 MAX_ROUNDS = 5000
 

@@ -14,7 +14,7 @@ from sem_core.models.bundle import Bundle, Manifest, SkillEntry, Weights, precon
 from sem_core.models.features import describe
 from sem_core.models.learned import LearnedModel
 from sem_core.skill import Skill
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
 _EXEMPLARS = 24
 

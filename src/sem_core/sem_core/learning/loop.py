@@ -10,7 +10,6 @@ import numpy as np
 
 from sem_core import registry
 from sem_core.errors import InputError, StorageError, TrainingError, UnknownNameError
-from sem_core.extras import require_torch
 from sem_core.learning import collect, fitting
 from sem_core.learning.collect import Harvest, Job
 from sem_core.learning.config import Config
@@ -22,13 +21,14 @@ from sem_core.learning.train import train
 from sem_core.models.bundle import Bundle
 from sem_core.models.features import describe
 from sem_core.models.versions import Versions, load_models
-from sem_core.plugins import Failure, guarded
-from sem_core.scenes import grid_scene
 from sem_core.search.settings import Settings
-from sem_core.sim.backends import check_backend
+from sem_core.support.extras import require_torch
+from sem_core.support.plugins import Failure, guarded
+from sem_core.tabletop.scenes import grid_scene
+from sem_core.tabletop.sim.backends import check_backend
+from sem_core.tabletop.workcell import Workcell
 from sem_core.task import Task
 from sem_core.trials import Setup, episode_summary, open_loop_jobs, statistics
-from sem_core.workcell import Workcell
 from sem_core.workers import Workers
 
 Result = TypeVar("Result")

@@ -15,7 +15,7 @@ from sem_core.models.bundle import DECODER, ENCODER
 from sem_core.models.features import ParameterSpec
 from sem_core.models.networks import GraphNetwork
 from sem_core.state import Array
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
 _PAPER_STATE_WEIGHT, _PAPER_COST_WEIGHT = 100.0, 1.0
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sem_core import atomic
+from sem_core.files import atomic
 
 
 def write_progress(folder: Path, rounds: Sequence[dict[str, Any]]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sem_core import registry
 from sem_core.learning.config import Config
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
 Roster = dict[str, Any]
 _LONG_AGO = -(10**6)

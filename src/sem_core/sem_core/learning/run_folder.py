@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sem_core.errors import StorageError
 from sem_core.learning.store import Store, Transition
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
 TRANSITIONS = "transitions.sqlite"
 # Apart from the learner's database, so that a robot can record while a run is learning.

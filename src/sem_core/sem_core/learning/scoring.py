@@ -7,7 +7,7 @@ import numpy as np
 from sem_core.learning.collect import MOVED
 from sem_core.learning.store import Transition
 from sem_core.models.effect import EffectModel, Query
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
 Scores = Mapping[str, float]
 _LEAST_EVIDENCE = 10

@@ -13,7 +13,7 @@ from sem_core.learning.dataset import Examples, draw_batch
 from sem_core.models import features
 from sem_core.models.bundle import DECODER, ENCODER, Weights
 from sem_core.models.features import LATENT_SIZE, ParameterSpec
-from sem_core.workcell import ZONES, Workcell
+from sem_core.tabletop.workcell import ZONES, Workcell
 
 _LARGEST_LOSS = 1e6
 

@@ -14,16 +14,16 @@ import safetensors.numpy
 from pydantic import Field
 from safetensors import SafetensorError, safe_open
 
-from sem_core import atomic, documents
-from sem_core.documents import FormatVersion, Schema
 from sem_core.errors import InputError, ModelError
+from sem_core.files import atomic, documents
+from sem_core.files.documents import FormatVersion, Schema
 from sem_core.models.features import ParameterSpec, describe
 from sem_core.registry import SKILL_NAME
 from sem_core.skill import Skill
 from sem_core.state import Array
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
-SHIPPED = Path(__file__).parent / "shipped"
+SHIPPED = Path(__file__).parents[1] / "tabletop/shipped/paper"
 ENCODER, DECODER = "latent.encoder", "latent.decoder"
 Architecture = Literal["default", "paper", "latent"]
 Weights = Mapping[str, Array]

@@ -9,10 +9,10 @@ from typing import Literal
 
 import numpy as np
 
-from sem_core.documents import Schema
+from sem_core.files.documents import Schema
 from sem_core.skill import BlockParameter, Parameter
 from sem_core.state import Array, State
-from sem_core.workcell import OUTSIDE, Workcell
+from sem_core.tabletop.workcell import OUTSIDE, Workcell
 
 LENGTH_UNIT = 0.1
 LATENT_SIZE = 32

@@ -9,12 +9,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sem_core.errors import ModelError
-from sem_core.extras import require_torch
 from sem_core.models import features
 from sem_core.models.bundle import DECODER, ENCODER, Bundle, precondition_name
 from sem_core.models.dense import DenseNetwork, best_device
 from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_core.state import Array, State
+from sem_core.support.extras import require_torch
 
 Network = Callable[[Array], tuple[Array, Array]]
 # A model must never offer the search a free or negative edge.

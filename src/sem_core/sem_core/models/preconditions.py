@@ -7,9 +7,9 @@ import numpy as np
 from sem_core.errors import ModelError
 from sem_core.models.effect import Query
 from sem_core.models.learned import LearnedModel
-from sem_core.motion.commands import Command
 from sem_core.skill import Parameter, Skill
 from sem_core.state import Array, State
+from sem_core.tabletop.motion.commands import Command
 
 # A wrong "yes" spoils a plan, while a wrong "no" only costs another sample.
 _LEAST_LOGIT = float(np.log(0.9 / 0.1))

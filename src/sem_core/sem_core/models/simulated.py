@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sem_core.models.effect import EffectModel, Prediction, Query
-from sem_core.sim.simulator import Simulator, Trial
 from sem_core.skill import Skill
+from sem_core.tabletop.sim.simulator import Simulator, Trial
 
 
 class SimulatedModel(EffectModel):

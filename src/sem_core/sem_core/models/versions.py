@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from sem_core import atomic
 from sem_core.errors import ModelError, StorageError
+from sem_core.files import atomic
 from sem_core.models.bundle import SHIPPED, Bundle
 
 

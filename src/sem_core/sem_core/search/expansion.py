@@ -8,7 +8,7 @@ import numpy as np
 from sem_core.models.effect import EffectModel, Query
 from sem_core.search.tree import Nodes, Tree
 from sem_core.state import Array, State
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
 _CALL_OVERHEAD = 60
 

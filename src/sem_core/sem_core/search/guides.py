@@ -8,8 +8,8 @@ import numpy as np
 
 from sem_core.search.moves import Move, Survey
 from sem_core.state import Array, State
+from sem_core.tabletop.workcell import OUTSIDE, REGION_ZONES, ZONES
 from sem_core.task import RegionTask, Task
-from sem_core.workcell import OUTSIDE, REGION_ZONES, ZONES
 
 _MAX_BULK_MOVES = 8
 _Z = len(ZONES)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core.models.effect import EffectModel, Query
-from sem_core.scenes import scattered_scene
 from sem_core.search.sampling import sample_valid
 from sem_core.skill import Skill
 from sem_core.state import State
-from sem_core.workcell import OUTSIDE, Workcell
+from sem_core.tabletop.scenes import scattered_scene
+from sem_core.tabletop.workcell import OUTSIDE, Workcell
 
 _SCENES, _SAMPLES = 80, 8
 # Rarer or less certain moves than these are taken for model error.

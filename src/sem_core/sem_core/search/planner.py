@@ -7,7 +7,6 @@ import numpy as np
 
 from sem_core.errors import InputError, NoPlanError
 from sem_core.models.effect import EffectModel
-from sem_core.scenes import outside_problem
 from sem_core.search.astar import Successor, weighted_astar
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
@@ -21,8 +20,9 @@ from sem_core.search.settings import Settings
 from sem_core.search.tree import Tree
 from sem_core.skill import Skill, applies, check_parameters
 from sem_core.state import MAX_BLOCKS, Array, State
+from sem_core.tabletop.scenes import outside_problem
+from sem_core.tabletop.workcell import ZONES, Workcell
 from sem_core.task import RegionTask, Task, holds, misplaced
-from sem_core.workcell import ZONES, Workcell
 
 _GUIDED_EPSILON = 2.5
 _USUAL_STEPS, _MOST_EFFORT = 4, 5

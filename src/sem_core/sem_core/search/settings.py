@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from sem_core import documents
-from sem_core.documents import Schema
 from sem_core.errors import UnknownNameError
+from sem_core.files import documents
+from sem_core.files.documents import Schema
 
 
 class Settings(Schema):

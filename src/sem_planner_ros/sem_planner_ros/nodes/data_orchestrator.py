@@ -10,9 +10,9 @@ from sem_core import InputError
 from sem_core.learning.config import MAX_ROUNDS, load_config
 from sem_core.learning.roster import Additions
 from sem_core.models.versions import Versions
-from sem_skills.ros.calling import ServiceCaller, checked
-from sem_skills.ros.node import GraphNode, run_node
-from sem_skills.ros.serving import Goal, GoalServer, Slots, serve
+from sem_ros_util.calling import ServiceCaller, checked
+from sem_ros_util.node import GraphNode, run_node
+from sem_ros_util.serving import Goal, GoalServer, Slots, serve
 
 
 class Orchestrator(GraphNode):

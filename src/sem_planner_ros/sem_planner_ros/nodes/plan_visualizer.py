@@ -11,8 +11,8 @@ from visualization_msgs.msg import MarkerArray
 from sem_core import InputError, Plan, State
 from sem_planner_ros import conversions
 from sem_planner_ros.markers import Drawing
-from sem_skills.ros.node import LATCHED, GraphNode, run_node
-from sem_skills.ros.scenes import scene_state
+from sem_ros_util.node import LATCHED, GraphNode, run_node
+from sem_ros_util.scenes import scene_state
 
 _REDRAW_S = 0.25
 _VISIBLE_MOVE = 0.004

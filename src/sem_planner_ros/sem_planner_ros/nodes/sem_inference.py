@@ -11,8 +11,8 @@ from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions
 from sem_planner_ros import conversions
 from sem_planner_ros.graph import starting_models
-from sem_skills.ros.node import GraphNode, run_node
-from sem_skills.ros.serving import serve
+from sem_ros_util.node import GraphNode, run_node
+from sem_ros_util.serving import serve
 
 # A search names the models it began with, so those stay for a while after a swap.
 _KEPT = 8

@@ -18,11 +18,11 @@ from sem_core.learning.run_folder import record_execution
 from sem_core.learning.store import Transition
 from sem_core.tabletop.perception.verdict import confirmed
 from sem_planner_ros import conversions
-from sem_skills.ros.calling import ActionCaller, checked, wait_for
-from sem_skills.ros.node import LATCHED, GraphNode, run_node
-from sem_skills.ros.observer import Observer
-from sem_skills.ros.scenes import scene_message, scene_state
-from sem_skills.ros.serving import Goal, GoalServer, Slots
+from sem_ros_util.calling import ActionCaller, checked, wait_for
+from sem_ros_util.node import LATCHED, GraphNode, run_node
+from sem_ros_util.observer import Observer
+from sem_ros_util.scenes import scene_message, scene_state
+from sem_ros_util.serving import Goal, GoalServer, Slots
 
 _HEARTBEAT_S = 0.2
 # Long enough for a skill at the lowest speed; its feedback proves it alive meanwhile.

@@ -12,11 +12,11 @@ from sem_core.planning import manifest_planner, modelled_skills
 from sem_core.search.planner import Planner
 from sem_planner_ros import conversions
 from sem_planner_ros.remote_model import InferenceClient, RemoteModel
-from sem_skills.ros.calling import wait_for
-from sem_skills.ros.node import LATCHED, GraphNode, run_node
-from sem_skills.ros.observer import Observer
-from sem_skills.ros.scenes import scene_state
-from sem_skills.ros.serving import Goal, GoalServer, Slots
+from sem_ros_util.calling import wait_for
+from sem_ros_util.node import LATCHED, GraphNode, run_node
+from sem_ros_util.observer import Observer
+from sem_ros_util.scenes import scene_state
+from sem_ros_util.serving import Goal, GoalServer, Slots
 
 QUEUE_S = 60.0
 

@@ -15,8 +15,8 @@ from sem_core.errors import PerceptionError
 from sem_core.tabletop.perception.detection import Detection
 from sem_core.tabletop.perception.tracking import Tracker
 from sem_planner_ros.detections import DetectionReader
-from sem_skills.ros.node import LATCHED, GraphNode, run_node
-from sem_skills.ros.scenes import scene_message
+from sem_ros_util.node import LATCHED, GraphNode, run_node
+from sem_ros_util.scenes import scene_message
 
 try:
     import tf2_ros

@@ -9,10 +9,10 @@ from sem_msgs.action import SolveTask
 from sem_msgs.srv import GetRecording
 from sensor_msgs.msg import JointState
 
-from sem_planner_ros.simulation import simulation
-from sem_skills.ros.calling import ActionCaller, ServiceCaller, wait_for
-from sem_skills.ros.sampler import Sampler
-from sem_skills.ros.scenes import scene_state
+from sem_cli.simulation import simulation
+from sem_ros_util.calling import ActionCaller, ServiceCaller, wait_for
+from sem_ros_util.sampler import Sampler
+from sem_ros_util.scenes import scene_state
 
 
 class Rig:

@@ -8,8 +8,8 @@ from sem_msgs.action import GoHome
 from sem_msgs.msg import ErrorCode
 from sem_msgs.srv import GetRecording
 
-from sem_core.motion import kinematics
-from sem_skills.ros.calling import wait_for
+from sem_core.tabletop.motion import kinematics
+from sem_ros_util.calling import wait_for
 
 MANAGER = "twin/controller_manager"
 

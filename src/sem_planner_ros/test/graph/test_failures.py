@@ -10,10 +10,10 @@ from sem_msgs.msg import ErrorCode
 
 from sem_core import Workcell
 from sem_core.errors import UnavailableError
-from sem_core.motion import kinematics
-from sem_core.motion.paths import home_angles
+from sem_core.tabletop.motion import kinematics
+from sem_core.tabletop.motion.paths import home_angles
 from sem_planner_ros import graph
-from sem_skills.ros.calling import wait_for
+from sem_ros_util.calling import wait_for
 
 HOME = home_angles(Workcell.load())
 

@@ -16,9 +16,9 @@ from sem_core import Workcell, grid_scene, load_planner, load_task
 from sem_core.learning.store import Store
 from sem_core.task import holds
 from sem_planner_ros import conversions
-from sem_skills.ros.calling import wait_for
-from sem_skills.ros.node import LATCHED
-from sem_skills.ros.scenes import scene_message, scene_state
+from sem_ros_util.calling import wait_for
+from sem_ros_util.node import LATCHED
+from sem_ros_util.scenes import scene_message, scene_state
 
 CELL = Workcell.load()
 SIX = grid_scene(CELL, np.random.default_rng(3))

@@ -13,9 +13,9 @@ from sem_msgs.srv import GetRecording
 from std_srvs.srv import Trigger
 
 from sem_core import Workcell, load_task
-from sem_core.motion.paths import home_angles
+from sem_core.tabletop.motion.paths import home_angles
 from sem_core.task import holds
-from sem_skills.ros.calling import wait_for
+from sem_ros_util.calling import wait_for
 
 CELL = Workcell.load()
 TWO_STEPS = {"task": "A", "skills": ["pick_place"]}

@@ -12,8 +12,8 @@ from rclpy.duration import Duration
 from trajectory_msgs.msg import JointTrajectoryPoint
 
 from sem_core import Workcell
-from sem_core.motion.paths import home_angles
-from sem_skills.ros.calling import wait_for
+from sem_core.tabletop.motion.paths import home_angles
+from sem_ros_util.calling import wait_for
 
 HOME = home_angles(Workcell.load())
 NAMES = [f"fr3_joint{i}" for i in range(1, 8)]

@@ -11,7 +11,7 @@ from sem_msgs.srv import AddToLearning, DescribeModels, PredictEffects, ReloadMo
 
 from sem_core import Workcell
 from sem_core.learning.run_folder import open_run
-from sem_skills.ros.calling import wait_for
+from sem_ros_util.calling import wait_for
 
 CONFIG = {
     "rounds": 1,

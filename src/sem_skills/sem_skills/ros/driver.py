@@ -14,9 +14,9 @@ from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.duration import Duration
 
 from sem_core.errors import ReflexError, RobotError, SemError, UnavailableError
-from sem_core.motion.kinematics import TORQUE_CLAMP
-from sem_skills.ros.calling import ActionCaller, Check, ServiceCaller, wait_for
-from sem_skills.ros.node import GraphNode
+from sem_core.tabletop.motion.kinematics import TORQUE_CLAMP
+from sem_ros_util.calling import ActionCaller, Check, ServiceCaller, wait_for
+from sem_ros_util.node import GraphNode
 
 BROADCASTERS = ("joint_state_broadcaster", "franka_robot_state_broadcaster")
 _POLL_S = 1.0

@@ -18,14 +18,14 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 
 from sem_core import Array, Grasp, Open, UseTool
 from sem_core.errors import RobotError, UnavailableError
-from sem_core.motion import kinematics
-from sem_core.motion.commands import GRIPPER_SPEED, grasp_window
-from sem_core.motion.operator import Robot
-from sem_core.motion.trajectory import Trajectory
-from sem_skills.ros.calling import ActionCaller, Check, Exchange, wait_for
+from sem_core.tabletop.motion import kinematics
+from sem_core.tabletop.motion.commands import GRIPPER_SPEED, grasp_window
+from sem_core.tabletop.motion.operator import Robot
+from sem_core.tabletop.motion.trajectory import Trajectory
+from sem_ros_util.calling import ActionCaller, Check, Exchange, wait_for
+from sem_ros_util.node import GraphNode
+from sem_ros_util.sampler import Sampler
 from sem_skills.ros.driver import Driver
-from sem_skills.ros.node import GraphNode
-from sem_skills.ros.sampler import Sampler
 
 _SILENCE_S = 1.5
 _GOAL_TOLERANCE = 0.02

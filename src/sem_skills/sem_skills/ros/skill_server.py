@@ -12,13 +12,13 @@ from sem_msgs.msg import Handling, Heartbeat
 
 from sem_core import InputError, SemError, State, registry
 from sem_core.errors import BusyError, PreconditionError, RobotError, UnavailableError
-from sem_core.motion.operator import Operator
-from sem_skills.ros.calling import Check, wait_for
+from sem_core.tabletop.motion.operator import Operator
+from sem_ros_util.calling import Check, wait_for
+from sem_ros_util.node import LATCHED, GraphNode, run_node
+from sem_ros_util.observer import Observer
+from sem_ros_util.scenes import scene_message
+from sem_ros_util.serving import Goal, GoalServer, Slots
 from sem_skills.ros.franka import FrankaClient
-from sem_skills.ros.node import LATCHED, GraphNode, run_node
-from sem_skills.ros.observer import Observer
-from sem_skills.ros.scenes import scene_message
-from sem_skills.ros.serving import Goal, GoalServer, Slots
 
 HEARTBEAT_LOST_S = 1.5
 _DRIVER_PATIENCE_S = 5.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from sem_core.errors import PerceptionError
 from sem_core.state import DEFAULT_SIZE, MAX_BLOCKS, Array
-from sem_core.workcell import Box, Workcell
+from sem_core.tabletop.workcell import Box, Workcell
 
 OBSTACLE = "obstacle"
 # The upright box around the largest cube, turned by 45 degrees.

@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 from sem_core.state import DEFAULT_SIZE, MAX_BLOCKS, Array, State
 from sem_core.tabletop.perception.detection import Detection, relevant
 from sem_core.tabletop.perception.spots import CERTAIN, WINDOW, Spot, Spots
-from sem_core.workcell import Workcell
+from sem_core.tabletop.workcell import Workcell
 
 HIDDEN_S, GONE_S = 1.0, 3.0
 _GONE_FRAMES = 15

@@ -8,11 +8,11 @@ import numpy as np
 from control_msgs.action import FollowJointTrajectory
 
 from sem_core import Array
-from sem_core.sim import servo
-from sem_core.sim.backend import STRIDE
-from sem_core.sim.live import TICK_S, LivePhysics
-from sem_core.sim.snapshot import ARM, TIMESTEP
-from sem_skills.ros.node import GraphNode
+from sem_core.tabletop.sim import servo
+from sem_core.tabletop.sim.backend import STRIDE
+from sem_core.tabletop.sim.live import TICK_S, LivePhysics
+from sem_core.tabletop.sim.snapshot import ARM, TIMESTEP
+from sem_ros_util.node import GraphNode
 from sem_skills.ros.twin.goals import Running, offer
 from sem_skills.ros.twin.trajectory_rules import Spline, Tolerances, rejection
 

@@ -10,15 +10,15 @@ from rosgraph_msgs.msg import Clock
 from sem_msgs.srv import GetRecording, ResetTwin
 
 from sem_core import State
-from sem_core.motion.commands import MAX_OPENING
-from sem_core.motion.paths import home_angles
-from sem_core.sim.detector import FaultyDetector
-from sem_core.sim.faults import SLIP_OPENING, Faults, move_a_block, take_a_block
-from sem_core.sim.live import TICK_S, LivePhysics
-from sem_core.sim.snapshot import ARM, FINGERS
-from sem_skills.ros.node import GraphNode, run_node
-from sem_skills.ros.scenes import scene_message, scene_state
-from sem_skills.ros.serving import serve
+from sem_core.tabletop.motion.commands import MAX_OPENING
+from sem_core.tabletop.motion.paths import home_angles
+from sem_core.tabletop.sim.detector import FaultyDetector
+from sem_core.tabletop.sim.faults import SLIP_OPENING, Faults, move_a_block, take_a_block
+from sem_core.tabletop.sim.live import TICK_S, LivePhysics
+from sem_core.tabletop.sim.snapshot import ARM, FINGERS
+from sem_ros_util.node import GraphNode, run_node
+from sem_ros_util.scenes import scene_message, scene_state
+from sem_ros_util.serving import serve
 from sem_skills.ros.twin.arm import Arm, Result
 from sem_skills.ros.twin.hand import Hand
 from sem_skills.ros.twin.manager import Manager

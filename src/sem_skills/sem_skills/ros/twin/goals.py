@@ -6,7 +6,7 @@ from typing import Any
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.task import Future
 
-from sem_skills.ros.node import SpunNode
+from sem_ros_util.node import SpunNode
 
 
 class Running:

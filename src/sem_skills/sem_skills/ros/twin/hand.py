@@ -9,12 +9,12 @@ from franka_msgs import action as gripper
 from std_srvs.srv import Trigger
 
 from sem_core import Array, Grasp, Open
-from sem_core.motion.commands import GRIPPER_SPEED, MAX_OPENING
-from sem_core.sim import servo
-from sem_core.sim.backend import STRIDE
-from sem_core.sim.live import LivePhysics
-from sem_core.sim.snapshot import FINGERS
-from sem_skills.ros.node import GraphNode
+from sem_core.tabletop.motion.commands import GRIPPER_SPEED, MAX_OPENING
+from sem_core.tabletop.sim import servo
+from sem_core.tabletop.sim.backend import STRIDE
+from sem_core.tabletop.sim.live import LivePhysics
+from sem_core.tabletop.sim.snapshot import FINGERS
+from sem_ros_util.node import GraphNode
 from sem_skills.ros.twin.goals import Running, offer
 
 

@@ -11,9 +11,9 @@ from lifecycle_msgs.msg import State as Lifecycle
 from rcl_interfaces.msg import ParameterType, ParameterValue
 from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 
-from sem_core.motion.kinematics import TORQUE_LIMIT
+from sem_core.tabletop.motion.kinematics import TORQUE_LIMIT
+from sem_ros_util.node import GraphNode
 from sem_skills.ros.driver import BROADCASTERS, arm_prefix
-from sem_skills.ros.node import GraphNode
 from sem_skills.ros.twin.arm import Arm
 from sem_skills.ros.twin.goals import Running, offer
 

@@ -14,12 +14,12 @@ from std_msgs.msg import ColorRGBA, Header
 from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
 from visualization_msgs.msg import Marker, MarkerArray
 
-from sem_core.sim.live import LivePhysics
-from sem_core.sim.panda import description_dir
-from sem_core.sim.snapshot import ARM
 from sem_core.tabletop.perception.detection import Detection
-from sem_skills.ros.node import GraphNode
-from sem_skills.ros.scenes import point
+from sem_core.tabletop.sim.live import LivePhysics
+from sem_core.tabletop.sim.panda import description_dir
+from sem_core.tabletop.sim.snapshot import ARM
+from sem_ros_util.node import GraphNode
+from sem_ros_util.scenes import point
 
 
 class Sensors:

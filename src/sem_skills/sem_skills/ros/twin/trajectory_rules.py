@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sem_core import Array
-from sem_core.motion.trajectory import Trajectory
+from sem_core.tabletop.motion.trajectory import Trajectory
 
 _FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
 _STOPPED_VELOCITY = 0.01

@@ -1,0 +1,44 @@
+"""`sem bench` and `sem sim-check`."""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing
+
+from sem_cli import report
+from sem_cli.measure import Row, search, throughput
+from sem_core import Workcell
+from sem_core.models.versions import load_models
+from sem_core.tabletop.sim.backends import open_backend
+from sem_skills.conformance import check_backend
+
+
+def bench(args: Namespace) -> None:
+    """Run one part of the benchmark."""
+    setup = search.Bench(Workcell.load(), load_models(args.models), args.problems, args.timeout)
+    if args.part in ("graph", "detector"):
+        rows = list(_graph(setup, args))
+    else:
+        rows = list(getattr(search if hasattr(search, args.part) else throughput, args.part)(setup))
+    print(json.dumps({"part": args.part, "rows": rows}) if args.json else report.table(rows))
+
+
+def sim_check(args: Namespace) -> int:
+    """Run the conformance suite on one back end."""
+    cell = Workcell.load(args.workcell)
+    with closing(open_backend(args.backend, cell, threads=2)) as backend:
+        findings = check_backend(backend, cell)
+    passed, rows = all(f.passed for f in findings), [vars(finding) for finding in findings]
+    print(json.dumps({"success": passed, "checks": rows}) if args.json else report.table(rows))
+    return 0 if passed else 1
+
+
+def _graph(setup: search.Bench, args: Namespace) -> Iterator[Row]:
+    from sem_cli.measure.graph import detector_errors, plan_latency
+    from sem_cli.simulation import simulation
+
+    with simulation({"models": args.models or ""}) as (client, supervisor):
+        if args.part == "graph":
+            yield from plan_latency(setup, client, supervisor)
+        else:
+            yield from detector_errors(setup, client, args.faults)

@@ -1,0 +1,98 @@
+"""`sem learn` and `sem models`."""
+
+import json
+import shlex
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from sem_cli import report
+from sem_core import Workcell
+from sem_core.errors import ModelError
+from sem_core.learning.config import load_config
+from sem_core.learning.loop import Learner, Progress
+from sem_core.models.versions import Versions
+from sem_core.workers import open_workers
+
+
+class Bars:
+    """One progress bar per phase on a terminal, and one line per phase elsewhere."""
+
+    def __init__(self) -> None:
+        self._bar: tqdm[Any] | None = None
+
+    def __call__(self, progress: Progress) -> None:
+        """Show how far a phase has come."""
+        title = f"round {progress.round}: {progress.phase}"
+        if self._bar is None or not progress.done:
+            self._bar = tqdm(desc=title, total=progress.total, disable=None, leave=False)
+            if self._bar.disable:
+                print(f"{title} ({progress.total} jobs)", file=sys.stderr)
+        self._bar.update(progress.done - self._bar.n)
+        if progress.done == progress.total:
+            self._bar.close()
+
+
+def learn(args: Namespace) -> None:
+    """Run or resume lifelong learning."""
+    config, cell = load_config(args.config), Workcell.load(args.workcell)
+    command = shlex.join(["sem", "learn", "--config", args.config, "--out", args.out])
+
+    def show(record: dict[str, Any]) -> None:
+        print(_round_report(record), file=sys.stderr if args.json else sys.stdout, flush=True)
+
+    with open_workers(args.workers, args.ray_address) as workers:
+        rounds = Learner(
+            config, Path(args.out), cell, workers, args.backend, command, Bars(), show
+        ).run()
+    served = Versions(Path(args.out)).served()
+    done = f"{len(rounds)} rounds done; use version {served} with --models {shlex.quote(args.out)}"
+    print(json.dumps({"success": True, "served": served, "rounds": rounds}) if args.json else done)
+
+
+def models(args: Namespace) -> None:
+    """List a run's versions, after choosing one if asked."""
+    versions = Versions(Path(args.run))
+    if not versions.numbers():
+        raise ModelError(f"{args.run} is not a run folder with models; `sem learn` makes one")
+    if args.serve:
+        versions.serve(args.serve)
+    rows = [
+        {"version": n, "served": n == versions.served(), "skills": _skills(versions, n)}
+        for n in versions.numbers()
+    ]
+    print(json.dumps({"versions": rows}) if args.json else report.table(rows))
+
+
+def _skills(versions: Versions, number: int) -> str:
+    try:
+        return ",".join(versions.read(number).manifest.skills)
+    except ModelError as error:
+        return str(error)
+
+
+def _round_report(record: dict[str, Any]) -> str:
+    verdict = "served" if record["served"] else f"kept but not served ({record['objection']})"
+    dropped = f"{record['unstable']} unstable and {record['refused']} refused trials dropped so far"
+    rows = [
+        {
+            "skill": skill,
+            "transitions": record["transitions"].get(skill, 0),
+            "held out": int(scores.get("transitions", 0)),
+            "moved blocks' error, mm": scores.get("median_moved_error_mm"),
+            "right region": scores.get("zone_accuracy"),
+            "cost error": scores.get("median_cost_error"),
+        }
+        for skill, scores in record["held_out"].items()
+    ]
+    tasks = [
+        f"task {task}: success {result['success_rate']:.0%}"
+        + (f", cost {result['mean_cost']:.2f}" if result["mean_cost"] is not None else "")
+        for task, result in record["tasks"].items()
+    ]
+    aside = [f"{name} was set aside: {why}" for name, why in record["set_aside"].items()]
+    title = f"round {record['round']}: version {record['version']} {verdict}; {dropped}"
+    return "\n".join([title, report.table(rows), *tasks, *aside, ""])

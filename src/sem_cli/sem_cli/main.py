@@ -1,0 +1,65 @@
+"""Parses the command line, and turns errors into messages and exit statuses.
+
+Nothing heavy is imported until a command runs, so that `--help` answers at once.
+"""
+
+import importlib
+import io
+import json
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from sem_cli.parser import UsageError, build_parser
+
+_NEEDS_ROS = ("graph", "soak")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 no plan or task not achieved, 2 bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = build_parser().parse_args(words)
+    except UsageError as error:
+        return _fail(str(error), 10, "--json" in words, 2)
+
+    # The matrices are small, and idle BLAS threads spin on the cores that the workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # MuJoCo loads its GL library at import, and only the process that draws should risk that.
+    os.environ.setdefault("SEM_GL", os.environ.get("MUJOCO_GL", ""))
+    os.environ["MUJOCO_GL"] = "disable"
+    from sem_core.errors import CancelledError, InputError, SemError
+
+    # A script's background job inherits an ignored SIGINT, which must still stop the arm.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    module, function = args.handler.split(":")
+    try:
+        if module in _NEEDS_ROS or getattr(args, "part", "") in ("graph", "detector"):
+            importlib.import_module("sem_planner_ros.interfaces").activate()
+        else:
+            # These commands only simulate, so no plugin may reach a live node from them.
+            os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "OFF"
+        command = getattr(importlib.import_module(f"sem_cli.{module}"), function)
+        return int(command(args) or 0)
+    except SemError as error:
+        return _fail(str(error), error.code, args.json, 2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted", CancelledError.code, args.json, 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _fail(message: str, code: int, as_json: bool, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    if as_json:
+        print(json.dumps({"success": False, "error_code": code, "error_msg": message, "steps": []}))
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())

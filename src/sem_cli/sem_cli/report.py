@@ -1,0 +1,69 @@
+"""What the commands print."""
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sem_core import Array, InputError, State, Workcell
+from sem_core.errors import UnavailableError, error_from_code
+from sem_core.tabletop.sim.render import write_gif
+
+
+def step_line(number: int, step: Mapping[str, Any]) -> str:
+    """One step of a plan or an episode."""
+    params = ", ".join(f"{value:.3g}" for value in step["params"])
+    actual = f"  actual {step['cost']:.2f}" if "cost" in step else ""
+    call = f"{step['skill']}({params})"
+    return (
+        f"{number:2}. {call:<42} predicted {step['predicted_cost']:.2f}{actual}"
+        f"  confidence {step['confidence']:.0%}"
+    )
+
+
+def conclude(summary: Mapping[str, Any], as_json: bool, already_shown: int = 0) -> int:
+    """Print a plan's or an episode's summary, and return the exit status."""
+    if as_json:
+        print(json.dumps(summary))
+    else:
+        for number, step in list(enumerate(summary["steps"], start=1))[already_shown:]:
+            print(step_line(number, step))
+        if summary["success"]:
+            print(_closing_line(summary))
+    if summary["success"]:
+        return 0
+    print(f"error: {summary['error_msg']}", file=sys.stderr)
+    return 2 if isinstance(error_from_code(summary["error_code"], ""), InputError) else 1
+
+
+def table(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Rows with the same keys as a Markdown table."""
+
+    def text(value: object) -> str:
+        return f"{value:.3g}" if isinstance(value, float) and abs(value) < 1000 else f"{value}"
+
+    cells = [list(rows[0]), *([text("-" if v is None else v) for v in r.values()] for r in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
+
+
+def draw(path: str | None, frames: Array, state: State, cell: Workcell) -> None:
+    """Write a GIF if one was asked for. Failing to costs only the GIF."""
+    if path is not None:
+        try:
+            write_gif(Path(path), frames, state, cell)
+            print(f"wrote {path}", file=sys.stderr)
+        except UnavailableError as error:
+            print(error, file=sys.stderr)
+
+
+def _closing_line(summary: Mapping[str, Any]) -> str:
+    if not summary["steps"]:
+        return "the goal already holds; nothing to do"
+    search = f"planned in {summary['plan_time_s']:.2f} s, {summary['expansions']} expansions"
+    if "cost" not in summary:
+        return f"predicted cost {summary['predicted_cost']:.2f}; {search}"
+    costs = f"cost {summary['cost']:.2f} (predicted {summary['predicted_cost']:.2f})"
+    return f"goal reached: {costs}; {search}, {summary['replans']} replans"

@@ -1,0 +1,26 @@
+"""`sem soak`."""
+
+import json
+from argparse import Namespace
+
+from sem_cli.measure import graph
+from sem_cli.simulation import simulation
+from sem_core import Workcell, registry
+from sem_planner_ros import conversions
+
+_ALLOWED_GROWTH = 0.2
+
+
+def soak(args: Namespace) -> int:
+    """Fails if a goal does, or if the time per goal or the memory has grown by over 20%."""
+    cell = Workcell.load()
+    registry.load_task_or_file(args.task, cell)
+    fields = conversions.task_fields(args.task, cell)
+    given = {name: getattr(args, name) for name in ("blocks", "models") if getattr(args, name)}
+    with simulation(given) as (client, supervisor):
+        found = graph.soak(client, supervisor, fields, args.goals)
+    growth = max(found["seconds_change"], found["mb_change"])
+    found = {"success": not found["failures"] and growth <= _ALLOWED_GROWTH, **found}
+    lines = (f"{k}: {round(v, 3) if isinstance(v, float) else v}" for k, v in found.items())
+    print(json.dumps(found) if args.json else "\n".join(lines))
+    return 0 if found["success"] else 1

@@ -1,0 +1,205 @@
+"""The one reader of YAML and JSON files: decoding, limits, and errors that point at a line."""
+
+import codecs
+import difflib
+import re
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import yaml
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+
+from sem_core.errors import InputError
+
+CONFIG_DIR = Path(__file__).parents[1] / "_config"
+MAX_BYTES = 256 * 1024
+MAX_DEPTH = 16
+MAX_ALIASES = 64
+MAX_VALUES = 20_000
+
+Place = tuple[str | int, ...]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Schema(BaseModel):
+    """Base of every file and request schema."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
+    )
+
+
+SchemaT = TypeVar("SchemaT", bound=Schema)
+
+
+class PlacedError(ValueError):
+    """Raised by a schema's own checks to point at a value below the object they check."""
+
+    def __init__(self, message: str, *place: str | int) -> None:
+        super().__init__(message)
+        self.place = place
+
+
+def _known_format(version: int) -> int:
+    if version != 1:
+        raise ValueError(f"format {version} is not one this release reads (1); upgrade sem-planner")
+    return version
+
+
+FormatVersion = Annotated[int, AfterValidator(_known_format)]
+
+
+def load(path: Path | str, schema: type[SchemaT]) -> SchemaT:
+    """Read a YAML or JSON file and check it against `schema`."""
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            raise InputError(f"{path}: not a regular file")
+        with open(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 1024} kB")
+    tree = _Tree(str(path))
+    return validate(tree.parse(_decode(raw, str(path))), schema, str(path), tree.lines)
+
+
+def validate(
+    data: object, schema: type[SchemaT], source: str, lines: dict[Place, int] | None = None
+) -> SchemaT:
+    """Check plain data against `schema`. `source` names where it came from."""
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        problems = error.errors()
+    # A misspelt key also shows up as a missing one; the misspelling is the cause.
+    problem = min(problems, key=lambda p: p["type"] != "extra_forbidden")
+    place: Place = problem["loc"] + getattr(problem.get("ctx", {}).get("error"), "place", ())
+    message = problem["msg"].removeprefix("Value error, ")
+    given = problem["input"]
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(str(place[-1]).lower(), _keys_of(schema), 1, 0.5)
+        message = "unknown key; " + (f"did you mean {close[0]!r}?" if close else "remove it")
+    elif problem["type"] == "missing" or given is None:
+        message = "this value is missing; add it"
+    elif problem["type"] == "model_type":
+        message = "expected 'key: value' entries here"
+    elif isinstance(given, str) and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", given):
+        message = f"{given!r} has a decimal comma; write {given.replace(',', '.')}"
+    elif problem["type"] == "too_long" and "Tuple" in message:
+        message += "; a decimal comma splits a number in two, so write 0.5 and not 0,5"
+    elif isinstance(given, str | float) and problem["type"] != "value_error":
+        message += f", not {str(given)[:40]!r}"
+    known = (place[:n] for n in range(len(place), -1, -1) if lines and place[:n] in lines)
+    line = next((f":{lines[p]}" for p in known if lines), "")
+    where = "".join(f"[{p}]" if isinstance(p, int) else f".{p[:40]}" for p in place).lstrip(".")
+    raise InputError(f"{source}{line}: {where + ': ' if where else ''}{message}")
+
+
+def pairs(text: str, source: str, form: str = "name=number, such as red=3") -> dict[str, str]:
+    """Read an option such as `red=3,green=3`."""
+    entries: dict[str, str] = {}
+    for item in filter(str.strip, text.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not (key and equals):
+            raise InputError(f"{source}: expected {form}, not {item[:40]!r}")
+        if key.casefold() in entries:
+            raise InputError(f"{source}: {key!r} is repeated; keep one")
+        entries[key.casefold()] = value
+    return entries
+
+
+def _keys_of(schema: type[Schema]) -> list[str]:
+    described = schema.model_json_schema()
+    parts = [described, *described.get("$defs", {}).values()]
+    return [key for part in parts for key in part.get("properties", {})]
+
+
+def _decode(raw: bytes, source: str) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{source}:{line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
+    text = text.replace("\u00a0", " ").replace("\u2212", "-").rstrip("\x1a")
+    # YAML forbids tabs where JSON and people put them; only as indentation are they ambiguous.
+    if text.lstrip().startswith("{"):
+        return text.replace("\t", " ")
+    return re.sub(r"(?m)(?<=\S)[ \t]*\t[ \t]*|^[ \t]+(?=\r?$)", " ", text)
+
+
+class _Tree:
+    """Builds dicts, lists and strings. The schema, not YAML's guesswork, gives values a type."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.lines: dict[Place, int] = {}
+
+    def parse(self, text: str) -> Any:
+        try:
+            self._check_limits(text)
+            root = yaml.compose(text, yaml.SafeLoader)
+        except yaml.MarkedYAMLError as error:
+            line = error.problem_mark.line + 1 if error.problem_mark else 1
+            hint = "; indent with spaces" if "\\t" in str(error.problem) else ""
+            raise self._refuse(line, f"not valid YAML or JSON: {error.problem}{hint}") from None
+        except yaml.YAMLError:
+            raise InputError(f"{self.source}: holds control characters; is it text?") from None
+        if root is None:
+            raise InputError(f"{self.source}: the file is empty")
+        return self._build(root, ())
+
+    def _check_limits(self, text: str) -> None:
+        depth = aliases = 0
+        for event in yaml.parse(text, yaml.SafeLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            aliases += isinstance(event, yaml.AliasEvent)
+            line = event.start_mark.line + 1 if event.start_mark else 1
+            if depth > MAX_DEPTH:
+                raise self._refuse(line, f"nested deeper than the limit of {MAX_DEPTH}")
+            if aliases > MAX_ALIASES:
+                raise self._refuse(line, f"more aliases than the limit of {MAX_ALIASES}")
+
+    def _build(self, node: yaml.Node, place: Place) -> Any:
+        line = node.start_mark.line + 1
+        self.lines.setdefault(place, line)
+        if len(self.lines) > MAX_VALUES or len(place) > MAX_DEPTH:
+            raise self._refuse(line, f"expands past {MAX_VALUES} values or {MAX_DEPTH} levels")
+        if isinstance(node, yaml.SequenceNode):
+            self._check_commas(node.value)
+            return [self._build(item, (*place, i)) for i, item in enumerate(node.value)]
+        if not isinstance(node, yaml.MappingNode):
+            return None if node.tag.endswith(":null") else node.value.strip()
+        entries: dict[str, Any] = {}
+        for key_node, value in node.value:
+            key, line = str(key_node.value).strip(), key_node.start_mark.line + 1
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self._refuse(line, "a key must be a plain name")
+            if key in entries:
+                raise self._refuse(line, f"the key {key!r} is repeated; keep one")
+            if key.isdigit() and value.value == "":
+                raise self._refuse(line, f"',{key}' looks like a decimal comma; write a point")
+            self.lines[(*place, key)] = line
+            entries[key] = self._build(value, (*place, key))
+        return entries
+
+    def _check_commas(self, items: list[yaml.Node]) -> None:
+        """Catch `[0,3, 0,5]`: commas both with and without a space, between whole numbers."""
+        pairs = list(zip(items, items[1:], strict=False))
+        tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
+        for a, b in tight if len(tight) < len(pairs) else []:
+            if re.fullmatch(r"-?0,\d+", f"{a.value},{b.value}"):
+                fix = f"{a.value},{b.value} has a decimal comma; write {a.value}.{b.value}"
+                raise self._refuse(a.start_mark.line + 1, fix)
+
+    def _refuse(self, line: int, message: str) -> InputError:
+        return InputError(f"{self.source}:{line}: {message}")

@@ -1,0 +1,1 @@
+"""Optional dependencies, and other people's code."""

@@ -1,0 +1,196 @@
+"""Carries out skills on a robot, checking every motion before any of it is sent."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from sem_core.errors import GraspError, PerceptionError, UnsafeMotionError
+from sem_core.skill import MAX_STAGES, Skill, check_start
+from sem_core.state import Array, State
+from sem_core.tabletop.motion import kinematics
+from sem_core.tabletop.motion.commands import (
+    MAX_OPENING,
+    Grasp,
+    Open,
+    UseTool,
+    Waypoint,
+    as_simulated,
+)
+from sem_core.tabletop.motion.cost import motion_cost, whole_trace
+from sem_core.tabletop.motion.paths import (
+    Motion,
+    build_motion,
+    home_angles,
+    joint_move,
+    last_waypoint,
+    lift,
+)
+from sem_core.tabletop.motion.safety import START_TOLERANCE_RAD, MotionChecker, check_limits
+from sem_core.tabletop.motion.trajectory import Trajectory
+from sem_core.tabletop.workcell import HANDLE_SIZE, Workcell
+
+_SNUG = 0.005
+_WITHIN_REACH = 0.06
+
+
+class Robot(ABC):
+    """An arm and a hand. A motion that fails raises, and leaves the arm standing where it is."""
+
+    @abstractmethod
+    def angles(self) -> Array:
+        """The (7,) measured joint angles."""
+
+    @abstractmethod
+    def opening(self) -> float:
+        """The measured gap between the fingers."""
+
+    @abstractmethod
+    def follow(self, trajectory: Trajectory) -> Array:
+        """Move, verify the arrival, and return the (T, 7) angles measured on the way."""
+
+    @abstractmethod
+    def grip(self, command: Open | Grasp) -> bool:
+        """Move the fingers; False if a grasp closed on nothing."""
+
+    @abstractmethod
+    def use(self, tool: UseTool) -> None:
+        """Work a skill's real tool."""
+
+
+class Operator:
+    """Runs motions at `speed_scale()` times the speed the models were trained at.
+
+    `handled` collects the ids of the blocks that they may have moved.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        cell: Workcell,
+        speed_scale: Callable[[], float],
+        simulated: bool = False,
+    ) -> None:
+        self._speed_scale = speed_scale
+        self.handled: set[int] = set()
+        self._robot, self._cell, self._simulated = robot, cell, simulated
+        self._checker = MotionChecker(cell)
+
+    def at_home(self) -> bool:
+        """Whether a skill could start from here."""
+        away = np.abs(self._robot.angles() - home_angles(self._cell)).max()
+        return bool(away < 0.8 * START_TOLERANCE_RAD)
+
+    def execute(
+        self, skill: Skill, params: Array, state: State, observe: Callable[[], State]
+    ) -> tuple[float, State]:
+        """Run a skill from `state`; returns its measured cost and the state it ended in."""
+        check_start(skill, state, params)
+        self.go_home(state)
+        hand, traces = Waypoint(self._cell.home), [self._robot.angles()[None]]
+        travelled: list[Trajectory] = []
+        ids = state.ids
+        for stage in range(MAX_STAGES + 1):
+            if skill.terminated(state, params, stage):
+                return motion_cost(np.vstack(traces), self._cell), state
+            if stage == MAX_STAGES:
+                break
+            if state.ids != ids:
+                raise PerceptionError(f"the blocks changed to {list(state.ids)} in {skill.name}")
+            commands = skill.policy(state, params, stage)
+            commands = as_simulated(commands) if self._simulated else commands
+            motion, untouched = (
+                self._checked(build_motion(commands, hand), state),
+                set(self.handled),
+            )
+            self.handled |= _within_reach(motion, state)
+            for number, part in enumerate(motion):
+                if isinstance(part, Trajectory):
+                    traces.append(whole_trace(self._follow(part), part.positions))
+                    travelled.append(part)
+                elif isinstance(part, UseTool):
+                    self._robot.use(part)
+                else:
+                    before = self._robot.opening()
+                    if not self._robot.grip(part):
+                        if not any(isinstance(p, Grasp | UseTool) for p in motion[:number]):
+                            # The hand has carried nothing off, so a block that is gone was taken.
+                            self.handled = untouched
+                        self._back_out(travelled, before)
+                        raise GraspError(f"{skill.name} missed its grasp")
+            hand, state = last_waypoint(commands, hand), observe()
+        raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
+
+    def go_home(self, state: State, release: bool = False) -> None:
+        """Reach home with an empty hand, by a motion that touches nothing, or refuse."""
+        if release:
+            self._robot.grip(Open(min(MAX_OPENING, self._robot.opening() + 0.015)))
+        elif held := self._held(state):
+            raise UnsafeMotionError(
+                f"the hand seems to hold {held}; support it, then run `sem home --release`"
+            )
+        if self.at_home():
+            return
+        start, home = self._robot.angles(), home_angles(self._cell)
+        rise = self._cell.home[2] - kinematics.forward(start[None])[0][0, 2]
+        routes: list[Motion] = [[joint_move(start, home)]]
+        for height in (rise + 0.08, rise):
+            if height > 0.01:
+                up = lift(start, height)
+                routes.insert(0, [up, joint_move(up.positions[-1], home)])
+        # What was just let go of is no longer where it was seen, nor is what closed fingers fill.
+        unreal = self._in_hand(state) & (release or self._robot.opening() < state.size / 2)
+        obstacles = state.at(state.positions - [0, 0, 10] * unreal[:, None])
+        refusals = []
+        for route in routes:
+            try:
+                route = self._checked(route, obstacles, avoid_blocks=True)
+            except UnsafeMotionError as error:
+                refusals.append(error)
+                continue
+            for part in route:
+                assert isinstance(part, Trajectory)
+                self._follow(part)
+            return
+        raise UnsafeMotionError(f"there is no safe way home: {refusals[0]}; guide the arm clear")
+
+    def _checked(self, motion: Motion, state: State, avoid_blocks: bool = False) -> Motion:
+        # At full speed, which is the harder test and samples the path as finely.
+        robot = self._robot
+        self._checker.check(motion, robot.angles(), state, robot.opening(), avoid_blocks)
+        return motion
+
+    def _follow(self, trajectory: Trajectory) -> Array:
+        slowed = trajectory.slowed(self._speed_scale())
+        check_limits(slowed, self._robot.angles())
+        return self._robot.follow(slowed)
+
+    def _back_out(self, travelled: list[Trajectory], opening: float) -> None:
+        self._robot.grip(Open(min(opening, MAX_OPENING)))
+        for trajectory in reversed(travelled):
+            self._follow(trajectory.reversed())
+
+    def _in_hand(self, state: State) -> Array:
+        tool = kinematics.forward(self._robot.angles()[None])[0][0]
+        return np.asarray(np.linalg.norm(state.positions - tool, axis=1) < state.size / 2 + 0.01)
+
+    def _held(self, state: State) -> str:
+        """The driver does not say, so judge by the gap. A held block is often hidden."""
+        opening, away = self._robot.opening(), not self.at_home()
+        between = self._in_hand(state).any() and state.size / 2 < opening < state.size + _SNUG
+        if between or (away and abs(opening - state.size) < _SNUG / 2):
+            return "a block"
+        return "the tray or the bin" if away and abs(opening - HANDLE_SIZE) < _SNUG / 2 else ""
+
+
+def _within_reach(motion: Motion, state: State) -> set[int]:
+    """The blocks near the hand's path, or all of them if it works a tool, the tray or the bin."""
+    path, near = np.empty((0, 3)), np.zeros(len(state.ids), bool)
+    for part in motion:
+        if isinstance(part, Trajectory):
+            path = kinematics.forward(part.positions)[0]
+            near |= (np.linalg.norm(path[:, None] - state.positions, axis=2) < _WITHIN_REACH).any(0)
+        elif isinstance(part, Grasp | UseTool):
+            gaps = np.linalg.norm(path[-1:, None] - state.positions, axis=2)
+            near |= isinstance(part, UseTool) or not (gaps < state.size / 2).any()
+    return {id_ for id_, reached in zip(state.ids, near, strict=True) if reached}

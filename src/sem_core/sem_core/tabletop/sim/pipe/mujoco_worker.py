@@ -1,0 +1,19 @@
+"""MuJoCo behind the pipe, which proves the protocol on machines without a GPU."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sem_core.state import Array
+from sem_core.tabletop.sim.backend import Rollout
+from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
+from sem_core.tabletop.sim.pipe import protocol
+from sem_core.tabletop.workcell import Workcell
+
+
+def _start(scene: dict[str, Any]) -> Callable[[list[Any]], list[Array]]:
+    backend = MujocoBackend(Workcell.model_validate(scene["workcell"]))
+    return lambda rollouts: backend.run([Rollout(*rollout) for rollout in rollouts])
+
+
+if __name__ == "__main__":
+    protocol.serve(_start)

@@ -1,0 +1,55 @@
+"""A motion as targets for every physics step: what the controllers would ask for."""
+
+import numpy as np
+
+from sem_core.state import Array
+from sem_core.tabletop.motion import kinematics
+from sem_core.tabletop.motion.commands import GRIPPER_SPEED, Grasp, Open, UseTool
+from sem_core.tabletop.motion.paths import Motion
+from sem_core.tabletop.motion.trajectory import Trajectory
+from sem_core.tabletop.sim.panda import FINGER_STIFFNESS
+from sem_core.tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP
+
+_SQUEEZE_STEPS = 30
+_REST_STEPS = 25
+
+
+def arm_targets(positions: Array, velocities: Array) -> Array:
+    """Set points for which k (target - q) - d v equals k (position - q) + d (velocity - v)."""
+    return np.asarray(positions + kinematics.DAMPING / kinematics.STIFFNESS * velocities)
+
+
+def finger_targets(command: Open | Grasp, opening: float, speed: float = GRIPPER_SPEED) -> Array:
+    """(T,) set points of one finger as the hand goes from `opening` metres to the command's."""
+    steps = int(abs(command.width - opening) / speed / TIMESTEP) + 2
+    travel = np.linspace(opening / 2, command.width / 2, steps)
+    # The force comes from a set point inside the object, against the finger's spring.
+    inside = command.force / FINGER_STIFFNESS if isinstance(command, Grasp) else 0.0
+    squeeze = np.linspace(travel[-1], travel[-1] - inside, _SQUEEZE_STEPS)
+    return np.concatenate([travel, squeeze, np.full(10, squeeze[-1])])
+
+
+def resting_targets(snapshot: Array) -> Array:
+    """The (9,) set points that hold a snapshot still, with nothing in the hand."""
+    return np.concatenate([snapshot[ARM], snapshot[FINGERS]])
+
+
+def motion_targets(motion: Motion, held: Array) -> tuple[Array, list[int]]:
+    """(T, 9) set points that continue from `held`, and the step at which each part is over."""
+    chunks = []
+    opening = 2 * held[FINGERS][0]
+    for part in motion:
+        if isinstance(part, Trajectory):
+            times = np.arange(int(part.duration / TIMESTEP) + _REST_STEPS) * TIMESTEP
+            chunk = np.tile(held, (len(times), 1))
+            chunk[:, ARM] = arm_targets(*part.sample(times))
+        else:
+            assert not isinstance(part, UseTool), "simulations run a tool's stand-in"
+            fingers = finger_targets(part, opening)
+            chunk = np.tile(held, (len(fingers), 1))
+            chunk[:, FINGERS] = fingers[:, None]
+            opening = part.width
+        chunks.append(chunk)
+        held = chunk[-1]
+    ends = np.cumsum([len(chunk) for chunk in chunks]).tolist()
+    return np.concatenate(chunks or [held[None]]), ends

@@ -1,0 +1,1 @@
+"""What every node shares: serving, calling, parameters and diagnostics."""

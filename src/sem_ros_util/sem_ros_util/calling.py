@@ -1,0 +1,183 @@
+"""Blocking action and service calls for worker threads, each wait with its deadline."""
+
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+from action_msgs.msg import GoalStatus
+from rclpy.action import ActionClient
+from rclpy.action.client import ClientGoalHandle
+from unique_identifier_msgs.msg import UUID
+
+from sem_core.errors import UnavailableError, error_from_code
+from sem_ros_util.node import SpunNode
+
+Check = Callable[[], None]
+DISCOVERY_S = 10.0
+SILENCE_S = 5.0
+_ANSWER_S = 5.0
+_POLL_S = 0.02
+_ASK_AGAIN_S = 2.2
+
+
+def wait_for(condition: Callable[[], object], seconds: float, check: Check = lambda: None) -> bool:
+    """Poll `condition`; False if time ran out. `check` may raise to end the wait."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        check()
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(_POLL_S)
+    return True
+
+
+def checked(result: Any) -> Any:
+    """Raise the error that one of our results carries, or return the result."""
+    if result.error_code:
+        raise error_from_code(result.error_code, result.error_msg)
+    return result
+
+
+class Exchange:
+    """One goal on its way. `status` stays unknown if the server rejects it."""
+
+    def __init__(self, on_feedback: Callable[[Any], None]) -> None:
+        self.id = UUID(uuid=list(uuid.uuid4().bytes))
+        self.status: int = GoalStatus.STATUS_UNKNOWN
+        self.result: Any = None
+        self.accepted = self.abandoned = False
+        self.over = threading.Event()
+        self.heard = time.monotonic()
+        self._on_feedback = on_feedback
+
+    def _feedback(self, message: Any) -> None:
+        self.accepted, self.heard = True, time.monotonic()
+        self._on_feedback(message.feedback)
+
+    def _answered(self, future: Any) -> None:
+        handle = future.result()
+        self.accepted, self.heard = handle.accepted, time.monotonic()
+        if not handle.accepted:
+            self.over.set()
+            return
+        handle.get_result_async().add_done_callback(self._finished)
+        if self.abandoned:
+            handle.cancel_goal_async()
+
+    def _finished(self, future: Any) -> None:
+        answer = future.result()
+        # A server may be asked about a goal before that has reached it.
+        if not self.over.is_set() and (self.accepted or answer.status != GoalStatus.STATUS_UNKNOWN):
+            self.accepted, self.status, self.result = True, answer.status, answer.result
+            self.over.set()
+
+
+class ActionCaller:
+    """Create it early and keep it: Fast DDS drops replies to clients it has not yet discovered."""
+
+    def __init__(self, node: SpunNode, action: Any, name: str) -> None:
+        self.name = node.resolve_topic_name(name)
+        self.last: Exchange | None = None
+        self._node, self._client = node, ActionClient(node, action, name)
+
+    def ready(self) -> bool:
+        """Whether a server has been discovered."""
+        return bool(self._client.server_is_ready())
+
+    def call(
+        self,
+        goal: Any,
+        seconds: float,
+        check: Check = lambda: None,
+        on_feedback: Callable[[Any], None] = lambda _: None,
+        silence: float = SILENCE_S,
+    ) -> Exchange:
+        """Send `goal` once, and wait for its end. If the wait ends otherwise, cancel it."""
+        if not wait_for(self.ready, DISCOVERY_S, check):
+            raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
+        check()
+        self.last = exchange = Exchange(on_feedback)
+        deadline = time.monotonic() + seconds
+
+        def send() -> None:
+            sent = self._client.send_goal_async(goal, exchange._feedback, exchange.id)
+            sent.add_done_callback(exchange._answered)
+
+        def ask_again() -> None:
+            # The reply to a goal or to a request for its result may be lost. Asking moves nothing.
+            handle = ClientGoalHandle(self._client, exchange.id, None)
+            handle.get_result_async().add_done_callback(exchange._finished)
+
+        try:
+            asked = time.monotonic()
+            self._node.call_soon(send)
+            while not exchange.over.wait(_POLL_S):
+                check()
+                now = time.monotonic()
+                if now - max(asked, exchange.heard) > (_ASK_AGAIN_S if exchange.accepted else 1):
+                    asked = now
+                    self._node.call_soon(ask_again)
+                if now - exchange.heard > (silence if exchange.accepted else _ANSWER_S):
+                    raise UnavailableError(f"{self.name} has gone silent; its node may have died")
+                if now > deadline:
+                    raise UnavailableError(f"{self.name} gave no result in {seconds:.0f} s")
+        except BaseException as error:
+            self._abandon(exchange, 0.5 if isinstance(error, UnavailableError) else _ANSWER_S)
+            raise
+        return exchange
+
+    def result(self, goal: Any, seconds: float, *args: Any) -> Any:
+        """`call` for our own actions, which accept every goal."""
+        exchange = self.call(goal, seconds, *args)
+        if exchange.status == GoalStatus.STATUS_UNKNOWN:
+            raise UnavailableError(f"{self.name} lost the goal; its node may have restarted")
+        return exchange.result
+
+    def _abandon(self, exchange: Exchange, patience: float) -> None:
+        # By id, since the goal may be running even though its acceptance never arrived.
+        exchange.abandoned = True
+        self._node.call_soon(ClientGoalHandle(self._client, exchange.id, None).cancel_goal_async)
+        exchange.over.wait(patience)
+
+
+class ServiceCaller:
+    """The same for a service."""
+
+    def __init__(self, node: SpunNode, service: Any, name: str) -> None:
+        self.name = node.resolve_service_name(name)
+        self._node, self._client = node, node.create_client(service, name)
+
+    def ready(self) -> bool:
+        """Whether a server has been discovered."""
+        return bool(self._client.service_is_ready())
+
+    def call(self, request: Any, seconds: float = 10.0, tries: int = 1) -> Any:
+        """The response, or `UnavailableError`. `tries` is for requests that are safe to repeat."""
+        if not wait_for(self.ready, DISCOVERY_S):
+            raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
+        answered, responses = threading.Event(), []
+        pending: list[Any] = []
+
+        def receive(future: Any) -> None:
+            responses.append(future.result())
+            answered.set()
+
+        def send() -> None:
+            pending.append(self._client.call_async(request))
+            pending[-1].add_done_callback(receive)
+
+        def forget() -> None:
+            for future in pending:
+                self._client.remove_pending_request(future)
+
+        try:
+            for _ in range(tries):
+                self._node.call_soon(send)
+                if answered.wait(seconds):
+                    return responses[0]
+            raise UnavailableError(f"{self.name} did not answer in {tries * seconds:g} s")
+        finally:
+            if len(pending) != len(responses):
+                self._node.call_soon(forget)

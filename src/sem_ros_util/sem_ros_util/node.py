@@ -1,0 +1,132 @@
+"""What all our nodes share: options, diagnostics, and one thread that spins.
+
+rclpy's multi-threaded executor starves timers and its clients race across threads. So long work
+runs on plain threads, which hand every ROS call but `publish` to the spinning one.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from sem_core import InputError, SemError
+from sem_ros_util.options import PARENT_VARIABLE
+from sem_ros_util.parameters import declared_options
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_WIND_DOWN_S = 6.0
+
+
+class SpunNode(Node):  # type: ignore[misc]
+    """A node that other threads can hand work to."""
+
+    def __init__(self, name: str, **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self.stopping = threading.Event()
+        self.goals_running = 0
+        self._handed: SimpleQueue[Callable[[], object]] = SimpleQueue()
+        self._wake = self.create_guard_condition(self._run_handed)
+        self._over = threading.Event()
+        self._threads: list[threading.Thread] = []
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+
+    def every(self, seconds: float, function: Callable[[], object]) -> Any:
+        """A timer that keeps running when simulated time stands still."""
+        return self.create_timer(seconds, function, clock=self._steady)
+
+    def beside(self, work: Callable[[threading.Event], None]) -> None:
+        """Run `work` on a thread until its event is set, which is once the goals have ended."""
+        self._threads.append(threading.Thread(target=work, args=[self._over], daemon=True))
+        self._threads[-1].start()
+
+    def call_soon(self, function: Callable[[], object]) -> None:
+        """Run `function` on the spinning thread."""
+        self._handed.put(function)
+        self._wake.trigger()
+
+    def spin(self) -> None:
+        """Serve until `stopping` is set and the goals, which see that too, have ended."""
+        executor = SingleThreadedExecutor(context=self.context)
+        executor.add_node(self)
+        while not self.stopping.is_set():
+            executor.spin_once(0.1)
+        deadline = time.monotonic() + _WIND_DOWN_S
+        while self.goals_running and time.monotonic() < deadline:
+            executor.spin_once(0.05)
+        self._over.set()
+        # The last results are still on their way out.
+        deadline = time.monotonic() + 0.1
+        while time.monotonic() < deadline:
+            executor.spin_once(0.02)
+        for thread in self._threads:
+            thread.join(1.0)
+        executor.remove_node(self)
+
+    def _run_handed(self) -> None:
+        while not self._handed.empty():
+            self._handed.get()()
+
+
+class GraphNode(SpunNode):
+    """A node of the planner's graph."""
+
+    def __init__(self, name: str, **defaults: object) -> None:
+        super().__init__(name)
+        self.options = declared_options(self, name, defaults)
+        self.cell = self.options.cell()
+        self._reported = ""
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.every(0.5, self._report)
+
+    def trouble(self) -> str:
+        """What keeps this node from doing its job, or the empty string."""
+        return ""
+
+    def _report(self) -> None:
+        if os.environ.get(PARENT_VARIABLE, str(os.getppid())) != str(os.getppid()):
+            self.stopping.set()
+        trouble = self.trouble()
+        message = trouble or "ready"
+        if message != self._reported:
+            self._reported = message
+            self.get_logger().info(message)
+        level = DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK
+        name, process = self.get_fully_qualified_name(), f"pid {os.getpid()}"
+        status = DiagnosticStatus(level=level, name=name, message=message, hardware_id=process)
+        report = DiagnosticArray(status=[status])
+        report.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(report)
+
+
+def start_ros(arguments: list[str] | None = None) -> None:
+    """Join the ROS graph; on this machine only, unless the environment says otherwise."""
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    # rclpy's own handlers would shut the context down before a cancel could reach the arm.
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+
+
+def run_node(make: Callable[[], GraphNode]) -> None:
+    """A node's whole process."""
+    start_ros()
+    try:
+        node = make()
+    except SemError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: node.stopping.set())
+    node.spin()
+    node.destroy_node()
+    rclpy.shutdown()

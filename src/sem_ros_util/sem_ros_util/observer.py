@@ -1,0 +1,66 @@
+"""Reads the blocks from the `world_state` topic."""
+
+import time
+from typing import Any
+
+from sem_msgs.msg import WorldState
+
+from sem_core import InputError, State
+from sem_core.errors import PerceptionError
+from sem_ros_util.calling import Check, wait_for
+from sem_ros_util.node import LATCHED, SpunNode
+from sem_ros_util.scenes import scene_state
+
+_PATIENCE_S = 8.0
+_STALE_S = 1.5
+
+
+class Observer:
+    """For worker threads."""
+
+    def __init__(self, node: SpunNode) -> None:
+        self._latest: tuple[Any, float] = None, -_STALE_S
+        node.create_subscription(WorldState, "world_state", self._receive, LATCHED)
+
+    def current(self, check: Check) -> State:
+        """The blocks at rest, without waiting if they already are."""
+        return self._await(check, 0, settled=True)
+
+    def fresh(self, check: Check) -> State:
+        """The blocks at rest, from detections that were all made after this call began."""
+        before = self._latest
+        wait_for(lambda: self._latest is not before, _STALE_S, check)
+        message = self._latest[0]
+        return self._await(check, _nanoseconds(message.header.stamp) if message else 0, True)
+
+    def last_known(self, check: Check) -> State:
+        """The blocks, even if some are hidden or moving."""
+        return self._await(check, 0, settled=False)
+
+    def _await(self, check: Check, since: int, settled: bool) -> State:
+        message, problem = None, ""
+
+        def usable() -> bool:
+            nonlocal message, problem
+            message, received = self._latest
+            if time.monotonic() - received > _STALE_S:
+                problem = "nothing is published on world_state; is its node running?"
+            elif message.problem and (settled or not message.scene.blocks):
+                problem = message.problem
+            else:
+                problem = "too few new detections" if _nanoseconds(message.since) < since else ""
+            return not problem
+
+        if not wait_for(usable, _PATIENCE_S, check) or message is None:
+            raise PerceptionError(f"cannot observe the blocks: {problem}")
+        try:
+            return scene_state(message.scene)
+        except InputError as error:
+            raise PerceptionError(f"cannot use the observed {error}") from None
+
+    def _receive(self, message: Any) -> None:
+        self._latest = message, time.monotonic()
+
+
+def _nanoseconds(stamp: Any) -> int:
+    return int(stamp.sec * 10**9 + stamp.nanosec)

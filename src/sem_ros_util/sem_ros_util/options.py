@@ -1,0 +1,173 @@
+"""The parameters of the graph. The launch files take them all, and each node those it uses."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from sem_core import State, Workcell, grid_scene, load_scene
+from sem_core.files import documents
+from sem_core.files.documents import Schema
+from sem_core.state import normal_name
+from sem_core.tabletop.motion.thresholds import Thresholds
+
+PARENT_VARIABLE = "SEM_PARENT_PID"
+_WORD = "[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*"
+RosName = Annotated[str, Field(pattern=f"^/?({_WORD}(/{_WORD})*)?$", max_length=128)]
+
+
+class Options(Schema):
+    """See docs/interfaces.md."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    simulated: bool = Field(default=False, description="Whether the robot is the twin")
+    use_sim_time: bool = Field(default=False, description="Take stamps by the /clock topic")
+    namespace: RosName = Field(default="", description="Namespace of the nodes and of the driver")
+    workcell: str = Field(default="", description="Workcell file; default: the shipped one")
+    models: str = Field(
+        default="", description="Model or run folder; default: run_dir's, or the shipped"
+    )
+    run_dir: str = Field(default="", description="Run folder; default: sem_planner in ROS_HOME")
+    speed_scale: float = Field(
+        default=0.25, ge=0.02, le=1, description="Share of the trained speed"
+    )
+    max_replans: int = Field(default=5, ge=0, le=100, description="Replans before a goal fails")
+    learn_config: str = Field(
+        default="extend", description="Config file or name for the learn action"
+    )
+    backend: str = Field(default="mujoco", description="Physics back end for learning")
+    workers: int = Field(
+        default=0, ge=0, le=1024, description="Learning processes; 0: one per core"
+    )
+    ray_address: str = Field(default="", description="Ray cluster to learn on")
+
+    discovery_range: Literal["LOCALHOST", "SUBNET"] = Field(
+        default="LOCALHOST", description="SUBNET reaches a driver or detector on another machine"
+    )
+    driver_namespace: RosName = Field(
+        default="", description="Where the driver is, if not in namespace"
+    )
+    joint_prefix: RosName = Field(
+        default="fr3", description="Joints are PREFIX_joint1 to PREFIX_joint7"
+    )
+    arm_controller: RosName = Field(default="", description="Default: PREFIX_arm_controller")
+    gripper_node: RosName = Field(default="franka_gripper", description="The gripper's node")
+    joint_states: RosName = Field(
+        default="franka/joint_states", description="The arm's own joint states"
+    )
+    detections: RosName = Field(default="detections", description="A Detection3DArray topic")
+    base_frame: str = Field(default="", description="The robot's base frame; default: PREFIX_link0")
+    class_colors: str = Field(
+        default="", description="The detector's classes, such as 0=red,1=green"
+    )
+    min_score: float = Field(
+        default=0.0, ge=0, le=1, description="Lower scores are never looked at"
+    )
+    block_size: float = Field(
+        default=0.0, ge=0, le=0.05, description="Edge length, for a detector that gives no sizes"
+    )
+    collision_thresholds: str = Field(
+        default="",
+        description="Thresholds file; default: the shipped one; none: leave the driver's",
+    )
+    path_tolerance: float = Field(
+        default=0.09, ge=0.01, le=0.15, description="Radians of tracking error that abort a motion"
+    )
+
+    seed: int = Field(default=0, ge=0, lt=2**32, description="Seed of the scene and the faults")
+    blocks: str = Field(default="red=3,green=3", description="Blocks of the generated scene")
+    size: float = Field(default=0.04, description="Their edge length")
+    scene: str = Field(default="", description="Scene file, instead of a generated scene")
+    faults: str = Field(default="", description="Faults to inject, such as noise=0.003,drop=1")
+    time_scale: float = Field(
+        default=4.0, ge=0.1, le=100, description="Simulated seconds per second"
+    )
+    joint_state_rate: float = Field(
+        default=1000.0, ge=10, le=1000, description="The twin's joint states per second"
+    )
+
+    def cell(self) -> Workcell:
+        """The workcell."""
+        return Workcell.load(self.workcell or None)
+
+    def start_scene(self, cell: Workcell, seed: int) -> State:
+        """The twin's blocks."""
+        if self.scene:
+            return load_scene(self.scene, cell)
+        blocks = documents.pairs(self.blocks, "blocks")
+        return grid_scene(cell, np.random.default_rng(seed), blocks, self.size)
+
+    def classes(self) -> dict[str, str]:
+        """The detector's classes, each with its colour."""
+        given = documents.pairs(self.class_colors, "class_colors", "class=colour, such as 0=red")
+        return {normal_name(name): normal_name(color) for name, color in given.items()}
+
+    def thresholds(self) -> Thresholds | None:
+        """The collision thresholds to set, if any."""
+        file = self.collision_thresholds
+        return None if file == "none" else Thresholds.load(file or None)
+
+    def of_driver(self, name: str) -> str:
+        """A topic or action of the driver. The twin's live apart from any real robot's."""
+        space = self.driver_namespace or ("twin" if self.simulated else "")
+        return name if name.startswith("/") or not space else f"{space.rstrip('/')}/{name}"
+
+    @property
+    def controller(self) -> str:
+        """The trajectory controller's name."""
+        return self.arm_controller or f"{self.joint_prefix}_arm_controller"
+
+    @property
+    def joint_names(self) -> list[str]:
+        """The arm's joints, from the base."""
+        return [f"{self.joint_prefix}_joint{i}" for i in range(1, 8)]
+
+    @property
+    def frame(self) -> str:
+        """The frame that all positions are in."""
+        return self.base_frame or f"{self.joint_prefix}_link0"
+
+    @property
+    def run_folder(self) -> Path:
+        """Where executions are recorded and new models are learned."""
+        if self.run_dir:
+            return Path(self.run_dir)
+        if self.models and (Path(self.models) / "models").is_dir():
+            return Path(self.models)
+        return Path(os.environ.get("ROS_HOME") or Path.home() / ".ros") / "sem_planner"
+
+
+TWIN_ONLY = ("seed", "blocks", "size", "scene", "faults", "time_scale", "joint_state_rate")
+HARDWARE_ONLY = (
+    "discovery_range",
+    "driver_namespace",
+    "joint_prefix",
+    "arm_controller",
+    "gripper_node",
+    "joint_states",
+    "detections",
+    "base_frame",
+    "class_colors",
+    "block_size",
+    "collision_thresholds",
+)
+LIVE = ("speed_scale", "max_replans")
+
+_CELL = ("simulated", "workcell")
+_FRAME = ("joint_prefix", "base_frame")
+_DRIVER = ("driver_namespace", "joint_prefix", "arm_controller", "gripper_node", "joint_states")
+_RUN = ("models", "run_dir")
+_DETECTOR = ("driver_namespace", "detections", "class_colors", "min_score", "block_size")
+USED_BY = {
+    "franka_twin": {*_CELL, *_DRIVER, *_FRAME, "detections", *TWIN_ONLY},
+    "skill_server": {*_CELL, *_DRIVER, "speed_scale", "collision_thresholds", "path_tolerance"},
+    "world_state": {*_CELL, *_FRAME, *_DETECTOR},
+    "sem_inference": {"workcell", *_RUN},
+    "task_planner": {"workcell"},
+    "task_executor": {*_CELL, *_RUN, "max_replans"},
+    "data_orchestrator": {"workcell", *_RUN, "learn_config", "backend", "workers", "ray_address"},
+    "plan_visualizer": {"workcell", *_FRAME},
+}

@@ -1,0 +1,40 @@
+"""Reads a fast topic at a rate of our choosing."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from sem_ros_util.node import SpunNode
+
+_NEWEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class Sampler:
+    """Calls `receive` with the newest message every `period` seconds, on a thread of its own.
+
+    rclpy's executor takes most of a core to pass on 1 kHz, while DDS drops the rest almost free.
+    """
+
+    def __init__(
+        self, owner: SpunNode, kind: Any, topic: str, receive: Callable[[Any], None], period: float
+    ) -> None:
+        self.period = period
+        private = {"use_global_arguments": False, "start_parameter_services": False}
+        name, space = f"_{owner.get_name()}_sampler", owner.get_namespace()
+        self._node = Node(name, namespace=space, enable_rosout=False, **private)
+        self._node.create_subscription(kind, owner.resolve_topic_name(topic), receive, _NEWEST_ONLY)
+        owner.beside(self._run)
+
+    def _run(self, over: threading.Event) -> None:
+        executor = SingleThreadedExecutor()
+        executor.add_node(self._node)
+        while not over.is_set():
+            executor.spin_once(0.1)
+            time.sleep(self.period)
+        executor.shutdown()
+        self._node.destroy_node()

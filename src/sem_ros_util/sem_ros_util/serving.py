@@ -1,0 +1,167 @@
+"""Action servers and services whose errors become numbered results."""
+
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.task import Future
+
+from sem_core import SemError
+from sem_core.errors import BusyError, CancelledError
+from sem_ros_util.calling import wait_for
+from sem_ros_util.node import SpunNode
+
+# Clients take five seconds without feedback for the server's death.
+_FEEDBACK_PERIOD_S = 0.5
+# Every status message lists all goals still kept, and every client decodes it.
+_RESULT_KEPT_S = 10
+_TURN_S = 3600.0
+
+
+class Goal:
+    """One accepted goal, as its worker thread sees it."""
+
+    def __init__(self, node: SpunNode, handle: Any, action: Any) -> None:
+        self.request, self.result = handle.request, action.Result()
+        self.feedback = action.Feedback()
+        self.replaced = False
+        """Whether another goal has asked for its place. The work decides when to give way."""
+        self.reported = time.monotonic()
+        self._node, self._handle = node, handle
+
+    def cancelled(self) -> bool:
+        """Whether the client has cancelled, or the node is shutting down."""
+        return bool(self._handle.is_cancel_requested or self._node.stopping.is_set())
+
+    def check(self) -> None:
+        """Raise `CancelledError` if the work should stop."""
+        if self._node.stopping.is_set():
+            raise CancelledError(f"{self._node.get_name()} is shutting down")
+        if self.cancelled():
+            raise CancelledError("the goal was cancelled")
+
+    def give_way(self) -> None:
+        """`check`, for moments at which the goal may also be replaced."""
+        self.check()
+        if self.replaced:
+            raise CancelledError("the goal was replaced by another")
+
+    def report(self, **fields: object) -> None:
+        """Change these fields of the feedback, and publish it."""
+        for name, value in fields.items():
+            setattr(self.feedback, name, value)
+        self.reported = time.monotonic()
+        self._handle.publish_feedback(self.feedback)
+
+
+class Slots:
+    """How many goals may run at once, over all the servers that share it."""
+
+    def __init__(self, count: int, refusal: str) -> None:
+        self.goals: list[Goal] = []
+        self._count, self._refusal, self._lock = count, refusal, threading.Lock()
+
+    @contextmanager
+    def held(self, goal: Goal, replace: bool = False) -> Iterator[None]:
+        """Refuse the goal, or wait for those that are on their way out and hold its slot."""
+        with self._lock:
+            staying = [other for other in self.goals if not (other.cancelled() or other.replaced)]
+            if len(staying) >= self._count:
+                if not replace:
+                    raise BusyError(self._refusal)
+                staying[0].replaced = True
+            self.goals.append(goal)
+        try:
+            if not wait_for(lambda: goal in self.goals[: self._count], _TURN_S, goal.give_way):
+                raise BusyError(self._refusal)
+            yield
+        finally:
+            with self._lock:
+                self.goals.remove(goal)
+
+
+class GoalServer:
+    """Runs `work` on a thread for each goal; without `slots`, the work finds its own.
+
+    Every goal is accepted, and a refused one is then aborted: a rejection could carry no reason.
+    """
+
+    def __init__(
+        self,
+        node: SpunNode,
+        action: Any,
+        name: str,
+        work: Callable[[Goal], None],
+        slots: Slots | None,
+        quiet_s: float = 0.0,
+    ) -> None:
+        self._node, self._action, self._work, self._slots = node, action, work, slots
+        self._quiet_s = quiet_s
+        self._goals: set[Goal] = set()
+        self._server = ActionServer(
+            node,
+            action,
+            name,
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            result_timeout=_RESULT_KEPT_S,
+        )
+        node.every(_FEEDBACK_PERIOD_S, self._show_life)
+
+    def _show_life(self) -> None:
+        for goal in self._goals:
+            if time.monotonic() - goal.reported >= self._quiet_s:
+                goal.report()
+
+    async def _execute(self, handle: Any) -> Any:
+        node, goal = self._node, Goal(self._node, handle, self._action)
+        done = Future(executor=node.executor)
+
+        def work() -> None:
+            with self._slots.held(goal) if self._slots else nullcontext():
+                self._work(goal)
+
+        def run() -> None:
+            _guarded(node, work, goal.result)
+            node.call_soon(lambda: done.set_result(None))
+
+        node.goals_running += 1
+        self._goals.add(goal)
+        threading.Thread(target=run, daemon=True).start()
+        await done
+        self._goals.remove(goal)
+        node.goals_running -= 1
+        # The one place where a goal ends, on the thread that also handles cancels.
+        if goal.result.error_code == 0:
+            handle.succeed()
+        elif handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort()
+        return goal.result
+
+
+def serve(node: SpunNode, service: Any, name: str, work: Callable[[Any, Any], None]) -> None:
+    """Offer a service whose `work` fills in the response, or raises."""
+
+    def respond(request: Any, response: Any) -> Any:
+        _guarded(node, lambda: work(request, response), response)
+        return response
+
+    node.create_service(service, name, respond)
+
+
+def _guarded(node: SpunNode, work: Callable[[], None], result: Any) -> None:
+    try:
+        work()
+    except SemError as error:
+        result.error_code, result.error_msg = error.code, str(error)
+        node.get_logger().warning(str(error))
+    except Exception as error:
+        # A faulty plugin must cost one goal and not the node.
+        result.error_code, result.error_msg = SemError.code, f"internal error: {error!r}"
+        node.get_logger().error(traceback.format_exc())
