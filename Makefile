@@ -5,7 +5,7 @@ HAVE_ROS := $(filter jazzy,$(ROS_DISTRO))
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 WITH_ROS := eval "$$($(BIN)/sem env)" &&
 
-.PHONY: setup demo test lint
+.PHONY: setup demo examples test test-viewer lint
 
 COLCON := $(BIN)/python -m colcon --log-level error --log-base /dev/null build --base-paths src \
   --symlink-install --event-handlers status- summary- console_start_end-
@@ -24,6 +24,9 @@ endif
 demo: setup
 	$(BIN)/sem demo
 
+examples: .venv/examples
+	$(PIP) --no-build-isolation -e examples/sem_push
+
 lint: .venv/developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -36,6 +39,16 @@ test: .venv/developing
 	$(MAKE) --no-print-directory --jobs 2 --output-sync setup lint
 	$(WITH_ROS) $(BIN)/pytest -n 3 --dist loadfile
 
+# Needs Chromium, which the set-up does not install.
+test-viewer: .venv/developing setup
+	$(WITH_ROS) $(BIN)/pytest src/sem_planner_ros/test/graph/test_viewer.py
+
+# KinDER pins a MuJoCo older than ours, which its 2D environments do not use.
+.venv/examples: .venv/installed $(wildcard examples/*/pyproject.toml)
+	$(PIP) --no-deps kindergarden
+	$(PIP) --no-build-isolation -e examples/sem_ogbench -e examples/sem_kinder
+	touch $@
+
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(if $(HAVE_ROS),--system-site-packages) .venv
 	$(PIP) hatchling editables setuptools
@@ -43,8 +56,8 @@ test: .venv/developing
 	touch $@
 
 # Isaac Gym's stubs use a keyword as a name and lack a top module; either would stop mypy.
-.venv/developing: .venv/installed
-	$(PIP) --no-build-isolation -e '.[dev,ray]'
+.venv/developing: .venv/examples
+	$(PIP) --no-build-isolation -e '.[dev,ray,view]'
 	$(PIP) --no-deps isaacgym-stubs
 	sed -i 's/\blambda\b/lambda_/' .venv/lib/*/site-packages/isaacgym-stubs/gymapi.pyi
 	cd .venv/lib/*/site-packages/isaacgym-stubs && touch __init__.pyi

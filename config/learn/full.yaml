@@ -1,18 +1,19 @@
 # Makes the shipped models. See docs/training.md for every setting.
 seed: 0
-rounds: 6
+rounds: 2
 schedule:
-  - {round: 0, skills: [pick_place], tasks: [A, C]}
-  - {round: 1, skills: [tray_slide]}
-  - {round: 2, skills: [tray_sweep]}
-  - {round: 3, skills: [bin_tilt]}
+  - round: 0
+    skills: [pick_place, tray_slide, tray_sweep, bin_tilt, retrieve, stack, separate]
+    tasks: [A, C]
 scenes:
   blocks:
     - {red: 3, green: 3}
-    - {red: 6, green: 6}
+    - {red: 5, green: 5}
     - {red: 3, green: 3}
     - {red: 1, green: 2}
+  scattered: 0.5
+  messy: 0.8
+  variation: 1
 seeding: {states: 360, params: 2}
-collection: {states: 6, paths: 3, doubtful_paths: 2}
-training: {epochs: 200, max_steps: 1800}
-evaluation: {tasks: [A, B, C, D], episodes: 2}
+collection: {states: 10, paths: 1, doubtful_paths: 1}
+training: {epochs: 250, max_steps: 3000}

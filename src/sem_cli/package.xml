@@ -17,6 +17,7 @@
   <exec_depend>sem_ros_util</exec_depend>
   <exec_depend>sem_skills</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>visualization_msgs</exec_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
   <test_depend>python3-hypothesis</test_depend>

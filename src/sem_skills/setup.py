@@ -21,6 +21,9 @@ setup(
             "tray_slide = sem_skills.tray_slide:TraySlide",
             "tray_sweep = sem_skills.tray_sweep:TraySweep",
             "bin_tilt = sem_skills.bin_tilt:BinTilt",
+            "retrieve = sem_skills.pick_place:Retrieve",
+            "stack = sem_skills.stack:Stack",
+            "separate = sem_skills.separate:Separate",
         ],
     },
 )

@@ -10,14 +10,20 @@ from sem_cli.measure import Row, search, throughput
 from sem_core import Workcell
 from sem_core.models.versions import load_models
 from sem_core.tabletop.sim.backends import open_backend
+from sem_core.tabletop.world import Tabletop
 from sem_skills.conformance import check_backend
 
 
 def bench(args: Namespace) -> None:
     """Run one part of the benchmark."""
-    setup = search.Bench(Workcell.load(), load_models(args.models), args.problems, args.timeout)
+    world = Tabletop()
+    setup = search.Bench(world, load_models(world, args.models), args.problems, args.timeout)
     if args.part in ("graph", "detector"):
         rows = list(_graph(setup, args))
+    elif args.part == "vision":
+        from sem_cli.measure.vision import vision
+
+        rows = list(vision(setup))
     else:
         rows = list(getattr(search if hasattr(search, args.part) else throughput, args.part)(setup))
     print(json.dumps({"part": args.part, "rows": rows}) if args.json else report.table(rows))

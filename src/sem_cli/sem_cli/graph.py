@@ -1,10 +1,13 @@
 """`sem up`, `goal`, `home` and `demo`: the commands that use the ROS graph."""
 
+import importlib
 import json
 import sys
 import time
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,15 +17,20 @@ from std_srvs.srv import Trigger
 
 from sem_cli import inputs, report
 from sem_cli.simulation import simulation
-from sem_core import InputError, NoPlanError, Plan, Workcell, registry
+from sem_core import Array, GymWorld, InputError, NoPlanError, Plan, World
+from sem_core.authoring.gym import replay_pictures
 from sem_core.errors import PreconditionError, UnknownNameError
-from sem_core.execution import Executed, outcome_summary, plan_summary
-from sem_core.tabletop.sim.snapshot import snapshot_of
+from sem_core.execution.episode import outcome_summary, plan_summary
+from sem_core.support.plugins import blaming_the_world
+from sem_core.tabletop.sim.render import render
+from sem_core.tabletop.sim.snapshot import Bodies, snapshot_of
+from sem_core.tabletop.world import Tabletop
+from sem_core.world import pictures_of
 from sem_planner_ros import conversions, graph
 from sem_planner_ros.client import GOAL_S, Client, connected
 from sem_planner_ros.supervisor import Supervisor
 from sem_ros_util.calling import checked
-from sem_ros_util.scenes import scene_state
+from sem_ros_util.scenes import scene_state, state_from
 
 
 def up(args: Namespace) -> None:
@@ -36,7 +44,11 @@ def up(args: Namespace) -> None:
         if not separator:
             raise InputError(f"expected NAME:=VALUE, not {word!r}")
     options = graph.checked_options(mode == "sim", given)
-    with suppress(KeyboardInterrupt), Supervisor(options) as supervisor:
+    viewing = importlib.import_module("sem_cli.viewing") if args.view else None
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        if viewing:
+            stack.enter_context(viewing.shown(args.host, args.port, options.namespace))
+        supervisor = stack.enter_context(Supervisor(options))
         while True:
             supervisor.respawn()
             time.sleep(0.2)
@@ -44,27 +56,23 @@ def up(args: Namespace) -> None:
 
 def goal(args: Namespace) -> int:
     """Send one goal, and show its progress."""
-    cell = Workcell.load(args.workcell)
-    fields = _goal_fields(args, cell)
-    describes_scene = (
-        any(v is not None for v in (args.scene, args.blocks, args.size)) or args.faults
-    )
-    if describes_scene and not args.new_scene:
+    world, fields = inputs.world(args), _goal_fields(args, args.task)
+    described = (args.scene, args.blocks, args.size, args.layout, args.obstacles)
+    if (any(value is not None for value in described) or args.faults) and not args.new_scene:
         raise InputError("a graph plans for the blocks it sees; add --new-scene to reset the twin")
-    scene = inputs.scene(args, cell, args.seed) if args.new_scene else None
+    scene = world.start(None, args.seed) if args.new_scene and isinstance(world, Tabletop) else None
     with connected(args.namespace) as client:
-        if scene:
+        if args.new_scene:
             client.new_scene(scene, args.seed, args.faults)
         if not args.preview:
             request = SolveTask.Goal(open_loop=args.open_loop, replace=args.replace, **fields)
-            return _solve(client, request, args.json)
+            return report.conclude(*_solve(client, request, args.json))
         result = client.plan.result(PlanTask.Goal(**fields), GOAL_S)
     search = result.plan_time_s, result.expansions
     if result.error_code == NoPlanError.code:
         return report.conclude(plan_summary(NoPlanError(result.error_msg, *search)), args.json)
-    return report.conclude(
-        plan_summary(conversions.plan_from(checked(result).plan, *search)), args.json
-    )
+    plan = conversions.plan_from(checked(result).plan, None, *search)
+    return report.conclude(plan_summary(plan), args.json)
 
 
 def home(args: Namespace) -> int:
@@ -98,44 +106,53 @@ def _done(args: Namespace, message: str) -> int:
 def demo(args: Namespace) -> int:
     """A whole simulated graph for one goal."""
     inputs.check_writable(args.gif)
-    cell = Workcell.load(args.workcell)
-    request = SolveTask.Goal(open_loop=args.open_loop, **_goal_fields(args, cell))
-    registry.load_task_or_file(args.task, cell).check(inputs.scene(args, cell, args.seed))
+    world = inputs.world(args)
+    task, fields = inputs.task(args, world), _goal_fields(args, inputs.task_name(args, world))
+    with blaming_the_world():
+        task.check(world.start(task, args.seed))
     with simulation(_graph_arguments(args)) as (client, _):
-        status = _solve(client, request, args.json)
-        recording = checked(client.recording.call(GetRecording.Request()))
-    state = scene_state(recording.scene)
-    frames = np.reshape(recording.frames, (-1, len(snapshot_of(state, cell))))
-    if status != 2:
-        report.draw(args.gif, frames, state, cell)
+        if not isinstance(world, Tabletop):
+            client.collect_scenes()
+        request = SolveTask.Goal(open_loop=args.open_loop, **fields)
+        summary, _, shown = _solve(client, request, args.json)
+        pictures = _pictures(client, world, summary)
+    if (status := report.conclude(summary, args.json, shown)) != 2:
+        report.draw(args.gif, pictures)
     return status
 
 
+def _pictures(
+    client: Client, world: World, summary: dict[str, Any]
+) -> Callable[[], Iterable[Array]]:
+    if isinstance(world, GymWorld) and "replay" in summary:
+        return partial(replay_pictures, world, summary["replay"])
+    if not isinstance(world, Tabletop):
+        seen = client.scenes
+        return partial(
+            pictures_of, world, [state_from(scene, world) for scene in seen if scene.objects]
+        )
+    recording = checked(client.recording.call(GetRecording.Request()))
+    start, cell = scene_state(recording.start), world.true_cell or world.cell
+    frames = np.reshape(recording.frames, (-1, len(snapshot_of(start, cell))))
+    return partial(render, cell, Bodies.of(start), start.colors, frames)
+
+
 def _graph_arguments(args: Namespace) -> dict[str, object]:
-    names = [
-        "seed",
-        "scene",
-        "blocks",
-        "size",
-        "workcell",
-        "models",
-        "faults",
-        "namespace",
-        "time_scale",
-    ]
+    names = graph.arguments(simulated=True)
     return {name: getattr(args, name) for name in names if getattr(args, name, None)}
 
 
-def _goal_fields(args: Namespace, cell: Workcell) -> dict[str, Any]:
+def _goal_fields(args: Namespace, task: str) -> dict[str, Any]:
     inputs.settings(args)
     fields = {"skills": args.skills or [], "preset": args.preset, "seed": args.seed}
     fields |= {"time_limit": args.timeout or 0.0, "anytime": args.anytime}
     if steps := inputs.stored_steps(getattr(args, "plan", None)):
         fields["plan"] = conversions.plan_message(Plan(steps[0].predicted, steps))
-    return fields | conversions.task_fields(args.task, cell)
+    return fields | conversions.task_fields(task)
 
 
-def _solve(client: Client, request: Any, as_json: bool) -> int:
+def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any], bool, int]:
+    """The goal's summary, with the other arguments of `report.conclude`."""
     shown, replans, phase = 0, -1, ""
     stream = sys.stderr if as_json else sys.stdout
 
@@ -146,12 +163,11 @@ def _solve(client: Client, request: Any, as_json: bool) -> int:
         phase = feedback.phase
         for step in feedback.executed[shown:]:
             shown += 1
-            done = Executed(conversions.step_from(step), step.cost)
+            done = conversions.executed_from(step, None)
             print(report.step_line(shown, done.summary()), file=stream, flush=True)
         if feedback.plan.steps and feedback.replans > replans:
             replans, skills = feedback.replans, ", ".join(s.skill for s in feedback.plan.steps)
             print(f"{'new ' if replans else ''}plan: {skills}", file=stream, flush=True)
 
     result = client.solve.result(request, GOAL_S, lambda: None, show)
-    summary = conversions.episode_from(result).summary(conversions.regions_from(result))
-    return report.conclude(summary, as_json, shown)
+    return conversions.episode_from(result, None).summary(), as_json, shown

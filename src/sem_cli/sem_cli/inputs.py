@@ -1,18 +1,21 @@
-"""From options to scenes, search settings and plans."""
+"""From options to worlds, tasks, search settings and plans."""
 
+import sys
 from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from sem_core import InputError, State, Step, Workcell, grid_scene, load_scene
+from sem_core import BaseTask, InputError, State, Step, World
 from sem_core.files import documents
-from sem_core.files.documents import Schema
+from sem_core.files.documents import Name, Schema
 from sem_core.search.plan import MAX_STEPS
 from sem_core.search.settings import Settings, preset
-from sem_core.state import DEFAULT_SIZE
-from sem_core.tabletop.scenes import DEFAULT_BLOCKS, Name
+from sem_core.tabletop.choices import chosen_world
+from sem_core.tabletop.reach import out_of_reach
+from sem_core.tabletop.registry import skill_needs
+from sem_core.tabletop.world import Tabletop
 
 
 class _StoredStep(Schema):
@@ -28,15 +31,31 @@ class _StoredPlan(Schema):
     steps: list[_StoredStep] = Field(min_length=1, max_length=MAX_STEPS)
 
 
-def scene(args: Namespace, cell: Workcell, seed: int) -> State:
-    """The scene that the options describe."""
-    if args.scene is not None:
-        if args.blocks is not None or args.size is not None:
-            raise InputError("--scene has its own blocks; leave out --blocks and --size")
-        return load_scene(args.scene, cell)
-    blocks = DEFAULT_BLOCKS if args.blocks is None else documents.pairs(args.blocks, "--blocks")
-    size = DEFAULT_SIZE if args.size is None else args.size
-    return grid_scene(cell, np.random.default_rng(seed), blocks, size)
+def world(args: Namespace) -> World:
+    """The world that the options describe."""
+    return chosen_world(vars(args), "--")
+
+
+def task(args: Namespace, world: World) -> BaseTask:
+    """The task that is named, or else the world's first."""
+    return world._load_task(task_name(args, world), files=True)
+
+
+def task_name(args: Namespace, world: World) -> str:
+    """What `--task` says, or its default."""
+    if args.task is not None:
+        return str(args.task)
+    return "B" if isinstance(world, Tabletop) else world.tasks()[0].name
+
+
+def describe_cell(args: Namespace, world: World) -> None:
+    """For a cell of the user's own, say what the arm cannot reach and which skills it allows."""
+    if not (isinstance(world, Tabletop) and args.workcell):
+        return
+    needs = skill_needs(world.cell).items()
+    lines = [*out_of_reach(world.cell), f"skills: {', '.join(world._skill_names())}"]
+    lines += [f"not {name}, which needs {lack}" for name, lack in needs if lack]
+    print("\n".join(f"{args.workcell}: {line}" for line in lines), file=sys.stderr)
 
 
 def settings(args: Namespace) -> Settings:

@@ -1,4 +1,4 @@
-"""`sem learn` and `sem models`."""
+"""`sem learn`, `sem models` and `sem experience`."""
 
 import json
 import shlex
@@ -9,11 +9,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from sem_cli import report
-from sem_core import Workcell
-from sem_core.errors import ModelError
+from sem_cli import inputs, report
+from sem_core.errors import InputError, ModelError
 from sem_core.learning.config import load_config
 from sem_core.learning.loop import Learner, Progress
+from sem_core.learning.run_folder import forget_observations, read_observations
+from sem_core.models.experience import lesson_rows
 from sem_core.models.versions import Versions
 from sem_core.workers import open_workers
 
@@ -38,16 +39,18 @@ class Bars:
 
 def learn(args: Namespace) -> None:
     """Run or resume lifelong learning."""
-    config, cell = load_config(args.config), Workcell.load(args.workcell)
-    command = shlex.join(["sem", "learn", "--config", args.config, "--out", args.out])
+    world = inputs.world(args)
+    config = load_config(args.config, world)
+    inputs.describe_cell(args, world)
+    named = {name: getattr(args, name) for name in ("world", "workcell", "config", "out")}
+    words = [word for name, value in named.items() if value for word in (f"--{name}", value)]
+    command = shlex.join(["sem", "learn", *words])
 
     def show(record: dict[str, Any]) -> None:
         print(_round_report(record), file=sys.stderr if args.json else sys.stdout, flush=True)
 
     with open_workers(args.workers, args.ray_address) as workers:
-        rounds = Learner(
-            config, Path(args.out), cell, workers, args.backend, command, Bars(), show
-        ).run()
+        rounds = Learner(config, Path(args.out), world, workers, command, Bars(), show).run()
     served = Versions(Path(args.out)).served()
     done = f"{len(rounds)} rounds done; use version {served} with --models {shlex.quote(args.out)}"
     print(json.dumps({"success": True, "served": served, "rounds": rounds}) if args.json else done)
@@ -67,6 +70,22 @@ def models(args: Namespace) -> None:
     print(json.dumps({"versions": rows}) if args.json else report.table(rows))
 
 
+def experience(args: Namespace) -> None:
+    """List what a run folder's executions have shown, after forgetting it if asked."""
+    world, folder = inputs.world(args), Path(args.run)
+    if not folder.is_dir():
+        raise InputError(f"there is no run folder {folder}")
+    if args.forget:
+        forget_observations(folder, world)
+    rows = [
+        {"on": source, **row}
+        for source in ("robot", "twin")
+        for row in lesson_rows(world, read_observations(folder, world, source))
+    ]
+    table = report.table(rows) if rows else "no executions are remembered"
+    print(json.dumps({"lessons": rows}) if args.json else table)
+
+
 def _skills(versions: Versions, number: int) -> str:
     try:
         return ",".join(versions.read(number).manifest.skills)
@@ -82,7 +101,7 @@ def _round_report(record: dict[str, Any]) -> str:
             "skill": skill,
             "transitions": record["transitions"].get(skill, 0),
             "held out": int(scores.get("transitions", 0)),
-            "moved blocks' error, mm": scores.get("median_moved_error_mm"),
+            "moved objects' error, mm": scores.get("median_moved_error_mm"),
             "right region": scores.get("zone_accuracy"),
             "cost error": scores.get("median_cost_error"),
         }

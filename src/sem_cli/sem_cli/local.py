@@ -1,25 +1,38 @@
-"""`sem scene`, `plan`, `run` and `eval`: everything in this process, with no ROS."""
+"""`sem scene`, `plan`, `run`, `eval` and `check-world`: all in this process, with no ROS."""
 
 import json
 import sys
 from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import yaml
 from tqdm import tqdm
 
 from sem_cli import inputs, report
-from sem_core import InputError, NoPlanError, Workcell, registry
-from sem_core.execution import plan_summary
+from sem_core import InputError, NoPlanError, State, check_world
+from sem_core.execution.episode import plan_summary
+from sem_core.execution.trials import EpisodeJob, Setup, adapting, episode_summary, statistics
 from sem_core.models.versions import load_models
-from sem_core.tabletop.sim.faults import Faults
-from sem_core.trials import EpisodeJob, Setup, episode_summary, statistics
+from sem_core.support import drawing
+from sem_core.support.plugins import blaming_the_world
+from sem_core.tabletop.scenes import scene_data
+from sem_core.tabletop.world import Tabletop
 from sem_core.workers import open_workers
+from sem_core.world import pictures_of
 
 
 def scene(args: Namespace) -> None:
-    """Print a scene file."""
-    state = inputs.scene(args, Workcell.load(args.workcell), args.seed)
-    content = {"format": 1, "size": state.size, "blocks": state.blocks()}
+    """Print a scene file, or another world's objects."""
+    inputs.check_writable(args.image)
+    world = inputs.world(args)
+    inputs.describe_cell(args, world)
+    with blaming_the_world():
+        state = world.start(None if isinstance(world, Tabletop) else world.tasks()[0], args.seed)  # type: ignore[arg-type]
+    if args.image:
+        drawing.draw(Path(args.image), partial(pictures_of, world, [state]))
+    content = scene_data(state) if isinstance(state, State) else {"objects": state.objects()}
     utf8 = sys.stdout.encoding.lower() == "utf-8"
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=utf8)
     print(json.dumps(content) if args.json else text.rstrip())
@@ -28,36 +41,38 @@ def scene(args: Namespace) -> None:
 def plan(args: Namespace) -> int:
     """Print a plan."""
     setup = _setup(args, threaded=True)
-    state, task = (
-        inputs.scene(args, setup.cell, args.seed),
-        registry.load_task_or_file(args.task, setup.cell),
-    )
+    task = inputs.task(args, setup.world)
     try:
-        summary = plan_summary(setup.planner().plan(state, task, args.seed))
+        with blaming_the_world():
+            state = setup.world.start(task, args.seed)
+            summary = plan_summary(setup.planner().plan(state, task, args.seed))
     except NoPlanError as error:
         summary = plan_summary(error)
-    return report.conclude(summary | {"regions": setup.cell.region_summary()}, args.json)
+    return report.conclude(summary | setup.world._summary(), args.json)
 
 
 def run(args: Namespace) -> int:
     """Plan and execute one episode."""
     inputs.check_writable(args.gif)
-    (job,) = _jobs(args, _setup(args, threaded=True), [args.seed])
-    episode, world = job.run(inputs.stored_steps(args.plan))
+    setup = _setup(args, threaded=True)
+    job = EpisodeJob(setup, inputs.task(args, setup.world), args.seed, args.open_loop)
+    episode, arena = job.run(inputs.stored_steps(args.plan))
     if not isinstance(episode.error, InputError):
-        report.draw(args.gif, world.frames, world.truth, job.setup.cell)
-    return report.conclude(episode.summary(job.setup.cell.region_summary()), args.json)
+        report.draw(args.gif, arena.pictures())
+    return report.conclude(episode.summary(), args.json)
 
 
 def evaluate(args: Namespace) -> None:
     """Run an episode for each seed."""
     setup = _setup(args, threaded=False)
-    jobs = _jobs(args, setup, list(args.seeds))
+    task = inputs.task(args, setup.world)
+    jobs = [EpisodeJob(setup, task, seed, args.open_loop) for seed in args.seeds]
     # Bad input is refused once, here, and not counted as many failures.
     setup.planner()
-    jobs[0].task.check(jobs[0].scene)
-    with open_workers(args.workers, args.ray_address) as workers:
-        results = workers.map(episode_summary, jobs)
+    with blaming_the_world():
+        task.check(setup.world.start(task, args.seeds[0]))
+    with open_workers(1 if args.adapt else args.workers, args.ray_address) as workers:
+        results = adapting(jobs) if args.adapt else workers.map(episode_summary, jobs)
         episodes = list(tqdm(results, total=len(jobs), unit="episode", disable=None, leave=False))
     summary = statistics(episodes)
     if args.json:
@@ -66,28 +81,36 @@ def evaluate(args: Namespace) -> None:
     for episode in episodes:
         if not episode["success"]:
             print(f"seed {episode['seed']}: {episode['error_msg']}")
-    low, high = summary["success_interval"]
-    cost = f"; mean cost {summary['mean_cost']:.2f}" if summary["mean_cost"] is not None else ""
-    print(
-        f"{sum(e['success'] for e in episodes)} of {len(episodes)} succeeded (95% interval "
-        f"{low:.0%} to {high:.0%}){cost}; median plan time {summary['median_plan_time_s']:.2f} s"
-    )
+    print(_summary_line(summary))
+
+
+def check(args: Namespace) -> int:
+    """Print a world's problems."""
+    problems = check_world(world := inputs.world(args))
+    text = "\n".join(problems) or f"no problem was found in {world.name}"
+    print(json.dumps({"success": not problems, "problems": problems}) if args.json else text)
+    return int(bool(problems))
+
+
+def _summary_line(summary: dict[str, Any]) -> str:
+    count, (low, high) = summary["episodes"], summary["success_interval"]
+    solved = round(summary["success_rate"] * count)
+    parts = [f"{solved} of {count} succeeded (95% interval {low:.0%} to {high:.0%})"]
+    if solved:
+        parts.append(f"mean cost {summary['mean_cost']:.2f}")
+    if summary["mean_motion_s"]:
+        parts.append(f"mean motion {summary['mean_motion_s']:.1f} s")
+    return "; ".join([*parts, f"median plan time {summary['median_plan_time_s']:.2f} s"])
 
 
 def _setup(args: Namespace, threaded: bool) -> Setup:
+    world = inputs.world(args)
     return Setup(
-        Workcell.load(args.workcell),
-        load_models(args.models),
+        world,
+        load_models(world, args.models),
         args.skills,
         inputs.settings(args),
-        getattr(args, "backend", "mujoco"),
         args.learned_preconditions,
         args.with_simulator,
         threaded,
     )
-
-
-def _jobs(args: Namespace, setup: Setup, seeds: list[int]) -> list[EpisodeJob]:
-    task, faults = registry.load_task_or_file(args.task, setup.cell), Faults.parse(args.faults)
-    scenes = {seed: inputs.scene(args, setup.cell, seed) for seed in seeds}
-    return [EpisodeJob(setup, task, scenes[seed], seed, args.open_loop, faults) for seed in seeds]

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from sem_cli.parser import UsageError, build_parser
 
-_NEEDS_ROS = ("graph", "soak")
+_NEEDS_ROS = ("graph", "soak", "calibrating", "viewing")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -53,12 +53,33 @@ def _value(metavar: str, help_: str, type_: Any = str, default: object = None) -
 
 
 _OPTIONS = {
-    "task": _value("NAME|FILE", "A, B, C, D, a plugin's task, or a task file", default="B"),
+    "world": _value("NAME", "an installed world (default: tabletop)"),
+    "task": _value("NAME|FILE", "a task's name, or a task file (default: B, or the world's first)"),
+    "layout": _value(
+        "NAME", "grid, messy, huddle, tower or stacks (default: grid, if the cell has one)"
+    ),
+    "obstacles": _value("N", "obstacles in a generated scene", _whole),
+    "true-workcell": _value("FILE", "physics follows this file, unknown to the planner"),
+    "camera": _flag("observe through rendered RGB-D frames and the detector"),
+    "adapt": _flag("run in order, each episode using what the earlier ones observed"),
+    "image": _value("FILE", "draw it"),
+    "color": _value("PNG", "the colour image") | {"required": True},
+    "depth": _value("PNG", "depth, aligned to it, in millimetres") | {"required": True},
+    "intrinsics": _value("FX,FY,CX,CY", "the colour camera's, in pixels") | {"required": True},
+    "colors": _value("FILE", "the blocks' colours (default: six common ones)"),
+    "teach": _value("COLOR=U:V,...", "a pixel of each colour; writes the --colors file"),
+    "driver": _value("NAME", "realsense or kinect (default: calibrate a twin)", default=""),
+    "camera-topics": _value("color=T,depth=T,info=T", "another driver's topics", default=""),
+    "yes": _flag("the cube is in place and the cell is clear; do not ask"),
+    "port": _value("N", "port of the page", _count, 8080),
+    "host": _value("ADDRESS", "where to listen", default="127.0.0.1"),
+    "view": _flag("also show it in a browser, as `sem view` does"),
+    "forget": _flag("reset it; the recorded transitions stay"),
     "seed": _value("N", "seed of the scene and of the search", _whole, 0),
     "seeds": _value("A:B", "seeds A to B-1", _seeds, "0:30"),
     "scene": _value("FILE", "scene file, instead of a generated scene"),
     "blocks": _value("COLOR=N,...", "blocks of a generated scene (default: red=3,green=3)"),
-    "size": _value("METRES", "their edge length (default: 0.04)", _number),
+    "size": _value("METRES", "their edge length (default: 0.04, or mixed when messy)", _number),
     "workcell": _value("FILE", "workcell file (default: the shipped one)"),
     "models": _value("DIR", "model or run folder (default: the shipped models)"),
     "skills": _value("NAME,...", "allowed skills (default: all that have a model)", _names),
@@ -81,7 +102,7 @@ _OPTIONS = {
     ),
     "workers": _value("N", "processes (default: one per core)", _count),
     "ray-address": _value("HOST:PORT", "use this Ray cluster instead of local processes"),
-    "config": _value("FILE", "learning config, or quick, full or extend") | {"required": True},
+    "config": _value("FILE", "learning config, or a shipped one's name (default: the world's)"),
     "out": _value("DIR", "folder to write to; the same command resumes") | {"required": True},
     "serve": _value("N", "go back, or forward, to this version", _count),
     "namespace": _value("NAME", "namespace of the graph", default=""),
@@ -92,23 +113,49 @@ _OPTIONS = {
     "problems": _value("N", "seeded problems per case (default: depends on the part)", _count),
     "tiny": _flag("the smallest size that exercises every part"),
 }
-_SCENE = "seed scene blocks size workcell"
+_WORLD = "world scene blocks size layout obstacles workcell"
+_SCENE = f"seed {_WORLD}"
 _SEARCH = "task skills preset timeout anytime"
 _LOCAL = f"{_SEARCH} models epsilon max-depth max-expansions learned-preconditions with-simulator"
-_EXECUTE = "open-loop faults backend"
+_EXECUTE = "open-loop faults backend true-workcell camera"
 _WORKERS = "workers ray-address"
 _COMMANDS = {
-    "scene": ("local:scene", "print a scene as YAML", _SCENE),
+    "scene": ("local:scene", "print a scene as YAML", f"{_SCENE} image"),
     "plan": ("local:plan", "plan, in one process", f"{_SCENE} {_LOCAL}"),
     "run": ("local:run", "plan and execute in physics", f"{_SCENE} {_LOCAL} {_EXECUTE} plan gif"),
     "eval": (
         "local:evaluate",
         "run many seeds, with a summary",
-        f"seeds scene blocks size workcell {_LOCAL} {_EXECUTE} {_WORKERS}",
+        f"seeds {_WORLD} {_LOCAL} {_EXECUTE} adapt {_WORKERS}",
     ),
-    "learn": ("learning:learn", "learn effect models", f"config out workcell backend {_WORKERS}"),
+    "learn": (
+        "learning:learn",
+        "learn effect models",
+        f"world config out workcell backend {_WORKERS}",
+    ),
     "models": ("learning:models", "list a run's model versions, or choose one", "serve"),
-    "up": ("graph:up", "start the ROS graph", f"{_SCENE} models faults namespace time-scale"),
+    "experience": (
+        "learning:experience",
+        "list what executions have shown the models to get wrong",
+        "world workcell forget",
+    ),
+    "detect": (
+        "seeing:detect",
+        "find the blocks in one RGB-D frame",
+        "color depth intrinsics colors teach image",
+    ),
+    "calibrate": (
+        "calibrating:calibrate",
+        "find the camera's pose in the base frame",
+        "driver camera-topics colors workcell size yes namespace seed models",
+    ),
+    "view": ("viewing:view", "show a running graph in a browser", "port host namespace"),
+    "check-world": ("local:check", "say what is wrong with a world", "world"),
+    "up": (
+        "graph:up",
+        "start the ROS graph",
+        f"{_SCENE} models faults true-workcell camera namespace time-scale view port host",
+    ),
     "goal": (
         "graph:goal",
         "send a goal to a running graph",
@@ -121,7 +168,7 @@ _COMMANDS = {
     "demo": (
         "graph:demo",
         "start a simulated graph, solve one goal, draw it, shut down",
-        f"{_SEARCH} {_SCENE} models open-loop faults time-scale gif",
+        f"{_SEARCH} {_SCENE} models open-loop faults true-workcell camera time-scale gif",
     ),
     "soak": (
         "soak:soak",
@@ -142,6 +189,8 @@ BENCH_PARTS = (
     "collection",
     "graph",
     "detector",
+    "vision",
+    "confidence",
 )
 
 
@@ -160,8 +209,10 @@ def build_parser() -> argparse.ArgumentParser:
                 spec = spec | {"default": None, "required": True, "help": "a task's name or file"}
             command.add_argument(f"--{option}", **spec)
         command.add_argument("--json", **_flag("print one JSON object"))
+    commands["calibrate"].add_argument("--out", **_value("FILE", "to write", default="camera.yaml"))
     commands["demo"].set_defaults(gif="demo.gif")
-    commands["models"].add_argument("run", metavar="DIR", help="a run folder")
+    for name in ("models", "experience"):
+        commands[name].add_argument("run", metavar="DIR", help="a run folder")
     commands["up"].add_argument("mode", nargs="?", default="sim", help="sim (default) or real")
     commands["up"].add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="as for launch")
     commands["bench"].add_argument("part", nargs="?", choices=BENCH_PARTS, default="search")

@@ -2,13 +2,13 @@
 
 import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sem_core import Array, InputError, State, Workcell
+from sem_core import Array, InputError
 from sem_core.errors import UnavailableError, error_from_code
-from sem_core.tabletop.sim.render import write_gif
+from sem_core.support import drawing
 
 
 def step_line(number: int, step: Mapping[str, Any]) -> str:
@@ -49,11 +49,11 @@ def table(rows: Sequence[Mapping[str, Any]]) -> str:
     return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)
 
 
-def draw(path: str | None, frames: Array, state: State, cell: Workcell) -> None:
+def draw(path: str | None, pictures: Callable[[], Iterable[Array]]) -> None:
     """Write a GIF if one was asked for. Failing to costs only the GIF."""
     if path is not None:
         try:
-            write_gif(Path(path), frames, state, cell)
+            drawing.draw(Path(path), pictures)
             print(f"wrote {path}", file=sys.stderr)
         except UnavailableError as error:
             print(error, file=sys.stderr)
@@ -66,4 +66,5 @@ def _closing_line(summary: Mapping[str, Any]) -> str:
     if "cost" not in summary:
         return f"predicted cost {summary['predicted_cost']:.2f}; {search}"
     costs = f"cost {summary['cost']:.2f} (predicted {summary['predicted_cost']:.2f})"
-    return f"goal reached: {costs}; {search}, {summary['replans']} replans"
+    motion = f", {summary['motion_s']:.1f} s of motion" if "motion_s" in summary else ""
+    return f"goal reached: {costs}{motion}; {search}, {summary['replans']} replans"

@@ -5,7 +5,8 @@ from argparse import Namespace
 
 from sem_cli.measure import graph
 from sem_cli.simulation import simulation
-from sem_core import Workcell, registry
+from sem_core import Workcell
+from sem_core.tabletop import registry
 from sem_planner_ros import conversions
 
 _ALLOWED_GROWTH = 0.2
@@ -14,8 +15,8 @@ _ALLOWED_GROWTH = 0.2
 def soak(args: Namespace) -> int:
     """Fails if a goal does, or if the time per goal or the memory has grown by over 20%."""
     cell = Workcell.load()
-    registry.load_task_or_file(args.task, cell)
-    fields = conversions.task_fields(args.task, cell)
+    registry.load_task_or_file(args.task or "B", cell)
+    fields = conversions.task_fields(args.task or "B")
     given = {name: getattr(args, name) for name in ("blocks", "models") if getattr(args, name)}
     with simulation(given) as (client, supervisor):
         found = graph.soak(client, supervisor, fields, args.goals)

@@ -27,7 +27,7 @@ class UnknownNameError(InputError):
 
 
 class ModelError(InputError):
-    """Effect models are missing, damaged or made for another workcell."""
+    """Effect models are missing, damaged or made for another world or workcell."""
 
     code = 11
 
@@ -58,6 +58,18 @@ class TrainingError(SemError):
     """Training diverged."""
 
     code = 22
+
+
+class SkillError(SemError):
+    """A skill gave up, in a state from which another plan can be tried."""
+
+    code = 35
+
+
+class WorldError(SemError):
+    """A world's own code raised."""
+
+    code = 13
 
 
 class PerceptionError(SemError):

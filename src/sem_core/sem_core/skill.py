@@ -1,27 +1,26 @@
-"""What a skill is. It knows how to move, and nothing about its effects."""
+"""What a skill is. It knows how to act, and nothing about its effects."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from sem_core.errors import InputError, PreconditionError
-from sem_core.state import Array, State
-from sem_core.tabletop.motion.commands import Command
-from sem_core.tabletop.workcell import Workcell
+from sem_core.state import Array, ObjectState
 
-MAX_STAGES = 20
-START_TOLERANCE = 0.003
+SKILL_NAME = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
 
 
 @dataclass(frozen=True)
 class Parameter:
     """One number in a skill's parameter vector, between `low` and `high`.
 
-    Set `axis` (0, 1 or 2) if it is a coordinate in the base frame: models then also see it
-    relative to each block. Set `discrete` if it takes whole numbers only.
+    Name a `feature` if it is a value of one, or set `axis` (0, 1 or 2) for x, y or z: models then
+    also see it relative to each object. Set `relative` if it is a change of that feature instead.
+    Set `discrete` if it takes whole numbers only.
     """
 
     name: str
@@ -29,65 +28,70 @@ class Parameter:
     high: float
     axis: int | None = None
     discrete: bool = False
+    feature: str | None = None
+    relative: bool = False
 
 
 @dataclass(frozen=True)
-class BlockParameter(Parameter):
-    """Chooses a block by its index in the state."""
+class ObjectParameter(Parameter):
+    """Chooses an object by its index in the state."""
 
     low: float = 0
     high: float = float("inf")
     discrete: bool = True
+    _kind: ClassVar[str] = "object"
 
 
-class Skill(ABC):
-    """A parameterized motion that starts and ends at home and leaves tray and bin in place.
+class BaseSkill(ABC):
+    """A parameterized action, which its world knows how to carry out.
 
-    `sample` and `precondition` work on batches: N states, one row of P parameters for each.
+    The methods work on batches: N states, with one row of P parameters for each.
     """
 
     name: str = ""
-    """Set from the entry point under which the skill is registered."""
     branching: int = 6
     """How many parameter samples a search tries per state."""
-
-    def __init__(self, cell: Workcell) -> None:
-        self.cell = cell
 
     @abstractmethod
     def parameter_space(self) -> Sequence[Parameter]:
         """The P parameters, in order."""
 
     @abstractmethod
-    def sample(self, states: State, rng: np.random.Generator) -> Array:
+    def sample(self, states: Any, rng: np.random.Generator) -> Array:
         """Propose (N, P) parameters. Rows that fail the precondition are dropped afterwards."""
 
-    @abstractmethod
-    def precondition(self, states: State, params: Array) -> Array:
-        """(N,) booleans: whether the skill may start."""
+    def sample_near_goal(self, states: Any, task: Any, rng: np.random.Generator) -> Array | None:
+        """Like `sample`, but looking at the goal. If given, it makes half of a search's draws."""
+        return None
 
-    @abstractmethod
-    def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
-        """The commands of one stage, given the state observed when it begins."""
-
-    def terminated(self, state: State, params: Array, stage: int) -> bool:
-        """Whether the skill is over after `stage` stages. Override it to react to observations."""
-        return stage >= 1
+    def precondition(self, states: Any, params: Array) -> Array:
+        """(N,) booleans: whether the skill may start. Whether it then works is learned."""
+        return np.ones(len(params), bool)
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         """`parameter_space`, computed once."""
         return tuple(self.parameter_space())
 
+    def _applies(self, state: Any, params: Array) -> bool:
+        """The precondition for one observed state."""
+        return bool(self.precondition(state.repeated(1), params[None])[0])
 
-def check_parameters(skill: Skill, state: State, params: Array) -> None:
+
+def chosen_objects(skill: BaseSkill, params: Array) -> list[int]:
+    """The indices of the objects that one row of parameters names."""
+    pairs = zip(skill.parameters, params, strict=True)
+    return [int(value) for parameter, value in pairs if isinstance(parameter, ObjectParameter)]
+
+
+def check_parameters(skill: BaseSkill, state: ObjectState, params: Array) -> None:
     """Refuse parameters from outside that are not in the skill's parameter space."""
     if len(params) != len(skill.parameters):
         names = ", ".join(p.name for p in skill.parameters)
         raise InputError(f"{skill.name} takes ({names}), but got {len(params)} numbers")
     for parameter, value in zip(skill.parameters, params, strict=True):
-        high = len(state.ids) - 1 if isinstance(parameter, BlockParameter) else parameter.high
-        if not parameter.low - 1e-6 <= value <= high + 1e-6 or (parameter.discrete and value % 1):
+        high = len(state.ids) - 1 if isinstance(parameter, ObjectParameter) else parameter.high
+        if not parameter.low - 1e-5 <= value <= high + 1e-5 or (parameter.discrete and value % 1):
             kind = "a whole number " if parameter.discrete else ""
             raise InputError(
                 f"{skill.name}: {parameter.name} must be {kind}between {parameter.low:g} and "
@@ -95,20 +99,9 @@ def check_parameters(skill: Skill, state: State, params: Array) -> None:
             )
 
 
-def applies(skill: Skill, state: State, params: Array) -> bool:
-    """Whether the precondition holds for an observed state, give or take `START_TOLERANCE`.
-
-    Cheap plans use all the room a precondition allows, and no prediction or camera is exact.
-    """
-    nudges = np.random.default_rng(0).uniform(-1, 1, (64, *state.positions.shape))
-    nudges[0] = nudges[..., 2] = 0
-    states = state.at(state.positions + START_TOLERANCE * nudges)
-    return bool(skill.precondition(states, np.tile(params, (len(nudges), 1))).any())
-
-
-def check_start(skill: Skill, state: State, params: Array) -> None:
+def check_start(skill: BaseSkill, state: ObjectState, params: Array) -> None:
     """Refuse to start a skill with bad parameters or where its precondition fails."""
     check_parameters(skill, state, params)
-    if not applies(skill, state, params):
+    if not skill._applies(state, params):
         shown = np.round(params, 3).tolist()
         raise PreconditionError(f"the precondition of {skill.name} {shown} does not hold here")

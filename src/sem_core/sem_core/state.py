@@ -1,15 +1,17 @@
-"""The planner's whole view of the world: the blocks."""
+"""What a world looks like to the engine: typed objects with named features."""
 
 import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sem_core.errors import InputError
+
 Array = NDArray[Any]
-MAX_BLOCKS = 64
-DEFAULT_SIZE = 0.04
+MAX_OBJECTS = 64
 
 
 def normal_name(name: str) -> str:
@@ -17,30 +19,153 @@ def normal_name(name: str) -> str:
     return unicodedata.normalize("NFKC", " ".join(name.split()).casefold())
 
 
-@dataclass(frozen=True, eq=False)
-class State:
-    """K cubes of one size, in one arrangement or in a batch of N.
+@dataclass(frozen=True)
+class Feature:
+    """One number that describes an object, usually between `low` and `high`.
 
-    `positions` holds centres in the robot's base frame, in metres: shape (K, 3) for one
-    arrangement and (N, K, 3) for a batch.
+    An `angle` wraps around from `high` to `low`, and a `discrete` feature takes the whole numbers
+    from one to the other. A prediction within `tolerance` counts as right; the default is 2% of
+    the range. No skill changes a `constant` feature, and models never see a `hidden` one, such as
+    an object's goal. Features named x, y and z are taken for the object's position.
     """
 
-    ids: tuple[int, ...]
-    colors: tuple[str, ...]
-    positions: Array
-    size: float = DEFAULT_SIZE
+    name: str
+    low: float = 0.0
+    high: float = 1.0
+    kind: Literal["continuous", "angle", "discrete"] = "continuous"
+    tolerance: float = 0.0
+    constant: bool = False
+    hidden: bool = False
 
-    def at(self, positions: Array) -> "State":
-        """The same blocks somewhere else."""
-        return State(self.ids, self.colors, positions, self.size)
 
-    def repeated(self, count: int) -> "State":
-        """A batch of `count` copies of one arrangement."""
-        return self.at(np.repeat(self.positions[None], count, axis=0))
+@dataclass(frozen=True)
+class ObjectType:
+    """A kind of object. Every object is also seen relative to one that is `unique`: the robot."""
 
-    def blocks(self) -> list[dict[str, Any]]:
-        """One arrangement as plain data."""
-        return [
-            {"id": id_, "color": color, "position": [round(float(v), 5) for v in position]}
-            for id_, color, position in zip(self.ids, self.colors, self.positions, strict=True)
+    name: str
+    features: Sequence[Feature]
+    unique: bool = False
+
+
+class Layout:
+    """A world's features as the F columns of an array. Types share the column of a shared name."""
+
+    def __init__(self, types: Sequence[ObjectType]) -> None:
+        self.types = tuple(types)
+        by_name: dict[str, Feature] = {}
+        for feature in (feature for kind in types for feature in kind.features):
+            if by_name.setdefault(feature.name, feature) != feature:
+                raise InputError(f"two types define the feature {feature.name} differently")
+        self.features = features = tuple(by_name.values())
+        self.columns = {name: column for column, name in enumerate(by_name)}
+        self.present = np.array([[f in kind.features for f in features] for kind in types])
+        """(types, F) booleans."""
+        self.changing = np.array([not (f.constant or f.hidden) for f in features])
+        self.spans = np.array([f.high - f.low for f in features], np.float32)
+        tolerances = [
+            0.5 if f.kind == "discrete" else f.tolerance or (f.high - f.low) / 50 for f in features
         ]
+        self.tolerances = np.array(tolerances, np.float32)
+        self._angles = [column for column, f in enumerate(features) if f.kind == "angle"]
+
+    def difference(self, after: Array, before: Array) -> Array:
+        """`after - before` for (..., F) values, with angles the short way round."""
+        change = np.asarray(after - before)
+        for column in self._angles:
+            period = self.spans[column]
+            change[..., column] -= period * np.rint(change[..., column] / period)
+        return change
+
+    def distance(self, a: Array, b: Array) -> Array:
+        """(...): the largest difference of any feature that skills change, in tolerances."""
+        gaps = np.abs(self.difference(a, b)) / self.tolerances
+        return np.asarray(np.maximum.reduce([gaps[..., c] for c in np.flatnonzero(self.changing)]))
+
+    def changed(self, a: Array, b: Array) -> Array:
+        """(...) booleans: whether an object differs by more than noise."""
+        return np.asarray(self.distance(a, b) > 1 / 3)
+
+
+class ObjectState:
+    """K objects, in one arrangement or in a batch of N: `values` is (K, F) or (N, K, F).
+
+    `state["x"]` is one feature of every object, (K,) or (N, K). It is zero where a type lacks it.
+    """
+
+    layout: Layout
+    ids: tuple[Any, ...]
+
+    def __init__(
+        self, layout: Layout, ids: Sequence[str], kinds: Sequence[int], values: Array
+    ) -> None:
+        self.layout, self.ids, self._kinds, self._values = layout, tuple(ids), tuple(kinds), values
+
+    @classmethod
+    def _of(cls, layout: Layout, objects: Sequence[Mapping[str, Any]]) -> "ObjectState":
+        names = [kind.name for kind in layout.types]
+        if not 1 <= len(objects) <= MAX_OBJECTS:
+            raise InputError(f"{len(objects)} objects; the planner takes 1 to {MAX_OBJECTS}")
+        values, kinds = np.zeros((len(objects), len(layout.features))), []
+        for row, entry in zip(values, objects, strict=True):
+            if entry.get("type") not in names or "name" not in entry:
+                raise InputError(f"each object needs a name, and a type among {', '.join(names)}")
+            kinds.append(names.index(entry["type"]))
+            wanted = [feature.name for feature in layout.types[kinds[-1]].features]
+            if set(entry) != {"name", "type", *wanted}:
+                raise InputError(f"{entry['name']} must have just the features {', '.join(wanted)}")
+            try:
+                row[[layout.columns[name] for name in wanted]] = [entry[name] for name in wanted]
+            except (TypeError, ValueError):
+                row[:] = np.nan
+            if not np.isfinite(row).all():
+                raise InputError(f"every feature of {entry['name']} must be a finite number")
+        ids = [str(entry["name"]) for entry in objects]
+        if len(set(ids)) < len(ids):
+            raise InputError("two objects have the same name")
+        return ObjectState(layout, ids, kinds, values)
+
+    @property
+    def values(self) -> Array:
+        """Every feature, in the order of `layout.columns`."""
+        return self._values
+
+    @property
+    def kinds(self) -> tuple[int, ...]:
+        """Each object's index into the world's types."""
+        return self._kinds
+
+    def __getitem__(self, feature: str) -> Array:
+        return self.values[..., self.layout.columns[feature]]
+
+    def index(self, name: Any) -> int:
+        """Where the object with this name is along the K axis."""
+        return self.ids.index(name)
+
+    def of_type(self, name: str) -> Array:
+        """The indices of the objects of one type."""
+        return np.flatnonzero([self.layout.types[kind].name == name for kind in self.kinds])
+
+    def with_values(self, values: Array) -> Self:
+        """The same objects with other features."""
+        return type(self)(self.layout, self.ids, self.kinds, values)
+
+    def repeated(self, count: int) -> Self:
+        """A batch of `count` copies of one arrangement."""
+        return self.with_values(np.repeat(self.values[None], count, axis=0))
+
+    def rows(self, rows: Array | slice | int) -> Self:
+        """Some of a batch's arrangements, or with a number just one."""
+        return self.with_values(self.values[rows])
+
+    def objects(self) -> list[dict[str, Any]]:
+        """One arrangement as plain data."""
+        entries = []
+        for name, index, row in zip(self.ids, self.kinds, self.values, strict=True):
+            kind = self.layout.types[index]
+            own = {f.name: round(float(row[self.layout.columns[f.name]]), 6) for f in kind.features}
+            entries.append({"name": name, "type": kind.name, **own})
+        return entries
+
+    def _header(self) -> dict[str, Any]:
+        """What `World._restore` needs besides the values."""
+        return {"ids": self.ids, "kinds": self.kinds}

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from sem_core import InputError, Workcell, grid_scene, load_scene, load_task
 from sem_core.files import documents
 from sem_core.learning.config import load_config
-from sem_core.registry import load_task_file
+from sem_core.tabletop.registry import load_task_file
+from sem_core.tabletop.world import Tabletop
 
 CELL = Workcell.load()
 SCENE = """\
@@ -40,13 +41,17 @@ def file(tmp_path_factory):
 def test_scene_variants_read_alike(file, encoding, newline, red, green, number):
     text = SCENE.replace("red", red).replace("grün", green).replace("0.01", number)
     file.write_bytes(text.replace("\n", newline).encode(encoding))
-    assert load_scene(file, CELL).blocks() == yaml.safe_load(SCENE)["blocks"]
+    cubes = [block | {"yaw": 0, "size": [0.04] * 3} for block in yaml.safe_load(SCENE)["blocks"]]
+    assert load_scene(file, CELL).blocks() == cubes
 
 
 @quick
 @given(ENCODINGS, st.sampled_from([None, 2, "\t"]))
 def test_json_works_wherever_yaml_does(file, encoding, indent):
-    for path, load in (("workcell.yaml", Workcell.load), ("learn/full.yaml", load_config)):
+    for path, load in (
+        ("workcell.yaml", Workcell.load),
+        ("learn/full.yaml", lambda path: load_config(path, Tabletop())),
+    ):
         original = documents.CONFIG_DIR / path
         file.write_text(json.dumps(yaml.safe_load(original.read_text()), indent=indent), encoding)
         assert load(file).model_dump() == load(original).model_dump()

@@ -7,6 +7,7 @@ import torch
 from sem_core.models.dense import DenseNetwork
 from sem_core.models.networks import PaperNetwork, PooledNetwork, network_from, weights_of
 from sem_core.models.versions import load_models
+from sem_core.tabletop.world import Tabletop
 
 
 def random_weights(network):
@@ -19,7 +20,7 @@ def random_weights(network):
 WEIGHTS = {
     "pooled": random_weights(PooledNetwork(12, 9, 32)),
     "paper": random_weights(PaperNetwork(11, 3)),
-    **load_models().weights,
+    **load_models(Tabletop()).weights,
 }
 
 

@@ -13,17 +13,19 @@ import pytest
 from sem_core import State, Workcell
 from sem_core.errors import ModelError, StorageError
 from sem_core.learning.run_folder import open_run, writing
-from sem_core.learning.store import Store, Transition
-from sem_core.models.bundle import SHIPPED
+from sem_core.learning.store import Store
+from sem_core.models.examples import Transition
 from sem_core.models.versions import Versions, load_models
+from sem_core.tabletop.world import SHIPPED, Tabletop
 
 CELL = Workcell.load()
+WORLD = Tabletop(CELL)
 
 
 def transition(x):
     start = State((4,), ("grün",), np.array([[x, 0.0, 0.02]]))
     return Transition(
-        "push", start, np.array([0.0, 0.1]), start.positions - [0, 0.1, 0], 0.9, "seed"
+        "push", start, np.array([0.0, 0.1]), start.values - [0, 0.1, 0, 0, 0, 0, 0], 0.9, "seed"
     )
 
 
@@ -38,7 +40,7 @@ def disk_full_at(size):
 
 
 def test_duplicates_are_left_out(tmp_path):
-    with open_run(tmp_path, CELL) as store:
+    with open_run(tmp_path, WORLD) as store:
         store.commit("job/1", {}, [transition(0.4), transition(0.5)])
         store.commit("job/2", {}, [transition(0.4)])
         assert store.counts() == {"push": 2}
@@ -47,37 +49,40 @@ def test_duplicates_are_left_out(tmp_path):
 def test_a_format_1_database_opens_whole(tmp_path):
     with closing(sqlite3.connect(tmp_path / "old.sqlite")) as old:
         old.executescript((Path(__file__).parent / "format_1.sql").read_text("utf-8"))
-    with closing(Store(tmp_path / "old.sqlite")) as store:
+    with closing(Store(tmp_path / "old.sqlite", WORLD)) as store:
         ((read,), _), written = store.split("push", 0.0), transition(0.4)
     assert (read.start.blocks(), read.cost, read.source) == (written.start.blocks(), 0.9, "seed")
     np.testing.assert_array_equal([*read.end[0], *read.params], [*written.end[0], *written.params])
 
 
 def test_a_second_writer_is_refused(tmp_path):
-    with open_run(tmp_path, CELL), pytest.raises(StorageError, match="another process is learning"):
-        open_run(tmp_path, CELL).__enter__()
+    with (
+        open_run(tmp_path, WORLD),
+        pytest.raises(StorageError, match="another process is learning"),
+    ):
+        open_run(tmp_path, WORLD).__enter__()
 
 
 def test_a_newer_database_is_refused_and_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / "transitions.sqlite")) as newer:
-        newer.execute("PRAGMA user_version = 2")
+        newer.execute("PRAGMA user_version = 3")
     before = (tmp_path / "transitions.sqlite").read_bytes()
-    with pytest.raises(StorageError, match="format 2, newer"):
-        open_run(tmp_path, CELL).__enter__()
+    with pytest.raises(StorageError, match="format 3, newer"):
+        open_run(tmp_path, WORLD).__enter__()
     assert (tmp_path / "transitions.sqlite").read_bytes() == before
 
 
 def test_a_full_disk_loses_nothing(tmp_path):
-    bundle, versions = load_models(), Versions(tmp_path)
+    bundle, versions = load_models(WORLD), Versions(tmp_path)
     bundle.save(versions.path(1))
-    with open_run(tmp_path, CELL) as store:
+    with open_run(tmp_path, WORLD) as store:
         store.commit("job/1", {}, [transition(0.4)])
         with disk_full_at(60_000):
             with pytest.raises(StorageError, match="full"):
                 store.commit("job/2", {}, [transition(x) for x in np.linspace(0, 1, 2000)])
             with pytest.raises(StorageError, match="cannot write"), writing(tmp_path):
                 bundle.save(versions.path(2))
-    with open_run(tmp_path, CELL) as store:
+    with open_run(tmp_path, WORLD) as store:
         assert (store.counts(), store.record("job/2")) == ({"push": 1}, None)
     assert versions.numbers() == [1]
     assert versions.read(1).digest == bundle.digest
@@ -92,7 +97,7 @@ def test_a_full_disk_loses_nothing(tmp_path):
         ("manifest.json", lambda data: data[:100], "manifest.json is damaged"),
         (
             "manifest.json",
-            lambda data: json.dumps(json.loads(data) | {"format": 2}).encode(),
+            lambda data: json.dumps(json.loads(data) | {"format": 3}).encode(),
             "upgrade",
         ),
     ],
@@ -102,10 +107,10 @@ def test_damaged_models_are_named(tmp_path, name, damage, message):
     content = damage((folder / name).read_bytes())
     (folder / name).write_bytes(content) if content else (folder / name).unlink()
     with pytest.raises(ModelError, match=message):
-        load_models(folder)
+        load_models(WORLD, folder)
 
 
 def test_models_know_their_workcell():
     slippery = CELL.model_copy(update={"bin": CELL.bin.model_copy(update={"friction": 0.1})})
     with pytest.raises(ModelError, match=r"another workcell \(bin.friction differ"):
-        load_models().manifest.check_fits(slippery)
+        load_models(WORLD).manifest.check_fits(Tabletop(slippery))

@@ -147,14 +147,21 @@ def test_a_ghost_in_one_frame_of_five_is_ignored(camera, score):
         (Detection("blue", START[0], CUBE, "9", 0.4), ""),
         (Detection("blue", START[0], CUBE, "9"), "is now seen as blue"),
         (replace(GHOST, score=0.1), "scores only 0.10"),
-        (replace(GHOST, extent=(0.025,) * 3), "mixed sizes are not supported"),
-        (Detection("bottle", np.array([0.4, -0.15, 0.11]), (0.08, 0.08, 0.22)), "an obstacle"),
     ],
 )
 def test_something_else_in_every_frame_is_ignored_or_named(camera, thing, problem):
     state = camera.show(extra=[thing])
     assert problem in camera.problem
     assert problem or (len(state.ids), camera.problem) == (4, "")
+
+
+def test_each_block_keeps_its_size_and_yaw_and_a_bottle_is_an_obstacle(camera):
+    slab = replace(GHOST, extent=(0.025, 0.06, 0.03), yaw=0.7)
+    bottle = Detection("bottle", np.array([0.42, -0.15, 0.11]), (0.08, 0.08, 0.22))
+    state = camera.show(extra=[slab, bottle])
+    assert camera.problem == ""
+    np.testing.assert_allclose(state.values[:, 3:], [[0, *CUBE]] * 4 + [[0.7, *slab.extent]])
+    np.testing.assert_allclose(state.obstacles, [bottle.row])
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,2 +1,4 @@
 Block[] blocks
-float64 size  # every block's edge length; 0 means 0.04
+float64 size       # the edge length of blocks that give none; 0 means 0.04
+Block[] obstacles  # upright boxes; id and color are not used
+Object[] objects   # in a world other than the tabletop, in place of the above

@@ -8,7 +8,9 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sem_msgs.action import GoHome, PlanTask, Recover, SolveTask
+from sem_msgs.msg import WorldState
 from sem_msgs.srv import GetRecording, ResetTwin
 from std_srvs.srv import Trigger
 
@@ -39,6 +41,7 @@ class Client:
         self.recording = ServiceCaller(node, GetRecording, "twin/recording")
         self._reset = ServiceCaller(node, ResetTwin, "twin/reset")
         self._forget = ServiceCaller(node, Trigger, "world_state/reset")
+        self.scenes: list[Any] = []
         self.statuses: dict[str, Any] = {}
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 20)
 
@@ -59,6 +62,17 @@ class Client:
         checked(self._reset.call(request))
         self._forget.call(Trigger.Request())
 
+    def collect_scenes(self) -> None:
+        """From now on, keep every observed scene in `scenes`."""
+
+        def keep(message: Any) -> None:
+            self.scenes.append(message.scene)
+
+        every_one = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.node.call_soon(
+            lambda: self.node.create_subscription(WorldState, "world_state", keep, every_one)
+        )
+
     def _on_diagnostics(self, message: Any) -> None:
         self.statuses.update({status.name.rsplit("/", 1)[-1]: status for status in message.status})
 
@@ -66,14 +80,20 @@ class Client:
 @contextmanager
 def connected(namespace: str = "") -> Iterator[Client]:
     """A client whose node spins in the background."""
+    with spinning(namespace) as node:
+        yield node.made(lambda: Client(node))
+
+
+@contextmanager
+def spinning(namespace: str = "") -> Iterator[SpunNode]:
+    """A node of the command line's own."""
     space = documents.validate({"namespace": namespace}, Options, "--namespace").namespace
     start_ros(["sem", "--ros-args", "--disable-external-lib-logs"])
     node = SpunNode(f"sem_client_{os.getpid()}", namespace=space)
-    client = Client(node)
     spinner = threading.Thread(target=node.spin, daemon=True)
     spinner.start()
     try:
-        yield client
+        yield node
     finally:
         node.stopping.set()
         spinner.join(10)

@@ -1,15 +1,20 @@
 """The one table of the graph's nodes. The launch files and `sem up` both read it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from sem_core import InputError, World
 from sem_core.errors import UnknownNameError
 from sem_core.files import documents
-from sem_core.learning.config import load_config
+from sem_core.learning.config import Config, load_config
 from sem_core.models.bundle import Bundle
 from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions, load_models
-from sem_core.tabletop.sim.faults import Faults
+from sem_core.registry import DEFAULT_WORLD
+from sem_core.state import normal_name
+from sem_core.tabletop.vision.cameras import CameraPose
+from sem_core.tabletop.vision.palette import Palette
+from sem_core.tabletop.world import Tabletop
 from sem_planner_ros.params_file import read_parameters
 from sem_ros_util.options import HARDWARE_ONLY, TWIN_ONLY, USED_BY, Options
 
@@ -22,7 +27,7 @@ class NodeSpec:
 
     name: str
     parent_module: str
-    simulation_only: bool = False
+    needed: Callable[[Options], object] = lambda _: True
 
     @property
     def module(self) -> str:
@@ -30,21 +35,27 @@ class NodeSpec:
         return f"{self.parent_module}.{self.name}"
 
 
+def _on_tabletop(options: Options) -> bool:
+    return normal_name(options.world) == DEFAULT_WORLD
+
+
 NODES = (
-    NodeSpec("franka_twin", "sem_skills.ros.twin", simulation_only=True),
-    NodeSpec("skill_server", "sem_skills.ros"),
-    NodeSpec("world_state", "sem_planner_ros.nodes"),
+    NodeSpec("franka_twin", "sem_skills.ros.twin", lambda o: o.simulated and _on_tabletop(o)),
+    NodeSpec("world_server", "sem_planner_ros.nodes", lambda o: not _on_tabletop(o)),
+    NodeSpec("skill_server", "sem_skills.ros", _on_tabletop),
+    NodeSpec("block_detector", "sem_planner_ros.nodes", Options.image_topics),
+    NodeSpec("world_state", "sem_planner_ros.nodes", _on_tabletop),
     NodeSpec("sem_inference", "sem_planner_ros.nodes"),
     NodeSpec("task_planner", "sem_planner_ros.nodes"),
     NodeSpec("task_executor", "sem_planner_ros.nodes"),
     NodeSpec("data_orchestrator", "sem_planner_ros.nodes"),
-    NodeSpec("plan_visualizer", "sem_planner_ros.nodes"),
+    NodeSpec("plan_visualizer", "sem_planner_ros.nodes", _on_tabletop),
 )
 
 
 def nodes(options: Options) -> list[NodeSpec]:
     """The nodes to start."""
-    return [node for node in NODES if options.simulated or not node.simulation_only]
+    return [node for node in NODES if node.needed(options)]
 
 
 def arguments(simulated: bool) -> dict[str, tuple[str, str]]:
@@ -74,15 +85,22 @@ def checked_options(simulated: bool, given: Mapping[str, object]) -> Options:
     chosen |= given
     del chosen["params_file"]
     options = documents.validate(chosen | {"simulated": simulated}, Options, "arguments")
-    cell, bundle = options.cell(), starting_models(options)
-    bundle.manifest.check_fits(cell)
-    LearnedModel(bundle)
-    load_config(options.learn_config)
+    world = options.chosen_world()
+    options = options.model_copy(update={"world": world.name})
+    bundle = starting_models(options, world)
+    bundle.manifest.check_fits(world)
+    LearnedModel(world, bundle)
+    if options.learn_config:
+        learning_config(options, world)
+    if options.image_topics() and not isinstance(world, Tabletop):
+        raise InputError(f"camera is for the tabletop, and means nothing in {world.name}")
+    if options.camera_pose:
+        CameraPose.load(options.camera_pose)
+    Palette.load(options.colors)
     options.classes()
     options.thresholds()
-    if simulated:
-        options.start_scene(cell, options.seed)
-        Faults.parse(options.faults)
+    if simulated and isinstance(world, Tabletop):
+        world.start(None, options.seed)
     return options
 
 
@@ -97,7 +115,12 @@ def environment(options: Options) -> dict[str, str]:
     return variables | ({"ROS_STATIC_PEERS": ""} if options.simulated else {})
 
 
-def starting_models(options: Options) -> Bundle:
+def learning_config(options: Options, world: World) -> Config:
+    """The learn action's."""
+    return load_config(options.learn_config or ("extend" if _on_tabletop(options) else None), world)
+
+
+def starting_models(options: Options, world: World) -> Bundle:
     """The models that were named, or else the run folder's, or else the shipped ones."""
     learned = Versions(options.run_folder).served() is not None
-    return load_models(options.models or (options.run_folder if learned else None))
+    return load_models(world, options.models or (options.run_folder if learned else None))

@@ -30,7 +30,7 @@ def work(goal):
     goal.succeed()
     return GoHome.Result(error_msg="done once")
 
-rclpy.init()
+rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
 node = rclpy.create_node("lossy")
 server = Server(node, GoHome, "go_home", work)
 rclpy.spin(node)

@@ -11,6 +11,9 @@ import pytest
 from PIL import Image
 
 from sem_cli.main import main
+from sem_core import load_world
+from sem_core.authoring.gym import replay_succeeds
+from sem_core.registry import world_names
 
 PAIR = ("--blocks", "red=1,green=1")
 
@@ -64,6 +67,12 @@ def test_no_plan_exits_1_but_eval_exits_0(sem):
     ("words", "message"),
     [
         ("plan --task Z", "unknown task 'Z'; choose from: A, B, C, D"),
+        ("plan --world mars", "unknown world 'mars'; choose from: "),
+        ("plan --layout heap", "layout"),
+        ("plan --scene x.yaml --layout messy", "leave out --layout"),
+        ("detect --color a.png --depth b.png --intrinsics 900,900,640,360", "cannot read a.png"),
+        ("up real camera:=webcam", "realsense or kinect"),
+        ("experience nowhere", "no run folder"),
         ("plan --task nowhere.yaml", "nowhere.yaml: cannot read it"),
         ("plan --skills fly", "unknown skill 'fly'"),
         ("plan --preset quick", "unknown preset"),
@@ -121,3 +130,12 @@ def test_reproduce_writes_tables_and_plots_and_resumes(sem):
     assert (sem.folder / "study/random-planner.png").stat().st_size
     # Even the plan times are the same, so nothing ran again.
     assert sem.json(*words)["experiments"] == results
+
+
+@pytest.mark.skipif("stick-button-3" not in world_names(), reason="the examples are not installed")
+def test_another_world_is_served_by_the_same_actions_and_drawn(sem):
+    episode = sem.json("demo", "--world", "stick-button-3", "--seed", 1)
+    assert replay_succeeds(load_world("stick-button-3"), episode["replay"])
+    assert [one["pressed"] for one in episode["final"] if one["type"] == "button"] == [1] * 3
+    with Image.open(sem.folder / "demo.gif") as gif:
+        assert gif.n_frames > 10

@@ -21,7 +21,7 @@ def test_boxes_in_pixels_and_numbered_classes_work_given_a_map():
     frame = [in_pixels("0"), in_pixels("1"), in_pixels("7"), in_pixels("0", depth=0.0)]
     message = Detection3DArray(detections=frame)
     red, unmapped = DetectionReader({"0": "red", "1": "ignore"}, size=0.03).read(message)
-    assert (red.color, red.position.tolist(), red.edge) == ("red", [0, 0, 0.6], 0.03)
+    assert (red.color, red.position.tolist(), red.extent) == ("red", [0, 0, 0.6], [0.03] * 3)
     assert unmapped.is_obstacle
     assert DetectionReader({"0": "red"}, min_score=0.9).read(message) == []
     with pytest.raises(PerceptionError, match="class_colors:=0=red"):

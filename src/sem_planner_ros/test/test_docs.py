@@ -12,7 +12,9 @@ from sem_planner_ros import graph
 
 ROOT = Path(__file__).parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r'^```(sh|python|yaml)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+FENCE = re.compile(
+    r'^```(sh|python|yaml|toml)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE
+)
 
 
 @pytest.mark.parametrize(
@@ -24,6 +26,7 @@ def test_fenced_examples_run(page, tmp_path):
     for language, title, text in FENCE.findall(page.read_text()):
         if title:
             (tmp_path / title).write_text(text)
+        if title or language == "toml":
             continue
         command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
         done = subprocess.run(

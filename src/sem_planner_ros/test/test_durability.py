@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 from sem_core.models.versions import load_models
+from sem_core.tabletop.world import Tabletop
 from sem_ros_util.calling import wait_for
 
 CONFIG = {
@@ -48,7 +49,7 @@ def undisturbed(tmp_path_factory):
     command = [sys.executable, "-m", "sem_cli.main", *words, "--workers", "1"]
     subprocess.run(command, cwd=folder, check=True, timeout=300)
     assert {row[3] for row in rows(folder / "run")} == {"seed", "planner"}
-    return words, rows(folder / "run"), load_models(folder / "run").digest
+    return words, rows(folder / "run"), load_models(Tabletop(), folder / "run").digest
 
 
 def test_a_killed_run_resumes_to_the_same_result(undisturbed, sem, children):
@@ -62,7 +63,7 @@ def test_a_killed_run_resumes_to_the_same_result(undisturbed, sem, children):
         assert wait_for(lambda: all(gone(worker) for worker in workers), 20)  # noqa: B023
         assert rows(run)[: len(committed)] == committed
     assert len(sem.json(*words)["rounds"]) == 2
-    assert (rows(run), load_models(run).digest) == (transitions, digest)
+    assert (rows(run), load_models(Tabletop(), run).digest) == (transitions, digest)
     assert sem.json("models", "run", "--serve", 1)["versions"][0]["served"]
 
 
@@ -116,5 +117,5 @@ def test_a_ray_cluster_that_loses_a_node_stores_the_same(undisturbed, cluster, s
         process.kill()
     assert len(rows(run)) < len(transitions)
     assert children[0].wait(300) == 0
-    assert (rows(run), load_models(run).digest) == (transitions, digest)
+    assert (rows(run), load_models(Tabletop(), run).digest) == (transitions, digest)
     assert {c.laddr.ip.removeprefix("::ffff:") for c in sockets} == {"127.0.0.1"}

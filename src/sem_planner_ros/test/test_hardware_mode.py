@@ -18,6 +18,7 @@ from sem_planner_ros.client import connected
 from sem_planner_ros.supervisor import private_domain
 from sem_ros_util.calling import wait_for
 from sem_ros_util.node import LATCHED
+from sem_ros_util.options import Options
 from sem_ros_util.sampler import Sampler
 
 PANDA = ["joint_prefix:=panda", "gripper_node:=panda_gripper", "use_sim_time:=true"]
@@ -44,7 +45,7 @@ def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children, 
         ):
             twin += ["-p", parameter]
         children.append(subprocess.Popen(twin))
-        client.await_ready([node.name for node in graph.NODES])
+        client.await_ready([node.name for node in graph.nodes(Options(simulated=True))])
         simulated = GoHome.Goal(caller=Caller(simulated=True))
         assert client.home.result(simulated, 30).error_code == ErrorCode.BAD_INPUT
         assert sem.json("goal", "--task", "B", "--namespace", "left")["success"]

@@ -1,5 +1,6 @@
 """The launch files, wherever upstream's launch tools are installed."""
 
+import os
 import shutil
 import signal
 import subprocess
@@ -7,9 +8,10 @@ import sys
 
 import pytest
 
-from sem_planner_ros import graph
+from sem_planner_ros import graph, interfaces
 from sem_planner_ros.client import connected
 from sem_planner_ros.supervisor import private_domain
+from sem_ros_util.options import Options
 
 if not shutil.which("ros2"):
     pytest.skip("ros2 launch comes with a full ROS 2, not with its wheels", allow_module_level=True)
@@ -32,9 +34,12 @@ def test_a_launched_graph_solves_task_b(ros2, children, file):
         try:
             if file == "real_world":
                 children.append(
-                    subprocess.Popen([sys.executable, *STAND_IN, "-p", "time_scale:=40"])
+                    subprocess.Popen(
+                        [sys.executable, *STAND_IN, "-p", "time_scale:=40"],
+                        env=os.environ | interfaces.environment(),
+                    )
                 )
-            client.await_ready([node.name for node in graph.NODES])
+            client.await_ready([node.name for node in graph.nodes(Options(simulated=True))])
             send = [
                 *ros2,
                 "action",

@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -21,12 +21,14 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from sem_core import InputError, SemError
+from sem_core import InputError, SemError, Workcell
+from sem_core.tabletop.world import Tabletop
 from sem_ros_util.options import PARENT_VARIABLE
 from sem_ros_util.parameters import declared_options
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _WIND_DOWN_S = 6.0
+Made = TypeVar("Made")
 
 
 class SpunNode(Node):  # type: ignore[misc]
@@ -55,6 +57,12 @@ class SpunNode(Node):  # type: ignore[misc]
         """Run `function` on the spinning thread."""
         self._handed.put(function)
         self._wake.trigger()
+
+    def made(self, make: Callable[[], Made]) -> Made:
+        """What `make` returns on the spinning thread, where ROS entities must be created."""
+        results: SimpleQueue[Made] = SimpleQueue()
+        self.call_soon(lambda: results.put(make()))
+        return results.get(timeout=60)
 
     def spin(self) -> None:
         """Serve until `stopping` is set and the goals, which see that too, have ended."""
@@ -85,10 +93,21 @@ class GraphNode(SpunNode):
     def __init__(self, name: str, **defaults: object) -> None:
         super().__init__(name)
         self.options = declared_options(self, name, defaults)
-        self.cell = self.options.cell()
+        self.world = self.options.chosen_world()
         self._reported = ""
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.every(0.5, self._report)
+
+    @property
+    def tabletop(self) -> Tabletop:
+        """The world, for a node that runs in no other."""
+        assert isinstance(self.world, Tabletop)
+        return self.world
+
+    @property
+    def cell(self) -> Workcell:
+        """Its workcell."""
+        return self.tabletop.cell
 
     def trouble(self) -> str:
         """What keeps this node from doing its job, or the empty string."""

@@ -4,14 +4,16 @@ import os
 from pathlib import Path
 from typing import Annotated, Literal
 
-import numpy as np
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, field_validator
 
-from sem_core import State, Workcell, grid_scene, load_scene
+from sem_core import InputError, World
 from sem_core.files import documents
 from sem_core.files.documents import Schema
+from sem_core.registry import DEFAULT_WORLD
 from sem_core.state import normal_name
+from sem_core.tabletop.choices import chosen_world
 from sem_core.tabletop.motion.thresholds import Thresholds
+from sem_core.tabletop.vision.cameras import DRIVER_TOPICS
 
 PARENT_VARIABLE = "SEM_PARENT_PID"
 _WORD = "[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*"
@@ -26,6 +28,7 @@ class Options(Schema):
     simulated: bool = Field(default=False, description="Whether the robot is the twin")
     use_sim_time: bool = Field(default=False, description="Take stamps by the /clock topic")
     namespace: RosName = Field(default="", description="Namespace of the nodes and of the driver")
+    world: str = Field(default=DEFAULT_WORLD, description="An installed world")
     workcell: str = Field(default="", description="Workcell file; default: the shipped one")
     models: str = Field(
         default="", description="Model or run folder; default: run_dir's, or the shipped"
@@ -36,7 +39,7 @@ class Options(Schema):
     )
     max_replans: int = Field(default=5, ge=0, le=100, description="Replans before a goal fails")
     learn_config: str = Field(
-        default="extend", description="Config file or name for the learn action"
+        default="", description="Config of the learn action; default: extend, or the world's"
     )
     backend: str = Field(default="mujoco", description="Physics back end for learning")
     workers: int = Field(
@@ -67,8 +70,16 @@ class Options(Schema):
         default=0.0, ge=0, le=1, description="Lower scores are never looked at"
     )
     block_size: float = Field(
-        default=0.0, ge=0, le=0.05, description="Edge length, for a detector that gives no sizes"
+        default=0.0, ge=0, le=0.074, description="Edge length, for a detector that gives no sizes"
     )
+    camera: str = Field(
+        default="", description="Start block_detector: realsense or kinect; in the twin, true"
+    )
+    camera_pose: str = Field(default="", description="The file that `sem calibrate` wrote")
+    camera_topics: str = Field(
+        default="", description="Instead of the driver's: color=TOPIC,depth=TOPIC,info=TOPIC"
+    )
+    colors: str = Field(default="", description="The file that `sem detect --teach` wrote")
     collision_thresholds: str = Field(
         default="",
         description="Thresholds file; default: the shipped one; none: leave the driver's",
@@ -78,8 +89,11 @@ class Options(Schema):
     )
 
     seed: int = Field(default=0, ge=0, lt=2**32, description="Seed of the scene and the faults")
-    blocks: str = Field(default="red=3,green=3", description="Blocks of the generated scene")
-    size: float = Field(default=0.04, description="Their edge length")
+    blocks: str = Field(default="", description="Of the generated scene; default: red=3,green=3")
+    size: float = Field(default=0.0, description="Their edge length; 0: 0.04, or mixed when messy")
+    layout: str = Field(default="", description="grid, messy, huddle, tower or stacks")
+    obstacles: int = Field(default=0, ge=0, le=8, description="Obstacles in the generated scene")
+    true_workcell: str = Field(default="", description="The twin's physics follows this file")
     scene: str = Field(default="", description="Scene file, instead of a generated scene")
     faults: str = Field(default="", description="Faults to inject, such as noise=0.003,drop=1")
     time_scale: float = Field(
@@ -89,16 +103,32 @@ class Options(Schema):
         default=1000.0, ge=10, le=1000, description="The twin's joint states per second"
     )
 
-    def cell(self) -> Workcell:
-        """The workcell."""
-        return Workcell.load(self.workcell or None)
+    @field_validator("camera", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        return str(value).lower() if isinstance(value, bool) else value
 
-    def start_scene(self, cell: Workcell, seed: int) -> State:
-        """The twin's blocks."""
-        if self.scene:
-            return load_scene(self.scene, cell)
-        blocks = documents.pairs(self.blocks, "blocks")
-        return grid_scene(cell, np.random.default_rng(seed), blocks, self.size)
+    def chosen_world(self) -> World:
+        """The world, as far as the options that this node has describe it."""
+        given = {name: value for name, value in vars(self).items() if value and name != "camera"}
+        if "scene" in given:
+            given = {k: v for k, v in given.items() if k not in ("blocks", "size")}
+        return chosen_world(given)
+
+    def image_topics(self) -> dict[str, str]:
+        """The `color`, `depth` and `info` topics; none if there is no camera."""
+        name, own = self.camera.lower(), documents.pairs(self.camera_topics, "camera_topics")
+        if name in ("", "false") and not own:
+            return {}
+        if self.simulated and name == "true":
+            return {part: self.of_driver(f"camera/{part}") for part in DRIVER_TOPICS["kinect"]}
+        topics = DRIVER_TOPICS.get(name, {}) | own
+        if self.simulated or topics.keys() != DRIVER_TOPICS["kinect"].keys():
+            raise InputError(
+                f"camera must be {'true or false' if self.simulated else 'realsense or kinect'}, "
+                f"not {self.camera!r}; or camera_topics must name color, depth and info"
+            )
+        return topics
 
     def classes(self) -> dict[str, str]:
         """The detector's classes, each with its colour."""
@@ -137,10 +167,19 @@ class Options(Schema):
             return Path(self.run_dir)
         if self.models and (Path(self.models) / "models").is_dir():
             return Path(self.models)
-        return Path(os.environ.get("ROS_HOME") or Path.home() / ".ros") / "sem_planner"
+        home = Path(os.environ.get("ROS_HOME") or Path.home() / ".ros")
+        return home / (
+            "sem_planner" if self.world == DEFAULT_WORLD else f"sem_planner_{self.world}"
+        )
+
+    @property
+    def source(self) -> str:
+        """What executions are recorded as. What the twin showed says nothing of a real arm."""
+        return "twin" if self.simulated else "robot"
 
 
-TWIN_ONLY = ("seed", "blocks", "size", "scene", "faults", "time_scale", "joint_state_rate")
+_SCENE = ("blocks", "size", "layout", "obstacles", "scene", "faults", "true_workcell")
+TWIN_ONLY = ("world", "seed", *_SCENE, "time_scale", "joint_state_rate")
 HARDWARE_ONLY = (
     "discovery_range",
     "driver_namespace",
@@ -153,21 +192,25 @@ HARDWARE_ONLY = (
     "class_colors",
     "block_size",
     "collision_thresholds",
+    "camera_topics",
 )
 LIVE = ("speed_scale", "max_replans")
 
 _CELL = ("simulated", "workcell")
 _FRAME = ("joint_prefix", "base_frame")
 _DRIVER = ("driver_namespace", "joint_prefix", "arm_controller", "gripper_node", "joint_states")
-_RUN = ("models", "run_dir")
+_CAMERA = ("camera", "camera_topics", "camera_pose", "colors")
+_RUN = ("world", "models", "run_dir")
 _DETECTOR = ("driver_namespace", "detections", "class_colors", "min_score", "block_size")
 USED_BY = {
-    "franka_twin": {*_CELL, *_DRIVER, *_FRAME, "detections", *TWIN_ONLY},
+    "franka_twin": {*_CELL, *_DRIVER, *_FRAME, "detections", *_CAMERA, *TWIN_ONLY},
+    "world_server": {"world", "seed"},
+    "block_detector": {*_CELL, *_DRIVER, *_FRAME, "detections", *_CAMERA, "seed"},
     "skill_server": {*_CELL, *_DRIVER, "speed_scale", "collision_thresholds", "path_tolerance"},
-    "world_state": {*_CELL, *_FRAME, *_DETECTOR},
+    "world_state": {*_CELL, *_FRAME, *_DETECTOR, "camera_pose"},
     "sem_inference": {"workcell", *_RUN},
-    "task_planner": {"workcell"},
+    "task_planner": {*_CELL, *_RUN},
     "task_executor": {*_CELL, *_RUN, "max_replans"},
     "data_orchestrator": {"workcell", *_RUN, "learn_config", "backend", "workers", "ray_address"},
-    "plan_visualizer": {"workcell", *_FRAME},
+    "plan_visualizer": {*_CELL, *_FRAME, "driver_namespace", "joint_states"},
 }

@@ -1,1 +1,1 @@
-"""The four skills of the blocks-and-bin workcell, registered under `sem.skills`."""
+"""The tabletop's skills, registered under `sem.skills`."""

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core import Array, Command, Parameter, Skill, State, Waypoint
-from sem_skills.handles import holding
+from sem_core import Array, Command, Parameter, Skill, State, Waypoint, Workcell
+from sem_skills.handles import handle_of, holding, in_zones
 
 _HOLD_S = 1.2
 
@@ -14,6 +14,12 @@ class BinTilt(Skill):
     """Parameter: the angle, in radians."""
 
     branching = 4
+
+    @classmethod
+    def lacks(cls, cell: Workcell) -> str:
+        """A bin that tilts away from the table."""
+        fits = "bin" in cell.movable and cell.bin_below_edge
+        return "" if fits else "a bin with a handle, below the table's low-y edge"
 
     def parameter_space(self) -> Sequence[Parameter]:
         """5 to 20 degrees."""
@@ -26,11 +32,11 @@ class BinTilt(Skill):
 
     def precondition(self, states: State, params: Array) -> Array:
         """A block is in the bin."""
-        return np.asarray(self.cell.regions["bin"].contains(states.positions).any(axis=1))
+        return np.asarray(in_zones(self.cell, states, self.cell.movable["bin"]).any(axis=1))
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
         """Swing the handle up about the hinge, wait, and swing it back."""
-        angle, hinge, handle = float(params[0]), self.cell.hinge, self.cell.bin.handle
+        angle, hinge, handle = float(params[0]), self.cell.hinge, handle_of(self.cell.bin)
         _, dy, dz = np.subtract(handle, hinge)
         cos, sin = np.cos(angle), np.sin(angle)
         raised = [handle[0], hinge[1] + dy * cos - dz * sin, hinge[2] + dy * sin + dz * cos]
@@ -39,4 +45,4 @@ class BinTilt(Skill):
             Waypoint(raised, roll=angle, duration=_HOLD_S),
             Waypoint(handle, pivot=hinge, duration=1.0),
         ]
-        return holding(self.cell, handle, 0.0, moves, above=0.04)
+        return holding(self.cell, state, handle, 0.0, moves)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sem_core import Array, Skill, State, Workcell, registry
+from sem_core import Array, Skill, State, Workcell
+from sem_core.tabletop import registry
 from sem_core.tabletop.sim import servo, snapshot
 from sem_core.tabletop.sim.backend import Backend, Rollout
 from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
-from sem_core.tabletop.sim.simulator import Outcome, Simulator, Trial
+from sem_core.tabletop.sim.simulator import Attempt, Result, Simulator
 
 _SIZE = 0.04
 _PLACED, _STILL, _COST_SHARE = 0.008, 0.003, 0.03
@@ -28,7 +29,7 @@ class Finding:
 @dataclass(frozen=True, eq=False)
 class _Case:
     name: str
-    trial: Trial
+    trial: Attempt
     as_expected: Callable[[Array], object]
 
 
@@ -69,11 +70,11 @@ def _cases(cell: Workcell) -> list[_Case]:
 
     def place(name: str, target: Array) -> _Case:
         wanted = np.vstack([target, table[1:]])
-        trial = Trial(pick, np.array([0, *target]), _state(table))
+        trial = Attempt(pick, np.array([0, *target]), _state(table))
         return _Case(f"pick_place: to the {name}", trial, lambda end: unmoved(end, wanted, _PLACED))
 
-    def trial(skill: Skill, value: float, *rows: Array) -> Trial:
-        return Trial(skill, np.array([value]), _state(*rows))
+    def trial(skill: Skill, value: float, *rows: Array) -> Attempt:
+        return Attempt(skill, np.array([value]), _state(*rows))
 
     far, behind = slide.parameters[0].low, sweep.parameters[0].high
     return [
@@ -88,14 +89,15 @@ def _cases(cell: Workcell) -> list[_Case]:
 
 
 def _rest(backend: Backend, cell: Workcell) -> Finding:
-    start = snapshot.snapshot_of(_state(*(_row(cell, r) for r in ("table", "tray", "bin"))), cell)
+    state = _state(*(_row(cell, region) for region in ("table", "tray", "bin")))
+    start = snapshot.snapshot_of(state, cell)
     targets = np.tile(servo.resting_targets(start), (int(3 / snapshot.TIMESTEP), 1))
-    (frames,) = backend.run([Rollout(start, _SIZE, targets)])
+    (frames,) = backend.run([Rollout(start, snapshot.Bodies.of(state), targets)])
     drift = np.abs(snapshot.block_poses(frames[-1]) - snapshot.block_poses(start))[:, :3].max()
     return Finding("blocks rest still", bool(drift < 0.001), f"{1000 * drift:.2f} mm in 3 s")
 
 
-def _judge(case: _Case, outcome: Outcome, reference_cost: float) -> Finding:
+def _judge(case: _Case, outcome: Result, reference_cost: float) -> Finding:
     shift = np.abs(outcome.frames[-1] - outcome.frames[0])
     problems = {
         outcome.refusal: bool(outcome.refusal),

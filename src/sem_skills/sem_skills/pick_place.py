@@ -1,50 +1,52 @@
-"""Pick a block from the table and put it down on the table, on the tray or in the near bin."""
+"""Pick a block up, and put it down on a table, on a tray or in a bin."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core import (
-    Array,
-    BlockParameter,
-    Box,
-    Command,
-    Grasp,
-    Open,
-    Parameter,
-    Skill,
-    State,
-    Waypoint,
-    Workcell,
-)
+from sem_core import Array, BlockParameter, Box, Command, Parameter, Skill, State, Workcell
+from sem_core.tabletop.fixtures import Bin, Table
+from sem_core.tabletop.geometry import half_extents
+from sem_core.tabletop.goals import RegionTask
+from sem_core.tabletop.relations import WIDEST_GAP
+from sem_skills.carrying import can_carry, carry
 
-_WEIGHTS = {"table": 0.2, "near_bin": 0.5, "tray": 0.4}
-_FINGER_DEPTH = 0.02
-_HAND_ROOM = (0.12, 0.07)  # half the hand and wrist, along x and y, plus clearance
-_GRIP_ABOVE_CENTRE = 0.004
-_DROP = 0.002
-_CARRY_HEIGHT = 0.1
-_RELEASE_GAP = 0.012
+_WEIGHTS = {"table": 0.2, "tray": 0.4, "bin": 0.5}
+# From the edges of each kind of surface, along x and y. In a deep bin it is the hand that must fit.
+_MARGINS = {"table": (0.02, 0.03), "tray": (0.045, 0.03), "bin": (0.045, 0.025)}
+_HAND_IN_BIN = 0.112
 
 
 class PickPlace(Skill):
-    """Parameters: the block's index, and where its centre should go."""
+    """Takes a block from a table. Parameters: its index, and where its centre should go."""
 
     branching = 24
+    _sources: tuple[str, ...] = ("table",)
 
     def __init__(self, cell: Workcell) -> None:
         super().__init__(cell)
-        table, tray, near = (cell.regions[name] for name in ("table", "tray", "near_bin"))
-        # Where a block can be set down: clear of edges and rims, and the hand clear of the bin.
-        self._areas = {
-            "table": Box(table.low + [0.02, 0.03, 0], table.high - [0.02, 0.035, 0]),
-            "near_bin": Box(near.low + [_HAND_ROOM[0], 0.025, 0], near.high - [*_HAND_ROOM, 0]),
-            "tray": Box(tray.low + [0.045, 0.03, 0], tray.high - [0.045, 0.033, 0]),
-        }
-        self._lows = np.array([self._areas[name].low for name in _WEIGHTS])
-        self._highs = np.array([self._areas[name].high for name in _WEIGHTS])
-        self._floors = np.array([cell.floor(name) for name in _WEIGHTS])
-        self._thresholds = np.cumsum(list(_WEIGHTS.values())) / sum(_WEIGHTS.values())
+        self._from = cell.zones_on(*self._sources)
+        names = self._destinations()
+        areas = [self._area(name) for name in names]
+        self._lows, self._highs = np.array([[a.low for a in areas], [a.high for a in areas]])
+        self._floors = np.array([cell.floor(name) for name in names])
+        weights = [_WEIGHTS[cell.surfaces[cell.surface_of(name)].kind] for name in names]
+        self._thresholds = np.cumsum(weights)[:-1] / sum(weights)
+
+    def _destinations(self) -> list[str]:
+        """As in the paper, the far half of a bin that tilts is left to the other skills."""
+        tilts = "bin" in self.cell.movable and self.cell.bin_below_edge
+        return [name for name in self.cell.zone_names[:-1] if not (tilts and name == "far_bin")]
+
+    def _area(self, zone: str) -> Box:
+        box, fixture = self.cell.regions[zone], self.cell.surfaces[self.cell.surface_of(zone)]
+        low, high, margin = box.low.copy(), box.high.copy(), np.array([*_MARGINS[fixture.kind], 0])
+        if isinstance(fixture, Table):
+            low[0], high[0] = fixture.work_x
+        elif isinstance(fixture, Bin) and fixture.z[1] - fixture.floor > 0.07:
+            margin[0] = _HAND_IN_BIN
+        margin = np.minimum(margin, (high - low) / 2.1)
+        return Box(low + margin, np.append((high - margin)[:2], self.cell.floor(zone) + 0.045))
 
     def parameter_space(self) -> Sequence[Parameter]:
         """A block and a point."""
@@ -53,67 +55,74 @@ class PickPlace(Skill):
         return [BlockParameter("block"), *point]
 
     def sample(self, states: State, rng: np.random.Generator) -> Array:
-        """A block on the table, and a point on a surface drawn by weight."""
-        on_table = self.cell.regions["table"].contains(states.positions)
-        count = len(on_table)
-        area = np.searchsorted(self._thresholds[:-1], rng.random(count))
+        """A block that it may take, and a point on a surface drawn by weight."""
+        takeable, count = self._from[self.cell.zones(states.positions)], len(states.positions)
+        block = (takeable * rng.random(takeable.shape)).argmax(axis=1)
+        area = np.searchsorted(self._thresholds, rng.random(count))
         params = np.empty((count, 4))
-        params[:, 0] = (on_table * rng.random(on_table.shape)).argmax(axis=1)
+        params[:, 0] = block
         params[:, 1:] = self._lows[area] + rng.random((count, 3)) * (self._highs - self._lows)[area]
-        params[:, 3] = self._floors[area] + states.size / 2
+        params[:, 3] = self._floors[area] + states.sizes[np.arange(count), block, 2] / 2
+        return params
+
+    def sample_near_goal(
+        self, states: State, task: object, rng: np.random.Generator
+    ) -> Array | None:
+        """Where a goal asks for a named region or a neighbour, a point in that or beside this."""
+        if not isinstance(task, RegionTask):
+            return None
+        wishes, count = task.wishes(states), len(states.positions)
+        aims: list[tuple[int, int | None]] = [
+            (int(k), None) for k in np.flatnonzero(wishes.in_part)
+        ]
+        aims += [*wishes.next_to, *(pair[::-1] for pair in wishes.next_to)]
+        if not aims:
+            return None
+        params, choice = np.empty((count, 4)), rng.integers(len(aims), size=count)
+        for number, (k, other) in enumerate(aims):
+            own = states.values[choice == number]
+            if other is None:
+                level = rng.uniform(wishes.low[k, :2], wishes.high[k, :2], (len(own), 2))
+                floor = np.full(len(own), self.cell.floor(wishes.regions[k] or ""))
+            else:
+                # The fingers close along x, so the room is along y.
+                gap = rng.uniform(0.2 * WIDEST_GAP, 0.75 * WIDEST_GAP, len(own))
+                apart = half_extents(own[:, other])[1] + own[:, k, 5] / 2 + gap
+                sideways = [
+                    rng.uniform(-0.02, 0.02, len(own)),
+                    apart * rng.choice([-1, 1], len(own)),
+                ]
+                level = own[:, other, :2] + np.transpose(sideways)
+                floor = own[:, other, 2] - own[:, other, 6] / 2
+            params[choice == number] = np.column_stack(
+                [[k] * len(own), level, floor + own[:, k, 6] / 2]
+            )
         return params
 
     def precondition(self, states: State, params: Array) -> Array:
-        """The block is on the table, and there is room for the fingers at both ends."""
+        """The block is where it may be taken from, and there is room for the hand at both ends."""
         rows, block, target = np.arange(len(params)), params[:, 0].astype(int), params[:, 1:]
-        size, picked = states.size, states.positions[rows, block]
-        graspable = np.maximum(*_finger_room(states.positions, block, size)) >= 0
-        offset = np.abs(states.positions - target[:, None])
-        reach = size + _RELEASE_GAP / 2 + _FINGER_DEPTH + 0.005
-        crowding = (offset[..., 0] < reach) & (offset[..., 1] < size + 0.01)
-        crowding[rows, block] = False
-        on_surface = np.zeros(len(params), bool)
-        for name, area in self._areas.items():
-            level = np.abs(target[:, 2] - self.cell.floor(name) - size / 2) < 0.005
-            on_surface |= area.contains(target) & level
-        on_table = self.cell.regions["table"].contains(picked)
-        return np.asarray(on_table & graspable & on_surface & ~crowding.any(axis=1))
+        own, level = states.values[rows, block], target[:, None, :2]
+        within = ((level >= self._lows[:, :2]) & (level <= self._highs[:, :2])).all(axis=2)
+        resting = np.abs((target[:, 2] - own[:, 6] / 2)[:, None] - self._floors) < 0.004
+        wanted = (within & resting).any(axis=1) & self._from[self.cell.zones(own[:, :3])]
+        return can_carry(self.cell, states, block, target, wanted)
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
-        """Down, grasp, up, across, down, release, up, home."""
-        block, size = int(params[0]), state.size
-        along_x, along_y = _finger_room(state.positions[None], np.array([block]), size)
-        yaw = 0.0 if along_x[0] >= min(0.0, along_y[0]) else -np.pi / 2
-        pick = state.positions[block] + [0, 0, _GRIP_ABOVE_CENTRE]
-        place = params[1:] + [0, 0, _GRIP_ABOVE_CENTRE + _DROP]
-        height = max(self.cell.table.z + _CARRY_HEIGHT, state.positions[:, 2].max() + 1.6 * size)
-        over_pick = Waypoint([*pick[:2], height], yaw=yaw)
-        over_place = Waypoint([*place[:2], height])
-        return [
-            Open(_approach_opening(size)),
-            over_pick,
-            Waypoint(pick, yaw=yaw),
-            Grasp(size),
-            over_pick,
-            over_place,
-            Waypoint(place),
-            Open(size + _RELEASE_GAP),
-            over_place,
-            Waypoint(self.cell.home),
-        ]
+        """Grasp it by two faces, and carry it over or around whatever is in the way."""
+        return carry(self.cell, state, int(params[0]), params[1:])
 
 
-def _approach_opening(size: float) -> float:
-    """Wide enough for a cube at any yaw, which the state does not hold."""
-    return size * 2**0.5 + 0.006
+class Retrieve(PickPlace):
+    """The same, from a tray or a bin, and to anywhere that the arm reaches."""
 
+    branching = 16
+    _sources = ("tray", "bin")
 
-def _finger_room(positions: Array, block: Array, size: float) -> tuple[Array, Array]:
-    """Metres to spare around each row's block for open fingers that close along x and along y."""
-    rows = np.arange(len(block))
-    x, y, z = positions.T - positions[rows, block].T[:, None]
-    dx, dy = np.abs(x), np.abs(y)
-    dx[z < -size / 2] = dx[block, rows] = np.inf
-    reach, width = (_approach_opening(size) + size) / 2 + _FINGER_DEPTH + 0.002, size / 2 + 0.018
-    along_x, along_y = np.maximum(dx - reach, dy - width), np.maximum(dy - reach, dx - width)
-    return along_x.min(axis=0), along_y.min(axis=0)
+    @classmethod
+    def lacks(cls, cell: Workcell) -> str:
+        """Something to take blocks from."""
+        return "" if cell.zones_on(*cls._sources).any() else "a tray or a bin"
+
+    def _destinations(self) -> list[str]:
+        return list(self.cell.zone_names[:-1])

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from sem_core import Workcell
+from sem_core.tabletop.world import Tabletop
 
 
 @pytest.fixture(scope="session")
@@ -23,3 +24,8 @@ def example_package(tmp_path_factory):
         [sys.executable, "-m", "pip", "install", *options, source], check=True, timeout=120
     )
     return folder
+
+
+@pytest.fixture(scope="session")
+def world(cell):
+    return Tabletop(cell)

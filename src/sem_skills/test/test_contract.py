@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 
-from sem_core import InputError, grid_scene, load_task, registry
-from sem_core.search.plan import Step
+from sem_core import InputError, grid_scene, load_task
 from sem_core.search.sampling import sample_valid
 from sem_core.skill import check_parameters
-from sem_core.tabletop.scenes import scattered_scene
-from sem_core.tabletop.sim.backends import shared_simulator
+from sem_core.tabletop import registry
+from sem_core.tabletop.layouts import scattered_scene
 from sem_core.tabletop.sim.snapshot import ARM, BIN, TRAY
-from sem_core.tabletop.sim.world import SimulatedWorld
+from sem_core.tabletop.world import Tabletop
 
 SKILLS = sorted({*registry.skill_names(), "push"})
 TASKS = sorted({*registry.task_names(), "front_row"})
@@ -47,9 +46,9 @@ def test_a_skill_passes_the_safety_checks_and_restores_the_cell(name, cell, stat
     owners, params = sample_valid(skill, states, 1, np.random.default_rng(2))
     for owner, chosen in list(zip(owners, params, strict=True))[:2]:
         state = states.at(states.positions[owner])
-        world = SimulatedWorld(shared_simulator("mujoco", cell), state, [skill])
-        assert world.execute(Step(name, chosen, state, 0.0), state) > 0
-        change = np.abs(world.frames[-1] - world.frames[0])
+        arena = Tabletop(cell, scene=state).arena(None, 0)
+        assert arena.execute(name, chosen, state) > 0
+        change = np.abs(arena.frames[-1] - arena.frames[0])
         assert change[ARM].max() < 0.01
         assert max(*change[TRAY][:3], change[BIN]) < 0.003
 

@@ -8,8 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sem_core import grid_scene, load_planner, load_task, registry
+from sem_core import grid_scene, load_planner, load_task
 from sem_core.errors import TrainingError
+from sem_core.execution.trials import EpisodeJob, Setup
 from sem_core.learning import collect
 from sem_core.learning.config import Config
 from sem_core.learning.loop import Learner
@@ -19,12 +20,14 @@ from sem_core.models.effect import Query
 from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
-from sem_core.tabletop.scenes import scattered_scene
-from sem_core.tabletop.sim.backends import shared_simulator
-from sem_core.trials import Setup, open_loop_jobs
+from sem_core.tabletop import registry
+from sem_core.tabletop.layouts import Recipe, scattered_scene
+from sem_core.tabletop.sim.backends import shared_backend
+from sem_core.tabletop.world import Tabletop
 from sem_core.workers import InlineWorkers, ProcessWorkers
 
 PAIR = {"red": 1, "green": 1}
+WORLD = Tabletop(recipe=Recipe(blocks=PAIR))
 TINY = {
     "rounds": 1,
     "schedule": [{"round": 0, "skills": ["pick_place"], "tasks": ["A"]}],
@@ -35,18 +38,20 @@ TINY = {
 TRAINING = {"epochs": 1000, "max_steps": 400, "batch": 32, "hidden": 32, "held_out": 0.3}
 
 
-def learn(cell, folder, workers=None, training=(), **changes):
+def learn(folder, workers=None, training=(), **changes):
     config = Config.model_validate(TINY | {"training": TRAINING | dict(training)} | changes)
-    return Learner(config, folder, cell, workers or InlineWorkers()).run()
+    return Learner(config, folder, WORLD, workers or InlineWorkers()).run()
 
 
 def solves(cell, folder):
-    setup = Setup(cell, load_models(folder), settings=Settings(timeout=600, max_expansions=500))
-    return open_loop_jobs(setup, load_task("B", cell), [7], PAIR)[0].run()[0].success
+    setup = Setup(
+        WORLD, load_models(WORLD, folder), settings=Settings(timeout=600, max_expansions=500)
+    )
+    return EpisodeJob(setup, load_task("B", cell), 7, open_loop=True).run()[0].success
 
 
 def stored(folder):
-    with closing(Store(folder / "transitions.sqlite")) as store:
+    with closing(Store(folder / "transitions.sqlite", WORLD)) as store:
         return store.split("pick_place", 0.0)[0]
 
 
@@ -54,7 +59,7 @@ def stored(folder):
 def first_round(cell, tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     with ProcessWorkers(2) as workers:
-        return folder, learn(cell, folder, workers)[0]
+        return folder, learn(folder, workers)[0]
 
 
 @pytest.fixture
@@ -70,9 +75,11 @@ def test_seed_data_is_enough_to_solve_an_unseen_task(cell, first_round):
 
 @pytest.mark.parametrize(("architecture", "steps"), [("latent", 700), ("paper", 700)])
 def test_the_other_architectures_learn_too(cell, first_round, tmp_path, architecture, steps):
-    share_seed_data(first_round[0], tmp_path, cell)
-    (record,) = learn(cell, tmp_path, training={"architecture": architecture, "max_steps": steps})
-    moves = [np.linalg.norm(t.end - t.start.positions, axis=1).max() for t in stored(tmp_path)]
+    share_seed_data(first_round[0], tmp_path, WORLD)
+    (record,) = learn(tmp_path, training={"architecture": architecture, "max_steps": steps})
+    moves = [
+        np.linalg.norm(t.end[:, :3] - t.start.positions, axis=1).max() for t in stored(tmp_path)
+    ]
     assert record["held_out"]["pick_place"]["median_moved_error_mm"] < 1000 * np.median(moves) / 3
     # The paper's network needs far more data than this to plan with.
     assert architecture == "paper" or solves(cell, tmp_path)
@@ -82,7 +89,6 @@ def test_the_other_architectures_learn_too(cell, first_round, tmp_path, architec
 def test_a_later_round_adds_data_a_skill_and_a_plot(cell, run, source):
     schedule = [*TINY["schedule"], {"round": 1, "skills": ["tray_sweep"]}]
     *_, record = learn(
-        cell,
         run,
         training={"max_steps": 30, "fine_tune_rate": 1e-4, "held_out": 0.05},
         rounds=2,
@@ -92,34 +98,34 @@ def test_a_later_round_adds_data_a_skill_and_a_plot(cell, run, source):
         evaluation={"tasks": ["B"], "episodes": 1},
     )
     assert {transition.source for transition in stored(run)} == {"seed", source}
-    assert (record["joined"], list(load_models(run).manifest.skills)) == (
+    assert (record["joined"], list(load_models(WORLD, run).manifest.skills)) == (
         ["tray_sweep"], ["pick_place", "tray_sweep"],
     )  # fmt: skip
     assert (run / "progress.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_worse_version_is_kept_but_not_served(cell, run):
-    *_, record = learn(cell, run, training={"max_steps": 3, "fine_tune_rate": 0.1}, rounds=2)
+    *_, record = learn(run, training={"max_steps": 3, "fine_tune_rate": 0.1}, rounds=2)
     versions = Versions(run)
     assert (versions.numbers(), versions.served(), record["served"]) == ([1, 2], 1, False)
     assert "pick_place: " in record["objection"]
     versions.serve(2)
-    assert load_models(run).manifest.version == 2
+    assert load_models(WORLD, run).manifest.version == 2
 
 
 def test_diverged_training_leaves_the_folder_usable(cell, run):
     with pytest.raises(TrainingError, match="pick_place diverged"):
-        learn(cell, run, training={"fine_tune_rate": 1e6}, rounds=2)
+        learn(run, training={"fine_tune_rate": 1e6}, rounds=2)
     assert Versions(run).numbers() == [1]
-    assert learn(cell, run, training={"max_steps": 2, "fine_tune_rate": 1e-5}, rounds=2)[1][
-        "served"
-    ]
+    assert learn(run, training={"max_steps": 2, "fine_tune_rate": 1e-5}, rounds=2)[1]["served"]
 
 
 def test_executions_are_trained_on(cell, run):
     seen = stored(run)[0]
-    record_execution(run, cell, replace(seen, params=seen.params + [0, 1e-3, 0, 0], source="robot"))
-    learn(cell, run, training={"max_steps": 2}, rounds=2, collection={"states": 0})
+    record_execution(
+        run, WORLD, replace(seen, params=seen.params + [0, 1e-3, 0, 0], source="robot")
+    )
+    learn(run, training={"max_steps": 2}, rounds=2, collection={"states": 0})
     assert [transition.source for transition in stored(run)].count("robot") == 1
 
 
@@ -128,7 +134,6 @@ def test_a_learned_precondition_tells_a_loaded_tray_from_an_empty_one(cell, tmp_
     scenes = {"blocks": [PAIR], "scattered": 1}
     with ProcessWorkers(2) as workers:
         learn(
-            cell,
             tmp_path,
             workers,
             start_from="shipped",
@@ -141,11 +146,14 @@ def test_a_learned_precondition_tells_a_loaded_tray_from_an_empty_one(cell, tmp_
     states = like.at(np.array([scattered_scene(cell, rng, like).positions for _ in range(100)]))
     params = skill.sample(states, rng)
     learned = (
-        LearnedModel(load_models(tmp_path)).precondition(Query(skill.name, states, params)) > 0
+        LearnedModel(WORLD, load_models(WORLD, tmp_path)).precondition(
+            Query(skill.name, states, params)
+        )
+        > 0
     )
     assert (learned == skill.precondition(states, params)).mean() > 0.9
     planner = Setup(
-        cell, load_models(tmp_path), ["tray_slide"], learned_preconditions=True
+        WORLD, load_models(WORLD, tmp_path), ["tray_slide"], learned_preconditions=True
     ).planner()
     loaded = like.at(np.array([[0.38, 0.17, 0.025], [0.5, 0.17, 0.025]]))
     assert [step.skill for step in planner.plan(loaded, load_task("C", cell)).steps] == [
@@ -166,12 +174,12 @@ def test_paths_with_a_new_skill_are_drawn_ten_times_as_often(cell):
 
 
 def test_unstable_simulations_are_dropped_and_counted(cell, monkeypatch):
-    backend = shared_simulator("mujoco", cell).backend
+    backend = shared_backend("mujoco", cell, 1)
     sane = backend.run
     monkeypatch.setattr(
         backend, "run", lambda many: sane([replace(r, snapshot=r.snapshot * 1e12) for r in many])
     )
     harvest = collect.seed_skill(
-        collect.Job("job", cell, Config.model_validate(TINY), "mujoco", ["pick_place"])
+        collect.Job("job", WORLD, Config.model_validate(TINY), ["pick_place"])
     )
     assert (harvest.transitions, harvest.unstable) == ([], 3)

@@ -7,13 +7,14 @@ import pytest
 
 from sem_core import InputError, NoPlanError, State, grid_scene, load_planner, load_task
 from sem_core.errors import CancelledError, GoalNotReachedError
+from sem_core.execution.trials import EpisodeJob, Setup
 from sem_core.models.bundle import Bundle
 from sem_core.models.effect import Query
 from sem_core.models.versions import load_models
 from sem_core.search.settings import ADDITIONS, Settings, preset
+from sem_core.tabletop.layouts import Recipe
 from sem_core.tabletop.sim.faults import Faults
 from sem_core.task import holds
-from sem_core.trials import Setup, open_loop_jobs
 
 # Limits on work and not on time, so that a busy machine changes nothing.
 PATIENT = Settings(timeout=600, max_expansions=3000)
@@ -21,8 +22,8 @@ PAIR = {"red": 1, "green": 1}
 
 
 @pytest.fixture(scope="module")
-def setup(cell):
-    return Setup(cell, load_models(), settings=PATIENT)
+def setup(world):
+    return Setup(world, load_models(world), settings=PATIENT)
 
 
 @pytest.fixture(scope="module")
@@ -30,15 +31,16 @@ def scene(cell):
     return grid_scene(cell, np.random.default_rng(7))
 
 
-def job(setup, task, **scene):
-    return open_loop_jobs(setup, load_task(task, setup.cell), [7], **scene)[0]
+def job(setup, task, faults=None, **scene):
+    world = replace(setup.world, recipe=Recipe(**scene), faults=faults or Faults())
+    return EpisodeJob(replace(setup, world=world), world._load_task(task), 7, open_loop=True)
 
 
 @pytest.mark.parametrize("task", "ABCD")
 def test_open_loop_plans_work_and_cost_what_was_predicted(setup, task):
     episode, world = job(setup, task).run()
     assert episode.success
-    assert holds(load_task(task, setup.cell), world.truth)
+    assert holds(load_task(task, setup.world.cell), world.truth)
     assert episode.cost == pytest.approx(episode.predicted_cost, rel=0.05)
 
 
@@ -65,7 +67,7 @@ def test_each_new_skill_makes_plans_cheaper(cell, scene):
 
 
 def test_a_seed_repeats_its_plan(setup, scene):
-    task = load_task("D", setup.cell)
+    task = load_task("D", setup.world.cell)
     first, again, other = (setup.planner().plan(scene, task, seed) for seed in (1, 1, 2))
     assert [s.summary() for s in first.steps] == [s.summary() for s in again.steps]
     assert [s.summary() for s in first.steps] != [s.summary() for s in other.steps]
@@ -97,11 +99,11 @@ def test_no_plan_says_why(cell, scene):
 
 def test_a_goal_that_holds_needs_no_steps(setup):
     done = State((0,), ("red",), np.array([[0.4, -0.4, -0.12]]))
-    assert setup.planner().plan(done, load_task("A", setup.cell)).steps == ()
+    assert setup.planner().plan(done, load_task("A", setup.world.cell)).steps == ()
 
 
 def test_too_many_blocks_and_a_cancel_stop_the_search(setup, scene):
-    task = load_task("A", setup.cell)
+    task = load_task("A", setup.world.cell)
     with pytest.raises(InputError, match="65 blocks; the planner takes 1 to 64"):
         setup.planner().plan(State(tuple(range(65)), ("red",) * 65, np.zeros((65, 3))), task)
     with pytest.raises(CancelledError):
@@ -110,7 +112,7 @@ def test_too_many_blocks_and_a_cancel_stop_the_search(setup, scene):
 
 def test_anytime_search_reports_better_plans(setup, scene):
     costs, settings = [], PATIENT.changed(anytime=True, max_expansions=1000, risk_weight=0)
-    task = load_task("B", setup.cell)
+    task = load_task("B", setup.world.cell)
     setup.planner().plan(scene, task, 0, settings, on_plan=lambda p: costs.append(p.predicted_cost))
     assert len(costs) > 1
     assert costs == sorted(costs, reverse=True)
@@ -140,14 +142,14 @@ def test_the_models_are_less_sure_near_a_region_border(setup):
     loaded = State((0,), ("red",), np.array([[0.44, 0.17, 0.025]])).repeated(60)
     lips = np.linspace(-0.6, -0.27, 60)[:, None]
     (found,) = setup.planner().model.predict([Query("tray_slide", loaded, lips)])
-    sureness, from_border = found.zones[:, 0].max(axis=1), np.abs(found.positions[:, 0, 1] + 0.47)
+    sureness, from_border = found.facts[:, 0].max(axis=1), np.abs(found.values[:, 0, 1] + 0.47)
     assert from_border[sureness.argmin()] < 0.03
     assert sureness.min() < 0.7 < 0.99 < sureness[from_border.argmax()]
 
 
 @pytest.mark.parametrize("fault", ["drop", "miss"])
 def test_closed_loop_recovers_where_open_loop_fails(setup, fault):
-    faulty = replace(job(setup, "D", blocks=PAIR), faults=Faults(noise=0.001, **{fault: 1}))
+    faulty = job(setup, "D", Faults(noise=0.001, **{fault: 1}), blocks=PAIR)
     assert not faulty.run()[0].success
     episode, world = replace(faulty, open_loop=False).run()
     assert (episode.success, world.struck) == (True, fault)
@@ -155,9 +157,9 @@ def test_closed_loop_recovers_where_open_loop_fails(setup, fault):
 
 
 def test_success_is_observed_and_not_predicted(setup):
-    picking = job(replace(setup, skills=["pick_place"]), "B", blocks=PAIR)
+    picking = job(replace(setup, skills=["pick_place"]), "B", Faults(drop=1), blocks=PAIR)
     # A block dropped late falls into the bin all the same.
-    episodes = (replace(picking, faults=Faults(drop=1), seed=seed).run()[0] for seed in range(9))
+    episodes = (replace(picking, seed=seed).run()[0] for seed in range(9))
     error = next(episode.error for episode in episodes if not episode.success)
     assert isinstance(error, GoalNotReachedError)
     assert "block 0 (red) is not in bin" in str(error)

@@ -6,11 +6,14 @@ import sys
 import numpy as np
 import pytest
 
-from sem_core import grid_scene, load_planner, registry
+from sem_core import grid_scene, load_planner
 from sem_core.learning.config import Config
 from sem_core.learning.loop import Learner
+from sem_core.registry import _scan
+from sem_core.tabletop import registry
 from sem_core.tabletop.motion.operator import Operator, Robot
 from sem_core.tabletop.motion.paths import home_angles
+from sem_core.tabletop.world import Tabletop
 from sem_core.workers import InlineWorkers
 
 SOURCE = """
@@ -48,7 +51,7 @@ def plugin(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(about.parent)
     yield about
     sys.modules.pop("tooled", None)
-    registry._scan.cache_clear()
+    _scan.cache_clear()
 
 
 def learn(cell, folder, rounds):
@@ -61,7 +64,7 @@ def learn(cell, folder, rounds):
         "collection": {"states": 1, "paths": 1, "doubtful_paths": 0},
         "training": {"max_steps": 3, "hidden": 8, "held_out": 0.01},
     }
-    return Learner(Config.model_validate(config), folder, cell, InlineWorkers()).run()[-1]
+    return Learner(Config.model_validate(config), folder, Tabletop(cell), InlineWorkers()).run()[-1]
 
 
 def test_training_uses_the_stand_in_and_sets_aside_what_fails_or_is_gone(cell, plugin, tmp_path):

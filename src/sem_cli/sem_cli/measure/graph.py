@@ -14,8 +14,8 @@ from tqdm import tqdm
 from sem_cli.measure import FIRST_SEED, Row
 from sem_cli.measure.search import Bench
 from sem_core import State, grid_scene, load_task
+from sem_core.execution.trials import Setup
 from sem_core.task import holds
-from sem_core.trials import Setup
 from sem_planner_ros.client import GOAL_S, Client
 from sem_planner_ros.supervisor import Supervisor
 from sem_ros_util.calling import checked
@@ -38,8 +38,8 @@ def memory_mb(supervisor: Supervisor) -> dict[str, float]:
 
 def plan_latency(bench: Bench, client: Client, supervisor: Supervisor) -> Iterator[Row]:
     """Task B from goal to result, beside the same searches in this process."""
-    cell, goals = bench.cell, bench.problems or 1000
-    planner, task = Setup(cell, bench.bundle, threaded=True).planner(), load_task("B", cell)
+    cell, goals = bench.world.cell, bench.problems or 1000
+    planner, task = Setup(bench.world, bench.bundle, threaded=True).planner(), load_task("B", cell)
     window, times = min(_WINDOW, goals), []
     for index in tqdm(range(goals), unit="goal", disable=None, leave=False):
         seed = FIRST_SEED + index % window
@@ -60,6 +60,7 @@ def plan_latency(bench: Bench, client: Client, supervisor: Supervisor) -> Iterat
                 "graph ms": through,
                 "in process ms": local,
                 "1.5 x + 20 ms": 1.5 * local + 20,
+                "1.3 x + 15 ms": 1.3 * local + 15,
                 "planner MB": int(memory["task_planner"]),
                 "whole graph MB": int(sum(memory.values())),
             }
@@ -72,7 +73,7 @@ def detector_errors(bench: Bench, client: Client, faults: str) -> Iterator[Row]:
         name, seed = list(codes)[index % len(codes)], FIRST_SEED + index
         client.new_scene(None, seed, faults or MIXED_ERRORS)
         result = client.solve.result(SolveTask.Goal(task=name, seed=seed), GOAL_S)
-        met = holds(load_task(name, bench.cell), _truth(client))
+        met = holds(load_task(name, bench.world.cell), _truth(client))
         codes[name].append((result.error_code, met))
         if result.error_code or not met:
             print(f"seed {seed}, {name}: {result.error_msg or 'false success'}", file=sys.stderr)

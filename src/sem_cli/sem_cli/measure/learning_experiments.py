@@ -6,6 +6,7 @@ from typing import Any
 from sem_cli.measure import SKILLS, Row, cells
 from sem_cli.measure.study import Study
 from sem_core.learning.plots import progress_plot
+from sem_core.tabletop.world import PAPER_MODELS
 
 # Costs that the paper gives in numbers, by task and count of skills; the rest it only plots.
 _PAPER_COSTS = {("A", 2): 9.0, ("A", 3): 1.5, ("B", 1): 6.41, ("B", 2): 4.1, ("B", 3): 3.89}
@@ -19,7 +20,12 @@ def _config(study: Study, rounds: int, schedule: list[Any], states: int, steps: 
         "schedule": schedule,
         "seeding": {"states": study.size(states, 3), "params": 2},
         "collection": paths,
-        "training": {"epochs": 2000, "max_steps": study.size(steps, 20), "batch": 48},
+        "training": {
+            "epochs": 2000,
+            "max_steps": study.size(steps, 20),
+            "batch": 48,
+            "architecture": "cubes",
+        },
     }
 
 
@@ -77,7 +83,7 @@ def latent(study: Study) -> Iterator[Row]:
 
 def preconditions(study: Study) -> Iterator[Row]:
     """Task B with classifiers in place of the written preconditions."""
-    config = _config(study, 1, [], 1, 3000) | {"start_from": "shipped"}
+    config = _config(study, 1, [], 1, 3000) | {"start_from": str(PAPER_MODELS)}
     trials = {"pick_place": study.size(1600, 6), "tray_slide": study.size(150, 3)}
     study.learn("preconditions", config | {"preconditions": {"trials": trials}})
     for count, (success, cost) in _PAPER_PRECONDITIONS.items():

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from sem_cli.measure import SKILLS, Row, cells, seeds
-from sem_core import Workcell, load_task
+from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
 from sem_core.models.bundle import Bundle
+from sem_core.models.experience import Experience
 from sem_core.search.settings import ADDITIONS, Settings, preset
-from sem_core.tabletop.scenes import DEFAULT_BLOCKS
-from sem_core.trials import EpisodeJob, Setup, episode_summary, open_loop_jobs
+from sem_core.tabletop.layouts import DEFAULT_BLOCKS, Recipe
+from sem_core.tabletop.sim.faults import Faults
+from sem_core.tabletop.world import Tabletop
 
 CASES = (("B", 4), ("D", 4), ("A", 2))
 _TWELVE = {"red": 6, "green": 6}
@@ -20,7 +22,7 @@ _TWELVE = {"red": 6, "green": 6}
 class Bench:
     """The models, and the user's choices of size, if any."""
 
-    cell: Workcell
+    world: Tabletop
     bundle: Bundle
     problems: int | None = None
     timeout: float | None = None
@@ -33,9 +35,8 @@ class Bench:
         blocks: Mapping[str, int] = DEFAULT_BLOCKS,
     ) -> list[EpisodeJob]:
         """`count` open-loop problems of a task, with the first few skills."""
-        setup = Setup(self.cell, self.bundle, SKILLS[: case[1]], settings, threaded=True)
-        task = load_task(case[0], self.cell)
-        return open_loop_jobs(setup, task, seeds(self.problems or count), blocks)
+        setup = Setup(self.world, self.bundle, SKILLS[: case[1]], settings, threaded=True)
+        return cells.open_loop_jobs(setup, case[0], seeds(self.problems or count), blocks=blocks)
 
     def episodes(self, case: tuple[str, int], settings: Settings, count: int) -> cells.Episodes:
         """The same, planned and executed."""
@@ -93,13 +94,49 @@ def ablation(bench: Bench) -> Iterator[Row]:
 
 def _first_plan_seconds(job: EpisodeJob) -> float:
     hasty = job.setup.settings.changed(effort=0, refinement=False)
-    return job.setup.planner().search(job.scene, job.task, job.seed, hasty).budget.elapsed
+    return (
+        job.setup.planner()
+        .search(job.setup.world.start(job.task, job.seed), job.task, job.seed, hasty)
+        .budget.elapsed
+    )
 
 
 def scale(bench: Bench) -> Iterator[Row]:
-    """Twelve blocks in closed loop. Times are summed over an episode's searches."""
+    """Twelve blocks, with times summed over an episode; then more, in open loop."""
+    settings = Settings().changed(timeout=bench.timeout)
     for task in "ABCD":
-        jobs = bench.jobs((task, 4), Settings().changed(timeout=bench.timeout), 20, _TWELVE)
-        episodes = [episode_summary(replace(job, open_loop=False)) for job in jobs]
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-        yield {"task": task, **cells.timing(episodes), **cells.outcome(episodes), "peak MB": peak}
+        jobs = bench.jobs((task, 4), settings, 20, _TWELVE)
+        yield _scaled(task, 12, [episode_summary(replace(job, open_loop=False)) for job in jobs])
+    setup = Setup(bench.world, bench.bundle, None, settings, threaded=True)
+    for count in (30, 64) if not bench.problems or bench.problems > 2 else ():
+        blocks = {"red": 3, "green": count - 3}
+        jobs = cells.open_loop_jobs(
+            setup, "B", seeds(bench.problems or 10), blocks=blocks, layout="messy"
+        )
+        yield _scaled("B", count, list(map(episode_summary, jobs)))
+
+
+def _scaled(task: str, blocks: int, episodes: cells.Episodes) -> Row:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    row = {"task": task, "blocks": blocks, **cells.timing(episodes), **cells.outcome(episodes)}
+    return row | {"peak MB": peak}
+
+
+def confidence(bench: Bench) -> Iterator[Row]:
+    """How often steps do what was predicted, by their confidence: messy tables, varied physics."""
+    world = replace(bench.world, recipe=Recipe(layout="messy"), faults=Faults(vary=1))
+    setup, steps = Setup(world, bench.bundle, threaded=True), []
+    for seed in seeds(bench.problems or 100):
+        run = EpisodeJob(setup, world._load_task("ABCD"[seed % 4]), seed)
+        experience = Experience()
+        run.run(None, experience)
+        steps += [(one.confidence, not one.failed) for one in experience.observations]
+    for low, high in ((0, 0.7), (0.7, 0.9), (0.9, 0.97), (0.97, 1), (0.9, 1)):
+        if own := [step for step in steps if low <= step[0] <= high]:
+            said, did = (fmean(column) for column in zip(*own, strict=True))
+            yield {
+                "confidence": f"{low}-{high}",
+                "steps": len(own),
+                "mean": said,
+                "as predicted": did,
+            }

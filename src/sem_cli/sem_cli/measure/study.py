@@ -9,13 +9,14 @@ from typing import Any
 from tqdm import tqdm
 
 from sem_cli.measure import cells, seeds
-from sem_core import InputError, Workcell, load_task
+from sem_core import InputError
+from sem_core.execution.trials import Setup, episode_summary
 from sem_core.files import atomic, documents
 from sem_core.learning.config import Config
 from sem_core.learning.loop import Learner, Progress
 from sem_core.learning.run_folder import share_seed_data, writing
 from sem_core.models.versions import load_models
-from sem_core.trials import Setup, episode_summary, open_loop_jobs
+from sem_core.tabletop.world import PAPER_MODELS, Tabletop
 from sem_core.workers import Workers
 
 
@@ -27,7 +28,7 @@ class Study:
     workers: Workers
     tiny: bool = False
     on_progress: Callable[[Progress], None] = lambda _: None
-    cell: Workcell = field(default_factory=Workcell.load)
+    world: Tabletop = field(default_factory=Tabletop)
 
     def __post_init__(self) -> None:
         full, tiny = self.folder / "full", self.folder / "tiny"
@@ -43,9 +44,12 @@ class Study:
         return tiny if self.tiny else usual
 
     def setup(self, skills: Sequence[str], models: str = "", **details: Any) -> Setup:
-        """A planner over one of this study's runs, or over the shipped models."""
+        """A planner over one of this study's runs, or the four skills' models for tidy tables."""
         return Setup(
-            self.cell, load_models(self.folder / models if models else None), skills, **details
+            self.world,
+            load_models(self.world, self.folder / models if models else PAPER_MODELS),
+            skills,
+            **details,
         )
 
     def episodes(
@@ -54,7 +58,7 @@ class Study:
         """Open-loop episodes, kept under `name`."""
         path = self.folder / f"episodes/{name}.json"
         if not path.exists():
-            jobs = open_loop_jobs(setup, load_task(task, self.cell), seeds(count), **scene)
+            jobs = cells.open_loop_jobs(setup, task, seeds(count), **scene)
             results = self.workers.map(episode_summary, jobs)
             self.write(
                 f"episodes/{name}.json",
@@ -65,9 +69,9 @@ class Study:
     def learn(self, name: str, config: Mapping[str, Any], like: str = "") -> list[dict[str, Any]]:
         """A learning run. It takes over the seed data of the run `like`, which it would repeat."""
         if like and (self.folder / like).exists():
-            share_seed_data(self.folder / like, self.folder / name, self.cell)
+            share_seed_data(self.folder / like, self.folder / name, self.world)
         checked = documents.validate(dict(config), Config, name)
-        learner = Learner(checked, self.folder / name, self.cell, self.workers)
+        learner = Learner(checked, self.folder / name, self.world, self.workers)
         learner.command, learner.on_progress = "sem reproduce", self.on_progress
         return learner.run()
 

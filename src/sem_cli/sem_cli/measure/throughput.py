@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from sem_cli.measure import SKILLS, Row
 from sem_cli.measure.search import Bench
-from sem_core import Array, State, registry
+from sem_core import Array, State
 from sem_core.learning import collect
 from sem_core.learning.config import Config, Join
 from sem_core.learning.store import Store
@@ -26,10 +27,12 @@ from sem_core.models.dense import DenseNetwork
 from sem_core.models.effect import Query
 from sem_core.models.learned import LearnedModel
 from sem_core.support.extras import require_torch
+from sem_core.tabletop import registry
 from sem_core.tabletop.sim.backend import Rollout
 from sem_core.tabletop.sim.mjcf import build_model
 from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
-from sem_core.tabletop.sim.simulator import Simulator, Trial
+from sem_core.tabletop.sim.simulator import Attempt, Simulator
+from sem_core.tabletop.sim.snapshot import Bodies
 from sem_core.workers import open_workers
 
 
@@ -47,7 +50,7 @@ def inference(bench: Bench) -> Iterator[Row]:
     torch.set_num_threads(1)
     rng, weights = np.random.default_rng(0), bench.bundle.weights["pick_place"]
     dense, plain = DenseNetwork(weights), network_from(weights)
-    model = LearnedModel(bench.bundle, threaded=False)
+    model = LearnedModel(bench.world, bench.bundle, threaded=False)
     with threadpool_limits(1):
         square = rng.random((1024, 1024), np.float32)
         peak_rate = 2 * 1024**3 / _seconds(lambda: square @ square)
@@ -97,15 +100,15 @@ def collection(bench: Bench) -> Iterator[Row]:
         bench.problems or 6,
     )
     jobs = [
-        collect.Job(f"{skill}/{i}", bench.cell, config, "mujoco", [skill])
+        collect.Job(f"{skill}/{i}", bench.world, config, [skill])
         for i in range(count)
         for skill in SKILLS
     ]
-    done = [t for job in jobs for t in collect.seed_skill(job).transitions]
-    skills = {skill.name: skill for skill in registry.load_skills(SKILLS, bench.cell)}
-    with closing(_Recorder(bench.cell, 2)) as recorder:
-        Simulator(bench.cell, recorder).run(
-            [Trial(skills[t.skill], t.params, t.start) for t in done]
+    done: list[Any] = [t for job in jobs for t in collect.seed_skill(job).transitions]
+    skills = {skill.name: skill for skill in registry.load_skills(SKILLS, bench.world.cell)}
+    with closing(_Recorder(bench.world.cell, 2)) as recorder:
+        Simulator(bench.world.cell, recorder).run(
+            [Attempt(skills[t.skill], t.params, t.start) for t in done]
         )
     steps = sum(len(one.targets) for one in recorder.rollouts)
     alone: dict[str, float] = {}
@@ -113,7 +116,7 @@ def collection(bench: Bench) -> Iterator[Row]:
         with tempfile.TemporaryDirectory() as folder, open_workers(cores) as workers:
             list(workers.map(collect.seed_skill, jobs[:4]))
             began = time.perf_counter()
-            with closing(Store(Path(folder) / "bench.sqlite")) as store:
+            with closing(Store(Path(folder) / "bench.sqlite", bench.world)) as store:
                 for job, harvest in zip(jobs, workers.map(collect.seed_skill, jobs), strict=True):
                     store.commit(job.key, harvest.record(), harvest.transitions)
             rate = steps / (time.perf_counter() - began)
@@ -131,7 +134,7 @@ def collection(bench: Bench) -> Iterator[Row]:
 
 
 def _bare_seconds(bench: Bench, like: State, rollouts: list[Rollout], threads: int) -> float:
-    model = build_model(bench.cell, like.colors, like.size)
+    model = build_model(bench.world.cell, Bodies.of(like))
 
     def run(one: Rollout) -> None:
         start = np.concatenate([[0.0], one.snapshot, np.zeros(model.nv)])

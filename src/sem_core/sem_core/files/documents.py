@@ -3,13 +3,16 @@
 import codecs
 import difflib
 import re
+from bisect import bisect_left
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 import yaml
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from sem_core.errors import InputError
+from sem_core.state import normal_name
 
 CONFIG_DIR = Path(__file__).parents[1] / "_config"
 MAX_BYTES = 256 * 1024
@@ -45,17 +48,32 @@ class PlacedError(ValueError):
         self.place = place
 
 
-def _known_format(version: int) -> int:
-    if version != 1:
-        raise ValueError(f"format {version} is not one this release reads (1); upgrade sem-planner")
-    return version
+def known_format(newest: int) -> AfterValidator:
+    """Checks a file's `format`."""
+
+    def check(version: int) -> int:
+        if not 1 <= version <= newest:
+            known = "1" if newest == 1 else f"1 to {newest}"
+            raise ValueError(
+                f"format {version} is not one this release reads ({known}); upgrade sem-planner"
+            )
+        return version
+
+    return AfterValidator(check)
 
 
-FormatVersion = Annotated[int, AfterValidator(_known_format)]
+def _name(text: str) -> str:
+    if text[-1] in ".,;":
+        raise ValueError(f"remove the {text[-1]!r} after {text[:-1]!r}")
+    return normal_name(text)
 
 
-def load(path: Path | str, schema: type[SchemaT]) -> SchemaT:
-    """Read a YAML or JSON file and check it against `schema`."""
+FormatVersion = Annotated[int, known_format(1)]
+Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_name)]
+
+
+def load(path: Path | str, schema: type[SchemaT] | Callable[[Any], type[SchemaT]]) -> SchemaT:
+    """Read a YAML or JSON file and check it against `schema`, or the one that it picks."""
     try:
         if Path(path).exists() and not Path(path).is_file():
             raise InputError(f"{path}: not a regular file")
@@ -66,7 +84,10 @@ def load(path: Path | str, schema: type[SchemaT]) -> SchemaT:
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 1024} kB")
     tree = _Tree(str(path))
-    return validate(tree.parse(_decode(raw, str(path))), schema, str(path), tree.lines)
+    data = tree.parse(_decode(raw, str(path)))
+    return validate(
+        data, schema if isinstance(schema, type) else schema(data), str(path), tree.lines
+    )
 
 
 def validate(
@@ -79,12 +100,13 @@ def validate(
         problems = error.errors()
     # A misspelt key also shows up as a missing one; the misspelling is the cause.
     problem = min(problems, key=lambda p: p["type"] != "extra_forbidden")
-    place: Place = problem["loc"] + getattr(problem.get("ctx", {}).get("error"), "place", ())
+    # The tags of a union's members are pydantic's, and not part of the file.
+    inside = tuple(part for part in problem["loc"] if not re.fullmatch(r"<\w*>|\[key\]", str(part)))
+    place: Place = inside + getattr(problem.get("ctx", {}).get("error"), "place", ())
     message = problem["msg"].removeprefix("Value error, ")
     given = problem["input"]
     if problem["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(str(place[-1]).lower(), _keys_of(schema), 1, 0.5)
-        message = "unknown key; " + (f"did you mean {close[0]!r}?" if close else "remove it")
+        message = _unknown_key(schema, problem["loc"])
     elif problem["type"] == "missing" or given is None:
         message = "this value is missing; add it"
     elif problem["type"] == "model_type":
@@ -114,10 +136,42 @@ def pairs(text: str, source: str, form: str = "name=number, such as red=3") -> d
     return entries
 
 
-def _keys_of(schema: type[Schema]) -> list[str]:
-    described = schema.model_json_schema()
-    parts = [described, *described.get("$defs", {}).values()]
-    return [key for part in parts for key in part.get("properties", {})]
+def _unknown_key(schema: type[BaseModel], place: Place) -> str:
+    """Suggest a key that is valid just here, or say where this one is."""
+    key, levels = str(place[-1]).lower(), _keys_along(schema, place[:-1])
+    if key not in levels[-1][1]:
+        for name, keys in reversed(levels[:-1]):
+            if key in keys:
+                where = f"one level up, under {name!r}" if name else "at the top of the file"
+                return f"unknown key here; it belongs {where}"
+        for name, kind in levels[-1][1].items():
+            if any(key in _fields(model) for model in _models_in(kind)):
+                return f"unknown key here; it belongs under {name!r}"
+    close = difflib.get_close_matches(key, levels[-1][1], 1, 0.7)
+    valid = f"the keys here are: {', '.join(levels[-1][1])}"
+    return f"unknown key; {f'did you mean {close[0]!r}?' if close else valid}"
+
+
+def _keys_along(schema: type[BaseModel], place: Place) -> list[tuple[str, dict[str, Any]]]:
+    """Each mapping on the way to `place`: the key that leads to it, and its own keys' types."""
+    levels, models = [("", _fields(schema))], [schema]
+    for part in place:
+        if tagged := [model for model in models if f"<{model.__name__.lower()}>" == part]:
+            levels[-1] = levels[-1][0], _fields(tagged[0])
+        elif len(models) == 1 and (inner := _models_in(levels[-1][1].get(str(part)))):
+            models = inner
+            levels.append((str(part), _fields(inner[0])))
+    return levels
+
+
+def _fields(model: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for part in get_args(annotation) for model in _models_in(part)]
 
 
 def _decode(raw: bytes, source: str) -> str:
@@ -125,7 +179,7 @@ def _decode(raw: bytes, source: str) -> str:
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        text = raw.decode(encoding)
+        text = (_without_legacy_comments(raw) if encoding == "utf-8-sig" else raw).decode(encoding)
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{source}:{line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
@@ -134,6 +188,20 @@ def _decode(raw: bytes, source: str) -> str:
     if text.lstrip().startswith("{"):
         return text.replace("\t", " ")
     return re.sub(r"(?m)(?<=\S)[ \t]*\t[ \t]*|^[ \t]+(?=\r?$)", " ", text)
+
+
+def _without_legacy_comments(raw: bytes) -> bytes:
+    """Blank the bytes of another code page where they stand in a comment, and so mean nothing."""
+    text = raw.decode("utf-8", "surrogateescape")
+    if not (strays := [match.start() for match in re.finditer("[\udc80-\udcff]", text)]):
+        return raw
+    masked = re.sub("[\udc80-\udcff]", "?", text)
+    try:
+        spans = [(t.start_mark.index, t.end_mark.index) for t in yaml.scan(masked, yaml.SafeLoader)]
+    except yaml.YAMLError:
+        return raw
+    in_values = any(bisect_left(strays, start) != bisect_left(strays, end) for start, end in spans)
+    return raw if in_values else masked.encode()
 
 
 class _Tree:

@@ -7,38 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from sem_core import registry
+from sem_core.execution.trials import Setup
 from sem_core.learning.config import Config
-from sem_core.learning.store import Transition
 from sem_core.models.bundle import Bundle
+from sem_core.models.examples import Transition
 from sem_core.search.plan import Step
 from sem_core.search.sampling import sample_valid
 from sem_core.search.tree import Tree
-from sem_core.skill import BlockParameter, Skill, applies
-from sem_core.state import Array, State
-from sem_core.tabletop.scenes import grid_scene, scattered_scene
-from sem_core.tabletop.sim.backends import shared_simulator
-from sem_core.tabletop.sim.simulator import Outcome, Trial
-from sem_core.tabletop.sim.snapshot import TRAY
-from sem_core.tabletop.workcell import OUTSIDE, ZONES, Workcell
-from sem_core.task import Task, holds
-from sem_core.trials import Setup
+from sem_core.skill import BaseSkill
+from sem_core.state import Array, ObjectState
+from sem_core.task import BaseTask, holds
+from sem_core.world import Outcome, Trial, World
 
-MOVED = 0.004
-_SCENE_TRIES = 200
+_STATE_TRIES = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One start state's worth of simulation."""
+    """One start state's worth of simulation. A job for one skill names it first."""
 
     key: str
-    cell: Workcell
+    world: World
     config: Config
-    backend: str
     skills: Sequence[str]
     new_skills: Sequence[str] = ()
-    task: Task | None = None
+    task: BaseTask | None = None
     bundle: Bundle | None = None
 
 
@@ -58,61 +51,73 @@ class Harvest:
 
 class _Collector:
     def __init__(self, job: Job, source: str) -> None:
-        self.job, self.source, self.harvest = job, source, Harvest()
+        self.job, self.world, self.source, self.harvest = job, job.world, source, Harvest()
         self.rng = np.random.default_rng([job.config.seed, zlib.crc32(job.key.encode()), 2])
-        self.skills = {skill.name: skill for skill in registry.load_skills(job.skills, job.cell)}
-        self.simulator = shared_simulator(job.backend, job.cell)
+        self.skills = {skill.name: skill for skill in job.world._load_skills(job.skills)}
 
-    def scene(self, scattered: float = 0.0) -> State:
-        scenes, cell = self.job.config.scenes, self.job.cell
-        blocks = scenes.blocks[self.rng.integers(len(scenes.blocks))]
-        state = grid_scene(cell, self.rng, blocks, scenes.size)
-        return scattered_scene(cell, self.rng, state) if self.rng.random() < scattered else state
-
-    def draw(self, skill: Skill, state: State, count: int) -> Array:
+    def draw(self, skill: BaseSkill, state: ObjectState, count: int) -> Array:
         return sample_valid(skill, state.repeated(1), count, self.rng, tries=16)[1]
 
-    def run(self, trials: Sequence[Trial]) -> list[Outcome | None]:
+    def run(self, trials: Sequence[Trial], labelled: bool = False) -> list[Outcome | None]:
         """Simulate and keep the transitions; None stands for a trial that gave no usable one."""
         usable: list[Outcome | None] = []
-        for trial, outcome in zip(trials, self.simulator.run(trials), strict=True):
-            self.harvest.unstable += not outcome.stable
-            self.harvest.refused += bool(outcome.refusal)
-            usable.append(outcome if outcome.stable and not outcome.refusal else None)
-            if usable[-1]:
-                self.keep(trial, outcome)
+        for trial, outcome in zip(trials, self.world._simulate_all(trials), strict=True):
+            end = outcome.state.values
+            # A skill that failed at no cost was refused, and says nothing of what it does.
+            unstable, refused = (
+                not np.isfinite(end).all(),
+                bool(outcome.failure and not outcome.cost),
+            )
+            self.harvest.unstable += unstable
+            self.harvest.refused += refused and not unstable
+            usable.append(None if unstable or refused else outcome)
+            if usable[-1] or (labelled and not unstable):
+                label = self.world._went_well(trial, outcome) if labelled else None
+                given = trial.skill.name, trial.state, trial.params
+                self.harvest.transitions.append(
+                    Transition(*given, end, outcome.cost, self.source, label, bool(outcome.failure))
+                )
         return usable
 
-    def keep(self, trial: Trial, outcome: Outcome, succeeded: bool | None = None) -> None:
-        end, name = outcome.state.positions, trial.skill.name
-        self.harvest.transitions.append(
-            Transition(name, trial.state, trial.params, end, outcome.cost, self.source, succeeded)
-        )
+    def walk(self, state: ObjectState, steps: int) -> ObjectState:
+        """Carry out random skills that apply, one after another."""
+        last = None
+        for _ in range(steps):
+            options = [(s, p) for s in self.skills.values() for p in self.draw(s, state, 1)]
+            if not options:
+                break
+            skill, params = options[self.rng.integers(len(options))]
+            if not (last := self.run([Trial(skill, params, state, last)])[0]):
+                break
+            state = last.state
+        return state
 
-    def follow(self, start: State, paths: Sequence[Sequence[Step]]) -> list[State | None]:
+    def follow(
+        self, start: ObjectState, paths: Sequence[Sequence[Step]]
+    ) -> list[ObjectState | None]:
         """Simulate paths side by side, a shared beginning only once; returns where each ended."""
         keys = [tuple((s.skill, s.params.tobytes()) for s in path) for path in paths]
-        reached: dict[tuple[object, ...], tuple[State, Array | None]] = {(): (start, None)}
+        reached: dict[tuple[object, ...], tuple[ObjectState, Outcome | None]] = {(): (start, None)}
         for depth in range(max(map(len, paths), default=0)):
             trials = {}
             for path, key in zip(paths, keys, strict=True):
                 if depth < len(path) and key[:depth] in reached:
                     skill, params = self.skills[path[depth].skill], path[depth].params
-                    if applies(skill, reached[key[:depth]][0], params):
+                    if skill._applies(reached[key[:depth]][0], params):
                         trials[key[: depth + 1]] = Trial(skill, params, *reached[key[:depth]])
             for key, outcome in zip(trials, self.run(list(trials.values())), strict=True):
                 if outcome:
-                    reached[key] = outcome.state, outcome.frames[-1]
+                    reached[key] = outcome.state, outcome
         return [reached[key][0] if key in reached else None for key in keys]
 
 
 def seed_skill(job: Job) -> Harvest:
-    """Single executions of one skill from a start state in which it applies."""
-    collector = _Collector(job, "seed")
-    (skill,) = collector.skills.values()
-    for attempt in range(_SCENE_TRIES):
-        state = collector.scene(1.0 if attempt else job.config.scenes.scattered)
-        if len(draws := collector.draw(skill, state, job.config.seeding.params)):
+    """Single executions of one skill from a state in which it applies."""
+    collector, seeding = _Collector(job, "seed"), job.config.seeding
+    skill, rng = collector.skills[job.skills[0]], collector.rng
+    for _ in range(_STATE_TRIES):
+        state = collector.walk(job.world.training_state(rng), int(rng.integers(seeding.walk + 1)))
+        if len(draws := collector.draw(skill, state, seeding.params)):
             collector.run([Trial(skill, params, state) for params in draws])
             break
     return collector.harvest
@@ -123,8 +128,8 @@ def planner_paths(job: Job) -> Harvest:
     assert job.task
     assert job.bundle
     collector, settings = _Collector(job, "planner"), job.config.collection
-    start = collector.scene()
-    planner = Setup(job.cell, job.bundle, job.skills, settings.search).planner()
+    start = job.world._training_start(job.task, collector.rng)
+    planner = Setup(job.world, job.bundle, job.skills, settings.search).planner()
     search = planner.search(start, job.task, int(collector.rng.integers(2**31)))
     tree = search.expander.tree
     chosen = sample_open_nodes(tree, job, collector.rng)
@@ -155,45 +160,17 @@ def sample_open_nodes(tree: Tree, job: Job, rng: np.random.Generator) -> list[in
 
 def random_paths(job: Job) -> Harvest:
     """Sequences of random applicable skills: the paper's baseline source of data."""
+    assert job.task
     collector, settings = _Collector(job, "random"), job.config.collection
-    start, skills = collector.scene(), list(collector.skills.values())
+    start = job.world._training_start(job.task, collector.rng)
     for _ in range(settings.paths):
-        state, snapshot = start, None
-        for _ in range(settings.random_length):
-            options = [(s, p) for s in skills for p in collector.draw(s, state, 1)]
-            if not options:
-                break
-            skill, params = options[collector.rng.integers(len(options))]
-            if not (outcome := collector.run([Trial(skill, params, state, snapshot)])[0]):
-                break
-            state, snapshot = outcome.state, outcome.frames[-1]
+        collector.walk(start, settings.random_length)
     return collector.harvest
 
 
 def precondition_trials(job: Job) -> Harvest:
     """One execution with unfiltered random parameters, labelled by how it went."""
     collector = _Collector(job, "precondition")
-    (skill,) = collector.skills.values()
-    state = collector.scene(job.config.scenes.scattered)
-    trial = Trial(skill, skill.sample(state.repeated(1), collector.rng)[0], state)
-    (outcome,) = collector.simulator.run([trial])
-    if outcome.stable:
-        collector.keep(trial, outcome, _went_well(trial, outcome, job.cell))
-    collector.harvest.unstable += not outcome.stable
+    skill, state = collector.skills[job.skills[0]], job.world.training_state(collector.rng)
+    collector.run([Trial(skill, skill.sample(state.repeated(1), collector.rng)[0], state)], True)
     return collector.harvest
-
-
-def _went_well(trial: Trial, outcome: Outcome, cell: Workcell) -> bool:
-    """Something moved, nothing was lost, and a skill that names its block moved that one alone."""
-    end = outcome.state.positions
-    moved, zones = np.abs(end - trial.state.positions).max(axis=1) > MOVED, cell.zones(end)
-    tray_shift = np.abs(outcome.frames[-1, TRAY] - outcome.frames[0, TRAY]).max()
-    sound = outcome.grasps_held and not outcome.refusal and tray_shift < 0.01
-    if not (sound and moved.any()) or (zones == OUTSIDE).any():
-        return False
-    pairs = zip(trial.skill.parameters, trial.params, strict=True)
-    named = [int(value) for parameter, value in pairs if isinstance(parameter, BlockParameter)]
-    resting = all(
-        end[k, 2] < cell.floor(ZONES[zones[k]]) + trial.state.size / 2 + MOVED for k in named
-    )
-    return resting and not (named and np.delete(moved, named).any())

@@ -1,17 +1,16 @@
 """A learning config file. docs/training.md explains each setting."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
-from sem_core.errors import UnknownNameError
+from sem_core.errors import InputError, UnknownNameError
 from sem_core.files import documents
-from sem_core.files.documents import FormatVersion, PlacedError, Schema
+from sem_core.files.documents import FormatVersion, Name, PlacedError, Schema
 from sem_core.models.bundle import Architecture
 from sem_core.search.settings import Settings
-from sem_core.state import DEFAULT_SIZE, MAX_BLOCKS
-from sem_core.tabletop.scenes import DEFAULT_BLOCKS, Name, Size
+from sem_core.world import World
 
 MAX_ROUNDS = 5000
 
@@ -28,21 +27,12 @@ class Join(Schema):
     tasks: list[str] = []
 
 
-class Scenes(Schema):
-    """The start states of data collection."""
-
-    blocks: list[dict[Name, Annotated[int, Field(ge=0, le=MAX_BLOCKS)]]] = Field(
-        default=[DEFAULT_BLOCKS], min_length=1
-    )
-    size: Size = DEFAULT_SIZE
-    scattered: Share = 0.6
-
-
 class Seeding(Schema):
     """A new skill's first data: M0 states with P0 parameters each."""
 
     states: Positive = 100
     params: Positive = 2
+    walk: Count = 0
 
 
 class Collection(Schema):
@@ -76,6 +66,7 @@ class Training(Schema):
     held_out: float = Field(default=0.1, gt=0, le=0.5)
     least_transitions: Count = 1000
     use_executions: bool = True
+    least_executions: Count = 24
 
 
 class Preconditions(Schema):
@@ -99,7 +90,7 @@ class Config(Schema):
     rounds: int = Field(ge=1, le=MAX_ROUNDS)
     start_from: str | None = None
     schedule: list[Join] = []
-    scenes: Scenes = Scenes()
+    scenes: Any = {}
     seeding: Seeding = Seeding()
     collection: Collection = Collection()
     training: Training = Training()
@@ -112,14 +103,25 @@ class Config(Schema):
             if join.round >= self.rounds:
                 last = f"the last round is {self.rounds - 1}; raise `rounds`"
                 raise PlacedError(last, "schedule", i, "round")
-        if not (self.start_from or any(j.skills for j in self.schedule if j.round == 0)):
+        first = any(join.skills for join in self.schedule if join.round == 0)
+        if self.schedule and not (self.start_from or first):
             raise PlacedError("a skill must join in round 0, or set `start_from`", "schedule")
         return self
 
 
-def load_config(text: str | Path) -> Config:
-    """A config file, or a shipped config by name."""
+def load_config(text: str | Path | None, world: World) -> Config:
+    """A config file, a shipped config by name, or else the world's own."""
+    if not (text := text or world.learning_config):
+        raise InputError(f"the world {world.name} has no learning config; name one with --config")
     shipped = {path.stem: path for path in (documents.CONFIG_DIR / "learn").glob("*.yaml")}
     if str(text) not in shipped and str(text).isalnum() and not Path(text).exists():
         raise UnknownNameError("config", str(text), sorted(shipped))
-    return documents.load(shipped.get(str(text), text), Config)
+    scenes = world._scenes_schema() or Schema
+    schema = create_model("Config", __base__=Config, scenes=(scenes, scenes()))
+    checked = documents.load(shipped.get(str(text), text), schema)
+    fields = dict(checked) | {"scenes": dict(checked)["scenes"].model_dump()}
+    if not (fields["schedule"] or fields["start_from"]):
+        fields["schedule"] = [
+            Join(round=0, skills=world._skill_names(), tasks=world._training_tasks())
+        ]
+    return Config(**fields)

@@ -6,24 +6,33 @@ from typing import Any
 import numpy as np
 
 from sem_core.learning.config import Config
-from sem_core.learning.dataset import grouped
 from sem_core.learning.scoring import regression, score
 from sem_core.learning.store import Store
 from sem_core.learning.train import TrainingJob
-from sem_core.models.bundle import Bundle, Manifest, SkillEntry, Weights, precondition_name
-from sem_core.models.features import describe
+from sem_core.models.bundle import (
+    Bundle,
+    Manifest,
+    SkillEntry,
+    Weights,
+    encoding_of,
+    precondition_name,
+)
+from sem_core.models.encoding import describe
+from sem_core.models.examples import Examples, Transition, grouped
 from sem_core.models.learned import LearnedModel
-from sem_core.skill import Skill
-from sem_core.tabletop.workcell import Workcell
+from sem_core.search.sampling import sample_valid
+from sem_core.skill import BaseSkill
+from sem_core.world import World
 
 _EXEMPLARS = 24
+_REHEARSED_STATES = 600
 
 
 def fit(
     store: Store,
     config: Config,
-    cell: Workcell,
-    skills: Sequence[Skill],
+    world: World,
+    skills: Sequence[BaseSkill],
     served: Bundle | None,
     inherited: Sequence[str],
     about: dict[str, Any],
@@ -31,31 +40,35 @@ def fit(
 ) -> Bundle:
     """Train or fine-tune every skill's model. `about` holds the manifest's other fields.
 
-    An `inherited` model was trained on data that is not here, and a few new transitions would
-    only make it forget; it stays as it is until there are enough.
+    An `inherited` model was trained on data that is not here, and a few new transitions alone
+    would make it forget. It rehearses its own predictions beside them, or stays as it is.
     """
     settings = config.training
+    design = served.manifest.design if served else settings.architecture
+    encoding = encoding_of(world, design)
     weights = dict(served.weights) if served else {}
     entries = dict(served.manifest.skills) if served else {}
     seed = int(np.random.default_rng([config.seed, about["version"], 3]).integers(2**31))
-    specs = {skill.name: describe(skill.parameters) for skill in skills}
+    specs = {s.name: describe(s.parameters) for s in skills}
+    specs |= {name: entries[name].parameters for name in specs if name in entries}
     splits = {name: store.split(name, settings.held_out) for name in specs}
-    data = {}
-    for name, (training, _) in splits.items():
+
+    def job(part: dict[str, Any], **details: Any) -> TrainingJob:
+        own = {name: specs[name.removesuffix(".precondition")] for name in part}
+        return TrainingJob(encoding, part, own, dict(weights), settings, seed, **details)
+
+    data, jobs = {}, []
+    for skill in skills:
+        name, training = skill.name, splits[skill.name][0]
         if len(training) >= max(1, settings.least_transitions * (name in inherited)):
             data[name] = grouped(training)
-
-    def job(kind: Any, part: dict[str, Any]) -> TrainingJob:
-        own = {name: specs[name.removesuffix(".precondition")] for name in part}
-        return TrainingJob(kind, part, own, dict(weights), cell, settings, seed)
-
-    together = settings.architecture == "latent" and data
-    parts = [data] if together else [{name: groups} for name, groups in data.items()]
-    jobs = [job(settings.architecture, part) for part in parts]
-    for name in specs:
+        elif training and store.observed(name) >= settings.least_executions and not encoding.shared:
+            jobs.append(job({name: grouped(training)}, rehearsal=_rehearsal(world, skill, seed)))
         trials = store.split(name, 0.0, trials=True)[0]
         if trials and precondition_name(name) not in weights:
-            jobs.append(job("precondition", {precondition_name(name): grouped(trials)}))
+            jobs.append(job({precondition_name(name): grouped(trials)}, classifier=True))
+    parts = [data] if encoding.shared and data else [{name: data[name]} for name in data]
+    jobs += map(job, parts)
     for trained in run_jobs(jobs):
         weights.update(trained)
 
@@ -72,29 +85,42 @@ def fit(
         )
 
     def bundle() -> Bundle:
-        fields = {"architecture": settings.architecture, "seed": config.seed, **about}
-        manifest = Manifest(workcell=cell, skills=entries, **fields)
+        fields = {"architecture": design, "seed": config.seed, **about}
+        manifest = Manifest(
+            format=2, world=world.family, workcell=world._setup(), skills=entries, **fields
+        )
         return Bundle(manifest, {name: weights[name] for name in manifest.network_names()})
 
-    model = LearnedModel(bundle())
+    model = LearnedModel(world, bundle())
     for name in data:
         scores = {
             "transitions": len(splits[name][0]),
-            "held_out": score(model, splits[name][1], cell),
+            "held_out": score(model, splits[name][1], world),
         }
         entries[name] = entries[name].model_copy(update=scores)
     return bundle()
 
 
-def objection(store: Store, config: Config, candidate: Bundle, served: Bundle | None) -> str:
+def _rehearsal(world: World, skill: BaseSkill, seed: int) -> list[Examples]:
+    """States and parameters in which the skill applies. Nothing is simulated."""
+    rng, cases = np.random.default_rng(seed), []
+    for state in (world.training_state(rng) for _ in range(_REHEARSED_STATES)):
+        for params in sample_valid(skill, state.repeated(1), 3, rng, tries=8)[1]:
+            cases.append(Transition(skill.name, state, params, state.values, 0.0, "rehearsal"))
+    return grouped(cases)
+
+
+def objection(
+    store: Store, config: Config, world: World, candidate: Bundle, served: Bundle | None
+) -> str:
     """Why `candidate` should not replace `served`, or the empty string."""
     if served is None:
         return ""
-    new, old, cell = LearnedModel(candidate), LearnedModel(served), served.manifest.workcell
+    new, old = LearnedModel(world, candidate), LearnedModel(world, served)
     for name in served.manifest.skills:
         held_out = store.split(name, config.training.held_out)[1]
         if name in candidate.manifest.skills and (
-            worse := regression(score(new, held_out, cell), score(old, held_out, cell))
+            worse := regression(score(new, held_out, world), score(old, held_out, world))
         ):
             return f"{name}: {worse}"
     return ""

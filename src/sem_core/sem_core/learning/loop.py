@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sem_core import registry
 from sem_core.errors import InputError, StorageError, TrainingError, UnknownNameError
+from sem_core.execution.trials import EpisodeJob, Setup, episode_summary, statistics
 from sem_core.learning import collect, fitting
 from sem_core.learning.collect import Harvest, Job
 from sem_core.learning.config import Config
@@ -19,17 +19,14 @@ from sem_core.learning.run_folder import absorb_executions, known_names, open_ru
 from sem_core.learning.store import Store
 from sem_core.learning.train import train
 from sem_core.models.bundle import Bundle
-from sem_core.models.features import describe
+from sem_core.models.encoding import same_parameters
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
 from sem_core.support.extras import require_torch
-from sem_core.support.plugins import Failure, guarded
-from sem_core.tabletop.scenes import grid_scene
-from sem_core.tabletop.sim.backends import check_backend
-from sem_core.tabletop.workcell import Workcell
-from sem_core.task import Task
-from sem_core.trials import Setup, episode_summary, open_loop_jobs, statistics
+from sem_core.support.plugins import Failure, blaming_the_world, guarded
+from sem_core.task import BaseTask
 from sem_core.workers import Workers
+from sem_core.world import World
 
 Result = TypeVar("Result")
 _EVALUATION_SEED = 900_000
@@ -54,9 +51,8 @@ class Learner:
 
     config: Config
     folder: Path
-    cell: Workcell
+    world: World
     workers: Workers
-    backend: str = "mujoco"
     command: str = ""
     on_progress: Callable[[Progress], None] = lambda _: None
     on_round: Callable[[dict[str, Any]], None] = lambda _: None
@@ -67,9 +63,10 @@ class Learner:
     def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
         """Learn to the config's last round, or `rounds` more; returns every round's record."""
         additions = Additions() if additions is None else additions
+        self.world = self.world._for_learning(self.config.scenes)
         self._check_names()
         self._versions = Versions(self.folder)
-        with open_run(self.folder, self.cell) as self._store:
+        with open_run(self.folder, self.world) as self._store:
             self._begin()
             index = len(self._store.records("round/"))
             self._end = index + rounds if rounds else self.config.rounds
@@ -84,18 +81,19 @@ class Learner:
 
     def _check_names(self) -> None:
         config, rng = self.config, np.random.default_rng(0)
-        check_backend(self.backend)
         require_torch("learning")
         # Names that the folder has used, or that are installed but broken, are no typing mistakes.
-        excused = {*known_names(self.folder), *registry.broken_names()}
+        excused = {*known_names(self.folder, self.world), *self.world._broken_plugins()}
         skills = [name for join in config.schedule for name in join.skills]
-        registry.load_skills({*skills, *config.preconditions.trials} - excused, self.cell)
-        scenes = [grid_scene(self.cell, rng, b, config.scenes.size) for b in config.scenes.blocks]
-        for name in {name for join in config.schedule for name in join.tasks} - excused:
-            for scene in scenes:
-                registry.load_task_or_file(name, self.cell).check(scene)
-        for name in set(config.evaluation.tasks) - excused:
-            registry.load_task_or_file(name, self.cell).check(scenes[0])
+        self.world._load_skills({*skills, *config.preconditions.trials} - excused)
+        tasks = {
+            *(name for join in config.schedule for name in join.tasks),
+            *config.evaluation.tasks,
+        }
+        with blaming_the_world():
+            for task in (self.world._load_task(name, files=True) for name in tasks - excused):
+                for _ in range(8):
+                    task.check(self.world._training_start(task, rng))
 
     def _skills(self, roster: Roster) -> list[str]:
         """The roster's skills that load, and still have the parameters that their data has."""
@@ -103,17 +101,19 @@ class Learner:
         modelled = served.manifest.skills if served else {}
         for name in roster["skills"].keys() - self.set_aside.keys():
             try:
-                (skill,) = registry.load_skills([name], self.cell)
-                if name in modelled and modelled[name].parameters != describe(skill.parameters):
+                (skill,) = self.world._load_skills([name])
+                if name in modelled and not same_parameters(
+                    modelled[name].parameters, skill.parameters
+                ):
                     raise InputError("its parameters have changed; give the new skill a new name")
             except Exception as error:
                 self.set_aside[name] = _why_not_loaded(error)
         return [name for name in roster["skills"] if name not in self.set_aside]
 
-    def _tasks(self, names: Sequence[str]) -> Iterator[Task]:
+    def _tasks(self, names: Sequence[str]) -> Iterator[BaseTask]:
         for name in names:
             try:
-                task = registry.load_task_or_file(name, self.cell)
+                task = self.world._load_task(name, files=True)
             except InputError as error:
                 self.set_aside[name] = _why_not_loaded(error)
                 continue
@@ -126,9 +126,11 @@ class Learner:
         if store.record("run") is None:
             inherited = []
             if config.start_from:
-                bundle = load_models(None if config.start_from == "shipped" else config.start_from)
-                bundle.manifest.check_fits(self.cell)
-                if bundle.manifest.architecture != config.training.architecture:
+                bundle = load_models(
+                    self.world, None if config.start_from == "shipped" else config.start_from
+                )
+                bundle.manifest.check_fits(self.world)
+                if config.training.architecture not in ("default", bundle.manifest.design):
                     raise InputError(f"start_from holds {bundle.manifest.architecture} models")
                 inherited = list(bundle.manifest.skills)
                 manifest = bundle.manifest.model_copy(update={"version": 1})
@@ -146,7 +148,8 @@ class Learner:
         inherited = store.record("run")["inherited"]
         learning = [name for name in self._skills(roster) if name not in inherited]
         for name in learning:
-            self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, [name])
+            walking = [name, *self._skills(roster)] if config.seeding.walk else [name]
+            self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, walking)
         for name in self._skills(roster):
             trials = config.preconditions.trials.get(name, 0)
             self._collect(index, f"try {name}", collect.precondition_trials, trials, [name])
@@ -154,7 +157,7 @@ class Learner:
         if previous:
             self._explore(index, previous)
         if config.training.use_executions:
-            absorb_executions(self.folder, self.cell, store)
+            absorb_executions(self.folder, self.world, store)
         record = self._train(index, roster, inherited)
         record["tasks"] = self._evaluate(index, roster)
         record["set_aside"] = dict(self.set_aside)
@@ -194,7 +197,7 @@ class Learner:
         once = phase.startswith(("seed ", "try "))
         keys = [f"job/{'0000' if once else f'{index:04d}'}/{phase}/{i:06d}" for i in range(count)]
         left = [key for key in keys if self._store.record(key) is None]
-        jobs = [Job(key, self.cell, self.config, self.backend, *details) for key in left]
+        jobs = [Job(key, self.world, self.config, *details) for key in left]
         harvests = self._map_guarded(index, phase, function, jobs, details[0][0] if once else "")
         for harvest, key in zip(harvests, left, strict=False):
             self._store.commit(key, harvest.record(), harvest.transitions)
@@ -208,18 +211,18 @@ class Learner:
             tasks = [*(served.manifest.training_tasks if served else []), *roster["tasks"]]
             about = {"version": version, "command": self.command}
             about["training_tasks"] = list(dict.fromkeys(tasks))
-            skills = registry.load_skills(self._with_data(roster, served), self.cell)
+            skills = self.world._load_skills(self._with_data(roster, served))
 
             def run_jobs(jobs: Sequence[Any]) -> Iterator[Any]:
                 return self._map(index, "train", train, jobs)
 
             self._save(
                 fitting.fit(
-                    store, self.config, self.cell, skills, served, inherited, about, run_jobs
+                    store, self.config, self.world, skills, served, inherited, about, run_jobs
                 )
             )
         candidate = self._versions.read(version)
-        objection = fitting.objection(store, self.config, candidate, served)
+        objection = fitting.objection(store, self.config, self.world, candidate, served)
         if not objection:
             self._versions.serve(version)
         record = {
@@ -252,11 +255,11 @@ class Learner:
         config, bundle = self.config, self._served()
         assert bundle
         skills = [name for name in self._skills(roster) if name in bundle.manifest.skills]
-        setup = Setup(self.cell, bundle, skills, _EVALUATION_SEARCH, self.backend)
+        setup = Setup(self.world, bundle, skills, _EVALUATION_SEARCH)
         seeds = range(_EVALUATION_SEED, _EVALUATION_SEED + config.evaluation.episodes)
-        scene, results = (config.scenes.blocks[0], config.scenes.size), {}
+        results = {}
         for task in self._tasks(config.evaluation.tasks if seeds and skills else []):
-            jobs = open_loop_jobs(setup, task, seeds, *scene)
+            jobs = [EpisodeJob(setup, task, seed, open_loop=True) for seed in seeds]
             episodes = list(
                 self._map_guarded(index, f"evaluate {task.name}", episode_summary, jobs)
             )

@@ -4,9 +4,8 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
-from sem_core import registry
 from sem_core.learning.config import Config
-from sem_core.tabletop.workcell import Workcell
+from sem_core.world import World
 
 Roster = dict[str, Any]
 _LONG_AGO = -(10**6)
@@ -19,10 +18,10 @@ class Additions:
         self._lock = threading.Lock()
         self._waiting: tuple[list[str], list[str]] = [], []
 
-    def add(self, skills: Sequence[str], tasks: Sequence[str], cell: Workcell) -> None:
+    def add(self, skills: Sequence[str], tasks: Sequence[str], world: World) -> None:
         """Check the names and queue them."""
-        names = [skill.name for skill in registry.load_skills(skills, cell)]
-        task_names = [registry.load_task(task, cell).name for task in tasks]
+        names = [skill.name for skill in world._load_skills(skills)]
+        task_names = [world._load_task(task).name for task in tasks]
         with self._lock:
             self._waiting[0].extend(names)
             self._waiting[1].extend(task_names)

@@ -1,18 +1,24 @@
 """A run folder: its lock, its databases and its model versions."""
 
 import fcntl
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 from sem_core.errors import StorageError
-from sem_core.learning.store import Store, Transition
-from sem_core.tabletop.workcell import Workcell
+from sem_core.learning.store import Store
+from sem_core.models.examples import Transition
+from sem_core.models.experience import KEPT, Observation
+from sem_core.registry import DEFAULT_WORLD
+from sem_core.world import World
 
 TRANSITIONS = "transitions.sqlite"
 # Apart from the learner's database, so that a robot can record while a run is learning.
 EXECUTIONS = "executions.sqlite"
+_OBSERVED = "observed/"
 
 
 @contextmanager
@@ -25,7 +31,7 @@ def writing(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def open_run(folder: Path, cell: Workcell) -> Iterator[Store]:
+def open_run(folder: Path, world: World) -> Iterator[Store]:
     """Be the one writer of a run folder. The kernel drops the lock if the process dies."""
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -35,47 +41,74 @@ def open_run(folder: Path, cell: Workcell) -> Iterator[Store]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise StorageError(f"another process is learning in {folder}; let it finish") from None
-        with _open_for(folder / TRANSITIONS, cell) as store:
+        with _open_for(folder / TRANSITIONS, world) as store:
             yield store
 
 
-def known_names(folder: Path) -> set[str]:
+def known_names(folder: Path, world: World) -> set[str]:
     """Every skill and task that has taken part in the folder's learning."""
     if not (folder / TRANSITIONS).is_file():
         return set()
-    with closing(Store(folder / TRANSITIONS)) as store:
+    with closing(Store(folder / TRANSITIONS, world)) as store:
         return {name for r in store.records("roster/") for name in (*r["skills"], *r["tasks"])}
 
 
-def record_execution(folder: Path, cell: Workcell, transition: Transition) -> None:
+def record_execution(folder: Path, world: World, transition: Transition) -> None:
     """Keep what was observed on the twin or on an arm."""
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    with _open_for(folder / EXECUTIONS, cell) as store:
+    with _open_for(folder / EXECUTIONS, world) as store:
         store.commit(f"execution/{uuid.uuid4().hex}", {}, [transition])
 
 
-def absorb_executions(folder: Path, cell: Workcell, store: Store) -> None:
+def read_observations(folder: Path, world: World, source: str) -> list[Observation]:
+    """What the latest executions on the `twin` or the `robot` showed, oldest first."""
+    if not (folder / EXECUTIONS).exists():
+        return []
+    with _open_for(folder / EXECUTIONS, world) as store:
+        return [Observation(**record) for record in store.records(f"{_OBSERVED}{source}/")]
+
+
+def add_observations(
+    folder: Path, world: World, source: str, observations: Sequence[Observation]
+) -> None:
+    """Keep more of them, and let go of the oldest."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    with _open_for(folder / EXECUTIONS, world) as store:
+        for observation in observations:
+            store.commit(f"{_OBSERVED}{source}/{time.time_ns():020d}", asdict(observation))
+        store.forget(f"{_OBSERVED}{source}/", KEPT)
+
+
+def forget_observations(folder: Path, world: World) -> None:
+    """Go back to the models as they were trained. The transitions stay."""
+    if (folder / EXECUTIONS).exists():
+        with _open_for(folder / EXECUTIONS, world) as store:
+            store.forget(_OBSERVED, 0)
+
+
+def absorb_executions(folder: Path, world: World, store: Store) -> None:
     """Bring the folder's recorded executions into the learner's database."""
     if (folder / EXECUTIONS).exists():
-        with _open_for(folder / EXECUTIONS, cell) as executions:
+        with _open_for(folder / EXECUTIONS, world) as executions:
             store.absorb(executions, "execution/")
 
 
-def share_seed_data(source: Path, folder: Path, cell: Workcell) -> None:
+def share_seed_data(source: Path, folder: Path, world: World) -> None:
     """Spare a run the seed jobs of another with the same seed, scenes and `seeding.params`."""
-    with _open_for(source / TRANSITIONS, cell) as other, open_run(folder, cell) as store:
+    with _open_for(source / TRANSITIONS, world) as other, open_run(folder, world) as store:
         store.absorb(other, "job/0000/seed ")
 
 
 @contextmanager
-def _open_for(path: Path, cell: Workcell) -> Iterator[Store]:
-    with closing(Store(path)) as store:
+def _open_for(path: Path, world: World) -> Iterator[Store]:
+    with closing(Store(path, world)) as store:
         if (recorded := store.record("workcell")) is None:
-            store.commit("workcell", cell.model_dump(mode="json"))
-        elif changed := Workcell.model_validate(recorded).differences(cell):
-            raise StorageError(
-                f"{path} holds data from another workcell ({', '.join(changed)} differ); "
-                "use a new run folder"
-            )
+            store.commit("world", world.family)
+            store.commit("workcell", world._setup())
+        elif (family := store.record("world") or DEFAULT_WORLD) != world.family:
+            raise StorageError(f"{path} holds data of the world {family}; use a new run folder")
+        elif changed := world._mismatch(recorded):
+            raise StorageError(f"{path} holds data from {changed}; use a new run folder")
         yield store

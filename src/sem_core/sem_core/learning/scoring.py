@@ -4,37 +4,41 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sem_core.learning.collect import MOVED
-from sem_core.learning.store import Transition
 from sem_core.models.effect import EffectModel, Query
-from sem_core.tabletop.workcell import Workcell
+from sem_core.models.examples import Transition, grouped
+from sem_core.world import World
 
 Scores = Mapping[str, float]
 _LEAST_EVIDENCE = 10
 
 
-def score(
-    model: EffectModel, transitions: Sequence[Transition], cell: Workcell
-) -> dict[str, float]:
-    """One skill's errors. Position is judged on the blocks that really moved."""
+def score(model: EffectModel, transitions: Sequence[Transition], world: World) -> dict[str, float]:
+    """One skill's errors. Those of position, in thousandths, are of the objects that changed.
+
+    `zone_accuracy` is the share of objects that end with the predicted fact or, in a world
+    without facts, within tolerance of the prediction.
+    """
     if not transitions:
         return {}
-    queries = [Query(t.skill, t.start.repeated(1), t.params[None]) for t in transitions]
-    predictions = model.predict(queries)
-    predicted = np.concatenate([p.positions[0] for p in predictions])
-    end = np.concatenate([t.end for t in transitions])
-    moved = (
-        np.abs(end - np.concatenate([t.start.positions for t in transitions])).max(axis=1) > MOVED
+    layout, parts = world.layout, []
+    position = [layout.columns[name] for name in "xyz" if name in layout.columns]
+    for group in grouped(transitions):
+        (found,) = model.predict([Query(transitions[0].skill, group.starts, group.params)])
+        errors = np.linalg.norm((found.values - group.end)[..., position], axis=2)
+        right = layout.distance(found.values, group.end) <= 1
+        if world.fact_names:
+            predicted, true = (group.starts.with_values(v) for v in (found.values, group.end))
+            right = world.facts(predicted) == world.facts(true)
+        costs = np.abs(found.costs / np.maximum(group.cost, 1e-6) - 1)
+        parts.append((1000 * errors, layout.changed(group.end, group.start), right, costs))
+    errors, moved, right, cost_errors = (
+        np.concatenate([part.ravel() for part in column]) for column in zip(*parts, strict=True)
     )
-    errors = 1000 * np.linalg.norm(predicted - end, axis=1)
-    cost_errors = [
-        abs(p.costs[0] / t.cost - 1) for p, t in zip(predictions, transitions, strict=True)
-    ]
     scores = {
         "transitions": len(transitions),
         "median_moved_error_mm": np.median(errors[moved]) if moved.any() else 0.0,
         "mean_error_mm": errors.mean(),
-        "zone_accuracy": np.mean(cell.zones(predicted) == cell.zones(end)),
+        "zone_accuracy": right.mean(),
         "median_cost_error": np.median(cost_errors),
     }
     return {name: round(float(value), 4) for name, value in scores.items()}

@@ -6,16 +6,17 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sem_core.errors import StorageError
-from sem_core.state import Array, State
+from sem_core.models.examples import Transition
+from sem_core.world import World
 
-FORMAT = 1
+# Format 2 has the same tables, but rows of any width; format 1 has positions alone.
+FORMAT = 2
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS records (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -29,24 +30,11 @@ COMMIT;
 _COLUMNS = "digest, job, source, skill, blocks, start, params, end, cost, succeeded"
 
 
-@dataclass(frozen=True, eq=False)
-class Transition:
-    """One execution. `succeeded` is set only on trials made to learn a precondition."""
-
-    skill: str
-    start: State
-    params: Array
-    end: Array
-    cost: float
-    source: str
-    succeeded: bool | None = None
-
-
 class Store:
     """One database file: transitions, and JSON records by key."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, world: World) -> None:
+        self._path, self._world = path, world
         with self._errors():
             self._db = sqlite3.connect(path, timeout=10, check_same_thread=False)
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
@@ -79,6 +67,12 @@ class Store:
         rows = self._query("SELECT value FROM records WHERE key GLOB ? ORDER BY key", prefix + "*")
         return [json.loads(value) for (value,) in rows]
 
+    def forget(self, prefix: str, kept: int) -> None:
+        """Delete the records whose keys start so, but for the last `kept`."""
+        older = "SELECT key FROM records WHERE key GLOB ? ORDER BY key DESC LIMIT -1 OFFSET ?"
+        with self._errors(), self._db:
+            self._db.execute(f"DELETE FROM records WHERE key IN ({older})", (prefix + "*", kept))
+
     def counts(self) -> dict[str, int]:
         """Transitions per skill."""
         return dict(
@@ -100,8 +94,13 @@ class Store:
         sides: tuple[list[Transition], list[Transition]] = [], []
         for row in rows:
             draw = zlib.crc32(hashlib.sha256(row[1].encode()).digest()) / 2**32
-            sides[draw < held_out].append(_transition(row))
+            sides[draw < held_out].append(_transition(row, self._world))
         return sides
+
+    def observed(self, skill: str) -> int:
+        """How many of a skill's transitions were executed for a goal, and not for training."""
+        sql = "SELECT count(*) FROM transitions WHERE skill = ? AND job GLOB 'execution/*'"
+        return int(self._query(sql, skill)[0][0])
 
     def absorb(self, other: "Store", prefix: str) -> None:
         """Copy in another database's records whose keys start so, with their transitions."""
@@ -112,6 +111,8 @@ class Store:
             self._db.executemany("INSERT OR IGNORE INTO records VALUES (?, ?)", records)
 
     def _insert(self, rows: Sequence[tuple[Any, ...]]) -> None:
+        if rows:
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
         marks = ", ".join("?" * 10)
         self._db.executemany(
             f"INSERT OR IGNORE INTO transitions ({_COLUMNS}) VALUES ({marks})", rows
@@ -131,18 +132,16 @@ class Store:
 
 
 def _row(job: str, t: Transition) -> tuple[Any, ...]:
-    blocks = json.dumps({"ids": t.start.ids, "colors": t.start.colors, "size": t.start.size})
-    start, params, end = (
-        np.asarray(a, "<f8").tobytes() for a in (t.start.positions, t.params, t.end)
-    )
+    blocks = json.dumps(t.start._header() | ({"failed": True} if t.failed else {}))
+    start, params, end = (np.asarray(a, "<f8").tobytes() for a in (t.start.values, t.params, t.end))
     digest = hashlib.sha256(f"{t.skill}{blocks}".encode() + start + params).hexdigest()[:32]
     return digest, job, t.source, t.skill, blocks, start, params, end, t.cost, t.succeeded
 
 
-def _transition(row: tuple[Any, ...]) -> Transition:
-    _, _, source, skill, blocks, *arrays, cost, succeeded = row
+def _transition(row: tuple[Any, ...], world: World) -> Transition:
+    _, _, source, skill, objects, *arrays, cost, succeeded = row
     start, params, end = (np.frombuffer(blob, "<f8") for blob in arrays)
-    about = json.loads(blocks)
-    state = State(tuple(about["ids"]), tuple(about["colors"]), start.reshape(-1, 3), about["size"])
+    header = json.loads(objects)
+    before, after = world._restore(header, start), world._restore(header, end)
     label = None if succeeded is None else bool(succeeded)
-    return Transition(skill, state, params, end.reshape(-1, 3), cost, source, label)
+    return Transition(skill, before, params, after.values, cost, source, label, "failed" in header)

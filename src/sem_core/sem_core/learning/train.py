@@ -3,40 +3,43 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any
 
 import numpy as np
 
 from sem_core.errors import TrainingError
 from sem_core.learning.config import Training
-from sem_core.learning.dataset import Examples, draw_batch
-from sem_core.models import features
-from sem_core.models.bundle import DECODER, ENCODER, Weights
-from sem_core.models.features import LATENT_SIZE, ParameterSpec
-from sem_core.tabletop.workcell import ZONES, Workcell
+from sem_core.models.bundle import Weights
+from sem_core.models.encoding import Encoding, Specs
+from sem_core.models.examples import Examples, draw_batch
 
 _LARGEST_LOSS = 1e6
+_REHEARSAL_WEIGHT, _REHEARSAL_RATE = 10.0, 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingJob:
-    """Networks to fit together: one, or all those that share a latent space."""
+    """Networks to fit together: one, or all those that share a latent space.
 
-    kind: Literal["default", "paper", "latent", "precondition"]
+    On the start states and parameters in `rehearsal`, a network keeps to its earlier outputs.
+    """
+
+    encoding: Encoding
     data: Mapping[str, Sequence[Examples]]
-    specs: Mapping[str, Sequence[ParameterSpec]]
+    specs: Mapping[str, Specs]
     earlier: Mapping[str, Weights]
-    cell: Workcell
     settings: Training
     seed: int
+    classifier: bool = False
+    rehearsal: Sequence[Examples] = ()
 
 
 def train(job: TrainingJob) -> dict[str, Weights]:
     """Fine-tune the networks that have earlier weights, and train the others from scratch."""
     import torch
 
-    from sem_core.learning import losses
     from sem_core.models import networks as nets
+    from sem_core.models.lesson import Lesson
 
     torch.set_num_threads(1)
     torch.manual_seed(job.seed)
@@ -45,56 +48,64 @@ def train(job: TrainingJob) -> dict[str, Weights]:
     for name, (inputs, outputs) in _sizes(job).items():
         if name in job.earlier:
             networks[name] = nets.network_from(job.earlier[name])
-        elif job.kind == "paper":
-            networks[name] = nets.PaperNetwork(inputs, outputs)
-        else:
+        elif job.encoding.pooled or job.classifier:
             networks[name] = nets.PooledNetwork(inputs, outputs, settings.hidden)
-    loss_of = {
-        "default": losses.default_loss,
-        "paper": losses.paper_loss,
-        "latent": losses.latent_loss,
-        "precondition": losses.precondition_loss,
-    }[job.kind]
+        else:
+            networks[name] = nets.PaperNetwork(inputs, outputs)
+    teachers = {name: nets.network_from(job.earlier[name]) for name in job.data if job.rehearsal}
     rows = max(sum(len(group.cost) for group in groups) for groups in job.data.values())
     steps = min(settings.max_steps, settings.epochs * math.ceil(rows / settings.batch))
     rate = settings.fine_tune_rate if set(networks) <= set(job.earlier) else settings.rate
+    rate, decay = (rate * _REHEARSAL_RATE, 0.0) if teachers else (rate, settings.weight_decay)
     parameters = [p for network in networks.values() for p in network.parameters()]
-    optimiser = torch.optim.AdamW(parameters, rate, weight_decay=settings.weight_decay, fused=True)
+    optimiser = torch.optim.AdamW(parameters, rate, weight_decay=decay, fused=True)
     for step in range(steps):
-        warm_up, decay = min(1, (step + 1) / (0.03 * steps)), 1 - step / steps
-        optimiser.param_groups[0]["lr"] = rate * warm_up * decay
+        warm_up, cool_down = min(1, (step + 1) / (0.03 * steps)), 1 - step / steps
+        optimiser.param_groups[0]["lr"] = rate * warm_up * cool_down
         optimiser.zero_grad()
         for name, groups in job.data.items():
             batch = draw_batch(groups, settings.batch, rng)
-            seen = batch.start + settings.jitter * rng.standard_normal(
-                batch.start.shape, np.float32
-            )
-            loss = loss_of(losses.Lesson(networks, name, job.specs[name], job.cell, batch, seen))
+            seen = job.encoding.jittered(batch.starts, settings.jitter, rng)
+            lesson = Lesson(networks, name, job.specs[name], batch, seen)
+            loss = _classifier_loss(job, lesson) if job.classifier else job.encoding.loss(lesson)
+            if teachers:
+                loss = loss + _REHEARSAL_WEIGHT * _drift(job, lesson, teachers[name], rng)
             if not loss.item() < _LARGEST_LOSS:
                 raise TrainingError(
                     f"training of {name} diverged at step {step} (loss {loss.item():.3g}); lower "
                     "training.rate and training.fine_tune_rate. Data and earlier models are kept"
                 )
-            loss.backward()  # type: ignore[no-untyped-call]
+            loss.backward()
         torch.nn.utils.clip_grad_norm_(parameters, 5.0, foreach=True)
         optimiser.step()
     return {name: nets.weights_of(network) for name, network in networks.items()}
 
 
 def _sizes(job: TrainingJob) -> dict[str, tuple[int, int]]:
-    """Each network's numbers of inputs and outputs per node."""
-    sizes = {}
+    sizes: dict[str, tuple[int, int]] = {}
     for name, (batch, *_) in job.data.items():
-        if job.kind == "paper":
-            sizes[name] = (
-                features.paper_features(batch.start, batch.params, batch.colors).shape[2],
-                3,
-            )
-        elif job.kind == "latent":
-            sizes[ENCODER] = features.state_features(batch.start, job.cell).shape[2], LATENT_SIZE
-            sizes[DECODER] = LATENT_SIZE, 3 + len(ZONES)
-            sizes[name] = LATENT_SIZE + len(job.specs[name]), LATENT_SIZE
+        given = batch.starts, batch.params, job.specs[name]
+        if job.classifier:
+            sizes[name] = job.encoding.features(*given).shape[2], 1
         else:
-            inputs = features.default_features(batch.start, batch.params, job.specs[name], job.cell)
-            sizes[name] = inputs.shape[2], 1 if job.kind == "precondition" else 4 + len(ZONES)
+            sizes |= job.encoding.sizes(name, *given)
     return sizes
+
+
+def _classifier_loss(job: TrainingJob, lesson: Any) -> Any:
+    from torch.nn import functional
+
+    logits = lesson.run(job.encoding.features(lesson.seen, lesson.batch.params, lesson.specs))[1]
+    return functional.binary_cross_entropy_with_logits(
+        logits, logits.new_tensor(lesson.batch.succeeded)
+    )
+
+
+def _drift(job: TrainingJob, lesson: Any, teacher: Any, rng: np.random.Generator) -> Any:
+    """How far the network's outputs have moved from its earlier ones, away from the new data."""
+    from sem_core.models.lesson import tensor
+
+    batch = draw_batch(job.rehearsal, job.settings.batch, rng)
+    inputs = tensor(job.encoding.features(batch.starts, batch.params, lesson.specs))
+    pairs = zip(lesson.run(inputs), teacher.on_grid(inputs), strict=True)
+    return sum((now - then.detach()).abs().mean() for now, then in pairs)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import safetensors.numpy
@@ -16,16 +16,16 @@ from safetensors import SafetensorError, safe_open
 
 from sem_core.errors import InputError, ModelError
 from sem_core.files import atomic, documents
-from sem_core.files.documents import FormatVersion, Schema
-from sem_core.models.features import ParameterSpec, describe
-from sem_core.registry import SKILL_NAME
-from sem_core.skill import Skill
+from sem_core.files.documents import Schema, known_format
+from sem_core.models.encoding import Encoding, ParameterSpec, same_parameters
+from sem_core.models.objects import ObjectEncoding
+from sem_core.registry import DEFAULT_WORLD
+from sem_core.skill import SKILL_NAME, BaseSkill
 from sem_core.state import Array
-from sem_core.tabletop.workcell import Workcell
+from sem_core.world import World
 
-SHIPPED = Path(__file__).parents[1] / "tabletop/shipped/paper"
 ENCODER, DECODER = "latent.encoder", "latent.decoder"
-Architecture = Literal["default", "paper", "latent"]
+Architecture = Literal["default", "cubes", "paper", "latent"]
 Weights = Mapping[str, Array]
 
 
@@ -48,14 +48,21 @@ class SkillEntry(Schema):
 class Manifest(Schema):
     """What the models are, and what made them."""
 
-    format: FormatVersion = 1
+    format: Annotated[int, known_format(2)] = 1
+    world: str = DEFAULT_WORLD
     version: int = 0
     architecture: Architecture = "default"
     command: str = ""
     seed: int = 0
     training_tasks: list[str] = []
-    workcell: Workcell
+    workcell: dict[str, Any]
+    """How that world was set up: its workcell, or its object types."""
     skills: dict[Annotated[str, Field(pattern=f"^{SKILL_NAME}$")], SkillEntry]
+
+    @property
+    def design(self) -> Architecture:
+        """The architecture, by today's names."""
+        return "cubes" if (self.format, self.architecture) == (1, "default") else self.architecture
 
     def network_names(self) -> list[str]:
         """Every network that belongs to these models."""
@@ -72,18 +79,25 @@ class Manifest(Schema):
             )
         return self.skills[skill]
 
-    def check_fits(self, cell: Workcell, skills: Sequence[Skill] = ()) -> None:
-        """Refuse a workcell or skills that the models were not trained for."""
-        if changed := self.workcell.differences(cell):
-            raise ModelError(
-                f"the models were trained for another workcell ({', '.join(changed)} differ); "
-                "train for this one with `sem learn --workcell FILE`"
-            )
+    def check_fits(self, world: World, skills: Sequence[BaseSkill] = ()) -> None:
+        """Refuse a world or skills that the models were not trained for."""
+        if self.world != world.family:
+            raise ModelError(f"the models are of the world {self.world}, not of {world.name}")
+        if changed := world._mismatch(self.workcell):
+            raise ModelError(f"the models were trained for {changed}; `sem learn` trains new ones")
         for skill in skills:
-            if self.entry(skill.name).parameters != describe(skill.parameters):
+            if not same_parameters(self.entry(skill.name).parameters, skill.parameters):
                 raise ModelError(
                     f"the parameters of {skill.name} have changed since its model was trained"
                 )
+
+
+def encoding_of(world: World, architecture: Architecture) -> Encoding:
+    """The world's own encoding of that name, or the engine's."""
+    own: Encoding | None = world._encoding(architecture)
+    if own is None and architecture != "default":
+        raise InputError(f"the world {world.name} has no {architecture} architecture; use default")
+    return own or ObjectEncoding(world)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from sem_core.state import Array, State
+from sem_core.state import Array, ObjectState
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +15,7 @@ class Query:
     """A batch of N states, each with its own row of (N, P) `params` for one skill."""
 
     skill: str
-    states: State
+    states: ObjectState
     params: Array
 
     def split(self, rows: int) -> list["Query"]:
@@ -22,34 +23,34 @@ class Query:
         if len(self.params) <= rows:
             return [self]
         parts = [slice(i, i + rows) for i in range(0, len(self.params), rows)]
-        states = self.states
-        return [Query(self.skill, states.at(states.positions[p]), self.params[p]) for p in parts]
+        return [Query(self.skill, self.states.rows(p), self.params[p]) for p in parts]
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """Where the blocks end up, (N, K, 3), and what it costs, (N,).
+    """The objects' next `values`, (N, K, F), and the `costs`, (N,); infinite if it cannot run.
 
-    `zones` is (N, K, 5): the probability that each block really ends in each of `workcell.ZONES`.
-    It is None if the model does not estimate its own errors. An infinite cost marks a row that
-    the model says cannot be executed.
+    The rest is None where a model does not estimate its own errors. `facts`, (N, K, Z), is the
+    chance of each of the world's facts. `right`, (N, K), is the chance that an object ends within
+    tolerance of its values. `trust`, (N,), is the chance that the skill works at all.
     """
 
-    positions: Array
+    values: Array
     costs: Array
-    zones: Array | None = None
+    facts: Array | None = None
+    right: Array | None = None
+    trust: Array | None = None
 
 
 def concatenated(parts: Sequence[Prediction]) -> Prediction:
-    """The predictions for the parts of a split query, as one."""
+    """Several predictions of one model as one."""
     if len(parts) == 1:
         return parts[0]
-    zones = [part.zones for part in parts if part.zones is not None]
-    return Prediction(
-        np.concatenate([part.positions for part in parts]),
-        np.concatenate([part.costs for part in parts]),
-        np.concatenate(zones) if zones else None,
-    )
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    joined: list[Any] = [
+        None if column[0] is None else np.concatenate(column) for column in columns
+    ]
+    return Prediction(*joined)
 
 
 class EffectModel(ABC):

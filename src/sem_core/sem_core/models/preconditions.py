@@ -1,34 +1,33 @@
 """A skill whose written precondition is replaced by a learned classifier."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from sem_core.errors import ModelError
 from sem_core.models.effect import Query
 from sem_core.models.learned import LearnedModel
-from sem_core.skill import Parameter, Skill
-from sem_core.state import Array, State
-from sem_core.tabletop.motion.commands import Command
+from sem_core.skill import BaseSkill, Parameter
+from sem_core.state import Array, ObjectState
 
 # A wrong "yes" spoils a plan, while a wrong "no" only costs another sample.
 _LEAST_LOGIT = float(np.log(0.9 / 0.1))
 
 
-class WithLearnedPrecondition(Skill):
+class WithLearnedPrecondition(BaseSkill):
     """`skill` in everything but its precondition."""
 
-    def __init__(self, skill: Skill, model: LearnedModel) -> None:
+    def __init__(self, skill: BaseSkill, model: LearnedModel) -> None:
         if not model.manifest.skills[skill.name].learned_precondition:
             raise ModelError(
                 f"the models hold no learned precondition for {skill.name}; list it "
                 "under `preconditions.trials` in a learning config"
             )
-        super().__init__(skill.cell)
         self._skill, self._model = skill, model
         self.name, self.branching = skill.name, skill.branching
 
-    def precondition(self, states: State, params: Array) -> Array:
+    def precondition(self, states: ObjectState, params: Array) -> Array:
         """The classifier is confident that the execution will succeed."""
         return self._model.precondition(Query(self.name, states, params)) > _LEAST_LOGIT
 
@@ -36,14 +35,10 @@ class WithLearnedPrecondition(Skill):
         """The wrapped skill's."""
         return self._skill.parameters
 
-    def sample(self, states: State, rng: np.random.Generator) -> Array:
+    def sample(self, states: ObjectState, rng: np.random.Generator) -> Array:
         """The wrapped skill's."""
         return self._skill.sample(states, rng)
 
-    def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
+    def sample_near_goal(self, states: Any, task: Any, rng: np.random.Generator) -> Array | None:
         """The wrapped skill's."""
-        return self._skill.policy(state, params, stage)
-
-    def terminated(self, state: State, params: Array, stage: int) -> bool:
-        """The wrapped skill's."""
-        return self._skill.terminated(state, params, stage)
+        return self._skill.sample_near_goal(states, task, rng)

@@ -5,24 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from sem_core.models.effect import EffectModel, Prediction, Query
-from sem_core.skill import Skill
-from sem_core.tabletop.sim.simulator import Simulator, Trial
+from sem_core.world import Trial, World
 
 
 class SimulatedModel(EffectModel):
-    """Executes every query in physics."""
+    """Executes every query in the world's simulator."""
 
-    def __init__(self, simulator: Simulator, skills: Sequence[Skill]) -> None:
-        self._simulator = simulator
-        self._skills = {skill.name: skill for skill in skills}
+    def __init__(self, world: World) -> None:
+        self._world = world
 
     def predict(self, queries: Sequence[Query]) -> list[Prediction]:
-        """See `EffectModel.predict`."""
+        """A skill that fails has an infinite cost."""
         return [self._predict(query) for query in queries]
 
     def _predict(self, query: Query) -> Prediction:
-        rows = zip(query.params, query.states.positions, strict=True)
-        skill = self._skills[query.skill]
-        outcomes = self._simulator.run([Trial(skill, p, query.states.at(x)) for p, x in rows])
-        costs = [o.cost if o.stable and not o.refusal else np.inf for o in outcomes]
-        return Prediction(np.array([o.state.positions for o in outcomes]), np.array(costs))
+        (skill,) = self._world._load_skills([query.skill])
+        trials = [
+            Trial(skill, params, query.states.rows(i)) for i, params in enumerate(query.params)
+        ]
+        outcomes = self._world._simulate_all(trials)
+        costs = [np.inf if outcome.failure else outcome.cost for outcome in outcomes]
+        return Prediction(np.array([o.state.values for o in outcomes]), np.array(costs))

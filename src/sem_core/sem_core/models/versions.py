@@ -5,7 +5,8 @@ from pathlib import Path
 
 from sem_core.errors import ModelError, StorageError
 from sem_core.files import atomic
-from sem_core.models.bundle import SHIPPED, Bundle
+from sem_core.models.bundle import Bundle
+from sem_core.world import World
 
 
 class Versions:
@@ -50,9 +51,14 @@ class Versions:
             raise StorageError(f"cannot write {self._pointer}: {error.strerror}") from None
 
 
-def load_models(folder: Path | str | None = None) -> Bundle:
-    """Models from a version's folder, a run folder's served version, or else the shipped ones."""
-    path = Path(folder or SHIPPED)
+def load_models(world: World, folder: Path | str | None = None) -> Bundle:
+    """Models from a version's folder, a run folder's served version, or else the world's own."""
+    if not (folder := folder or world.models):
+        raise ModelError(
+            f"the world {world.name} ships no models; train some with `sem learn --world "
+            f"{world.name}`, and name their folder"
+        )
+    path = Path(folder)
     versions = Versions(path)
     served = versions.served()
     return Bundle.read(path) if served is None else versions.read(served)

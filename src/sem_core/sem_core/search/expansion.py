@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sem_core.models.effect import EffectModel, Query
+from sem_core.models.effect import EffectModel, Query, concatenated
+from sem_core.search.guides import Guide
 from sem_core.search.tree import Nodes, Tree
-from sem_core.state import Array, State
-from sem_core.tabletop.workcell import Workcell
+from sem_core.state import Array, ObjectState
 
 _CALL_OVERHEAD = 60
 
@@ -22,25 +22,20 @@ class Edges(NamedTuple):
 
 
 class Expander:
-    """Predicts successors for one tree, and prices the risk of each edge.
+    """Predicts successors for one tree, and prices the risk of each edge."""
 
-    `harmless[k, z]` is a row of booleans over zones: where block k may really end up, when it is
-    predicted to end in zone z, without making the task harder.
-    """
-
-    def __init__(
-        self, tree: Tree, model: EffectModel, cell: Workcell, harmless: Array, risk_weight: float
-    ) -> None:
+    def __init__(self, tree: Tree, model: EffectModel, guide: Guide, risk_weight: float) -> None:
         self.tree = tree
         self.applied: set[int] = set()
         self.work = 0
         """Predictions made, plus `_CALL_OVERHEAD` for each query. Unlike time, it repeats."""
-        self._model, self._cell = model, cell
-        self._harmless, self._risk_weight = harmless.astype(np.float32), risk_weight
+        self._model, self._guide = model, guide
+        # The weight is given for steps that cost about 2.
+        self._risk = risk_weight * guide.step_cost / 2
 
-    def states(self, nodes: Array) -> State:
+    def states(self, nodes: Array) -> ObjectState:
         """A batch with the states of these nodes."""
-        return self.tree.start.at(self.tree.nodes.positions[nodes])
+        return self.tree.start.with_values(self.tree.nodes.values[nodes])
 
     def successors(self, edges: Sequence[Edges]) -> Nodes:
         """One node per edge, in order. They are not added to the tree."""
@@ -51,29 +46,26 @@ class Expander:
         queries = [
             Query(tree.skills[e.skill].name, self.states(e.parents), e.params) for e in edges
         ]
-        predictions = self._model.predict(queries)
-        parents = np.concatenate([e.parents for e in edges])
-        positions = np.concatenate([p.positions for p in predictions])
-        costs = np.concatenate([p.costs for p in predictions])
-        zones = self._cell.zones(positions)
-        confidence = np.ones(len(parents))
-        if chances := [p.zones for p in predictions if p.zones is not None]:
-            fine = self._harmless[np.arange(zones.shape[1]), zones]
-            confidence = np.einsum("nkz,nkz->nk", np.concatenate(chances), fine).prod(axis=1)
-            confidence = np.nan_to_num(confidence).clip(1e-9, 1.0)
+        found = concatenated(self._model.predict(queries))
+        parents, costs = np.concatenate([e.parents for e in edges]), found.costs
+        marks = self._guide.marks(tree.start.with_values(found.values))
+        changed = (found.values != tree.nodes.values[parents]).any(axis=2)
+        confidence = self._guide.chances(found, marks, changed).prod(axis=1)
+        confidence *= 1.0 if found.trust is None else found.trust
+        confidence = np.nan_to_num(confidence).clip(1e-9, 1.0)
         params, first = np.zeros((len(parents), tree.width)), 0
         for e in edges:
             params[first : first + len(e.params), : e.params.shape[1]] = e.params
             first += len(e.params)
         self.work += len(parents) + _CALL_OVERHEAD * len(edges)
         return Nodes(
-            positions,
-            zones,
+            found.values,
+            marks,
             parents,
             np.repeat([e.skill for e in edges], [len(e.parents) for e in edges]),
             params,
             costs,
             confidence,
-            tree.nodes.g[parents] + costs - self._risk_weight * np.log(confidence),
+            tree.nodes.g[parents] + costs - self._risk * np.log(confidence),
             tree.nodes.depth[parents] + 1,
         )

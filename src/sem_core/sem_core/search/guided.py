@@ -7,18 +7,19 @@ import numpy as np
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
 from sem_core.search.guides import Guide
+from sem_core.search.novelty import Novelty
 from sem_core.search.sampling import sample_near, sample_valid
 from sem_core.search.settings import Settings
 from sem_core.search.tree import Nodes
 from sem_core.state import Array
-from sem_core.task import Task
+from sem_core.task import BaseTask
 
 # A branch must promise to beat the best plan by this share; refinement finds the rest sooner.
 _WORTHWHILE = 0.97
-# Priority added to an entry each time it is sampled, and when no sample met the precondition.
-_REVISIT, _BARREN = 1.0, 6.0
+# Steps added to an entry each time it is sampled, and when no sample met the precondition.
+_REVISIT, _BARREN = 0.5, 3.0
 _LEAST_BRANCHING = 6
-_STILL = 1e-3
+_STALE = 0.5
 
 
 class GuidedSearch:
@@ -31,7 +32,7 @@ class GuidedSearch:
     def __init__(
         self,
         expander: Expander,
-        task: Task,
+        task: BaseTask,
         guide: Guide,
         exemplars: Mapping[int, Array],
         settings: Settings,
@@ -41,12 +42,15 @@ class GuidedSearch:
     ) -> None:
         self.best: int | None = None
         self.bound = bound
+        self.cut_off = False
+        """Whether the depth limit has kept a state out."""
         self._expander, self._tree = expander, expander.tree
         self._task, self._guide, self._settings = task, guide, settings
         self._exemplars = exemplars if settings.learned_samplers else {}
         self._max_depth, self._rng = max_depth, rng
         self._queues = len(guide.weights) if settings.several_queues else 1
         self._signs = rng.integers(1, 2**40, len(self._tree.start.ids))
+        self._novelty = Novelty(self._tree.start, not guide.world.fact_names, rng)
         # One row per entry; (Q, E) priorities, and the (Q, E) plan costs they could lead to.
         self._node = self._skill = np.empty(0, int)
         self._priority = self._promise = np.empty((self._queues, 0), np.float32)
@@ -65,7 +69,7 @@ class GuidedSearch:
             owners, params = self._sample(skill, nodes)
             visits[rows[owners]] = _REVISIT
             edges.append(Edges(skill, nodes[owners], params))
-        self._priority[:, entries] += visits
+        self._priority[:, entries] += visits * self._guide.step_cost
         self._tree.expanded.update(self._node[entries].tolist())
         budget.expansions += len(entries)
         self._absorb(self._expander.successors(edges))
@@ -96,7 +100,7 @@ class GuidedSearch:
     def _sample(self, index: int, nodes: Array) -> tuple[Array, Array]:
         skill, states = self._tree.skills[index], self._expander.states(nodes)
         count = max(skill.branching, _LEAST_BRANCHING) * (4 if self._tree.size == 1 else 1)
-        owners, params = sample_valid(skill, states, count, self._rng)
+        owners, params = sample_valid(skill, states, count, self._rng, task=self._task)
         if index in self._exemplars and np.isinf(self.bound):
             known = self._exemplars[index]
             more, tried = sample_near(skill, states, count // 2, self._rng, known, False)
@@ -110,36 +114,43 @@ class GuidedSearch:
             new.confidence >= self._settings.least_confidence
         )
         new, estimates = new[keep], estimates[keep]
-        reached = np.asarray(self._task.satisfied(self._tree.start.at(new.positions)), bool)
+        reached = np.asarray(self._task.satisfied(self._tree.start.with_values(new.values)), bool)
         if reached.any():
             cheapest = np.flatnonzero(reached)[[new.g[reached].argmin()]]
             self.offer(int(self._tree.add(new[cheapest])[0]))
-        moved = np.abs(new.positions - nodes.positions[new.parent]).max(axis=(1, 2), initial=0)
-        keep = ~reached & (moved > _STILL) & (new.depth < self._max_depth)
-        if self._settings.merging:
+        moved = (new.values != nodes.values[new.parent]).any(axis=(1, 2))
+        self.cut_off |= bool((new.depth >= self._max_depth).any())
+        keep = ~reached & moved & (new.depth < self._max_depth)
+        if self._settings.merging and self._guide.world.fact_names:
             keep &= self._cheapest_of_their_kind(new)
+        if self._settings.novelty and not self._guide.world.fact_names:
+            keep[keep] = self._novelty.unseen(new[keep])
         new = new[keep]
         self._enqueue(self._tree.add(new), new, estimates[keep])
 
     def _cheapest_of_their_kind(self, new: Nodes) -> Array:
-        """Siblings that bring the same blocks to the same zones count as one state.
+        """Siblings that give the same objects the same facts count as one state.
 
-        Moves within a zone all stay: their exact outcome is their whole point.
+        Moves that change no fact all stay: their exact outcome is their whole point.
         """
-        kinds = new.zones @ self._signs + new.parent * 64 + new.skill
+        kinds = new.marks @ self._signs + new.parent * 64 + new.skill
         order = np.argsort(new.g)
-        keep = (new.zones == self._tree.nodes.zones[new.parent]).all(axis=1)
+        keep = (new.marks == self._tree.nodes.marks[new.parent]).all(axis=1)
         keep[order[np.unique(kinds[order], return_index=True)[1]]] = True
         return np.asarray(keep)
 
     def _estimates(self, nodes: Nodes) -> Array:
-        states = self._tree.start.at(nodes.positions)
-        return self._guide.estimates(states, nodes.zones)[:, : self._queues]
+        states = self._tree.start.with_values(nodes.values)
+        return self._guide.estimates(states, nodes.marks)[:, : self._queues]
 
     def _enqueue(self, numbers: Array, new: Nodes, estimates: Array) -> None:
-        to_go = estimates[:, None] + self._guide.detours(new.zones)[..., : self._queues]
+        to_go = estimates[:, None] + self._guide.detours(new.marks)[..., : self._queues]
         promise = new.g[:, None, None] + to_go
         priority = new.g[:, None, None] + self._guide.weights[: self._queues] * to_go
+        if self._settings.novelty and np.isinf(self.bound):
+            priority += (_STALE * self._guide.step_cost * self._novelty.staleness(new))[
+                :, None, None
+            ]
         priority[promise >= _WORTHWHILE * self.bound] = np.inf
         rows, skills = np.nonzero(np.isfinite(priority).any(axis=2))
         self._node = np.concatenate([self._node, numbers[rows]])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sem_core.state import Array, State
+from sem_core.state import Array, ObjectState
 
 MAX_STEPS = 256
 
@@ -13,12 +13,12 @@ MAX_STEPS = 256
 class Step:
     """One skill execution, with the state it is predicted to end in.
 
-    `confidence` is the models' probability that no block ends in a worse zone than predicted.
+    `confidence` is the models' probability that nothing that matters ends otherwise than predicted.
     """
 
     skill: str
     params: Array
-    predicted: State
+    predicted: ObjectState
     predicted_cost: float
     confidence: float = 1.0
 
@@ -37,7 +37,7 @@ class Step:
 class Plan:
     """Steps that lead from `start` to the goal, as far as the models know."""
 
-    start: State
+    start: ObjectState
     steps: tuple[Step, ...] = ()
     plan_time_s: float = 0.0
     expansions: int = 0

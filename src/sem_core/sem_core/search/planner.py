@@ -1,51 +1,53 @@
 """Plans for a task with given skills and effect model, or says why it cannot."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from sem_core.errors import InputError, NoPlanError
 from sem_core.models.effect import EffectModel
-from sem_core.search.astar import Successor, weighted_astar
+from sem_core.models.experience import CorrectedModel, Experience, Setback
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
+from sem_core.search.fact_guide import FactGuide
 from sem_core.search.guided import GuidedSearch
-from sem_core.search.guides import Guide, TaskGuide, ZoneGuide
+from sem_core.search.guides import CountGuide, Guide, TaskGuide
 from sem_core.search.moves import survey_skills
+from sem_core.search.one_by_one import search_one_by_one
 from sem_core.search.plan import Plan, Step
 from sem_core.search.refinement import refine
-from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_core.search.tree import Tree
-from sem_core.skill import Skill, applies, check_parameters
-from sem_core.state import MAX_BLOCKS, Array, State
-from sem_core.tabletop.scenes import outside_problem
-from sem_core.tabletop.workcell import ZONES, Workcell
-from sem_core.task import RegionTask, Task, holds, misplaced
+from sem_core.skill import BaseSkill, check_parameters
+from sem_core.state import Array, ObjectState
+from sem_core.task import BaseTask, holds
+from sem_core.world import World
 
 _GUIDED_EPSILON = 2.5
 _USUAL_STEPS, _MOST_EFFORT = 4, 5
-_SAME_STATE = 0.005
-# The tree is begun afresh at this many block positions, which bounds the memory.
+# The tree is begun afresh at this many objects, which bounds the memory.
 _TREE_LIMIT = 900_000
 _LEAST_KEPT_CONFIDENCE = 0.5
+_MOST_REFUSALS = 40
 
 
 @dataclass(eq=False)
 class Search:
     """One search: the problem, and afterwards its plan or the reason there is none."""
 
-    start: State
-    task: Task
+    start: ObjectState
+    task: BaseTask
     settings: Settings
     rng: np.random.Generator
     budget: Budget
     on_plan: Callable[[Plan], None]
     guide: Guide
+    model: EffectModel
     expander: Expander = field(init=False)
     plan: Plan | None = None
     failure: str = ""
+    cut_off: bool = False
 
     def found(self, node: int) -> None:
         """Record and announce the path to a goal node."""
@@ -63,33 +65,32 @@ class Planner:
 
     def __init__(
         self,
-        cell: Workcell,
-        skills: Sequence[Skill],
+        world: World,
+        skills: Sequence[BaseSkill],
         model: EffectModel,
         settings: Settings | None = None,
         exemplars: Mapping[str, Array] | None = None,
     ) -> None:
         if not skills:
             raise InputError("no skill is allowed; name at least one")
-        self.cell, self.skills, self.model = cell, list(skills), model
+        self.world, self.skills, self.model = world, list(skills), model
         self.settings = settings or Settings()
         known = exemplars or {}
         self._exemplars = {i: known[s.name] for i, s in enumerate(skills) if s.name in known}
-        self._surveys = None
-        if self.settings.engine == "guided" and self.settings.zone_heuristic:
-            self._surveys = list(survey_skills(skills, model, cell).values())
+        self._surveys = survey_skills(world, skills, model)
 
     def plan(
         self,
-        state: State,
-        task: Task,
+        state: ObjectState,
+        task: BaseTask,
         seed: int = 0,
         settings: Settings | None = None,
         cancelled: Callable[[], bool] = lambda: False,
         on_plan: Callable[[Plan], None] = lambda _: None,
+        experience: Experience | None = None,
     ) -> Plan:
         """The best plan found, or `NoPlanError`. `on_plan` gets each improvement as it comes."""
-        search = self.search(state, task, seed, settings, cancelled, on_plan)
+        search = self.search(state, task, seed, settings, cancelled, on_plan, experience)
         budget = search.budget
         if search.plan is None:
             message = f"no plan for task {task.name}: {search.failure}"
@@ -98,71 +99,110 @@ class Planner:
 
     def search(
         self,
-        state: State,
-        task: Task,
+        state: ObjectState,
+        task: BaseTask,
         seed: int = 0,
         settings: Settings | None = None,
         cancelled: Callable[[], bool] = lambda: False,
         on_plan: Callable[[Plan], None] = lambda _: None,
+        experience: Experience | None = None,
     ) -> Search:
         """Like `plan`, but returns the whole search, with its tree."""
-        settings = settings or self.settings
+        settings, experience = settings or self.settings, experience or Experience()
         budget = Budget(settings.timeout, settings.max_expansions, cancelled)
-        self._check(state, task)
-        guide = self._guide(state, task, settings)
-        search = Search(state, task, settings, np.random.default_rng(seed), budget, on_plan, guide)
-        search.expander = self._expander(state, guide, settings)
-        if holds(task, state):
-            search.found(0)
-        elif stranded := self._stranded(search):
-            search.failure = stranded
-        else:
-            (self._guided if settings.engine == "guided" else self._one_at_a_time)(search)
-            if search.plan is None:
-                search.failure = self._explain(search)
-        return search
+        self.world._check_start(state)
+        task.check(state)
+        aim, rng = task.with_margin(), np.random.default_rng(seed)
+        guide, refusals = self._guide(state, aim, settings), [""]
+        while True:
+            search = Search(
+                state, aim, settings, rng, budget, on_plan, guide, self._with(experience)
+            )
+            self._begin_tree(search)
+            if holds(task, state):
+                search.found(0)
+                return search
+            self._run(search)
+            setback, refusal = self._first_refused(search.plan)
+            if setback and len(refusals) < _MOST_REFUSALS:
+                experience = replace(experience, setbacks=[*experience.setbacks, setback])
+                refusals.append(f"; a step was refused: {refusal}")
+                continue
+            if setback or not search.plan:
+                search.plan = None
+                search.failure = (search.failure or self._explain(search)) + refusals[-1]
+            return search
 
-    def recheck(self, state: State, task: Task, steps: Sequence[Step]) -> Plan | None:
+    def recheck(
+        self,
+        state: ObjectState,
+        task: BaseTask,
+        steps: Sequence[Step],
+        experience: Experience | None = None,
+    ) -> Plan | None:
         """`steps` predicted afresh from `state`, or None if they no longer reach the goal."""
         task.check(state)
-        expander = self._expander(state, self._guide(state, task, self.settings), self.settings)
-        tree, node = expander.tree, 0
+        guide = self._guide(state, task, self.settings)
+        tree, node = Tree(state, guide.marks(state.repeated(1))[0], self.skills), 0
+        expander = Expander(tree, self._with(experience), guide, self.settings.risk_weight)
         names = [skill.name for skill in self.skills]
         for step in steps:
             if step.skill not in names:
                 raise InputError(f"the plan uses {step.skill[:80]!r}, which is not among {names}")
             index, here = names.index(step.skill), tree.step(node).predicted
             check_parameters(self.skills[index], here, step.params)
-            if not applies(self.skills[index], here, step.params):
+            if not self.skills[index]._applies(here, step.params):
                 return None
             new = expander.successors([Edges(index, np.array([node]), step.params[None])])
-            if new.confidence[0] < _LEAST_KEPT_CONFIDENCE * step.confidence:
+            if new.confidence[0] < _LEAST_KEPT_CONFIDENCE * step.confidence or np.isinf(new.g[0]):
                 return None
             node = int(tree.add(new)[0])
         if not holds(task, tree.step(node).predicted):
             return None
         return Plan(state, tuple(map(tree.step, tree.path(node))))
 
-    def _check(self, state: State, task: Task) -> None:
-        if not 1 <= len(state.ids) <= MAX_BLOCKS:
-            raise InputError(f"{len(state.ids)} blocks; the planner takes 1 to {MAX_BLOCKS}")
-        for block in np.flatnonzero(self.cell.zones(state.positions) == ZONES.index("outside")):
-            raise InputError(outside_problem(state, int(block), self.cell))
-        task.check(state)
+    def _with(self, experience: Experience | None) -> EffectModel:
+        if not experience:
+            return self.model
+        return CorrectedModel(self.model, self.world, self.skills, experience)
 
-    def _guide(self, state: State, task: Task, settings: Settings) -> Guide:
-        if self._surveys and settings.zone_heuristic and isinstance(task, RegionTask):
-            return ZoneGuide(task, state, self._surveys, settings.epsilon or _GUIDED_EPSILON)
-        return TaskGuide(task, len(state.ids), len(self.skills))
+    def _guide(self, state: ObjectState, task: BaseTask, settings: Settings) -> Guide:
+        world, surveys = self.world, self._surveys
+        if settings.engine == "guided" and settings.zone_heuristic:
+            if world.fact_names and task.wanted_facts(state) is not None:
+                return FactGuide(world, task, surveys, state, settings.epsilon or _GUIDED_EPSILON)
+            if task.unmet(state.repeated(1)) is not None:
+                return CountGuide(world, task, surveys)
+        return TaskGuide(world, task, surveys)
 
-    def _expander(self, state: State, guide: Guide, settings: Settings) -> Expander:
-        tree = Tree(state, self.cell.zones(state.positions), self.skills)
-        return Expander(tree, self.model, self.cell, guide.harmless, settings.risk_weight)
+    def _begin_tree(self, search: Search) -> None:
+        start, guide = search.start, search.guide
+        tree = Tree(start, guide.marks(start.repeated(1))[0], self.skills)
+        search.expander = Expander(tree, search.model, guide, search.settings.risk_weight)
+
+    def _run(self, search: Search) -> None:
+        if stranded := self._stranded(search):
+            search.failure = stranded
+        elif search.settings.engine == "guided":
+            self._guided(search)
+        elif goal := search_one_by_one(
+            search.expander, search.task, search.settings, search.budget, search.rng
+        ):
+            search.found(goal)
+
+    def _first_refused(self, plan: Plan | None) -> tuple[Setback | None, str]:
+        if plan:
+            skills, state = {skill.name: skill for skill in self.skills}, plan.start
+            for step in plan.steps:
+                if refusal := self.world._refusal(skills[step.skill], state, step.params):
+                    return Setback(step.skill, state, step.params), refusal
+                state = step.predicted
+        return None, ""
 
     def _guided(self, search: Search) -> None:
         settings, budget = search.settings, search.budget
-        # Every block may need moving aside and then moving for good.
-        depth = settings.max_depth or 2 * len(search.start.ids) + 2
+        # Every object may need freeing, moving aside and then moving for good.
+        depth = settings.max_depth or 3 * len(search.start.ids) + 2
         bound, effort = np.inf, settings.effort
         while True:
             expander = search.expander
@@ -179,6 +219,7 @@ class Planner:
             alive = True
             while alive and expander.tree.size * len(search.start.ids) < _TREE_LIMIT:
                 alive = not budget.spent() and engine.advance(budget)
+                search.cut_off |= engine.cut_off
                 # A longer plan has more ways to be improved.
                 steps = expander.tree.nodes.depth[engine.best or 0]
                 longer = max(1, steps / _USUAL_STEPS) ** settings.effort_exponent
@@ -194,65 +235,36 @@ class Planner:
                     effort = int(1.5 * expander.work)
             if budget.spent() or (search.plan is None and not alive):
                 return
-            search.expander = self._expander(search.start, search.guide, settings)
+            self._begin_tree(search)
             effort = settings.effort
 
-    def _one_at_a_time(self, search: Search) -> None:
-        settings, task, expander = search.settings, search.task, search.expander
-        tree = expander.tree
-
-        def keys(positions: Array) -> list[bytes]:
-            return [row.tobytes() for row in np.round(positions / _SAME_STATE).astype(np.int16)]
-
-        def expand(node: int) -> Iterator[Successor]:
-            tree.expanded.add(node)
-            states, edges = expander.states(np.array([node])), []
-            for index, skill in enumerate(self.skills):
-                owners, params = sample_valid(skill, states, skill.branching, search.rng, tries=4)
-                edges.append(Edges(index, owners + node, params))
-            new = expander.successors(edges)
-            new = new[np.isfinite(new.g) & np.isfinite(new.positions).all(axis=(1, 2))]
-            states = search.start.at(new.positions)
-            columns = (tree.add(new), new.g, task.heuristic(states), task.satisfied(states))
-            numbers, costs, estimates, reached = (column.tolist() for column in columns)
-            return map(Successor, numbers, keys(new.positions), costs, estimates, reached)
-
-        # The paper's depths (8 for six blocks to move, 5 for three) and its two epsilons.
-        blocks = to_move = len(search.start.ids)
-        if isinstance(task, RegionTask):
-            to_move = int(np.count_nonzero(task.distances(search.start)))
-        goal = weighted_astar(
-            keys(tree.nodes.positions[:1])[0],
-            expand,
-            settings.epsilon or (20.0 if len(self.skills) == 1 and to_move == blocks else 2.0),
-            settings.max_depth or to_move + 2,
-            search.budget,
-            settings.first_goal,
-            search.rng if settings.engine == "random" else None,
-        )
-        if goal is not None:
-            search.found(goal)
-
     def _stranded(self, search: Search) -> str:
-        if not isinstance(search.guide, ZoneGuide) or not isinstance(search.task, RegionTask):
+        if not isinstance(guide := search.guide, FactGuide):
             return ""
-        zones, regions = self.cell.zones(search.start.positions), search.task.regions(search.start)
-        routes = {f"{ZONES[zones[k]]} to {regions[k]}" for k in search.guide.stranded(zones)}
+        names, facts = np.array(self.world.fact_names), self.world.facts(search.start)
+        routes = {
+            f"{names[facts[k]]} to {' or '.join(names[guide.wanted[k]])}"
+            for k in guide.stranded(search.expander.tree.nodes.marks[0])
+        }
         if not routes:
             return ""
+        kind = self.world.types[0].name if len(self.world.types) == 1 else "thing"
         return (
-            f"the models know no way to bring a block from {' or from '.join(sorted(routes))} "
+            f"the models know no way to bring a {kind} from {' or from '.join(sorted(routes))} "
             f"with {', '.join(skill.name for skill in self.skills)}; "
-            f"{misplaced(search.task, search.start)}"
+            f"{search.task._shortfall(search.start)}"
         )
 
     def _explain(self, search: Search) -> str:
-        tree = search.expander.tree
-        states = search.start.at(tree.nodes.positions[: tree.size])
-        closest = states.at(states.positions[search.task.heuristic(states).argmin()])
+        tree, task, depth = search.expander.tree, search.task, search.settings.max_depth
+        states = search.expander.states(np.arange(tree.size))
+        unmet = task.unmet(states)
+        left = task.heuristic(states) + (0 if unmet is None else unmet.sum(axis=1))
         unused = [s.name for i, s in enumerate(self.skills) if i not in search.expander.applied]
+        reason = search.budget.reason or "every state within the depth limit was tried"
+        if depth and (search.cut_off or not search.budget.reason):
+            reason = f"none was found within the depth limit of {depth} steps"
         return (
-            f"{search.budget.reason or 'every state within the depth limit was tried'}; "
-            f"in the closest state, {misplaced(search.task, closest)}"
+            f"{reason}; in the closest state, {task._shortfall(states.rows(int(left.argmin())))}"
             + (f"; never applied: {', '.join(unused)}" if unused else "")
         )

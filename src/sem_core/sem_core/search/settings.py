@@ -32,6 +32,7 @@ class Settings(Schema):
     merging: bool = True
     learned_samplers: bool = True
     refinement: bool = True
+    novelty: bool = True
 
     def changed(self, **changes: object) -> "Settings":
         """A checked copy with some settings replaced; None leaves one as it is."""
@@ -46,6 +47,7 @@ ADDITIONS = (
     "merging",
     "learned_samplers",
     "refinement",
+    "novelty",
 )
 _PAPER = Settings(
     engine="astar",

@@ -6,16 +6,19 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sem_core.search.plan import Step
-from sem_core.skill import Skill
-from sem_core.state import Array, State
+from sem_core.skill import BaseSkill
+from sem_core.state import Array, ObjectState
 
 
 @dataclass(eq=False)
 class Nodes:
-    """N nodes, each with the edge that leads to it. `g` is the path's cost plus its risk."""
+    """N nodes, each with the edge that leads to it. `g` is the path's cost plus its risk.
 
-    positions: Array
-    zones: Array
+    `marks` is what the guide tells each object's standing by.
+    """
+
+    values: Array
+    marks: Array
     parent: Array
     skill: Array
     params: Array
@@ -37,14 +40,14 @@ _COLUMNS = [column.name for column in fields(Nodes)]
 class Tree:
     """A growing table of nodes; node 0 is the start."""
 
-    def __init__(self, start: State, zones: Array, skills: Sequence[Skill]) -> None:
+    def __init__(self, start: ObjectState, marks: Array, skills: Sequence[BaseSkill]) -> None:
         self.start, self.skills = start, skills
         self.width = max((len(skill.parameters) for skill in skills), default=0)
         self.size = 1
         self.expanded: set[int] = set()
         self.nodes = Nodes(
-            start.positions[None].astype(np.float32),
-            zones[None].astype(np.int8),
+            start.values[None].astype(np.float32),
+            marks[None].astype(np.int16),
             parent=np.array([-1]),
             skill=np.array([-1]),
             params=np.zeros((1, self.width)),
@@ -80,7 +83,7 @@ class Tree:
         return Step(
             skill.name,
             nodes.params[node, : len(skill.parameters)].copy(),
-            self.start.at(nodes.positions[node].astype(float)),
+            self.start.with_values(nodes.values[node].astype(float)),
             float(nodes.cost[node]),
             float(nodes.confidence[node]),
         )

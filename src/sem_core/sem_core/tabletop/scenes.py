@@ -1,45 +1,81 @@
-"""Start states: generated from a seed, or read from a scene file and checked."""
+"""Scene files and messages, and the checks that what they say could be so."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sem_core.errors import InputError
 from sem_core.files import documents
-from sem_core.files.documents import FormatVersion, PlacedError, Schema
-from sem_core.state import DEFAULT_SIZE, MAX_BLOCKS, State, normal_name
-from sem_core.tabletop.workcell import OUTSIDE, ZONES, Metres, Point, Workcell
+from sem_core.files.documents import FormatVersion, Name, PlacedError, Schema
+from sem_core.tabletop.fixtures import Metres, Point
+from sem_core.tabletop.geometry import bottom, separation, top
+from sem_core.tabletop.state import (
+    DEFAULT_SIZE,
+    LONGEST_SIDE,
+    MAX_BLOCKS,
+    SHORTEST_SIDE,
+    WIDEST_GRASP,
+    State,
+    box_data,
+)
+from sem_core.tabletop.workcell import Workcell
 
-DEFAULT_BLOCKS = {"red": 3, "green": 3}
 # Room for measurement noise in a scene typed up from a real table.
 _SLACK = 0.006
 
 
-def _name(text: str) -> str:
-    if text[-1] in ".,;":
-        raise ValueError(f"remove the {text[-1]!r} after {text[:-1]!r}")
-    return normal_name(text)
-
-
-def _graspable(size: float) -> float:
-    if not 0.015 <= size <= 0.05:
-        raise ValueError(f"a block's edge must be between 0.015 and 0.05 m, not {size:g}")
+def _side(size: float) -> float:
+    if not SHORTEST_SIDE <= size <= LONGEST_SIDE:
+        raise ValueError(
+            f"a block's side must be between {SHORTEST_SIDE} and {LONGEST_SIDE} m, not {size:g}"
+        )
     return size
 
 
-Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_name)]
+def _spannable(sides: Any) -> Any:
+    if np.min(sides) > WIDEST_GRASP:
+        raise ValueError(f"the hand spans {WIDEST_GRASP} m, so a block needs a side no longer")
+    return sides
+
+
+def _radians(angle: float) -> float:
+    if abs(angle) > 2 * np.pi + 0.01:
+        raise ValueError(f"{angle:g} looks like degrees; write radians ({np.radians(angle):.3f})")
+    return angle
+
+
+def _no_degrees(text: Any) -> Any:
+    if isinstance(text, str) and text.rstrip().endswith(("°", "deg", "degrees")):
+        raise ValueError(f"{text!r} is in degrees; write radians (90 degrees are 1.571)")
+    return text
+
+
+def _three(size: Any) -> Any:
+    return size if isinstance(size, list | tuple) else [size] * 3
+
+
 BlockId = Annotated[int, Field(ge=0, lt=2**31)]
-Size = Annotated[Metres, AfterValidator(_graspable)]
+Yaw = Annotated[float, BeforeValidator(_no_degrees), AfterValidator(_radians)]
+_Side = Annotated[Metres, AfterValidator(_side)]
+_Length = Annotated[Metres, Field(gt=0)]
+Size = Annotated[_Side, AfterValidator(_spannable)]
+_Sides = Annotated[tuple[_Side, _Side, _Side], BeforeValidator(_three), AfterValidator(_spannable)]
 
 
 class _Block(Schema):
     id: BlockId
     color: Name
     position: Point
+    yaw: Yaw = 0.0
+    size: _Sides | None = None
+
+
+class _Obstacle(Schema):
+    position: Point
+    size: Annotated[tuple[_Length, _Length, _Length], BeforeValidator(_three)]
+    yaw: Yaw = 0.0
 
 
 class Blocks(Schema):
@@ -48,6 +84,7 @@ class Blocks(Schema):
     format: FormatVersion = 1
     size: Size = DEFAULT_SIZE
     blocks: list[_Block] = Field(min_length=1, max_length=MAX_BLOCKS)
+    obstacles: list[_Obstacle] = Field(default=[], max_length=MAX_BLOCKS)
 
     @model_validator(mode="after")
     def _check_ids(self) -> Self:
@@ -60,12 +97,16 @@ class Blocks(Schema):
     def state(self) -> State:
         """The blocks as a planner state."""
         ids, colors = tuple(b.id for b in self.blocks), tuple(b.color for b in self.blocks)
-        return State(ids, colors, np.array([b.position for b in self.blocks]), self.size)
+        rows = [[*b.position, b.yaw, *(b.size or [self.size] * 3)] for b in self.blocks]
+        obstacles = [[*o.position, o.yaw, *o.size] for o in self.obstacles]
+        return State.of(ids, colors, np.array(rows), np.array(obstacles))
 
 
-class _Counts(Schema):
-    blocks: dict[Name, Annotated[int, Field(ge=0, le=MAX_BLOCKS)]]
-    size: Size
+def scene_data(state: State) -> dict[str, Any]:
+    """A state as the content of a scene file."""
+    content = {"format": 1, "size": min(state.size, WIDEST_GRASP), "blocks": state.blocks()}
+    obstacles = list(map(box_data, state.obstacles))
+    return content | ({"obstacles": obstacles} if obstacles else {})
 
 
 def scene_schema(cell: Workcell) -> type[Blocks]:
@@ -97,9 +138,9 @@ def load_scene(path: Path | str, cell: Workcell) -> State:
 def outside_problem(state: State, i: int, cell: Workcell) -> str:
     """Why block `i` is outside the workcell, or the empty string."""
     position = state.positions[i]
-    if cell.zones(position[None])[0] != OUTSIDE:
+    if cell.zones(position[None])[0] < len(cell.zone_names) - 1:
         return ""
-    name = min(("table", "tray", "bin"), key=lambda n: float(cell.regions[n].distance(position)))
+    name = min(cell.surfaces, key=lambda n: float(cell.regions[n].distance(position)))
     box = cell.regions[name]
     return (
         f"block {state.ids[i]} at {position.round(3).tolist()} is outside the workcell; the "
@@ -108,62 +149,23 @@ def outside_problem(state: State, i: int, cell: Workcell) -> str:
 
 
 def _rest_problem(state: State, i: int, cell: Workcell) -> str:
-    position, size = state.positions[i], state.size
-    offsets = state.positions - position
-    for j in np.flatnonzero(np.abs(offsets[:i]).max(axis=1, initial=0) < size - _SLACK):
-        return f"block {state.ids[i]} overlaps block {state.ids[j]}; keep them {size:g} m apart"
-    zone = ZONES[cell.zones(position[None])[0]]
-    resting = cell.floor(zone) + size / 2
-    below = (np.abs(offsets[:, :2]).max(axis=1) < size) & (offsets[:, 2] < -size / 4)
-    supported = (offsets[below, 2] > -size - _SLACK).any()
-    if position[2] < resting - _SLACK or (position[2] > resting + _SLACK and not supported):
-        how = "floats above" if position[2] > resting else "is sunk into"
-        return f"block {state.ids[i]} {how} the {zone}; resting there, its z is {resting:g}"
-    if zone != "table":
-        box = cell.regions["tray" if zone == "tray" else "bin"]
-        room = np.concatenate([position[:2] - box.low[:2], box.high[:2] - position[:2]])
-        walls = room[[0, 2, 3]] if zone == "tray" else room
-        if walls.min() < size / 2 - _SLACK:
-            return f"block {state.ids[i]} is in a wall of the {zone}; keep {size / 2:g} m from it"
-    return ""
+    block, name = state.values[i], f"block {state.ids[i]}"
 
+    def inside(boxes: Any) -> Any:
+        shared = np.minimum(top(boxes), top(block)) - np.maximum(bottom(boxes), bottom(block))
+        return np.flatnonzero((separation(block, boxes) < -_SLACK) & (shared > _SLACK))
 
-def grid_scene(
-    cell: Workcell,
-    rng: np.random.Generator,
-    blocks: Mapping[str, int | str] = DEFAULT_BLOCKS,
-    size: float = DEFAULT_SIZE,
-) -> State:
-    """Blocks shuffled over the table's noisy grid; `blocks` maps colour to count."""
-    counts = documents.validate({"blocks": dict(blocks), "size": size}, _Counts, "scene")
-    colors = tuple(color for color, count in counts.blocks.items() for _ in range(count))
-    spots = np.array([(x, y) for x in cell.grid.x for y in cell.grid.y])
-    if not 1 <= len(colors) <= min(len(spots), MAX_BLOCKS):
-        raise InputError(
-            f"{len(colors)} blocks asked for, but the workcell's grid holds 1 to {len(spots)} "
-            f"(a scene file may list up to the limit of {MAX_BLOCKS})"
-        )
-    xy = rng.permutation(spots)[: len(colors)]
-    xy = xy + rng.uniform(-cell.grid.noise, cell.grid.noise, xy.shape)
-    z = np.full(len(colors), cell.floor("table") + size / 2)
-    return State(tuple(range(len(colors))), colors, np.column_stack([xy, z]), size)
-
-
-def scattered_scene(cell: Workcell, rng: np.random.Generator, like: State) -> State:
-    """The blocks of `like` spread over table, tray and bin, as in the middle of some task.
-
-    Skills that need a loaded tray or bin never apply to a grid scene, so they start from these.
-    """
-    names = ZONES[:OUTSIDE]
-    shares = rng.dirichlet([1.0, 0.4, 0.4, 0.15])
-    margin = like.size / 2 + cell.tray.thickness + 0.002
-    placed: list[list[float]] = []
-    for attempt in range(10_000):
-        name = names[rng.choice(len(names), p=shares if attempt < 200 else None)]
-        box = cell.regions[name]
-        x, y = rng.uniform(box.low[:2] + margin, box.high[:2] - margin)
-        if all(max(abs(x - p[0]), abs(y - p[1])) > like.size + 0.002 for p in placed):
-            placed.append([x, y, cell.floor(name) + like.size / 2])
-        if len(placed) == len(like.ids):
-            return like.at(np.array(placed))
-    raise InputError(f"the workcell has no room for {len(like.ids)} blocks")
+    for j in inside(state.values[:i]):
+        return f"{name} overlaps block {state.ids[j]}; move them apart"
+    zone = cell.zone_names[cell.zones(block[None, :3])[0]]
+    resting = cell.floor(zone) + block[6] / 2
+    under = (separation(block, state.values) < 0) & (
+        abs(top(state.values) - bottom(block)) < _SLACK
+    )
+    if block[2] < resting - _SLACK or (block[2] > resting + _SLACK and not under.any()):
+        how = "floats above" if block[2] > resting else "is sunk into"
+        return f"{name} {how} the {zone}; resting there, its z is {resting:g}"
+    for fixture, parts in cell.solids.items():
+        if len(inside(np.array([box.row() for box in parts.values()]))):
+            return f"{name} is in a wall of the {fixture}; move it clear"
+    return f"{name} is inside an obstacle" if len(inside(state.obstacles)) else ""

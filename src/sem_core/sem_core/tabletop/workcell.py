@@ -1,180 +1,190 @@
-"""The workcell file: the one source of geometry."""
+"""The workcell: the one source of geometry."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import ConfigDict, model_validator
 
+from sem_core.errors import InputError
 from sem_core.files import documents
-from sem_core.files.documents import FormatVersion, PlacedError, Schema
 from sem_core.state import Array
+from sem_core.tabletop.fixtures import Bin, Obstacle, Surface, Table, Tray
+from sem_core.tabletop.geometry import Box
+from sem_core.tabletop.workcell_files import OUTSIDE, Format1, Format2
 
-# Zones split space without overlap; a named region is one zone or a union of zones.
-ZONES = ("table", "tray", "near_bin", "far_bin", "outside")
-OUTSIDE = ZONES.index("outside")
-REGION_ZONES = {"table": [0], "tray": [1], "bin": [2, 3], "near_bin": [2], "far_bin": [3]}
-HANDLE_SIZE = 0.03
-_HEADROOM = 0.12
-
-
-def _metres(value: float) -> float:
-    if abs(value) > 5:
-        raise ValueError(f"{value:g} looks like millimetres; write metres ({value / 1000:g})")
-    return value
+_HEADROOM, _HEADROOM_IN_BINS = 0.4, 0.12
+_WIDEST_GAP_TO_BIN = 0.03
 
 
-def _ascending(span: tuple[float, float]) -> tuple[float, float]:
-    if span[0] >= span[1]:
-        raise ValueError("write the lower bound first")
-    return span
+class Workcell(Format2):
+    """Fixtures and regions in the robot's base frame. See docs/files.md.
 
+    Zones split space without overlap: one for each table, tray and bin, the bin called `bin`
+    in two halves, and then `outside`. A region is one or two zones, or a named part of one.
+    """
 
-Metres = Annotated[float, AfterValidator(_metres)]
-Point = tuple[Metres, Metres, Metres]
-Span = Annotated[tuple[Metres, Metres], AfterValidator(_ascending)]
-Thickness = Annotated[Metres, Field(gt=0, le=0.05)]
-Friction = Annotated[float, Field(gt=0, le=2)]
-Mass = Annotated[float, Field(gt=0, le=3)]
-
-
-@dataclass(frozen=True, eq=False)
-class Box:
-    """An axis-aligned box between two corners, each of shape (3,)."""
-
-    low: Array
-    high: Array
-
-    @classmethod
-    def spanning(cls, *spans: tuple[float, float]) -> "Box":
-        """The box with these x, y and z extents."""
-        low, high = np.array(spans, dtype=float).T
-        return cls(low, high)
-
-    @property
-    def center(self) -> Array:
-        """The middle of the box."""
-        return np.asarray((self.low + self.high) / 2)
-
-    def contains(self, points: Array) -> Array:
-        """(..., 3) points to (...) booleans."""
-        x, y, z = np.ascontiguousarray(points.T)
-        (x0, y0, z0), (x1, y1, z1) = self.low.tolist(), self.high.tolist()
-        return np.asarray((x >= x0) & (x <= x1) & (y >= y0) & (y <= y1) & (z >= z0) & (z <= z1)).T
-
-    def distance(self, points: Array) -> Array:
-        """(..., 3) points to their (...) distances from the box, zero inside."""
-        return np.asarray(np.linalg.norm(points - np.clip(points, self.low, self.high), axis=-1))
-
-
-class _Table(Schema):
-    x: Span
-    y: Span
-    z: Metres
-    work_x: Span
-    work_y: Span
-    friction: Friction
-
-
-class _Grid(Schema):
-    x: list[Metres] = Field(min_length=1, max_length=16)
-    y: list[Metres] = Field(min_length=1, max_length=16)
-    noise: float = Field(ge=0, le=0.05)
-
-
-class _Tray(Schema):
-    x: Span
-    y: Span
-    thickness: Thickness
-    rim: Thickness
-    handle: Point
-    mass: Mass
-    friction: Friction
-
-
-class _Bin(Schema):
-    x: Span
-    y: Span
-    z: Span
-    wall: Thickness
-    handle: Point
-    mass: Mass
-    friction: Friction
-
-
-class Workcell(Schema):
-    """Table, tray and bin in the robot's base frame. See `config/workcell.yaml`."""
-
-    format: FormatVersion = 1
-    home: Point
-    bin_penalty: float = Field(ge=0)
-    table: _Table
-    grid: _Grid
-    tray: _Tray
-    bin: _Bin
+    model_config = ConfigDict(serialize_by_alias=True)
 
     @classmethod
     def load(cls, path: Path | str | None = None) -> "Workcell":
         """Read a workcell file, or the shipped one."""
-        return documents.load(path or documents.CONFIG_DIR / "workcell.yaml", cls)
 
-    @model_validator(mode="after")
-    def _check_layout(self) -> Self:
-        table = self.table
-        for axis, work, top in (("x", table.work_x, table.x), ("y", table.work_y, table.y)):
-            if work[0] < top[0] or work[1] > top[1]:
-                raise PlacedError(f"must lie within table.{axis}", "table", f"work_{axis}")
-            if not all(work[0] <= v <= work[1] for v in getattr(self.grid, axis)):
-                raise PlacedError(f"must lie within table.work_{axis}", "grid", axis)
-            tray = getattr(self.tray, axis)
-            if tray[0] < top[0] or tray[1] > top[1]:
-                raise PlacedError(f"must lie within table.{axis}", "tray", axis)
-        if self.tray.y[0] < table.work_y[1]:
-            raise PlacedError("the tray must start where table.work_y ends, or beyond", "tray", "y")
-        if self.bin.y[1] + self.bin.wall > table.y[0] or self.bin.z[1] > table.z:
-            raise PlacedError("the bin must lie beyond the table's low-y edge, not above it", "bin")
-        return self
+        def schema(data: Any) -> Any:
+            given = data if isinstance(data, dict) else {}
+            return cls if "fixtures" in given or given.get("format") == "2" else Format1
+
+        path = path or documents.CONFIG_DIR / "workcell.yaml"
+        found = documents.load(path, schema)
+        return (
+            found
+            if isinstance(found, cls)
+            else documents.validate(found.upgraded(), cls, str(path))
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgrade(cls, data: Any) -> Any:
+        is_old = isinstance(data, dict) and "table" in data and "fixtures" not in data
+        return Format1.model_validate(data).upgraded() if is_old else data
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A checked copy. `update` may name a fixture."""
+        data = self.model_dump()
+        for name, value in (update or {}).items():
+            (data["fixtures"] if name in self.fixtures else data)[name] = value
+        return self.model_validate(data)
+
+    @cached_property
+    def surfaces(self) -> dict[str, Surface]:
+        """The tables, then the trays, then the bins."""
+        fixtures = self.fixtures.items()
+        return {n: f for kind in (Table, Tray, Bin) for n, f in fixtures if isinstance(f, kind)}
+
+    @property
+    def table(self) -> Table:
+        """The first table."""
+        return self._first(Table)  # type: ignore[no-any-return]
+
+    @property
+    def tray(self) -> Tray:
+        """The tray that can be carried, or else the first."""
+        return self._first(Tray)  # type: ignore[no-any-return]
+
+    @property
+    def bin(self) -> Bin:
+        """The bin that can be tilted, or else the first."""
+        return self._first(Bin)  # type: ignore[no-any-return]
+
+    def _first(self, kind: type) -> Any:
+        own = [fixture for fixture in self.surfaces.values() if isinstance(fixture, kind)]
+        if not own:
+            raise InputError(f"this workcell has no {kind.__name__.lower()}")
+        return min(own, key=lambda fixture: getattr(fixture, "handle", None) is None)
+
+    @cached_property
+    def movable(self) -> dict[str, str]:
+        """The names of the `tray` that can be carried and the `bin` that can be tilted, if any."""
+        with_handles = [n for n, f in self.surfaces.items() if getattr(f, "handle", None)]
+        return {self.surfaces[name].kind: name for name in reversed(with_handles)}
+
+    @cached_property
+    def bin_below_edge(self) -> bool:
+        """Whether the bin lies just beyond the table's low-y edge, and no higher."""
+        if not any(isinstance(fixture, Bin) for fixture in self.surfaces.values()):
+            return False
+        gap = self.table.y[0] - self.bin.y[1]
+        return 0 <= gap <= _WIDEST_GAP_TO_BIN and self.bin.z[1] <= self.table.z
 
     @cached_property
     def regions(self) -> dict[str, Box]:
         """Boxes that hold the centres of the blocks in each named region."""
-        table, tray, bin_ = self.table, self.tray, self.bin
-        above = (table.z, table.z + _HEADROOM)
-        middle = sum(bin_.y) / 2
-        return {
-            "table": Box.spanning(table.work_x, table.work_y, above),
-            "tray": Box.spanning(tray.x, tray.y, above),
-            "bin": Box.spanning(bin_.x, bin_.y, bin_.z),
-            "near_bin": Box.spanning(bin_.x, (middle, bin_.y[1]), bin_.z),
-            "far_bin": Box.spanning(bin_.x, (bin_.y[0], middle), bin_.z),
-        }
+        regions = {name: self._space_over(fixture) for name, fixture in self.surfaces.items()}
+        for name, table in self.surfaces.items():
+            if isinstance(table, Table):
+                # The zone is the whole top. A box can at best leave out a tray behind `work_y`.
+                regions[name].low[1], regions[name].high[1] = table.work_y
+        regions |= self._halves()
+        for name, region in self.named_regions.items():
+            regions[name] = box = self._space_over(self.surfaces[region.of])
+            for axis, span in enumerate((region.x, region.y)):
+                if span:
+                    box.low[axis], box.high[axis] = np.clip(span, box.low[axis], box.high[axis])
+        return regions
 
     def region_summary(self) -> dict[str, dict[str, list[float]]]:
         """The regions as plain data."""
         boxes = self.regions.items()
         return {name: {"min": box.low.tolist(), "max": box.high.tolist()} for name, box in boxes}
 
+    def surface_of(self, region: str) -> str:
+        """The fixture that a region or a zone belongs to."""
+        if region in self.named_regions:
+            return self.named_regions[region].of
+        return region if region in self.surfaces else "bin"
+
     def floor(self, region: str) -> float:
         """Height of the surface that blocks rest on in a region."""
-        on_top = {"table": self.table.z, "tray": self.table.z + self.tray.thickness}
-        return on_top.get(region, self.bin.z[0])
-
-    def zones(self, points: Array) -> Array:
-        """(..., 3) points to (...) indices into `ZONES`."""
-        # Comparing along contiguous rows of one coordinate is several times quicker.
-        columns = np.ascontiguousarray(points.reshape(-1, 3).T)
-        low, high = self._zone_bounds
-        inside = np.ones((len(ZONES), columns.shape[1]), bool)
-        ((columns >= low) & (columns <= high)).all(axis=1, out=inside[:OUTSIDE])
-        ranks = np.arange(len(ZONES), 0, -1, dtype=np.int8)[:, None]
-        return np.asarray(len(ZONES) - (inside * ranks).max(axis=0), int).reshape(points.shape[:-1])
+        return self.surfaces[self.surface_of(region)].floor
 
     @cached_property
-    def _zone_bounds(self) -> Array:
-        boxes = [self.regions[name] for name in ZONES[:OUTSIDE]]
-        return np.array([[box.low for box in boxes], [box.high for box in boxes]])[..., None]
+    def zone_names(self) -> tuple[str, ...]:
+        """Each zone's name, by index."""
+        return (*self._zone_boxes, OUTSIDE)
+
+    def zones_of(self, region: str) -> list[int]:
+        """The zones that a region lies in."""
+        if region in self._zone_boxes:
+            return [self.zone_names.index(region)]
+        names = list(self._zone_boxes)
+        return [
+            i for i, name in enumerate(names) if self.surface_of(name) == self.surface_of(region)
+        ]
+
+    def zones_on(self, *kinds: str) -> Array:
+        """Booleans by zone: whether it is on a fixture of one of these kinds."""
+        fixtures = (self.surfaces[self.surface_of(name)] for name in self._zone_boxes)
+        return np.array([*(fixture.kind in kinds for fixture in fixtures), False])
+
+    def zones(self, points: Array) -> Array:
+        """(..., 3) points to (...) indices into `zone_names`."""
+        # Comparing along contiguous rows of one coordinate is several times quicker.
+        columns = np.ascontiguousarray(points.reshape(-1, 3).T)
+        low, high, ranks, by_rank = self._zone_lookup
+        inside = ((columns >= low) & (columns <= high)).all(axis=1)
+        return np.asarray(by_rank[(inside * ranks).max(axis=0)]).reshape(points.shape[:-1])
+
+    @cached_property
+    def _zone_boxes(self) -> dict[str, Box]:
+        boxes: dict[str, Box] = {}
+        for name, fixture in self.surfaces.items():
+            boxes |= (name == "bin" and self._halves()) or {name: self._space_over(fixture)}
+        return boxes
+
+    @cached_property
+    def _zone_lookup(self) -> tuple[Array, Array, Array, Array]:
+        """Where spaces overlap, the higher floor wins: a tray's over its table's."""
+        names, boxes = list(self._zone_boxes), self._zone_boxes.values()
+        order = sorted(range(len(names)), key=lambda i: (self.floor(names[i]), i))
+        ranks = (np.argsort(order) + 1).astype(np.int8)[:, None]
+        low, high = np.array([[box.low for box in boxes], [box.high for box in boxes]])[..., None]
+        return low, high, ranks, np.array([len(names), *order])
+
+    def _space_over(self, fixture: Surface) -> Box:
+        if isinstance(fixture, Bin):
+            height = max(fixture.z[1], fixture.floor + _HEADROOM_IN_BINS)
+            return Box.spanning(fixture.x, fixture.y, (fixture.floor, height))
+        return Box.spanning(fixture.x, fixture.y, (fixture.z, fixture.z + _HEADROOM))
+
+    def _halves(self) -> dict[str, Box]:
+        if not isinstance(whole := self.surfaces.get("bin"), Bin):
+            return {}
+        low, high, middle = self._space_over(whole), self._space_over(whole), sum(whole.y) / 2
+        low.high[1] = high.low[1] = middle
+        near, far = (high, low) if middle < sum(self.table.y) / 2 else (low, high)
+        return {"near_bin": near, "far_bin": far}
 
     @property
     def hinge(self) -> Array:
@@ -184,55 +194,35 @@ class Workcell(Schema):
     @cached_property
     def solids(self) -> dict[str, dict[str, Box]]:
         """The boxes each fixture is made of, at rest: fixture name to part name to box."""
-        table, tray, bin_ = self.table, self.tray, self.bin
-        top, wall = table.z + tray.thickness, bin_.wall
-        rim = (top, top + tray.rim)
-        outer_x = (bin_.x[0] - wall, bin_.x[1] + wall)
-        outer_y = (bin_.y[0] - wall, bin_.y[1] + wall)
+        solids = {name: fixture.parts() for name, fixture in self.fixtures.items()}
+        if "tray" in self.movable:
+            solids[next(iter(self.surfaces))] |= self.tray.stops()
+        return solids
 
-        def handle(center: Point) -> Box:
-            return Box(np.array(center) - HANDLE_SIZE / 2, np.array(center) + HANDLE_SIZE / 2)
+    @cached_property
+    def solid_rows(self) -> Array:
+        """(M, 7): all those boxes."""
+        return np.array([box.row() for parts in self.solids.values() for box in parts.values()])
 
-        tray_grip, bin_grip = handle(tray.handle), handle(bin_.handle)
-        behind_tray = (tray.y[1] + 0.0005, tray.y[1] + 0.015), (table.z, table.z + 0.01)
-        return {
-            "table": {
-                "top": Box.spanning(table.x, table.y, (table.z - 0.04, table.z)),
-                "left_stop": Box.spanning((tray.x[0], tray.x[0] + 0.05), *behind_tray),
-                "right_stop": Box.spanning((tray.x[1] - 0.05, tray.x[1]), *behind_tray),
-            },
-            "tray": {
-                "floor": Box.spanning(tray.x, tray.y, (table.z, top)),
-                "left": Box.spanning((tray.x[0], tray.x[0] + tray.thickness), tray.y, rim),
-                "right": Box.spanning((tray.x[1] - tray.thickness, tray.x[1]), tray.y, rim),
-                "back": Box.spanning(tray.x, (tray.y[1] - tray.thickness, tray.y[1]), rim),
-                "stem": Box(
-                    np.array([tray_grip.low[0], tray.y[1], top]),
-                    tray_grip.high - [0, 0, HANDLE_SIZE],
-                ),
-                "handle": tray_grip,
-            },
-            "bin": {
-                "floor": Box.spanning(outer_x, outer_y, (bin_.z[0] - 0.02, bin_.z[0])),
-                "left": Box.spanning((outer_x[0], bin_.x[0]), outer_y, bin_.z),
-                "right": Box.spanning((bin_.x[1], outer_x[1]), outer_y, bin_.z),
-                "far": Box.spanning(bin_.x, (outer_y[0], bin_.y[0]), bin_.z),
-                "near": Box.spanning(bin_.x, (bin_.y[1], outer_y[1]), bin_.z),
-                "stem": Box(
-                    bin_grip.low - [0, 0, HANDLE_SIZE],
-                    np.array([outer_x[0], bin_grip.high[1], bin_grip.low[2]]),
-                ),
-                "handle": bin_grip,
-            },
-        }
+    @cached_property
+    def obstacle_rows(self) -> Array:
+        """(M, 7): the cell's own obstacles."""
+        own = [f.parts()["body"].row() for f in self.fixtures.values() if isinstance(f, Obstacle)]
+        return np.reshape(own, (-1, 7))
 
     def differences(self, other: "Workcell") -> list[str]:
         """The settings that matter to effect models and differ, such as `bin.friction`."""
-        mine, theirs = self.model_dump(exclude={"grid"}), other.model_dump()
-        changed = []
-        for key, value in mine.items():
-            if isinstance(value, dict):
-                changed += [f"{key}.{name}" for name in value if value[name] != theirs[key][name]]
-            elif value != theirs[key]:
-                changed.append(key)
-        return changed
+        if list(self.surfaces) != list(other.surfaces):
+            return ["the tables, trays and bins"]
+        theirs = dict(other._modelled())
+        return [name for name, value in self._modelled() if value != theirs.get(name)]
+
+    def _modelled(self) -> Iterator[tuple[str, Any]]:
+        """Obstacles, regions and the size of a table are left out: no effect depends on them."""
+        yield from (("home", self.home), ("bin_penalty", self.bin_penalty))
+        for name, fixture in self.surfaces.items():
+            extents = {"x", "y", "work_x", "work_y"} if isinstance(fixture, Table) else set()
+            for key, value in fixture.model_dump(exclude=extents).items():
+                yield f"{name}.{key}", value
+        if self.movable and self.bin_below_edge:
+            yield f"{next(iter(self.surfaces))}.y", self.table.y[0]

@@ -7,9 +7,10 @@ from sem_msgs.action import Learn
 from sem_msgs.srv import AddToLearning, ReloadModels
 
 from sem_core import InputError
-from sem_core.learning.config import MAX_ROUNDS, load_config
+from sem_core.learning.config import MAX_ROUNDS
 from sem_core.learning.roster import Additions
 from sem_core.models.versions import Versions
+from sem_planner_ros.graph import learning_config
 from sem_ros_util.calling import ServiceCaller, checked
 from sem_ros_util.node import GraphNode, run_node
 from sem_ros_util.serving import Goal, GoalServer, Slots, serve
@@ -29,14 +30,14 @@ class Orchestrator(GraphNode):
         GoalServer(self, Learn, "learn", self._learn, Slots(1, refusal))
 
     def _add(self, request: Any, _: Any = None) -> None:
-        self._additions.add(request.skills, request.tasks, self.cell)
+        self._additions.add(request.skills, request.tasks, self.world)
 
     def _learn(self, goal: Goal) -> None:
         # MuJoCo and the rest are loaded only in a graph that does learn.
         from sem_core.learning.loop import Learner
         from sem_core.workers import open_workers
 
-        options, config = self.options, load_config(self.options.learn_config)
+        options, config = self.options, learning_config(self.options, self.world)
         if goal.request.rounds > MAX_ROUNDS:
             raise InputError(f"at most {MAX_ROUNDS} rounds, not {goal.request.rounds}")
         if config.start_from == "shipped" and options.models:
@@ -52,8 +53,8 @@ class Orchestrator(GraphNode):
 
         with open_workers(options.workers, options.ray_address, inline=False) as workers:
             workers.cancelled = goal.cancelled
-            learner = Learner(config, options.run_folder, self.cell, workers, options.backend)
-            learner.command = f"data_orchestrator with learn_config {options.learn_config}"
+            learner = Learner(config, options.run_folder, self.world, workers)
+            learner.command = f"data_orchestrator with learn_config {options.learn_config!r}"
             learner.on_progress = lambda progress: goal.report(**vars(progress))
             learner.on_round = finished
             try:

@@ -1,20 +1,25 @@
 """The `plan_visualizer` node: one latched marker array with the cell, the blocks and the plan."""
 
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sem_msgs.msg import Progress, WorldState
+from sensor_msgs.msg import JointState
 from visualization_msgs.msg import MarkerArray
 
 from sem_core import InputError, Plan, State
+from sem_core.tabletop.sim.snapshot import ARM, FINGERS, Bodies
 from sem_planner_ros import conversions
 from sem_planner_ros.markers import Drawing
 from sem_ros_util.node import LATCHED, GraphNode, run_node
+from sem_ros_util.robot_markers import RobotMarkers
+from sem_ros_util.sampler import Sampler
 from sem_ros_util.scenes import scene_state
 
-_REDRAW_S = 0.25
+_REDRAW_S, _ARM_S = 0.25, 0.1
 _VISIBLE_MOVE = 0.004
 
 
@@ -25,6 +30,7 @@ class Visualizer(GraphNode):
         super().__init__("plan_visualizer")
         self._plan: tuple[Plan, int] | None = None
         self._drawn: State | None = None
+        self._outcome = ""
         self._stamp, self._scene, self._outdated = (0, 0), None, True
         self._publisher = self.create_publisher(MarkerArray, "plan_markers", LATCHED)
         # The planner and the executor each have a latched plan waiting.
@@ -32,11 +38,38 @@ class Visualizer(GraphNode):
         self.create_subscription(Progress, "plan_progress", self._on_progress, both)
         self.create_subscription(WorldState, "world_state", self._on_state, LATCHED)
         self.every(_REDRAW_S, self._draw)
+        if not self.options.simulated:
+            self._robot, self._physics = RobotMarkers(self), cache(self._load_physics)
+            topic = self.options.of_driver(self.options.joint_states)
+            Sampler(self, JointState, topic, self._on_arm, _ARM_S)
+
+    def _load_physics(self) -> tuple[Any, Any]:
+        import mujoco
+
+        from sem_core.tabletop.sim.mjcf import build_model
+
+        model = build_model(self.cell, Bodies())
+        return model, mujoco.MjData(model)
+
+    def _on_arm(self, message: Any) -> None:
+        """The twin draws its own arm. Of a real one, the fingers are drawn half open."""
+        by_name, names = (
+            dict(zip(message.name, message.position, strict=False)),
+            self.options.joint_names,
+        )
+        if self._robot.wanted() and by_name.keys() >= set(names):
+            import mujoco
+
+            model, data = self._physics()
+            data.qpos[ARM], data.qpos[FINGERS] = [by_name[name] for name in names], 0.02
+            mujoco.mj_kinematics(model, data)
+            self._robot.publish(model, data)
 
     def _on_progress(self, message: Any) -> None:
         if (stamp := (message.stamp.sec, message.stamp.nanosec)) >= self._stamp:
             with suppress(InputError):
-                self._plan = conversions.plan_from(message.plan), message.running_step
+                self._plan = conversions.plan_from(message.plan, self.world), message.running_step
+                self._outcome = message.outcome
                 self._stamp, self._outdated = stamp, True
 
     def _on_state(self, message: Any) -> None:
@@ -52,7 +85,9 @@ class Visualizer(GraphNode):
         drawing.workcell()
         if state:
             drawing.blocks(state)
-        if self._plan:
+        if self._outcome:
+            drawing.outcome(self._outcome)
+        if self._plan and self._plan[0].steps:
             drawing.plan(*self._plan)
         self._publisher.publish(MarkerArray(markers=drawing.markers))
         self._drawn, self._outdated = state, False
@@ -61,8 +96,10 @@ class Visualizer(GraphNode):
 def _alike(a: State | None, b: State | None) -> bool:
     if a is None or b is None:
         return a is b
-    same = (a.ids, a.colors) == (b.ids, b.colors)
-    return same and bool(np.abs(a.positions - b.positions).max() < _VISIBLE_MOVE)
+    if (a.ids, a.colors, len(a.obstacles)) != (b.ids, b.colors, len(b.obstacles)):
+        return False
+    shift = np.abs(a.obstacles - b.obstacles)[:, :3].max(initial=0)
+    return not (a.layout.changed(a.values, b.values).any() or shift > _VISIBLE_MOVE)
 
 
 def main() -> None:

@@ -2,34 +2,30 @@
 
 import time
 import uuid
-from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from sem_msgs.action import ExecuteSkill, GoHome, PlanTask, SolveTask
 from sem_msgs.msg import Caller, Heartbeat, Progress
+from sem_msgs.srv import Episode as EpisodeService
 from std_srvs.srv import Trigger
 
-from sem_core import NoPlanError, Plan, SemError, State, Step, Task, registry
-from sem_core.errors import BusyError, CancelledError, UnavailableError
-from sem_core.execution import Episode, Strategy, World, run_episode
-from sem_core.learning.run_folder import record_execution
-from sem_core.learning.store import Transition
-from sem_core.tabletop.perception.verdict import confirmed
+from sem_core import BaseTask, SemError, Step
+from sem_core.errors import BusyError, UnavailableError
+from sem_core.execution.episode import Episode
+from sem_core.execution.loop import GoalRun
+from sem_core.tabletop.world import Tabletop
 from sem_planner_ros import conversions
-from sem_ros_util.calling import ActionCaller, checked, wait_for
+from sem_planner_ros.remote import SKILL_S, Remote, RemoteEpisode
+from sem_ros_util.calling import ActionCaller, ServiceCaller, checked, wait_for
 from sem_ros_util.node import LATCHED, GraphNode, run_node
 from sem_ros_util.observer import Observer
-from sem_ros_util.scenes import scene_message, scene_state
 from sem_ros_util.serving import Goal, GoalServer, Slots
 
 _HEARTBEAT_S = 0.2
-# Long enough for a skill at the lowest speed; its feedback proves it alive meanwhile.
-_SKILL_S = 6000.0
-_PAUSE_S = 3600.0
 _QUIET_S = 1.5
-_PLANNER_SLACK_S = 90.0
 
 
 class TaskExecutor(GraphNode):
@@ -40,7 +36,9 @@ class TaskExecutor(GraphNode):
         self.caller = Caller(owner=uuid.uuid4().hex, simulated=self.options.simulated)
         self.observer = Observer(self)
         self.planner = ActionCaller(self, PlanTask, "plan_task")
-        self.progress = self.create_publisher(Progress, "plan_progress", LATCHED)
+        self.episode = ServiceCaller(self, EpisodeService, "twin/episode")
+        self._shown = Progress()
+        self._progress = self.create_publisher(Progress, "plan_progress", LATCHED)
         self._home = ActionCaller(self, GoHome, "go_home")
         self._skills: dict[str, ActionCaller] = {}
         self._rival_heard = -1.0
@@ -68,41 +66,63 @@ class TaskExecutor(GraphNode):
             raise UnavailableError(f"the skill {name} is not installed beside task_executor")
         return self._skills[name]
 
+    def show(self, progress: Any) -> None:
+        """Publish the plan that is being followed."""
+        progress.stamp, self._shown = self.get_clock().now().to_msg(), progress
+        self._progress.publish(progress)
+
+    @contextmanager
+    def warning_only(self, consequence: str) -> Iterator[None]:
+        """For work whose failure must not end a goal."""
+        try:
+            yield
+        except SemError as error:
+            self.get_logger().warning(f"{consequence}: {error}")
+
     def _solve(self, goal: Goal) -> None:
-        request = goal.request
-        conversions.fill_result(goal.result, Episode(), self.cell)
-        task = conversions.goal_task(request, self.cell)
-        remote = _Remote(self, goal)
-        stored = conversions.plan_from(request.plan).steps or None
+        request, world = goal.request, self.world
+        conversions.fill_result(goal.result, Episode(), world)
+        task = conversions.goal_task(request, world)
+        remote = (Remote if isinstance(world, Tabletop) else RemoteEpisode)(self, goal)
+        stored = conversions.plan_from(request.plan, world).steps or None
         if rivalry := self._rivalry():
             raise BusyError(rivalry)
         # Whatever is wrong with the goal must come out before anything moves, or is replaced.
-        registry.load_skills(request.skills, self.cell)
-        if request.replace and self._arm.goals:
+        world._load_skills(request.skills)
+        if request.replace and self._arm.goals and isinstance(world, Tabletop):
             goal.report(phase="waiting", summary="waiting for the running goal's skill to end")
             task.check(self.observer.last_known(goal.check))
         try:
             with self._arm.held(goal, request.replace):
-                self._beat()
-                remote.hold()
-                task.check(self.observer.last_known(goal.give_way))
-                remote.enter("homing")
-                checked(self._home.result(GoHome.Goal(caller=self.caller), _SKILL_S, goal.check))
-                episode = run_episode(
-                    task,
-                    remote,
-                    remote,
-                    request.open_loop,
-                    stored,
-                    lambda: self.options.max_replans,
-                    remote.show,
-                )
+                episode = self._run(goal, task, remote, stored)
         finally:
             # A goal that replaces a paused one starts paused: someone may be in the cell.
             self.paused &= bool(self._arm.goals)
-        conversions.fill_result(goal.result, episode, self.cell)
+        conversions.fill_result(goal.result, episode, world)
         if episode.error:
             raise episode.error
+
+    def _run(
+        self, goal: Goal, task: BaseTask, remote: Remote, stored: Sequence[Step] | None
+    ) -> Episode:
+        self._beat()
+        self._shown = Progress()
+        try:
+            remote._hold()
+            remote.prepare(task)
+            remote.enter("homing")
+            checked(self._home.result(GoHome.Goal(caller=self.caller), SKILL_S, goal.check))
+            remote.recall()
+            run = GoalRun(self.world, task, remote, remote, goal.request.open_loop)
+            run.experience, run.on_step = remote.experience, remote.show
+            run.max_replans = lambda: self.options.max_replans
+            episode = run.run(stored)
+            remote.remember()
+        except SemError as error:
+            episode = Episode(error)
+        self._shown.outcome = str(episode.error or "goal reached")
+        self.show(self._shown)
+        return episode
 
     def _set_paused(self, paused: bool, _: Any, response: Any) -> Any:
         response.success = bool(self._arm.goals)
@@ -114,7 +134,7 @@ class TaskExecutor(GraphNode):
         return response
 
     def _find_skills(self) -> None:
-        for name in registry.skill_names():
+        for name in self.world._skill_names():
             if name not in self._skills:
                 self._skills[name] = ActionCaller(self, ExecuteSkill, f"skills/{name}")
 
@@ -130,78 +150,6 @@ class TaskExecutor(GraphNode):
         if time.monotonic() - self._rival_heard > 5 * _HEARTBEAT_S:
             return ""
         return "two task_executors are running; give each graph its own namespace or ROS_DOMAIN_ID"
-
-
-class _Remote(World, Strategy):
-    """The other nodes, as one goal's world and source of plans."""
-
-    def __init__(self, node: TaskExecutor, goal: Goal) -> None:
-        self._node, self._goal = node, goal
-        self._settings = conversions.goal_settings(goal.request)
-        self._just_seen: State | None = None
-
-    def enter(self, phase: str) -> None:
-        """Tell the client what goes on now."""
-        self._goal.report(phase=phase, summary=phase)
-
-    def hold(self) -> bool:
-        self._goal.give_way()
-        if not self._node.paused:
-            return False
-        self.enter("paused")
-        if not wait_for(lambda: not self._node.paused, _PAUSE_S, self._goal.give_way):
-            raise CancelledError(f"the goal was paused for more than {_PAUSE_S:g} s")
-        return True
-
-    def confirm(self, task: Task, state: State) -> State:
-        return confirmed(task, state, lambda: self._node.observer.fresh(self._goal.check))
-
-    def observe(self) -> State:
-        seen, self._just_seen = self._just_seen, None
-        if seen is None:
-            self.enter("observing")
-        return seen or self._node.observer.fresh(self._goal.give_way)
-
-    def execute(self, step: Step, state: State) -> float:
-        node = self._node
-        request = ExecuteSkill.Goal(params=array("d", step.params), caller=node.caller)
-        request.block_ids = state.ids
-        result = checked(node.skill(step.skill).result(request, _SKILL_S, self._goal.check))
-        start, self._just_seen = scene_state(result.start), scene_state(result.final)
-        if start.ids == self._just_seen.ids:
-            end, source = self._just_seen.positions, "twin" if node.options.simulated else "robot"
-            transition = Transition(step.skill, start, step.params, end, result.cost, source)
-            try:
-                record_execution(node.options.run_folder, node.cell, transition)
-            except SemError as error:
-                node.get_logger().warning(f"this execution was not recorded: {error}")
-        return float(result.cost)
-
-    def plan(self, state: State, attempt: int) -> Plan:
-        self.enter("planning")
-        result = self._ask(state, seed=(self._goal.request.seed + attempt) % 2**32)
-        if result.error_code == NoPlanError.code:
-            raise NoPlanError(result.error_msg, result.plan_time_s, result.expansions)
-        return conversions.plan_from(checked(result).plan, result.plan_time_s, result.expansions)
-
-    def recheck(self, state: State, steps: Sequence[Step]) -> Plan | None:
-        result = self._ask(state, plan=conversions.plan_message(Plan(state, tuple(steps))))
-        failed = result.error_code == NoPlanError.code
-        return None if failed else conversions.plan_from(checked(result).plan)
-
-    def show(self, episode: Episode, plan: Plan, index: int) -> None:
-        """Tell the client and the visualizer which step runs."""
-        self._goal.report(phase="executing", **conversions.progress_fields(episode, plan, index))
-        shown = {"plan": conversions.plan_message(plan), "running_step": index}
-        self._node.progress.publish(Progress(stamp=self._node.get_clock().now().to_msg(), **shown))
-
-    def _ask(self, state: State, **fields: object) -> Any:
-        given = self._goal.request
-        shared = ("task", "conditions", "skills", "time_limit", "preset", "anytime")
-        fields |= {name: getattr(given, name) for name in shared}
-        request = PlanTask.Goal(start=scene_message(state), observed=True, **fields)
-        seconds = self._settings.timeout + _PLANNER_SLACK_S
-        return self._node.planner.result(request, seconds, self._goal.give_way)
 
 
 def main() -> None:

@@ -1,24 +1,33 @@
-"""The `task_planner` node: searches over `predict_effects`."""
+"""The `task_planner` node: searches, in its own process, over the models that are served."""
 
 import threading
+from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 
 from sem_msgs.action import PlanTask
 from sem_msgs.msg import Progress
+from sem_msgs.srv import DescribeModels, Episode
 
-from sem_core import NoPlanError, Plan, State, Task
-from sem_core.errors import BusyError
-from sem_core.planning import manifest_planner, modelled_skills
+from sem_core import BaseTask, NoPlanError, ObjectState, Plan, SemError
+from sem_core.errors import BusyError, ModelError, StorageError
+from sem_core.learning.run_folder import read_observations
+from sem_core.models.bundle import Bundle
+from sem_core.models.experience import Experience
+from sem_core.planning import bundle_planner
 from sem_core.search.planner import Planner
+from sem_core.search.settings import Settings
+from sem_core.support.plugins import blaming_the_world
+from sem_core.tabletop.world import Tabletop
 from sem_planner_ros import conversions
-from sem_planner_ros.remote_model import InferenceClient, RemoteModel
-from sem_ros_util.calling import wait_for
+from sem_ros_util.calling import ServiceCaller, checked, wait_for
 from sem_ros_util.node import LATCHED, GraphNode, run_node
 from sem_ros_util.observer import Observer
-from sem_ros_util.scenes import scene_state
+from sem_ros_util.scenes import state_from
 from sem_ros_util.serving import Goal, GoalServer, Slots
 
 QUEUE_S = 60.0
+_ANSWER_S, _TRIES = 2.0, 3
 
 
 class TaskPlanner(GraphNode):
@@ -26,27 +35,32 @@ class TaskPlanner(GraphNode):
 
     def __init__(self) -> None:
         super().__init__("task_planner")
-        self._inference, self._observer = InferenceClient(self.get_namespace()), Observer(self)
+        self._describe = ServiceCaller(self, DescribeModels, "describe_models")
+        self._episode, self._observer = ServiceCaller(self, Episode, "twin/episode"), Observer(self)
         self._turn = threading.Lock()
+        self._bundle: Bundle | None = None
         self._planner = lru_cache(maxsize=16)(self._build_planner)
         self._preview = self.create_publisher(Progress, "plan_progress", LATCHED)
         GoalServer(self, PlanTask, "plan_task", self._serve, Slots(8, "too many plans are waiting"))
+        self.beside(self._warm_up)
 
     def trouble(self) -> str:
-        """See `GraphNode.trouble`."""
-        return "" if self._inference.ready() else "waiting for sem_inference"
+        """It needs to be told which models are served."""
+        return "" if self._describe.ready() else "waiting for sem_inference"
+
+    def _warm_up(self, _: threading.Event) -> None:
+        with self._turn, suppress(SemError):
+            self._planner(self._served().digest, (), tuple(self.world._skill_names()))
 
     def _serve(self, goal: Goal) -> None:
         request = goal.request
-        task = conversions.goal_task(request, self.cell)
-        if request.start.blocks:
-            state = scene_state(request.start, None if request.observed else self.cell)
-        else:
-            state = self._observer.current(goal.check)
+        task = conversions.goal_task(request, self.world)
+        state = state_from(request.start, self.world, not request.observed) or self._look(goal)
         if not wait_for(lambda: self._turn.acquire(blocking=False), QUEUE_S, goal.check):
             raise BusyError(f"the planner has been busy with other goals for {QUEUE_S:g} s")
         try:
-            plan = self._plan(goal, state, task)
+            with blaming_the_world():
+                plan = self._plan(goal, state, task)
         except NoPlanError as error:
             goal.result.plan_time_s, goal.result.expansions = error.plan_time_s, error.expansions
             raise
@@ -58,24 +72,49 @@ class TaskPlanner(GraphNode):
             now = self.get_clock().now().to_msg()
             self._preview.publish(Progress(stamp=now, plan=goal.result.plan, running_step=-1))
 
-    def _plan(self, goal: Goal, state: State, task: Task) -> Plan:
-        request, settings = goal.request, conversions.goal_settings(goal.request)
-        model = self._inference.current()
-        goal.result.model_version = model.manifest.version
-        planner = self._planner(model, tuple(request.skills))
+    def _look(self, goal: Goal) -> ObjectState:
+        if isinstance(self.world, Tabletop):
+            return self._observer.current(goal.check)
+        answer = checked(self._episode.call(Episode.Request(task=goal.request.task)))
+        state = state_from(answer.scene, self.world)
+        assert state
+        return state
+
+    def _plan(self, goal: Goal, state: ObjectState, task: BaseTask) -> Plan:
+        request, settings, world = goal.request, conversions.goal_settings(goal.request), self.world
+        experience = Experience(setbacks=conversions.setbacks_from(request.avoid, world))
+        # The executor says so when the run folder cannot be used.
+        with suppress(StorageError):
+            folder, source = self.options.run_folder, self.options.source
+            experience.observations = read_observations(folder, world, source)
+        bundle = self._served()
+        goal.result.model_version = bundle.manifest.version
+        planner = self._planner(bundle.digest, tuple(request.skills), tuple(world._skill_names()))
         if request.plan.steps:
-            if plan := planner.recheck(state, task, conversions.plan_from(request.plan).steps):
+            steps = conversions.plan_from(request.plan, world).steps
+            if plan := planner.recheck(state, task, steps, experience):
                 return plan
             raise NoPlanError("the stored plan does not reach the goal from this state")
 
         def announce(plan: Plan) -> None:
             goal.report(best=conversions.plan_message(plan))
 
-        return planner.plan(state, task, request.seed, settings, goal.cancelled, announce)
+        return planner.plan(
+            state, task, request.seed, settings, goal.cancelled, announce, experience=experience
+        )
 
-    def _build_planner(self, model: RemoteModel, names: tuple[str, ...]) -> Planner:
-        skills = modelled_skills(self.cell, model.manifest, names or None)
-        return manifest_planner(self.cell, model.manifest, model, skills)
+    def _served(self) -> Bundle:
+        request = DescribeModels.Request(known=self._bundle.digest if self._bundle else "")
+        answer = checked(self._describe.call(request, _ANSWER_S, tries=_TRIES))
+        if self._bundle is None or answer.digest != self._bundle.digest:
+            if (bundle := Bundle.read(Path(answer.folder))).digest != answer.digest:
+                raise ModelError(f"{answer.folder} has changed since it was served; reload it")
+            self._bundle = bundle
+        return self._bundle
+
+    def _build_planner(self, _digest: str, names: tuple[str, ...], _installed: object) -> Planner:
+        assert self._bundle
+        return bundle_planner(self.world, self._bundle, names or None, Settings())
 
 
 def main() -> None:

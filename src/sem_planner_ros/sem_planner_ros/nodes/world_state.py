@@ -1,22 +1,23 @@
 """The `world_state` node: from detections to blocks that can be planned with."""
 
 import time
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.time import Time
-from scipy.spatial.transform import Rotation
 from sem_msgs.msg import Handling, WorldState
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection3DArray
 
+from sem_core import Array
 from sem_core.errors import PerceptionError
-from sem_core.tabletop.perception.detection import Detection
 from sem_core.tabletop.perception.tracking import Tracker
-from sem_planner_ros.detections import DetectionReader
+from sem_core.tabletop.vision.cameras import CameraPose
+from sem_planner_ros.detections import DetectionReader, rotation_of
 from sem_ros_util.node import LATCHED, GraphNode, run_node
-from sem_ros_util.scenes import scene_message
+from sem_ros_util.scenes import scene_message, xyz
 
 try:
     import tf2_ros
@@ -39,6 +40,9 @@ class WorldStateNode(GraphNode):
         options = self.options
         self._tracker, self._arm_away = Tracker(self.cell), False
         self._reader = DetectionReader(options.classes(), options.min_score, options.block_size)
+        self._camera = CameraPose.load(options.camera_pose) if options.camera_pose else None
+        self._detector_problem = ""
+        self.create_subscription(String, "detector_problem", self._on_detector_problem, LATCHED)
         every_one = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.create_subscription(Handling, "handling", self._on_handling, every_one)
         self._topic = self.resolve_topic_name(self.options.of_driver(self.options.detections))
@@ -73,7 +77,7 @@ class WorldStateNode(GraphNode):
                     f"{_STALE_S:g} s from this node's clock; if they come from a simulator, set "
                     "use_sim_time:=true"
                 )
-            detections = self._in_base_frame(self._reader.read(message), message.header)
+            detections = self._reader.read(message, self._to_base(message.header))
             # A frame out of order is skipped, unless the clock itself was set back.
             if not 0 <= self._stamp - stamp < 2e9 * _STALE_S:
                 for block in self._tracker.update(stamp / 1e9, detections):
@@ -83,13 +87,17 @@ class WorldStateNode(GraphNode):
         except PerceptionError as error:
             self._publish(str(error))
 
-    def _in_base_frame(self, detections: list[Detection], header: Any) -> list[Detection]:
+    def _to_base(self, header: Any) -> Array:
         frame, base = header.frame_id.lstrip("/"), self.options.frame
         if frame in (base, _ROOT_FRAME):
-            return detections
+            return np.eye(4)
+        if self._camera and self._camera.frame in ("", frame):
+            return self._camera.matrix
         foreign = f"the detections are in the frame {frame[:80]!r}, not {base}"
         if not tf2_ros:
-            raise PerceptionError(f"{foreign}, and tf2_ros is not installed to transform them")
+            raise PerceptionError(
+                f"{foreign}, and tf2_ros is not installed to transform them; set camera_pose"
+            )
         try:
             # A camera on the wrist moves, so the newest transform does only as a last resort.
             stamp = Time.from_msg(header.stamp)
@@ -104,13 +112,17 @@ class WorldStateNode(GraphNode):
             raise PerceptionError(
                 f"the transform from {frame[:80]} to {base} is out of date; does its publisher run?"
             )
-        turn = Rotation.from_quat([getattr(transform.rotation, axis) for axis in "xyzw"])
-        shift = [getattr(transform.translation, axis) for axis in "xyz"]
-        return [replace(d, position=turn.apply(d.position) + shift) for d in detections]
+        matrix = np.eye(4)
+        matrix[:3, :3], matrix[:3, 3] = rotation_of(transform.rotation), xyz(transform.translation)
+        return matrix
 
     def _notice_silence(self) -> None:
         if time.monotonic() - self._heard > _STALE_S:
-            self._publish(f"waiting for detections on {self._topic}")
+            cause = self._detector_problem and f": {self._detector_problem}"
+            self._publish(f"waiting for detections on {self._topic}{cause}")
+
+    def _on_detector_problem(self, message: Any) -> None:
+        self._detector_problem = message.data
 
     def _publish(self, problem: str, with_blocks: bool = False) -> None:
         if problem == self._problem and time.monotonic() - self._published < _REPEAT_S:

@@ -10,6 +10,8 @@ from sem_msgs.srv import GetRecording
 from sensor_msgs.msg import JointState
 
 from sem_cli.simulation import simulation
+from sem_core.learning.run_folder import forget_observations
+from sem_core.tabletop.world import Tabletop
 from sem_ros_util.calling import ActionCaller, ServiceCaller, wait_for
 from sem_ros_util.sampler import Sampler
 from sem_ros_util.scenes import scene_state
@@ -76,5 +78,6 @@ def _graph(tmp_path_factory):
 
 @pytest.fixture
 def rig(_graph):
+    forget_observations(_graph.folder / "run", Tabletop())
     _graph.client.new_scene(None, seed=7)
     return _graph

@@ -14,7 +14,9 @@ from sem_core.tabletop.motion import kinematics
 from sem_core.tabletop.motion.paths import home_angles
 from sem_planner_ros import graph
 from sem_ros_util.calling import wait_for
+from sem_ros_util.options import Options
 
+NODES = [node.name for node in graph.nodes(Options(simulated=True))]
 HOME = home_angles(Workcell.load())
 
 
@@ -66,7 +68,6 @@ def test_the_closed_loop_gets_past_a_mishap(rig, fault):
     [
         ("miss=1", ErrorCode.GRASP, "missed its grasp"),
         ("fumble=1", ErrorCode.GRASP, "missed its grasp"),
-        ("bottle=1", ErrorCode.PERCEPTION, "an obstacle ('bottle', 8 x 8 x 22 cm)"),
         ("drop=1", ErrorCode.GOAL_NOT_REACHED, "block 0 (red) is not in bin"),
         ("abort=1", ErrorCode.ROBOT, "code -4"),
         ("silence=1", ErrorCode.ROBOT, "gone silent"),
@@ -138,7 +139,7 @@ AFTER_A_KILL = {
 }
 
 
-@pytest.mark.parametrize("name", [node.name for node in graph.NODES])
+@pytest.mark.parametrize("name", NODES)
 def test_a_killed_node_ends_the_goal_cleanly_and_can_be_restarted(rig, background, name):
     running = background(rig.solve, task="A", skills=["pick_place"])
     rig.await_motion()
@@ -154,5 +155,5 @@ def test_a_killed_node_ends_the_goal_cleanly_and_can_be_restarted(rig, backgroun
         assert wait_for(
             lambda: rig.supervisor.respawn() or rig.supervisor.processes[name].poll() is None, 30
         )
-        rig.client.await_ready([node.name for node in graph.NODES])
+        rig.client.await_ready(NODES)
     carry_on(rig, "A")

@@ -12,8 +12,9 @@ from sem_msgs.msg import Condition, ErrorCode
 from sem_msgs.srv import PredictEffects, ReloadModels
 from visualization_msgs.msg import Marker, MarkerArray
 
-from sem_core import Workcell, grid_scene, load_planner, load_task
+from sem_core import State, Workcell, grid_scene, load_planner, load_task
 from sem_core.learning.store import Store
+from sem_core.tabletop.world import Tabletop
 from sem_core.task import holds
 from sem_planner_ros import conversions
 from sem_ros_util.calling import wait_for
@@ -48,7 +49,7 @@ def test_task_b_is_solved_shown_and_recorded(rig):
         [marker.scale.x for marker in markers if marker.ns == "paths"] for markers in drawings
     ]
     assert {np.argmax(w) for w in widths if len(set(w)) > 1} >= {0, 1}
-    with closing(Store(rig.folder / "run/executions.sqlite")) as store:
+    with closing(Store(rig.folder / "run/executions.sqlite", Tabletop())) as store:
         assert {transition.source for transition in store.split("pick_place", 0)[0]} == {"twin"}
 
 
@@ -144,7 +145,7 @@ def test_one_goal_owns_the_arm(rig, background):
     rig.await_motion()
     assert second.result(SolveTask.Goal(task="A"), 30).error_code == ErrorCode.BUSY
     assert skill.result(ExecuteSkill.Goal(params=[0.2]), 30).error_code == ErrorCode.BUSY
-    assert not conversions.episode_from(first.result()).error
+    assert not conversions.episode_from(first.result(), None).error
 
 
 def test_the_commands_and_the_example_client_reach_a_running_graph(rig, sem, root):
@@ -154,3 +155,22 @@ def test_the_commands_and_the_example_client_reach_a_running_graph(rig, sem, roo
     assert episode["regions"] == CELL.region_summary()
     command = [sys.executable, root / "examples/solve.py", "A"]
     assert "done at cost" in subprocess.check_output(command, text=True, timeout=120)
+
+
+def test_a_turned_block_is_stacked_and_drawn_turned(rig):
+    drawings, places = [], np.array([[0.37, -0.1, 0.02], [0.52, -0.05, 0.02]])
+    rig.listen(MarkerArray, "plan_markers", LATCHED, lambda m: drawings.append(m.markers))
+    rig.client.new_scene(State((0, 1), ("red", "green"), places, yaws=np.array([0.7, -0.4])), 0)
+    assert rig.solve(conditions=[Condition(ids=[0], on=1)]).error_msg == ""
+    np.testing.assert_allclose(rig.truth().positions[0], [0.52, -0.05, 0.06], atol=0.008)
+    turns = [m.pose.orientation.z for markers in drawings for m in markers if m.ns == "blocks"]
+    assert np.isclose(turns, np.sin(-0.2), atol=0.01).any()
+
+
+def test_a_detected_bottle_is_gone_around(rig):
+    places = np.array([[0.40, 0.02, 0.02], [0.55, 0.02, 0.02]])
+    bottle = np.array([0.40, -0.15, 0.11, 0, 0.08, 0.08, 0.22])
+    rig.client.new_scene(State((0, 1), ("red", "green"), places).among(bottle), 0)
+    result = rig.solve(task="B")
+    assert (result.error_msg, len(result.final.obstacles)) == ("", 1)
+    assert holds(load_task("B", CELL), rig.truth())

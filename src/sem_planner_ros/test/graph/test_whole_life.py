@@ -9,8 +9,8 @@ from sem_msgs.action import ExecuteSkill, Learn, PlanTask
 from sem_msgs.msg import ErrorCode
 from sem_msgs.srv import AddToLearning, DescribeModels, PredictEffects, ReloadModels
 
-from sem_core import Workcell
 from sem_core.learning.run_folder import open_run
+from sem_core.tabletop.world import Tabletop
 from sem_ros_util.calling import wait_for
 
 CONFIG = {
@@ -94,7 +94,7 @@ def test_someone_elses_skill_joins_a_running_graph(rig, root):
 
 
 def test_trouble_with_learning_has_its_codes(rig):
-    with open_run(rig.folder / "run", Workcell.load()):
+    with open_run(rig.folder / "run", Tabletop()):
         assert learn(rig, CONFIG, rounds=1).error_code == ErrorCode.STORAGE
     assert rig.solve(task="B").error_code == 0
     wild = {"least_transitions": 0, "fine_tune_rate": 1e6, "held_out": 1e-9}

@@ -16,7 +16,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectoryPoint
 
-from sem_core import Array, Grasp, Open, UseTool
+from sem_core import Array, Grasp, Open, SemError, UseTool
 from sem_core.errors import RobotError, UnavailableError
 from sem_core.tabletop.motion import kinematics
 from sem_core.tabletop.motion.commands import GRIPPER_SPEED, grasp_window
@@ -35,7 +35,7 @@ _GOAL_TIME_S = 2.0
 # The controller blends from the measured pose to the first point; at time zero that is a step.
 _LEAD_S, _LEAD_ACCELERATION = 0.1, 2.0
 _PEAK_ACCELERATION = 5.77  # of a quintic that covers 1 in 1 s
-_GRIPPER_S = 10.0
+_GRIPPER_S, _FINGERS_DUE = 10.0, 0.85
 _TRACE_STEP = 0.002
 _SAMPLE_IDLE_S, _SAMPLE_MOVING_S = 0.05, 0.005
 # A missed grasp comes back with no text, or with this one.
@@ -50,6 +50,7 @@ class FrankaClient(Robot):
         self._options = options = node.options
         self.driver = Driver(node)
         self._holding = False
+        self._opening_beside: list[SemError | None] | None = None
         hand = options.gripper_node
         follow = options.of_driver(f"{options.controller}/follow_joint_trajectory")
         self._follow = ActionCaller(node, FollowJointTrajectory, follow)
@@ -95,8 +96,14 @@ class FrankaClient(Robot):
         self._sampler.period = _SAMPLE_MOVING_S
         goal = self._goal(trajectory)
         lasts = Duration.from_msg(goal.trajectory.points[-1].time_from_start).nanoseconds / 1e9
+        due = time.monotonic() + _FINGERS_DUE * lasts
+
+        def watch() -> None:
+            self._watch()
+            self._watch_fingers(due)
+
         try:
-            exchange = self._call(self._follow, goal, 1.5 * lasts + _GOAL_TIME_S + 5, self._watch)
+            exchange = self._call(self._follow, goal, 1.5 * lasts + _GOAL_TIME_S + 5, watch)
             if not exchange.accepted:
                 raise self.driver.diagnose() or RobotError(
                     f"{self._follow.name} rejected the motion; is the controller active?"
@@ -105,7 +112,10 @@ class FrankaClient(Robot):
             if exchange.status != GoalStatus.STATUS_SUCCEEDED or exchange.result.error_code:
                 raise self._ended_early(exchange)
             self._verify_arrival(trajectory.positions[-1])
+            wait_for(lambda: self._opening_beside != [], _GRIPPER_S, self._watch)
+            self._watch_fingers(0.0)
         finally:
+            self._opening_beside = None
             self._trace, self._sampler.period = None, _SAMPLE_IDLE_S
         return np.array([*trace, self._angles])
 
@@ -129,6 +139,27 @@ class FrankaClient(Robot):
             return False
         reason = exchange.result.error if exchange.result else "the goal was rejected"
         raise RobotError(f"{caller.name} failed: {reason or 'no reason given'}")
+
+    def begin_opening(self, command: Open) -> None:
+        """`follow` stops the arm if the fingers fail, or are not done well before it arrives."""
+        ended: list[SemError | None] = []
+        self._opening_beside = ended
+
+        def work() -> None:
+            try:
+                self.grip(command)
+                ended.append(None)
+            except SemError as error:
+                ended.append(error)
+
+        threading.Thread(target=work, daemon=True).start()
+
+    def _watch_fingers(self, due: float) -> None:
+        ended = self._opening_beside
+        if ended and ended[0]:
+            raise ended[0]
+        if ended == [] and time.monotonic() > due:
+            raise RobotError("the fingers did not open in time, so the arm was stopped")
 
     def use(self, tool: UseTool) -> None:
         """On a thread, so that a tool that hangs cannot keep the goal from ending."""

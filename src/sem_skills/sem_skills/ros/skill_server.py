@@ -10,8 +10,9 @@ import numpy as np
 from sem_msgs.action import ExecuteSkill, GoHome, Recover
 from sem_msgs.msg import Handling, Heartbeat
 
-from sem_core import InputError, SemError, State, registry
+from sem_core import InputError, SemError, State
 from sem_core.errors import BusyError, PreconditionError, RobotError, UnavailableError
+from sem_core.tabletop import registry
 from sem_core.tabletop.motion.operator import Operator
 from sem_ros_util.calling import Check, wait_for
 from sem_ros_util.node import LATCHED, GraphNode, run_node
@@ -38,6 +39,7 @@ class SkillServer(GraphNode):
         self._servers = {"": GoalServer(self, GoHome, "go_home", self._go_home, self._arm)}
         GoalServer(self, Recover, "recover", self._recover, self._arm)
         GoalServer(self, Recover, "_start_controller", self._start_controller, self._arm)
+        GoalServer(self, ExecuteSkill, "_move_unseen_cube", self._move_unseen_cube, self._arm)
         self._executors: dict[str, tuple[float, bool]] = {}
         self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
         self._offer_skills()
@@ -74,6 +76,18 @@ class SkillServer(GraphNode):
             params = np.array(goal.request.params)
             goal.result.cost, final = self._operator.execute(skill, params, state, observe)
             goal.result.final = scene_message(final)
+
+    def _move_unseen_cube(self, goal: Goal) -> None:
+        """For calibration, when no camera can be believed: the cell holds this one cube alone."""
+        params = np.array(goal.request.params)
+        if params.shape != (7,) or not np.isfinite(params).all():
+            raise InputError("expected where the cube is, where it is to go, and its size")
+        (skill,) = registry.load_skills(["pick_place"], self.cell)
+        # Said to be turned, it is taken by its other two faces each time.
+        cube = State((0,), ("red",), params[None, :3], params[6], np.array([np.pi / 2]))
+        with self._arm_for(goal):
+            moved = cube.at(params[None, 3:6])
+            self._operator.execute(skill, np.append(0, params[3:6]), cube, lambda: moved)
 
     def _go_home(self, goal: Goal) -> None:
         with self._arm_for(goal) as check:

@@ -16,7 +16,8 @@ class Waypoint:
     With all angles zero the hand points down and closes along x. It is turned by `yaw` about z,
     then by `pitch` about y, then by `roll` about x (base axes, radians). With a `pivot`, the point
     swings about it as the hand turns. The move takes at least `duration` seconds, and its peak
-    speed is at most `speed` m/s.
+    speed is at most `speed` m/s. With a `blend`, the hand does not stop here but rounds the corner,
+    within that many metres of it.
     """
 
     position: ArrayLike
@@ -26,13 +27,15 @@ class Waypoint:
     speed: float = 0.9
     duration: float = 0.2
     pivot: ArrayLike | None = None
+    blend: float = 0.0
 
 
 @dataclass(frozen=True)
 class Open:
-    """Move the fingers to `width` metres apart."""
+    """Move the fingers to `width` metres apart. Without `wait`, the next move starts at once."""
 
     width: float
+    wait: bool = True
 
 
 @dataclass(frozen=True)

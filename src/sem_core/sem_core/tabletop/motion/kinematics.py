@@ -62,6 +62,15 @@ def forward(q: Array) -> tuple[Array, Array, Array]:
     return tool, rotation @ _HAND_TURN, np.concatenate([linear, axes], axis=1)
 
 
+def joint_origins(q: Array) -> Array:
+    """(7, 3): where the joints are at (7,) angles."""
+    rotation, origins = np.eye(3), [np.zeros(3)]
+    for origin, local in zip(_ORIGINS, _TWISTS @ rotation_about(2, q), strict=True):
+        origins.append(origins[-1] + rotation @ origin)
+        rotation = rotation @ local
+    return np.array(origins[1:])
+
+
 def pose_error(position: Array, rotation: Array, goal: Array, goal_rotation: Array) -> Array:
     """(N, 6) twists that lead from poses towards goal poses."""
     turn = _cross(rotation, goal_rotation).sum(axis=2) / 2
@@ -78,7 +87,7 @@ def inverse(positions: Array, rotations: Array) -> tuple[Array, Array]:
     posture = np.tile(_POSTURE, (len(positions), 1))
     heading = np.arctan2(positions[:, 1], positions[:, 0])
     posture[:, 0] += heading
-    posture[:, 6] += heading
+    posture[:, 6] += heading - np.arctan2(rotations[:, 1, 1], rotations[:, 0, 1])
     q = posture.copy()
     for iteration in range(_ITERATIONS):
         position, rotation, jacobian = forward(q)

@@ -5,9 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sem_core.errors import GraspError, PerceptionError, UnsafeMotionError
-from sem_core.skill import MAX_STAGES, Skill, check_start
-from sem_core.state import Array, State
+from sem_core.errors import GraspError, PerceptionError, RobotError, UnsafeMotionError
+from sem_core.skill import check_start
+from sem_core.state import Array
+from sem_core.tabletop.fixtures import HANDLE_SIZE
+from sem_core.tabletop.geometry import top
 from sem_core.tabletop.motion import kinematics
 from sem_core.tabletop.motion.commands import (
     MAX_OPENING,
@@ -26,11 +28,19 @@ from sem_core.tabletop.motion.paths import (
     last_waypoint,
     lift,
 )
-from sem_core.tabletop.motion.safety import START_TOLERANCE_RAD, MotionChecker, check_limits
+from sem_core.tabletop.motion.safety import (
+    START_TOLERANCE_RAD,
+    MotionChecker,
+    check_limits,
+    in_hand,
+)
 from sem_core.tabletop.motion.trajectory import Trajectory
-from sem_core.tabletop.workcell import HANDLE_SIZE, Workcell
+from sem_core.tabletop.skill import MAX_STAGES, Skill
+from sem_core.tabletop.state import State
+from sem_core.tabletop.workcell import Workcell
 
 _SNUG = 0.005
+_RELEASE_GAP = 0.01
 _WITHIN_REACH = 0.06
 
 
@@ -52,6 +62,10 @@ class Robot(ABC):
     @abstractmethod
     def grip(self, command: Open | Grasp) -> bool:
         """Move the fingers; False if a grasp closed on nothing."""
+
+    def begin_opening(self, command: Open) -> None:
+        """Move the fingers during the next motion, if that can be watched; else before it."""
+        self.grip(command)
 
     @abstractmethod
     def use(self, tool: UseTool) -> None:
@@ -89,9 +103,14 @@ class Operator:
         self.go_home(state)
         hand, traces = Waypoint(self._cell.home), [self._robot.angles()[None]]
         travelled: list[Trajectory] = []
-        ids = state.ids
+        ids, holding = state.ids, False
         for stage in range(MAX_STAGES + 1):
             if skill.terminated(state, params, stage):
+                if self._in_hand(state).any():
+                    raise RobotError(
+                        f"a block is still in the hand after {skill.name}; support it, then run "
+                        "`sem home --release`"
+                    )
                 return motion_cost(np.vstack(traces), self._cell), state
             if stage == MAX_STAGES:
                 break
@@ -112,11 +131,23 @@ class Operator:
                     self._robot.use(part)
                 else:
                     before = self._robot.opening()
-                    if not self._robot.grip(part):
+                    if holding and isinstance(part, Open):
+                        # What sits askew in the hand is wider than the skill thinks.
+                        part = Open(min(MAX_OPENING, max(part.width, before + _RELEASE_GAP)))
+                    holding = isinstance(part, Grasp)
+                    if isinstance(part, Open) and not part.wait:
+                        self._robot.begin_opening(part)
+                    elif not self._robot.grip(part):
                         if not any(isinstance(p, Grasp | UseTool) for p in motion[:number]):
                             # The hand has carried nothing off, so a block that is gone was taken.
                             self.handled = untouched
+                        missed = self._handle_at_hand()
                         self._back_out(travelled, before)
+                        if missed:
+                            raise RobotError(
+                                f"{skill.name} did not find the {missed}'s handle where it "
+                                f"belongs; put the {missed} back in its place"
+                            )
                         raise GraspError(f"{skill.name} missed its grasp")
             hand, state = last_waypoint(commands, hand), observe()
         raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
@@ -132,19 +163,20 @@ class Operator:
         if self.at_home():
             return
         start, home = self._robot.angles(), home_angles(self._cell)
-        rise = self._cell.home[2] - kinematics.forward(start[None])[0][0, 2]
+        tallest = top(np.vstack([state.values, state.obstacles])).max() + 0.03
+        rise = max(self._cell.home[2], min(tallest, 0.4)) - kinematics.forward(start[None])[0][0, 2]
         routes: list[Motion] = [[joint_move(start, home)]]
         for height in (rise + 0.08, rise):
             if height > 0.01:
                 up = lift(start, height)
                 routes.insert(0, [up, joint_move(up.positions[-1], home)])
         # What was just let go of is no longer where it was seen, nor is what closed fingers fill.
-        unreal = self._in_hand(state) & (release or self._robot.opening() < state.size / 2)
-        obstacles = state.at(state.positions - [0, 0, 10] * unreal[:, None])
+        unreal = self._in_hand(state) & (release or self._robot.opening() < state.sizes.min() / 2)
+        seen = state.at(state.positions - np.outer(unreal, [0, 0, 10]))
         refusals = []
         for route in routes:
             try:
-                route = self._checked(route, obstacles, avoid_blocks=True)
+                route = self._checked(route, seen, avoid_blocks=True)
             except UnsafeMotionError as error:
                 refusals.append(error)
                 continue
@@ -172,13 +204,19 @@ class Operator:
 
     def _in_hand(self, state: State) -> Array:
         tool = kinematics.forward(self._robot.angles()[None])[0][0]
-        return np.asarray(np.linalg.norm(state.positions - tool, axis=1) < state.size / 2 + 0.01)
+        return in_hand(state, tool)
+
+    def _handle_at_hand(self) -> str:
+        cell, tool = self._cell, kinematics.forward(self._robot.angles()[None])[0][0]
+        names = cell.movable.values()
+        return next((name for name in names if cell.solids[name]["handle"].contains(tool)), "")
 
     def _held(self, state: State) -> str:
         """The driver does not say, so judge by the gap. A held block is often hidden."""
         opening, away = self._robot.opening(), not self.at_home()
-        between = self._in_hand(state).any() and state.size / 2 < opening < state.size + _SNUG
-        if between or (away and abs(opening - state.size) < _SNUG / 2):
+        widths, there = state.sizes[:, :2], self._in_hand(state)
+        gripped = (widths.min(axis=1) / 2 < opening) & (opening < widths.max(axis=1) + _SNUG)
+        if (there & gripped).any() or (away and (abs(opening - widths) < _SNUG / 2).any()):
             return "a block"
         return "the tray or the bin" if away and abs(opening - HANDLE_SIZE) < _SNUG / 2 else ""
 
@@ -191,6 +229,5 @@ def _within_reach(motion: Motion, state: State) -> set[int]:
             path = kinematics.forward(part.positions)[0]
             near |= (np.linalg.norm(path[:, None] - state.positions, axis=2) < _WITHIN_REACH).any(0)
         elif isinstance(part, Grasp | UseTool):
-            gaps = np.linalg.norm(path[-1:, None] - state.positions, axis=2)
-            near |= isinstance(part, UseTool) or not (gaps < state.size / 2).any()
+            near |= isinstance(part, UseTool) or not (len(path) and in_hand(state, path[-1]).any())
     return {id_ for id_, reached in zip(state.ids, near, strict=True) if reached}

@@ -1,8 +1,10 @@
 """From a policy's commands to the one motion that both the simulator and the arm carry out."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -11,6 +13,8 @@ from sem_core.errors import UnsafeMotionError
 from sem_core.state import Array
 from sem_core.tabletop.motion import kinematics
 from sem_core.tabletop.motion.commands import (
+    GRIPPER_SPEED,
+    MAX_OPENING,
     Command,
     Grasp,
     Open,
@@ -18,15 +22,17 @@ from sem_core.tabletop.motion.commands import (
     Waypoint,
     rotation_about,
 )
-from sem_core.tabletop.motion.trajectory import Trajectory, joined
+from sem_core.tabletop.motion.trajectory import Trajectory
 from sem_core.tabletop.workcell import Workcell
 
 Motion = list[Trajectory | Open | Grasp | UseTool]
 
 # Well inside the limits: the controller has no feed-forward, so it lags as it accelerates.
-_VELOCITY = 0.7 * kinematics.VELOCITY_LIMIT
-_ACCELERATION = np.array([3.5, 3.0, 3.5, 4.0, 6.0, 6.0, 7.0])
-_POINT_PERIOD = 0.05
+_VELOCITY_SHARE = 0.85
+_ACCELERATION = np.array([6.0, 4.8, 6.0, 6.5, 7.5, 7.5, 8.0])
+_POINT_PERIOD = 0.04
+# Where two lines overlap their accelerations add up, to at most this share of the limits.
+_BLENDED_SHARE = 0.92
 _PEAK_RATE = 1.875  # of a minimum-jerk profile that covers 1 in 1 s
 # IK runs at Chebyshev nodes along each line, and a polynomial carries the joints between them.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
@@ -53,10 +59,13 @@ def build_motion(commands: Sequence[Command], start: Waypoint) -> Motion:
     motion: Motion = []
     for is_move, group in groupby(commands, lambda command: isinstance(command, Waypoint)):
         if is_move:
-            motion.append(joined([next(lines) for _ in group]))
+            motion.append(_blended([next(lines) for _ in group]))
         else:
             motion += [command for command in group if not isinstance(command, Waypoint)]
-    return motion
+    return [
+        _waiting_if_slow(part, after)
+        for part, after in zip(motion, [*motion[1:], None], strict=False)
+    ]
 
 
 def last_waypoint(commands: Sequence[Command], start: Waypoint) -> Waypoint:
@@ -65,12 +74,12 @@ def last_waypoint(commands: Sequence[Command], start: Waypoint) -> Waypoint:
 
 
 def joint_move(start: Array, end: Array) -> Trajectory:
-    """A straight minimum-jerk move in joint space, at half the usual speed."""
-    return _timed(start + _NODES[:, None] * (end - start), 0.3).slowed(0.5)
+    """A straight minimum-jerk move in joint space, slowly."""
+    return _blended([_line(start + _NODES[:, None] * (end - start), 0.3)]).slowed(0.4)
 
 
 def lift(start: Array, height: float) -> Trajectory:
-    """Raise the hand straight up from any angles, at half the usual speed."""
+    """Raise the hand straight up from any angles, slowly."""
     position, rotation, _ = kinematics.forward(start[None])
     goals = position + np.outer(_NODES, [0, 0, height])
     q = np.tile(start, (len(_NODES), 1))
@@ -78,14 +87,14 @@ def lift(start: Array, height: float) -> Trajectory:
         here, turned, jacobian = kinematics.forward(q)
         error = kinematics.pose_error(here, turned, goals, rotation)
         q += (np.linalg.pinv(jacobian, 1e-2) @ error[..., None])[..., 0]
-    return _timed(q, 0.6).slowed(0.5)
+    return _blended([_line(q, 0.6)]).slowed(0.4)
 
 
-def _lines(waypoints: list[Waypoint]) -> list[Trajectory]:
+def _lines(waypoints: list[Waypoint]) -> list["_Line"]:
     pairs = list(zip(waypoints, waypoints[1:], strict=False))
     for waypoint in waypoints:
         numbers = [*np.ravel(waypoint.position), waypoint.roll, waypoint.pitch, waypoint.yaw]
-        timing = waypoint.speed > 1e-3 and 0 < waypoint.duration < 600
+        timing = waypoint.speed > 1e-3 and 0 < waypoint.duration < 600 and 0 <= waypoint.blend < 1
         if len(numbers) != 6 or not np.isfinite(numbers).all() or not timing:
             raise UnsafeMotionError(f"a waypoint is malformed: {waypoint}")
     poses = [_poses_between(a, b) for a, b in pairs]
@@ -97,7 +106,8 @@ def _lines(waypoints: list[Waypoint]) -> list[Trajectory]:
             where = np.round(np.asarray(end.position, float), 3).tolist()
             raise UnsafeMotionError(f"the line to {where} is out of the arm's reach")
         length = np.linalg.norm(np.diff(poses[i][0], axis=0), axis=1).sum()
-        lines.append(_timed(q[nodes], max(end.duration, _PEAK_RATE * length / end.speed)))
+        least = max(end.duration, _PEAK_RATE * length / end.speed)
+        lines.append(_line(q[nodes], least, length, end.blend))
     return lines
 
 
@@ -113,28 +123,86 @@ def _poses_between(a: Waypoint, b: Waypoint) -> tuple[Array, Array]:
     return path + s * (end - path[-1]), turns @ kinematics.HAND_DOWN
 
 
-def _timed(nodes: Array, least_duration: float) -> Trajectory:
+def _waiting_if_slow(part: Trajectory | Open | Grasp | UseTool, after: object) -> Any:
+    """Fingers move beside the arm only if they are sure to be done well before it arrives."""
+    if isinstance(part, Open) and not part.wait:
+        longest = max(part.width, MAX_OPENING - part.width) / GRIPPER_SPEED
+        if not (isinstance(after, Trajectory) and longest < 0.7 * after.duration):
+            return Open(part.width)
+    return part
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """Joint angles as a polynomial of the share of the way, with a minimum-jerk timing."""
+
+    coefficients: Array
+    duration: float
+    length: float
+    blend: float
+
+    def at(self, times: Array) -> Array:
+        """(3, T, 7) angles, velocities and accelerations; at rest before and after the line."""
+        rates = self.duration ** -np.arange(3.0)[:, None, None]
+        return np.asarray(_basis((times / self.duration).clip(0, 1)) @ self.coefficients * rates)
+
+    def time_within(self, metres: float) -> float:
+        """How long the hand is within this distance of one end, or at most half the time."""
+        shares = np.linspace(0, 0.5, 26)
+        covered = shares**3 * (10 - 15 * shares + 6 * shares**2) * self.length
+        return float(np.interp(metres, covered + 1e-9 * shares, shares)) * self.duration
+
+
+def _line(nodes: Array, least_duration: float, length: float = 0.0, blend: float = 0.0) -> _Line:
     coefficients = _FIT @ nodes
-    _, velocity, acceleration = _basis(41) @ coefficients
+    position, velocity, acceleration = _COARSE @ coefficients
     duration = max(
         least_duration,
-        (np.abs(velocity) / _VELOCITY).max(),
+        _speed_share(position, velocity) / _VELOCITY_SHARE,
         np.sqrt((np.abs(acceleration) / _ACCELERATION).max()),
     )
-    count = max(5, int(duration / _POINT_PERIOD) + 2)
-    position, velocity, acceleration = _basis(count) @ coefficients
+    return _Line(coefficients, duration, length, blend)
+
+
+def _speed_share(position: Array, velocity: Array) -> float:
+    """The largest share of its allowed speed that any joint uses."""
+    # At a stop no speed is allowed, and no slowing helps: the checker refuses that.
+    return float((np.abs(velocity) / kinematics.velocity_limit(position, velocity).clip(0.1)).max())
+
+
+def _blended(lines: list[_Line]) -> Trajectory:
+    """Lines end to end. At a blended corner the next begins early, and the two motions add up."""
+    starts = [0.0]
+    for line, following in zip(lines, lines[1:], strict=False):
+        overlap = min(one.time_within(line.blend) for one in (line, following))
+        starts.append(starts[-1] + line.duration - overlap)
+    # Jerk jumps where a line begins or ends, so those times are among the points.
+    marks = np.unique(np.round([*starts, *np.add(starts, [line.duration for line in lines])], 6))
+    marks = np.append(marks[:-1][np.diff(marks) > 0.005], marks[-1])
+    marks[0] = 0.0
+    spans = zip(marks, marks[1:], strict=False)
+    pieces = [np.linspace(a, b, int((b - a) / _POINT_PERIOD) + 1, endpoint=False) for a, b in spans]
+    times = np.append(np.concatenate(pieces), marks[-1])
+    motions = [line.at(times - start) for line, start in zip(lines, starts, strict=True)]
+    position, velocity, acceleration = np.sum(motions, axis=0)
+    position -= sum(line.coefficients[0] for line in lines[1:])
     # The controller rejects a goal whose last velocity is not zero.
     velocity[[0, -1]] = acceleration[[0, -1]] = 0.0
-    times = np.linspace(0, duration, count)
-    return Trajectory(times, position, velocity / duration, acceleration / duration**2)
+    excess = max(
+        _speed_share(position, velocity) / _BLENDED_SHARE,
+        np.sqrt((np.abs(acceleration) / (_BLENDED_SHARE * kinematics.ACCELERATION_LIMIT)).max()),
+    )
+    return Trajectory(times, position, velocity, acceleration).slowed(1 / max(1.0, excess))
 
 
-@lru_cache(maxsize=256)
-def _basis(count: int) -> Array:
-    """(3, count, nodes): powers of the minimum-jerk profile s(t), and two time derivatives."""
-    t = np.linspace(0, 1, count)[:, None]
+def _basis(shares: Array) -> Array:
+    """(3, T, nodes): powers of the minimum-jerk profile s(t), and two time derivatives."""
+    t = shares[:, None]
     s = t**3 * (10 - 15 * t + 6 * t**2)
     ds, dds = 30 * t**2 * (1 - t) ** 2, 60 * t * (1 - t) * (1 - 2 * t)
     n = np.arange(len(_NODES))
     slope, bend = n * s ** (n - 1).clip(0), n * (n - 1) * s ** (n - 2).clip(0)
     return np.stack([s**n, slope * ds, bend * ds**2 + slope * dds])
+
+
+_COARSE = _basis(np.linspace(0, 1, 41))

@@ -1,32 +1,39 @@
 """Checks a whole motion before any of it is sent."""
 
-import mujoco
+from dataclasses import dataclass
+
 import numpy as np
 
 from sem_core.errors import UnsafeMotionError
-from sem_core.state import Array, State
+from sem_core.state import Array
+from sem_core.tabletop.geometry import depth_inside
 from sem_core.tabletop.motion import kinematics
 from sem_core.tabletop.motion.commands import MAX_FORCE, MAX_OPENING, Grasp, Open, UseTool
 from sem_core.tabletop.motion.paths import Motion
 from sem_core.tabletop.motion.trajectory import Trajectory
-from sem_core.tabletop.sim.mjcf import build_model
-from sem_core.tabletop.sim.snapshot import ARM, BIN, FINGERS, TRAY, snapshot_of
+from sem_core.tabletop.sim.snapshot import ARM, BIN, BLOCKS, FINGERS, TRAY, Bodies, snapshot_of
+from sem_core.tabletop.state import State
 from sem_core.tabletop.workcell import Workcell
 
 START_TOLERANCE_RAD = 0.03
 _CHECK_PERIOD = 0.02
 _LONGEST_TOOL_S = 600.0
-# The tray is pressed against its stops on purpose, by a little less than this.
-_ALLOWED_DEPTH = {"tray": 0.004}
-_World = tuple[mujoco.MjModel, mujoco.MjData, Array]
+_WHILE_HOLDING = ("tray", "bin")
+
+
+@dataclass(frozen=True)
+class _Held:
+    """The geoms' common name, and where in a snapshot the thing's pose is."""
+
+    name: str = ""
+    pose: slice | None = None
 
 
 class MotionChecker:
-    """Limits, continuity, and collisions of the arm and a carried tray with the workcell."""
+    """Limits, continuity, and collisions of the arm and of what it carries."""
 
     def __init__(self, cell: Workcell) -> None:
         self._cell = cell
-        self._worlds: dict[tuple[int, float, str, bool], _World] = {}
 
     def check(
         self, motion: Motion, start: Array, state: State, opening: float, avoid_blocks: bool = False
@@ -34,17 +41,24 @@ class MotionChecker:
         """Raise `UnsafeMotionError` unless `motion` is safe from the measured `start` angles.
 
         The fingers begin `opening` metres apart. They may touch blocks unless `avoid_blocks`;
-        what a skill does to the blocks is its own business.
+        the rest of the arm may not. A block that is grasped goes with the hand.
         """
-        scene = snapshot_of(state, self._cell)
-        scene[FINGERS] = opening / 2
-        held = ""
+        # MuJoCo is loaded only by the processes that check or simulate.
+        from sem_core.tabletop.sim.collisions import collisions_in
+
+        collisions = collisions_in(self._cell, Bodies.of(state))
+        scene, held = snapshot_of(state, self._cell), _Held()
         for part in motion:
             if isinstance(part, Trajectory):
                 check_limits(part, start)
                 path = part.sample(np.arange(0, part.duration + _CHECK_PERIOD, _CHECK_PERIOD))[0]
+                scene[FINGERS] = opening / 2
                 scenes = self._scenes_along(path, scene, held)
-                self._check_collisions(scenes, state, held, avoid_blocks)
+                if hit := collisions.first(
+                    scenes, held.name, avoid_blocks, self._riding(state, held)
+                ):
+                    tool = kinematics.forward(scenes[hit[0], None, ARM])[0][0].round(3).tolist()
+                    raise UnsafeMotionError(f"{hit[1]} would hit {hit[2]} with the hand at {tool}")
                 scene, start = scenes[-1], part.positions[-1]
             elif isinstance(part, UseTool):
                 if not (callable(part.real) and 0 < part.timeout <= _LONGEST_TOOL_S):
@@ -53,67 +67,52 @@ class MotionChecker:
                     )
             else:
                 _check_gripper(part)
-                scene[FINGERS] = part.width / 2
-                held = self._fixture_at(start) if isinstance(part, Grasp) else ""
+                opening = part.width
+                held = self._held_at(start, state) if isinstance(part, Grasp) else _Held()
 
-    def _fixture_at(self, q: Array) -> str:
-        tool = kinematics.forward(q[None])[0][0]
-        grasped = (n for n in ("tray", "bin") if self._cell.solids[n]["handle"].contains(tool))
-        return next(grasped, "")
+    def _held_at(self, q: Array, state: State) -> _Held:
+        cell, tool = self._cell, kinematics.forward(q[None])[0][0]
+        for kind, name in cell.movable.items():
+            if cell.solids[name]["handle"].contains(tool):
+                return _Held(kind, TRAY if kind == "tray" else None)
+        for k in np.flatnonzero(in_hand(state, tool))[:1]:
+            first = BLOCKS.start + 7 * int(k)
+            return _Held(f"block{k}", slice(first, first + 7))
+        return _Held()
 
-    def _scenes_along(self, path: Array, scene: Array, held: str) -> Array:
+    def _riding(self, state: State, held: _Held) -> list[int]:
+        """The blocks that go along with the tray or the bin, and so are not where they were."""
+        if held.name not in _WHILE_HOLDING:
+            return []
+        zones = self._cell.zones_of(self._cell.movable[held.name])
+        return list(np.flatnonzero(np.isin(self._cell.zones(state.positions), zones)))
+
+    def _scenes_along(self, path: Array, scene: Array, held: _Held) -> Array:
         scenes = np.tile(scene, (len(path), 1))
         scenes[:, ARM] = path
         tool, rotation, _ = kinematics.forward(path)
         turns = rotation @ rotation[0].T
-        if held == "bin":
+        if held.name == "bin":
             scenes[:, BIN] += np.arctan2(turns[:, 2, 1], turns[:, 1, 1])
-        elif held == "tray":
-            poses, turn = scenes[:, TRAY], np.empty(4)
-            poses[:, :3] = tool + turns @ (scene[TRAY][:3] - tool[0])
-            for pose, matrix in zip(poses, turns, strict=True):
-                mujoco.mju_mat2Quat(turn, matrix.ravel())
-                mujoco.mju_mulQuat(pose[3:], turn, scene[TRAY][3:])
+        elif held.pose:
+            poses = scenes[:, held.pose]
+            poses[:, :3] = tool + turns @ (scene[held.pose][:3] - tool[0])
+            poses[:, 3:] = _turned(turns, scene[held.pose][3:])
         return scenes
 
-    def _check_collisions(self, scenes: Array, state: State, held: str, avoid_blocks: bool) -> None:
-        key = len(state.ids), state.size, held, avoid_blocks
-        if key not in self._worlds:
-            self._worlds[key] = self._world(state, held, avoid_blocks)
-        model, data, forbidden = self._worlds[key]
-        names = [model.geom(i).name for i in range(model.ngeom)]
-        allowance = np.array([_ALLOWED_DEPTH.get(name.split("_")[0], 0.0) for name in names])
-        for scene in scenes:
-            data.qpos[:] = scene
-            mujoco.mj_kinematics(model, data)
-            mujoco.mj_collision(model, data)
-            if not data.ncon:
-                continue
-            a, b = data.contact.geom.T
-            hits = forbidden[a, b] & (-data.contact.dist > np.maximum(allowance[a], allowance[b]))
-            for hit in np.flatnonzero(hits):
-                tool = kinematics.forward(scene[None, ARM])[0][0].round(3).tolist()
-                raise UnsafeMotionError(
-                    f"{names[a[hit]]} would hit {names[b[hit]]} with the hand at {tool}"
-                )
 
-    def _world(self, state: State, held: str, avoid_blocks: bool) -> _World:
-        model = build_model(self._cell, state.colors, state.size, self_collision=True)
-        names = [model.geom(i).name for i in range(model.ngeom)]
-        forbidden = np.array([[_forbidden(a, b, held, avoid_blocks) for a in names] for b in names])
-        # Things that only rest on each other need not be tested against each other.
-        model.geom_contype[~forbidden.any(axis=0)] = 0
-        return model, mujoco.MjData(model), forbidden | forbidden.T
+def in_hand(state: State, tool: Array) -> Array:
+    """(K,) booleans: the blocks that reach around the tool's centre point."""
+    level = np.abs(state.positions[:, 2] - tool[2]) < state.sizes[:, 2] / 2 + 0.006
+    return np.asarray(level & (depth_inside(tool, state.values) > -0.005))
 
 
-def _forbidden(mover: str, other: str, held: str, avoid_blocks: bool) -> bool:
-    if "finger" in mover:
-        free = "finger" in other or (other.startswith("block") and not avoid_blocks)
-        return not (free or other == f"{held}_handle")
-    if mover.startswith(("link", "hand")):
-        neighbours = {mover, other} == {"link0", "link1"}
-        return not neighbours and (avoid_blocks or not other.startswith("block"))
-    return held == "tray" and mover.startswith("tray") and other.startswith(("table", "bin"))
+def _turned(turns: Array, quaternion: Array) -> Array:
+    """A (w, x, y, z) quaternion after each of (T, 3, 3) rotations by less than half a turn."""
+    w = np.sqrt((1 + np.trace(turns, axis1=1, axis2=2)).clip(min=1e-9)) / 2
+    axis = (turns - turns.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]] / (4 * w[:, None])
+    vector = np.outer(w, quaternion[1:]) + quaternion[0] * axis + np.cross(axis, quaternion[1:])
+    return np.column_stack([w * quaternion[0] - axis @ quaternion[1:], vector])
 
 
 def check_limits(trajectory: Trajectory, start: Array) -> None:

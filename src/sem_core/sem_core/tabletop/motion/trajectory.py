@@ -54,15 +54,3 @@ class Trajectory:
         u = (times - self.times[i])[:, None] / span
         positions = self.positions[i] + u * (c1 + u * (c2 + u * (c3 + u * (c4 + u * c5))))
         return positions, (c1 + u * (2 * c2 + u * (3 * c3 + u * (4 * c4 + u * 5 * c5)))) / span
-
-
-def joined(parts: list[Trajectory]) -> Trajectory:
-    """Trajectories that each start where the one before ends, as one."""
-    starts = np.cumsum([0.0] + [part.duration for part in parts[:-1]])
-    columns = [
-        (part.times + start, part.positions, part.velocities, part.accelerations)
-        for part, start in zip(parts, starts, strict=True)
-    ]
-    return Trajectory(
-        *(np.concatenate([c[0], *(rest[1:] for rest in c[1:])]) for c in zip(*columns, strict=True))
-    )

@@ -4,9 +4,11 @@ Spots know nothing of identity. A wrong colour or position in one frame starts a
 which fades, and so never spoils the spot that is right.
 """
 
+import statistics
 from collections import Counter, deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from scipy.optimize import linear_sum_assignment
 
 from sem_core.state import Array
 from sem_core.tabletop.perception.detection import Detection
+from sem_core.tabletop.state import YAW
 
 WINDOW = 6
 # Evidence is a log-likelihood ratio between a block, seen in 70% of frames, and a ghost, seen in
@@ -50,7 +53,7 @@ class Spot:
         """Its newest detection."""
         return self.sightings[-1].detection
 
-    @property
+    @cached_property
     def position(self) -> Array:
         """The mean of the window, without the extremes along each axis."""
         ordered = np.sort(self._positions(), axis=0)
@@ -61,28 +64,38 @@ class Spot:
         """The stamp of the oldest sighting in `position`."""
         return self._recent(WINDOW)[0].time
 
-    @property
+    @cached_property
     def moving(self) -> bool:
         """Whether the window's halves disagree."""
         early, late = np.array_split(self._positions(), 2)
         return bool(np.abs(early.mean(axis=0) - late.mean(axis=0)).max() > _MOVING)
 
-    @property
+    @cached_property
     def score(self) -> float:
         """The detector's usual score for it."""
-        return float(np.median([s.detection.score for s in self._recent(2 * WINDOW)]))
+        return statistics.median(s.detection.score for s in self._recent(2 * WINDOW))
 
-    @property
-    def edge(self) -> float:
-        """Its usual size; zero if the detector gives none."""
-        return float(np.median([s.detection.edge for s in self._recent(2 * WINDOW)]))
+    @cached_property
+    def row(self) -> Array:
+        """Position, yaw and size, once each sighting's axes are matched to the newest one's."""
+        rows = np.array([s.detection.row for s in self._recent(WINDOW)])
+        quarters = np.rint((rows[:, YAW] - rows[-1, YAW]) / (np.pi / 2))
+        rows[:, YAW] -= quarters * np.pi / 2
+        rows[:, 4:6] = np.where(quarters[:, None] % 2, rows[:, [5, 4]], rows[:, 4:6])
+        return np.concatenate([self.position, np.median(rows[:, YAW:], axis=0)])
 
-    @property
+    @cached_property
     def label(self) -> str | None:
         """The id that the detector mostly gives it, which may be empty; None if there is none."""
         labels = [s.detection.label for s in self._recent(2 * WINDOW)]
         label, count = Counter(labels).most_common(1)[0]
         return label if count > 0.6 * len(labels) else None
+
+    def add(self, sighting: Sighting) -> None:
+        """Take in one more."""
+        self.sightings.append(sighting)
+        for name in ("position", "moving", "score", "row", "label"):
+            vars(self).pop(name, None)
 
     def presence(self, frame: int) -> float:
         """The share of recent frames that show it."""
@@ -114,7 +127,7 @@ class Spots:
                 matched[detection] = Spot(self.frame)
                 self.all.append(matched[detection])
         for detection, spot in matched.items():
-            spot.sightings.append(Sighting(self.frame, time, detection))
+            spot.add(Sighting(self.frame, time, detection))
         for spot in self.all:
             spot.missed = self.frame - spot.sightings[-1].frame
             change = -_MISS if spot.missed else 1.0

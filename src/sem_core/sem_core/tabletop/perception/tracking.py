@@ -4,15 +4,24 @@ A block that is still seen where it was, in its colour, is that block, whatever 
 now gives it. Those ids only name a new block, and help to find one that has moved.
 """
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sem_core.state import DEFAULT_SIZE, MAX_BLOCKS, Array, State
-from sem_core.tabletop.perception.detection import Detection, relevant
+from sem_core.state import Array
+from sem_core.tabletop.perception.detection import Detection, envelope, relevant
 from sem_core.tabletop.perception.spots import CERTAIN, WINDOW, Spot, Spots
+from sem_core.tabletop.state import (
+    LONGEST_SIDE,
+    MAX_BLOCKS,
+    SHORTEST_SIDE,
+    SIZE,
+    WIDEST_GRASP,
+    State,
+)
 from sem_core.tabletop.workcell import Workcell
 
 HIDDEN_S, GONE_S = 1.0, 3.0
@@ -20,7 +29,6 @@ _GONE_FRAMES = 15
 _SAME_PLACE = 0.02
 _LEAST_SCORE = 0.25
 _WORTH_WAITING, _TOO_OFTEN_FOR_A_GHOST = 3.0, 1 / 3
-_MIXED_SIZES = 1.2
 _RESET = "call world_state/reset"
 
 
@@ -33,6 +41,7 @@ class _Block:
     label: str
     spot: Spot
     anchor: Array
+    sides: Array
     unseen_s: float = 0.0
     empty_s: float = 0.0
     handled: bool = False
@@ -49,7 +58,7 @@ class Tracker:
     """Forgetting a hidden block could make a goal look met, so only a certain absence counts."""
 
     def __init__(self, cell: Workcell) -> None:
-        self._cell, self._spots = cell, Spots()
+        self._cell, self._space, self._spots = cell, envelope(cell), Spots()
         self._blocks: list[_Block] = []
         self._time, self._next_id = 0.0, 0
         self._arm_away = False
@@ -62,7 +71,7 @@ class Tracker:
 
     def update(self, time: float, detections: Sequence[Detection]) -> list[str]:
         """Take in one frame, made at `time` seconds; returns the blocks found to be gone."""
-        self._spots.update(time, relevant(detections, self._cell), self._taken())
+        self._spots.update(time, relevant(detections, self._cell, self._space), self._taken())
         elapsed, self._time = min(max(time - self._time, 0.0), 0.5), time
         certain = [spot for spot in self._free() if spot.evidence >= CERTAIN and not spot.missed]
         usable = [spot for spot in certain if not self._doubt(spot)]
@@ -85,13 +94,12 @@ class Tracker:
         if not self._blocks:
             return None
         blocks = sorted(self._blocks, key=lambda block: block.id)
-        edges = [edge for block in blocks if (edge := block.spot.edge)]
-        return State(
-            tuple(block.id for block in blocks),
-            tuple(block.color for block in blocks),
-            np.array([block.spot.position for block in blocks]),
-            round(float(np.median(edges)), 3) if edges else DEFAULT_SIZE,
-        )
+        rows = np.array([block.spot.row for block in blocks])
+        rows[:, SIZE] = rows[:, SIZE].clip(SHORTEST_SIDE, LONGEST_SIDE).round(4)
+        shortest = np.arange(len(rows)), 4 + rows[:, SIZE].argmin(axis=1)
+        rows[shortest] = rows[shortest].clip(max=WIDEST_GRASP)
+        ids, colors = tuple(b.id for b in blocks), tuple(b.color for b in blocks)
+        return State.of(ids, colors, rows, np.array([spot.row for spot in self._obstacles()]))
 
     def since(self) -> float:
         """The time of the oldest detection in `state`."""
@@ -101,14 +109,7 @@ class Tracker:
         """What is in the cell but not in `state`, or the empty string."""
         if len(self._blocks) > MAX_BLOCKS:
             return f"{len(self._blocks)} blocks are seen, but the limit is {MAX_BLOCKS}"
-        for spot in self._spots.all:
-            if spot.last.is_obstacle and spot.was_certain:
-                sides = " x ".join(f"{100 * side:.0f}" for side in spot.last.extent)
-                return (
-                    f"an obstacle ({spot.last.color[:40]!r}, {sides} cm) stands at {_where(spot)}; "
-                    "obstacles are not supported, so take it away"
-                )
-        taken = self._taken()
+        taken = {*self._taken(), *self._obstacles()}
         for spot in self._spots.all:
             if spot not in taken and (doubt := self._unexplained(spot)):
                 return doubt
@@ -127,10 +128,9 @@ class Tracker:
                 yield f"{block} is hidden{since}; if it is gone, {_RESET}"
             elif block.spot.moving:
                 yield f"{block} is moving"
-        sized = sorted((b for b in self._blocks if b.spot.edge), key=lambda b: b.spot.edge)
-        if sized and sized[-1].spot.edge > _MIXED_SIZES * sized[0].spot.edge:
-            small, large = (f"{b} is {1000 * b.spot.edge:.0f} mm" for b in (sized[0], sized[-1]))
-            yield f"{small} and {large}; blocks of mixed sizes are not supported"
+
+    def _obstacles(self) -> list[Spot]:
+        return [spot for spot in self._spots.all if spot.last.is_obstacle and spot.was_certain]
 
     def _taken(self) -> set[Spot]:
         return {block.spot for block in self._blocks}
@@ -142,7 +142,7 @@ class Tracker:
     def _unexplained(self, spot: Spot) -> str:
         """Why a spot that is no block cannot be dismissed as a ghost."""
         if spot.evidence >= _WORTH_WAITING:
-            return (spot.was_certain and self._doubt(spot)) or "a new block is coming into view"
+            return (spot.was_certain and self._doubt(spot)) or "something new is coming into view"
         if len(spot.sightings) < 4 or spot.missed >= WINDOW:
             return ""
         share = spot.presence(self._spots.frame)
@@ -210,7 +210,9 @@ class Tracker:
         if number is None or number in [block.id for block in self._blocks]:
             number = self._next_id
         self._next_id = max(self._next_id, number + 1)
-        self._blocks.append(_Block(number, spot.last.color, label or "", spot, spot.position))
+        self._blocks.append(
+            _Block(number, spot.last.color, label or "", spot, spot.position, spot.row[SIZE])
+        )
 
     def _place_is_empty(self, block: _Block) -> bool:
         """Whether nothing but its removal explains why a block is not seen where it rested."""
@@ -221,7 +223,7 @@ class Tracker:
         others = [
             s for s in self._spots.all if s.evidence >= _WORTH_WAITING and s is not block.spot
         ]
-        reach = 0.9 * (block.spot.edge or DEFAULT_SIZE)
+        reach = 0.9 * block.spot.row[SIZE].max()
         covered = any(
             spot.last.is_obstacle or _gap(spot.position[:2], block.spot.position[:2]) < reach
             for spot in others
@@ -232,12 +234,13 @@ class Tracker:
 def _mismatch(block: _Block, spot: Spot) -> float:
     gap = _gap(block.anchor, spot.position)
     other_label = bool(block.label) and block.label != spot.label
+    other_size = np.abs(np.sort(block.sides) - np.sort(spot.row[SIZE])).max()
     # The root makes one long move cheaper than two short ones.
-    return -10.0 if gap < _SAME_PLACE else gap**0.5 + 2.0 * other_label
+    return -10.0 if gap < _SAME_PLACE else gap**0.5 + 2.0 * other_label + 50 * other_size
 
 
 def _gap(a: Array, b: Array) -> float:
-    return float(np.linalg.norm(a - b))
+    return math.dist(a, b)
 
 
 def _where(spot: Spot) -> str:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sem_core.errors import PerceptionError
-from sem_core.state import State
-from sem_core.task import Task, holds
+from sem_core.tabletop.state import State
+from sem_core.tabletop.task import Task
+from sem_core.task import holds
 
 _CLEAR_MARGIN = 0.008
 _LOOKS, _SIGMAS = 8, 4.0
@@ -24,7 +25,7 @@ def confirmed(task: Task, state: State, look: Callable[[], State]) -> State:
     error = float(np.sqrt(positions.var(axis=0, ddof=1).mean() / _LOOKS))
     if holds(task, mean) and not _holds_within(task, mean, _SIGMAS * error):
         raise PerceptionError(
-            f"a block is within {1000 * _SIGMAS * error:.1f} mm of its region's edge, and the "
+            f"a block is within {1000 * _SIGMAS * error:.1f} mm of the edge of its goal, and the "
             "detections are too noisy to tell on which side"
         )
     return mean

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sem_core.state import Array
+from sem_core.tabletop.sim.snapshot import Bodies
 
 STRIDE = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """A start `snapshot` at rest, the blocks' edge length, and (T, 9) set points, one per step."""
+    """A start `snapshot` at rest, its `bodies`, and (T, 9) set points, one per step."""
 
     snapshot: Array
-    size: float
+    bodies: Bodies
     targets: Array
 
 

@@ -7,9 +7,6 @@ from pathlib import Path
 
 from sem_core.errors import InputError, UnavailableError, UnknownNameError
 from sem_core.tabletop.sim.backend import Backend
-from sem_core.tabletop.sim.cartesian_backend import CartesianBackend
-from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
-from sem_core.tabletop.sim.simulator import Simulator
 from sem_core.tabletop.workcell import Workcell
 
 BACKENDS = ("mujoco", "mujoco-cartesian", "mujoco-pipe", "isaacgym")
@@ -26,12 +23,17 @@ def open_backend(name: str, cell: Workcell, threads: int = 1) -> Backend:
     """Start a back end; the caller closes it."""
     check_backend(name)
     if name in ("mujoco", "mujoco-cartesian"):
+        from sem_core.tabletop.sim.cartesian_backend import CartesianBackend
+        from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
+
         return (MujocoBackend if name == "mujoco" else CartesianBackend)(cell, threads)
     from sem_core.tabletop.sim.pipe.client import PipeBackend
 
     if name == "mujoco-pipe":
         command = [sys.executable, "-m", "sem_core.tabletop.sim.pipe.mujoco_worker"]
         return PipeBackend(cell, name, command, os.environ)
+    if list(cell.fixtures) != ["table", "tray", "bin"] or len(cell.movable) < 2:
+        raise InputError("the Isaac Gym back end takes only a cell of one table, tray and bin")
     advice = (
         f"Isaac Gym needs an NVIDIA GPU and its own Python 3.8: install it there, and set "
         f"{_ISAAC_VARIABLE} to that interpreter"
@@ -50,12 +52,11 @@ def open_backend(name: str, cell: Workcell, threads: int = 1) -> Backend:
         raise InputError(f"{error}. {advice}") from None
 
 
-def shared_simulator(name: str, cell: Workcell, threads: int = 1) -> Simulator:
-    """A simulator that lives as long as this process."""
+def shared_backend(name: str, cell: Workcell, threads: int = 1) -> Backend:
+    """A back end that lives as long as this process."""
     return _shared(name, cell.model_dump_json(), threads)
 
 
 @lru_cache(maxsize=4)
-def _shared(name: str, cell_json: str, threads: int) -> Simulator:
-    cell = Workcell.model_validate_json(cell_json)
-    return Simulator(cell, open_backend(name, cell, threads))
+def _shared(name: str, cell_json: str, threads: int) -> Backend:
+    return open_backend(name, Workcell.model_validate_json(cell_json), threads)

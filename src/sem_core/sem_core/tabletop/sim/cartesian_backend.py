@@ -12,7 +12,8 @@ from sem_core.tabletop.sim.snapshot import ARM
 STIFFNESS = np.array([2600.0, 2600.0, 2600.0, 150.0, 150.0, 150.0])
 # Set points lead the path by about this long, so this damping acts on the velocity error.
 _LEAD_S = 0.05
-_POSTURE_STIFFNESS = 40.0
+# Stiff enough to bring the elbow home against the joints' friction.
+_POSTURE_STIFFNESS = 150.0
 
 
 class CartesianBackend(MujocoBackend):

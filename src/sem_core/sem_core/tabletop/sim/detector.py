@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sem_core.state import Array, State
-from sem_core.tabletop.perception.detection import Detection
+from sem_core.state import Array
+from sem_core.tabletop.perception.detection import OBSTACLE, Detection
 from sem_core.tabletop.sim.faults import Faults
+from sem_core.tabletop.state import State
 from sem_core.tabletop.workcell import Workcell
 
 _LASTING = ("swap", "recolor", "shift", "faint", "phantom", "chair", "bottle")
@@ -14,6 +15,10 @@ _ONSET_FRAMES = (25, 100)
 _OTHER_COLORS = ("red", "green", "blue")
 _CHAIR = Detection("chair", np.array([1.5, 0.3, 0.1]), (0.45, 0.45, 0.9), "90", 0.9)
 _BOTTLE = Detection("bottle", np.array([0.4, -0.15, 0.11]), (0.08, 0.08, 0.22), "91", 0.9)
+
+
+def _detection(color: str, row: Array, label: str) -> Detection:
+    return Detection(color, row[:3], row[4:].tolist(), label, yaw=float(row[3]))
 
 
 class FaultyDetector:
@@ -33,9 +38,10 @@ class FaultyDetector:
     def frame(self, truth: State) -> list[Detection]:
         """The next frame, in a random order."""
         self._frame += 1
-        rows = zip(truth.ids, truth.colors, truth.positions, strict=True)
-        blocks = [Detection(color, at, [truth.size] * 3, str(id_)) for id_, color, at in rows]
+        rows = zip(truth.ids, truth.colors, truth.values, strict=True)
+        blocks = [_detection(color, row, str(id_)) for id_, color, row in rows]
         seen = [d for block in self._spoilt_for_good(blocks) for d in self._spoilt(block, truth)]
+        seen += [_detection(OBSTACLE, row, "") for row in truth.obstacles]
         if self._happens("ghost"):
             # Half of them recur at one place, as a reflection does.
             place = self._haunt if self._rng.random() < 0.5 else self._on_the_table()
@@ -86,6 +92,6 @@ class FaultyDetector:
         return bool(self._rng.random() < getattr(self._faults, name))
 
     def _on_the_table(self) -> Array:
-        table = self._cell.regions["table"]
+        table = self._cell.regions[next(iter(self._cell.surfaces))]
         x, y, _ = self._rng.uniform(table.low, table.high)
         return np.array([x, y, self._cell.table.z + 0.02])

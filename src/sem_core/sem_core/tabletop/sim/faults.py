@@ -8,7 +8,9 @@ from pydantic import Field
 from sem_core.files import documents
 from sem_core.files.documents import Schema
 from sem_core.state import Array
-from sem_core.tabletop.sim.snapshot import block_poses
+from sem_core.tabletop.geometry import depth_inside
+from sem_core.tabletop.sim.snapshot import Bodies, block_poses, floor_height
+from sem_core.tabletop.state import State
 from sem_core.tabletop.workcell import Workcell
 
 SLIP_OPENING = 0.02
@@ -25,13 +27,14 @@ MISHAPS = (
     "reflex",
     "inactive",
 )
-_WITHOUT_THE_TWIN = ("noise", "move", "drop", "miss")
+_WITHOUT_THE_TWIN = ("noise", "vary", "move", "drop", "miss")
 
 
 class Faults(Schema):
-    """See docs/interfaces.md. `noise` is in metres, and the rest are chances."""
+    """See docs/interfaces.md. `noise` is in metres, `vary` is a scale, and the rest are chances."""
 
     noise: float = Field(default=0.0, ge=0, le=0.05)
+    vary: float = Field(default=0.0, ge=0, le=3)
     # Of the detector, in each frame.
     dropout: Chance = 0.0
     ghost: Chance = 0.0
@@ -76,22 +79,32 @@ class Faults(Schema):
         return [name for name, value in self if value and name not in _WITHOUT_THE_TWIN]
 
 
-def move_a_block(snapshot: Array, size: float, cell: Workcell, rng: np.random.Generator) -> bool:
+def varied_bodies(state: State, scale: float, rng: np.random.Generator) -> Bodies:
+    """At scale 1, friction varies by a factor of up to 1.2, and the blocks' mass by 1.6."""
+    friction, density = np.exp(scale * rng.uniform(-1, 1, 2) * np.log([1.2, 1.6])).round(3).tolist()
+    return Bodies.of(state, friction, density)
+
+
+def _on_a_table(poses: Array, cell: Workcell) -> Array:
+    """The blocks that a bystander could lift."""
+    near = np.linalg.norm(poses[:, None, :2] - poses[:, :2], axis=2) < 0.03
+    covered = (near & (poses[:, 2] > poses[:, None, 2] + 0.01)).any(axis=1)
+    return np.flatnonzero(cell.zones_on("table")[cell.zones(poses[:, :3])] & ~covered)
+
+
+def move_a_block(snapshot: Array, bodies: Bodies, cell: Workcell, rng: np.random.Generator) -> bool:
     """Play a bystander who shifts a block on the table to a free spot; False if there is none."""
-    poses, table = block_poses(snapshot), cell.regions["table"]
-    candidates = np.flatnonzero(table.contains(poses[:, :3]))
-    for spot in rng.uniform(table.low + size * 0.75, table.high - size * 0.75, (200, 3)):
-        if len(candidates) and np.linalg.norm(poses[:, :2] - spot[:2], axis=1).min() > 1.5 * size:
-            yaw = rng.uniform(-0.3, 0.3)
-            height = cell.floor("table") + size / 2
-            poses[rng.choice(candidates)] = [
-                *spot[:2],
-                height,
-                np.cos(yaw / 2),
-                0,
-                0,
-                np.sin(yaw / 2),
-            ]
+    poses, table = block_poses(snapshot), cell.table
+    if not len(candidates := _on_a_table(poses, cell)):
+        return False
+    index, room = rng.choice(candidates), 1.5 * np.max(bodies.sizes)
+    obstacles = np.vstack([cell.obstacle_rows, np.reshape(bodies.obstacles, (-1, 7))])
+    low, high = np.array([table.work_x, table.work_y]).T
+    for spot in rng.uniform(low + room / 2, high - room / 2, (200, 2)):
+        free = np.linalg.norm(poses[:, :2] - spot, axis=1).min() > room
+        if free and (depth_inside(spot, obstacles) < -0.12).all():
+            half, height = rng.uniform(-0.15, 0.15), table.z + bodies.sizes[index][2] / 2
+            poses[index] = [*spot, height, np.cos(half), 0, 0, np.sin(half)]
             return True
     return False
 
@@ -99,8 +112,8 @@ def move_a_block(snapshot: Array, size: float, cell: Workcell, rng: np.random.Ge
 def take_a_block(snapshot: Array, cell: Workcell, rng: np.random.Generator) -> int | None:
     """Play a bystander who carries a block off the table; returns its index, if there is one."""
     poses = block_poses(snapshot)
-    if not len(candidates := np.flatnonzero(cell.regions["table"].contains(poses[:, :3]))):
+    if not len(candidates := _on_a_table(poses, cell)):
         return None
     index = int(rng.choice(candidates))
-    poses[index, :3] = 3.0, 3.0, cell.bin.z[0] - 0.15
+    poses[index, :3] = 3.0, 3.0, floor_height(cell) + 0.05
     return index

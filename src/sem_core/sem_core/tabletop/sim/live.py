@@ -5,12 +5,13 @@ from collections import deque
 import mujoco
 import numpy as np
 
-from sem_core.state import Array, State
+from sem_core.state import Array
 from sem_core.tabletop.motion.kinematics import JOINT_FRICTION
 from sem_core.tabletop.sim import servo
 from sem_core.tabletop.sim.backend import STRIDE
 from sem_core.tabletop.sim.mjcf import build_model
-from sem_core.tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, block_poses, snapshot_of
+from sem_core.tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, Bodies, snapshot_of, state_in
+from sem_core.tabletop.state import State
 from sem_core.tabletop.workcell import Workcell
 
 TICK_S = STRIDE * TIMESTEP
@@ -22,8 +23,8 @@ _JAMMED_NM = 500.0
 class LivePhysics:
     """One cell, advanced a tick at a time. `targets` holds the (9,) set points in force."""
 
-    def __init__(self, cell: Workcell, start: State) -> None:
-        self.model = build_model(cell, start.colors, start.size)
+    def __init__(self, cell: Workcell, start: State, bodies: Bodies) -> None:
+        self.bodies, self.model = bodies, build_model(cell, bodies, start.colors)
         self.data = mujoco.MjData(self.model)
         self.data.qpos[:] = snapshot_of(start, cell)
         mujoco.mj_forward(self.model, self.data)
@@ -33,12 +34,12 @@ class LivePhysics:
         """The most that each joint's controller has asked for."""
         self.external_torques = np.zeros(7)
         """Beyond the joints' own friction, and over a whole tick: the robot filters them too."""
-        self._start = start
+        self.start = start
 
     @property
     def state(self) -> State:
         """Where the blocks really are."""
-        return self._start.at(block_poses(self.data.qpos)[:, :3].copy())
+        return state_in(self.data.qpos, self.bodies, self.start)
 
     @property
     def opening(self) -> float:

@@ -10,11 +10,16 @@ from sem_core.state import Array
 from sem_core.tabletop.colors import FIXTURE_COLORS, block_color
 from sem_core.tabletop.sim import snapshot
 from sem_core.tabletop.sim.panda import add, add_panda
+from sem_core.tabletop.sim.snapshot import Bodies
 from sem_core.tabletop.workcell import Workcell
 
 
 def build_model(
-    cell: Workcell, colors: Sequence[str], size: float, self_collision: bool = False
+    cell: Workcell,
+    bodies: Bodies,
+    colors: Sequence[str] = (),
+    self_collision: bool = False,
+    margin: float = 0.0,
 ) -> mujoco.MjModel:
     """A model whose `qpos` is a snapshot (see `snapshot`) and whose controls are joint targets."""
     root = Element("mujoco")
@@ -27,20 +32,14 @@ def build_model(
     add_panda(root, world)
     _add_scenery(root, world, cell)
 
-    _add_fixture(world, cell, "table", np.zeros(3), cell.table.friction, 1.0)
-    bin_ = _add_fixture(world, cell, "bin", cell.hinge, cell.bin.friction, cell.bin.mass)
-    stop = {"range": (0, 0.6), "solreflimit": (0.008, 1), "solimplimit": (0.99, 0.999, 0.001)}
-    add(bin_, "joint", name="bin", axis=(1, 0, 0), damping=0.05, **stop)
-    origin = cell.solids["tray"]["floor"].center
-    add(_add_fixture(world, cell, "tray", origin, cell.tray.friction, cell.tray.mass), "freejoint")
-    add(add(root, "contact"), "exclude", body1="table", body2="bin")
-
-    for index, color in enumerate(colors):
+    _add_fixtures(root, world, cell, bodies, margin)
+    for index, sides in enumerate(bodies.sizes):
         body = add(world, "body", name=f"block{index}")
         add(body, "freejoint")
-        material = {"density": snapshot.BLOCK_DENSITY, "friction": snapshot.BLOCK_FRICTION}
-        shape = {"type": "box", "size": [size / 2] * 3, "rgba": block_color(color)}
-        add(body, "geom", name=f"block{index}", **shape, **material)
+        density, friction = snapshot.BLOCK_DENSITY * bodies.density, snapshot.BLOCK_FRICTION
+        color = block_color(colors[index] if colors else "gray")
+        shape = {"type": "box", "size": np.array(sides) / 2, "rgba": color}
+        add(body, "geom", name=f"block{index}", density=density, friction=friction, **shape)
     return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
 
 
@@ -54,21 +53,58 @@ def _add_defaults(root: Element, self_collision: bool) -> None:
     add(add(robot, "default", class_="finger"), "geom", **grip)
 
 
-def _add_fixture(
-    world: Element, cell: Workcell, name: str, origin: Array, friction: float, mass: float
-) -> Element:
-    body = add(world, "body", name=name, pos=origin)
-    parts = cell.solids[name]
+def _add_fixtures(
+    root: Element, world: Element, cell: Workcell, bodies: Bodies, margin: float
+) -> None:
+    """Three bodies, so that every cell has the same snapshot: what is fixed, the bin, the tray."""
+    fixed = add(world, "body", name="table")
+    for name, fixture in cell.surfaces.items():
+        if name not in cell.movable.values():
+            _add_parts(fixed, cell, name, np.zeros(3), fixture.friction * bodies.friction, 1.0)
+    for i, row in enumerate([*cell.obstacle_rows, *np.array(bodies.obstacles)]):
+        shape = {
+            "type": "box",
+            "pos": row[:3],
+            "euler": (0, 0, row[3]),
+            "size": row[4:] / 2 + margin,
+        }
+        add(fixed, "geom", name=f"obstacle{i}", rgba=FIXTURE_COLORS["obstacle"], **shape)
+    for kind in ("bin", "tray"):
+        name = cell.movable.get(kind, "")
+        origin = cell.hinge if name and kind == "bin" else snapshot.tray_origin(cell)
+        body = add(world, "body", name=kind, pos=origin, gravcomp=int(not name))
+        if kind == "bin":
+            stop = {
+                "range": (0, 0.6),
+                "solreflimit": (0.008, 1),
+                "solimplimit": (0.99, 0.999, 0.001),
+            }
+            add(body, "joint", name="bin", axis=(1, 0, 0), damping=0.05, **stop)
+        else:
+            add(body, "freejoint")
+        if name:
+            own = getattr(cell, kind)
+            _add_parts(body, cell, name, origin, own.friction * bodies.friction, own.mass)
+        else:
+            add(body, "inertial", pos=(0, 0, 0), mass=1, diaginertia=(1, 1, 1))
+    add(add(root, "contact"), "exclude", body1="table", body2="bin")
+
+
+def _add_parts(
+    body: Element, cell: Workcell, name: str, origin: Array, friction: float, mass: float
+) -> None:
+    parts, kind = cell.solids[name], cell.fixtures[name].kind
     density = mass / sum(np.prod(box.high - box.low) for box in parts.values())
+    # Collision checks tell geoms apart by how their names begin.
+    prefix = name if name == kind else f"{kind} {name}"
     for part, box in parts.items():
         shape = {"type": "box", "pos": box.center - origin, "size": (box.high - box.low) / 2}
-        material = {"density": density, "friction": friction, "rgba": FIXTURE_COLORS[name]}
-        add(body, "geom", name=f"{name}_{part}", priority=1, **shape, **material)
-    return body
+        material = {"density": density, "friction": friction, "rgba": FIXTURE_COLORS[kind]}
+        add(body, "geom", name=f"{prefix}_{part}", priority=1, **shape, **material)
 
 
 def _add_scenery(root: Element, world: Element, cell: Workcell) -> None:
-    floor = cell.bin.z[0] - 0.2
+    floor = snapshot.floor_height(cell)
     plane = {"type": "plane", "pos": (0, 0, floor), "size": (4, 4, 1), "rgba": (0.9, 0.9, 0.9, 1)}
     add(world, "geom", name="floor", **plane)
     decoration = {"contype": 0, "conaffinity": 0, "type": "box", "rgba": (0.35, 0.35, 0.38, 1)}

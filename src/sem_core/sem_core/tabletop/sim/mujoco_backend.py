@@ -11,10 +11,11 @@ from mujoco import rollout as mujoco_rollout
 from sem_core.state import Array
 from sem_core.tabletop.sim.backend import STRIDE, Backend, Rollout
 from sem_core.tabletop.sim.mjcf import build_model
-from sem_core.tabletop.sim.snapshot import block_poses
+from sem_core.tabletop.sim.snapshot import Bodies
 from sem_core.tabletop.workcell import Workcell
 
 _UNSTABLE_SPEED = 200.0
+_KEPT_MODELS = 4
 
 
 class MujocoBackend(Backend):
@@ -29,7 +30,7 @@ class MujocoBackend(Backend):
         mujoco.set_mju_user_warning(lambda _: None)
 
     def run(self, rollouts: Sequence[Rollout]) -> list[Array]:
-        """See `Backend.run`."""
+        """Spread over the threads."""
         if self._threads == 1 or len(rollouts) == 1:
             return [self._run_one(rollout) for rollout in rollouts]
         return list(self._pool.map(self._run_one, rollouts))
@@ -39,7 +40,7 @@ class MujocoBackend(Backend):
         self._pool.shutdown()
 
     def _run_one(self, rollout: Rollout) -> Array:
-        model, data = self._world(len(block_poses(rollout.snapshot)), rollout.size)
+        model, data = self._world(rollout.bodies)
         mujoco.mj_resetData(model, data)
         states = self._integrate(model, data, rollout)
         frames = np.vstack([states[STRIDE - 1 :: STRIDE], states[-1]])[:, 1 : 1 + model.nq]
@@ -55,9 +56,11 @@ class MujocoBackend(Backend):
             states, _ = runner.rollout(model, data, start, rollout.targets)
         return np.asarray(states[0])
 
-    def _world(self, count: int, size: float) -> tuple[mujoco.MjModel, mujoco.MjData]:
+    def _world(self, bodies: Bodies) -> tuple[mujoco.MjModel, mujoco.MjData]:
         worlds = vars(self._local).setdefault("worlds", {})
-        if (count, size) not in worlds:
-            model = build_model(self._cell, ["gray"] * count, size)
-            worlds[count, size] = model, mujoco.MjData(model)
-        return worlds[count, size]  # type: ignore[no-any-return]
+        if bodies not in worlds:
+            if len(worlds) >= _KEPT_MODELS:
+                worlds.clear()
+            model = build_model(self._cell, bodies)
+            worlds[bodies] = model, mujoco.MjData(model)
+        return worlds[bodies]  # type: ignore[no-any-return]

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element, SubElement, parse
 
 from sem_core.errors import InputError
 from sem_core.tabletop.motion import kinematics
+from sem_core.tabletop.sim.snapshot import FINGER_STIFFNESS
 
-FINGER_STIFFNESS = 3000.0
 FINGER_DAMPING = 40.0
 # Rotor inertia as the joints feel it; the URDF has the links only.
 _ARMATURE = 0.1

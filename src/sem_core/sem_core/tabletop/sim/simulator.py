@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sem_core.errors import UnsafeMotionError
-from sem_core.skill import MAX_STAGES, Skill
-from sem_core.state import Array, State
+from sem_core.state import Array
 from sem_core.tabletop.motion.commands import Grasp, Waypoint, as_simulated, grasp_window
 from sem_core.tabletop.motion.cost import motion_cost
 from sem_core.tabletop.motion.paths import Motion, build_motion, last_waypoint
 from sem_core.tabletop.sim import servo
 from sem_core.tabletop.sim.backend import STRIDE, Backend, Rollout
-from sem_core.tabletop.sim.snapshot import ARM, FINGERS, block_poses, snapshot_of
+from sem_core.tabletop.sim.snapshot import ARM, FINGERS, TRAY, Bodies, snapshot_of, state_in
+from sem_core.tabletop.skill import MAX_STAGES, Skill
+from sem_core.tabletop.state import State
 from sem_core.tabletop.workcell import Workcell
 
 # Called with a motion, the snapshot it starts from, its set points and the steps its parts end at.
@@ -21,24 +22,31 @@ Supervisor = Callable[[Motion, Array, Array, list[int]], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """A skill to try. `state` is what its policy sees; `snapshot` is what is really there."""
+class Attempt:
+    """A skill to try. `state` is what its policy sees; `snapshot` and `bodies` are real."""
 
     skill: Skill
     params: Array
     state: State
     snapshot: Array | None = None
+    bodies: Bodies | None = None
 
 
 @dataclass(eq=False)
-class Outcome:
-    """What a trial did. `frames` holds (T, ...) snapshots, from the first to the last."""
+class Result:
+    """What an attempt did. `frames` holds (T, ...) snapshots, from the first to the last."""
 
     state: State
     frames: Array
+    bodies: Bodies
     cost: float = 0.0
     grasps_held: bool = True
     refusal: str = ""
+
+    @property
+    def tray_shift(self) -> float:
+        """How far the tray has ended from where it began."""
+        return float(np.linalg.norm(self.frames[-1, TRAY][:3] - self.frames[0, TRAY][:3]))
 
     @property
     def stable(self) -> bool:
@@ -48,8 +56,8 @@ class Outcome:
 
 @dataclass(eq=False)
 class _Progress:
-    trial: Trial
-    outcome: Outcome
+    attempt: Attempt
+    outcome: Result
     hand: Waypoint
     held: Array
     motion: Motion = field(default_factory=list)
@@ -57,15 +65,17 @@ class _Progress:
 
 
 class Simulator:
-    """Runs batches of trials on a back end, stage by stage."""
+    """Runs batches of attempts on a back end, stage by stage."""
 
     def __init__(self, cell: Workcell, backend: Backend) -> None:
         self.cell = cell
         self.backend = backend
 
-    def run(self, trials: Sequence[Trial], supervisor: Supervisor | None = None) -> list[Outcome]:
-        """Execute every trial. `supervisor` may refuse each motion, or spoil its set points."""
-        everything = [self._begin(trial) for trial in trials]
+    def run(
+        self, attempts: Sequence[Attempt], supervisor: Supervisor | None = None
+    ) -> list[Result]:
+        """Execute every attempt. `supervisor` may refuse each motion, or spoil its set points."""
+        everything = [self._begin(attempt) for attempt in attempts]
         active = everything
         for stage in range(MAX_STAGES + 1):
             staged = [(p, self._next_rollout(p, stage, supervisor)) for p in active]
@@ -80,15 +90,17 @@ class Simulator:
                 progress.outcome.cost = motion_cost(progress.outcome.frames[:, ARM], self.cell)
         return [progress.outcome for progress in everything]
 
-    def _begin(self, trial: Trial) -> _Progress:
-        start = snapshot_of(trial.state, self.cell) if trial.snapshot is None else trial.snapshot
-        outcome = Outcome(trial.state, start[None])
-        return _Progress(trial, outcome, Waypoint(self.cell.home), servo.resting_targets(start))
+    def _begin(self, attempt: Attempt) -> _Progress:
+        start = (
+            snapshot_of(attempt.state, self.cell) if attempt.snapshot is None else attempt.snapshot
+        )
+        outcome = Result(attempt.state, start[None], attempt.bodies or Bodies.of(attempt.state))
+        return _Progress(attempt, outcome, Waypoint(self.cell.home), servo.resting_targets(start))
 
     def _next_rollout(
         self, progress: _Progress, stage: int, supervisor: Supervisor | None
     ) -> Rollout | None:
-        skill, params, outcome = progress.trial.skill, progress.trial.params, progress.outcome
+        skill, params, outcome = progress.attempt.skill, progress.attempt.params, progress.outcome
         if not outcome.stable or skill.terminated(outcome.state, params, stage):
             return None
         try:
@@ -103,12 +115,12 @@ class Simulator:
             outcome.refusal = str(error)
             return None
         progress.hand, progress.held = last_waypoint(commands, progress.hand), targets[-1]
-        return Rollout(outcome.frames[-1], outcome.state.size, targets)
+        return Rollout(outcome.frames[-1], outcome.bodies, targets)
 
     def _absorb(self, progress: _Progress, frames: Array) -> None:
         outcome = progress.outcome
         outcome.frames = np.vstack([outcome.frames, frames])
-        outcome.state = outcome.state.at(block_poses(frames[-1])[:, :3].copy())
+        outcome.state = state_in(frames[-1], outcome.bodies, outcome.state)
         for part, end in zip(progress.motion, progress.ends, strict=True):
             if isinstance(part, Grasp):
                 inner, outer = grasp_window(part.width)

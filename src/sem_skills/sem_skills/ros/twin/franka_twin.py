@@ -2,6 +2,7 @@
 
 import time
 from array import array
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,20 @@ from sem_core import State
 from sem_core.tabletop.motion.commands import MAX_OPENING
 from sem_core.tabletop.motion.paths import home_angles
 from sem_core.tabletop.sim.detector import FaultyDetector
-from sem_core.tabletop.sim.faults import SLIP_OPENING, Faults, move_a_block, take_a_block
+from sem_core.tabletop.sim.faults import (
+    SLIP_OPENING,
+    Faults,
+    move_a_block,
+    take_a_block,
+    varied_bodies,
+)
 from sem_core.tabletop.sim.live import TICK_S, LivePhysics
 from sem_core.tabletop.sim.snapshot import ARM, FINGERS
 from sem_ros_util.node import GraphNode, run_node
 from sem_ros_util.scenes import scene_message, scene_state
 from sem_ros_util.serving import serve
 from sem_skills.ros.twin.arm import Arm, Result
+from sem_skills.ros.twin.camera import TwinCamera
 from sem_skills.ros.twin.hand import Hand
 from sem_skills.ros.twin.manager import Manager
 from sem_skills.ros.twin.sensors import Sensors
@@ -38,14 +46,16 @@ class FrankaTwin(GraphNode):
     def __init__(self) -> None:
         super().__init__("franka_twin", simulated=True)
         options = self.options
-        self._physics = LivePhysics(self.cell, options.start_scene(self.cell, options.seed))
+        self._true = self.tabletop.true_cell or self.cell
+        self._physics = self._new_physics(None, self.tabletop.faults, options.seed)
+        self._camera = TwinCamera(self) if options.image_topics() else None
         self._ticker = self.every(TICK_S / options.time_scale, self._tick)
         self._sensors = Sensors(self)
         self._arm = Arm(self, self._physics, self._wake_up)
         self._hand = Hand(self, self._physics, self._wake_up, self._on_grasp)
         self._manager = Manager(self, self._arm)
         self._idle_ticks = self._periods = 0
-        self._draw_faults(Faults.parse(options.faults), options.seed)
+        self._draw_faults(self.tabletop.faults, options.seed)
         self.every(_SENSOR_PERIOD_S, self._sense)
         serve(self, ResetTwin, "twin/reset", self._reset)
         serve(self, GetRecording, "twin/recording", self._recording)
@@ -56,6 +66,11 @@ class FrankaTwin(GraphNode):
     def _tell_time(self) -> None:
         if self.count_publishers("/clock") == 1:
             self._time.publish(Clock(clock=Time(seconds=time.monotonic() - self._began).to_msg()))
+
+    def _new_physics(self, scene: State | None, faults: Faults, seed: int) -> LivePhysics:
+        start = replace(self.tabletop, scene=scene or self.tabletop.scene).start(None, seed)
+        bodies = varied_bodies(start, faults.vary, np.random.default_rng([seed, 5]))
+        return LivePhysics(self._true, start, bodies)
 
     def _draw_faults(self, faults: Faults, seed: int) -> None:
         self._detector = FaultyDetector(faults, self.cell, seed)
@@ -99,11 +114,14 @@ class FrankaTwin(GraphNode):
                 self._sensors.publish_hand(self._physics)
             self._arm.report()
             self._hand.report()
-        self._sensors.publish_blocks(self._detector.frame(self._physics.state))
+        if self._camera:
+            self._camera.physics = self._physics
+        else:
+            self._sensors.publish_blocks(self._detector.frame(self._physics.state))
         self._sensors.publish_robot(self._physics)
 
     def _on_grasp(self, width: float) -> str | None:
-        self._carrying = abs(width - self._physics.state.size) < 0.002
+        self._carrying = bool((abs(width - self._physics.state.sizes) < 0.002).any())
         if (failure := _GRASP_FAILURES.get(self._mishap)) is not None:
             self._mishap = ""
         return failure
@@ -111,7 +129,6 @@ class FrankaTwin(GraphNode):
     def _strike(self, arrived: bool) -> None:
         """Let the episode's one mishap happen, if its moment has come."""
         physics, due = self._physics, self._arm.progress > self._when
-        size = physics.state.size
         if self._mishap == "abort" and due:
             self._arm.stop(
                 Result.PATH_TOLERANCE_VIOLATED, "Aborted due to path tolerance violation"
@@ -127,9 +144,9 @@ class FrankaTwin(GraphNode):
             if (index := take_a_block(physics.data.qpos, self.cell, self._rng)) is not None:
                 self._taken.append(physics.state.ids[index])
         elif self._mishap == "drop" and due and self._carrying:
-            physics.targets[FINGERS] = min(size + SLIP_OPENING, MAX_OPENING) / 2
+            physics.targets[FINGERS] = min(physics.opening + SLIP_OPENING, MAX_OPENING) / 2
         elif self._mishap == "move" and arrived and self._at_home():
-            move_a_block(physics.data.qpos, size, self.cell, self._rng)
+            move_a_block(physics.data.qpos, physics.bodies, self._true, self._rng)
         else:
             return
         self.get_logger().warning(f"injected fault: {self._mishap}")
@@ -140,14 +157,11 @@ class FrankaTwin(GraphNode):
 
     def _reset(self, request: Any, _: Any) -> None:
         faults = Faults.parse(request.faults)
-        start: State = (
-            scene_state(request.scene, self.cell)
-            if request.scene.blocks
-            else self.options.start_scene(self.cell, request.seed)
-        )
+        scene = scene_state(request.scene, self.cell) if request.scene.blocks else None
+        physics = self._new_physics(scene, faults, request.seed)
         self._arm.stop(Result.INVALID_GOAL, "the twin was reset")
         self._hand.stop("the twin was reset")
-        self._physics = self._arm.physics = self._hand.physics = LivePhysics(self.cell, start)
+        self._physics = self._arm.physics = self._hand.physics = physics
         self._manager.reset()
         self._draw_faults(faults, request.seed)
         self._wake_up()
@@ -156,6 +170,7 @@ class FrankaTwin(GraphNode):
         frames = np.array(self._physics.frames)
         kept = np.linspace(0, len(frames) - 1, min(len(frames), _SENT_FRAMES)).astype(int)
         response.scene = scene_message(self._physics.state)
+        response.start = scene_message(self._physics.start)
         response.taken, response.peak_torques = self._taken, array("d", self._physics.peak_torques)
         response.frames = array("f", frames[kept].tobytes())
 

@@ -44,10 +44,12 @@ class PipeBackend(Backend):
         self._exchange(describe_scene(cell, Path(self._folder.name)), [], _START_S)
 
     def run(self, rollouts: Sequence[Rollout]) -> list[Array]:
-        """See `Backend.run`."""
+        """One request, and one reply."""
         arrays = [array for rollout in rollouts for array in (rollout.snapshot, rollout.targets)]
         seconds = _START_S + _SECONDS_PER_STEP * sum(len(rollout.targets) for rollout in rollouts)
-        return self._exchange({"sizes": [rollout.size for rollout in rollouts]}, arrays, seconds)
+        return self._exchange(
+            {"bodies": [vars(rollout.bodies) for rollout in rollouts]}, arrays, seconds
+        )
 
     def close(self) -> None:
         """End the worker."""

@@ -14,6 +14,7 @@ _FIXTURES = ("panda", "table", "bin", "tray")
 _JOINTS, _FIRST_FREE = 10, _FIXTURES.index("tray")
 _TO_XYZW, _TO_WXYZ = [0, 1, 2, 4, 5, 6, 3], [0, 1, 2, 6, 3, 4, 5]
 _MOST_CELLS = 1024
+_SIX_CUBES = {"sizes": [[0.04] * 3] * 6, "obstacles": [], "friction": 1.0, "density": 1.0}
 _UNSTABLE_SPEED = 200.0
 
 
@@ -22,19 +23,20 @@ class Engine:
 
     def __init__(self, scene: dict[str, Any]) -> None:
         self._scene, self._gym = scene, gymapi.acquire_gym()
-        self._cells = Cells(self._gym, scene, 6, 0.04, 16)
+        self._cells = Cells(self._gym, scene, _SIX_CUBES, 16)
 
     def run(self, rollouts: list[Any]) -> list[Any]:
-        """The frames of each (snapshot, size, targets)."""
-        groups: dict[tuple[int, float], list[int]] = {}
-        for index, (snapshot, size, _) in enumerate(rollouts):
-            groups.setdefault(((len(snapshot) - _JOINTS) // 7 - 1, size), []).append(index)
+        """The frames of each (snapshot, bodies, targets)."""
+        groups: dict[str, list[int]] = {}
+        for index, (_, bodies, _) in enumerate(rollouts):
+            groups.setdefault(repr(bodies), []).append(index)
         frames: dict[int, Any] = {}
-        for blocks, members in groups.items():
+        for members in groups.values():
+            bodies = rollouts[members[0]][1]
             count = min(_MOST_CELLS, max(16, len(members)))
-            if self._cells.blocks != blocks or self._cells.count < count:
+            if self._cells.bodies != bodies or self._cells.count < count:
                 self._gym.destroy_sim(self._cells.sim)
-                self._cells = Cells(self._gym, self._scene, blocks[0], blocks[1], count)
+                self._cells = Cells(self._gym, self._scene, bodies, count)
             for first in range(0, len(members), count):
                 batch = members[first : first + count]
                 frames.update(zip(batch, self._cells.run([rollouts[i] for i in batch])))
@@ -45,9 +47,9 @@ class Cells:
     """`count` environments. Physics runs on the GPU; states are read on the CPU."""
 
     def __init__(
-        self, gym: gymapi.Gym, scene: dict[str, Any], blocks: int, size: float, count: int
+        self, gym: gymapi.Gym, scene: dict[str, Any], bodies: dict[str, Any], count: int
     ) -> None:
-        self.blocks, self.count = (blocks, size), count
+        self.bodies, self.count = bodies, count
         self._gym, self._scene = gym, scene
         self.sim = gym.create_sim(0, -1, gymapi.SIM_PHYSX, self._parameters())
         if self.sim is None:
@@ -56,22 +58,27 @@ class Cells:
         floor.normal, floor.distance = gymapi.Vec3(0.0, 0.0, 1.0), -scene["floor"]
         gym.add_ground(self.sim, floor)
         assets = [(name, self._fixture(name)) for name in _FIXTURES]
-        assets += [("block", self._block(size))] * blocks
+        assets += [("block", self._box(sides, fixed=False)) for sides in bodies["sizes"]]
+        free = slice(_FIRST_FREE, len(assets))
+        poses = [gymapi.Transform() for _ in assets]
+        for x, y, z, yaw, *sides in bodies["obstacles"]:
+            assets.append(("obstacle", self._box(sides, fixed=True)))
+            poses.append(gymapi.Transform())
+            poses[-1].p = gymapi.Vec3(x, y, z)
+            poses[-1].r = gymapi.Quat(0.0, 0.0, np.sin(yaw / 2), np.cos(yaw / 2))
         low, high = gymapi.Vec3(-1.0, -1.0, 0.0), gymapi.Vec3(1.0, 1.0, 1.0)
         for group in range(count):
             env = gym.create_env(self.sim, low, high, int(count**0.5))
             for number, (name, asset) in enumerate(assets):
                 # Shapes that share a filter bit do not collide: the arm with itself, bin and table.
                 mask = {"panda": 1, "table": 2, "bin": 2}.get(name, 0)
-                actor = gym.create_actor(
-                    env, asset, gymapi.Transform(), f"{name}{number}", group, mask
-                )
+                actor = gym.create_actor(env, asset, poses[number], f"{name}{number}", group, mask)
                 if name == "panda":
                     self._drive(env, actor)
         gym.prepare_sim(self.sim)
         self._roots = gymtorch.wrap_tensor(gym.acquire_actor_root_state_tensor(self.sim))
         self._dofs = gymtorch.wrap_tensor(gym.acquire_dof_state_tensor(self.sim))
-        self._free = self._roots.view(count, len(assets), 13)[:, _FIRST_FREE:]
+        self._free = self._roots.view(count, len(assets), 13)[:, free]
         self._joints = self._dofs.view(count, _JOINTS, 2)
 
     def run(self, rollouts: list[Any]) -> list[Any]:
@@ -135,20 +142,25 @@ class Cells:
         asset = self._gym.load_asset(self.sim, self._scene["folder"], f"{name}.urdf", options)
         return self._with_friction(asset, name)
 
-    def _block(self, size: float) -> gymapi.Asset:
+    def _box(self, sides: list[float], fixed: bool) -> gymapi.Asset:
         options = gymapi.AssetOptions()
-        options.density, options.thickness = self._scene["block_density"], 0.0
+        options.density, options.thickness = (
+            self._scene["block_density"] * self.bodies["density"],
+            0.0,
+        )
+        options.fix_base_link = fixed
         return self._with_friction(
-            self._gym.create_box(self.sim, size, size, size, options), "block"
+            self._gym.create_box(self.sim, sides[0], sides[1], sides[2], options), "block"
         )
 
     def _with_friction(self, asset: gymapi.Asset, name: str) -> gymapi.Asset:
         # PhysX averages two shapes' frictions; ours are given for a contact with a block.
         friction = self._scene["friction"]
+        scale = 1.0 if name in ("panda", "block") else self.bodies["friction"]
         shapes = self._gym.get_asset_rigid_shape_properties(asset)
         for shape in shapes:
             shape.friction, shape.restitution = (
-                max(0.0, 2 * friction[name] - friction["block"]),
+                max(0.0, 2 * friction[name] * scale - friction["block"]),
                 0.0,
             )
         self._gym.set_asset_rigid_shape_properties(asset, shapes)

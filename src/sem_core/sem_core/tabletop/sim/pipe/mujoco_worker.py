@@ -7,12 +7,20 @@ from sem_core.state import Array
 from sem_core.tabletop.sim.backend import Rollout
 from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
 from sem_core.tabletop.sim.pipe import protocol
+from sem_core.tabletop.sim.snapshot import Bodies
 from sem_core.tabletop.workcell import Workcell
 
 
 def _start(scene: dict[str, Any]) -> Callable[[list[Any]], list[Array]]:
     backend = MujocoBackend(Workcell.model_validate(scene["workcell"]))
-    return lambda rollouts: backend.run([Rollout(*rollout) for rollout in rollouts])
+    return lambda rollouts: backend.run([_rollout(*rollout) for rollout in rollouts])
+
+
+def _rollout(snapshot: Array, bodies: dict[str, Any], targets: Array) -> Rollout:
+    rows: dict[str, Any] = {
+        name: tuple(map(tuple, bodies[name])) for name in ("sizes", "obstacles")
+    }
+    return Rollout(snapshot, Bodies(**bodies | rows), targets)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from typing import Any, Callable, Sequence
 
 import numpy as np
 
-VERSION = 1
+VERSION = 2
 _LENGTH = struct.Struct("<Q")
 _LARGEST = 2**32
 
@@ -64,7 +64,7 @@ def serve(start: Callable[[dict[str, Any]], Callable[[list[Any]], list[Any]]]) -
                     raise ValueError(f"protocol {header['version']}, but the worker has {VERSION}")
                 run = start(header)
             else:
-                frames = run(list(zip(arrays[::2], header["sizes"], arrays[1::2])))
+                frames = run(list(zip(arrays[::2], header["bodies"], arrays[1::2])))
             replies.write(encode({}, frames))
         except Exception as error:
             replies.write(encode({"error": f"{type(error).__name__}: {error}"}))

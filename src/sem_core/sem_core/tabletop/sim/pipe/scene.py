@@ -9,7 +9,7 @@ import mujoco
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from sem_core.state import DEFAULT_SIZE, Array
+from sem_core.state import Array
 from sem_core.tabletop.motion import kinematics
 from sem_core.tabletop.sim import panda, snapshot
 from sem_core.tabletop.sim.backend import STRIDE
@@ -26,7 +26,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
 
     All but the tray have their root link at the robot's base.
     """
-    model = build_model(cell, [], DEFAULT_SIZE)
+    model = build_model(cell, snapshot.Bodies())
     for name, body in _ROOT_BODIES.items():
         robot = Element("robot", name=name)
         if name != "tray":
@@ -34,7 +34,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
         for index in np.flatnonzero(model.body_rootid == model.body(body).id):
             _add_link(robot, model, int(index), folder)
         ElementTree(robot).write(folder / f"{name}.urdf")
-    hand = [panda.FINGER_STIFFNESS] * 2, [panda.FINGER_DAMPING] * 2
+    hand = [snapshot.FINGER_STIFFNESS] * 2, [panda.FINGER_DAMPING] * 2
     return {
         "version": VERSION,
         "workcell": cell.model_dump(mode="json"),
@@ -51,7 +51,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
         "friction": {
             "block": snapshot.BLOCK_FRICTION,
             "panda": snapshot.FINGER_FRICTION,
-            **{name: getattr(cell, name).friction for name in ("table", "tray", "bin")},
+            **{fixture.kind: fixture.friction for fixture in cell.surfaces.values()},
         },
     }
 

@@ -1,0 +1,3 @@
+goal:
+  - {color: red, region: scrap}
+  - {color: green, region: bench}

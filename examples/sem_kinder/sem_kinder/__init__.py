@@ -1,0 +1,1 @@
+"""KinDER's StickButton2D as a world of sem-planner."""

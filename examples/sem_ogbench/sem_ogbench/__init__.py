@@ -1,0 +1,1 @@
+"""OGBench's manipulation environments as worlds of sem-planner."""

@@ -1,0 +1,142 @@
+"""Draws RViz markers on a viser page. Nothing on the page reaches the graph."""
+
+import json
+import threading
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from visualization_msgs.msg import Marker
+
+from sem_core import InputError
+from sem_core.tabletop.sim.panda import description_dir
+from sem_planner_ros.markers import IDS_PER_STEP
+from sem_ros_util.robot_markers import MESHES
+from sem_ros_util.scenes import xyz
+
+try:
+    import trimesh
+    import viser
+except ImportError:
+    raise InputError("the viewer needs the view extra: pip install 'sem-planner[view]'") from None
+
+_IN_THE_PANEL = ("steps", "outcome")
+
+
+class _Server(viser.ViserServer):  # type: ignore[misc]
+    def request_share_url(self, verbose: bool = True) -> None:
+        """Any visitor could otherwise open a public tunnel to the page."""
+
+
+class Page:
+    """One scene and one panel, the same for every visitor."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self._server = server = _Server(host, port, "sem-planner", verbose=False)
+        self.port = server.get_port()
+        server.gui.configure_theme(show_logo=False, show_share_button=False, control_width="large")
+        self._lock = threading.Lock()
+        self._drawn: dict[str, dict[str, tuple[Any, Any]]] = {"plan": {}, "robot": {}}
+        self._plan: Sequence[Any] = ()
+        self._panel = server.gui.add_markdown("Waiting for a graph.")
+        self._slider = server.gui.add_slider("Step (0: all)", 0, 1, 1, 0)
+        self._slider.on_update(lambda _: self.show_plan(self._plan))
+        server.on_client_connect(_look_at_the_cell)
+
+    def close(self) -> None:
+        """Stop listening."""
+        self._server.stop()
+
+    def show_robot(self, markers: Sequence[Any]) -> None:
+        """Take in `robot_markers`."""
+        with self._lock:
+            self._draw("robot", markers)
+
+    def show_plan(self, markers: Sequence[Any]) -> None:
+        """Take in `plan_markers`. With the slider on a step, later ones are left out."""
+        with self._lock:
+            self._plan, chosen = markers, self._slider.value
+            markers = [marker for marker in markers if marker.action == Marker.ADD]
+            self._slider.max = max([1, *map(_step, markers)])
+            listed = [m for m in markers if m.ns in _IN_THE_PANEL and not m.text.isdecimal()]
+            lines = (_line(marker, bool(chosen) and _step(marker) == chosen) for marker in listed)
+            self._panel.content = "\n\n".join(lines) or "No goal yet."
+            self._draw("plan", [m for m in markers if m not in listed and _shown(m, chosen)])
+
+    def _draw(self, layer: str, markers: Sequence[Any]) -> None:
+        old, new = self._drawn[layer], {}
+        for marker in markers:
+            name, look = f"/{layer}/{marker.ns}{marker.id}", _look(marker)
+            known, handle = old.pop(name, (None, None))
+            if known != look:
+                if handle:
+                    handle.remove()
+                handle = self._add(name, marker)
+            if handle:
+                turn = marker.pose.orientation
+                handle.position, handle.wxyz = (
+                    xyz(marker.pose.position),
+                    (turn.w, turn.x, turn.y, turn.z),
+                )
+            new[name] = look, handle
+        for _, handle in old.values():
+            if handle:
+                handle.remove()
+        self._drawn[layer] = new
+
+    def _add(self, name: str, marker: Any) -> Any:
+        scene, color = self._server.scene, _rgb(marker)
+        if marker.type == Marker.TEXT_VIEW_FACING:
+            return scene.add_label(name, marker.text)
+        if marker.type == Marker.LINE_STRIP:
+            points = np.array([xyz(point) for point in marker.points]).reshape(-1, 3)
+            segments = np.stack([points[:-1], points[1:]], axis=1)
+            return scene.add_line_segments(name, segments, color, line_width=800 * marker.scale.x)
+        shape = "" if marker.type == Marker.CUBE else Path(marker.mesh_resource).stem
+        if marker.type != Marker.CUBE and shape not in MESHES:
+            return None
+        mesh, opacity = _mesh(shape), marker.color.a if marker.color.a < 1 else None
+        vertices = mesh.vertices * xyz(marker.scale)
+        return scene.add_mesh_simple(
+            name, vertices, mesh.faces, color=color, opacity=opacity, flat_shading=True
+        )
+
+
+@cache
+def _mesh(link: str) -> Any:
+    """A unit cube, or one of our own meshes: a path in a message is never opened."""
+    if not link:
+        return trimesh.creation.box()
+    return trimesh.load_mesh(description_dir() / f"meshes/collision/{link}.stl")
+
+
+def _look_at_the_cell(client: Any) -> None:
+    client.camera.position, client.camera.look_at = (1.3, -0.25, 0.75), (0.35, 0.02, 0.08)
+
+
+def _step(marker: Any) -> int:
+    return int(marker.id // IDS_PER_STEP)
+
+
+def _shown(marker: Any, chosen: int) -> bool:
+    if not (chosen and _step(marker)):
+        return True
+    return _step(marker) <= chosen if marker.ns == "ghosts" else _step(marker) == chosen
+
+
+def _look(marker: Any) -> tuple[Any, ...]:
+    return marker.type, marker.scale, marker.color, marker.text, marker.points, marker.mesh_resource
+
+
+def _rgb(marker: Any) -> tuple[int, ...]:
+    return tuple(round(255 * part) for part in (marker.color.r, marker.color.g, marker.color.b))
+
+
+def _line(marker: Any, chosen: bool) -> str:
+    """The panel is MDX, which runs code. So a text goes in as a string of escapes alone."""
+    style = {"margin": "6px 0", "paddingLeft": 8, "borderLeft": f"6px solid rgb{_rgb(marker)}"}
+    style["fontWeight"] = "bold" if chosen or marker.ns == "outcome" else "normal"
+    escapes = "".join(f"\\u{{{ord(character):x}}}" for character in marker.text)
+    return f'<div style={{{json.dumps(style)}}}>{{"{escapes}"}}</div>'

@@ -1,0 +1,1 @@
+"""For the authors of worlds: a Gymnasium adapter, and a checker."""

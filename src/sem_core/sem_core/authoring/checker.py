@@ -1,0 +1,179 @@
+"""Tells a world's author what is wrong with it, before any time goes into training."""
+
+import pickle
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from sem_core.errors import SemError
+from sem_core.search.sampling import sample_valid
+from sem_core.skill import SKILL_NAME, BaseSkill, check_parameters
+from sem_core.state import Array, ObjectState
+from sem_core.support.plugins import blaming_the_world
+from sem_core.task import BaseTask
+from sem_core.world import Outcome, World
+
+_STATES, _WALK = 30, 3
+Problems = Iterator[str]
+
+
+def check_world(world: World) -> list[str]:
+    """One message for each problem; none if the world keeps the contract."""
+    states: list[ObjectState] = []
+    if problems := _found("the world", partial(_declarations, world)):
+        return problems
+    if problems := _found("its states", partial(_states, world, states)):
+        return problems
+    for skill in world.skills():
+        problems += _found(f"the skill {skill.name}", partial(_skill, world, skill, states))
+    for task in world.tasks():
+        problems += _found(f"the task {task.name}", partial(_task, world, task))
+    return problems
+
+
+def _found(subject: str, check: Callable[[], Problems]) -> list[str]:
+    problems = []
+    try:
+        with blaming_the_world():
+            for problem in check():
+                problems.append(f"{subject}: {problem}")
+    except Exception as error:
+        problems.append(f"{subject}: {error if isinstance(error, SemError) else repr(error)}")
+    return list(dict.fromkeys(problems))
+
+
+def _declarations(world: World) -> Problems:
+    if not getattr(world, "types", None):
+        yield "set `types` to its object types"
+        return
+    for feature in world.layout.features:
+        if not feature.low < feature.high or feature.name in ("name", "type"):
+            yield f"the feature {feature.name} needs low below high, and not to be `name` or `type`"
+    if not world.layout.changing.any():
+        yield "every feature is constant or hidden, so no skill could do anything"
+    for kind, names in (
+        ("skill", [skill.name for skill in world.skills()]),
+        ("task", [task.name for task in world.tasks()]),
+    ):
+        if not names or not all(names) or len(set(names)) < len(names):
+            yield f"it needs at least one {kind}, and each a `name` of its own"
+    for skill in world.skills():
+        if not re.fullmatch(SKILL_NAME, skill.name):
+            yield f"the skill name {skill.name!r} must be lower-case words joined by underscores"
+    try:
+        pickle.dumps(world)
+    except Exception as error:
+        yield f"it cannot be pickled for worker processes ({error}); keep simulators outside it"
+
+
+def _states(world: World, states: list[ObjectState]) -> Problems:
+    """Also fills `states`, with some that skills have led to."""
+    rng = np.random.default_rng(0)
+    states += [world.training_state(rng) for _ in range(_STATES)]
+    if not np.array_equal(states[0].values, world.training_state(np.random.default_rng(0)).values):
+        yield "training_state must draw from its `rng` alone"
+    for state in states:
+        yield from _state(world, state)
+
+
+def _state(world: World, state: ObjectState) -> Problems:
+    layout = world.layout
+    if not isinstance(state, ObjectState) or state.values.ndim != 2:
+        yield "make each state with `self.state([...])`"
+        return
+    for kind in layout.types:
+        if kind.unique and len(state.of_type(kind.name)) != 1:
+            yield f"{kind.name} is unique, so every state needs exactly one"
+    present = layout.present[list(state.kinds)]
+    for column, feature in enumerate(layout.features):
+        values, slack = state.values[present[:, column], column], layout.spans[column] / 2
+        if feature.kind == "discrete":
+            if not set(values) <= set(range(int(feature.low), int(feature.high) + 1)):
+                yield f"{feature.name} must be a whole number from {feature.low} to {feature.high}"
+        elif ((values < feature.low - slack) | (values > feature.high + slack)).any():
+            yield f"{feature.name} lies far outside its range of {feature.low} to {feature.high}"
+    facts = world.facts(state.repeated(2))
+    if facts.shape != (2, len(state.ids)) or facts.max() >= max(1, len(world.fact_names)):
+        yield "facts must give (N, K) indices into fact_names"
+
+
+def _skill(world: World, skill: BaseSkill, states: list[ObjectState]) -> Problems:
+    for parameter in skill.parameters:
+        if parameter.feature and parameter.feature not in world.layout.columns:
+            yield f"the parameter {parameter.name} names no feature of this world"
+    batch = states[0].repeated(8)
+    before = batch.values.copy()
+    params = np.asarray(skill.sample(batch, np.random.default_rng(1)))
+    if params.shape != (8, len(skill.parameters)):
+        yield f"sample must return (N, {len(skill.parameters)}) numbers, not {params.shape}"
+        return
+    if not np.array_equal(params, skill.sample(batch, np.random.default_rng(1))):
+        yield "sample must draw from its `rng` alone"
+    for row in params:
+        check_parameters(skill, states[0], row)
+    if np.shape(skill.precondition(batch, params)) != (8,):
+        yield "precondition must return (N,) booleans"
+        return
+    if not np.array_equal(before, batch.values):
+        yield "sample and precondition must leave the states as they are"
+    cases = _cases(world, skill, states)
+    if not (case := next(cases, None)):
+        yield f"its precondition held in none of {_STATES} training states, nor a few steps on"
+        return
+    yield from _execution(world, skill, *case)
+
+
+def _cases(
+    world: World, skill: BaseSkill, states: list[ObjectState]
+) -> Iterator[tuple[ObjectState, Array]]:
+    rng, skills = np.random.default_rng(2), world.skills()
+    for _ in range(_WALK + 1):
+        for state in states:
+            for params in sample_valid(skill, state.repeated(1), 1, rng, tries=16)[1]:
+                yield state, params
+        onward = []
+        for state in states:
+            other = skills[int(rng.integers(len(skills)))]
+            draws = sample_valid(other, state.repeated(1), 1, rng, tries=16)[1]
+            onward += [world.simulate(other, state, params).state for params in draws]
+        states = onward
+
+
+def _execution(world: World, skill: BaseSkill, state: ObjectState, params: Array) -> Problems:
+    before = state.values.copy()
+    outcome = world.simulate(skill, state, params)
+    if not isinstance(outcome, Outcome):
+        yield "simulate must return an Outcome"
+        return
+    if not np.array_equal(before, state.values):
+        yield "simulate changed the state it was given; work on a copy"
+    if outcome.state.ids != state.ids:
+        yield "simulate must return the same objects, in the same order"
+        return
+    if not (0 < outcome.cost < np.inf or outcome.failure):
+        yield f"its cost must be above zero, not {outcome.cost}"
+    yield from _state(world, outcome.state)
+    again = world.simulate(skill, state.with_values(before), params)
+    if world.layout.changed(again.state.values, outcome.state.values).any():
+        yield "simulate gave two outcomes for the same arguments; seed whatever is random"
+
+
+def _task(world: World, task: BaseTask) -> Problems:
+    state = world.start(task, 0)
+    if not np.array_equal(state.values, world.start(task, 0).values):
+        yield "start gave two states for one seed"
+    yield from _state(world, state)
+    task.check(state)
+    batch, count = state.repeated(3), len(state.ids)
+    satisfied, estimates, unmet = task.satisfied(batch), task.heuristic(batch), task.unmet(batch)
+    if np.shape(satisfied) != (3,) or np.shape(estimates) != (3,):
+        yield "satisfied and heuristic must each return N values for N states"
+    elif not np.isfinite(estimates).all() or (estimates < 0).any() or estimates[satisfied].any():
+        yield "the heuristic must be finite, never negative, and zero where the goal holds"
+    elif unmet is not None and (np.shape(unmet) != (3, count) or unmet[0].any() == satisfied[0]):
+        yield "unmet must return (N, K) booleans, none of them true just where the goal holds"
+    wanted = task.wanted_facts(state)
+    if wanted is not None and np.shape(wanted) != (count, len(world.fact_names)):
+        yield "wanted_facts must return (K, Z) booleans"

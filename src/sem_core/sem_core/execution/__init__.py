@@ -1,0 +1,1 @@
+"""Carrying plans out, and learning from how that goes."""

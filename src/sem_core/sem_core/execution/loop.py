@@ -1,0 +1,207 @@
+"""Plan, execute, check, replan: the same loop for a simulator and for a robot."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sem_core.errors import (
+    GoalNotReachedError,
+    GraspError,
+    InputError,
+    NoPlanError,
+    PreconditionError,
+    SemError,
+    SkillError,
+    UnsafeMotionError,
+)
+from sem_core.execution.episode import Episode, Executed
+from sem_core.execution.judging import astray, observation
+from sem_core.models.experience import Experience, Setback, lessons, move_codes, move_names
+from sem_core.search.plan import Plan, Step
+from sem_core.search.planner import Planner
+from sem_core.state import Array, ObjectState
+from sem_core.support.plugins import blaming_the_world
+from sem_core.task import BaseTask, holds
+from sem_core.world import Arena, World
+
+MAX_REPLANS = 5
+# After these the robot is ready for another skill, so another plan can be tried.
+_RECOVERABLE = (GraspError, PreconditionError, SkillError, UnsafeMotionError)
+
+
+class Strategy(ABC):
+    """Where plans come from."""
+
+    @abstractmethod
+    def plan(self, state: ObjectState, attempt: int, experience: Experience) -> Plan:
+        """A new plan; `attempt` counts from zero and varies the seed."""
+
+    @abstractmethod
+    def recheck(
+        self, state: ObjectState, steps: Sequence[Step], experience: Experience
+    ) -> Plan | None:
+        """`steps` predicted afresh from `state`, or None if they no longer reach the goal."""
+
+
+@dataclass(frozen=True)
+class LocalStrategy(Strategy):
+    """A planner in this process."""
+
+    planner: Planner
+    task: BaseTask
+    seed: int = 0
+
+    def plan(self, state: ObjectState, attempt: int, experience: Experience) -> Plan:
+        """With the planner's own settings."""
+        return self.planner.plan(state, self.task, self.seed + attempt, experience=experience)
+
+    def recheck(
+        self, state: ObjectState, steps: Sequence[Step], experience: Experience
+    ) -> Plan | None:
+        """Through the planner's models."""
+        return self.planner.recheck(state, self.task, steps, experience)
+
+
+@dataclass(eq=False)
+class GoalRun:
+    """One goal in one arena. What it observes is added to `experience`.
+
+    `on_step` is told the current plan and the index of the step about to run, and once more when
+    the plan has run out.
+    """
+
+    world: World
+    task: BaseTask
+    arena: Arena
+    strategy: Strategy
+    open_loop: bool = False
+    experience: Experience = field(default_factory=Experience)
+    max_replans: Callable[[], int] | None = None
+    on_step: Callable[[Episode, Plan, int], None] = lambda *_: None
+    _episode: Episode = field(default_factory=Episode, init=False)
+    _letdowns: list[str] = field(default_factory=list, init=False)
+
+    def run(self, stored: Sequence[Step] | None = None) -> Episode:
+        """Reach the goal, starting with the `stored` steps if any. Errors end up in the episode."""
+        episode = self._episode
+        try:
+            with blaming_the_world():
+                self._reach(stored)
+        except SemError as error:
+            episode.error = self._explained(error)
+        episode.details = self.world._summary() | self.arena.details()
+        return episode
+
+    def _reach(self, stored: Sequence[Step] | None) -> None:
+        episode, state = self._episode, self._observe()
+        plan = self._think(state) if stored is None else self._recheck(state, stored)
+        if plan is None:
+            raise PreconditionError("the stored plan does not reach the goal from this state")
+        episode.predicted_cost = plan.predicted_cost
+        while trouble := self._follow(plan):
+            if self._last_try():
+                tried = "" if self.open_loop else f" after {episode.replans} replans"
+                raise GoalNotReachedError(f"the goal was not reached{tried}: {trouble}")
+            episode.replans += 1
+            assert episode.final
+            plan = self._think(episode.final)
+
+    def _follow(self, plan: Plan) -> str:
+        """Run the plan while it holds; returns why it stopped short of the goal, if it did."""
+        state, ahead, task = plan.start, list(plan.steps), self.task
+        while ahead:
+            if self.arena._hold():
+                before, state = state, self._observe()
+                ahead = self._still_good(before, state, ahead)
+                continue
+            self.on_step(self._episode, plan, len(plan.steps) - len(ahead))
+            before, step = state, ahead.pop(0)
+            try:
+                cost = self.arena.execute(step.skill, step.params, before)
+            except _RECOVERABLE as error:
+                self._note_failure(before, step, self._observe(), error)
+                if self._last_try():
+                    raise
+                return str(error)
+            self._episode.steps.append(Executed(step, cost))
+            state = self._observe()
+            rest = ahead if self.open_loop else self._still_good(before, state, ahead)
+            self._note_outcome(before, step, state, mattered=not (rest or holds(task, state)))
+            ahead = rest
+        self.on_step(self._episode, plan, len(plan.steps))
+        if holds(task, state):
+            self._episode.final = state = self.arena.confirm(task, state)
+        task.check(state)
+        return "" if holds(task, state) else task._shortfall(state)
+
+    def _still_good(self, before: ObjectState, state: ObjectState, steps: list[Step]) -> list[Step]:
+        # Steps name objects by index, so they mean nothing once one has come or gone.
+        if not steps or state.ids != before.ids or holds(self.task, state):
+            return []
+        return list(plan.steps) if (plan := self._recheck(state, steps)) else []
+
+    def _note_outcome(
+        self, before: ObjectState, step: Step, after: ObjectState, mattered: bool
+    ) -> None:
+        if after.ids != before.ids:
+            return
+        failed = astray(self.world, before, step, after) & mattered
+        if failed.any():
+            self._episode.steps[-1] = Executed(step, self._episode.steps[-1].cost, False)
+            self._letdowns.append(step.skill)
+            self.experience.setbacks.append(Setback(step.skill, before, step.params))
+        self._record(before, step, after, failed)
+
+    def _note_failure(
+        self, before: ObjectState, step: Step, after: ObjectState, error: SemError
+    ) -> None:
+        self.experience.setbacks.append(Setback(step.skill, before, step.params))
+        if isinstance(error, GraspError | SkillError) and after.ids == before.ids:
+            self._letdowns.append(step.skill)
+            self._record(before, step, before, astray(self.world, before, step, before))
+
+    def _record(self, before: ObjectState, step: Step, after: ObjectState, failed: Array) -> None:
+        world, observations = self.world, self.experience.observations
+        learned, names = lessons(world, observations), move_names(world)
+        offset = np.zeros(before.values.shape)
+        for k, move in enumerate(move_codes(world, before, step.predicted)):
+            if move >= 0 and (lesson := learned.get((step.skill, names[move]))):
+                offset[k] = lesson.offset
+        observations.append(observation(world, before, step, after, failed, offset))
+
+    def _observe(self) -> ObjectState:
+        self._episode.final = self.arena.observe()
+        return self._episode.final
+
+    def _recheck(self, state: ObjectState, steps: Sequence[Step]) -> Plan | None:
+        return self.strategy.recheck(state, steps, self.experience)
+
+    def _think(self, state: ObjectState) -> Plan:
+        episode = self._episode
+        found: Plan | NoPlanError
+        try:
+            found = self.strategy.plan(state, episode.replans, self.experience)
+        except NoPlanError as error:
+            found = error
+        episode.plan_time_s += found.plan_time_s
+        episode.expansions += found.expansions
+        if isinstance(found, NoPlanError):
+            raise found
+        return found
+
+    def _last_try(self) -> bool:
+        # Unless told otherwise, each object may be the cause of one.
+        objects = len(self._episode.final.ids) if self._episode.final else 0
+        most = self.max_replans() if self.max_replans else max(MAX_REPLANS, objects)
+        return self.open_loop or self._episode.replans >= most
+
+    def _explained(self, error: SemError) -> SemError:
+        # Once the robot has moved, a state the planner refuses is a failure and not bad input.
+        if self._episode.steps and type(error) is InputError:
+            error = GoalNotReachedError(str(error))
+        if self._letdowns and isinstance(error, GoalNotReachedError | NoPlanError):
+            skills = " and ".join(dict.fromkeys(self._letdowns))
+            return type(error)(f"{error}; {skills} did not do what was predicted")
+        return error

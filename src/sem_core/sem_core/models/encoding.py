@@ -1,0 +1,108 @@
+"""How states become a network's inputs, and its outputs become predictions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from sem_core.files.documents import Schema
+from sem_core.models.effect import Prediction, Query
+from sem_core.skill import ObjectParameter, Parameter
+from sem_core.state import Array, ObjectState
+
+Network = Callable[[Array], tuple[Array, Array]]
+
+
+class ParameterSpec(Schema):
+    """A parameter as a model records it."""
+
+    name: str
+    kind: Literal["block", "object", "number"]
+    low: float = 0.0
+    high: float = 0.0
+    axis: Literal[0, 1, 2] | None = None
+    feature: str | None = None
+    relative: bool = False
+
+    @property
+    def linked(self) -> str | None:
+        """The feature that it is a value or a change of."""
+        return self.feature if self.axis is None else "xyz"[self.axis]
+
+    def fits(self, other: "ParameterSpec") -> bool:
+        """Whether a model of one serves for the other. Coordinates follow the furniture."""
+        ignored = {"low", "high"} if self.axis is not None and not self.relative else set()
+        return self.model_dump(exclude=ignored) == other.model_dump(exclude=ignored)
+
+
+Specs = Sequence[ParameterSpec]
+
+
+def describe(parameters: Sequence[Parameter]) -> list[ParameterSpec]:
+    """A skill's parameter space, for a manifest."""
+    described = [
+        {"name": p.name, "kind": p._kind}
+        if isinstance(p, ObjectParameter)
+        else {"kind": "number", **{k: v for k, v in vars(p).items() if k != "discrete"}}
+        for p in parameters
+    ]
+    return [ParameterSpec.model_validate(entry) for entry in described]
+
+
+def same_parameters(recorded: Specs, parameters: Sequence[Parameter]) -> bool:
+    """Whether a model that was trained on `recorded` serves for `parameters`."""
+    now = describe(parameters)
+    return len(now) == len(recorded) and all(map(ParameterSpec.fits, recorded, now))
+
+
+class Encoding(ABC):
+    """Node features have the shape (K objects, N graphs, columns).
+
+    Objects come first so that pooling over a graph's nodes runs along contiguous memory.
+    """
+
+    shared: Sequence[str] = ()
+    """Networks that all skills use, and that are therefore trained together."""
+    pooled = True
+
+    @abstractmethod
+    def features(self, states: Any, params: Array, specs: Specs) -> Array:
+        """The inputs of a skill's network."""
+
+    @abstractmethod
+    def sizes(
+        self, name: str, states: Any, params: Array, specs: Specs
+    ) -> dict[str, tuple[int, int]]:
+        """The numbers of inputs and outputs per node, of each network that a skill needs."""
+
+    @abstractmethod
+    def predict(self, networks: Mapping[str, Network], query: Query, specs: Specs) -> Prediction:
+        """Run a skill's networks."""
+
+    @abstractmethod
+    def loss(self, lesson: Any) -> Any:
+        """What training minimises, for a `learning.lesson.Lesson`."""
+
+    def jittered(self, states: ObjectState, jitter: float, rng: np.random.Generator) -> ObjectState:
+        """`states` with measurement noise: `jitter` on positions, and in proportion on the rest."""
+        layout = states.layout
+        unit = layout.tolerances[layout.columns["x"]] if "x" in layout.columns else np.inf
+        smooth = [f.kind != "discrete" for f in layout.features] & layout.changing
+        spread = layout.tolerances * min(jitter / unit, 0.5) * layout.present[list(states.kinds)]
+        noise = rng.standard_normal(states.values.shape, np.float32)
+        return states.with_values(states.values + noise * (spread * smooth).astype(np.float32))
+
+
+def stacked(columns: Sequence[Array], shape: tuple[int, ...] | None = None) -> Array:
+    """Columns that broadcast to (K, N), as node features."""
+    features = np.empty((len(columns), *(shape or columns[0].shape)), np.float32)
+    for row, column in zip(features, columns, strict=True):
+        row[...] = column
+    return features.transpose(1, 2, 0)
+
+
+def softmax(logits: Array) -> Array:
+    """(K, N, Z) logits to (N, K, Z) probabilities."""
+    odds = np.exp(np.ascontiguousarray(logits.transpose(2, 1, 0)).clip(-40, 40))
+    return np.asarray(odds / odds.sum(axis=0)).transpose(1, 2, 0)

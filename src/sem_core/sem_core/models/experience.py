@@ -1,0 +1,220 @@
+"""What executions have shown the models to get wrong, and the models corrected by it.
+
+A *move* is what a skill was predicted to do to one object: from one fact to another or, in a world
+without facts, to change an object of some type. Two things are kept track of for each move:
+
+- whether it still works. Each execution is evidence for "the model is right" or "this is broken";
+  a move is distrusted once the latter is the likelier, which takes two failures or more;
+- a steady offset: the median of its recent errors, if that stands out from their scatter.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sem_core.models.effect import EffectModel, Prediction, Query
+from sem_core.skill import BaseSkill, ObjectParameter, chosen_objects
+from sem_core.state import Array, ObjectState
+from sem_core.world import World
+
+KEPT = 1000
+_PRIOR_LOG_ODDS, _MOST_LOG_ODDS = np.log(0.01), 4.0
+_FAILS_IF_BROKEN, _LEAST_CHANCE_OF_MISHAP = 0.9, 0.03
+_HALF_LIFE = 300
+_LEAST_TRUST = 0.25
+_NEARBY = 0.2
+_OFFSET_EXECUTIONS, _OFFSET_WINDOW, _OFFSET_SIGMAS = 3, 8, 3.0
+_SAME_PARAMETERS, _SAME_STATE = 0.12, 2.0
+_PATIENCE = 3
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One execution. `errors` has, for each of its moves, the mean of observed minus predicted."""
+
+    skill: str
+    params: list[float]
+    confidence: float
+    failed: list[str]
+    errors: dict[str, list[float]]
+
+
+@dataclass(frozen=True, eq=False)
+class Setback:
+    """A step that is not to be tried again from much the same state."""
+
+    skill: str
+    state: ObjectState
+    params: Array
+
+
+@dataclass(eq=False)
+class Experience:
+    """`observations` may outlive a goal; `setbacks` belong to one."""
+
+    observations: list[Observation] = field(default_factory=list)
+    setbacks: list[Setback] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.observations or self.setbacks)
+
+
+def move_codes(world: World, before: ObjectState, after: ObjectState) -> Array:
+    """(..., K) indices into `move_names`, or -1 for an object that stays."""
+    changed = world.layout.changed(after.values, before.values)
+    if not world.fact_names:
+        return np.asarray(np.where(changed, before.kinds, -1))
+    codes = world.facts(before).astype(int) * len(world.fact_names) + world.facts(after)
+    return np.asarray(np.where(changed, codes, -1))
+
+
+def move_names(world: World) -> list[str]:
+    """Every move that there could be."""
+    facts = world.fact_names
+    return [f"{a} to {b}" for a in facts for b in facts] or [kind.name for kind in world.types]
+
+
+class Lessons:
+    """What one skill's observations say of one move."""
+
+    def __init__(
+        self, move: str, seen: Sequence[tuple[int, Observation]], tolerances: Array
+    ) -> None:
+        self.count, self.failures = len(seen), sum(move in one.failed for _, one in seen)
+        self._params = np.array([one.params for _, one in seen]).reshape(len(seen), -1)
+        evidence = []
+        self.log_odds = _PRIOR_LOG_ODDS
+        for age, one in seen:
+            mishap = min(max(1 - one.confidence, _LEAST_CHANCE_OF_MISHAP), 0.5)
+            worked = (1 - _FAILS_IF_BROKEN) / (1 - mishap)
+            ratio = _FAILS_IF_BROKEN / mishap if move in one.failed else worked
+            evidence.append(np.log(ratio) * 0.5 ** (age / _HALF_LIFE))
+            # The bounds let a long record give way to a few executions that disagree with it.
+            self.log_odds = min(max(self.log_odds + evidence[-1], _PRIOR_LOG_ODDS), _MOST_LOG_ODDS)
+        self._evidence = np.array(evidence) * 0.9 ** np.arange(len(seen))[::-1]
+        self.offset = _steady([one.errors[move] for _, one in seen if one.errors[move]], tolerances)
+
+    def trust(self, params: Array, scale: Array) -> Array:
+        """(N,): low where the move is broken, everywhere or near these (N, P) parameters."""
+        gaps = np.square((params[:, None] - self._params) * scale).sum(axis=2)
+        nearby = _PRIOR_LOG_ODDS + np.exp(-gaps / (2 * _NEARBY**2)) @ self._evidence
+        return np.asarray(np.where(np.maximum(nearby, self.log_odds) > 0, _LEAST_TRUST, 1.0))
+
+
+def _steady(errors: list[list[float]], tolerances: Array) -> Array:
+    recent = np.array(errors[-_OFFSET_WINDOW:])
+    if len(recent) < _OFFSET_EXECUTIONS:
+        return np.zeros(len(tolerances))
+    median = np.median(recent, axis=0)
+    scatter = np.abs(recent - median).mean(axis=0) * 1.6 / np.sqrt(len(recent) - 1)
+    return np.asarray(
+        median * (np.abs(median) > np.maximum(_OFFSET_SIGMAS * scatter, tolerances / 3))
+    )
+
+
+def lessons(world: World, observations: Sequence[Observation]) -> dict[tuple[str, str], Lessons]:
+    """By skill and move."""
+    seen = defaultdict(list)
+    for number, one in enumerate(observations, start=1):
+        for move in one.errors:
+            seen[one.skill, move].append((len(observations) - number, one))
+    layout = world.layout
+    continuous = [feature.kind == "continuous" for feature in layout.features] & layout.changing
+    tolerances = np.where(continuous, layout.tolerances, np.inf)
+    return {key: Lessons(key[1], own[-40:], tolerances) for key, own in seen.items()}
+
+
+def lesson_rows(world: World, observations: Sequence[Observation]) -> list[dict[str, Any]]:
+    """`lessons` as a table."""
+    return [
+        {
+            "skill": skill,
+            "move": move,
+            "executions": learned.count,
+            "failed": learned.failures,
+            "trusted": bool(learned.log_odds <= 0),
+            "offset": {
+                feature.name: round(float(shift), 4)
+                for feature, shift in zip(world.layout.features, learned.offset, strict=True)
+                if shift
+            },
+        }
+        for (skill, move), learned in sorted(lessons(world, observations).items())
+    ]
+
+
+class CorrectedModel(EffectModel):
+    """`model`, with what `experience` has shown."""
+
+    def __init__(
+        self, model: EffectModel, world: World, skills: Sequence[BaseSkill], experience: Experience
+    ) -> None:
+        self._model, self._world, self._setbacks = model, world, experience.setbacks
+        self._skills = {skill.name: skill for skill in skills}
+        names = move_names(world)
+        self._lessons = {
+            (skill, names.index(move)): learned
+            for (skill, move), learned in lessons(world, experience.observations).items()
+            if move in names and (learned.failures > 1 or learned.offset.any())
+        }
+
+    def predict(self, queries: Sequence[Query]) -> list[Prediction]:
+        """Offsets are added, broken moves distrusted, and setbacks made impossible."""
+        return list(map(self._corrected, queries, self._model.predict(queries)))
+
+    def _corrected(self, query: Query, found: Prediction) -> Prediction:
+        skill, trust = self._skills[query.skill], np.ones(len(query.params))
+        scale = np.array([_scale(parameter) for parameter in skill.parameters])
+        own = {move: one for (name, move), one in self._lessons.items() if name == query.skill}
+        if own:
+            after = query.states.with_values(found.values)
+            moves, values = move_codes(self._world, query.states, after), found.values.copy()
+            for move, learned in own.items():
+                rows = (moves == move).any(axis=1)
+                trust[rows] = np.minimum(trust[rows], learned.trust(query.params[rows], scale))
+                values[moves == move] += learned.offset
+            found = self._shifted(found, after, after.with_values(values))
+        barred = self._barred(skill, query, scale)
+        # Without facts a move is too wide a class to give up on.
+        if (
+            self._world.fact_names
+            and sum(s.skill == skill.name for s in self._setbacks) >= _PATIENCE
+        ):
+            barred |= trust < 1
+        costs = np.where(barred, np.inf, found.costs)
+        return replace(found, costs=costs, trust=trust)
+
+    def _shifted(self, found: Prediction, before: ObjectState, after: ObjectState) -> Prediction:
+        if found.facts is None:
+            return replace(found, values=after.values)
+        old, new = (self._world.facts(states) for states in (before, after))
+        facts, (rows, objects) = found.facts.copy(), np.nonzero(old != new)
+        # An object that the offset carries over a border takes its likeliest fact along.
+        old, new = old[rows, objects], new[rows, objects]
+        facts[rows, objects, new] = found.facts[rows, objects, old]
+        facts[rows, objects, old] = found.facts[rows, objects, new]
+        return replace(found, values=after.values, facts=facts)
+
+    def _barred(self, skill: BaseSkill, query: Query, scale: Array) -> Array:
+        """Rows much like a setback, or like three of them but for their numbers."""
+        barred, alike = np.zeros(len(query.params), bool), np.zeros(len(query.params), int)
+        for setback in self._setbacks:
+            if setback.skill != skill.name or setback.state.ids != query.states.ids:
+                continue
+            gaps = self._world.layout.distance(query.states.values, setback.state.values)
+            same = (gaps < _SAME_STATE).all(axis=1)
+            if chosen_objects(skill, setback.params):
+                same &= (query.params == setback.params)[:, scale == 0].all(axis=1)
+            spread = np.abs((query.params - setback.params) * scale).max(axis=1, initial=0)
+            barred |= same & (spread < _SAME_PARAMETERS)
+            alike += same
+        return np.asarray(barred | (alike >= _PATIENCE))
+
+
+def _scale(parameter: Any) -> float:
+    if isinstance(parameter, ObjectParameter):
+        return 0.0
+    return float(1 / max(parameter.high - parameter.low, 1e-9))

@@ -1,0 +1,46 @@
+"""What the networks of `ObjectEncoding` are trained to minimise."""
+
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+from torch.nn import functional
+
+from sem_core.models.lesson import Lesson, tensor
+from sem_core.state import Array
+
+_CHANGES, _RIGHT = 0, 1
+
+
+def object_loss(encoding: Any, lesson: Lesson) -> Tensor:
+    """Absolute errors, so that a chaotic outcome predicts its median and not a blend of modes."""
+    batch, seen, layout = lesson.batch, lesson.seen, encoding.layout
+    nodes, costs = lesson.run(encoding.features(seen, batch.params, lesson.specs))
+    nodes = encoding.own_outputs(nodes, seen)
+    present, changed = layout.present[list(seen.kinds)], lesson.changed
+    steps = (layout.difference(batch.end, seen.values) / encoding.units)[..., encoding.smooth]
+    errors = (nodes[..., encoding.deltas] - tensor(steps.transpose(1, 0, 2))).abs()
+    counted = tensor(changed[..., None] * present[:, None, encoding.smooth])
+    loss: Tensor = (errors * counted).sum() / max(1, changed.sum())
+    loss += 3 * functional.binary_cross_entropy_with_logits(nodes[..., _CHANGES], tensor(changed))
+    for column, logits in encoding.classes.items():
+        if (having := np.flatnonzero(present[:, column])).size:
+            levels = np.rint(batch.end[:, having, column] - layout.features[column].low)
+            loss += _cross_entropy(nodes[having.tolist()][..., logits], levels)
+    if encoding.world.fact_names:
+        facts = encoding.world.facts(seen.with_values(batch.end))
+        loss += 2 * _cross_entropy(nodes[..., encoding.facts], facts)
+    # An object that stays is judged against the truth, so that input noise is not taken for error.
+    predicted = encoding.next_values(nodes.detach().numpy(), seen)
+    stays = (nodes[..., _CHANGES].detach().numpy() <= 0).T
+    predicted[stays] = batch.start[stays]
+    right = (layout.distance(predicted, batch.end) <= 1) & (batch.failed == 0)[:, None]
+    loss += 2 * functional.binary_cross_entropy_with_logits(nodes[..., _RIGHT], tensor(right.T))
+    scale = max(float(np.median(batch.cost)), 1e-3)
+    return loss + 4 / scale * functional.l1_loss(costs, tensor(batch.cost))
+
+
+def _cross_entropy(logits: Tensor, classes: Array) -> Tensor:
+    """For (K, N, classes) logits and (N, K) classes."""
+    wanted = tensor(classes.T).long().clamp(0, logits.shape[2] - 1)
+    return functional.cross_entropy(logits.flatten(0, 1), wanted.flatten())

@@ -1,0 +1,57 @@
+"""Keeps a search from going round in circles where its guide says nothing."""
+
+import numpy as np
+
+from sem_core.search.tree import Nodes
+from sem_core.state import Array, ObjectState
+
+_BINS = 3
+
+
+class Novelty:
+    """Counts how often each kind of state has been queued.
+
+    A kind is each object's mark, whether it has changed since the start and, in a world without
+    facts, the third of its range that each feature is in. Unlocking a drawer brings no goal
+    nearer, but it is the first of its kind, and so comes before the tenth way to shift a cube.
+    """
+
+    def __init__(self, start: ObjectState, by_features: bool, rng: np.random.Generator) -> None:
+        self._start, self._layout, self._by_features = start, start.layout, by_features
+        self._columns = np.flatnonzero(self._layout.changing)
+        self._lows = np.array([feature.low for feature in self._layout.features], np.float32)
+        count = len(start.ids)
+        self._object_signs = rng.integers(1, 2**40, count)
+        self._feature_signs = rng.integers(1, 2**40, count * len(self._columns))
+        self._counts: dict[int, int] = {}
+        self._cheapest = {int(self._keys(start.values[None])[0]): 0.0}
+
+    def unseen(self, nodes: Nodes) -> Array:
+        """(N,) booleans: no node with the same values, to within tolerance, was as cheap."""
+        fresh, keys, costs = np.zeros(len(nodes), bool), self._keys(nodes.values), nodes.g
+        order = np.argsort(costs)
+        for row, key, cost in zip(order, keys[order].tolist(), costs[order].tolist(), strict=True):
+            if cost < self._cheapest.get(key, np.inf) - 1e-3:
+                self._cheapest[key], fresh[row] = cost, True
+        return fresh
+
+    def staleness(self, nodes: Nodes) -> Array:
+        """(N,): the logarithm of how many of their kind came before, the cheapest first."""
+        changed = self._layout.changed(nodes.values, self._start.values)
+        kinds = (2 * nodes.marks + changed) @ self._object_signs
+        if self._by_features:
+            thirds = (nodes.values - self._lows) / self._layout.spans * _BINS
+            kinds += self._hashed(thirds.clip(0, _BINS - 1))
+        earlier = np.empty(len(nodes))
+        order = np.argsort(nodes.g)
+        for row, kind in zip(order, kinds[order].tolist(), strict=True):
+            earlier[row] = self._counts[kind] = self._counts.get(kind, 0) + 1
+        return np.asarray(np.log2(earlier))
+
+    def _keys(self, values: Array) -> Array:
+        steps = self._layout.difference(values, self._start.values) / self._layout.tolerances
+        return self._hashed(np.rint(steps))
+
+    def _hashed(self, bins: Array) -> Array:
+        whole = bins[..., self._columns].astype(np.int64)
+        return np.asarray(whole.reshape(len(bins), len(self._feature_signs)) @ self._feature_signs)

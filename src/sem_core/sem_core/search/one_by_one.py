@@ -1,0 +1,52 @@
+"""The paper's search: weighted A* that expands one node at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sem_core.search.astar import Successor, weighted_astar
+from sem_core.search.budget import Budget
+from sem_core.search.expansion import Edges, Expander
+from sem_core.search.sampling import sample_valid
+from sem_core.search.settings import Settings
+from sem_core.state import Array
+from sem_core.task import BaseTask
+
+_SAME_STATE_TOLERANCES = 0.4
+
+
+def search_one_by_one(
+    expander: Expander, task: BaseTask, settings: Settings, budget: Budget, rng: np.random.Generator
+) -> int | None:
+    """The goal node, if one is found."""
+    tree, start = expander.tree, expander.tree.start
+
+    def keys(values: Array) -> list[bytes]:
+        cells = np.round(values / (_SAME_STATE_TOLERANCES * start.layout.tolerances))
+        return [row.tobytes() for row in cells.astype(np.int32)]
+
+    def expand(node: int) -> Iterator[Successor]:
+        tree.expanded.add(node)
+        states, edges = expander.states(np.array([node])), []
+        for index, skill in enumerate(tree.skills):
+            owners, params = sample_valid(skill, states, skill.branching, rng, 4, task)
+            edges.append(Edges(index, owners + node, params))
+        new = expander.successors(edges)
+        new = new[np.isfinite(new.g) & np.isfinite(new.values).all(axis=(1, 2))]
+        states = start.with_values(new.values)
+        columns = (tree.add(new), new.g, task.heuristic(states), task.satisfied(states))
+        numbers, costs, estimates, reached = (column.tolist() for column in columns)
+        return map(Successor, numbers, keys(new.values), costs, estimates, reached)
+
+    # The paper's depths (8 for six blocks to move, 5 for three) and its two epsilons.
+    unmet = task.unmet(start.repeated(1))
+    to_move = len(start.ids) if unmet is None else int(unmet.sum())
+    return weighted_astar(
+        keys(tree.nodes.values[:1])[0],
+        expand,
+        settings.epsilon or (20.0 if len(tree.skills) == 1 and to_move == len(start.ids) else 2.0),
+        settings.max_depth or to_move + 2,
+        budget,
+        settings.first_goal,
+        rng if settings.engine == "random" else None,
+    )

@@ -1,0 +1,1 @@
+"""How the tabletop's states reach its networks."""

@@ -1,0 +1,38 @@
+"""Where the hand can point straight down."""
+
+import numpy as np
+
+from sem_core.state import Array
+from sem_core.tabletop.workcell import Workcell
+
+# Any nearer to the base, and the elbow is folded against its stop.
+NEAREST = 0.32
+_SHOULDER, _WRIST_ABOVE_TOOL, _WRIST_BEHIND_TOOL = 0.333, 0.2104, 0.088
+# Short of the straight arm's 0.72 m, where the joints would have to race.
+_LONGEST_ARM = 0.68
+_WIDEST_HEADING = 2.0
+
+
+def reachable(points: Array) -> Array:
+    """(..., 3) tool positions to (...) booleans. It errs towards no."""
+    x, y, z = points[..., 0], points[..., 1], points[..., 2]
+    radius = np.hypot(x, y)
+    stretch = np.hypot(radius - _WRIST_BEHIND_TOOL, z + _WRIST_ABOVE_TOOL - _SHOULDER)
+    ahead = x > np.cos(_WIDEST_HEADING) * radius
+    return np.asarray((radius > NEAREST) & (stretch < _LONGEST_ARM) & ahead)
+
+
+def share_in_reach(low: Array, high: Array, height: float) -> float:
+    """Of the level rectangle between two corners."""
+    x, y = np.meshgrid(*np.linspace(low[:2], high[:2], 25).T)
+    return float(reachable(np.stack([x, y, np.full_like(x, height)], axis=-1)).mean())
+
+
+def out_of_reach(cell: Workcell) -> list[str]:
+    """A sentence for each table, tray, bin and named region that the hand cannot cover."""
+    notes = []
+    for name in (*cell.surfaces, *cell.named_regions):
+        box = cell.regions[name]
+        if (share := share_in_reach(box.low, box.high, cell.floor(name) + 0.02)) < 0.99:
+            notes.append(f"{1 - share:.0%} of {name} is out of the arm's reach")
+    return notes

@@ -1,0 +1,123 @@
+"""One patch of one colour, and the level faces in it.
+
+Depth blurs at edges and colour does not. So depth says how high a face is, and its outline comes
+from where the coloured pixels' rays cross that height.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from sem_core.state import Array
+from sem_core.tabletop.geometry import depth_inside
+from sem_core.tabletop.vision import rectangles
+from sem_core.tabletop.vision.cameras import Frame
+from sem_core.tabletop.vision.grounds import Ground
+
+_BLUR, _STEEPEST = 1.4, 0.42
+_LEAST_FACE = 25e-6
+SAME_HEIGHT = 0.003
+_MOST_EMPTY = 0.07
+_NARROWEST = 0.009
+
+
+@dataclass(eq=False)
+class Face:
+    """`pixels` marks the face in its patch; `owned` adds the sides under it."""
+
+    height: float
+    pixels: Array
+    outline: Array
+    owned: Array
+
+
+class Patch:
+    """A window of a frame, in which `mask` marks the colour. Holes in depth are filled."""
+
+    def __init__(
+        self, frame: Frame, ground: Ground, window: tuple[slice, slice], mask: Array
+    ) -> None:
+        self.mask, depth = mask, frame.depth[window]
+        self.measured = depth > 0
+        if not self.measured.all():
+            nearest = ndimage.distance_transform_edt(~self.measured, return_indices=True)[1]
+            depth = depth[tuple(nearest)]
+        self._eye, self._rays = ground.pose[:3, 3], frame.rays[window] @ ground.pose[:3, :3].T
+        self.points = self._eye + self._rays * depth[..., None]
+        self.heights = self.points[..., 2]
+        self.pixel = float(np.median(depth[mask])) / frame.intrinsics.fx
+        self.floors = np.zeros(mask.shape)
+        rows, columns = np.nonzero(mask)
+        where = rows + window[0].start, columns + window[1].start
+        self.floors[mask] = ground.under(*where, self.points[mask])
+
+    def crossing(self, pixels: Array, height: float) -> Array:
+        """(N, 2): where these pixels' rays are at that height."""
+        rays = self._rays[pixels]
+        return np.asarray(self._eye[:2] + rays[:, :2] * (height - self._eye[2]) / rays[:, 2:])
+
+    def empty_share(self, outline: Array, height: float) -> float:
+        """How much of a face the camera looks through, to something lower."""
+        inside = depth_inside(self.crossing(np.ones_like(self.mask), height), outline) > self.pixel
+        lower = (self.heights < height - 2 * SAME_HEIGHT) & ~self.mask
+        return float(lower.ravel()[inside].mean()) if inside.any() else 0.0
+
+    def faces(self) -> list[Face]:
+        """Its level faces. Every pixel is given to the face that it is nearest under."""
+        faces = [part for plateau in self._plateaus() for part in self._split(*plateau)]
+        points = self.points[self.mask]
+        gaps = [
+            np.maximum(
+                -depth_inside(points, face.outline), points[:, 2] - face.height - SAME_HEIGHT
+            )
+            for face in faces
+        ]
+        for number, face in enumerate(faces):
+            face.owned[self.mask] = (np.argmin(gaps, axis=0) == number) & (gaps[number] < 0.012)
+        return faces
+
+    def face(self, pixels: Array, height: float) -> Face:
+        """The face that these pixels show."""
+        return Face(height, pixels, rectangles.around(self.crossing(pixels, height)), pixels.copy())
+
+    def _plateaus(self) -> Iterator[tuple[Array, float]]:
+        weights = ndimage.gaussian_filter(self.mask * 1.0, _BLUR)
+        smooth = ndimage.gaussian_filter(self.heights * self.mask, _BLUR) / np.maximum(
+            weights, 1e-6
+        )
+        level = self.mask & (np.hypot(*np.gradient(smooth)) < _STEEPEST * self.pixel)
+        labels, _ = ndimage.label(level)
+        large = np.bincount(labels.ravel()) * self.pixel**2 > _LEAST_FACE
+        labels *= large[labels]
+        if not labels.any():
+            return
+        numbers = np.unique(labels[labels > 0])
+        heights = [float(np.median(self.heights[labels == n])) for n in numbers]
+        # Smoothing has worn their edges off, so each takes back the pixels at its height.
+        distances = [
+            np.where(
+                abs(self.heights - h) < SAME_HEIGHT, ndimage.distance_transform_edt(labels != n), 99
+            )
+            * (labels != n)
+            for n, h in zip(numbers, heights, strict=True)
+        ]
+        nearest, reached = np.argmin(distances, axis=0), np.min(distances, axis=0) < 5 * _BLUR
+        for number, height in enumerate(heights):
+            yield self.mask & reached & (nearest == number), height
+
+    def _split(self, pixels: Array, height: float, tries: int = 2) -> list[Face]:
+        """Blocks of one colour and height that touch show as one face with a notch."""
+        whole = self.face(pixels, height)
+        if not tries or self.empty_share(whole.outline, height) < _MOST_EMPTY:
+            return [whole]
+        side = pixels.copy()
+        side[pixels] = rectangles.best_cut(self.crossing(pixels, height))
+        halves = side, pixels & ~side
+        if min(half.sum() for half in halves) * self.pixel**2 < 4 * _LEAST_FACE:
+            return [whole]
+        parts = [part for half in halves for part in self._split(half, height, tries - 1)]
+        sides = np.array([part.outline[4:6] for part in parts])
+        tighter = sides.prod(axis=1).sum() < 0.9 * whole.outline[4:6].prod()
+        return parts if tighter and sides.min() > _NARROWEST else [whole]

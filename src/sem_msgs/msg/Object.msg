@@ -1,0 +1,4 @@
+string name
+string type
+string[] features
+float64[] values  # one for each feature

@@ -1,0 +1,94 @@
+"""From pixels to a goal. GL runs in the commands' own processes."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from sensor_msgs.msg import CameraInfo
+from sensor_msgs.msg import Image as ImageMessage
+
+from sem_core.errors import PerceptionError
+from sem_core.support.drawing import gl_library
+from sem_core.tabletop.vision import calibration
+from sem_core.tabletop.vision.cameras import CameraPose
+from sem_ros_util.images import frame_from
+
+needs_gl = pytest.mark.skipif(not gl_library(), reason="no off-screen GL library")
+LENS = "900,900,320,240"
+
+
+@pytest.fixture
+def frame(sem):
+    """From straight above: a red cube of 4 cm, a teal one of 2.5 cm, and a flat green sticker."""
+    color, depth = np.full((480, 640, 3), 130, np.uint8), np.full((480, 640), 940, np.uint16)
+    color[220:260, 300:340], depth[220:260, 300:340] = (150, 20, 30), 900
+    color[230:255, 360:385], depth[230:255, 360:385] = (20, 110, 115), 915
+    color[100:140, 100:140], depth[235:240, 310:315] = (20, 120, 40), 0
+    Image.fromarray(color).save(sem.folder / "c.png")
+    Image.fromarray(depth).save(sem.folder / "d.png")
+    return "detect", "--color", "c.png", "--depth", "d.png", "--intrinsics", LENS
+
+
+def test_detect_measures_cubes_and_can_be_taught_their_colours(sem, frame):
+    taught = ("--teach", "red=320:230,teal=370:240", "--colors", "colors.yaml", "--image", "x.png")
+    blocks = sem.json(*frame, *taught)["blocks"]
+    assert sem.json(*frame, "--colors", "colors.yaml")["blocks"] == blocks
+    teal, red = blocks
+    assert (teal["color"], red["color"]) == ("teal", "red")
+    np.testing.assert_allclose(
+        [red["position"], red["size"]], [[0, 0, 0.92], [0.04] * 3], atol=0.002
+    )
+    np.testing.assert_allclose(teal["size"], [0.025] * 3, atol=0.002)
+    assert (sem.folder / "x.png").stat().st_size
+
+
+def test_detect_names_unaligned_depth(sem, frame):
+    Image.fromarray(np.full((240, 320), 900, np.uint16)).save(sem.folder / "d.png")
+    assert "not aligned" in sem.json(*frame, status=2)["error_msg"]
+
+
+def image(pixels, encoding, frame_id="camera", padding=0):
+    rows = np.pad(pixels.reshape(40, -1).view(np.uint8), ((0, 0), (0, padding)))
+    message = ImageMessage(height=40, width=50, encoding=encoding, step=rows.shape[1])
+    message.header.frame_id, message.data = frame_id, rows.tobytes()
+    return message
+
+
+def test_both_drivers_images_give_the_same_frame_and_others_are_named():
+    info = CameraInfo(width=50, height=40, k=[900.0, 0, 25, 0, 900, 20, 0, 0, 1])
+    rgb = np.random.default_rng(0).integers(256, size=(40, 50, 3), dtype=np.uint8)
+    bgra, metres = np.dstack([rgb[..., ::-1], rgb[..., 0]]), np.full((40, 50), 0.9, np.float32)
+    millimetres = np.full((40, 50), 900, np.uint16)
+    metres[0, 0], millimetres[0, 0] = np.nan, 0
+    realsense = frame_from(image(rgb, "rgb8", padding=2), image(millimetres, "16UC1"), info)
+    kinect = frame_from(image(bgra, "bgra8"), image(metres, "32FC1"), info)
+    np.testing.assert_array_equal([realsense.color, kinect.color], [rgb, rgb])
+    np.testing.assert_allclose(realsense.depth, kinect.depth, atol=1e-6)
+    with pytest.raises(PerceptionError, match="unknown encoding 'yuv422'"):
+        frame_from(image(rgb, "yuv422"), image(metres, "32FC1"), info)
+    with pytest.raises(PerceptionError, match="not aligned.*depth_frame"):
+        frame_from(image(rgb, "rgb8"), image(metres, "32FC1", "depth_frame"), info)
+
+
+def test_a_poor_fit_is_refused():
+    places = np.random.default_rng(0).uniform(0, 0.3, (8, 3))
+    ups = np.tile([0, 0, 1.0], (8, 1))
+    assert calibration.fit(places, places + 1, ups)[1] < 1e-9
+    with pytest.raises(PerceptionError, match="the fit is off by"):
+        calibration.fit(places, 1.1 * places, ups)
+
+
+@needs_gl
+def test_a_messy_table_with_an_obstacle_is_solved_from_pixels(sem):
+    episode = sem.json(
+        "run", "--camera", "--layout", "messy", "--obstacles", 1, "--blocks", "red=2,green=1"
+    )
+    assert (episode["false_success"], episode["obstacle_contact"]) == (False, "")
+
+
+@needs_gl
+def test_calibration_finds_the_twins_camera_and_the_graph_solves_a_goal_from_pixels(sem):
+    found = sem.json("calibrate", "--seed", 3)
+    assert found["error_mm"] < 3
+    assert found["error_degrees"] < 0.5
+    assert CameraPose.load(sem.folder / "camera.yaml").frame == found["frame"]
+    assert sem.json("demo", "--camera", "--blocks", "red=1,green=1")["steps"]

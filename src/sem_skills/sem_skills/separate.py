@@ -1,0 +1,107 @@
+"""Shove a block along the table with closed fingers, to make room where a grasp has none."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sem_core import Array, BlockParameter, Command, Open, Parameter, Skill, State, Waypoint
+from sem_core.tabletop.geometry import bottom, separation
+from sem_core.tabletop.reach import reachable
+from sem_skills import hand
+from sem_skills.routes import TRAVEL_SPEED, landing, route
+
+_SHORTEST, _LONGEST = 0.025, 0.1
+_RUN_UP, _HALF_FINGER = 0.008, 0.009
+_SPEED, _SWEPT = 0.25, 0.13
+_FROM_EDGE, _FROM_OBSTACLES = 0.015, 0.15
+
+
+class _Shoves(NamedTuple):
+    start: Array
+    end: Array
+    heading: Array
+    yaw: Array
+
+
+class Separate(Skill):
+    """Parameters: the block, and how far it is to go along x and y. Its lane need not be free."""
+
+    branching = 12
+
+    def parameter_space(self) -> Sequence[Parameter]:
+        """A block and a displacement."""
+        shifts = (
+            Parameter(f"d{a}", -_LONGEST, _LONGEST, i, relative=True) for i, a in enumerate("xy")
+        )
+        return [BlockParameter("block"), *shifts]
+
+    def sample(self, states: State, rng: np.random.Generator) -> Array:
+        """A block on a table, square to one of its faces."""
+        on_table, count = self._on_table(states.positions), len(states.positions)
+        block = (on_table * rng.random(on_table.shape)).argmax(axis=1)
+        heading = states.yaws[np.arange(count), block] + rng.integers(4, size=count) * np.pi / 2
+        distance = rng.uniform(_SHORTEST, _LONGEST, count)
+        return np.column_stack([block, distance * np.cos(heading), distance * np.sin(heading)])
+
+    def precondition(self, states: State, params: Array) -> Array:
+        """It stands on a table and would stay on it, and the hand fits behind it and on its way."""
+        cell, block = self.cell, params[:, 0].astype(int)
+        own, shoves = states.values[np.arange(len(params)), block], self._shoves(states, params)
+        zones, length = cell.zones(own[:, :3]), np.linalg.norm(shoves.end - shoves.start, axis=1)
+        floors = np.array([*map(cell.floor, cell.zone_names[:-1]), np.nan])[zones]
+        ahead = np.column_stack([np.cos(shoves.heading), np.sin(shoves.heading), 0 * length])
+        front = shoves.end + ahead * (_HALF_FINGER + own[:, 4:6].max(axis=1) + _FROM_EDGE)[:, None]
+        possible = self._on_table(own[:, :3]) & (np.abs(bottom(own) - floors) < 0.006)
+        possible &= (cell.zones(front) == zones) & reachable(shoves.start) & reachable(shoves.end)
+        middle = (shoves.start + shoves.end) / 2
+        lane = hand.part(
+            middle + ahead * _FROM_OBSTACLES / 2, shoves.heading, length + _FROM_OBSTACLES, 0.1, 0
+        )
+        possible &= (separation(lane.boxes[:, None], hand.obstacles(cell, states)) > 0).all(axis=1)
+        if "tray" in cell.movable:
+            # Neither the block nor a neighbour that it pushes on may shove the tray off its stops.
+            swept = hand.part(
+                shoves.end + ahead * _SWEPT / 2, shoves.heading, _SWEPT, own[:, 4:6].max(axis=1), 0
+            )
+            possible &= (
+                separation(swept.boxes, cell.solids[cell.movable["tray"]]["floor"].row()) > 0
+            )
+        parts = [
+            hand.fingers(shoves.start, shoves.yaw, 0.0),
+            *hand.body(middle, shoves.yaw, length),
+        ]
+        return np.asarray(possible & (length > _RUN_UP) & hand.is_free(cell, states, block, parts))
+
+    def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
+        """Come down behind it, shove with the flat of both fingers, back off and go home."""
+        cell, (start, end, _, yaw) = (
+            self.cell,
+            (v[0] for v in self._shoves(state.repeated(1), params[None])),
+        )
+        back = end + (start - end) * _RUN_UP / np.linalg.norm(start - end)
+        return [
+            Open(0.002, wait=False),
+            *route(cell, state, (cell.home, start), (0, yaw)),
+            *landing(start, yaw),
+            Waypoint(end, yaw=yaw, speed=_SPEED),
+            Waypoint(back, yaw=yaw, blend=0.002),
+            *route(cell, state, (back, cell.home), (yaw, 0)),
+            Waypoint(cell.home, speed=TRAVEL_SPEED),
+        ]
+
+    def _on_table(self, positions: Array) -> Array:
+        return np.asarray(self.cell.zones_on("table")[self.cell.zones(positions)])
+
+    def _shoves(self, states: State, params: Array) -> _Shoves:
+        own = states.values[np.arange(len(params)), params[:, 0].astype(int)]
+        heading = np.arctan2(params[:, 2], params[:, 1])
+        along, across = np.abs(np.cos(heading - own[:, 3])), np.abs(np.sin(heading - own[:, 3]))
+        behind = (along * own[:, 4] + across * own[:, 5]) / 2 + _HALF_FINGER
+        ahead = np.column_stack([np.cos(heading), np.sin(heading)])
+        # Low, so that it slides and does not tip; but the hand's body must pass over it.
+        height = bottom(own) + np.maximum(0.013, own[:, 6] - 0.026)
+        start = np.column_stack([own[:, :2] - ahead * (behind + _RUN_UP)[:, None], height])
+        end = np.column_stack([own[:, :2] - ahead * behind[:, None] + params[:, 1:], height])
+        yaw = (heading + np.pi / 2 + 0.75 * np.pi) % np.pi - 0.75 * np.pi
+        return _Shoves(start, end, heading, yaw)

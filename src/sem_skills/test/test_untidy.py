@@ -1,0 +1,126 @@
+"""Tables as people leave them, and cells of their own."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sem_core import InputError, State, Workcell, load_scene
+from sem_core.execution.trials import EpisodeJob, Setup, adapting
+from sem_core.models.versions import load_models
+from sem_core.search.settings import Settings
+from sem_core.tabletop.goals import Condition, RegionTask
+from sem_core.tabletop.layouts import Recipe
+from sem_core.tabletop.reach import out_of_reach
+from sem_core.tabletop.world import Tabletop
+
+CELLS = Path(__file__).parents[3] / "examples/cells"
+RED, GREEN = [0.35, -0.05, 0.02], [0.53, -0.05, 0.02]
+BOTTLE = np.array([0.40, -0.15, 0.11, 0, 0.08, 0.08, 0.22])
+
+
+def job(world, task="B", seed=1):
+    setup = Setup(world, load_models(world), settings=Settings(timeout=600, max_expansions=20_000))
+    goal = RegionTask(world.cell, [Condition(**c) for c in task]) if task[0] != task else None
+    return EpisodeJob(setup, goal or world._load_task(task), seed)
+
+
+def solved(world, task="B"):
+    episode, _ = job(world, task).run()
+    assert episode.error is None
+    assert episode.details["obstacle_contact"] == ""
+    return [done.step.skill for done in episode.steps]
+
+
+def two(red=RED, green=GREEN, **shape):
+    return State((0, 1), ("red", "green"), np.array([red, green]), **shape)
+
+
+@pytest.mark.parametrize(
+    ("scene", "needed"),
+    [
+        (two(yaws=np.radians([40, 0])), "pick_place"),
+        (two(green=[0.44, 0.17, 0.025]), "retrieve"),
+        (two(red=[0.63, -0.05, 0.02], green=RED), "pick_place"),
+        (two(red=[0.4, 0.02, 0.02]).among(BOTTLE), "pick_place"),
+        (
+            two(red=[0.4, -0.05, 0.015], sizes=np.array([[0.06, 0.03, 0.03], [0.04] * 3])),
+            "pick_place",
+        ),
+    ],
+    ids=["turned", "on the tray", "outside work_x", "behind a bottle", "oblong"],
+)
+def test_task_b_is_solved_whatever_the_blocks_pose(scene, needed):
+    assert needed in solved(Tabletop(scene=scene))
+
+
+@pytest.mark.parametrize("layout", ["messy", "huddle"])
+def test_generated_tables_are_solved(layout):
+    assert solved(Tabletop(recipe=Recipe(layout=layout)), "D")
+
+
+def test_a_tower_is_rebuilt_from_another():
+    tower = [{"ids": [k], "on": k + 1} for k in range(3)]
+    assert solved(Tabletop(recipe=Recipe(layout="tower", blocks={"red": 4})), tower)
+
+
+def test_next_to_mixes_with_regions():
+    assert solved(
+        Tabletop(scene=two()), [{"ids": [0], "next_to": 1}, {"ids": [1], "region": "table"}]
+    )
+
+
+@pytest.mark.parametrize(
+    ("goal", "message"),
+    [
+        ([{"ids": [0], "on": 1}, {"ids": [1], "on": 0}], "are to be on each other"),
+        ([{"ids": [0], "on": 0}], "on itself"),
+        ([{"ids": [0], "on": 1, "next_to": 1}], "in its tower too"),
+        (
+            [{"ids": [0], "on": 1, "region": "bin"}, {"ids": [1], "region": "tray"}],
+            "is sent to bin",
+        ),
+        ([{"ids": [0], "on": 7}], "no block has id 7"),
+    ],
+)
+def test_a_contradiction_is_refused_by_name(cell, goal, message):
+    with pytest.raises(InputError, match=message):
+        RegionTask(cell, [Condition(**c) for c in goal]).check(two())
+
+
+def test_an_angle_in_degrees_gets_a_message(cell, tmp_path):
+    (tmp_path / "s.yaml").write_text(f"blocks: [{{id: 0, color: red, position: {RED}, yaw: 45}}]")
+    with pytest.raises(InputError, match=r"looks like degrees; write radians \(0.785\)"):
+        load_scene(tmp_path / "s.yaml", cell)
+
+
+def test_a_longer_table_and_a_new_obstacle_need_no_retraining(cell):
+    data = cell.model_dump()
+    data["fixtures"]["table"]["x"] = (0.16, 1.2)
+    data["fixtures"]["post"] = {
+        "kind": "obstacle",
+        "x": (0.66, 0.7),
+        "y": (0.3, 0.34),
+        "z": (0, 0.5),
+    }
+    assert solved(Tabletop(Workcell.model_validate(data), scene=two()))
+
+
+@pytest.mark.parametrize("name", ["no_tray", "two_bins", "shelf"])
+def test_an_own_cell_allows_the_skills_that_need_no_handle(name):
+    world = Tabletop(Workcell.load(CELLS / f"{name}.yaml"))
+    assert world._skill_names() == ["pick_place", "retrieve", "separate", "stack"]
+    assert "of bench is out of the arm's reach" in out_of_reach(world.cell)[0]
+    world._load_task(str(CELLS / f"{name}.task.yaml"), files=True).check(world.start(None, 0))
+
+
+def test_a_sticky_bin_is_given_up_on_and_later_goals_go_by_the_tray(cell):
+    sticky = cell.model_copy(update={"bin": cell.bin.model_copy(update={"friction": 0.6})})
+    first = job(Tabletop(true_cell=sticky, recipe=Recipe(blocks={"red": 2, "green": 1})), "C")
+    episodes = list(adapting([replace(first, seed=seed) for seed in range(3)]))
+    skills = [[step["skill"] for step in episode["steps"]] for episode in episodes]
+    assert 1 <= skills[0].count("bin_tilt") <= 3
+    assert episodes[2]["success"]
+    assert "bin_tilt" not in skills[2]
+    assert "tray_slide" in skills[2]
