@@ -1,6 +1,6 @@
 """Draws RViz markers on a viser page. Nothing on the page reaches the graph."""
 
-import json
+import html
 import threading
 from collections.abc import Sequence
 from functools import cache
@@ -22,6 +22,7 @@ try:
 except ImportError:
     raise InputError("the viewer needs the view extra: pip install 'sem-planner[view]'") from None
 
+_NOTE = "<p style='margin: 8px 12px'>{}</p>"
 _IN_THE_PANEL = ("steps", "outcome")
 
 
@@ -36,11 +37,13 @@ class Page:
     def __init__(self, host: str, port: int) -> None:
         self._server = server = _Server(host, port, "sem-planner", verbose=False)
         self.port = server.get_port()
-        server.gui.configure_theme(show_logo=False, show_share_button=False, control_width="large")
+        server.gui.configure_theme(
+            dark_mode=True, show_logo=False, show_share_button=False, control_width="large"
+        )
         self._lock = threading.Lock()
         self._drawn: dict[str, dict[str, tuple[Any, Any]]] = {"plan": {}, "robot": {}}
         self._plan: Sequence[Any] = ()
-        self._panel = server.gui.add_markdown("Waiting for a graph.")
+        self._panel = server.gui.add_html(_NOTE.format("Waiting for a graph."))
         self._slider = server.gui.add_slider("Step (0: all)", 0, 1, 1, 0)
         self._slider.on_update(lambda _: self.show_plan(self._plan))
         server.on_client_connect(_look_at_the_cell)
@@ -62,7 +65,7 @@ class Page:
             self._slider.max = max([1, *map(_step, markers)])
             listed = [m for m in markers if m.ns in _IN_THE_PANEL and not m.text.isdecimal()]
             lines = (_line(marker, bool(chosen) and _step(marker) == chosen) for marker in listed)
-            self._panel.content = "\n\n".join(lines) or "No goal yet."
+            self._panel.content = "".join(lines) or _NOTE.format("No goal yet.")
             self._draw("plan", [m for m in markers if m not in listed and _shown(m, chosen)])
 
     def _draw(self, layer: str, markers: Sequence[Any]) -> None:
@@ -77,7 +80,7 @@ class Page:
             if handle:
                 turn = marker.pose.orientation
                 handle.position, handle.wxyz = (
-                    xyz(marker.pose.position),
+                    tuple(xyz(marker.pose.position)),
                     (turn.w, turn.x, turn.y, turn.z),
                 )
             new[name] = look, handle
@@ -89,7 +92,7 @@ class Page:
     def _add(self, name: str, marker: Any) -> Any:
         scene, color = self._server.scene, _rgb(marker)
         if marker.type == Marker.TEXT_VIEW_FACING:
-            return scene.add_label(name, marker.text)
+            return scene.add_label(name, marker.text.encode("ascii", "replace").decode())
         if marker.type == Marker.LINE_STRIP:
             points = np.array([xyz(point) for point in marker.points]).reshape(-1, 3)
             segments = np.stack([points[:-1], points[1:]], axis=1)
@@ -113,7 +116,7 @@ def _mesh(link: str) -> Any:
 
 
 def _look_at_the_cell(client: Any) -> None:
-    client.camera.position, client.camera.look_at = (1.3, -0.25, 0.75), (0.35, 0.02, 0.08)
+    client.camera.position, client.camera.look_at = (1.12, -0.2, 0.66), (0.38, -0.02, 0.06)
 
 
 def _step(marker: Any) -> int:
@@ -135,8 +138,6 @@ def _rgb(marker: Any) -> tuple[int, ...]:
 
 
 def _line(marker: Any, chosen: bool) -> str:
-    """The panel is MDX, which runs code. So a text goes in as a string of escapes alone."""
-    style = {"margin": "6px 0", "paddingLeft": 8, "borderLeft": f"6px solid rgb{_rgb(marker)}"}
-    style["fontWeight"] = "bold" if chosen or marker.ns == "outcome" else "normal"
-    escapes = "".join(f"\\u{{{ord(character):x}}}" for character in marker.text)
-    return f'<div style={{{json.dumps(style)}}}>{{"{escapes}"}}</div>'
+    style = f"margin: 6px 12px; padding-left: 8px; border-left: 6px solid rgb{_rgb(marker)}"
+    weight = "bold" if chosen or marker.ns == "outcome" else "normal"
+    return f"<p style='{style}; font-weight: {weight}'>{html.escape(marker.text)}</p>"

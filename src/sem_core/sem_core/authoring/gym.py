@@ -106,10 +106,9 @@ class GymWorld(World):
     def _env(self, purpose: str) -> Any:
         # Kept by the process and not by the world, which must stay small enough to pickle.
         if (self.env_id, purpose) not in _idle:
-            with warnings.catch_warnings():
-                # Environments warn of their own spaces' precision, which no user can act on.
-                warnings.filterwarnings("ignore", ".*precision lowered")
-                _idle[self.env_id, purpose] = self.make()
+            # Environments warn of their own spaces' precision, which no user can act on.
+            warnings.filterwarnings("ignore", ".*precision lowered")
+            _idle[self.env_id, purpose] = self.make()
         return _idle[self.env_id, purpose]
 
 

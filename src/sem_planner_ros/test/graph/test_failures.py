@@ -75,7 +75,7 @@ def test_the_closed_loop_gets_past_a_mishap(rig, fault):
     ],
 )
 def test_a_fault_ends_an_open_loop_with_its_code(rig, faults, code, message):
-    rig.client.new_scene(None, 3, faults)
+    rig.client.new_scene(None, 7, faults)
     result = rig.solve(task="B", open_loop=True)
     assert result.error_code == code
     assert message in result.error_msg

@@ -42,16 +42,16 @@ def test_the_page_follows_a_goal_and_loads_nothing_from_elsewhere(rig, sem, chil
             browser.new_page(viewport={"width": 1366, "height": 768}),
             f"http://127.0.0.1:{port}",
         )
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.route("**/*", only_local)
         page.goto(address)
-        page.get_by_text("near_bin").wait_for()
+        page.get_by_text("No goal yet.").wait_for()
 
         sem.json("goal", "--task", "B", "--preview")
         page.get_by_text("predicted cost").wait_for()
         page.screenshot(path=f"{shots}/preview.png")
         page.get_by_role("slider").press("ArrowRight")
-        page.locator("div[style*=bold]", has_text="1. ").wait_for()
+        page.locator("p[style*=bold]", has_text="1. ").wait_for()
         page.screenshot(path=f"{shots}/step.png")
 
         assert rig.solve(task="B").error_msg == ""
