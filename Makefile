@@ -5,7 +5,7 @@ HAVE_ROS := $(filter jazzy,$(ROS_DISTRO))
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 WITH_ROS := eval "$$($(BIN)/sem env)" &&
 
-.PHONY: setup demo examples test test-viewer lint
+.PHONY: setup demo examples test test-long lint
 
 COLCON := $(BIN)/python -m colcon --log-level error --log-base /dev/null build --base-paths src \
   --symlink-install --event-handlers status- summary- console_start_end-
@@ -39,9 +39,9 @@ test: .venv/developing
 	$(MAKE) --no-print-directory --jobs 2 --output-sync setup lint
 	$(WITH_ROS) $(BIN)/pytest -n 3 --dist loadfile
 
-# Needs Chromium, which the set-up does not install.
-test-viewer: .venv/developing setup
-	$(WITH_ROS) $(BIN)/pytest src/sem_planner_ros/test/graph/test_viewer.py
+# The viewer's test needs Chromium, which the set-up does not install.
+test-long: .venv/developing setup
+	$(WITH_ROS) $(BIN)/pytest -m long
 
 # KinDER pins a MuJoCo older than ours, which its 2D environments do not use.
 .venv/examples: .venv/installed $(wildcard examples/*/pyproject.toml)

@@ -86,6 +86,7 @@ def test_a_messy_table_with_an_obstacle_is_solved_from_pixels(sem):
 
 
 @needs_gl
+@pytest.mark.long
 def test_calibration_finds_the_twins_camera_and_the_graph_solves_a_goal_from_pixels(sem):
     found = sem.json("calibrate", "--seed", 3)
     assert found["error_mm"] < 3

@@ -18,7 +18,12 @@ FENCE = re.compile(
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if FENCE.search(p.read_text())], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * ("world" in page.name))
+        for page in PAGES
+        if FENCE.search(page.read_text())
+    ],
 )
 def test_fenced_examples_run(page, tmp_path):
     """Titled blocks are saved as files. Indented ones are slow or need a robot, and are left."""

@@ -47,7 +47,9 @@ class TraySweep(Skill):
         in_line &= cell.zones_on("table")[cell.zones(states.positions)]
         room = reach_y + 0.008
         under = in_line & (ahead > -room) & (ahead < room + tray.thickness + tray.rim)
-        hindered = (under | in_zones(cell, states, cell.movable["tray"])).any(axis=1)
+        # A block that only a corner catches twists the tray in the fingers.
+        cornered = in_line & (ahead > 0) & ((x - reach_x < tray.x[0]) | (x + reach_x > tray.x[1]))
+        hindered = (under | cornered | in_zones(cell, states, cell.movable["tray"])).any(axis=1)
         free = lane_is_free(cell, states, np.full_like(params, cell.bin.y[0]), tray.y[1] + 0.1)
         free &= tray_can_lift(cell, states)
         return np.asarray((in_line & (ahead > 0)).any(axis=1) & ~hindered & free)

@@ -158,8 +158,10 @@ class GoalRun:
         self, before: ObjectState, step: Step, after: ObjectState, error: SemError
     ) -> None:
         self.experience.setbacks.append(Setback(step.skill, before, step.params))
-        if isinstance(error, GraspError | SkillError) and after.ids == before.ids:
+        if isinstance(error, GraspError | SkillError):
             self._letdowns.append(step.skill)
+        # A missed grasp speaks against the observation, and not against the model.
+        if isinstance(error, SkillError) and after.ids == before.ids:
             self._record(before, step, before, astray(self.world, before, step, before))
 
     def _record(self, before: ObjectState, step: Step, after: ObjectState, failed: Array) -> None:

@@ -21,9 +21,9 @@ from sem_core.state import Array, ObjectState
 from sem_core.world import World
 
 KEPT = 1000
-_PRIOR_LOG_ODDS, _MOST_LOG_ODDS = np.log(0.01), 4.0
+_PRIOR_LOG_ODDS, _LEAST_LOG_ODDS, _MOST_LOG_ODDS = np.log(0.01), -8.0, 4.0
 _FAILS_IF_BROKEN, _LEAST_CHANCE_OF_MISHAP = 0.9, 0.03
-_HALF_LIFE = 300
+_HALF_LIFE = 100
 _LEAST_TRUST = 0.25
 _NEARBY = 0.2
 _OFFSET_EXECUTIONS, _OFFSET_WINDOW, _OFFSET_SIGMAS = 3, 8, 3.0
@@ -93,7 +93,7 @@ class Lessons:
             ratio = _FAILS_IF_BROKEN / mishap if move in one.failed else worked
             evidence.append(np.log(ratio) * 0.5 ** (age / _HALF_LIFE))
             # The bounds let a long record give way to a few executions that disagree with it.
-            self.log_odds = min(max(self.log_odds + evidence[-1], _PRIOR_LOG_ODDS), _MOST_LOG_ODDS)
+            self.log_odds = min(max(self.log_odds + evidence[-1], _LEAST_LOG_ODDS), _MOST_LOG_ODDS)
         self._evidence = np.array(evidence) * 0.9 ** np.arange(len(seen))[::-1]
         self.offset = _steady([one.errors[move] for _, one in seen if one.errors[move]], tolerances)
 
@@ -109,10 +109,11 @@ def _steady(errors: list[list[float]], tolerances: Array) -> Array:
     if len(recent) < _OFFSET_EXECUTIONS:
         return np.zeros(len(tolerances))
     median = np.median(recent, axis=0)
-    scatter = np.abs(recent - median).mean(axis=0) * 1.6 / np.sqrt(len(recent) - 1)
-    return np.asarray(
-        median * (np.abs(median) > np.maximum(_OFFSET_SIGMAS * scatter, tolerances / 3))
-    )
+    spread = np.abs(recent - median).mean(axis=0)
+    doubt = _OFFSET_SIGMAS * 1.6 * spread / np.sqrt(len(recent) - 1)
+    # Where things tumble, a few errors agree by chance now and then.
+    steady = (np.abs(median) > np.maximum(doubt, tolerances / 3)) & (spread < tolerances / 3).all()
+    return np.asarray(median * steady)
 
 
 def lessons(world: World, observations: Sequence[Observation]) -> dict[tuple[str, str], Lessons]:

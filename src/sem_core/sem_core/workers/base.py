@@ -49,7 +49,7 @@ class InlineWorkers(Workers):
     """No other process at all."""
 
     def map(self, function: Callable[[Any], Result], jobs: Sequence[Any]) -> Iterator[Result]:
-        """See `Workers.map`."""
+        """One after another."""
         for job in jobs:
             self._check_cancelled()
             yield function(job)

@@ -21,7 +21,7 @@ class ProcessWorkers(Workers):
         self._start()
 
     def map(self, function: Callable[[Any], Result], jobs: Sequence[Any]) -> Iterator[Result]:
-        """See `Workers.map`."""
+        """In the pool, with results in the order of the jobs."""
         done = 0
         for _ in range(RETRIES + 1):
             futures = []
@@ -40,7 +40,7 @@ class ProcessWorkers(Workers):
         raise UnavailableError(f"worker processes died {RETRIES + 1} times; is memory short?")
 
     def close(self) -> None:
-        """See `Workers.close`."""
+        """End the processes."""
         self._lifeline.close()
         # A worker that is still starting sees the closed lifeline only later.
         self._pool.shutdown(wait=False, cancel_futures=True)

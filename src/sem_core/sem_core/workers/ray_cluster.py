@@ -50,7 +50,7 @@ class RayWorkers(Workers):
         self._run = ray.remote(max_retries=RETRIES)(_run)
 
     def map(self, function: Callable[[Any], Result], jobs: Sequence[Any]) -> Iterator[Result]:
-        """See `Workers.map`."""
+        """On the cluster, with results in the order of the jobs."""
         ray = self._ray
         submitted = (self._run.remote(function, job) for job in jobs)
         window = _JOBS_PER_CPU * max(1, int(ray.cluster_resources().get("CPU", 1)))

@@ -18,6 +18,7 @@ if not (CHROMIUM := shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "<img src=x onerror=document.title=1>"
 
 
+@pytest.mark.long
 def test_the_page_follows_a_goal_and_loads_nothing_from_elsewhere(rig, sem, children, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
