@@ -191,3 +191,12 @@ def test_nonsense_is_refused():
         Tracker(CELL).update(0.0, [Detection("red", np.array([np.nan, 0, 0]))])
     with pytest.raises(PerceptionError, match="limit is 64"):
         Tracker(CELL).update(0.0, [GHOST] * 200)
+
+
+def test_the_pieces_of_a_covered_block_become_one_once_it_is_uncovered():
+    camera, middle = Camera(), np.array([0.45, -0.1, 0.02])
+    pieces = [Detection("red", middle + [x, 0, 0], (0.015, 0.05, 0.04)) for x in (-0.018, 0.018)]
+    assert len(camera.show(extra=pieces).ids) == 6
+    camera.tracker.note_arm(False, range(6))
+    state = camera.show(frames=60, extra=[Detection("red", middle, (0.05, 0.05, 0.04))])
+    assert (len(state.ids), camera.problem) == (5, "")

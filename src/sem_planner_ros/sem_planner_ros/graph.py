@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from sem_core import InputError, World
+from sem_core import World
 from sem_core.errors import UnknownNameError
 from sem_core.files import documents
 from sem_core.learning.config import Config, load_config
@@ -92,8 +92,7 @@ def checked_options(simulated: bool, given: Mapping[str, object]) -> Options:
     LearnedModel(world, bundle)
     if options.learn_config:
         learning_config(options, world)
-    if options.image_topics() and not isinstance(world, Tabletop):
-        raise InputError(f"camera is for the tabletop, and means nothing in {world.name}")
+    options.image_topics()
     if options.camera_pose:
         CameraPose.load(options.camera_pose)
     Palette.load(options.colors)

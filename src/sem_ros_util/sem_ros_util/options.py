@@ -110,7 +110,8 @@ class Options(Schema):
 
     def chosen_world(self) -> World:
         """The world, as far as the options that this node has describe it."""
-        given = {name: value for name, value in vars(self).items() if value and name != "camera"}
+        given = {name: value for name, value in vars(self).items() if value}
+        given["camera"] = given.get("camera", "false") != "false" or "camera_topics" in given
         if "scene" in given:
             given = {k: v for k, v in given.items() if k not in ("blocks", "size")}
         return chosen_world(given)
@@ -209,7 +210,7 @@ USED_BY = {
     "skill_server": {*_CELL, *_DRIVER, "speed_scale", "collision_thresholds", "path_tolerance"},
     "world_state": {*_CELL, *_FRAME, *_DETECTOR, "camera_pose"},
     "sem_inference": {"workcell", *_RUN},
-    "task_planner": {*_CELL, *_RUN},
+    "task_planner": {*_CELL, *_RUN, "camera", "camera_topics"},
     "task_executor": {*_CELL, *_RUN, "max_replans"},
     "data_orchestrator": {"workcell", *_RUN, "learn_config", "backend", "workers", "ray_address"},
     "plan_visualizer": {*_CELL, *_FRAME, "driver_namespace", "joint_states"},

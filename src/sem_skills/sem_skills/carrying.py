@@ -15,7 +15,7 @@ _APPROACH_GAP, _RELEASE_GAP = 0.014, 0.012
 _ABOVE_CENTRE, _LOWEST_GRIP, _DEEPEST_GRIP = 0.004, 0.012, 0.024
 _DROP, _BESIDE = 0.002, 0.006
 _NEAR_THE_GROUND = 0.018
-_LIFTED = np.array([0, 0, 0.12])
+_DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,21 +39,20 @@ def grips(cell: Workcell, states: State, block: Array) -> Grips:
     )
     tool = own[:, :3] + np.outer(rise, [0, 0, 1])
 
-    def fits(rows: Array, side: int) -> Array:
-        yaw, width = own[rows, 3] - side * np.pi / 2, own[rows, 4 + side]
-        parts = [hand.fingers(tool[rows], yaw, width + _APPROACH_GAP), *hand.body(tool[rows], yaw)]
-        return np.asarray(
-            hand.is_free(cell, states.rows(rows), block[rows], parts) & (width <= WIDEST_GRASP)
-        )
-
-    possible = fits(rows, 0)
-    turned = ~possible
-    if turned.any():
-        possible[turned] = fits(rows[turned], 1)
+    # Both ways at once: first every row across its shorter side, then across its longer.
+    twice, side = np.tile(rows, 2), np.repeat([0, 1], len(rows))
+    yaw, width = own[twice, 3] - side * np.pi / 2, own[twice, 4 + side]
+    parts = [hand.fingers(tool[twice], yaw, width + _APPROACH_GAP), *hand.body(tool[twice], yaw)]
+    fits = hand.is_free(cell, states.rows(twice), block[twice], parts) & (width <= WIDEST_GRASP)
+    possible, turned = fits.reshape(2, -1).any(axis=0), ~fits[: len(rows)]
     # A half turn gives the same grasp; this range keeps joint 7 around its middle.
     yaw = (own[:, 3] - turned * np.pi / 2 + 0.75 * np.pi) % np.pi - 0.75 * np.pi
     width, length = own[rows, 4 + turned], own[rows, 5 - turned]
-    return Grips(possible & reachable(tool) & reachable(tool + _LIFTED), yaw, width, length, rise)
+    return Grips(possible & _in_reach(tool), yaw, width, length, rise)
+
+
+def _in_reach(tool: Array) -> Array:
+    return np.asarray(reachable(tool + _DOWN_AND_LIFTED).all(axis=0))
 
 
 def _shared_grips(cell: Workcell, states: State, block: Array) -> Grips:
@@ -67,7 +66,7 @@ def _shared_grips(cell: Workcell, states: State, block: Array) -> Grips:
 
 def can_carry(cell: Workcell, states: State, block: Array, target: Array, wanted: Array) -> Array:
     """(N,) booleans: which of the `wanted` rows have room for the hand at both ends."""
-    allowed = np.array(wanted & reachable(target) & reachable(target + _LIFTED))
+    allowed = np.array(wanted & _in_reach(target))
     if not len(rows := np.flatnonzero(allowed)):
         return allowed
     states, block, target = states.rows(rows), block[rows], target[rows]

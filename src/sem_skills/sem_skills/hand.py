@@ -4,6 +4,7 @@ The hand comes straight down, so whatever reaches above a part's underside is in
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ def part(
     """A part centred on (N, 3) tool positions, with its length along `yaw`."""
     boxes = np.zeros((len(tool), 7), np.float32)
     boxes[:, :2], boxes[:, 3], boxes[:, 4], boxes[:, 5] = tool[:, :2], yaw, length, width
-    return Part(boxes, tool[:, 2] + rise)
+    return Part(boxes, (tool[:, 2] + rise).astype(np.float32))
 
 
 def fingers(tool: Array, yaw: Array | float, opening: Array | float) -> Part:
@@ -50,9 +51,11 @@ def fingers(tool: Array, yaw: Array | float, opening: Array | float) -> Part:
 def body(tool: Array, yaw: Array | float, sweep: Array | float = 0.0) -> list[Part]:
     """The hand above the fingers, and the wrist. `sweep` widens the hand, for a move sideways."""
     heading = np.arctan2(tool[:, 1], tool[:, 0])
-    ahead = np.column_stack([np.cos(heading), np.sin(heading), 0 * heading])
-    left = ahead[:, [1, 0, 2]] * [-1, 1, 0]
-    wrist = [part(tool + x * ahead + y * left, heading, *size) for x, y, size in _WRIST]
+    cos, sin = np.cos(heading), np.sin(heading)
+    wrist = [part(tool, heading, *size) for *_, size in _WRIST]
+    for (boxes, _), (ahead, left, _) in zip(wrist, _WRIST, strict=True):
+        boxes[:, 0] += ahead * cos - left * sin
+        boxes[:, 1] += ahead * sin + left * cos
     return [
         part(tool, yaw, _BODY[0], _BODY[1] + sweep, _BODY[2]),
         part(tool, yaw, *_FLANGE),
@@ -69,32 +72,39 @@ def obstacles(cell: Workcell, states: State) -> Array:
 def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) -> Array:
     """(N,) booleans: whether nothing but each row's `own` block is in the parts' way."""
     free, blocks = np.ones(len(own), bool), states.values
-    fixed = np.vstack([cell.solid_rows, obstacles(cell, states)])
-    tops, radii = states.tops, np.hypot(blocks[..., 4], blocks[..., 5]) / 2
-    tops[np.arange(len(own)), own] = -np.inf
-    highest, fixed_tops, fixed_reach = tops.max(initial=-np.inf), top(fixed), half_extents(fixed)
+    boxes = np.concatenate([part.boxes for part in parts])
+    undersides = np.concatenate([part.undersides for part in parts])
+    rows, (reach_x, reach_y) = np.arange(len(boxes)) % max(len(own), 1), half_extents(boxes)
+    x, y = boxes[:, 0].copy(), boxes[:, 1].copy()
+
     # Most pairs are too low or too far apart to need the exact test; the rest get it all at once.
-    rows, ours, theirs = [np.empty(0, int)], [np.empty((0, 7))], [np.empty((0, 7))]
-    for boxes, undersides in parts:
-        lowest = undersides.min(initial=np.inf)
-        if lowest >= max(highest, fixed_tops.max()):
-            continue
-        (x, y), (reach_x, reach_y) = boxes.T[:2], half_extents(boxes)
-        if highest > lowest:
-            row, k = np.nonzero(tops > undersides[:, None])
-            other = blocks[row, k]
-            near = abs(other[:, 0] - x[row]) < reach_x[row] + radii[row, k]
-            near &= abs(other[:, 1] - y[row]) < reach_y[row] + radii[row, k]
-            rows, ours, theirs = (
-                [*rows, row[near]],
-                [*ours, boxes[row[near]]],
-                [*theirs, other[near]],
-            )
-        tall = np.flatnonzero(fixed_tops > lowest)[:, None]
-        near = abs(fixed[tall, 0] - x) < reach_x + fixed_reach[0][tall]
-        near &= abs(fixed[tall, 1] - y) < reach_y + fixed_reach[1][tall]
-        k, row = np.nonzero(near & (fixed_tops[tall] > undersides))
-        rows, ours, theirs = [*rows, row], [*ours, boxes[row]], [*theirs, fixed[tall[k, 0]]]
-    if len(suspects := np.concatenate(rows)):
-        free[suspects[separation(np.concatenate(ours), np.concatenate(theirs)) < 0]] = False
+    tops = states.tops
+    tops[np.arange(len(own)), own] = -np.inf
+    low = np.flatnonzero(undersides < tops.max(initial=-np.inf))
+    radii = np.hypot(blocks[..., 4], blocks[..., 5])[rows[low]].T / 2
+    near = undersides[low] < tops[rows[low]].T
+    near &= abs(blocks[rows[low], :, 0].T - x[low]) < reach_x[low] + radii
+    near &= abs(blocks[rows[low], :, 1].T - y[low]) < reach_y[low] + radii
+    block, at_block = np.nonzero(near)
+
+    fixed, (left, right, front, back, height) = _fixed(cell, states)
+    near = (height > undersides) & (left < x + reach_x) & (right > x - reach_x)
+    solid, at_solid = np.nonzero(near & (front < y + reach_y) & (back > y - reach_y))
+
+    if len(suspects := np.concatenate([low[at_block], at_solid])):
+        others = np.concatenate([blocks[rows[low[at_block]], block], fixed[solid]])
+        free[rows[suspects[separation(boxes[suspects], others) < 0]]] = False
     return free
+
+
+def _fixed(cell: Workcell, states: State) -> tuple[Array, Array]:
+    return _bounded(cell.solid_rows.tobytes() + obstacles(cell, states).tobytes())
+
+
+@lru_cache(maxsize=8)
+def _bounded(rows: bytes) -> tuple[Array, Array]:
+    """(M, 7) boxes, and as (5, M, 1) their least and greatest x, the same of y, and their tops."""
+    boxes = np.frombuffer(rows).reshape(-1, 7)
+    (x, y), (reach_x, reach_y) = boxes.T[:2], half_extents(boxes)
+    bounds = [x - reach_x, x + reach_x, y - reach_y, y + reach_y, top(boxes)]
+    return boxes, np.array(bounds, np.float32)[..., None]

@@ -68,7 +68,8 @@ def lacks_tray_and_bin(cell: Workcell) -> str:
 
 def in_zones(cell: Workcell, states: State, fixture: str) -> Array:
     """(..., K) booleans: the blocks on or in a fixture."""
-    inside = np.isin(np.arange(len(cell.zone_names)), cell.zones_of(fixture))
+    inside = np.zeros(len(cell.zone_names), bool)
+    inside[cell.zones_of(fixture)] = True
     return np.asarray(inside[cell.zones(states.positions)])
 
 

@@ -17,7 +17,9 @@ class Stack(Skill):
         return [BlockParameter("block"), BlockParameter("onto")]
 
     def sample(self, states: State, rng: np.random.Generator) -> Array:
-        """Any two."""
+        """Any two. A camera loses sight of the lower one, so with one only a goal's pairs count."""
+        if self._under_camera:
+            return np.zeros((len(states.positions), 2))
         return rng.integers(len(states.ids), size=(len(states.positions), 2)).astype(float)
 
     def sample_near_goal(

@@ -133,7 +133,10 @@ def test_the_other_presets_solve_a_small_task(setup, name):
 def test_the_simulator_can_stand_in_for_the_models(setup):
     settings = preset("paper").changed(timeout=600)
     physical = replace(setup, skills=["tray_sweep"], settings=settings, plan_with_simulator=True)
-    episode, _ = job(physical, "A", blocks=PAIR).run()
+    # The search keeps states in single precision, and contact amplifies the rounding.
+    scene = Recipe(blocks=PAIR).scene(setup.world.cell, np.random.default_rng(7))
+    scene = scene.with_values(scene.values.astype(np.float32).astype(float))
+    episode, _ = job(replace(physical, world=replace(setup.world, scene=scene)), "A").run()
     assert episode.success
     assert episode.cost == pytest.approx(episode.predicted_cost, abs=1e-6)
 

@@ -4,8 +4,13 @@ import resource
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import Any
+
+import numpy as np
 
 from sem_cli.measure import SKILLS, Row, cells, seeds
+from sem_core import NoPlanError, Plan, State
+from sem_core.execution.episode import plan_summary
 from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
 from sem_core.models.bundle import Bundle
 from sem_core.models.experience import Experience
@@ -15,6 +20,8 @@ from sem_core.tabletop.sim.faults import Faults
 from sem_core.tabletop.world import Tabletop
 
 CASES = (("B", 4), ("D", 4), ("A", 2))
+# By the number of cubes: how many to a row, their pitch along x and y, and their size.
+_ROWS = {30: (5, (0.06, 0.05), 0.03), 64: (6, (0.05, 0.028), 0.02)}
 _TWELVE = {"red": 6, "green": 6}
 
 
@@ -34,8 +41,9 @@ class Bench:
         count: int,
         blocks: Mapping[str, int] = DEFAULT_BLOCKS,
     ) -> list[EpisodeJob]:
-        """`count` open-loop problems of a task, with the first few skills."""
-        setup = Setup(self.world, self.bundle, SKILLS[: case[1]], settings, threaded=True)
+        """`count` open-loop problems of a task, with the first few skills, or with all."""
+        skills = SKILLS[: case[1]] if case[1] <= len(SKILLS) else None
+        setup = Setup(self.world, self.bundle, skills, settings, threaded=True)
         return cells.open_loop_jobs(setup, case[0], seeds(self.problems or count), blocks=blocks)
 
     def episodes(self, case: tuple[str, int], settings: Settings, count: int) -> cells.Episodes:
@@ -60,19 +68,19 @@ def search(bench: Bench) -> Iterator[Row]:
 
 
 def anytime(bench: Bench) -> Iterator[Row]:
-    """The default planner's cost beside that of a long anytime search."""
-    for case in CASES:
-        quick = bench.episodes(case, Settings(), 10)
-        long = bench.episodes(case, Settings(anytime=True).changed(timeout=bench.timeout or 30), 10)
-        yield {
-            "task": case[0],
-            "skills": case[1],
-            "n": len(quick),
-            "default cost": cells.outcome(quick)["cost"],
-            "anytime cost": cells.outcome(long)["cost"],
-            "anytime success": cells.outcome(long)["success"],
-            "ratio": cells.cost_ratio(quick, long),
-        }
+    """The default planner's cost on B, with every skill, beside that of a long anytime search."""
+    case = ("B", len(bench.bundle.manifest.skills))
+    long = Settings(anytime=True).changed(timeout=bench.timeout or 30)
+    quick, best = (bench.episodes(case, settings, 10) for settings in (Settings(), long))
+    yield {
+        "task": case[0],
+        "skills": case[1],
+        "n": len(quick),
+        "default cost": cells.outcome(quick)["cost"],
+        "anytime cost": cells.outcome(best)["cost"],
+        "anytime success": cells.outcome(best)["success"],
+        "ratio": cells.cost_ratio(quick, best),
+    }
 
 
 def ablation(bench: Bench) -> Iterator[Row]:
@@ -102,18 +110,43 @@ def _first_plan_seconds(job: EpisodeJob) -> float:
 
 
 def scale(bench: Bench) -> Iterator[Row]:
-    """Twelve blocks, with times summed over an episode; then more, in open loop."""
+    """Twelve blocks, with times summed over an episode; then more, only planned."""
     settings = Settings().changed(timeout=bench.timeout)
     for task in "ABCD":
         jobs = bench.jobs((task, 4), settings, 20, _TWELVE)
         yield _scaled(task, 12, [episode_summary(replace(job, open_loop=False)) for job in jobs])
     setup = Setup(bench.world, bench.bundle, None, settings, threaded=True)
-    for count in (30, 64) if not bench.problems or bench.problems > 2 else ():
-        blocks = {"red": 3, "green": count - 3}
-        jobs = cells.open_loop_jobs(
-            setup, "B", seeds(bench.problems or 10), blocks=blocks, layout="messy"
+    goal = bench.world._load_task("B")
+    for count in _ROWS if not bench.problems or bench.problems > 2 else ():
+        worlds = {
+            s: replace(bench.world, scene=_in_rows(count, s)) for s in seeds(bench.problems or 20)
+        }
+        jobs = [EpisodeJob(replace(setup, world=w), goal, s) for s, w in worlds.items()]
+        yield _scaled("B", count, list(map(_planned, jobs)))
+
+
+def _in_rows(count: int, seed: int) -> State:
+    """Half of them red, with just room for the fingers between them."""
+    columns, pitch, size = _ROWS[count]
+    row, column = np.divmod(np.arange(count), columns)
+    x, y = 0.452 + pitch[0] * (column - (columns - 1) / 2), -0.2 + pitch[1] * row
+    colors = np.random.default_rng(seed).permutation(["red", "green"] * (count // 2)).tolist()
+    return State(
+        tuple(range(count)), tuple(colors), np.column_stack([x, y, [size / 2] * count]), size
+    )
+
+
+def _planned(job: EpisodeJob) -> dict[str, Any]:
+    """An episode's summary, with the prediction in place of the execution."""
+    found: Plan | NoPlanError
+    try:
+        found = job.setup.planner().plan(
+            job.setup.world.start(job.task, job.seed), job.task, job.seed
         )
-        yield _scaled("B", count, list(map(episode_summary, jobs)))
+    except NoPlanError as error:
+        found = error
+    summary = plan_summary(found)
+    return summary | {"cost": summary["predicted_cost"]}
 
 
 def _scaled(task: str, blocks: int, episodes: cells.Episodes) -> Row:

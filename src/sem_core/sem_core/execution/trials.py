@@ -39,6 +39,7 @@ class Setup:
         """The planner, kept between jobs."""
         key = (
             self.world.name,
+            getattr(self.world, "camera", False),
             json.dumps(self.world._setup()),
             self.bundle.digest,
             None if self.skills is None else tuple(self.skills),

@@ -184,7 +184,9 @@ class CorrectedModel(EffectModel):
             self._world.fact_names
             and sum(s.skill == skill.name for s in self._setbacks) >= _PATIENCE
         ):
-            barred |= trust < 1
+            # A skill that chooses no object has no other use to be tried for.
+            broken = not (scale == 0).any() and any(one.log_odds > 0 for one in own.values())
+            barred |= (trust < 1) | broken
         costs = np.where(barred, np.inf, found.costs)
         return replace(found, costs=costs, trust=trust)
 

@@ -20,8 +20,8 @@ from sem_core.world import World
 
 # A model must never offer the search a free or negative edge.
 _LEAST_COST = 0.01
-# Handing fewer chunks than this to threads costs more than it saves.
-_CHUNKS_WORTH_THREADS = 8
+# Handing fewer full chunks than this to threads costs more than it saves.
+_CHUNKS_WORTH_THREADS = 6
 
 
 @cache
@@ -61,7 +61,7 @@ class LearnedModel(EffectModel):
         """In chunks that fit the cache, spread over threads if there are many."""
         chunks = [self._chunks(query) for query in queries]
         flat = [chunk for parts in chunks for chunk in parts]
-        spread = self._threaded and len(flat) >= _CHUNKS_WORTH_THREADS
+        spread = self._threaded and len(flat) - len(queries) >= _CHUNKS_WORTH_THREADS
         done = iter((self._pool.map if spread else map)(self._predict, flat))
         return [concatenated([next(done) for _ in parts]) for parts in chunks]
 

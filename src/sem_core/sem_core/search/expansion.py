@@ -10,7 +10,7 @@ from sem_core.search.guides import Guide
 from sem_core.search.tree import Nodes, Tree
 from sem_core.state import Array, ObjectState
 
-_CALL_OVERHEAD = 60
+_CALL_OVERHEAD, _USUAL_OBJECTS = 60, 10
 
 
 class Edges(NamedTuple):
@@ -28,8 +28,10 @@ class Expander:
         self.tree = tree
         self.applied: set[int] = set()
         self.work = 0
-        """Predictions made, plus `_CALL_OVERHEAD` for each query. Unlike time, it repeats."""
+        """Predictions, weighed by size, and a fee for each query. Unlike time, it repeats."""
         self._model, self._guide = model, guide
+        self.size = max(1.0, len(tree.start.ids) / _USUAL_OBJECTS)
+        """How much dearer than usual one prediction is."""
         # The weight is given for steps that cost about 2.
         self._risk = risk_weight * guide.step_cost / 2
 
@@ -57,7 +59,7 @@ class Expander:
         for e in edges:
             params[first : first + len(e.params), : e.params.shape[1]] = e.params
             first += len(e.params)
-        self.work += len(parents) + _CALL_OVERHEAD * len(edges)
+        self.work += int(len(parents) * self.size) + _CALL_OVERHEAD * len(edges)
         return Nodes(
             found.values,
             marks,

@@ -7,13 +7,12 @@ import numpy as np
 
 from sem_core.models.effect import Prediction
 from sem_core.search.guides import Guide
-from sem_core.search.moves import Move, Survey
+from sem_core.search.moves import Survey
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 from sem_core.world import World
 
 _MAX_BULK_MOVES = 8
-_Priced = list[tuple[int, Move, float]]
 
 
 class FactGuide(Guide):
@@ -44,8 +43,8 @@ class FactGuide(Guide):
         self._exact = task._exact(start) & (task.unmet(start.repeated(1)) is not None)
         self.wanted = np.asarray(task.wanted_facts(start), bool)
         goal = np.where(self.wanted, 0.0, np.inf)
-        sets, priced = self._bulk_sets(goal)
-        routes = np.stack([_route_costs(goal, prices) for prices in priced], axis=-1)
+        sets, prices = self._bulk_sets(goal)
+        routes = _route_costs(goal, prices.min(axis=0))
         self._routes = np.concatenate([routes, np.maximum(routes, self.step_cost)], axis=1)
 
         at_start = self._totals(self.marks(start.repeated(1)))[0]
@@ -56,40 +55,38 @@ class FactGuide(Guide):
         self.weights = np.full(len(self._members), epsilon)
         no_dearer = routes[:, None] <= routes[:, :, None]
         self._harmless = np.asarray(no_dearer.all(axis=-1), np.float32)
-        self._useful = self._skills_on_routes(routes, priced)
+        self._useful = self._skills_on_routes(routes, prices)
+        self._least_costs = np.array([survey.least_cost for survey in surveys])
 
-    def _bulk_sets(self, goal: Array) -> tuple[list[set[int]], list[_Priced]]:
-        """Every set of the bulk moves that could help, and the prices of all moves given it."""
-        moves = [(s, move) for s, survey in enumerate(self._surveys) for move in survey.moves]
-        steps = _route_costs(goal, [(s, move, 1.0) for s, move in moves])
-        single = [(s, move, move.cost) for s, move in moves if not self._surveys[s].bulk]
-        bulk = [
-            (s, move)
-            for s, move in moves
-            if self._surveys[s].bulk
-            and (np.isfinite(steps[:, move.target]) & (steps[:, move.source] > 0)).any()
-        ]
-        bulk.sort(key=lambda entry: entry[1].cost)
+    def _bulk_sets(self, goal: Array) -> tuple[list[set[int]], Array]:
+        """The B sets of the bulk moves that could help, and each move's (S, Z, Z, B) prices."""
+        costs = np.full((len(self._surveys), self._facts, self._facts, 1), np.inf)
+        for skill, survey in enumerate(self._surveys):
+            for move in survey.moves:
+                costs[skill, move.source, move.target] = move.cost
+        to_go = _route_costs(goal, costs.min(axis=0))[..., 0]
+        bulk = sorted(
+            (move.cost, skill, move.source, move.target)
+            for skill, survey in enumerate(self._surveys)
+            for move in survey.moves
+            if survey.bulk
+            and (np.isfinite(to_go[:, move.target]) & (to_go[:, move.source] > 0)).any()
+        )
         paid = range(min(len(bulk), _MAX_BULK_MOVES))
         sets = [set(chosen) for n in range(len(paid) + 1) for chosen in combinations(paid, n)]
-        self._fees = np.array([sum(bulk[i][1].cost for i in chosen) for chosen in sets])
-        free = set(range(len(paid), len(bulk)))
-        return sets, [[*single, *((*bulk[i], 0.0) for i in chosen | free)] for chosen in sets]
+        self._fees = np.array([sum(bulk[i][0] for i in chosen) for chosen in sets])
+        costs[[survey.bulk for survey in self._surveys]] = np.inf
+        prices = np.repeat(costs, len(sets), axis=-1)
+        for i, (_, skill, source, target) in enumerate(bulk):
+            prices[skill, source, target, [i in chosen or i not in paid for chosen in sets]] = 0.0
+        return sets, prices
 
-    def _skills_on_routes(self, routes: Array, priced: list[_Priced]) -> Array:
-        """(K, 2Z, S, Q): whether a skill is the next step on an object's cheapest route."""
-        shape = (len(self._objects), 2 * self._facts, len(self._surveys), len(self._members))
-        useful = np.zeros(shape, bool)
-        useful[:, self._facts :] = True
-        for queue, members in enumerate(self._members):
-            for member in members:
-                for skill, move, price in priced[member]:
-                    here, there = routes[:, move.source, member], routes[:, move.target, member]
-                    on_route = np.isfinite(here) & (here >= there + price - 1e-9)
-                    useful[on_route & ~self.wanted[:, move.source], move.source, skill, queue] = (
-                        True
-                    )
-        return useful
+    def _skills_on_routes(self, routes: Array, prices: Array) -> Array:
+        """(K, 2Z, S, B): whether a skill is the next step on an object's cheapest route."""
+        by_skill = [(price + routes[:, None]).min(axis=2) for price in prices]
+        cheapest = np.stack(by_skill, axis=2) <= routes[:, :, None] + 1e-9
+        under_way = np.isfinite(routes) & ~self.wanted[..., None]
+        return np.concatenate([cheapest & under_way[:, :, None], np.ones_like(cheapest)], axis=1)
 
     def marks(self, states: ObjectState) -> Array:
         """See the class."""
@@ -103,10 +100,11 @@ class FactGuide(Guide):
         totals = self._totals(marks)
         return np.stack([totals[:, members].min(axis=1) for members in self._members], axis=1)
 
-    def detours(self, marks: Array) -> Array:
-        """A skill that is on no object's route costs its own least cost on top."""
+    def by_skill(self, marks: Array, estimates: Array) -> Array:
+        """Given a set, a skill that is on no object's route costs its own least cost on top."""
         useful = self._useful[self._objects[:, None], marks.T].any(axis=0)
-        return np.asarray(~useful * np.array([s.least_cost for s in self._surveys])[:, None])
+        totals = self._totals(marks)[:, None] + ~useful * self._least_costs[:, None]
+        return np.stack([totals[..., members].min(axis=2) for members in self._members], axis=2)
 
     def chances(self, prediction: Prediction, marks: Array, changed: Array) -> Array:
         """Any fact will do from which the rest of the way is no dearer."""
@@ -126,12 +124,9 @@ class FactGuide(Guide):
         return np.asarray(self._routes[self._objects[:, None], marks.T].sum(axis=0) + self._fees)
 
 
-def _route_costs(goal: Array, prices: _Priced) -> Array:
-    """(K, Z): each object's cheapest way to a wanted fact, by Bellman-Ford."""
-    edges = np.full((goal.shape[1],) * 2, np.inf)
-    for _, move, price in prices:
-        edges[move.source, move.target] = min(edges[move.source, move.target], price)
-    costs = goal
+def _route_costs(goal: Array, prices: Array) -> Array:
+    """(K, Z, B): each object's cheapest way to a wanted fact at (Z, Z, B) prices; Bellman-Ford."""
+    costs = np.repeat(goal[..., None], prices.shape[-1], axis=2)
     for _ in range(goal.shape[1] - 1):
-        costs = np.minimum(costs, (edges + costs[:, None]).min(axis=2))
+        costs = np.minimum(costs, (prices + costs[:, None]).min(axis=2))
     return costs

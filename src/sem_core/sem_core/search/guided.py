@@ -8,25 +8,30 @@ from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
 from sem_core.search.guides import Guide
 from sem_core.search.novelty import Novelty
-from sem_core.search.sampling import sample_near, sample_valid
+from sem_core.search.sampling import draw_near, sample_valid
 from sem_core.search.settings import Settings
 from sem_core.search.tree import Nodes
-from sem_core.state import Array
+from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 
 # A branch must promise to beat the best plan by this share; refinement finds the rest sooner.
 _WORTHWHILE = 0.97
 # Steps added to an entry each time it is sampled, and when no sample met the precondition.
 _REVISIT, _BARREN = 0.5, 3.0
+# Once there is a plan, each sampling takes this much, in steps, off what an entry promises.
+_WEAR = 0.15
 _LEAST_BRANCHING = 6
 _STALE = 0.5
+_SLOW_WORK, _STEPS_PER_UNMET, _STEPS_PER_SHOVED = 6000, 6.0, 1.5
+_FEW_OBJECTS, _NEIGHBOURS = 12, 3
 
 
 class GuidedSearch:
     """A queue entry is a (node, skill) pair, so a node is expanded one skill at a time.
 
     An expanded entry goes back with a worse priority and may be sampled again, so no unlucky draw
-    is final. `best` is the cheapest goal node so far.
+    is final. `best` is the cheapest goal node so far. One more queue puts the fewest unmet objects
+    first, whatever the cost; it is used only while a first plan is slow to come.
     """
 
     def __init__(
@@ -49,11 +54,12 @@ class GuidedSearch:
         self._exemplars = exemplars if settings.learned_samplers else {}
         self._max_depth, self._rng = max_depth, rng
         self._queues = len(guide.weights) if settings.several_queues else 1
+        self._turn = 0
         self._signs = rng.integers(1, 2**40, len(self._tree.start.ids))
         self._novelty = Novelty(self._tree.start, not guide.world.fact_names, rng)
         # One row per entry; (Q, E) priorities, and the (Q, E) plan costs they could lead to.
         self._node = self._skill = np.empty(0, int)
-        self._priority = self._promise = np.empty((self._queues, 0), np.float32)
+        self._priority = self._promise = np.empty((self._queues + 1, 0), np.float32)
         root = self._tree.nodes[:1]
         self._enqueue(np.array([0]), root, self._estimates(root))
 
@@ -72,6 +78,9 @@ class GuidedSearch:
         self._priority[:, entries] += visits * self._guide.step_cost
         self._tree.expanded.update(self._node[entries].tolist())
         budget.expansions += len(entries)
+        if np.isfinite(self.bound):
+            self._promise[:, entries] += _WEAR * self._guide.step_cost
+            self._prune()
         self._absorb(self._expander.successors(edges))
         return True
 
@@ -79,33 +88,56 @@ class GuidedSearch:
         """Take a goal node as the best plan if it is cheaper, and drop what cannot beat it."""
         if self._tree.nodes.g[node] < self.bound:
             self.best, self.bound = node, float(self._tree.nodes.g[node])
-            self._priority[self._promise >= _WORTHWHILE * self.bound] = np.inf
-            alive = np.isfinite(self._priority).any(axis=0)
-            self._node, self._skill = self._node[alive], self._skill[alive]
-            self._priority, self._promise = self._priority[:, alive], self._promise[:, alive]
+            self._prune()
+
+    def _prune(self) -> None:
+        self._priority[self._promise >= _WORTHWHILE * self.bound] = np.inf
+        alive = np.isfinite(self._priority).any(axis=0)
+        self._node, self._skill = self._node[alive], self._skill[alive]
+        self._priority, self._promise = self._priority[:, alive], self._promise[:, alive]
 
     def _pop(self) -> Array:
         # Narrow while diving for a first plan; then wide, which is cheaper per prediction.
         done = self._expander.work
-        width = 2 + done // (1000 if np.isinf(self.bound) else 40)
+        width = 2 + int(done / self._expander.size / (1000 if np.isinf(self.bound) else 40))
         width = min(width, 512, len(self._node))
         if not width:
             return np.empty(0, int)
-        best = np.argpartition(self._priority, width - 1, axis=1)[:, :width]
-        entries = np.unique(best[np.isfinite(np.take_along_axis(self._priority, best, axis=1))])
+        if not (self._tree.expanded or np.isinf(self._priority[0].min())):
+            # The likeliest step alone may already reach the goal.
+            return self._priority[0].argmin(keepdims=True)
+        priority = self._priority[:-1]
+        if np.isinf(self.bound) and done > _SLOW_WORK and self._settings.several_queues:
+            # The others get every third turn.
+            self._turn += 1
+            priority = priority if self._turn % 3 == 0 else self._priority[-1:]
+        best = np.argpartition(priority, width - 1, axis=1)[:, :width]
+        entries = np.unique(best[np.isfinite(np.take_along_axis(priority, best, axis=1))])
         if not self._settings.partial_expansion:
             return np.flatnonzero(np.isin(self._node, self._node[entries]))
         return entries
 
     def _sample(self, index: int, nodes: Array) -> tuple[Array, Array]:
         skill, states = self._tree.skills[index], self._expander.states(nodes)
-        count = max(skill.branching, _LEAST_BRANCHING) * (4 if self._tree.size == 1 else 1)
-        owners, params = sample_valid(skill, states, count, self._rng, task=self._task)
+        count = max(skill.branching, _LEAST_BRANCHING) * (1 if nodes.any() else 4)
+        near = None
         if index in self._exemplars and np.isinf(self.bound):
-            known = self._exemplars[index]
-            more, tried = sample_near(skill, states, count // 2, self._rng, known, False)
-            return np.concatenate([owners, more]), np.concatenate([params, tried])
-        return owners, params
+            near = draw_near(skill, states, count // 2, self._rng, self._exemplars[index], False)
+        focus = self._focus(states)
+        return sample_valid(skill, states, count, self._rng, 2, self._task, near, focus)
+
+    def _focus(self, states: ObjectState) -> Array | None:
+        """Among many objects: a few whose goal is unmet, and whatever may be in their way."""
+        if len(states.ids) <= _FEW_OBJECTS or (unmet := self._task.unmet(states)) is None:
+            return None
+        level = [states[axis] for axis in "xy" if axis in states.layout.columns]
+        rows, first = np.arange(len(unmet))[:, None], self._rng.random(unmet.shape) * unmet
+        first = first.argmax(axis=1)[:, None]
+        focus = np.array(unmet)
+        if level:
+            distances = sum(np.square(axis - axis[rows, first]) for axis in level)
+            focus[rows, np.argsort(distances, axis=1)[:, : _NEIGHBOURS + 1]] = True
+        return focus
 
     def _absorb(self, new: Nodes) -> None:
         nodes = self._tree.nodes
@@ -144,16 +176,30 @@ class GuidedSearch:
         return self._guide.estimates(states, nodes.marks)[:, : self._queues]
 
     def _enqueue(self, numbers: Array, new: Nodes, estimates: Array) -> None:
-        to_go = estimates[:, None] + self._guide.detours(new.marks)[..., : self._queues]
+        to_go = self._guide.by_skill(new.marks, estimates)[..., : self._queues]
         promise = new.g[:, None, None] + to_go
         priority = new.g[:, None, None] + self._guide.weights[: self._queues] * to_go
         if self._settings.novelty and np.isinf(self.bound):
             priority += (_STALE * self._guide.step_cost * self._novelty.staleness(new))[
                 :, None, None
             ]
+        priority = np.concatenate([priority, self._hasty(new, priority)[..., None]], axis=2)
+        promise = np.concatenate([promise, promise[..., :1]], axis=2)
         priority[promise >= _WORTHWHILE * self.bound] = np.inf
         rows, skills = np.nonzero(np.isfinite(priority).any(axis=2))
         self._node = np.concatenate([self._node, numbers[rows]])
         self._skill = np.concatenate([self._skill, skills])
         self._priority = np.hstack([self._priority, priority[rows, skills].T], dtype=np.float32)
         self._promise = np.hstack([self._promise, promise[rows, skills].T], dtype=np.float32)
+
+    def _hasty(self, new: Nodes, priority: Array) -> Array:
+        """(N, S) priorities in the last queue, given the (N, S, Q) ones of the others."""
+        start = self._tree.start
+        cautious = np.where(np.isfinite(priority), priority, priority[..., :1]).max(axis=2)
+        if (unmet := self._task.unmet(start.with_values(new.values))) is None:
+            return np.asarray(cautious)
+        # Haste is apt to shove other objects into places that nothing gets them out of.
+        shoved = start.layout.changed(new.values, start.values)
+        shoved &= new.marks == self._tree.nodes.marks[0]
+        steps = _STEPS_PER_UNMET * unmet.sum(axis=1) + _STEPS_PER_SHOVED * shoved.sum(axis=1)
+        return np.asarray(cautious + self._guide.step_cost * steps[:, None])

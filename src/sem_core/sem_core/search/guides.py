@@ -31,9 +31,9 @@ class Guide(ABC):
     def estimates(self, states: ObjectState, marks: Array) -> Array:
         """(N, Q) costs to go."""
 
-    def detours(self, marks: Array) -> Array:
-        """(N, S, Q): what applying each skill adds, at least, to each queue's estimate."""
-        return np.zeros((len(marks), len(self._surveys), len(self.weights)))
+    def by_skill(self, marks: Array, estimates: Array) -> Array:
+        """(N, S, Q): the `estimates`, were each skill applied next."""
+        return np.repeat(estimates[:, None], len(self._surveys), axis=1)
 
     def chances(self, prediction: Prediction, marks: Array, changed: Array) -> Array:
         """(N, K): the chance that each object ends no worse for the task than predicted."""

@@ -13,6 +13,7 @@ from sem_core.search.expansion import Edges, Expander
 from sem_core.search.fact_guide import FactGuide
 from sem_core.search.guided import GuidedSearch
 from sem_core.search.guides import CountGuide, Guide, TaskGuide
+from sem_core.search.making_way import WayMaker
 from sem_core.search.moves import survey_skills
 from sem_core.search.one_by_one import search_one_by_one
 from sem_core.search.plan import Plan, Step
@@ -224,8 +225,8 @@ class Planner:
                 steps = expander.tree.nodes.depth[engine.best or 0]
                 longer = max(1, steps / _USUAL_STEPS) ** settings.effort_exponent
                 due = not alive or expander.work >= effort * min(longer, _MOST_EFFORT)
-                if engine.best is not None and due and settings.refinement:
-                    engine.offer(refine(expander, search.task, engine.best, search.rng))
+                if engine.best is not None and due:
+                    self._improve(search, engine, engine.best)
                 if engine.best is not None and engine.bound < bound:
                     bound = engine.bound
                     search.found(engine.best)
@@ -237,6 +238,12 @@ class Planner:
                 return
             self._begin_tree(search)
             effort = settings.effort
+
+    def _improve(self, search: Search, engine: GuidedSearch, best: int) -> None:
+        expander, task, rng = search.expander, search.task, search.rng
+        if search.settings.making_way:
+            best = WayMaker(expander, task, self._surveys, rng, engine.bound).search() or best
+        engine.offer(refine(expander, task, best, rng) if search.settings.refinement else best)
 
     def _stranded(self, search: Search) -> str:
         if not isinstance(guide := search.guide, FactGuide):

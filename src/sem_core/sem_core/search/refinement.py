@@ -1,12 +1,14 @@
 """Makes a plan cheaper and safer by trying parameters close to its own."""
 
+import math
+
 import numpy as np
 
 from sem_core.search.expansion import Edges, Expander
-from sem_core.search.sampling import sample_near, sample_valid
+from sem_core.search.sampling import draw_near, sample_valid
 from sem_core.task import BaseTask
 
-_BEAM, _SAMPLES = 4, 28
+_BEAM, _SAMPLES, _FAR_SAMPLES = 3, 20, 14
 
 
 def refine(expander: Expander, task: BaseTask, goal: int, rng: np.random.Generator) -> int:
@@ -16,16 +18,15 @@ def refine(expander: Expander, task: BaseTask, goal: int, rng: np.random.Generat
     """
     tree = expander.tree
     beam = np.array([0])
+    near_count, far_count = (math.ceil(n / expander.size**2) for n in (_SAMPLES, _FAR_SAMPLES))
     for node in tree.path(goal):
         index = int(tree.nodes.skill[node])
         skill, states = tree.skills[index], expander.states(beam)
         own = tree.nodes.params[node, None, : len(skill.parameters)]
-        again = np.repeat(own, len(beam), axis=0)
-        valid = np.flatnonzero(skill.precondition(states, again))
-        near_owners, near = sample_near(skill, states, _SAMPLES, rng, own, True, task)
-        far_owners, far = sample_valid(skill, states, _SAMPLES, rng, task=task)
-        parents = beam[np.concatenate([valid, near_owners, far_owners])]
-        new = expander.successors([Edges(index, parents, np.vstack([again[valid], near, far]))])
+        owners, near = draw_near(skill, states, near_count, rng, own, True, task)
+        close = np.append(np.arange(len(beam)), owners), np.vstack([*[own] * len(beam), near])
+        owners, params = sample_valid(skill, states, far_count, rng, task=task, besides=close)
+        new = expander.successors([Edges(index, beam[owners], params)])
         new = new[np.isfinite(new.g)]
         if node == goal:
             new = new[np.asarray(task.satisfied(tree.start.with_values(new.values)), bool)]

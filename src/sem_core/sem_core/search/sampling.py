@@ -1,10 +1,16 @@
 """Chooses which parameters to try, always from among those the skill's own samplers offer."""
 
+import math
+
 import numpy as np
 
 from sem_core.skill import BaseSkill, ObjectParameter
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
+
+_MOST_SURPLUS = 8
+Samples = tuple[Array, Array]
+"""The (M,) index of each one's state, and the (M, P) parameters."""
 
 
 def _draw(
@@ -24,25 +30,48 @@ def sample_valid(
     rng: np.random.Generator,
     tries: int = 2,
     task: BaseTask | None = None,
-) -> tuple[Array, Array]:
+    besides: Samples | None = None,
+    focus: Array | None = None,
+) -> Samples:
     """Up to `count` different valid parameters per state, from `tries` times as many draws.
 
-    Returns the (M,) index of each one's state, and the (M, P) parameters.
+    The valid ones of `besides` are added, which saves a call of the precondition. Draws that name
+    one of a state's (N, K) `focus` objects are preferred.
     """
-    owners = np.repeat(np.arange(len(states.values)), count * tries)
-    batch = states.rows(owners)
-    params = _draw(skill, batch, rng, task)
-    valid = np.array(skill.precondition(batch, params), bool)
-    if all(parameter.discrete for parameter in skill.parameters):
-        first = np.zeros(len(params), bool)
-        first[np.unique(np.column_stack([owners, params]), axis=0, return_index=True)[1]] = True
-        valid &= first
-    valid = valid.reshape(-1, count * tries)
-    keep = (valid & (valid.cumsum(axis=1) <= count)).ravel()
+    drawn = len(states.values) * count * tries
+    owners = np.arange(drawn) // (count * tries)
+    if focus is None or (column := object_column(skill)) is None:
+        params = _draw(skill, states.rows(owners), rng, task)
+    else:
+        surplus = min(math.ceil(1 / max(focus.mean(), 0.01)), _MOST_SURPLUS)
+        more = np.repeat(owners, surplus)
+        params = _draw(skill, states.rows(more), rng, task)
+        aside = ~focus[more, params[:, column].astype(int)]
+        order = np.lexsort([aside, more]).reshape(len(focus), -1)
+        params = params[order[:, : count * tries].ravel()]
+    if besides:
+        owners, params = np.append(owners, besides[0]), np.vstack([params, besides[1]])
+    keep = _valid(skill, states, owners, params)
+    by_state = keep[:drawn].reshape(-1, count * tries)
+    keep[:drawn] &= by_state.cumsum(axis=1).ravel() <= count
     return owners[keep], params[keep]
 
 
-def sample_near(
+def sample_for(
+    skill: BaseSkill, states: ObjectState, objects: Array, count: int, rng: np.random.Generator
+) -> Samples:
+    """The valid ones of about `count` draws a state that name one of its (N, K) `objects` first."""
+    column = object_column(skill)
+    draws = count * objects.shape[1] // objects.sum(axis=1).clip(1)
+    owners = np.repeat(np.arange(len(objects)), draws)
+    params = _draw(skill, states.rows(owners), rng, None)
+    wanted = objects[owners, params[:, column].astype(int)]
+    owners, params = owners[wanted], params[wanted]
+    keep = _valid(skill, states, owners, params)
+    return owners[keep], params[keep]
+
+
+def draw_near(
     skill: BaseSkill,
     states: ObjectState,
     count: int,
@@ -50,9 +79,9 @@ def sample_near(
     exemplars: Array,
     same_objects: bool,
     task: BaseTask | None = None,
-) -> tuple[Array, Array]:
-    """Like `sample_valid`, but only the draws nearest to one of the (E, P) `exemplars`."""
-    if all(parameter.discrete for parameter in skill.parameters):
+) -> Samples:
+    """For each state, the `count` draws nearest to one of the (E, P) `exemplars`; unchecked."""
+    if _is_discrete(skill):
         return np.empty(0, int), np.empty((0, len(skill.parameters)))
     tries = 4 * len(skill.parameters) * (3 if same_objects else 1)
     owners = np.repeat(np.arange(len(states.values)), count * tries)
@@ -64,8 +93,30 @@ def sample_near(
     drawn, wanted = params * scale, exemplars * scale
     # Squared distances to the nearest exemplar, as |a|^2 - 2ab + |b|^2.
     gaps = ((wanted**2).sum(axis=1)[:, None] - 2 * wanted @ drawn.T).min(axis=0)
-    gaps = (gaps + (drawn**2).sum(axis=1)).reshape(-1, count * tries)
+    gaps = (gaps + np.einsum("np,np->n", drawn, drawn)).reshape(-1, count * tries)
     nearest = np.argpartition(gaps, count - 1, axis=1)[:, :count]
     rows = (nearest + count * tries * np.arange(len(gaps))[:, None]).ravel()
-    valid = np.asarray(skill.precondition(states.rows(owners[rows]), params[rows]), bool)
-    return owners[rows[valid]], params[rows[valid]]
+    return owners[rows], params[rows]
+
+
+def object_column(skill: BaseSkill) -> int | None:
+    """The first of a skill's parameters that names an object, if any does."""
+    named = (i for i, p in enumerate(skill.parameters) if isinstance(p, ObjectParameter))
+    return next(named, None)
+
+
+def _is_discrete(skill: BaseSkill) -> bool:
+    return all(parameter.discrete for parameter in skill.parameters)
+
+
+def _valid(skill: BaseSkill, states: ObjectState, owners: Array, params: Array) -> Array:
+    """(M,) booleans: the precondition holds, and a discrete choice is not a repeat."""
+    valid, rows = np.zeros(len(params), bool), np.arange(len(params))
+    if _is_discrete(skill):
+        choices = np.column_stack([owners, params])
+        order = np.lexsort(choices.T)
+        repeats = (choices[order[1:]] == choices[order[:-1]]).all(axis=1)
+        rows = np.delete(rows, order[1:][repeats])
+    if len(rows):
+        valid[rows] = skill.precondition(states.rows(owners[rows]), params[rows])
+    return valid

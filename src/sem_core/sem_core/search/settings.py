@@ -21,7 +21,7 @@ class Settings(Schema):
     plain_forward: bool = False
 
     anytime: bool = False
-    effort: int = Field(default=3000, ge=0)
+    effort: int = Field(default=2000, ge=0)
     effort_exponent: float = Field(default=2.0, ge=0, le=4)
     risk_weight: float = Field(default=10.0, ge=0)
     least_confidence: float = Field(default=0.2, ge=0, le=1)
@@ -33,6 +33,7 @@ class Settings(Schema):
     learned_samplers: bool = True
     refinement: bool = True
     novelty: bool = True
+    making_way: bool = True
 
     def changed(self, **changes: object) -> "Settings":
         """A checked copy with some settings replaced; None leaves one as it is."""
@@ -48,6 +49,7 @@ ADDITIONS = (
     "learned_samplers",
     "refinement",
     "novelty",
+    "making_way",
 )
 _PAPER = Settings(
     engine="astar",

@@ -30,6 +30,8 @@ class Skill(BaseSkill):
     Its `name` is set from the entry point under which it is registered.
     """
 
+    _under_camera = False
+
     def __init__(self, cell: Workcell) -> None:
         self.cell = cell
 

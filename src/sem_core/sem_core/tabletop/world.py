@@ -185,7 +185,10 @@ class Tabletop(World):
         return [name for name, lack in registry.skill_needs(self.cell).items() if not lack]
 
     def _load_skills(self, names: Iterable[str]) -> list[BaseSkill]:
-        return list(registry.load_skills(names, self.cell))
+        skills = registry.load_skills(names, self.cell)
+        for skill in skills:
+            skill._under_camera = self.camera
+        return list(skills)
 
     def _load_task(self, name: str, files: bool = False) -> BaseTask:
         if not files:

@@ -57,7 +57,7 @@ def carry_on(rig, task):
 
 @pytest.mark.parametrize("fault", ["miss", "fumble", "drop", "move"])
 def test_the_closed_loop_gets_past_a_mishap(rig, fault):
-    rig.client.new_scene(None, 3, f"{fault}=1,noise=0.003")
+    rig.client.new_scene(None, 7, f"{fault}=1,noise=0.003")
     result = rig.solve(task="A", skills=["pick_place"])
     assert result.error_msg == ""
     assert result.replans or fault == "move"

@@ -100,7 +100,10 @@ class FrankaClient(Robot):
 
         def watch() -> None:
             self._watch()
-            self._watch_fingers(due)
+            # A simulated arm may lag the clock, so the arm must be that far along too.
+            nearest = np.abs(trajectory.positions - self._angles).max(axis=1).argmin()
+            along = trajectory.times[nearest] >= _FINGERS_DUE * trajectory.duration
+            self._watch_fingers(along and time.monotonic() > due)
 
         try:
             exchange = self._call(self._follow, goal, 1.5 * lasts + _GOAL_TIME_S + 5, watch)
@@ -113,7 +116,7 @@ class FrankaClient(Robot):
                 raise self._ended_early(exchange)
             self._verify_arrival(trajectory.positions[-1])
             wait_for(lambda: self._opening_beside != [], _GRIPPER_S, self._watch)
-            self._watch_fingers(0.0)
+            self._watch_fingers(due=True)
         finally:
             self._opening_beside = None
             self._trace, self._sampler.period = None, _SAMPLE_IDLE_S
@@ -154,11 +157,11 @@ class FrankaClient(Robot):
 
         threading.Thread(target=work, daemon=True).start()
 
-    def _watch_fingers(self, due: float) -> None:
+    def _watch_fingers(self, due: bool) -> None:
         ended = self._opening_beside
         if ended and ended[0]:
             raise ended[0]
-        if ended == [] and time.monotonic() > due:
+        if ended == [] and due:
             raise RobotError("the fingers did not open in time, so the arm was stopped")
 
     def use(self, tool: UseTool) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sem_core.state import Array
+from sem_core.tabletop.geometry import depth_inside
 from sem_core.tabletop.perception.detection import Detection, envelope, relevant
 from sem_core.tabletop.perception.spots import CERTAIN, WINDOW, Spot, Spots
 from sem_core.tabletop.state import (
@@ -34,14 +35,14 @@ _RESET = "call world_state/reset"
 
 @dataclass(eq=False)
 class _Block:
-    """`anchor` is where it was when all blocks were last seen at rest."""
+    """`anchor` is where it was when all were last seen at rest, and `first` its first box."""
 
     id: int
     color: str
     label: str
     spot: Spot
     anchor: Array
-    sides: Array
+    first: Array
     unseen_s: float = 0.0
     empty_s: float = 0.0
     handled: bool = False
@@ -86,7 +87,7 @@ class Tracker:
             for block in self._blocks:
                 block.anchor, block.label = block.spot.position, block.spot.label or ""
         gone = [b for b in self._blocks if b.empty_s > GONE_S and b.spot.missed >= _GONE_FRAMES]
-        self._blocks = [block for block in self._blocks if block not in gone]
+        self._blocks = [b for b in self._blocks if b not in gone and not self._was_a_piece(b)]
         return list(map(str, gone))
 
     def state(self) -> State | None:
@@ -211,7 +212,21 @@ class Tracker:
             number = self._next_id
         self._next_id = max(self._next_id, number + 1)
         self._blocks.append(
-            _Block(number, spot.last.color, label or "", spot, spot.position, spot.row[SIZE])
+            _Block(number, spot.last.color, label or "", spot, spot.position, spot.row)
+        )
+
+    def _was_a_piece(self, piece: _Block) -> bool:
+        """A block that something lay across was seen as two; uncovered, one has grown over both."""
+        if not piece.lost:
+            return False
+        return any(
+            whole.color == piece.color
+            and not whole.spot.missed
+            and whole.spot.row[SIZE].prod() > whole.first[SIZE].prod() + piece.first[SIZE].prod()
+            and all(
+                _inside(row, whole.spot.row) for row in (piece.first, piece.spot.row, whole.first)
+            )
+            for whole in self._blocks
         )
 
     def _place_is_empty(self, block: _Block) -> bool:
@@ -234,9 +249,13 @@ class Tracker:
 def _mismatch(block: _Block, spot: Spot) -> float:
     gap = _gap(block.anchor, spot.position)
     other_label = bool(block.label) and block.label != spot.label
-    other_size = np.abs(np.sort(block.sides) - np.sort(spot.row[SIZE])).max()
+    other_size = np.abs(np.sort(block.first[SIZE]) - np.sort(spot.row[SIZE])).max()
     # The root makes one long move cheaper than two short ones.
     return -10.0 if gap < _SAME_PLACE else gap**0.5 + 2.0 * other_label + 50 * other_size
+
+
+def _inside(part: Array, box: Array) -> bool:
+    return bool(depth_inside(part, box) > 0 and abs(part[2] - box[2]) < box[6] / 2)
 
 
 def _gap(a: Array, b: Array) -> float:

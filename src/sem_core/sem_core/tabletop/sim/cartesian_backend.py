@@ -9,7 +9,7 @@ from sem_core.tabletop.sim.backend import Rollout
 from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
 from sem_core.tabletop.sim.snapshot import ARM
 
-STIFFNESS = np.array([2600.0, 2600.0, 2600.0, 150.0, 150.0, 150.0])
+STIFFNESS = np.array([2600.0, 2600.0, 2600.0, 300.0, 300.0, 300.0])
 # Set points lead the path by about this long, so this damping acts on the velocity error.
 _LEAD_S = 0.05
 # Stiff enough to bring the elbow home against the joints' friction.

@@ -10,7 +10,7 @@ from scipy import ndimage
 from sem_core.state import Array
 from sem_core.tabletop.geometry import bottom, depth_inside, separation, top
 from sem_core.tabletop.perception.detection import Detection
-from sem_core.tabletop.state import LONGEST_SIDE, canonical
+from sem_core.tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, canonical
 from sem_core.tabletop.vision import rectangles
 from sem_core.tabletop.vision.cameras import Frame
 from sem_core.tabletop.vision.grounds import Ground
@@ -20,6 +20,7 @@ from sem_core.tabletop.vision.patches import SAME_HEIGHT, Face, Patch
 _ABOVE_GROUND, _LEAST_PIXELS, _BORDER = 0.005, 25, 6
 _SHORTEST, _LONGEST, _WIDEST_PATCH = 0.011, LONGEST_SIDE + 0.003, 0.45
 _ROUND, _LEAST_SUPPORT = 0.13, 0.016
+_STRIP_GAP, _WIDEST_STRIP = 0.008, 0.023
 
 
 @dataclass(eq=False)
@@ -130,6 +131,7 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
     if any(bottom(row) < face.height < top(row) + _SHORTEST for row in under):
         return []
     base = _end_of_sides(one, base, tops)
+    base = _top_of_strip(one, base, lower)
     outline = _with_silhouette(patch, face, base)
     empty = patch.empty_share(face.outline, face.height)
     sides = np.array([*outline[4:6], face.height - base])
@@ -162,9 +164,27 @@ def _end_of_sides(one: _Top, base: float, tops: list[_Top]) -> float:
     if len(heights) < _LEAST_PIXELS:
         return base
     end = float(np.percentile(heights, 2)) - 0.001
-    beside = (other.face for other in tops if other is not one and other.face.height > end + 0.005)
-    hidden = any(separation(other.outline, face.outline) < 0.015 for other in beside)
+    near = [
+        t.face for t in tops if t is not one and separation(t.face.outline, face.outline) < 0.015
+    ]
+    # A narrow face at just that height is rather a strip of what the block lies on.
+    hidden = any(f.height > end + 0.005 * (min(f.outline[4:6]) < _WIDEST_STRIP) for f in near)
     return end if not hidden and base + _LEAST_SUPPORT < end < face.height - _SHORTEST else base
+
+
+def _top_of_strip(one: _Top, base: float, lower: list[Detection]) -> float:
+    """Of the block that a face's own lies on, only a strip beside it may show."""
+    face = one.face
+    heights = one.patch.heights[face.owned & one.patch.measured]
+    too_tall = face.height - base > _LONGEST
+    for row in (d.row for d in lower if separation(d.row, face.outline) < _STRIP_GAP):
+        level = float(top(row))
+        ends_there = (heights < level - 2 * SAME_HEIGHT).sum() < _LEAST_PIXELS
+        if level < face.height - SHORTEST_SIDE and (
+            too_tall or (ends_there and row[4] < _WIDEST_STRIP)
+        ):
+            base = max(base, level)
+    return base
 
 
 def _with_silhouette(patch: Patch, face: Face, base: float) -> Array:
