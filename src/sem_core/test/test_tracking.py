@@ -193,10 +193,13 @@ def test_nonsense_is_refused():
         Tracker(CELL).update(0.0, [GHOST] * 200)
 
 
-def test_the_pieces_of_a_covered_block_become_one_once_it_is_uncovered():
+def test_a_covered_block_is_remembered_and_its_pieces_become_one_once_uncovered():
     camera, middle = Camera(), np.array([0.45, -0.1, 0.02])
     pieces = [Detection("red", middle + [x, 0, 0], (0.015, 0.05, 0.04)) for x in (-0.018, 0.018)]
-    assert len(camera.show(extra=pieces).ids) == 6
-    camera.tracker.note_arm(False, range(6))
-    state = camera.show(frames=60, extra=[Detection("red", middle, (0.05, 0.05, 0.04))])
-    assert (len(state.ids), camera.problem) == (5, "")
+    across = Detection("blue", middle + [0, 0, 0.03], (0.02, 0.07, 0.02))
+    assert len(camera.show(extra=[*pieces, across]).ids) == 7
+    camera.tracker.note_arm(False, range(7))
+    assert (len(camera.show(frames=200, extra=[across]).ids), camera.problem) == (7, "")
+    aside = replace(across, position=np.array([0.6, -0.1, 0.01]))
+    state = camera.show(frames=60, extra=[Detection("red", middle, (0.05, 0.05, 0.04)), aside])
+    assert (len(state.ids), camera.problem) == (6, "")

@@ -11,7 +11,8 @@ from sem_core.tabletop.state import WIDEST_GRASP
 from sem_skills import hand
 from sem_skills.routes import TRAVEL_SPEED, landing, route
 
-_APPROACH_GAP, _RELEASE_GAP = 0.014, 0.012
+_APPROACH_GAP, _ROOMY_GAP, _RELEASE_GAP = 0.014, 0.026, 0.012
+_RUN_IN = 0.025
 _ABOVE_CENTRE, _LOWEST_GRIP, _DEEPEST_GRIP = 0.004, 0.012, 0.024
 _DROP, _BESIDE = 0.002, 0.006
 _NEAR_THE_GROUND = 0.018
@@ -91,18 +92,18 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
     yaw, width, rise = float(grip.yaw[0]), float(grip.width[0]), float(grip.rise[0])
     pick, place = state.positions[block] + [0, 0, rise], target + [0, 0, rise + _DROP]
 
-    def opening(tool: Array, yaw: float, gap: float) -> float:
-        """Where there is room, wide enough for a block whose yaw the camera got wrong."""
-        wide = min(MAX_OPENING, max(width + gap, width * 2**0.5 + 0.006))
-        roomy = hand.is_free(cell, batch, own, [hand.fingers(tool[None], yaw, wide + _BESIDE)])[0]
-        return wide if roomy else min(MAX_OPENING, width + gap)
-
+    # Where there is room, wide enough for a hand that is still swinging, or a yaw that is off.
+    wide = min(MAX_OPENING, max(width + _ROOMY_GAP, width * 2**0.5 + 0.006))
+    roomy = hand.is_free(cell, batch, own, [hand.fingers(pick[None], yaw, wide + _BESIDE)])[0]
+    opening = wide if roomy else min(MAX_OPENING, width + _APPROACH_GAP)
+    # Else the corner above the block is rounded off before the fingers reach its top.
+    run_in = 0.0 if opening >= width + _ROOMY_GAP - 0.005 else _RUN_IN
     below = rise + state.sizes[block, 2] / 2
     positions = state.positions.copy()
     positions[block] = target
     return [
-        Open(opening(pick, yaw, _APPROACH_GAP), wait=False),
-        *route(cell, state, (cell.home, pick), (0, yaw)),
+        Open(opening, wait=False),
+        *route(cell, state, (cell.home, pick), (0, yaw), hand.FINGERTIP + run_in),
         *(landing(pick, yaw) if below < _NEAR_THE_GROUND else [Waypoint(pick, yaw=yaw)]),
         Grasp(width),
         *route(cell, state, (pick, place), (yaw, 0), below, block),

@@ -54,6 +54,7 @@ class Separate(Skill):
         front = shoves.end + ahead * (_HALF_FINGER + own[:, 4:6].max(axis=1) + _FROM_EDGE)[:, None]
         possible = self._on_table(own[:, :3]) & (np.abs(bottom(own) - floors) < 0.006)
         possible &= (cell.zones(front) == zones) & reachable(shoves.start) & reachable(shoves.end)
+        possible &= reachable(own[:, :3] + np.column_stack([params[:, 1:], 0 * length]))
         middle = (shoves.start + shoves.end) / 2
         lane = hand.part(
             middle + ahead * _FROM_OBSTACLES / 2, shoves.heading, length + _FROM_OBSTACLES, 0.1, 0

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sem_core.state import Array
-from sem_core.tabletop.geometry import depth_inside
+from sem_core.tabletop.geometry import bottom, depth_inside, separation, top
 from sem_core.tabletop.perception.detection import Detection, envelope, relevant
 from sem_core.tabletop.perception.spots import CERTAIN, WINDOW, Spot, Spots
 from sem_core.tabletop.state import (
@@ -27,7 +27,7 @@ from sem_core.tabletop.workcell import Workcell
 
 HIDDEN_S, GONE_S = 1.0, 3.0
 _GONE_FRAMES = 15
-_SAME_PLACE = 0.02
+_SAME_PLACE, _ON = 0.02, 0.008
 _LEAST_SCORE = 0.25
 _WORTH_WAITING, _TOO_OFTEN_FOR_A_GHOST = 3.0, 1 / 3
 _RESET = "call world_state/reset"
@@ -35,14 +35,15 @@ _RESET = "call world_state/reset"
 
 @dataclass(eq=False)
 class _Block:
-    """`anchor` is where it was when all were last seen at rest, and `first` its first box."""
+    """`anchor` is its place when all were last seen at rest; `cover` a higher box that it met."""
 
     id: int
     color: str
     label: str
     spot: Spot
     anchor: Array
-    first: Array
+    sides: Array
+    cover: Array | None = None
     unseen_s: float = 0.0
     empty_s: float = 0.0
     handled: bool = False
@@ -83,9 +84,11 @@ class Tracker:
             block.empty_s = block.empty_s + elapsed if self._place_is_empty(block) else 0.0
             if not (block.spot.missed or self._arm_away):
                 block.handled = False
-        if not any(block.lost or block.spot.moving for block in self._blocks):
+        if not any(self._is_missing(block) or block.spot.moving for block in self._blocks):
             for block in self._blocks:
                 block.anchor, block.label = block.spot.position, block.spot.label or ""
+            if not any(0 < block.spot.missed < WINDOW for block in self._blocks):
+                self._note_covers()
         gone = [b for b in self._blocks if b.empty_s > GONE_S and b.spot.missed >= _GONE_FRAMES]
         self._blocks = [b for b in self._blocks if b not in gone and not self._was_a_piece(b)]
         return list(map(str, gone))
@@ -124,7 +127,7 @@ class Tracker:
         if not self._blocks:
             yield "no block is detected"
         for block in self._blocks:
-            if block.lost and block.unseen_s > HIDDEN_S:
+            if self._is_missing(block) and block.unseen_s > HIDDEN_S:
                 since = " since the arm came near it" if block.handled else ""
                 yield f"{block} is hidden{since}; if it is gone, {_RESET}"
             elif block.spot.moving:
@@ -212,21 +215,31 @@ class Tracker:
             number = self._next_id
         self._next_id = max(self._next_id, number + 1)
         self._blocks.append(
-            _Block(number, spot.last.color, label or "", spot, spot.position, spot.row)
+            _Block(number, spot.last.color, label or "", spot, spot.position, spot.row[SIZE])
         )
 
+    def _note_covers(self) -> None:
+        rows = np.reshape([block.spot.row for block in self._blocks], (-1, 7))
+        over = (top(rows) > top(rows)[:, None] + _ON) & (separation(rows[:, None], rows) < _ON)
+        for block, others in zip(self._blocks, over, strict=True):
+            lying = rows[others][np.argsort(-bottom(rows[others]))]
+            block.cover = lying[0] if len(lying) else None
+
+    def _is_missing(self, block: _Block) -> bool:
+        """Not seen, nor under a block that has stayed where it lay on it."""
+        if not block.lost or block.cover is None or bottom(block.cover) < block.anchor[2]:
+            return block.lost
+        seen = (other.spot.position for other in self._blocks if not other.lost)
+        return all(_gap(place, block.cover[:3]) > _ON / 2 for place in seen)
+
     def _was_a_piece(self, piece: _Block) -> bool:
-        """A block that something lay across was seen as two; uncovered, one has grown over both."""
-        if not piece.lost:
+        """A block that something lay across was seen as two; uncovered, it is one."""
+        if not piece.lost or piece.cover is None:
             return False
+        place = piece.spot.position
+        seen = [b.spot.row for b in self._blocks if b.color == piece.color and not b.spot.missed]
         return any(
-            whole.color == piece.color
-            and not whole.spot.missed
-            and whole.spot.row[SIZE].prod() > whole.first[SIZE].prod() + piece.first[SIZE].prod()
-            and all(
-                _inside(row, whole.spot.row) for row in (piece.first, piece.spot.row, whole.first)
-            )
-            for whole in self._blocks
+            depth_inside(place, row) > 0 and bottom(row) < place[2] < top(row) for row in seen
         )
 
     def _place_is_empty(self, block: _Block) -> bool:
@@ -249,13 +262,9 @@ class Tracker:
 def _mismatch(block: _Block, spot: Spot) -> float:
     gap = _gap(block.anchor, spot.position)
     other_label = bool(block.label) and block.label != spot.label
-    other_size = np.abs(np.sort(block.first[SIZE]) - np.sort(spot.row[SIZE])).max()
+    other_size = np.abs(np.sort(block.sides) - np.sort(spot.row[SIZE])).max()
     # The root makes one long move cheaper than two short ones.
     return -10.0 if gap < _SAME_PLACE else gap**0.5 + 2.0 * other_label + 50 * other_size
-
-
-def _inside(part: Array, box: Array) -> bool:
-    return bool(depth_inside(part, box) > 0 and abs(part[2] - box[2]) < box[6] / 2)
 
 
 def _gap(a: Array, b: Array) -> float:

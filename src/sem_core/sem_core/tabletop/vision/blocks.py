@@ -90,6 +90,8 @@ def _joined(patch: Patch, faces: list[Face]) -> list[Face]:
         if abs(a.height - b.height) > SAME_HEIGHT:
             continue
         whole = patch.face(a.pixels | b.pixels, (a.height + b.height) / 2)
+        if whole.outline[4:6].max() < 1.3 * _LONGEST:
+            whole.outline = patch.fullest_outline(whole)
         areas = [face.outline[4:6].prod() for face in (a, b)]
         slivers = min(*a.outline[4:6], *b.outline[4:6]) < _SHORTEST
         inside = depth_inside(patch.points, whole.outline) > 0

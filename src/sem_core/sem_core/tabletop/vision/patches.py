@@ -64,6 +64,17 @@ class Patch:
         lower = (self.heights < height - 2 * SAME_HEIGHT) & ~self.mask
         return float(lower.ravel()[inside].mean()) if inside.any() else 0.0
 
+    def fullest_outline(self, face: Face) -> Array:
+        """Of the rectangles around a face that is partly hidden, the one least seen through."""
+        points = self.crossing(face.pixels, face.height)
+        points = points[:: len(points) // 300 + 1]
+        lower = (self.heights < face.height - 2 * SAME_HEIGHT) & ~self.mask
+        through = self.crossing(lower, face.height)[::3]
+        turns = face.outline[3] + np.radians(np.arange(0, 90, 3))
+        outlines = np.array([rectangles.spanning(*rectangles.extent(points, y), y) for y in turns])
+        counts = (depth_inside(through[:, None], outlines) > self.pixel).sum(axis=0)
+        return np.asarray(outlines[counts.argmin()])
+
     def faces(self) -> list[Face]:
         """Its level faces. Every pixel is given to the face that it is nearest under."""
         faces = [part for plateau in self._plateaus() for part in self._split(*plateau)]
