@@ -156,6 +156,10 @@ class World(ABC):
         """Refuse a state that cannot be planned from."""
         return
 
+    def _hindrance(self, skills: Sequence[BaseSkill], state: Any, unmet: Array) -> str:
+        """What keeps the skills from the (K,) `unmet` objects, if the world can tell."""
+        return ""
+
     def _refusal(self, skill: Any, state: Any, params: Array) -> str:
         """Why a step of a found plan could not be carried out: a check too slow for the search."""
         return ""

@@ -19,8 +19,12 @@ _BODY = (0.214, 0.07, 0.033)
 _FLANGE = (0.18, 0.092, 0.1)
 # The wrist and the forearm's end keep their heading from the base: how far ahead of the tool their
 # middles are, how far to its left, and their sizes as above.
-_WRIST = ((-0.046, -0.006, (0.186, 0.104, 0.155)), (-0.088, 0.073, (0.106, 0.12, 0.155)))
-_OBSTACLE_ROOM = 0.012
+_WRIST = (
+    (-0.046, -0.006, (0.17, 0.09, 0.16)),
+    (-0.088, 0.055, (0.1, 0.08, 0.16)),
+    (-0.088, 0.068, (0.07, 0.12, 0.18)),
+)
+_OBSTACLE_ROOM = 0.008
 
 
 class Part(NamedTuple):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sem_core import InputError, State, Workcell, load_scene
+from sem_core import InputError, NoPlanError, State, Workcell, load_planner, load_scene, load_task
 from sem_core.execution.trials import EpisodeJob, Setup, adapting
 from sem_core.models.versions import load_models
 from sem_core.search.settings import Settings
@@ -113,6 +113,22 @@ def test_an_own_cell_allows_the_skills_that_need_no_handle(name):
     assert world._skill_names() == ["pick_place", "retrieve", "separate", "stack"]
     assert "of bench is out of the arm's reach" in out_of_reach(world.cell)[0]
     world._load_task(str(CELLS / f"{name}.task.yaml"), files=True).check(world.start(None, 0))
+
+
+def test_a_block_that_an_obstacle_keeps_the_arm_from_is_named():
+    bottle = np.array([[0.36, -0.1, 0.12, 0, 0.06, 0.06, 0.24]])
+    scene = State((4,), ("red",), np.array([[0.45, -0.1, 0.02]])).among(bottle)
+    planner = load_planner()
+    with pytest.raises(NoPlanError, match="an obstacle leaves the arm no room at block 4"):
+        planner.plan(scene, load_task("B", planner.world.cell), 0, Settings(max_expansions=50))
+
+
+def test_one_block_is_moved_aside_where_a_sweep_then_does_the_rest():
+    reds = [[x, -0.16, 0.02] for x in (0.34, 0.44, 0.54)]
+    scene = State((0, 1, 2, 3), ("red",) * 3 + ("green",), np.array([*reds, [0.44, -0.1, 0.02]]))
+    planner = load_planner()
+    steps = planner.plan(scene, load_task("B", planner.world.cell)).steps
+    assert [step.skill for step in steps[1:]] == ["tray_sweep"]
 
 
 def test_a_sticky_bin_is_given_up_on_and_later_goals_go_by_the_tray(cell):

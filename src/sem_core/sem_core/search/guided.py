@@ -21,17 +21,18 @@ _REVISIT, _BARREN = 0.5, 3.0
 # Once there is a plan, each sampling takes this much, in steps, off what an entry promises.
 _WEAR = 0.15
 _LEAST_BRANCHING = 6
-_STALE = 0.5
+_STALE, _CURIOSITY = 0.5, 5.0
 _SLOW_WORK, _STEPS_PER_UNMET, _STEPS_PER_SHOVED = 6000, 6.0, 1.5
-_FEW_OBJECTS, _NEIGHBOURS = 12, 3
+_FEW_OBJECTS, _NEIGHBOURS = 10, 3
 
 
 class GuidedSearch:
     """A queue entry is a (node, skill) pair, so a node is expanded one skill at a time.
 
     An expanded entry goes back with a worse priority and may be sampled again, so no unlucky draw
-    is final. `best` is the cheapest goal node so far. One more queue puts the fewest unmet objects
-    first, whatever the cost; it is used only while a first plan is slow to come.
+    is final. `best` is the cheapest goal node so far. One more queue is held in reserve for
+    when a first plan is slow to come. Among many objects it puts the fewest unmet ones first, and
+    among few the most novel states.
     """
 
     def __init__(
@@ -54,6 +55,7 @@ class GuidedSearch:
         self._exemplars = exemplars if settings.learned_samplers else {}
         self._max_depth, self._rng = max_depth, rng
         self._queues = len(guide.weights) if settings.several_queues else 1
+        self._crowded = len(self._tree.start.ids) > _FEW_OBJECTS
         self._turn = 0
         self._signs = rng.integers(1, 2**40, len(self._tree.start.ids))
         self._novelty = Novelty(self._tree.start, not guide.world.fact_names, rng)
@@ -107,7 +109,7 @@ class GuidedSearch:
             # The likeliest step alone may already reach the goal.
             return self._priority[0].argmin(keepdims=True)
         priority = self._priority[:-1]
-        if np.isinf(self.bound) and done > _SLOW_WORK and self._settings.several_queues:
+        if self._settings.several_queues and np.isinf(self.bound) and done > _SLOW_WORK:
             # The others get every third turn.
             self._turn += 1
             priority = priority if self._turn % 3 == 0 else self._priority[-1:]
@@ -128,7 +130,7 @@ class GuidedSearch:
 
     def _focus(self, states: ObjectState) -> Array | None:
         """Among many objects: a few whose goal is unmet, and whatever may be in their way."""
-        if len(states.ids) <= _FEW_OBJECTS or (unmet := self._task.unmet(states)) is None:
+        if not self._crowded or (unmet := self._task.unmet(states)) is None:
             return None
         level = [states[axis] for axis in "xy" if axis in states.layout.columns]
         rows, first = np.arange(len(unmet))[:, None], self._rng.random(unmet.shape) * unmet
@@ -179,11 +181,13 @@ class GuidedSearch:
         to_go = self._guide.by_skill(new.marks, estimates)[..., : self._queues]
         promise = new.g[:, None, None] + to_go
         priority = new.g[:, None, None] + self._guide.weights[: self._queues] * to_go
+        stale = np.zeros((len(new), 1))
         if self._settings.novelty and np.isinf(self.bound):
-            priority += (_STALE * self._guide.step_cost * self._novelty.staleness(new))[
-                :, None, None
-            ]
-        priority = np.concatenate([priority, self._hasty(new, priority)[..., None]], axis=2)
+            stale = self._guide.step_cost * self._novelty.staleness(new)[:, None]
+            priority += _STALE * stale[..., None]
+        cautious = np.where(np.isfinite(priority), priority, priority[..., :1]).max(axis=2)
+        reserve = cautious + (self._haste(new) if self._crowded else _CURIOSITY * stale)
+        priority = np.concatenate([priority, reserve[..., None]], axis=2)
         promise = np.concatenate([promise, promise[..., :1]], axis=2)
         priority[promise >= _WORTHWHILE * self.bound] = np.inf
         rows, skills = np.nonzero(np.isfinite(priority).any(axis=2))
@@ -192,14 +196,12 @@ class GuidedSearch:
         self._priority = np.hstack([self._priority, priority[rows, skills].T], dtype=np.float32)
         self._promise = np.hstack([self._promise, promise[rows, skills].T], dtype=np.float32)
 
-    def _hasty(self, new: Nodes, priority: Array) -> Array:
-        """(N, S) priorities in the last queue, given the (N, S, Q) ones of the others."""
+    def _haste(self, new: Nodes) -> Array:
+        """(N, 1) penalties for unmet objects, and for those shoved: nothing may get them out."""
         start = self._tree.start
-        cautious = np.where(np.isfinite(priority), priority, priority[..., :1]).max(axis=2)
         if (unmet := self._task.unmet(start.with_values(new.values))) is None:
-            return np.asarray(cautious)
-        # Haste is apt to shove other objects into places that nothing gets them out of.
+            return np.zeros((len(new), 1))
         shoved = start.layout.changed(new.values, start.values)
         shoved &= new.marks == self._tree.nodes.marks[0]
         steps = _STEPS_PER_UNMET * unmet.sum(axis=1) + _STEPS_PER_SHOVED * shoved.sum(axis=1)
-        return np.asarray(cautious + self._guide.step_cost * steps[:, None])
+        return np.asarray(self._guide.step_cost * steps[:, None])

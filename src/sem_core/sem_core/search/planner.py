@@ -271,7 +271,10 @@ class Planner:
         reason = search.budget.reason or "every state within the depth limit was tried"
         if depth and (search.cut_off or not search.budget.reason):
             reason = f"none was found within the depth limit of {depth} steps"
+        closest = states.rows(row := int(left.argmin()))
+        hindrance = unmet is not None and self.world._hindrance(self.skills, closest, unmet[row])
         return (
-            f"{reason}; in the closest state, {task._shortfall(states.rows(int(left.argmin())))}"
+            f"{reason}; in the closest state, {task._shortfall(closest)}"
+            + (f"; {hindrance}" if hindrance else "")
             + (f"; never applied: {', '.join(unused)}" if unused else "")
         )

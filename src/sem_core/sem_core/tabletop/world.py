@@ -13,6 +13,7 @@ from sem_core.models.versions import load_models
 from sem_core.planning import bundle_planner
 from sem_core.registry import DEFAULT_WORLD
 from sem_core.search.planner import Planner
+from sem_core.search.sampling import object_column, sample_for
 from sem_core.search.settings import preset
 from sem_core.skill import BaseSkill, chosen_objects
 from sem_core.state import Array
@@ -180,6 +181,25 @@ class Tabletop(World):
         except UnsafeMotionError as error:
             return str(error)
         return ""
+
+    def _hindrance(self, skills: Sequence[BaseSkill], state: State, unmet: Array) -> str:
+        """Blocks that a skill could take hold of, were it not for the scene's obstacles."""
+
+        def takers(scene: State, k: int) -> int:
+            chosen, rng = np.arange(len(scene.ids))[None] == k, np.random.default_rng(0)
+            choosing = (skill for skill in skills if object_column(skill) is not None)
+            return sum(
+                len(sample_for(s, scene.repeated(1), chosen, 40, rng)[0]) > 0 for s in choosing
+            )
+
+        clear, suspects = (
+            state.among(np.empty(0)),
+            np.flatnonzero(unmet & bool(len(state.obstacles))),
+        )
+        blocked = [str(state.ids[k]) for k in suspects if takers(state, k) < takers(clear, k)]
+        return (
+            f"an obstacle leaves the arm no room at block {', '.join(blocked)}" if blocked else ""
+        )
 
     def _skill_names(self) -> list[str]:
         return [name for name, lack in registry.skill_needs(self.cell).items() if not lack]

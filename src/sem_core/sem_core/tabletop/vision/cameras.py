@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import yaml
 from pydantic import model_validator
-from scipy.spatial.transform import Rotation
 
 from sem_core.errors import PerceptionError
 from sem_core.files import atomic, documents
@@ -104,7 +103,7 @@ class CameraPose(Schema):
     @classmethod
     def of(cls, matrix: Array, frame: str = "", residual: float = 0.0) -> Self:
         """From a (4, 4) transform."""
-        turn = Rotation.from_matrix(matrix[:3, :3]).as_quat().round(7).tolist()
+        turn = _rotations().from_matrix(matrix[:3, :3]).as_quat().round(7).tolist()
         place = matrix[:3, 3].round(5).tolist()
         return cls(frame=frame, position=place, orientation=turn, residual=round(residual, 5))
 
@@ -112,7 +111,7 @@ class CameraPose(Schema):
     def matrix(self) -> Array:
         """(4, 4): from the optical frame to the base frame."""
         matrix = np.eye(4)
-        matrix[:3, :3] = Rotation.from_quat(self.orientation).as_matrix()
+        matrix[:3, :3] = _rotations().from_quat(self.orientation).as_matrix()
         matrix[:3, 3] = self.position
         return matrix
 
@@ -122,3 +121,10 @@ class CameraPose(Schema):
             self.model_dump(mode="json"), sort_keys=False, default_flow_style=None
         )
         atomic.write_file(path, text.encode())
+
+
+def _rotations() -> Any:
+    """Imported late: every node reads this module, and SciPy would cost each 35 MB."""
+    from scipy.spatial.transform import Rotation
+
+    return Rotation
