@@ -180,13 +180,12 @@ class CorrectedModel(EffectModel):
             found = self._shifted(found, after, after.with_values(values))
         barred = self._barred(skill, query, scale)
         # Without facts a move is too wide a class to give up on.
-        if (
-            self._world.fact_names
-            and sum(s.skill == skill.name for s in self._setbacks) >= _PATIENCE
-        ):
+        setbacks = sum(s.skill == skill.name for s in self._setbacks) * bool(self._world.fact_names)
+        if setbacks >= _PATIENCE:
+            barred |= trust < 1
+        if setbacks >= _PATIENCE - 1 and not (scale == 0).any():
             # A skill that chooses no object has no other use to be tried for.
-            broken = not (scale == 0).any() and any(one.log_odds > 0 for one in own.values())
-            barred |= (trust < 1) | broken
+            barred |= any(one.log_odds > 0 for one in own.values())
         costs = np.where(barred, np.inf, found.costs)
         return replace(found, costs=costs, trust=trust)
 

@@ -56,7 +56,7 @@ class GuidedSearch:
         self._max_depth, self._rng = max_depth, rng
         self._queues = len(guide.weights) if settings.several_queues else 1
         self._crowded = len(self._tree.start.ids) > _FEW_OBJECTS
-        self._turn = 0
+        self._turn = self._first_plan_at = 0
         self._signs = rng.integers(1, 2**40, len(self._tree.start.ids))
         self._novelty = Novelty(self._tree.start, not guide.world.fact_names, rng)
         # One row per entry; (Q, E) priorities, and the (Q, E) plan costs they could lead to.
@@ -89,6 +89,7 @@ class GuidedSearch:
     def offer(self, node: int) -> None:
         """Take a goal node as the best plan if it is cheaper, and drop what cannot beat it."""
         if self._tree.nodes.g[node] < self.bound:
+            self._first_plan_at = self._first_plan_at or self._expander.work
             self.best, self.bound = node, float(self._tree.nodes.g[node])
             self._prune()
 
@@ -101,7 +102,8 @@ class GuidedSearch:
     def _pop(self) -> Array:
         # Narrow while diving for a first plan; then wide, which is cheaper per prediction.
         done = self._expander.work
-        width = 2 + int(done / self._expander.size / (1000 if np.isinf(self.bound) else 40))
+        wider = done / 1000 if np.isinf(self.bound) else (done - self._first_plan_at) / 40
+        width = 2 + int(wider / self._expander.size)
         width = min(width, 512, len(self._node))
         if not width:
             return np.empty(0, int)

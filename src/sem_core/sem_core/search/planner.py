@@ -26,7 +26,7 @@ from sem_core.task import BaseTask, holds
 from sem_core.world import World
 
 _GUIDED_EPSILON = 2.5
-_USUAL_STEPS, _MOST_EFFORT = 4, 5
+_USUAL_STEPS, _MOST_EFFORT, _DOUBTFUL = 4, 5, 0.5
 # The tree is begun afresh at this many objects, which bounds the memory.
 _TREE_LIMIT = 900_000
 _LEAST_KEPT_CONFIDENCE = 0.5
@@ -221,10 +221,9 @@ class Planner:
             while alive and expander.tree.size * len(search.start.ids) < _TREE_LIMIT:
                 alive = not budget.spent() and engine.advance(budget)
                 search.cut_off |= engine.cut_off
-                # A longer plan has more ways to be improved.
-                steps = expander.tree.nodes.depth[engine.best or 0]
-                longer = max(1, steps / _USUAL_STEPS) ** settings.effort_exponent
-                due = not alive or expander.work >= effort * min(longer, _MOST_EFFORT)
+                due = not alive or expander.work >= effort * _worth(
+                    expander.tree, engine.best, settings
+                )
                 if engine.best is not None and due:
                     self._improve(search, engine, engine.best)
                 if engine.best is not None and engine.bound < bound:
@@ -278,3 +277,11 @@ class Planner:
             + (f"; {hindrance}" if hindrance else "")
             + (f"; never applied: {', '.join(unused)}" if unused else "")
         )
+
+
+def _worth(tree: Tree, goal: int | None, settings: Settings) -> float:
+    """How many times the usual effort a plan gets: more if it is long, and most if doubtful."""
+    path = tree.path(goal or 0)
+    if tree.nodes.confidence[path].prod() < _DOUBTFUL:
+        return _MOST_EFFORT
+    return float(min(max(1, len(path) / _USUAL_STEPS) ** settings.effort_exponent, _MOST_EFFORT))
