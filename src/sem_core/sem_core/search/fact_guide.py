@@ -13,6 +13,8 @@ from sem_core.task import BaseTask
 from sem_core.world import World
 
 _MAX_BULK_MOVES = 8
+# A surveyed cost is the least of a few samples, so skills this close count as equals.
+_SURVEY_NOISE = 0.3
 
 
 class FactGuide(Guide):
@@ -55,8 +57,7 @@ class FactGuide(Guide):
         self.weights = np.full(len(self._members), epsilon)
         no_dearer = routes[:, None] <= routes[:, :, None]
         self._harmless = np.asarray(no_dearer.all(axis=-1), np.float32)
-        self._useful = self._skills_on_routes(routes, prices)
-        self._least_costs = np.array([survey.least_cost for survey in surveys])
+        self._detours = self._skill_detours(routes, prices)
 
     def _bulk_sets(self, goal: Array) -> tuple[list[set[int]], Array]:
         """The B sets of the bulk moves that could help, and each move's (S, Z, Z, B) prices."""
@@ -81,12 +82,19 @@ class FactGuide(Guide):
             prices[skill, source, target, [i in chosen or i not in paid for chosen in sets]] = 0.0
         return sets, prices
 
-    def _skills_on_routes(self, routes: Array, prices: Array) -> Array:
-        """(K, 2Z, S, B): whether a skill is the next step on an object's cheapest route."""
-        by_skill = [(price + routes[:, None]).min(axis=2) for price in prices]
-        cheapest = np.stack(by_skill, axis=2) <= routes[:, :, None] + 1e-9
+    def _skill_detours(self, routes: Array, prices: Array) -> Array:
+        """(K, 2Z, S, B): how much dearer an object's route is with each skill as its next step.
+
+        A skill that does nothing for the object costs its own least cost on top.
+        """
+        by_skill = np.stack([(price + routes[:, None]).min(axis=2) for price in prices], axis=2)
         under_way = np.isfinite(routes) & ~self.wanted[..., None]
-        return np.concatenate([cheapest & under_way[:, :, None], np.ones_like(cheapest)], axis=1)
+        excess = by_skill - np.where(under_way, routes, -np.inf)[:, :, None]
+        least = np.array([survey.least_cost for survey in self._surveys])[:, None]
+        excess = np.where(excess < _SURVEY_NOISE * least, 0.0, np.minimum(excess, least)).astype(
+            np.float32
+        )
+        return np.concatenate([excess, np.zeros_like(excess)], axis=1)
 
     def marks(self, states: ObjectState) -> Array:
         """See the class."""
@@ -101,9 +109,9 @@ class FactGuide(Guide):
         return np.stack([totals[:, members].min(axis=1) for members in self._members], axis=1)
 
     def by_skill(self, marks: Array, estimates: Array) -> Array:
-        """Given a set, a skill that is on no object's route costs its own least cost on top."""
-        useful = self._useful[self._objects[:, None], marks.T].any(axis=0)
-        totals = self._totals(marks)[:, None] + ~useful * self._least_costs[:, None]
+        """Given a set, a skill adds the least detour that it means for any object."""
+        detours = self._detours[self._objects[:, None], marks.T].min(axis=0)
+        totals = self._totals(marks)[:, None] + detours
         return np.stack([totals[..., members].min(axis=2) for members in self._members], axis=2)
 
     def chances(self, prediction: Prediction, marks: Array, changed: Array) -> Array:

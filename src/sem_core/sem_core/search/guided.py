@@ -50,13 +50,15 @@ class GuidedSearch:
         self.bound = bound
         self.cut_off = False
         """Whether the depth limit has kept a state out."""
+        self.diving = False
+        """Whether, though there is a plan, some queue is heading straight for another."""
         self._expander, self._tree = expander, expander.tree
         self._task, self._guide, self._settings = task, guide, settings
         self._exemplars = exemplars if settings.learned_samplers else {}
         self._max_depth, self._rng = max_depth, rng
         self._queues = len(guide.weights) if settings.several_queues else 1
         self._crowded = len(self._tree.start.ids) > _FEW_OBJECTS
-        self._turn = self._first_plan_at = 0
+        self._turn = self._narrow_until = 0
         self._signs = rng.integers(1, 2**40, len(self._tree.start.ids))
         self._novelty = Novelty(self._tree.start, not guide.world.fact_names, rng)
         # One row per entry; (Q, E) priorities, and the (Q, E) plan costs they could lead to.
@@ -83,15 +85,32 @@ class GuidedSearch:
         if np.isfinite(self.bound):
             self._promise[:, entries] += _WEAR * self._guide.step_cost
             self._prune()
+        first_new = self._tree.size
         self._absorb(self._expander.successors(edges))
+        self.diving = bool(np.isfinite(self.bound)) and self._is_diving(first_new)
+        if self.diving:
+            self._narrow_until = self._expander.work
         return True
 
     def offer(self, node: int) -> None:
         """Take a goal node as the best plan if it is cheaper, and drop what cannot beat it."""
         if self._tree.nodes.g[node] < self.bound:
-            self._first_plan_at = self._first_plan_at or self._expander.work
+            self._narrow_until = self._narrow_until or self._expander.work
             self.best, self.bound = node, float(self._tree.nodes.g[node])
             self._prune()
+
+    def _is_diving(self, first_new: int) -> bool:
+        """Whether the best entry of a queue is new, and nearer to the goal than its parent."""
+        if not len(self._node):
+            return False
+        nodes, queues = self._tree.nodes, np.arange(self._queues)
+        best = self._priority[:-1].argmin(axis=1)
+        heads = self._node[best]
+        fresh = (heads >= first_new) & np.isfinite(self._priority[queues, best])
+        own, before = (
+            self._estimates(nodes[n])[queues, queues] for n in (heads, nodes.parent[heads].clip(0))
+        )
+        return bool((fresh & (own < before)).any())
 
     def _prune(self) -> None:
         self._priority[self._promise >= _WORTHWHILE * self.bound] = np.inf
@@ -102,7 +121,7 @@ class GuidedSearch:
     def _pop(self) -> Array:
         # Narrow while diving for a first plan; then wide, which is cheaper per prediction.
         done = self._expander.work
-        wider = done / 1000 if np.isinf(self.bound) else (done - self._first_plan_at) / 40
+        wider = done / 1000 if np.isinf(self.bound) else (done - self._narrow_until) / 40
         width = 2 + int(wider / self._expander.size)
         width = min(width, 512, len(self._node))
         if not width:

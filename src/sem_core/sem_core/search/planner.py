@@ -221,9 +221,8 @@ class Planner:
             while alive and expander.tree.size * len(search.start.ids) < _TREE_LIMIT:
                 alive = not budget.spent() and engine.advance(budget)
                 search.cut_off |= engine.cut_off
-                due = not alive or expander.work >= effort * _worth(
-                    expander.tree, engine.best, settings
-                )
+                worth = _worth(expander.tree, engine.best, settings) + engine.diving * _MOST_EFFORT
+                due = not alive or expander.work >= effort * worth
                 if engine.best is not None and due:
                     self._improve(search, engine, engine.best)
                 if engine.best is not None and engine.bound < bound:

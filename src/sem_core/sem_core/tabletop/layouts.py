@@ -81,16 +81,25 @@ def grid_scene(
     return State(tuple(range(len(colors))), colors, np.column_stack([xy, z]), size)
 
 
-def scattered_scene(cell: Workcell, rng: np.random.Generator, like: State) -> State:
+def scattered_scene(
+    cell: Workcell, rng: np.random.Generator, like: State, stacked: float = 0.0
+) -> State:
     """The blocks of `like` spread over all the zones, as in the middle of some task.
 
     Skills that need a loaded tray or bin never apply to a fresh table, so they start from these.
+    About the share `stacked` lie on others.
     """
     names = cell.zone_names[:-1]
     weights = np.where(cell.zones_on("table")[:-1], 1.0, 0.4)
     weights[[name == "far_bin" for name in names]] = 0.15
     shares, rows = rng.dirichlet(weights), np.empty((0, 7))
     for block in like.values:
+        if stacked and len(rows) and rng.random() < stacked and min(rows[-1, 4:6]) > 0.02:
+            row, others = _on(rows[-1], block, rng), np.vstack([rows, cell.solid_rows])
+            clear = (separation(row, others[top(others) > bottom(row) + 1e-3]) > 0.002).all()
+            if clear and cell.zones(row[None, :3])[0] < len(names):
+                rows = np.vstack([rows, row])
+                continue
         for attempt in range(_TRIES):
             name = names[rng.choice(len(names), p=shares if attempt < 30 else None)]
             row = np.concatenate([_somewhere(cell, rng, name, block[6]), block[3:]])

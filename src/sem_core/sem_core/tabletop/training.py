@@ -11,6 +11,7 @@ from sem_core.tabletop.state import DEFAULT_SIZE, State
 from sem_core.tabletop.workcell import Workcell
 
 SORTING = "red to "
+_STACKED = 0.25
 _UNTIDY = {"messy": 0.45, "huddle": 0.2, "stacks": 0.35}
 
 
@@ -32,9 +33,9 @@ class Scenes(Schema):
             size = None if layout == "messy" else round(rng.uniform(0.028, 0.05), 3)
             recipe = recipe.model_copy(update={"layout": layout, "size": size})
         state = recipe.scene(cell, rng)
-        return (
-            scattered_scene(cell, rng, state) if scattered and recipe.layout != "stacks" else state
-        )
+        if not scattered or recipe.layout == "stacks":
+            return state
+        return scattered_scene(cell, rng, state, _STACKED * bool(recipe.layout))
 
 
 def sorting_task(name: str, cell: Workcell) -> RegionTask | None:
