@@ -21,6 +21,8 @@ _REVISIT, _BARREN = 0.5, 3.0
 # Once there is a plan, each sampling takes this much, in steps, off what an entry promises.
 _WEAR = 0.15
 _LEAST_BRANCHING = 6
+# A dive towards a plan that promises this share of the best one gets this much work to go on.
+_FAR_CHEAPER, _GRACE = 0.82, 500
 _STALE, _CURIOSITY = 0.5, 5.0
 _SLOW_WORK, _STEPS_PER_UNMET, _STEPS_PER_SHOVED = 6000, 6.0, 1.5
 _FEW_OBJECTS, _NEIGHBOURS = 10, 3
@@ -50,8 +52,6 @@ class GuidedSearch:
         self.bound = bound
         self.cut_off = False
         """Whether the depth limit has kept a state out."""
-        self.diving = False
-        """Whether, though there is a plan, some queue is heading straight for another."""
         self._expander, self._tree = expander, expander.tree
         self._task, self._guide, self._settings = task, guide, settings
         self._exemplars = exemplars if settings.learned_samplers else {}
@@ -66,6 +66,11 @@ class GuidedSearch:
         self._priority = self._promise = np.empty((self._queues + 1, 0), np.float32)
         root = self._tree.nodes[:1]
         self._enqueue(np.array([0]), root, self._estimates(root))
+
+    @property
+    def diving(self) -> bool:
+        """Whether, though there is a plan, some queue has lately been heading for another."""
+        return self._expander.work < self._narrow_until + _GRACE
 
     def advance(self, budget: Budget) -> bool:
         """Expand each queue's best entries in one batch. False if none is left."""
@@ -87,8 +92,7 @@ class GuidedSearch:
             self._prune()
         first_new = self._tree.size
         self._absorb(self._expander.successors(edges))
-        self.diving = bool(np.isfinite(self.bound)) and self._is_diving(first_new)
-        if self.diving:
+        if np.isfinite(self.bound) and self._heads_for_the_goal(first_new):
             self._narrow_until = self._expander.work
         return True
 
@@ -99,14 +103,14 @@ class GuidedSearch:
             self.best, self.bound = node, float(self._tree.nodes.g[node])
             self._prune()
 
-    def _is_diving(self, first_new: int) -> bool:
-        """Whether the best entry of a queue is new, and nearer to the goal than its parent."""
+    def _heads_for_the_goal(self, first_new: int) -> bool:
+        """Whether a queue's best entry is new, promising, and nearer the goal than its parent."""
         if not len(self._node):
             return False
         nodes, queues = self._tree.nodes, np.arange(self._queues)
         best = self._priority[:-1].argmin(axis=1)
         heads = self._node[best]
-        fresh = (heads >= first_new) & np.isfinite(self._priority[queues, best])
+        fresh = (heads >= first_new) & (self._promise[queues, best] < _FAR_CHEAPER * self.bound)
         own, before = (
             self._estimates(nodes[n])[queues, queues] for n in (heads, nodes.parent[heads].clip(0))
         )
