@@ -106,6 +106,14 @@ class MoveCubeInScene(MoveCube):
         params[rows, 3] = _IN_DRAWER_Z
         return params
 
+    def sample_near_goal(
+        self, states: ObjectState, task: BaseTask, rng: np.random.Generator
+    ) -> Array:
+        """Only where `sample` goes too: of any other place, the model has seen nothing."""
+        params = super().sample_near_goal(states, task, rng)
+        within = ((params[:, 1:3] >= _TABLE[0]) & (params[:, 1:3] <= _TABLE[1])).all(axis=1)
+        return np.where(within[:, None], params, self.sample(states, rng))
+
 
 class Scene(ManipSpace):
     """Nothing here says what a button does, or that a closed drawer takes no cube."""
