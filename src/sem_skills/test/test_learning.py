@@ -17,8 +17,10 @@ from sem_core.learning.loop import Learner
 from sem_core.learning.run_folder import record_execution, share_seed_data
 from sem_core.learning.store import Store
 from sem_core.models.effect import Query
+from sem_core.models.examples import Transition
 from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions, load_models
+from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_core.tabletop import registry
 from sem_core.tabletop.layouts import Recipe, scattered_scene
@@ -127,6 +129,27 @@ def test_executions_are_trained_on(cell, run):
     )
     learn(run, training={"max_steps": 2}, rounds=2, collection={"states": 0})
     assert [transition.source for transition in stored(run)].count("robot") == 1
+
+
+def test_fine_tuning_on_a_few_dozen_executions_forgets_nothing(cell, tmp_path):
+    rng, (skill,) = np.random.default_rng(0), registry.load_skills(["pick_place"], cell)
+    start = grid_scene(cell, rng, PAIR)
+    for params in sample_valid(skill, start.repeated(1), 26, rng, tries=8)[1]:
+        outcome = WORLD.simulate(skill, start, params)
+        seen = Transition(skill.name, start, params, outcome.state.values, outcome.cost, "robot")
+        record_execution(tmp_path, WORLD, seen)
+    idle = {"start_from": "shipped", "schedule": [], "scenes": {"messy": 1}}
+    learn(tmp_path, training={"held_out": 0.05, "max_steps": 200, "hidden": 64}, **idle)
+
+    messy = Recipe(layout="messy").scene(cell, rng).repeated(1)
+    owners, params = sample_valid(skill, messy, 100, rng)
+    before, after = (
+        LearnedModel(WORLD, bundle).predict([Query(skill.name, messy.rows(owners), params)])[0]
+        for bundle in (load_models(WORLD), Versions(tmp_path).read(2))
+    )
+    shifts = np.abs(after.values - before.values)[..., :3].max(axis=(1, 2))
+    assert 0 < np.median(shifts) < 0.003
+    assert np.median(np.abs(after.costs / before.costs - 1)) < 0.02
 
 
 def test_a_learned_precondition_tells_a_loaded_tray_from_an_empty_one(cell, tmp_path):

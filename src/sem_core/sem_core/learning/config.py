@@ -16,7 +16,6 @@ MAX_ROUNDS = 5000
 
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
 Positive = Annotated[int, Field(ge=1, le=1_000_000)]
-Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Join(Schema):
