@@ -203,3 +203,12 @@ def test_a_covered_block_is_remembered_and_its_pieces_become_one_once_uncovered(
     aside = replace(across, position=np.array([0.6, -0.1, 0.01]))
     state = camera.show(frames=60, extra=[Detection("red", middle, (0.05, 0.05, 0.04)), aside])
     assert (len(state.ids), camera.problem) == (6, "")
+
+
+def test_a_block_that_rests_on_nothing_seen_is_feared_to_hide_another():
+    seen = State((0, 1), ("red", "green"), np.array([IN_BIN, [0.45, -0.1, 0.05]]))
+    feared = confirmed(load_task("B", CELL), seen, lambda: seen)
+    assert feared.colors == ("red", "green", "red")
+    np.testing.assert_allclose(feared.positions[2], [0.45, -0.1, 0.015])
+    resting = seen.at(seen.positions - [[0, 0, 0], [0, 0, 0.03]])
+    assert confirmed(load_task("B", CELL), resting, lambda: resting) is resting

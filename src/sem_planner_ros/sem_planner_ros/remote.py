@@ -38,6 +38,7 @@ class Remote(Arena, Strategy):
     def __init__(self, node: "TaskExecutor", goal: Goal) -> None:
         self._node, self._goal, self._world = node, goal, node.world
         self._settings = conversions.goal_settings(goal.request)
+        self._only_feared: set[int] = set()
         self._just_seen: ObjectState | None = None
         self.experience, self._stored = Experience(), 0
 
@@ -75,7 +76,9 @@ class Remote(Arena, Strategy):
 
     def confirm(self, task: Any, state: Any) -> ObjectState:
         """With more looks, where the camera's noise could decide."""
-        return confirmed(task, state, lambda: self._node.observer.fresh(self._goal.check))
+        verdict = confirmed(task, state, lambda: self._node.observer.fresh(self._goal.check))
+        self._only_feared = set(verdict.ids) - set(state.ids)
+        return verdict
 
     def observe(self) -> ObjectState:
         """What the last skill ended with, or else a new look."""
@@ -91,7 +94,9 @@ class Remote(Arena, Strategy):
         """Through the skill's action."""
         node, options = self._node, self._node.options
         request = ExecuteSkill.Goal(params=array("d", params), caller=node.caller)
-        request.block_ids = state.ids if isinstance(state, State) else []
+        if isinstance(state, State):
+            request.block_ids = [id_ for id_ in state.ids if id_ not in self._only_feared]
+            self._only_feared = set()
         result = checked(node.skill(skill).result(request, SKILL_S, self._goal.check))
         start, end = (state_from(scene, self._world) for scene in (result.start, result.final))
         self._just_seen = end

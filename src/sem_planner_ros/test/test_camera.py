@@ -86,6 +86,19 @@ def test_a_messy_table_with_an_obstacle_is_solved_from_pixels(sem):
 
 
 @needs_gl
+@pytest.mark.parametrize("command", ["run", pytest.param("demo", marks=pytest.mark.long)])
+def test_a_block_that_is_wholly_covered_is_uncovered_before_the_goal_is_claimed(sem, command):
+    (sem.folder / "scene.yaml").write_text(
+        """blocks:
+          - {id: 0, color: red, position: [0.55, -0.15, 0.02]}
+          - {id: 1, color: red, position: [0.4, 0.0, 0.015], size: 0.03}
+          - {id: 2, color: green, position: [0.4, 0.0, 0.045], size: [0.055, 0.055, 0.03]}"""
+    )
+    final = sem.json(command, "--camera", "--scene", "scene.yaml")["final"]
+    assert sorted(block["color"] for block in final if block["position"][2] < 0) == ["red"] * 2
+
+
+@needs_gl
 @pytest.mark.long
 def test_calibration_finds_the_twins_camera_and_the_graph_solves_a_goal_from_pixels(sem):
     found = sem.json("calibrate", "--seed", 3)

@@ -186,7 +186,9 @@ class Tracker:
     def _identify(self, color: str, new: list[Spot]) -> None:
         """Share the new spots among the blocks that have left their anchors; the rest are new."""
         own = [block for block in self._blocks if block.color == color]
-        moved = [b for b in own if b.lost or _gap(b.anchor, b.spot.position) > _SAME_PLACE]
+        moved = [
+            b for b in own if self._is_missing(b) or _gap(b.anchor, b.spot.position) > _SAME_PLACE
+        ]
         spots = [*new, *(block.spot for block in moved if not block.lost)]
         vacated = [block.spot for block in moved if block.lost]
         costs = np.array([[_mismatch(block, spot) for spot in spots] for block in moved])

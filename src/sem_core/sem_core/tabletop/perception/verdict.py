@@ -5,16 +5,20 @@ from collections.abc import Callable
 import numpy as np
 
 from sem_core.errors import PerceptionError
-from sem_core.tabletop.state import State
+from sem_core.tabletop.geometry import bottom, depth_inside, top
+from sem_core.tabletop.state import MAX_BLOCKS, SHORTEST_SIDE, State
 from sem_core.tabletop.task import Task
 from sem_core.task import holds
 
 _CLEAR_MARGIN = 0.008
+_NEAR, _LEAST_GAP = 0.004, 0.0135
 _LOOKS, _SIGMAS = 8, 4.0
 
 
 def confirmed(task: Task, state: State, look: Callable[[], State]) -> State:
     """`state` if the goal holds with room to spare, and else the mean of several more looks."""
+    if (feared := with_unseen(task, state)) is not state:
+        return feared
     if _holds_within(task, state, _CLEAR_MARGIN):
         return state
     looks = [look() for _ in range(_LOOKS)]
@@ -29,6 +33,29 @@ def confirmed(task: Task, state: State, look: Callable[[], State]) -> State:
             "detections are too noisy to tell on which side"
         )
     return mean
+
+
+def with_unseen(task: Task, state: State) -> State:
+    """`state`, or with one more block if something unseen carries one and might spoil the goal.
+
+    Planning on for that block uncovers whatever is really there.
+    """
+    cell, rows = task.cell, state.values
+    zones, over = cell.zones(state.positions), depth_inside(rows[:, None], rows) > 0
+    for k in np.flatnonzero(cell.zones_on("table")[zones]):
+        floor, underside = cell.floor(cell.zone_names[zones[k]]), float(bottom(rows[k]))
+        carried = over[k] & (np.abs(top(rows) - underside) < 2 * _NEAR) & (rows[:, 2] < underside)
+        if underside - floor < _LEAST_GAP or carried.any() or len(rows) >= MAX_BLOCKS:
+            continue
+        sides = [SHORTEST_SIDE, SHORTEST_SIDE, underside - floor]
+        more = np.vstack([rows, [*rows[k, :2], (floor + underside) / 2, rows[k, 3], *sides]])
+        named = [c.color for c in getattr(task, "conditions", ()) if c.color]
+        for color in dict.fromkeys([*named, *state.colors]):
+            ids = (*state.ids, max(state.ids) + 1)
+            feared = State.of(ids, (*state.colors, color), more, state.obstacles)
+            if not holds(task, feared):
+                return feared
+    return state
 
 
 def _holds_within(task: Task, state: State, margin: float) -> bool:

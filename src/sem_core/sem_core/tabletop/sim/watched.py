@@ -8,6 +8,7 @@ import numpy as np
 from sem_core.errors import PerceptionError
 from sem_core.tabletop.perception.detection import Detection
 from sem_core.tabletop.perception.tracking import Tracker
+from sem_core.tabletop.perception.verdict import with_unseen
 from sem_core.tabletop.sim.arena import TabletopArena
 from sem_core.tabletop.sim.camera import Camera, mounted
 from sem_core.tabletop.sim.faults import Faults
@@ -58,6 +59,8 @@ class WatchedArena(TabletopArena):
 
     def confirm(self, task: Any, state: State) -> State:
         """Called when the camera shows the goal met."""
+        if (feared := with_unseen(task, state)) is not state:
+            return feared
         self._claimed_wrongly = True
         truth = super().confirm(task, state)
         self._claimed_wrongly = False

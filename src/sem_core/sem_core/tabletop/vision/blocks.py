@@ -17,6 +17,8 @@ from sem_core.tabletop.vision.grounds import Ground
 from sem_core.tabletop.vision.palette import Palette
 from sem_core.tabletop.vision.patches import SAME_HEIGHT, Face, Patch
 
+SUSPECT = 0.2
+"""The score of something that is too tall for one block, but may be two."""
 _ABOVE_GROUND, _LEAST_PIXELS, _BORDER = 0.005, 25, 6
 _SHORTEST, _LONGEST, _WIDEST_PATCH = 0.011, LONGEST_SIDE + 0.003, 0.45
 _ROUND, _LEAST_SUPPORT = 0.13, 0.016
@@ -30,7 +32,9 @@ class _Top:
     face: Face
 
 
-def find_blocks(frame: Frame, ground: Ground, palette: Palette) -> list[Detection]:
+def find_blocks(
+    frame: Frame, ground: Ground, palette: Palette, suspects: bool = False
+) -> list[Detection]:
     """In the ground's frame. A block's height reaches down to the next block, or to the ground."""
     tops, sides = [], []
     for color, patch in _patches(frame, ground, palette):
@@ -44,7 +48,7 @@ def find_blocks(frame: Frame, ground: Ground, palette: Palette) -> list[Detectio
     found: list[Detection] = []
     for one in sorted(tops, key=lambda one: one.face.height):
         found += _standing(one, [*covered, *found], tops)
-    return [*covered, *found]
+    return [d for d in (*covered, *found) if suspects or d.score != SUSPECT]
 
 
 def _patches(frame: Frame, ground: Ground, palette: Palette) -> Iterator[tuple[str, Patch]]:
@@ -134,6 +138,7 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
         return []
     base = _end_of_sides(one, base, tops)
     base = _top_of_strip(one, base, lower)
+    base = base if base > floor else patch.underside(face, base)
     outline = _with_silhouette(patch, face, base)
     empty = patch.empty_share(face.outline, face.height)
     sides = np.array([*outline[4:6], face.height - base])
@@ -143,7 +148,11 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
     counts = np.where(sides > _LONGEST, np.rint(sides / sides.min()), 1).astype(int)
     each = sides / counts
     if each.max() > _LONGEST or (counts.max() > 1 and np.ptp(each) > 0.15 * each.min()):
-        return []
+        # Perhaps a box, and perhaps two unlike blocks of one colour.
+        stack = sides[:2].max() < _LONGEST < sides[2] < 1.6 * _LONGEST
+        return [
+            _block(one.color, outline, face.height - _LONGEST / 2, face.height, SUSPECT)
+        ] * bool(stack)
     # Of a block, much of the top shows; of a tower, its colour also reaches far down.
     shown = face.pixels.sum() * patch.pixel**2 / sides[:2].prod()
     if shown < 0.15 or (counts[2] > 1 and patch.heights[face.owned].min() > base + each[2]):

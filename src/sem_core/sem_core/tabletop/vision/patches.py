@@ -21,6 +21,7 @@ _LEAST_FACE = 25e-6
 SAME_HEIGHT = 0.003
 _MOST_EMPTY = 0.07
 _NARROWEST = 0.009
+_LEAST_GAP, _INSET, _LEAST_THROUGH = 0.014, 0.002, 24
 
 
 @dataclass(eq=False)
@@ -63,6 +64,20 @@ class Patch:
         inside = depth_inside(self.crossing(np.ones_like(self.mask), height), outline) > self.pixel
         lower = (self.heights < height - 2 * SAME_HEIGHT) & ~self.mask
         return float(lower.ravel()[inside].mean()) if inside.any() else 0.0
+
+    def underside(self, face: Face, base: float) -> float:
+        """How high above `base` the camera looks through under a face, as under an overhang."""
+        lower = self.measured & (self.heights < face.height - 3 * SAME_HEIGHT)
+
+        def seen_through(height: float) -> int:
+            pixels = lower & (self.heights < height - 2 * SAME_HEIGHT)
+            return int((depth_inside(self.crossing(pixels, height), face.outline) > _INSET).sum())
+
+        levels = np.arange(base + _LEAST_GAP, face.height - _LEAST_GAP + 0.001, 0.002)
+        if not len(levels) or seen_through(levels[0]) < _LEAST_THROUGH:
+            return base
+        through = [height for height in levels if seen_through(height) >= _LEAST_THROUGH / 3]
+        return float(max(through))
 
     def fullest_outline(self, face: Face) -> Array:
         """Of the rectangles around a face that is partly hidden, the one least seen through."""
