@@ -1,0 +1,3 @@
+goal:
+  - {color: red, region: near_bin}
+  - {region: table}
