@@ -111,8 +111,10 @@ class MoveCubeInScene(MoveCube):
     ) -> Array:
         """Only where `sample` goes too: of any other place, the model has seen nothing."""
         params = super().sample_near_goal(states, task, rng)
-        within = ((params[:, 1:3] >= _TABLE[0]) & (params[:, 1:3] <= _TABLE[1])).all(axis=1)
-        return np.where(within[:, None], params, self.sample(states, rng))
+        within = ((params[:, 1:3] >= _TABLE[0]) & (params[:, 1:3] <= _TABLE[1])).all(
+            axis=1, keepdims=True
+        )
+        return np.where(within, params, self.sample(states, rng))
 
 
 class Scene(ManipSpace):

@@ -14,7 +14,7 @@ from sem_skills.routes import TRAVEL_SPEED, landing, route
 _SHORTEST, _LONGEST = 0.025, 0.1
 _RUN_UP, _HALF_FINGER = 0.008, 0.009
 _SPEED, _SWEPT = 0.25, 0.13
-_FROM_EDGE, _FROM_OBSTACLES = 0.015, 0.15
+_FROM_EDGE, _FROM_OBSTACLES, _NEIGHBOUR = 0.015, 0.15, 0.04
 
 
 class _Shoves(NamedTuple):
@@ -54,7 +54,9 @@ class Separate(Skill):
         front = shoves.end + ahead * (_HALF_FINGER + own[:, 4:6].max(axis=1) + _FROM_EDGE)[:, None]
         possible = self._on_table(own[:, :3]) & (np.abs(bottom(own) - floors) < 0.006)
         possible &= (cell.zones(front) == zones) & reachable(shoves.start) & reachable(shoves.end)
-        possible &= reachable(own[:, :3] + np.column_stack([params[:, 1:], 0 * length]))
+        # Out of reach, neither it nor a neighbour that it pushes on could be moved again.
+        shoved = own[:, :3] + np.column_stack([params[:, 1:], 0 * length])
+        possible &= reachable(shoved) & reachable(shoved + ahead * _NEIGHBOUR)
         middle = (shoves.start + shoves.end) / 2
         lane = hand.part(
             middle + ahead * _FROM_OBSTACLES / 2, shoves.heading, length + _FROM_OBSTACLES, 0.1, 0

@@ -132,7 +132,7 @@ class GuidedSearch:
             return np.empty(0, int)
         if not (self._tree.expanded or np.isinf(self._priority[0].min())):
             # The likeliest step alone may already reach the goal.
-            return self._priority[0].argmin(keepdims=True)
+            return np.array([self._priority[0].argmin()])
         priority = self._priority[:-1]
         if self._settings.several_queues and np.isinf(self.bound) and done > _SLOW_WORK:
             # The others get every third turn.

@@ -72,7 +72,8 @@ class WayMaker:
             kinds = unmet @ (1 << np.arange(unmet.shape[1]))
             open_ = (spoilers > 0) & (spoilers <= moves_left)
             rows = self._cheapest(np.where(open_, hoped, np.inf), kinds)[:_BEAM]
-            if not len(rows) or not len(ends := self._after_a_move(ends[rows], unmet[rows])):
+            alike = [ends.params[kinds == kinds[row], : params.shape[1]] for row in rows]
+            if not len(rows) or not len(ends := self._after_a_move(ends[rows], unmet[rows], alike)):
                 return
 
     def _cheapest(self, costs: Array, kinds: Array) -> Array:
@@ -81,8 +82,8 @@ class WayMaker:
         order = order[np.sort(np.unique(kinds[order], return_index=True)[1])]
         return np.asarray(order[costs[order] < self.bound])
 
-    def _after_a_move(self, ends: Nodes, spoilers: Array) -> Nodes:
-        """The same attempts again, each after one of its spoilers has been moved aside."""
+    def _after_a_move(self, ends: Nodes, spoilers: Array, alike: list[Array]) -> Nodes:
+        """Attempts with parameters `alike` theirs, each after a spoiler has been moved aside."""
         tree, states, edges, attempts = self._tree, self.expander.states(ends.parent), [], []
         for index in self._movers:
             count = _DRAWS_PER_BRANCH * tree.skills[index].branching
@@ -92,9 +93,9 @@ class WayMaker:
         moved = self.expander.successors(edges)
         aside = (moved.marks == tree.nodes.marks[moved.parent]).all(axis=1)
         rows = np.flatnonzero(aside & (moved.g + ends.cost.min() < self.bound))[:_KEPT_MOVES]
-        bulk = int(ends.skill[0])
-        same = ends.params[np.concatenate(attempts)[rows], : len(tree.skills[bulk].parameters)]
-        return self.expander.successors([Edges(bulk, tree.add(moved[rows]), same)])
+        pools = [alike[attempt] for attempt in np.concatenate(attempts)[rows]]
+        params = np.array([pool[self.rng.integers(len(pool))] for pool in pools])
+        return self.expander.successors([Edges(int(ends.skill[0]), tree.add(moved[rows]), params)])
 
     def _finish(self, bulk: int, nodes: Array) -> None:
         if not len(nodes):
@@ -104,4 +105,4 @@ class WayMaker:
         ends = self.expander.successors([Edges(bulk, nodes[owners], params)])
         reached = np.asarray(self.task.satisfied(self._tree.start.with_values(ends.values)), bool)
         for row in self._cheapest(np.where(reached, ends.g, np.inf), ends.parent)[:1]:
-            self.best, self.bound = int(self._tree.add(ends[[row]])[0]), float(ends.g[row])
+            self.best, self.bound = int(self._tree.add(ends[row : row + 1])[0]), float(ends.g[row])

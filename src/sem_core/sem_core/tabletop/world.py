@@ -185,7 +185,7 @@ class Tabletop(World):
     def _hindrance(self, skills: Sequence[BaseSkill], state: State, unmet: Array) -> str:
         """Blocks that a skill could take hold of, were it not for the scene's obstacles."""
 
-        def takers(scene: State, k: int) -> int:
+        def takers(scene: State, k: np.integer[Any]) -> int:
             chosen, rng = np.arange(len(scene.ids))[None] == k, np.random.default_rng(0)
             choosing = (skill for skill in skills if object_column(skill) is not None)
             return sum(

@@ -109,8 +109,10 @@ def test_speed_and_replans_change_while_running(rig):
         set_parameter(rig, "skill_server", "speed_scale", 1.0)
 
 
-def test_the_red_block_is_binned_through_the_detectors_mistakes(rig):
-    rig.client.new_scene(None, 3, "swap=1,ghost=0.3,duplicate=0.2,miscolor=0.1,chair=1,faint=1")
+# A faint block is known by its id. Were that swapped as it moved, the goal would fail by name.
+@pytest.mark.parametrize("lasting", ["swap", "faint"])
+def test_the_red_block_is_binned_through_the_detectors_mistakes(rig, lasting):
+    rig.client.new_scene(None, 3, f"{lasting}=1,ghost=0.3,duplicate=0.2,miscolor=0.1,chair=1")
     assert rig.solve(task="B").error_msg == ""
     assert holds(load_task("B", CELL), rig.truth())
 
