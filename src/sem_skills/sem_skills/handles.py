@@ -40,9 +40,9 @@ def with_tray(
     """
     rest = cell.tray.y[0]
     lifted = lip_at(cell, rest - _CLEAR_OF_STOPS, lift, 0, duration=0.5, blend=0.02)
-    down = lip_at(cell, rest - _CLEAR_OF_STOPS, 0.003, 0, duration=0.7)
+    down = lip_at(cell, rest - _CLEAR_OF_STOPS, 0.003, 0, duration=0.6)
     pressed = lip_at(cell, rest + _INTO_STOPS, 0, 0, duration=0.25)
-    returned = replace(lifted, speed=1.2)
+    returned = replace(lifted, speed=TRAVEL_SPEED)
     return holding(
         cell, state, handle_of(cell.tray), _TRAY_ROLL, [lifted, *moves, returned, down, pressed]
     )
