@@ -14,7 +14,7 @@ from sem_skills.routes import TRAVEL_SPEED, route
 
 # The hand leans back to take the tray, so that standing it upright leans the hand as far forward.
 _TRAY_ROLL = -np.pi / 4
-_OPENING = HANDLE_SIZE + 0.024
+_OPENING = HANDLE_SIZE + 0.02
 _FORCE = 60.0
 _CLEAR_OF_STOPS = 0.006
 _INTO_STOPS = 0.003

@@ -124,6 +124,8 @@ def _fits(
         return False
     if in_reach and not reachable(row[:3] + np.array([[0, 0, 0], [0, 0, 0.15]])).all():
         return False
+    if in_reach and (separation(row, cell.obstacle_rows) < _FROM_OBSTACLES).any():
+        return False
     fixed = cell.solid_rows[top(cell.solid_rows) > bottom(row) + 1e-3]
     # Nobody could pick a block from right beside a wall.
     room = np.where(top(fixed) > bottom(row) + 0.03, 0.06 * in_reach, 0.0) + 0.003
