@@ -37,16 +37,23 @@ class SpunNode(Node):  # type: ignore[misc]
     def __init__(self, name: str, **settings: Any) -> None:
         super().__init__(name, **settings)
         self.stopping = threading.Event()
-        self.goals_running = 0
+        self.goals_running, self.goal_begun = 0, threading.Event()
         self._handed: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._wake = self.create_guard_condition(self._run_handed)
         self._over = threading.Event()
         self._threads: list[threading.Thread] = []
+        self._chores: list[Callable[[], object]] = []
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
 
     def every(self, seconds: float, function: Callable[[], object]) -> Any:
         """A timer that keeps running when simulated time stands still."""
         return self.create_timer(seconds, function, clock=self._steady)
+
+    def twice_a_second(self, function: Callable[[], object]) -> None:
+        """On one shared timer: each wake-up costs the executor milliseconds."""
+        if not self._chores:
+            self.every(0.5, lambda: [chore() for chore in self._chores])
+        self._chores.append(function)
 
     def beside(self, work: Callable[[threading.Event], None]) -> None:
         """Run `work` on a thread until its event is set, which is once the goals have ended."""
@@ -96,7 +103,7 @@ class GraphNode(SpunNode):
         self.world = self.options.chosen_world()
         self._reported = ""
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.every(0.5, self._report)
+        self.twice_a_second(self._report)
 
     @property
     def tabletop(self) -> Tabletop:

@@ -1,5 +1,6 @@
 """Reads a fast topic at a rate of our choosing."""
 
+import itertools
 import threading
 import time
 from collections.abc import Callable
@@ -12,29 +13,45 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sem_ros_util.node import SpunNode
 
 _NEWEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_DOZE_AFTER_S, _DOZE_S = 1.0, 0.3
+_numbers = itertools.count()
 
 
 class Sampler:
     """Calls `receive` with the newest message every `period` seconds, on a thread of its own.
 
     rclpy's executor takes most of a core to pass on 1 kHz, while DDS drops the rest almost free.
+    One that `dozes` reads only a few a second while its owner has no goal.
     """
 
     def __init__(
-        self, owner: SpunNode, kind: Any, topic: str, receive: Callable[[Any], None], period: float
+        self,
+        owner: SpunNode,
+        kind: Any,
+        topic: str,
+        receive: Callable[[Any], None],
+        period: float,
+        qos: QoSProfile = _NEWEST_ONLY,
+        dozes: bool = False,
     ) -> None:
-        self.period = period
+        self.period, self._owner, self._dozes = period, owner, dozes
         private = {"use_global_arguments": False, "start_parameter_services": False}
-        name, space = f"_{owner.get_name()}_sampler", owner.get_namespace()
+        name, space = f"_{owner.get_name()}_sampler{next(_numbers)}", owner.get_namespace()
         self._node = Node(name, namespace=space, enable_rosout=False, **private)
-        self._node.create_subscription(kind, owner.resolve_topic_name(topic), receive, _NEWEST_ONLY)
+        self._node.create_subscription(kind, owner.resolve_topic_name(topic), receive, qos)
         owner.beside(self._run)
 
     def _run(self, over: threading.Event) -> None:
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
+        needed = time.monotonic()
         while not over.is_set():
             executor.spin_once(0.1)
             time.sleep(self.period)
+            if self._owner.goals_running:
+                needed = time.monotonic()
+            if self._dozes and time.monotonic() - needed > _DOZE_AFTER_S:
+                self._owner.goal_begun.clear()
+                self._owner.goal_begun.wait(_DOZE_S)
         executor.shutdown()
         self._node.destroy_node()

@@ -16,7 +16,6 @@ from sem_ros_util.calling import wait_for
 from sem_ros_util.node import SpunNode
 
 # Clients take five seconds without feedback for the server's death.
-_FEEDBACK_PERIOD_S = 0.5
 # Every status message lists all goals still kept, and every client decodes it.
 _RESULT_KEPT_S = 10
 _TURN_S = 3600.0
@@ -110,7 +109,7 @@ class GoalServer:
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             result_timeout=_RESULT_KEPT_S,
         )
-        node.every(_FEEDBACK_PERIOD_S, self._show_life)
+        node.twice_a_second(self._show_life)
 
     def _show_life(self) -> None:
         for goal in self._goals:
@@ -130,6 +129,7 @@ class GoalServer:
             node.call_soon(lambda: done.set_result(None))
 
         node.goals_running += 1
+        node.goal_begun.set()
         self._goals.add(goal)
         threading.Thread(target=run, daemon=True).start()
         await done

@@ -12,7 +12,6 @@ from control_msgs.msg import JointTolerance
 from franka_msgs import action as gripper
 from franka_msgs.msg import GraspEpsilon
 from rclpy.duration import Duration
-from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectoryPoint
 
@@ -63,10 +62,10 @@ class FrankaClient(Robot):
         topics = (options.joint_states, f"{hand}/joint_states")
         self._topics = [node.resolve_topic_name(options.of_driver(topic)) for topic in topics]
         self._heard = [-np.inf, -np.inf]
-        self._sampler = Sampler(node, JointState, self._topics[0], self._on_arm, _SAMPLE_IDLE_S)
-        node.create_subscription(
-            JointState, self._topics[1], self._on_hand, qos_profile_sensor_data
+        self._sampler = Sampler(
+            node, JointState, self._topics[0], self._on_arm, _SAMPLE_IDLE_S, dozes=True
         )
+        Sampler(node, JointState, self._topics[1], self._on_hand, 0.0, dozes=True)
 
     def missing(self) -> str:
         """Which part of the driver is not there, or the empty string."""
