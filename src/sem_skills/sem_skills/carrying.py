@@ -11,7 +11,7 @@ from sem_core.tabletop.state import WIDEST_GRASP
 from sem_skills import hand
 from sem_skills.routes import TRAVEL_SPEED, landing, route
 
-_APPROACH_GAP, _ROOMY_GAP, _RELEASE_GAP = 0.014, 0.023, 0.012
+_APPROACH_GAP, _ROOMY_GAP, _RELEASE_GAP = 0.014, 0.026, 0.012
 _RUN_IN = 0.025
 _ABOVE_CENTRE, _LOWEST_GRIP, _DEEPEST_GRIP = 0.004, 0.012, 0.024
 _DROP, _BESIDE = 0.002, 0.006
@@ -97,7 +97,7 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
     roomy = hand.is_free(cell, batch, own, [hand.fingers(pick[None], yaw, wide + _BESIDE)])[0]
     opening = wide if roomy else min(MAX_OPENING, width + _APPROACH_GAP)
     # Else the corner above the block is rounded off before the fingers reach its top.
-    run_in = 0.0 if opening >= width + _ROOMY_GAP - 0.002 else _RUN_IN
+    run_in = 0.0 if opening >= width + _ROOMY_GAP - 0.005 else _RUN_IN
     below = rise + state.sizes[block, 2] / 2
     positions = state.positions.copy()
     positions[block] = target

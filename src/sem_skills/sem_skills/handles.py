@@ -14,7 +14,7 @@ from sem_skills.routes import TRAVEL_SPEED, route
 
 # The hand leans back to take the tray, so that standing it upright leans the hand as far forward.
 _TRAY_ROLL = -np.pi / 4
-_OPENING = HANDLE_SIZE + 0.02
+_OPENING = HANDLE_SIZE + 0.024
 _FORCE = 60.0
 _CLEAR_OF_STOPS = 0.006
 _INTO_STOPS = 0.003
@@ -40,9 +40,9 @@ def with_tray(
     """
     rest = cell.tray.y[0]
     lifted = lip_at(cell, rest - _CLEAR_OF_STOPS, lift, 0, duration=0.5, blend=0.02)
-    down = lip_at(cell, rest - _CLEAR_OF_STOPS, 0.003, 0, duration=0.6)
+    down = lip_at(cell, rest - _CLEAR_OF_STOPS, 0.003, 0, duration=0.7)
     pressed = lip_at(cell, rest + _INTO_STOPS, 0, 0, duration=0.25)
-    returned = replace(lifted, speed=TRAVEL_SPEED)
+    returned = replace(lifted, speed=1.2)
     return holding(
         cell, state, handle_of(cell.tray), _TRAY_ROLL, [lifted, *moves, returned, down, pressed]
     )

@@ -14,7 +14,6 @@ from sem_skills.handles import (
     tray_can_lift,
     with_tray,
 )
-from sem_skills.routes import TRAVEL_SPEED
 
 # Passing slowly through the angle at which blocks slip halves the scatter of where they land.
 _STILL_TILT, _TILT = np.radians(14), np.radians(33)
@@ -69,6 +68,6 @@ class TraySlide(Skill):
             lip_at(cell, y, still, _STILL_TILT, duration=0.5, blend=0.01),
             lip_at(cell, y, low, _TILT, duration=1.5),
             lip_at(cell, y, low, _TILT, duration=0.3),
-            lip_at(cell, y, clear + 0.02, 0, speed=TRAVEL_SPEED, blend=0.05),
+            lip_at(cell, y, clear + 0.02, 0, blend=0.02),
         ]
         return with_tray(cell, state, clear, moves)
