@@ -11,8 +11,7 @@ import yaml
 from tqdm import tqdm
 
 from sem_cli import inputs, report
-from sem_core import InputError, NoPlanError, State, check_world
-from sem_core.execution.episode import plan_summary
+from sem_core import InputError, State, check_world
 from sem_core.execution.trials import EpisodeJob, Setup, adapting, episode_summary, statistics
 from sem_core.models.versions import load_models
 from sem_core.support import drawing
@@ -41,13 +40,7 @@ def scene(args: Namespace) -> None:
 def plan(args: Namespace) -> int:
     """Print a plan."""
     setup = _setup(args, threaded=True)
-    task = inputs.task(args, setup.world)
-    try:
-        with blaming_the_world():
-            state = setup.world.start(task, args.seed)
-            summary = plan_summary(setup.planner().plan(state, task, args.seed))
-    except NoPlanError as error:
-        summary = plan_summary(error)
+    summary = EpisodeJob(setup, inputs.task(args, setup.world), args.seed).plan_summary()
     return report.conclude(summary | setup.world._summary(), args.json)
 
 

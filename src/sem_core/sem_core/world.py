@@ -1,5 +1,6 @@
 """What a world is: its objects, its skills and tasks, and how a skill plays out in it."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -139,6 +140,10 @@ class World(ABC):
         """What models and stored data record of the world that they come from."""
         kinds = {kind.name: [asdict(feature) for feature in kind.features] for kind in self.types}
         return {"types": kinds, "facts": list(self.fact_names)}
+
+    def _planning_key(self) -> tuple[object, ...]:
+        """Worlds with the same key can share a planner."""
+        return self.name, json.dumps(self._setup())
 
     def _mismatch(self, recorded: Mapping[str, Any]) -> str:
         """How that differs from this world in what matters to models, or the empty string."""

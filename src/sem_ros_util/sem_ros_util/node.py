@@ -37,7 +37,9 @@ class SpunNode(Node):  # type: ignore[misc]
     def __init__(self, name: str, **settings: Any) -> None:
         super().__init__(name, **settings)
         self.stopping = threading.Event()
-        self.goals_running, self.goal_begun = 0, threading.Event()
+        self.at_work = threading.Event()
+        """Set while any goal runs."""
+        self._goals_running = 0
         self._handed: SimpleQueue[Callable[[], object]] = SimpleQueue()
         self._wake = self.create_guard_condition(self._run_handed)
         self._over = threading.Event()
@@ -60,6 +62,11 @@ class SpunNode(Node):  # type: ignore[misc]
         self._threads.append(threading.Thread(target=work, args=[self._over], daemon=True))
         self._threads[-1].start()
 
+    def count_goals(self, change: int) -> None:
+        """Note, on the spinning thread, that a goal has begun or ended."""
+        self._goals_running += change
+        (self.at_work.set if self._goals_running else self.at_work.clear)()
+
     def call_soon(self, function: Callable[[], object]) -> None:
         """Run `function` on the spinning thread."""
         self._handed.put(function)
@@ -78,7 +85,7 @@ class SpunNode(Node):  # type: ignore[misc]
         while not self.stopping.is_set():
             executor.spin_once(0.1)
         deadline = time.monotonic() + _WIND_DOWN_S
-        while self.goals_running and time.monotonic() < deadline:
+        while self._goals_running and time.monotonic() < deadline:
             executor.spin_once(0.05)
         self._over.set()
         # The last results are still on their way out.

@@ -31,14 +31,13 @@ class Sampler:
         topic: str,
         receive: Callable[[Any], None],
         period: float,
-        qos: QoSProfile = _NEWEST_ONLY,
         dozes: bool = False,
     ) -> None:
         self.period, self._owner, self._dozes = period, owner, dozes
         private = {"use_global_arguments": False, "start_parameter_services": False}
         name, space = f"_{owner.get_name()}_sampler{next(_numbers)}", owner.get_namespace()
         self._node = Node(name, namespace=space, enable_rosout=False, **private)
-        self._node.create_subscription(kind, owner.resolve_topic_name(topic), receive, qos)
+        self._node.create_subscription(kind, owner.resolve_topic_name(topic), receive, _NEWEST_ONLY)
         owner.beside(self._run)
 
     def _run(self, over: threading.Event) -> None:
@@ -48,10 +47,9 @@ class Sampler:
         while not over.is_set():
             executor.spin_once(0.1)
             time.sleep(self.period)
-            if self._owner.goals_running:
+            if self._owner.at_work.is_set():
                 needed = time.monotonic()
-            if self._dozes and time.monotonic() - needed > _DOZE_AFTER_S:
-                self._owner.goal_begun.clear()
-                self._owner.goal_begun.wait(_DOZE_S)
+            elif self._dozes and time.monotonic() - needed > _DOZE_AFTER_S:
+                self._owner.at_work.wait(_DOZE_S)
         executor.shutdown()
         self._node.destroy_node()

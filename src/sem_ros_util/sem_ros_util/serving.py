@@ -15,7 +15,6 @@ from sem_core.errors import BusyError, CancelledError
 from sem_ros_util.calling import wait_for
 from sem_ros_util.node import SpunNode
 
-# Clients take five seconds without feedback for the server's death.
 # Every status message lists all goals still kept, and every client decodes it.
 _RESULT_KEPT_S = 10
 _TURN_S = 3600.0
@@ -109,6 +108,7 @@ class GoalServer:
             cancel_callback=lambda _: CancelResponse.ACCEPT,
             result_timeout=_RESULT_KEPT_S,
         )
+        # Clients take five seconds without feedback for the server's death.
         node.twice_a_second(self._show_life)
 
     def _show_life(self) -> None:
@@ -128,13 +128,12 @@ class GoalServer:
             _guarded(node, work, goal.result)
             node.call_soon(lambda: done.set_result(None))
 
-        node.goals_running += 1
-        node.goal_begun.set()
+        node.count_goals(1)
         self._goals.add(goal)
         threading.Thread(target=run, daemon=True).start()
         await done
         self._goals.remove(goal)
-        node.goals_running -= 1
+        node.count_goals(-1)
         # The one place where a goal ends, on the thread that also handles cancels.
         if goal.result.error_code == 0:
             handle.succeed()

@@ -24,7 +24,7 @@ _WRIST = (
     (-0.088, 0.055, (0.1, 0.08, 0.16)),
     (-0.088, 0.068, (0.07, 0.12, 0.18)),
 )
-_OBSTACLE_ROOM = 0.008
+_OBSTACLE_ROOM = np.array([0, 0, 0, 0, 2, 2, 2]) * 0.008
 
 
 class Part(NamedTuple):
@@ -69,8 +69,7 @@ def body(tool: Array, yaw: Array | float, sweep: Array | float = 0.0) -> list[Pa
 
 def obstacles(cell: Workcell, states: State) -> Array:
     """(M, 7): the cell's and the scene's, with the room that they are given."""
-    rows = np.vstack([cell.obstacle_rows, states.obstacles])
-    return np.asarray(rows + np.array([0, 0, 0, 0, 2, 2, 2]) * _OBSTACLE_ROOM)
+    return np.asarray(np.vstack([cell.obstacle_rows, states.obstacles]) + _OBSTACLE_ROOM)
 
 
 def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) -> Array:
@@ -102,13 +101,15 @@ def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) ->
 
 
 def _fixed(cell: Workcell, states: State) -> tuple[Array, Array]:
-    return _bounded(cell.solid_rows.tobytes() + obstacles(cell, states).tobytes())
+    rows = cell.solid_rows, cell.obstacle_rows, np.asarray(states.obstacles, float)
+    return _bounded(rows[0].tobytes(), rows[1].tobytes() + rows[2].tobytes())
 
 
 @lru_cache(maxsize=8)
-def _bounded(rows: bytes) -> tuple[Array, Array]:
+def _bounded(solids: bytes, obstacles: bytes) -> tuple[Array, Array]:
     """(M, 7) boxes, and as (5, M, 1) their least and greatest x, the same of y, and their tops."""
-    boxes = np.frombuffer(rows).reshape(-1, 7)
+    solid_rows, obstacle_rows = (np.frombuffer(rows).reshape(-1, 7) for rows in (solids, obstacles))
+    boxes = np.vstack([solid_rows, obstacle_rows + _OBSTACLE_ROOM])
     (x, y), (reach_x, reach_y) = boxes.T[:2], half_extents(boxes)
     bounds = [x - reach_x, x + reach_x, y - reach_y, y + reach_y, top(boxes)]
     return boxes, np.array(bounds, np.float32)[..., None]

@@ -68,6 +68,7 @@ class TraySlide(Skill):
             lip_at(cell, y, still, _STILL_TILT, duration=0.5, blend=0.01),
             lip_at(cell, y, low, _TILT, duration=1.5),
             lip_at(cell, y, low, _TILT, duration=0.3),
-            lip_at(cell, y, clear + 0.02, 0, blend=0.02),
+            # It finishes levelling on the way back.
+            lip_at(cell, y, clear + 0.02, _STILL_TILT, blend=0.03),
         ]
         return with_tray(cell, state, clear, moves)

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from sem_cli.measure import SKILLS, Row, cells, seeds
-from sem_core import NoPlanError, Plan, State
-from sem_core.execution.episode import plan_summary
+from sem_core import State
 from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
 from sem_core.models.bundle import Bundle
 from sem_core.models.experience import Experience
@@ -138,14 +137,7 @@ def _in_rows(count: int, seed: int) -> State:
 
 def _planned(job: EpisodeJob) -> dict[str, Any]:
     """An episode's summary, with the prediction in place of the execution."""
-    found: Plan | NoPlanError
-    try:
-        found = job.setup.planner().plan(
-            job.setup.world.start(job.task, job.seed), job.task, job.seed
-        )
-    except NoPlanError as error:
-        found = error
-    summary = plan_summary(found)
+    summary = job.plan_summary()
     return summary | {"cost": summary["predicted_cost"]}
 
 

@@ -1,13 +1,13 @@
 """Whole episodes in a world's simulator, as jobs that any worker can run."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sem_core.execution.episode import Episode
+from sem_core.errors import NoPlanError
+from sem_core.execution.episode import Episode, plan_summary
 from sem_core.execution.loop import GoalRun, LocalStrategy
 from sem_core.models.bundle import Bundle
 from sem_core.models.experience import KEPT, Experience, Observation
@@ -38,9 +38,7 @@ class Setup:
     def planner(self) -> Planner:
         """The planner, kept between jobs."""
         key = (
-            self.world.name,
-            getattr(self.world, "camera", False),
-            json.dumps(self.world._setup()),
+            self.world._planning_key(),
             self.bundle.digest,
             None if self.skills is None else tuple(self.skills),
             self.settings,
@@ -89,6 +87,15 @@ class EpisodeJob:
         strategy = LocalStrategy(planner, self.task, self.seed)
         known = Experience() if experience is None else experience
         return GoalRun(world, self.task, arena, strategy, self.open_loop, known).run(stored), arena
+
+    def plan_summary(self) -> dict[str, Any]:
+        """Only plan, and return plain data."""
+        try:
+            with blaming_the_world():
+                start = self.setup.world.start(self.task, self.seed)
+                return plan_summary(self.setup.planner().plan(start, self.task, self.seed))
+        except NoPlanError as error:
+            return plan_summary(error)
 
 
 def episode_summary(job: EpisodeJob, experience: Experience | None = None) -> dict[str, Any]:

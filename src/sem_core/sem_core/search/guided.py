@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sem_core.search import crowds
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
 from sem_core.search.guides import Guide
@@ -11,7 +12,7 @@ from sem_core.search.novelty import Novelty
 from sem_core.search.sampling import draw_near, sample_valid
 from sem_core.search.settings import Settings
 from sem_core.search.tree import Nodes
-from sem_core.state import Array, ObjectState
+from sem_core.state import Array
 from sem_core.task import BaseTask
 
 # A branch must promise to beat the best plan by this share; refinement finds the rest sooner.
@@ -24,8 +25,7 @@ _LEAST_BRANCHING = 6
 # A dive towards a plan that promises this share of the best one gets this much work to go on.
 _FAR_CHEAPER, _GRACE = 0.82, 500
 _STALE, _CURIOSITY = 0.5, 5.0
-_SLOW_WORK, _STEPS_PER_UNMET, _STEPS_PER_SHOVED = 6000, 6.0, 1.5
-_FEW_OBJECTS, _NEIGHBOURS = 10, 3
+_SLOW_WORK = 6000
 
 
 class GuidedSearch:
@@ -57,7 +57,7 @@ class GuidedSearch:
         self._exemplars = exemplars if settings.learned_samplers else {}
         self._max_depth, self._rng = max_depth, rng
         self._queues = len(guide.weights) if settings.several_queues else 1
-        self._crowded = len(self._tree.start.ids) > _FEW_OBJECTS
+        self._crowded = len(self._tree.start.ids) > crowds.FEW_OBJECTS
         self._turn = self._narrow_until = 0
         self._signs = rng.integers(1, 2**40, len(self._tree.start.ids))
         self._novelty = Novelty(self._tree.start, not guide.world.fact_names, rng)
@@ -150,21 +150,8 @@ class GuidedSearch:
         near = None
         if index in self._exemplars and np.isinf(self.bound):
             near = draw_near(skill, states, count // 2, self._rng, self._exemplars[index], False)
-        focus = self._focus(states)
+        focus = crowds.focus(self._task, states, self._rng) if self._crowded else None
         return sample_valid(skill, states, count, self._rng, 2, self._task, near, focus)
-
-    def _focus(self, states: ObjectState) -> Array | None:
-        """Among many objects: a few whose goal is unmet, and whatever may be in their way."""
-        if not self._crowded or (unmet := self._task.unmet(states)) is None:
-            return None
-        level = [states[axis] for axis in "xy" if axis in states.layout.columns]
-        rows, first = np.arange(len(unmet))[:, None], self._rng.random(unmet.shape) * unmet
-        first = first.argmax(axis=1)[:, None]
-        focus = np.array(unmet)
-        if level:
-            distances = sum(np.square(axis - axis[rows, first]) for axis in level)
-            focus[rows, np.argsort(distances, axis=1)[:, : _NEIGHBOURS + 1]] = True
-        return focus
 
     def _absorb(self, new: Nodes) -> None:
         nodes = self._tree.nodes
@@ -211,7 +198,11 @@ class GuidedSearch:
             stale = self._guide.step_cost * self._novelty.staleness(new)[:, None]
             priority += _STALE * stale[..., None]
         cautious = np.where(np.isfinite(priority), priority, priority[..., :1]).max(axis=2)
-        reserve = cautious + (self._haste(new) if self._crowded else _CURIOSITY * stale)
+        if self._crowded:
+            haste = crowds.haste(self._task, self._tree, new)
+            reserve = cautious + self._guide.step_cost * haste[:, None]
+        else:
+            reserve = cautious + _CURIOSITY * stale
         priority = np.concatenate([priority, reserve[..., None]], axis=2)
         promise = np.concatenate([promise, promise[..., :1]], axis=2)
         priority[promise >= _WORTHWHILE * self.bound] = np.inf
@@ -220,13 +211,3 @@ class GuidedSearch:
         self._skill = np.concatenate([self._skill, skills])
         self._priority = np.hstack([self._priority, priority[rows, skills].T], dtype=np.float32)
         self._promise = np.hstack([self._promise, promise[rows, skills].T], dtype=np.float32)
-
-    def _haste(self, new: Nodes) -> Array:
-        """(N, 1) penalties for unmet objects, and for those shoved: nothing may get them out."""
-        start = self._tree.start
-        if (unmet := self._task.unmet(start.with_values(new.values))) is None:
-            return np.zeros((len(new), 1))
-        shoved = start.layout.changed(new.values, start.values)
-        shoved &= new.marks == self._tree.nodes.marks[0]
-        steps = _STEPS_PER_UNMET * unmet.sum(axis=1) + _STEPS_PER_SHOVED * shoved.sum(axis=1)
-        return np.asarray(self._guide.step_cost * steps[:, None])

@@ -12,7 +12,7 @@ import numpy as np
 
 from sem_core.search.expansion import Edges, Expander
 from sem_core.search.moves import Survey
-from sem_core.search.sampling import object_column, sample_for, sample_valid
+from sem_core.search.sampling import object_column, sample_valid
 from sem_core.search.tree import Nodes
 from sem_core.state import Array
 from sem_core.task import BaseTask
@@ -86,8 +86,9 @@ class WayMaker:
         """Attempts with parameters `alike` theirs, each after a spoiler has been moved aside."""
         tree, states, edges, attempts = self._tree, self.expander.states(ends.parent), [], []
         for index in self._movers:
-            count = _DRAWS_PER_BRANCH * tree.skills[index].branching
-            owners, params = sample_for(tree.skills[index], states, spoilers, count, self.rng)
+            skill = tree.skills[index]
+            count = _DRAWS_PER_BRANCH * skill.branching
+            owners, params = sample_valid(skill, states, count, self.rng, 1, focus=spoilers)
             edges.append(Edges(index, ends.parent[owners], params))
             attempts.append(owners)
         moved = self.expander.successors(edges)

@@ -1,14 +1,11 @@
 """Chooses which parameters to try, always from among those the skill's own samplers offer."""
 
-import math
-
 import numpy as np
 
 from sem_core.skill import BaseSkill, ObjectParameter
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 
-_MOST_SURPLUS = 8
 Samples = tuple[Array, Array]
 """The (M,) index of each one's state, and the (M, P) parameters."""
 
@@ -35,40 +32,31 @@ def sample_valid(
 ) -> Samples:
     """Up to `count` different valid parameters per state, from `tries` times as many draws.
 
-    The valid ones of `besides` are added, which saves a call of the precondition. Draws that name
-    one of a state's (N, K) `focus` objects are preferred.
+    The valid ones of `besides` are added, which saves a call of the precondition. With a `focus`,
+    only draws that name one of a state's (N, K) objects count.
     """
-    drawn = len(states.values) * count * tries
-    owners = np.arange(drawn) // (count * tries)
     if focus is None or (column := object_column(skill)) is None:
+        owners = np.repeat(np.arange(len(states.values)), count * tries)
         params = _draw(skill, states.rows(owners), rng, task)
     else:
-        surplus = min(math.ceil(1 / max(focus.mean(), 0.01)), _MOST_SURPLUS)
-        more = np.repeat(owners, surplus)
-        params = _draw(skill, states.rows(more), rng, task)
-        aside = ~focus[more, params[:, column].astype(int)]
-        order = np.lexsort([aside, more]).reshape(len(focus), -1)
-        params = params[order[:, : count * tries].ravel()]
+        draws = count * tries * focus.shape[1] // focus.sum(axis=1).clip(1)
+        owners = np.repeat(np.arange(len(focus)), draws)
+        params = _draw(skill, states.rows(owners), rng, task)
+        in_focus = focus[owners, params[:, column].astype(int)]
+        in_focus &= _ranks(owners, in_focus) <= count * tries
+        owners, params = owners[in_focus], params[in_focus]
+    drawn = len(owners)
     if besides:
         owners, params = np.append(owners, besides[0]), np.vstack([params, besides[1]])
     keep = _valid(skill, states, owners, params)
-    by_state = keep[:drawn].reshape(-1, count * tries)
-    keep[:drawn] &= by_state.cumsum(axis=1).ravel() <= count
+    keep[:drawn] &= _ranks(owners[:drawn], keep[:drawn]) <= count
     return owners[keep], params[keep]
 
 
-def sample_for(
-    skill: BaseSkill, states: ObjectState, objects: Array, count: int, rng: np.random.Generator
-) -> Samples:
-    """The valid ones of about `count` draws a state that name one of its (N, K) `objects` first."""
-    column = object_column(skill)
-    draws = count * objects.shape[1] // objects.sum(axis=1).clip(1)
-    owners = np.repeat(np.arange(len(objects)), draws)
-    params = _draw(skill, states.rows(owners), rng, None)
-    wanted = objects[owners, params[:, column].astype(int)]
-    owners, params = owners[wanted], params[wanted]
-    keep = _valid(skill, states, owners, params)
-    return owners[keep], params[keep]
+def _ranks(owners: Array, chosen: Array) -> Array:
+    """For each row, how many of its owner's are `chosen` up to it. `owners` is sorted."""
+    totals = np.append(0, chosen.cumsum())
+    return np.asarray(totals[1:] - totals[np.searchsorted(owners, owners)])
 
 
 def draw_near(

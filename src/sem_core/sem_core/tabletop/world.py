@@ -13,7 +13,7 @@ from sem_core.models.versions import load_models
 from sem_core.planning import bundle_planner
 from sem_core.registry import DEFAULT_WORLD
 from sem_core.search.planner import Planner
-from sem_core.search.sampling import object_column, sample_for
+from sem_core.search.sampling import object_column, sample_valid
 from sem_core.search.settings import preset
 from sem_core.skill import BaseSkill, chosen_objects
 from sem_core.state import Array
@@ -188,9 +188,8 @@ class Tabletop(World):
         def takers(scene: State, k: np.integer[Any]) -> int:
             chosen, rng = np.arange(len(scene.ids))[None] == k, np.random.default_rng(0)
             choosing = (skill for skill in skills if object_column(skill) is not None)
-            return sum(
-                len(sample_for(s, scene.repeated(1), chosen, 40, rng)[0]) > 0 for s in choosing
-            )
+            found = (sample_valid(s, scene.repeated(1), 1, rng, 40, focus=chosen) for s in choosing)
+            return sum(len(owners) for owners, _ in found)
 
         clear, suspects = (
             state.among(np.empty(0)),
@@ -220,6 +219,9 @@ class Tabletop(World):
 
     def _setup(self) -> dict[str, Any]:
         return self.cell.model_dump(mode="json")
+
+    def _planning_key(self) -> tuple[object, ...]:
+        return *super()._planning_key(), self.camera
 
     def _mismatch(self, recorded: Mapping[str, Any]) -> str:
         try:

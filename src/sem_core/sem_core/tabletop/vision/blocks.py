@@ -17,12 +17,15 @@ from sem_core.tabletop.vision.grounds import Ground
 from sem_core.tabletop.vision.palette import Palette
 from sem_core.tabletop.vision.patches import SAME_HEIGHT, Face, Patch
 
-SUSPECT = 0.2
-"""The score of something that is too tall for one block, but may be two."""
+_SUSPECT_SCORE = 0.2
 _ABOVE_GROUND, _LEAST_PIXELS, _BORDER = 0.005, 25, 6
 _SHORTEST, _LONGEST, _WIDEST_PATCH = 0.011, LONGEST_SIDE + 0.003, 0.45
 _ROUND, _LEAST_SUPPORT = 0.13, 0.016
 _STRIP_GAP, _WIDEST_STRIP = 0.008, 0.023
+
+
+class Suspect(Detection):
+    """Something that is too tall for one block, but may be two."""
 
 
 @dataclass(eq=False)
@@ -48,7 +51,7 @@ def find_blocks(
     found: list[Detection] = []
     for one in sorted(tops, key=lambda one: one.face.height):
         found += _standing(one, [*covered, *found], tops)
-    return [d for d in (*covered, *found) if suspects or d.score != SUSPECT]
+    return [d for d in (*covered, *found) if suspects or not isinstance(d, Suspect)]
 
 
 def _patches(frame: Frame, ground: Ground, palette: Palette) -> Iterator[tuple[str, Patch]]:
@@ -149,10 +152,10 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
     each = sides / counts
     if each.max() > _LONGEST or (counts.max() > 1 and np.ptp(each) > 0.15 * each.min()):
         # Perhaps a box, and perhaps two unlike blocks of one colour.
-        stack = sides[:2].max() < _LONGEST < sides[2] < 1.6 * _LONGEST
-        return [
-            _block(one.color, outline, face.height - _LONGEST / 2, face.height, SUSPECT)
-        ] * bool(stack)
+        if not sides[:2].max() < _LONGEST < sides[2] < 1.6 * _LONGEST:
+            return []
+        upper = _block(one.color, outline, face.height - _LONGEST / 2, face.height, _SUSPECT_SCORE)
+        return [Suspect(**vars(upper))]
     # Of a block, much of the top shows; of a tower, its colour also reaches far down.
     shown = face.pixels.sum() * patch.pixel**2 / sides[:2].prod()
     if shown < 0.15 or (counts[2] > 1 and patch.heights[face.owned].min() > base + each[2]):

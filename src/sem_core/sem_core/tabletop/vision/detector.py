@@ -8,7 +8,7 @@ from sem_core.tabletop.geometry import depth_inside, top
 from sem_core.tabletop.motion import kinematics
 from sem_core.tabletop.perception.detection import OBSTACLE, Detection
 from sem_core.tabletop.vision import rectangles
-from sem_core.tabletop.vision.blocks import SUSPECT, find_blocks
+from sem_core.tabletop.vision.blocks import Suspect, find_blocks
 from sem_core.tabletop.vision.cameras import Frame
 from sem_core.tabletop.vision.grounds import CellGround
 from sem_core.tabletop.vision.palette import Palette
@@ -35,7 +35,7 @@ class CellDetector:
         rise = points[:, 2] - self._wide.under(points, points, points)
         points = points[(rise > _LOWEST) & (rise < _HIGHEST)]
         points = points[~_on_arm(points, angles)]
-        for row in (block.row for block in blocks if block.score != SUSPECT):
+        for row in (block.row for block in blocks if not isinstance(block, Suspect)):
             points = points[
                 (depth_inside(points, row) < -_BESIDE) | (points[:, 2] > top(row) + _BESIDE)
             ]
