@@ -3,8 +3,6 @@
 import logging
 from collections.abc import Sequence
 
-import numpy as np
-
 from sem_core.errors import InputError
 from sem_core.models.bundle import Bundle, Manifest
 from sem_core.models.learned import LearnedModel
@@ -28,9 +26,7 @@ def bundle_planner(
     model = LearnedModel(world, bundle, settings.plain_forward, threaded)
     if learned_preconditions:
         skills = [WithLearnedPrecondition(skill, model) for skill in skills]
-    entries = bundle.manifest.skills.items()
-    exemplars = {name: np.array(entry.exemplars) for name, entry in entries if entry.exemplars}
-    return Planner(world, skills, model, settings, exemplars)
+    return Planner(world, skills, model, settings)
 
 
 def _modelled_skills(

@@ -16,7 +16,7 @@ from sem_core.search.sampling import sample_valid
 from sem_core.search.tree import Tree
 from sem_core.skill import BaseSkill
 from sem_core.state import Array, ObjectState
-from sem_core.task import BaseTask, holds
+from sem_core.task import BaseTask
 from sem_core.world import Outcome, Trial, World
 
 _STATE_TRIES = 200
@@ -42,11 +42,10 @@ class Harvest:
     transitions: list[Transition] = field(default_factory=list)
     unstable: int = 0
     refused: int = 0
-    solution: list[tuple[str, list[float]]] = field(default_factory=list)
 
     def record(self) -> dict[str, Any]:
         """Plain data for the store."""
-        return {"unstable": self.unstable, "refused": self.refused, "solution": self.solution}
+        return {"unstable": self.unstable, "refused": self.refused}
 
 
 class _Collector:
@@ -92,10 +91,8 @@ class _Collector:
             state = last.state
         return state
 
-    def follow(
-        self, start: ObjectState, paths: Sequence[Sequence[Step]]
-    ) -> list[ObjectState | None]:
-        """Simulate paths side by side, a shared beginning only once; returns where each ended."""
+    def follow(self, start: ObjectState, paths: Sequence[Sequence[Step]]) -> None:
+        """Simulate paths side by side, a shared beginning only once."""
         keys = [tuple((s.skill, s.params.tobytes()) for s in path) for path in paths]
         reached: dict[tuple[object, ...], tuple[ObjectState, Outcome | None]] = {(): (start, None)}
         for depth in range(max(map(len, paths), default=0)):
@@ -108,7 +105,6 @@ class _Collector:
             for key, outcome in zip(trials, self.run(list(trials.values())), strict=True):
                 if outcome:
                     reached[key] = outcome.state, outcome
-        return [reached[key][0] if key in reached else None for key in keys]
 
 
 def seed_skill(job: Job) -> Harvest:
@@ -134,10 +130,7 @@ def planner_paths(job: Job) -> Harvest:
     tree = search.expander.tree
     chosen = sample_open_nodes(tree, job, collector.rng)
     paths = [[tree.step(n) for n in tree.path(node)] for node in chosen]
-    if search.plan is None:
-        collector.follow(start, paths)
-    elif (end := collector.follow(start, [search.plan.steps, *paths])[0]) and holds(job.task, end):
-        collector.harvest.solution = [(s.skill, s.params.tolist()) for s in search.plan.steps]
+    collector.follow(start, [search.plan.steps, *paths] if search.plan else paths)
     return collector.harvest
 
 

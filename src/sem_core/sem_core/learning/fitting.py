@@ -24,7 +24,6 @@ from sem_core.search.sampling import sample_valid
 from sem_core.skill import BaseSkill
 from sem_core.world import World
 
-_EXEMPLARS = 24
 _REHEARSED_STATES = 600
 
 
@@ -72,17 +71,10 @@ def fit(
     for trained in run_jobs(jobs):
         weights.update(trained)
 
-    solutions = [step for record in store.records("job/") for step in record["solution"]]
     for name in specs:
         known = entries.get(name, SkillEntry(parameters=specs[name]))
-        exemplars = known.exemplars if name in inherited else []
-        exemplars = exemplars + [np.round(p, 4).tolist() for skill, p in solutions if skill == name]
-        entries[name] = known.model_copy(
-            update={
-                "exemplars": exemplars[-_EXEMPLARS:],
-                "learned_precondition": precondition_name(name) in weights,
-            }
-        )
+        classified = precondition_name(name) in weights
+        entries[name] = known.model_copy(update={"learned_precondition": classified})
 
     def bundle() -> Bundle:
         fields = {"architecture": design, "seed": config.seed, **about}

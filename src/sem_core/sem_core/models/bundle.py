@@ -41,6 +41,7 @@ class SkillEntry(Schema):
     transitions: int = 0
     held_out: dict[str, float] = {}
     exemplars: list[list[float]] = []
+    """Not used; older models have them."""
     """Parameters from plans that succeeded on the training tasks."""
     learned_precondition: bool = False
 

@@ -1,7 +1,5 @@
 """The default search: several weighted A* queues over one tree, expanded in batches."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from sem_core.search import crowds
@@ -9,7 +7,7 @@ from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
 from sem_core.search.guides import Guide
 from sem_core.search.novelty import Novelty
-from sem_core.search.sampling import draw_near, sample_valid
+from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_core.search.tree import Nodes
 from sem_core.state import Array
@@ -42,7 +40,6 @@ class GuidedSearch:
         expander: Expander,
         task: BaseTask,
         guide: Guide,
-        exemplars: Mapping[int, Array],
         settings: Settings,
         max_depth: int,
         rng: np.random.Generator,
@@ -54,7 +51,6 @@ class GuidedSearch:
         """Whether the depth limit has kept a state out."""
         self._expander, self._tree = expander, expander.tree
         self._task, self._guide, self._settings = task, guide, settings
-        self._exemplars = exemplars if settings.learned_samplers else {}
         self._max_depth, self._rng = max_depth, rng
         self._queues = len(guide.weights) if settings.several_queues else 1
         self._crowded = len(self._tree.start.ids) > crowds.FEW_OBJECTS
@@ -147,11 +143,8 @@ class GuidedSearch:
     def _sample(self, index: int, nodes: Array) -> tuple[Array, Array]:
         skill, states = self._tree.skills[index], self._expander.states(nodes)
         count = max(skill.branching, _LEAST_BRANCHING) * (1 if nodes.any() else 4)
-        near = None
-        if index in self._exemplars and np.isinf(self.bound):
-            near = draw_near(skill, states, count // 2, self._rng, self._exemplars[index], False)
         focus = crowds.focus(self._task, states, self._rng) if self._crowded else None
-        return sample_valid(skill, states, count, self._rng, 2, self._task, near, focus)
+        return sample_valid(skill, states, count, self._rng, 2, self._task, focus=focus)
 
     def _absorb(self, new: Nodes) -> None:
         nodes = self._tree.nodes

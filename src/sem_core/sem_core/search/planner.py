@@ -1,6 +1,6 @@
 """Plans for a task with given skills and effect model, or says why it cannot."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -21,7 +21,7 @@ from sem_core.search.refinement import refine
 from sem_core.search.settings import Settings
 from sem_core.search.tree import Tree
 from sem_core.skill import BaseSkill, check_parameters
-from sem_core.state import Array, ObjectState
+from sem_core.state import ObjectState
 from sem_core.task import BaseTask, holds
 from sem_core.world import World
 
@@ -59,10 +59,7 @@ class Search:
 
 
 class Planner:
-    """Searches over `model`'s predictions for `skills`.
-
-    `exemplars` maps a skill's name to (E, P) parameters that served in past plans.
-    """
+    """Searches over `model`'s predictions for `skills`."""
 
     def __init__(
         self,
@@ -70,14 +67,11 @@ class Planner:
         skills: Sequence[BaseSkill],
         model: EffectModel,
         settings: Settings | None = None,
-        exemplars: Mapping[str, Array] | None = None,
     ) -> None:
         if not skills:
             raise InputError("no skill is allowed; name at least one")
         self.world, self.skills, self.model = world, list(skills), model
         self.settings = settings or Settings()
-        known = exemplars or {}
-        self._exemplars = {i: known[s.name] for i, s in enumerate(skills) if s.name in known}
         self._surveys = survey_skills(world, skills, model)
 
     def plan(
@@ -211,7 +205,6 @@ class Planner:
                 expander,
                 search.task,
                 search.guide,
-                self._exemplars,
                 settings,
                 depth,
                 search.rng,
@@ -221,7 +214,8 @@ class Planner:
             while alive and expander.tree.size * len(search.start.ids) < _TREE_LIMIT:
                 alive = not budget.spent() and engine.advance(budget)
                 search.cut_off |= engine.cut_off
-                worth = _worth(expander.tree, engine.best, settings) + engine.diving * _MOST_EFFORT
+                worth = _worth(expander.tree, engine.best, settings) / expander.size
+                worth += engine.diving * _MOST_EFFORT
                 due = not alive or expander.work >= effort * worth
                 if engine.best is not None and due:
                     self._improve(search, engine, engine.best)

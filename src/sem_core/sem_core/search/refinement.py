@@ -22,8 +22,8 @@ def refine(expander: Expander, task: BaseTask, goal: int, rng: np.random.Generat
     for node in tree.path(goal):
         index = int(tree.nodes.skill[node])
         skill, states = tree.skills[index], expander.states(beam)
-        own = tree.nodes.params[node, None, : len(skill.parameters)]
-        owners, near = draw_near(skill, states, near_count, rng, own, True, task)
+        own = tree.nodes.params[node, : len(skill.parameters)]
+        owners, near = draw_near(skill, states, near_count, rng, own, task)
         close = np.append(np.arange(len(beam)), owners), np.vstack([*[own] * len(beam), near])
         owners, params = sample_valid(skill, states, far_count, rng, task=task, besides=close)
         new = expander.successors([Edges(index, beam[owners], params)])

@@ -6,6 +6,7 @@ from sem_core.skill import BaseSkill, ObjectParameter
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 
+_DRAWS_PER_PARAMETER = 12
 Samples = tuple[Array, Array]
 """The (M,) index of each one's state, and the (M, P) parameters."""
 
@@ -64,26 +65,22 @@ def draw_near(
     states: ObjectState,
     count: int,
     rng: np.random.Generator,
-    exemplars: Array,
-    same_objects: bool,
-    task: BaseTask | None = None,
+    own: Array,
+    task: BaseTask,
 ) -> Samples:
-    """For each state, the `count` draws nearest to one of the (E, P) `exemplars`; unchecked."""
+    """For each state, the `count` draws nearest to the (P,) parameters `own`; unchecked."""
     if _is_discrete(skill):
-        return np.empty(0, int), np.empty((0, len(skill.parameters)))
-    tries = 4 * len(skill.parameters) * (3 if same_objects else 1)
-    owners = np.repeat(np.arange(len(states.values)), count * tries)
+        return np.empty(0, int), np.empty((0, len(own)))
+    draws = count * _DRAWS_PER_PARAMETER * len(own)
+    owners = np.repeat(np.arange(len(states.values)), draws)
     params = _draw(skill, states.rows(owners), rng, task)
     scale = [
-        float(same_objects) if isinstance(p, ObjectParameter) else 1 / max(p.high - p.low, 1e-9)
+        1.0 if isinstance(p, ObjectParameter) else 1 / max(p.high - p.low, 1e-9)
         for p in skill.parameters
     ]
-    drawn, wanted = params * scale, exemplars * scale
-    # Squared distances to the nearest exemplar, as |a|^2 - 2ab + |b|^2.
-    gaps = ((wanted**2).sum(axis=1)[:, None] - 2 * wanted @ drawn.T).min(axis=0)
-    gaps = (gaps + np.einsum("np,np->n", drawn, drawn)).reshape(-1, count * tries)
+    gaps = np.square((params - own) * scale).sum(axis=1).reshape(-1, draws)
     nearest = np.argpartition(gaps, count - 1, axis=1)[:, :count]
-    rows = (nearest + count * tries * np.arange(len(gaps))[:, None]).ravel()
+    rows = (nearest + draws * np.arange(len(gaps))[:, None]).ravel()
     return owners[rows], params[rows]
 
 

@@ -30,10 +30,11 @@ class Settings(Schema):
     several_queues: bool = True
     partial_expansion: bool = True
     merging: bool = True
-    learned_samplers: bool = True
     refinement: bool = True
     novelty: bool = True
     making_way: bool = True
+    # Without effect; older configs may name it.
+    learned_samplers: bool = True
 
     def changed(self, **changes: object) -> "Settings":
         """A checked copy with some settings replaced; None leaves one as it is."""
@@ -46,7 +47,6 @@ ADDITIONS = (
     "several_queues",
     "partial_expansion",
     "merging",
-    "learned_samplers",
     "refinement",
     "novelty",
     "making_way",

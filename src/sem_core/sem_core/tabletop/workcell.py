@@ -151,7 +151,7 @@ class Workcell(Format2):
     def zones(self, points: Array) -> Array:
         """(..., 3) points to (...) indices into `zone_names`."""
         # Comparing along contiguous rows of one coordinate is several times quicker.
-        columns = np.ascontiguousarray(points.reshape(-1, 3).T)
+        columns = np.ascontiguousarray(points.reshape(-1, 3).T, np.float32)
         low, high, ranks, by_rank = self._zone_lookup
         inside = ((columns >= low) & (columns <= high)).all(axis=1)
         return np.asarray(by_rank[(inside * ranks).max(axis=0)]).reshape(points.shape[:-1])
@@ -169,7 +169,8 @@ class Workcell(Format2):
         names, boxes = list(self._zone_boxes), self._zone_boxes.values()
         order = sorted(range(len(names)), key=lambda i: (self.floor(names[i]), i))
         ranks = (np.argsort(order) + 1).astype(np.int8)[:, None]
-        low, high = np.array([[box.low for box in boxes], [box.high for box in boxes]])[..., None]
+        corners = [[box.low for box in boxes], [box.high for box in boxes]]
+        low, high = np.array(corners, np.float32)[..., None]
         return low, high, ranks, np.array([len(names), *order])
 
     def _space_over(self, fixture: Surface) -> Box:
