@@ -1,7 +1,7 @@
 """Benchmarks of the search, on fixed seeded problems and one after another."""
 
 import resource
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
@@ -14,7 +14,7 @@ from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
 from sem_core.models.bundle import Bundle
 from sem_core.models.experience import Experience
 from sem_core.search.settings import ADDITIONS, Settings, preset
-from sem_core.tabletop.layouts import DEFAULT_BLOCKS, Recipe
+from sem_core.tabletop.layouts import Recipe
 from sem_core.tabletop.sim.faults import Faults
 from sem_core.tabletop.world import Tabletop
 
@@ -38,12 +38,12 @@ class Bench:
         case: tuple[str, int],
         settings: Settings,
         count: int,
-        blocks: Mapping[str, int] = DEFAULT_BLOCKS,
+        **recipe: Any,
     ) -> list[EpisodeJob]:
         """`count` open-loop problems of a task, with the first few skills, or with all."""
         skills = SKILLS[: case[1]] if case[1] <= len(SKILLS) else None
         setup = Setup(self.world, self.bundle, skills, settings, threaded=True)
-        return cells.open_loop_jobs(setup, case[0], seeds(self.problems or count), blocks=blocks)
+        return cells.open_loop_jobs(setup, case[0], seeds(self.problems or count), **recipe)
 
     def episodes(self, case: tuple[str, int], settings: Settings, count: int) -> cells.Episodes:
         """The same, planned and executed."""
@@ -87,10 +87,18 @@ def ablation(bench: Bench) -> Iterator[Row]:
     full = Settings().changed(timeout=bench.timeout or 3)
     variants = {"nothing": full, **{name: full.changed(**{name: False}) for name in ADDITIONS}}
     variants["uncertainty"] = full.changed(risk_weight=0, least_confidence=0)
+    every = len(bench.bundle.manifest.skills)
+    kinds: list[tuple[tuple[str, int], dict[str, Any]]] = [
+        (("B", every), {}),
+        (("A", 2), {}),
+        (("D", 4), {"blocks": _TWELVE}),
+        (("C", every), {"layout": "messy"}),
+        (("D", every), {"layout": "messy"}),
+        (("B", every), {"layout": "huddle"}),
+    ]
     baseline: cells.Episodes = []
     for name, settings in variants.items():
-        jobs = [job for case in (*CASES, ("C", 2)) for job in bench.jobs(case, settings, 20)]
-        jobs += [job for case in CASES[:2] for job in bench.jobs(case, settings, 20, _TWELVE)]
+        jobs = [job for case, scene in kinds for job in bench.jobs(case, settings, 20, **scene)]
         episodes = [episode_summary(job) for job in jobs]
         baseline = baseline or episodes
         row: Row = {"without": name, "first plan s": fmean(map(_first_plan_seconds, jobs))}
@@ -112,7 +120,7 @@ def scale(bench: Bench) -> Iterator[Row]:
     """Twelve blocks, with times summed over an episode; then more, only planned."""
     settings = Settings().changed(timeout=bench.timeout)
     for task in "ABCD":
-        jobs = bench.jobs((task, 4), settings, 20, _TWELVE)
+        jobs = bench.jobs((task, 4), settings, 20, blocks=_TWELVE)
         yield _scaled(task, 12, [episode_summary(replace(job, open_loop=False)) for job in jobs])
     setup = Setup(bench.world, bench.bundle, None, settings, threaded=True)
     goal = bench.world._load_task("B")
