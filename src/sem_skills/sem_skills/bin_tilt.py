@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sem_core import Array, Command, Parameter, Skill, State, Waypoint, Workcell
+from sem_skills.hand import arm_clears_obstacles
 from sem_skills.handles import handle_of, holding, in_zones
 
 _HOLD_S = 1.2
@@ -31,8 +32,11 @@ class BinTilt(Skill):
         return rng.uniform(angle.low, angle.high, (len(states.positions), 1))
 
     def precondition(self, states: State, params: Array) -> Array:
-        """A block is in the bin."""
-        return np.asarray(in_zones(self.cell, states, self.cell.movable["bin"]).any(axis=1))
+        """A block is in the bin, and no obstacle keeps the arm from its handle."""
+        cell = self.cell
+        loaded = in_zones(cell, states, cell.movable["bin"]).any(axis=1)
+        handle = np.array([handle_of(cell.bin)])
+        return np.asarray(loaded & arm_clears_obstacles(cell, states, handle))
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
         """Swing the handle up about the hinge, wait, and swing it back."""

@@ -1,11 +1,11 @@
 """Picking a block up by two of its faces, and putting it down with the hand square to the base."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sem_core import Array, Command, Grasp, Open, State, Waypoint, Workcell
-from sem_core.tabletop.motion.commands import MAX_OPENING
+from sem_core.tabletop.motion.commands import MAX_OPENING, rotation_about
 from sem_core.tabletop.reach import reachable
 from sem_core.tabletop.state import WIDEST_GRASP
 from sem_skills import hand
@@ -16,40 +16,60 @@ _RUN_IN = 0.025
 _ABOVE_CENTRE, _LOWEST_GRIP, _DEEPEST_GRIP = 0.004, 0.012, 0.024
 _DROP, _BESIDE = 0.002, 0.006
 _NEAR_THE_GROUND = 0.018
+# Leaning takes the wrist away from a tall obstacle. One corner of the hand then hangs lower.
+_LEANS, _LEANING_RISE = (0.3, -0.3, 0.55, -0.55), np.array([0.005, 0.018])
 _DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
 
 
 @dataclass(frozen=True, eq=False)
 class Grips:
-    """N ways to take a block: across its `width`, with the tool `rise` above its centre."""
+    """N ways to take a block: across its `width`, with the tool `rise` above its centre.
+
+    The hand leans by `lean` radians about the line between its fingers until it lets go.
+    """
 
     possible: Array
     yaw: Array
     width: Array
     length: Array
     rise: Array
+    lean: Array
 
 
 def grips(cell: Workcell, states: State, block: Array) -> Grips:
+    """From straight above, or else leaning no more than an obstacle makes necessary."""
+    best = _grips_at(cell, states, block, 0.0)
+    centres = states.positions[np.arange(len(block)), block]
+    hindered = ~hand.arm_clears_obstacles(cell, states, centres)
+    for lean in _LEANS:
+        if len(rows := np.flatnonzero(hindered & ~best.possible)):
+            for name, values in vars(_grips_at(cell, states.rows(rows), block[rows], lean)).items():
+                getattr(best, name)[rows] = values
+    return best
+
+
+def _grips_at(cell: Workcell, states: State, block: Array, lean: float) -> Grips:
     """Across the block's shorter side if the hand fits so, and else across the longer."""
     rows = np.arange(len(block))
     own = states.values[rows, block]
     half_height = own[:, 6] / 2
-    rise = np.maximum(
-        np.maximum(_ABOVE_CENTRE, _LOWEST_GRIP - half_height), half_height - _DEEPEST_GRIP
-    )
+    off_floor, off_block = _LEANING_RISE * abs(lean) / max(_LEANS)
+    limits = _LOWEST_GRIP + off_floor - half_height, half_height - _DEEPEST_GRIP + off_block
+    rise = np.maximum(_ABOVE_CENTRE, np.maximum(*limits))
     tool = own[:, :3] + np.outer(rise, [0, 0, 1])
 
     # Both ways at once: first every row across its shorter side, then across its longer.
     twice, side = np.tile(rows, 2), np.repeat([0, 1], len(rows))
-    yaw, width = own[twice, 3] - side * np.pi / 2, own[twice, 4 + side]
-    parts = [hand.fingers(tool[twice], yaw, width + _APPROACH_GAP), *hand.body(tool[twice], yaw)]
-    fits = hand.is_free(cell, states.rows(twice), block[twice], parts) & (width <= WIDEST_GRASP)
-    possible, turned = fits.reshape(2, -1).any(axis=0), ~fits[: len(rows)]
     # A half turn gives the same grasp; this range keeps joint 7 around its middle.
-    yaw = (own[:, 3] - turned * np.pi / 2 + 0.75 * np.pi) % np.pi - 0.75 * np.pi
-    width, length = own[rows, 4 + turned], own[rows, 5 - turned]
-    return Grips(possible & _in_reach(tool), yaw, width, length, rise)
+    yaw = (own[twice, 3] - side * np.pi / 2 + 0.75 * np.pi) % np.pi - 0.75 * np.pi
+    width, leans = own[twice, 4 + side], np.full(len(twice), lean)
+    parts, wrist = hand.holding_parts(tool[twice], yaw, width + _APPROACH_GAP, leans)
+    fits = hand.is_free(cell, states.rows(twice), block[twice], parts) & (width <= WIDEST_GRASP)
+    fits &= hand.arm_clears_obstacles(cell, states, wrist)
+    turned = ~fits[: len(rows)]
+    chosen, length = rows + turned * len(rows), own[rows, 5 - turned]
+    possible = fits[chosen] & _in_reach(wrist[chosen])
+    return Grips(possible, yaw[chosen], width[chosen], length, rise, leans[chosen])
 
 
 def _in_reach(tool: Array) -> Array:
@@ -76,12 +96,12 @@ def can_carry(cell: Workcell, states: State, block: Array, target: Array, wanted
     itself = hand.part(
         target, 0, grip.width + 2 * _BESIDE, grip.length + 2 * _BESIDE, 0.004 - height / 2
     )
-    parts = [
-        itself,
-        hand.fingers(tool, 0, grip.width + _RELEASE_GAP + _BESIDE),
-        *hand.body(tool, 0),
-    ]
-    allowed[rows] = grip.possible & hand.is_free(cell, states, block, parts)
+    parts, wrist = hand.holding_parts(tool, 0, grip.width + _RELEASE_GAP + _BESIDE, grip.lean)
+    room = hand.is_free(cell, states, block, [itself, *parts])
+    room &= hand.arm_clears_obstacles(cell, states, wrist)
+    if grip.lean.any():
+        room &= _in_reach(wrist)
+    allowed[rows] = grip.possible & room
     return allowed
 
 
@@ -101,14 +121,23 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
     below = rise + state.sizes[block, 2] / 2
     positions = state.positions.copy()
     positions[block] = target
-    return [
+    down = landing(pick, yaw) if below < _NEAR_THE_GROUND else [Waypoint(pick, yaw=yaw)]
+    commands: list[Command] = [
         Open(opening, wait=False),
         *route(cell, state, (cell.home, pick), (0, yaw), hand.FINGERTIP + run_in),
-        *(landing(pick, yaw) if below < _NEAR_THE_GROUND else [Waypoint(pick, yaw=yaw)]),
+        *down,
         Grasp(width),
         *route(cell, state, (pick, place), (yaw, 0), below, block),
         *landing(place),
         Open(min(MAX_OPENING, width + _RELEASE_GAP)),
         *route(cell, state.at(positions), (place, cell.home), (0, 0)),
-        Waypoint(cell.home, speed=TRAVEL_SPEED),
     ]
+    if lean := float(grip.lean[0]):
+        commands = [_leaning(c, lean) if isinstance(c, Waypoint) else c for c in commands]
+    return [*commands, Waypoint(cell.home, speed=TRAVEL_SPEED)]
+
+
+def _leaning(upright: Waypoint, lean: float) -> Waypoint:
+    turn = rotation_about(2, np.array(upright.yaw)) @ rotation_about(0, np.array(lean))
+    roll, yaw = np.arctan2(-turn[1, 2], turn[2, 2]), np.arctan2(-turn[0, 1], turn[0, 0])
+    return replace(upright, roll=float(roll), pitch=float(np.arcsin(turn[0, 2])), yaw=float(yaw))

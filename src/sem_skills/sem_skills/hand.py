@@ -11,6 +11,7 @@ import numpy as np
 
 from sem_core import Array, State, Workcell
 from sem_core.tabletop.geometry import half_extents, separation, top
+from sem_core.tabletop.reach import forearm_elevation
 
 FINGERTIP = 0.0095
 _FINGER_DEPTH, _FINGER_WIDTH = 0.0215, 0.024
@@ -19,12 +20,18 @@ _BODY = (0.214, 0.07, 0.033)
 _FLANGE = (0.18, 0.092, 0.1)
 # The wrist and the forearm's end keep their heading from the base: how far ahead of the tool their
 # middles are, how far to its left, and their sizes as above.
+_WRIST_RISE, _WRIST_JUT = 0.16, 0.13
 _WRIST = (
-    (-0.046, -0.006, (0.17, 0.09, 0.16)),
-    (-0.088, 0.055, (0.1, 0.08, 0.16)),
-    (-0.088, 0.068, (0.07, 0.12, 0.18)),
+    (-0.046, -0.006, (0.17, 0.09, _WRIST_RISE)),
+    (-0.088, 0.055, (0.1, 0.08, _WRIST_RISE)),
+    (-0.088, 0.07, (0.085, 0.122, 0.175)),
 )
+# The forearm's underside as a stair: each step's ends behind the tool, and its left edge. It
+# thins towards the elbow, so it climbs more steeply than its axis.
+_FOREARM = ((0.138, 0.152, 0.12), (0.152, 0.17, 0.12), (0.17, 0.2, 0.105), (0.2, 0.27, 0.095))
+_FOREARM_RIGHT, _FOREARM_RISE, _STEEPER, _STEEPEST = -0.05, 0.195, 1.5, 1.4
 _OBSTACLE_ROOM = np.array([0, 0, 0, 0, 2, 2, 2]) * 0.008
+_Place = tuple[float, float, tuple[float, float, Array | float]]
 
 
 class Part(NamedTuple):
@@ -54,17 +61,58 @@ def fingers(tool: Array, yaw: Array | float, opening: Array | float) -> Part:
 
 def body(tool: Array, yaw: Array | float, sweep: Array | float = 0.0) -> list[Part]:
     """The hand above the fingers, and the wrist. `sweep` widens the hand, for a move sideways."""
+    hand = part(tool, yaw, _BODY[0], _BODY[1] + sweep, _BODY[2])
+    return [hand, part(tool, yaw, *_FLANGE), *_behind(tool, _WRIST)]
+
+
+def _behind(tool: Array, places: Sequence[_Place]) -> list[Part]:
     heading = np.arctan2(tool[:, 1], tool[:, 0])
     cos, sin = np.cos(heading), np.sin(heading)
-    wrist = [part(tool, heading, *size) for *_, size in _WRIST]
-    for (boxes, _), (ahead, left, _) in zip(wrist, _WRIST, strict=True):
+    parts = [part(tool, heading, *size) for *_, size in places]
+    for (boxes, _), (ahead, left, _) in zip(parts, places, strict=True):
         boxes[:, 0] += ahead * cos - left * sin
         boxes[:, 1] += ahead * sin + left * cos
-    return [
-        part(tool, yaw, _BODY[0], _BODY[1] + sweep, _BODY[2]),
-        part(tool, yaw, *_FLANGE),
-        *wrist,
-    ]
+    return parts
+
+
+def holding_parts(
+    tool: Array, yaw: Array | float, opening: Array, lean: Array
+) -> tuple[list[Part], Array]:
+    """Fingers and body, leaning about the closing direction; and `tool` as the wrist sees it."""
+    if not lean.any():
+        return [fingers(tool, yaw, opening), *body(tool, yaw)], tool
+    sine, sag = np.sin(lean), np.abs(np.sin(lean))
+    up = np.column_stack([np.sin(yaw) * sine, -np.cos(yaw) * sine, np.cos(lean) - 1])
+    stack = [(opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH, -FINGERTIP), _BODY, _FLANGE]
+    tops = _BODY[2], _FLANGE[2], _WRIST_RISE
+    parts = []
+    for (length, width, rise), upper in zip(stack, tops, strict=True):
+        middle, wider = tool + up * (rise + upper) / 2, width + sag * (upper - rise)
+        parts.append(part(middle, yaw, length, wider, rise - sag * width / 2))
+    # The wrist juts out behind and to the left, and dips where the hand leans that way.
+    outward = tool[:, :2] / np.linalg.norm(tool[:, :2], axis=1, keepdims=True)
+    back = -(up[:, :2] * outward).sum(axis=1)
+    left = outward[:, 0] * up[:, 1] - outward[:, 1] * up[:, 0]
+    under_wrist = tool + up * _WRIST_RISE
+    under_wrist[:, 2] -= _WRIST_JUT * (back.clip(0) + left.clip(0))
+    return [*parts, *_behind(under_wrist, _WRIST)], under_wrist
+
+
+def arm_clears_obstacles(cell: Workcell, states: State, tool: Array) -> Array:
+    """(N,) booleans: whether wrist and forearm do, at (N, 3) tool positions."""
+    clear, rows = np.ones(len(tool), bool), obstacles(cell, states)
+    if not len(rows):
+        return clear
+    slope = _STEEPER * np.tan(np.minimum(forearm_elevation(tool), _STEEPEST))
+    stair: list[_Place] = []
+    for near, far, left in _FOREARM:
+        rise = _FOREARM_RISE + slope * (near - _FOREARM[0][0])
+        size = (far - near, left - _FOREARM_RIGHT, rise)
+        stair.append((-(near + far) / 2, (left + _FOREARM_RIGHT) / 2, size))
+    for boxes, undersides in _behind(tool, [*_WRIST, *stair]):
+        row, obstacle = np.nonzero(undersides[:, None] < top(rows))
+        clear[row[separation(boxes[row], rows[obstacle]) < 0]] = False
+    return clear
 
 
 def obstacles(cell: Workcell, states: State) -> Array:

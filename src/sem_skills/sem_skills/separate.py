@@ -62,6 +62,8 @@ class Separate(Skill):
             middle + ahead * _FROM_OBSTACLES / 2, shoves.heading, length + _FROM_OBSTACLES, 0.1, 0
         )
         possible &= (separation(lane.boxes[:, None], hand.obstacles(cell, states)) > 0).all(axis=1)
+        for tool in (shoves.start, shoves.end):
+            possible &= hand.arm_clears_obstacles(cell, states, tool)
         if "tray" in cell.movable:
             # Neither the block nor a neighbour that it pushes on may shove the tray off its stops.
             swept = hand.part(

@@ -9,6 +9,7 @@ import pytest
 from sem_core import InputError, NoPlanError, State, Workcell, load_planner, load_scene, load_task
 from sem_core.execution.trials import EpisodeJob, Setup, adapting
 from sem_core.models.versions import load_models
+from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_core.tabletop.goals import Condition, RegionTask
 from sem_core.tabletop.layouts import Recipe
@@ -115,8 +116,24 @@ def test_an_own_cell_allows_the_skills_that_need_no_handle(name):
     world._load_task(str(CELLS / f"{name}.task.yaml"), files=True).check(world.start(None, 0))
 
 
+@pytest.mark.parametrize("yaw", [0, 0.5])
+def test_the_hand_leans_where_a_bottle_is_in_the_wrists_way(yaw):
+    bottle = np.array([[0.41, -0.02, 0.12, 0, 0.06, 0.06, 0.24]])
+    world = Tabletop(scene=two([0.55, -0.02, 0.02], [0.65, 0.05, 0.02], yaws=np.array([yaw, 0])))
+    assert solved(replace(world, scene=world.scene.among(bottle)))
+
+
+def test_the_forearm_is_kept_from_an_obstacle_without_a_refusal():
+    scene = two([0.6, 0.0, 0.02]).among(np.array([0.35, -0.16, 0.1, 0, 0.06, 0.08, 0.2]))
+    world, rng = Tabletop(), np.random.default_rng(0)
+    (skill,) = world._load_skills(["pick_place"])
+    _, params = sample_valid(skill, scene.repeated(1), 30, rng, 8)
+    assert (params[:, 3] < 0).any()
+    assert {world._refusal(skill, scene, one) for one in params} == {""}
+
+
 def test_a_block_that_an_obstacle_keeps_the_arm_from_is_named():
-    bottle = np.array([[0.36, -0.1, 0.12, 0, 0.06, 0.06, 0.24]])
+    bottle = np.array([[0.4, -0.1, 0.12, 0, 0.05, 0.2, 0.24]])
     scene = State((4,), ("red",), np.array([[0.45, -0.1, 0.02]])).among(bottle)
     planner = load_planner()
     with pytest.raises(NoPlanError, match="an obstacle leaves the arm no room at block 4"):

@@ -123,8 +123,10 @@ class Planner:
                 experience = replace(experience, setbacks=[*experience.setbacks, setback])
                 refusals.append(f"; a step was refused: {refusal}")
                 continue
-            if setback or not search.plan:
+            if setback:
                 search.plan = None
+                search.failure = f"{_MOST_REFUSALS} plans each had a step refused: {refusal}"
+            elif not search.plan:
                 search.failure = (search.failure or self._explain(search)) + refusals[-1]
             return search
 

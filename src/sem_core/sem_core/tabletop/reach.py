@@ -11,6 +11,7 @@ _SHOULDER, _WRIST_ABOVE_TOOL, _WRIST_BEHIND_TOOL = 0.333, 0.2104, 0.088
 # Short of the straight arm's 0.72 m, where the joints would have to race.
 _LONGEST_ARM = 0.68
 _WIDEST_HEADING = 2.0
+_UPPER_ARM, _FOREARM = 0.3266, 0.3928
 
 
 def reachable(points: Array) -> Array:
@@ -20,6 +21,15 @@ def reachable(points: Array) -> Array:
     stretch = np.hypot(radius - _WRIST_BEHIND_TOOL, z + _WRIST_ABOVE_TOOL - _SHOULDER)
     ahead = x > np.cos(_WIDEST_HEADING) * radius
     return np.asarray((radius > NEAREST) & (stretch < _LONGEST_ARM) & ahead)
+
+
+def forearm_elevation(points: Array) -> Array:
+    """(..., 3) tool positions to the (...) angles at which the elbow stands above the wrist."""
+    out = np.hypot(points[..., 0], points[..., 1]) - _WRIST_BEHIND_TOOL
+    below = _SHOULDER - _WRIST_ABOVE_TOOL - points[..., 2]
+    stretch = np.hypot(out, below)
+    cosine = (_FOREARM**2 + stretch**2 - _UPPER_ARM**2) / (2 * _FOREARM * stretch + 1e-9)
+    return np.asarray(np.arctan2(below, out) + np.arccos(cosine.clip(-1, 1)))
 
 
 def share_in_reach(low: Array, high: Array, height: float) -> float:
