@@ -14,7 +14,7 @@ from sem_skills.routes import TRAVEL_SPEED, landing, route
 _SHORTEST, _LONGEST = 0.025, 0.1
 _RUN_UP, _HALF_FINGER = 0.008, 0.009
 _SPEED, _SWEPT = 0.25, 0.13
-_FROM_EDGE, _FROM_OBSTACLES, _NEIGHBOUR = 0.015, 0.15, 0.04
+_FROM_EDGE, _FROM_OBSTACLES, _NEIGHBOUR, _LARGEST = 0.015, 0.15, 0.04, 0.08
 
 
 class _Shoves(NamedTuple):
@@ -57,6 +57,7 @@ class Separate(Skill):
         # Out of reach, neither it nor a neighbour that it pushes on could be moved again.
         shoved = own[:, :3] + np.column_stack([params[:, 1:], 0 * length])
         possible &= reachable(shoved) & reachable(shoved + ahead * _NEIGHBOUR)
+        possible &= ~self._crowds_the_edge(states, block, front, shoves.heading)
         middle = (shoves.start + shoves.end) / 2
         lane = hand.part(
             middle + ahead * _FROM_OBSTACLES / 2, shoves.heading, length + _FROM_OBSTACLES, 0.1, 0
@@ -66,12 +67,8 @@ class Separate(Skill):
             possible &= hand.arm_clears_obstacles(cell, states, tool)
         if "tray" in cell.movable:
             # Neither the block nor a neighbour that it pushes on may shove the tray off its stops.
-            swept = hand.part(
-                shoves.end + ahead * _SWEPT / 2, shoves.heading, _SWEPT, own[:, 4:6].max(axis=1), 0
-            )
-            possible &= (
-                separation(swept.boxes, cell.solids[cell.movable["tray"]]["floor"].row()) > 0
-            )
+            swept = _lane(own, shoves.end + ahead * _SWEPT, shoves.heading)
+            possible &= separation(swept, cell.solids[cell.movable["tray"]]["floor"].row()) > 0
         parts = [
             hand.fingers(shoves.start, shoves.yaw, 0.0),
             *hand.body(middle, shoves.yaw, length),
@@ -95,6 +92,16 @@ class Separate(Skill):
             Waypoint(cell.home, speed=TRAVEL_SPEED),
         ]
 
+    def _crowds_the_edge(self, states: State, block: Array, front: Array, heading: Array) -> Array:
+        """(N,) booleans: the lane to `front` ends near an open edge, and a neighbour is in it."""
+        beyond = front + _LARGEST * np.column_stack([np.cos(heading), np.sin(heading), 0 * heading])
+        at_edge = self.cell.zones(beyond) == len(self.cell.zone_names) - 1
+        rows = np.flatnonzero(at_edge)
+        lanes = _lane(states.values[rows, block[rows]], front[rows], heading[rows])
+        in_lane = separation(lanes[:, None], states.values[rows]) < 0
+        at_edge[rows] = in_lane.sum(axis=1) > 1
+        return np.asarray(at_edge)
+
     def _on_table(self, positions: Array) -> Array:
         return np.asarray(self.cell.zones_on("table")[self.cell.zones(positions)])
 
@@ -110,3 +117,11 @@ class Separate(Skill):
         end = np.column_stack([own[:, :2] - ahead * behind[:, None] + params[:, 1:], height])
         yaw = (heading + np.pi / 2 + 0.75 * np.pi) % np.pi - 0.75 * np.pi
         return _Shoves(start, end, heading, yaw)
+
+
+def _lane(blocks: Array, ends: Array, heading: Array) -> Array:
+    """(N, 7) boxes as wide as the blocks, from their centres to `ends`."""
+    length = np.linalg.norm((ends - blocks[:, :3])[:, :2], axis=1)
+    return hand.part(
+        (blocks[:, :3] + ends) / 2, heading, length, blocks[:, 4:6].max(axis=1), 0
+    ).boxes

@@ -20,6 +20,8 @@ _STILL_TILT, _TILT = np.radians(14), np.radians(33)
 _LOWEST = {_STILL_TILT: -0.005, _TILT: -0.03}
 _CLEARANCE = 0.013
 _CARRY_SPEED = 0.75
+# The tray is not to be carried with more on it than the height of the largest block.
+_TALLEST_LOAD = 0.085
 
 
 class TraySlide(Skill):
@@ -43,9 +45,11 @@ class TraySlide(Skill):
         return rng.uniform(y.low, y.high, (len(states.positions), 1))
 
     def precondition(self, states: State, params: Array) -> Array:
-        """A block is on the tray, none lies against it, and no obstacle stands in its lane."""
+        """The tray has a low load, no block lies against it, and no obstacle stands in its lane."""
         cell = self.cell
-        loaded = in_zones(cell, states, cell.movable["tray"]).any(axis=1)
+        aboard = in_zones(cell, states, cell.movable["tray"])
+        tall = states.tops > cell.floor(cell.movable["tray"]) + _TALLEST_LOAD
+        loaded = aboard.any(axis=1) & ~(aboard & tall).any(axis=1)
         loaded &= tray_can_lift(cell, states)
         return np.asarray(loaded & lane_is_free(cell, states, params - 0.1, cell.tray.y[1] + 0.1))
 

@@ -15,6 +15,7 @@ from sem_core.tabletop.goals import Condition, RegionTask
 from sem_core.tabletop.layouts import Recipe
 from sem_core.tabletop.reach import out_of_reach
 from sem_core.tabletop.world import Tabletop
+from sem_skills.carrying import grips
 
 CELLS = Path(__file__).parents[3] / "examples/cells"
 RED, GREEN = [0.35, -0.05, 0.02], [0.53, -0.05, 0.02]
@@ -116,11 +117,13 @@ def test_an_own_cell_allows_the_skills_that_need_no_handle(name):
     world._load_task(str(CELLS / f"{name}.task.yaml"), files=True).check(world.start(None, 0))
 
 
-@pytest.mark.parametrize("yaw", [0, 0.5])
+@pytest.mark.parametrize("yaw", [0, -0.3])
 def test_the_hand_leans_where_a_bottle_is_in_the_wrists_way(yaw):
     bottle = np.array([[0.41, -0.02, 0.12, 0, 0.06, 0.06, 0.24]])
     world = Tabletop(scene=two([0.55, -0.02, 0.02], [0.65, 0.05, 0.02], yaws=np.array([yaw, 0])))
-    assert solved(replace(world, scene=world.scene.among(bottle)))
+    scene = world.scene.among(bottle)
+    assert grips(world.cell, scene.repeated(1), np.array([0])).lean[0]
+    assert solved(replace(world, scene=scene))
 
 
 def test_the_forearm_is_kept_from_an_obstacle_without_a_refusal():
@@ -130,6 +133,31 @@ def test_the_forearm_is_kept_from_an_obstacle_without_a_refusal():
     _, params = sample_valid(skill, scene.repeated(1), 30, rng, 8)
     assert (params[:, 3] < 0).any()
     assert {world._refusal(skill, scene, one) for one in params} == {""}
+
+
+@pytest.mark.parametrize(
+    ("skill", "params", "refused", "allowed"),
+    [
+        ("separate", [0, 0.037, 0.093], two([0.6, 0.06, 0.02]), two([0.6, -0.19, 0.02])),
+        (
+            "separate",
+            [0, 0.04, 0],
+            two([0.6, -0.05, 0.02], [0.642, -0.05, 0.02]),
+            two([0.6, -0.05, 0.02], RED),
+        ),
+        (
+            "tray_slide",
+            [-0.4],
+            two([0.4, 0.17, 0.03], [0.4, 0.17, 0.08], size=0.05),
+            two([0.4, 0.17, 0.025], [0.4, 0.17, 0.065]),
+        ),
+    ],
+    ids=["past the tray's corner", "a neighbour at the edge", "a tall load"],
+)
+def test_a_skill_keeps_to_its_limits(skill, params, refused, allowed):
+    (skill,) = Tabletop()._load_skills([skill])
+    assert not skill.precondition(refused.repeated(1), np.array([params], float))[0]
+    assert skill.precondition(allowed.repeated(1), np.array([params], float))[0]
 
 
 def test_a_block_that_an_obstacle_keeps_the_arm_from_is_named():
