@@ -83,7 +83,11 @@ def holding_parts(
         return [fingers(tool, yaw, opening), *body(tool, yaw)], tool
     sine, sag = np.sin(lean), np.abs(np.sin(lean))
     up = np.column_stack([np.sin(yaw) * sine, -np.cos(yaw) * sine, np.cos(lean) - 1])
-    stack = [(opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH, -FINGERTIP), _BODY, _FLANGE]
+    stack: list[tuple[Array | float, float, float]] = [
+        (opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH, -FINGERTIP),
+        _BODY,
+        _FLANGE,
+    ]
     tops = _BODY[2], _FLANGE[2], _WRIST_RISE
     parts = []
     for (length, width, rise), upper in zip(stack, tops, strict=True):
