@@ -115,7 +115,8 @@ class WayMaker:
         states = self.expander.states(np.repeat(nodes, _ATTEMPT_TRIES))
         valid = np.reshape(skill.precondition(states, np.concatenate(draws)), shape)
         params = draws[np.arange(len(nodes)), valid.argmax(axis=1)]
-        return self.expander.successors([Edges(bulk, nodes, params)]), ~valid.any(axis=1)
+        unproven = np.asarray(~valid.any(axis=1))
+        return self.expander.successors([Edges(bulk, nodes, params)]), unproven
 
     def _finish(self, bulk: int, nodes: Array) -> None:
         if not len(nodes):
