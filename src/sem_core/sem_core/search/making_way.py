@@ -2,8 +2,7 @@
 
 The cost to go cannot see this: such moves change no fact, so it lies flat across all of them. The
 models can, when asked which objects the bulk step would leave with their goal unmet. Those
-*attempts* need not meet the step's precondition, which the same moves may be needed for, but those
-that do are preferred.
+*attempts* ignore the step's precondition, which the same moves may be needed to meet.
 """
 
 from collections.abc import Sequence
@@ -23,8 +22,6 @@ _ATTEMPTS, _DRAWS_PER_BRANCH, _KEPT_MOVES = 24, 4, 120
 _FINALISTS, _FINAL_SAMPLES, _FINAL_TRIES = 16, 8, 8
 # What moving an object aside is hoped to cost, in cheapest steps.
 _HOPE = 1.7
-# Draws for an attempt that meets its precondition, and the share of a move added if none does.
-_ATTEMPT_TRIES, _UNPROVEN = 12, 0.5
 
 
 @dataclass(eq=False)
@@ -64,13 +61,11 @@ class WayMaker:
         if not np.any(skill.precondition(states, params)):
             return
         ends = self.expander.successors([Edges(bulk, np.zeros(_ATTEMPTS, int), params)])
-        unproven = np.zeros(_ATTEMPTS, bool)
         for moves_left in range(_MOST_MOVES, -1, -1):
             unmet = np.asarray(self.task.unmet(start.with_values(ends.values)))
             spoilers = unmet.sum(axis=1)
             # An attempt is no real step, so its doubt does not count.
-            hoped = self._tree.nodes.g[ends.parent] + ends.cost
-            hoped += per_object * (spoilers + _UNPROVEN * unproven)
+            hoped = self._tree.nodes.g[ends.parent] + ends.cost + per_object * spoilers
             done = self._cheapest(np.where(spoilers, np.inf, hoped), ends.parent)
             self._finish(bulk, ends.parent[done[:_FINALISTS]])
             # Attempts that the same objects spoil would lead to the same moves.
@@ -78,12 +73,8 @@ class WayMaker:
             open_ = (spoilers > 0) & (spoilers <= moves_left)
             rows = self._cheapest(np.where(open_, hoped, np.inf), kinds)[:_BEAM]
             alike = [ends.params[kinds == kinds[row], : params.shape[1]] for row in rows]
-            if not len(rows):
+            if not len(rows) or not len(ends := self._after_a_move(ends[rows], unmet[rows], alike)):
                 return
-            nodes, attempts = self._moves_aside(ends[rows], unmet[rows])
-            if not len(nodes):
-                return
-            ends, unproven = self._attempts(bulk, nodes, [alike[row] for row in attempts])
 
     def _cheapest(self, costs: Array, kinds: Array) -> Array:
         """The rows below the bound, one of each kind, the cheapest first."""
@@ -91,8 +82,8 @@ class WayMaker:
         order = order[np.sort(np.unique(kinds[order], return_index=True)[1])]
         return np.asarray(order[costs[order] < self.bound])
 
-    def _moves_aside(self, ends: Nodes, spoilers: Array) -> tuple[Array, Array]:
-        """New nodes in which a spoiler has been moved, and which of the attempts each is for."""
+    def _after_a_move(self, ends: Nodes, spoilers: Array, alike: list[Array]) -> Nodes:
+        """Attempts with parameters `alike` theirs, each after a spoiler has been moved aside."""
         tree, states, edges, attempts = self._tree, self.expander.states(ends.parent), [], []
         for index in self._movers:
             skill = tree.skills[index]
@@ -103,20 +94,9 @@ class WayMaker:
         moved = self.expander.successors(edges)
         aside = (moved.marks == tree.nodes.marks[moved.parent]).all(axis=1)
         rows = np.flatnonzero(aside & (moved.g + ends.cost.min() < self.bound))[:_KEPT_MOVES]
-        return tree.add(moved[rows]), np.concatenate(attempts)[rows]
-
-    def _attempts(self, bulk: int, nodes: Array, pools: list[Array]) -> tuple[Nodes, Array]:
-        """One from each node, within the span of its pool; and which miss the precondition."""
-        skill, shape = self._tree.skills[bulk], (len(nodes), _ATTEMPT_TRIES)
-        low, high = (np.array([edge(pool, axis=0) for pool in pools]) for edge in (np.min, np.max))
-        draws = self.rng.uniform(low[:, None], high[:, None], (*shape, low.shape[1]))
-        discrete = [parameter.discrete for parameter in skill.parameters]
-        draws = np.where(discrete, np.array([pool[:1] for pool in pools]), draws)
-        states = self.expander.states(np.repeat(nodes, _ATTEMPT_TRIES))
-        valid = np.reshape(skill.precondition(states, np.concatenate(draws)), shape)
-        params = draws[np.arange(len(nodes)), valid.argmax(axis=1)]
-        unproven = np.asarray(~valid.any(axis=1))
-        return self.expander.successors([Edges(bulk, nodes, params)]), unproven
+        pools = [alike[attempt] for attempt in np.concatenate(attempts)[rows]]
+        params = np.array([pool[self.rng.integers(len(pool))] for pool in pools])
+        return self.expander.successors([Edges(int(ends.skill[0]), tree.add(moved[rows]), params)])
 
     def _finish(self, bulk: int, nodes: Array) -> None:
         if not len(nodes):

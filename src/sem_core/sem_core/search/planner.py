@@ -236,9 +236,7 @@ class Planner:
     def _improve(self, search: Search, engine: GuidedSearch, best: int) -> None:
         expander, task, rng = search.expander, search.task, search.rng
         if search.settings.making_way:
-            # With draws of its own, a fruitless try leaves the plan as it would have been.
-            maker = WayMaker(expander, task, self._surveys, rng.spawn(1)[0], engine.bound)
-            best = maker.search() or best
+            best = WayMaker(expander, task, self._surveys, rng, engine.bound).search() or best
         engine.offer(refine(expander, task, best, rng) if search.settings.refinement else best)
 
     def _stranded(self, search: Search) -> str:
