@@ -9,6 +9,8 @@ import pytest
 from sem_core import InputError, NoPlanError, State, Workcell, load_planner, load_scene, load_task
 from sem_core.execution.trials import EpisodeJob, Setup, adapting
 from sem_core.models.versions import load_models
+from sem_core.search.expansion import Edges
+from sem_core.search.refinement import shorten
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_core.tabletop.goals import Condition, RegionTask
@@ -174,6 +176,18 @@ def test_one_block_is_moved_aside_where_a_sweep_then_does_the_rest():
     planner = load_planner()
     steps = planner.plan(scene, load_task("B", planner.world.cell)).steps
     assert [step.skill for step in steps[1:]] == ["tray_sweep"]
+
+
+def test_a_step_that_the_plan_can_do_without_is_left_out():
+    planner, scene = load_planner(), two()
+    task = load_task("B", planner.world.cell)
+    expander = planner.search(scene, task).expander
+    names, node = [skill.name for skill in planner.skills], 0
+    for skill, params in (("separate", [1, 0, 0.04]), ("pick_place", [0, 0.44, -0.3, -0.12])):
+        edge = Edges(names.index(skill), np.array([node]), np.array([params]))
+        (node,) = expander.tree.add(expander.successors([edge]))
+    shorter = expander.tree.path(shorten(expander, task, node))
+    assert [expander.tree.step(step).skill for step in shorter] == ["pick_place"]
 
 
 def test_a_sticky_bin_is_given_up_on_and_later_goals_go_by_the_tray(cell):

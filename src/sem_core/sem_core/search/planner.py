@@ -17,7 +17,7 @@ from sem_core.search.making_way import WayMaker
 from sem_core.search.moves import survey_skills
 from sem_core.search.one_by_one import search_one_by_one
 from sem_core.search.plan import Plan, Step
-from sem_core.search.refinement import refine
+from sem_core.search.refinement import refine, shorten
 from sem_core.search.settings import Settings
 from sem_core.search.tree import Tree
 from sem_core.skill import BaseSkill, check_parameters
@@ -236,8 +236,12 @@ class Planner:
     def _improve(self, search: Search, engine: GuidedSearch, best: int) -> None:
         expander, task, rng = search.expander, search.task, search.rng
         if search.settings.making_way:
-            best = WayMaker(expander, task, self._surveys, rng, engine.bound).search() or best
-        engine.offer(refine(expander, task, best, rng) if search.settings.refinement else best)
+            # With draws of its own, a fruitless try leaves the plan as it would have been.
+            maker = WayMaker(expander, task, self._surveys, rng.spawn(1)[0], engine.bound)
+            best = maker.search() or best
+        if search.settings.refinement:
+            best = refine(expander, task, shorten(expander, task, best), rng)
+        engine.offer(best)
 
     def _stranded(self, search: Search) -> str:
         if not isinstance(guide := search.guide, FactGuide):

@@ -1,4 +1,4 @@
-"""Makes a plan cheaper and safer by trying parameters close to its own."""
+"""Makes a plan cheaper and safer by leaving steps out, and by trying other parameters."""
 
 import math
 
@@ -9,6 +9,27 @@ from sem_core.search.sampling import draw_near, sample_valid
 from sem_core.task import BaseTask
 
 _BEAM, _SAMPLES, _FAR_SAMPLES = 3, 20, 14
+
+
+def shorten(expander: Expander, task: BaseTask, goal: int) -> int:
+    """A goal node that is no dearer than `goal`, without one of the steps that change no mark."""
+    tree, nodes = expander.tree, expander.tree.nodes
+    path = tree.path(goal)
+    # Each of these nodes is the end of the path so far, less one step.
+    ends = np.empty(0, int)
+    for node in path:
+        index, parent = int(nodes.skill[node]), nodes.parent[node]
+        if len(ends):
+            skill = tree.skills[index]
+            params = np.tile(nodes.params[node, : len(skill.parameters)], (len(ends), 1))
+            valid = np.asarray(skill.precondition(expander.states(ends), params), bool)
+            new = expander.successors([Edges(index, ends[valid], params[valid])])
+            ends = tree.add(new[np.isfinite(new.g)])
+        if node != goal and (nodes.marks[node] == nodes.marks[parent]).all():
+            ends = np.append(ends, parent)
+    if len(ends):
+        ends = ends[np.asarray(task.satisfied(expander.states(ends)), bool)]
+    return int(min([goal, *ends], key=lambda node: nodes.g[node]))
 
 
 def refine(expander: Expander, task: BaseTask, goal: int, rng: np.random.Generator) -> int:
