@@ -18,9 +18,9 @@ _FINGER_DEPTH, _FINGER_WIDTH = 0.0215, 0.024
 # Length along the closing direction, width, and underside above the tool's centre point.
 _BODY = (0.214, 0.07, 0.033)
 _FLANGE = (0.18, 0.092, 0.1)
+_WRIST_RISE, _WRIST_JUT = 0.16, 0.13
 # The wrist and the forearm's end keep their heading from the base: how far ahead of the tool their
 # middles are, how far to its left, and their sizes as above.
-_WRIST_RISE, _WRIST_JUT = 0.16, 0.13
 _WRIST = (
     (-0.046, -0.006, (0.17, 0.09, _WRIST_RISE)),
     (-0.088, 0.055, (0.1, 0.08, _WRIST_RISE)),

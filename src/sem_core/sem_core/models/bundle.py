@@ -42,7 +42,6 @@ class SkillEntry(Schema):
     held_out: dict[str, float] = {}
     exemplars: list[list[float]] = []
     """Not used; older models have them."""
-    """Parameters from plans that succeeded on the training tasks."""
     learned_precondition: bool = False
 
 
