@@ -14,19 +14,23 @@ _WIDEST_HEADING = 2.0
 _UPPER_ARM, _FOREARM = 0.3266, 0.3928
 
 
+def _wrist_from_shoulder(points: Array) -> tuple[Array, Array]:
+    """(..., 3) tool positions to how far out the wrist is, and how far below."""
+    out = np.hypot(points[..., 0], points[..., 1]) - _WRIST_BEHIND_TOOL
+    return out, _SHOULDER - _WRIST_ABOVE_TOOL - points[..., 2]
+
+
 def reachable(points: Array) -> Array:
     """(..., 3) tool positions to (...) booleans. It errs towards no."""
-    x, y, z = points[..., 0], points[..., 1], points[..., 2]
-    radius = np.hypot(x, y)
-    stretch = np.hypot(radius - _WRIST_BEHIND_TOOL, z + _WRIST_ABOVE_TOOL - _SHOULDER)
-    ahead = x > np.cos(_WIDEST_HEADING) * radius
-    return np.asarray((radius > NEAREST) & (stretch < _LONGEST_ARM) & ahead)
+    out, below = _wrist_from_shoulder(points)
+    radius = out + _WRIST_BEHIND_TOOL
+    ahead = points[..., 0] > np.cos(_WIDEST_HEADING) * radius
+    return np.asarray((radius > NEAREST) & (np.hypot(out, below) < _LONGEST_ARM) & ahead)
 
 
 def forearm_elevation(points: Array) -> Array:
     """(..., 3) tool positions to the (...) angles at which the elbow stands above the wrist."""
-    out = np.hypot(points[..., 0], points[..., 1]) - _WRIST_BEHIND_TOOL
-    below = _SHOULDER - _WRIST_ABOVE_TOOL - points[..., 2]
+    out, below = _wrist_from_shoulder(points)
     stretch = np.hypot(out, below)
     cosine = (_FOREARM**2 + stretch**2 - _UPPER_ARM**2) / (2 * _FOREARM * stretch + 1e-9)
     return np.asarray(np.arctan2(below, out) + np.arccos(cosine.clip(-1, 1)))
