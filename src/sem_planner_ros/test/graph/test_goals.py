@@ -167,9 +167,16 @@ def test_a_turned_block_is_stacked_and_drawn_turned(rig):
     assert np.isclose(turns, np.sin(-0.2), atol=0.01).any()
 
 
-def test_a_detected_bottle_is_gone_around(rig):
-    places = np.array([[0.40, 0.02, 0.02], [0.55, 0.02, 0.02]])
-    bottle = np.array([0.40, -0.15, 0.11, 0, 0.08, 0.08, 0.22])
+@pytest.mark.parametrize(
+    ("places", "bottle"),
+    [
+        ([[0.40, 0.02, 0.02], [0.55, 0.02, 0.02]], [0.40, -0.15, 0.11, 0, 0.08, 0.08, 0.22]),
+        ([[0.55, -0.02, 0.02], [0.65, 0.05, 0.02]], [0.41, -0.02, 0.12, 0, 0.06, 0.06, 0.24]),
+    ],
+    ids=["gone around", "leaned away from"],
+)
+def test_a_detected_bottle_is_avoided(rig, places, bottle):
+    places, bottle = np.array(places), np.array(bottle)
     rig.client.new_scene(State((0, 1), ("red", "green"), places).among(bottle), 0)
     result = rig.solve(task="B")
     assert (result.error_msg, len(result.final.obstacles)) == ("", 1)
