@@ -38,6 +38,9 @@ class Trial:
 class Arena(ABC):
     """Where one episode's skills are carried out, one after another."""
 
+    _planned_with: Sequence[BaseSkill] = ()
+    """Skills whose preconditions take the place of the world's own, as learned ones do."""
+
     @abstractmethod
     def observe(self) -> ObjectState:
         """The objects, once they are at rest."""
@@ -62,6 +65,10 @@ class Arena(ABC):
     def _hold(self) -> bool:
         """Called before each step. It may wait or raise; True if it waited."""
         return False
+
+    def _check_start(self, skill: BaseSkill, state: ObjectState, params: Array) -> None:
+        judge = next((other for other in self._planned_with if other.name == skill.name), skill)
+        check_start(judge, state, params)
 
 
 class World(ABC):
@@ -209,7 +216,7 @@ class _SimulatedArena(Arena):
 
     def execute(self, skill: str, params: Array, state: Any) -> float:
         (loaded,) = self._world._load_skills([skill])
-        check_start(loaded, state, params)
+        self._check_start(loaded, state, params)
         outcome = self._world.simulate(loaded, self._states[-1], params)
         self._states.append(outcome.state)
         if outcome.failure:

@@ -19,6 +19,7 @@ from sem_core.learning.store import Store
 from sem_core.models.effect import Query
 from sem_core.models.examples import Transition
 from sem_core.models.learned import LearnedModel
+from sem_core.models.preconditions import WithLearnedPrecondition
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
@@ -27,6 +28,7 @@ from sem_core.tabletop.layouts import Recipe, scattered_scene
 from sem_core.tabletop.sim.backends import shared_backend
 from sem_core.tabletop.world import Tabletop
 from sem_core.workers import InlineWorkers, ProcessWorkers
+from sem_core.world import Trial
 
 PAIR = {"red": 1, "green": 1}
 WORLD = Tabletop(recipe=Recipe(blocks=PAIR))
@@ -152,7 +154,7 @@ def test_fine_tuning_on_a_few_dozen_executions_forgets_nothing(cell, tmp_path):
     assert np.median(np.abs(after.costs / before.costs - 1)) < 0.02
 
 
-def test_a_learned_precondition_tells_a_loaded_tray_from_an_empty_one(cell, tmp_path):
+def test_a_learned_precondition_tells_a_loaded_tray_from_an_empty_one(cell, tmp_path, monkeypatch):
     trials = {"trials": {"tray_slide": 24}}
     scenes = {"blocks": [PAIR], "scattered": 1}
     with ProcessWorkers(2) as workers:
@@ -175,13 +177,31 @@ def test_a_learned_precondition_tells_a_loaded_tray_from_an_empty_one(cell, tmp_
         > 0
     )
     assert (learned == skill.precondition(states, params)).mean() > 0.9
-    planner = Setup(
-        WORLD, load_models(WORLD, tmp_path), ["tray_slide"], learned_preconditions=True
-    ).planner()
+
+    # The classifier stands in for the written precondition in execution too.
+    monkeypatch.setattr(type(skill), "precondition", lambda _, __, rows: np.zeros(len(rows), bool))
     loaded = like.at(np.array([[0.38, 0.17, 0.025], [0.5, 0.17, 0.025]]))
-    assert [step.skill for step in planner.plan(loaded, load_task("C", cell)).steps] == [
+    world, models = replace(WORLD, scene=loaded), load_models(WORLD, tmp_path)
+    setup = Setup(world, models, ["tray_slide"], learned_preconditions=True)
+    episode, _ = EpisodeJob(setup, load_task("A", cell), 0, open_loop=True).run()
+    assert (episode.error, [done.step.skill for done in episode.steps]) == (None, ["tray_slide"])
+    assert [step.skill for step in setup.planner().plan(loaded, load_task("C", cell)).steps] == [
         "tray_slide"
     ]
+
+
+@pytest.mark.parametrize(("y", "safe"), [(-0.33, True), (-0.258, False)])
+def test_a_learned_precondition_does_not_let_the_hand_touch_the_bin(cell, y, safe):
+    (skill,) = registry.load_skills(["pick_place"], cell)
+    trial = Trial(skill, np.array([0, 0.45, y, -0.12]), WORLD.start(None, 0))
+    outcome = WORLD.simulate(skill, trial.state, trial.params)
+    assert not outcome.failure
+    assert WORLD._went_well(trial, outcome) == safe
+    entries = {skill.name: SimpleNamespace(learned_precondition=True)}
+    learned = WithLearnedPrecondition(
+        skill, SimpleNamespace(manifest=SimpleNamespace(skills=entries))
+    )
+    assert ("bin_near would hit" in WORLD._refusal(learned, trial.state, trial.params)) != safe
 
 
 def test_paths_with_a_new_skill_are_drawn_ten_times_as_often(cell):

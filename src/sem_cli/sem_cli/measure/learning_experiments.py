@@ -83,7 +83,10 @@ def latent(study: Study) -> Iterator[Row]:
 
 def preconditions(study: Study) -> Iterator[Row]:
     """Task B with classifiers in place of the written preconditions."""
-    config = _config(study, 1, [], 1, 3000) | {"start_from": str(PAPER_MODELS)}
+    config = _config(study, 1, [], 1, 1500)
+    config["start_from"] = str(PAPER_MODELS)
+    # A larger classifier learns its few failures by heart, and the search finds what it lets by.
+    config["training"] |= {"hidden": 32, "weight_decay": 0.5, "jitter": 0.005}
     trials = {"pick_place": study.size(1600, 6), "tray_slide": study.size(150, 3)}
     study.learn("preconditions", config | {"preconditions": {"trials": trials}})
     for count, (success, cost) in _PAPER_PRECONDITIONS.items():

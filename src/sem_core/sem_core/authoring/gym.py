@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sem_core.errors import GoalNotReachedError, SkillError
-from sem_core.skill import BaseSkill, check_start
+from sem_core.skill import BaseSkill
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 from sem_core.world import Arena, Outcome, World
@@ -127,7 +127,7 @@ class _GymArena(Arena):
     def execute(self, skill: str, params: Array, state: ObjectState) -> float:
         (loaded,) = self._world._load_skills([skill])
         assert isinstance(loaded, GymSkill)
-        check_start(loaded, state, params)
+        self._check_start(loaded, state, params)
         self._check_running()
         now, first = self._now, len(self._actions)
         for action in _actions(loaded, now, params):

@@ -84,6 +84,8 @@ class EpisodeJob:
         world, planner = self.setup.world, self.setup.planner()
         with blaming_the_world():
             arena = world.arena(self.task, self.seed)
+        if self.setup.learned_preconditions:
+            arena._planned_with = planner.skills
         strategy = LocalStrategy(planner, self.task, self.seed)
         known = Experience() if experience is None else experience
         return GoalRun(world, self.task, arena, strategy, self.open_loop, known).run(stored), arena

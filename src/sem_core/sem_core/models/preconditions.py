@@ -42,3 +42,7 @@ class WithLearnedPrecondition(BaseSkill):
     def sample_near_goal(self, states: Any, task: Any, rng: np.random.Generator) -> Array | None:
         """The wrapped skill's."""
         return self._skill.sample_near_goal(states, task, rng)
+
+    def _applies(self, state: Any, params: Array) -> bool:
+        """The classifier, with whatever tolerance the wrapped skill gives an observed state."""
+        return type(self._skill)._applies(self, state, params)

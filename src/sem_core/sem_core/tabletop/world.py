@@ -9,6 +9,7 @@ import numpy as np
 
 from sem_core.errors import InputError, UnsafeMotionError
 from sem_core.files.documents import CONFIG_DIR
+from sem_core.models.preconditions import WithLearnedPrecondition
 from sem_core.models.versions import load_models
 from sem_core.planning import bundle_planner
 from sem_core.registry import DEFAULT_WORLD
@@ -157,7 +158,8 @@ class Tabletop(World):
         )
 
     def _went_well(self, trial: Trial, outcome: Outcome) -> bool:
-        """Something moved, nothing was lost, and a skill that names its block moved that alone."""
+        """A safe motion moved something and lost nothing; if it names a block, that alone."""
+        assert isinstance(trial.state, State)
         end, zones = outcome.state.values, self.cell.zones(outcome.state.values[:, :3])
         moved = self.layout.changed(end, trial.state.values)
         if outcome.failure or not moved.any() or (zones == len(self.fact_names) - 1).any():
@@ -165,13 +167,19 @@ class Tabletop(World):
         named = chosen_objects(trial.skill, trial.params)
         heights = [bottom(end[k]) - self.cell.floor(self.fact_names[zones[k]]) for k in named]
         resting = len(named) > 1 or all(height < 0.004 for height in heights)
-        return resting and not (named and np.delete(moved, named).any())
+        if not resting or (named and np.delete(moved, named).any()):
+            return False
+        return not self._unsafe(trial.skill, trial.state, trial.params)
 
     def _refusal(self, skill: Any, state: State, params: Array) -> str:
-        """Among obstacles, and in cells of one's own, the checks that come before every motion."""
+        """The checks before every motion, wherever a precondition may not vouch for them."""
         obstacles = len(state.obstacles) or len(self.cell.obstacle_rows)
-        if not obstacles and len(self.cell.movable) == 2:
+        learned = isinstance(skill, WithLearnedPrecondition)
+        if not (obstacles or learned) and len(self.cell.movable) == 2:
             return ""
+        return self._unsafe(skill, state, params)
+
+    def _unsafe(self, skill: Any, state: State, params: Array) -> str:
         (skill,) = registry.load_skills([skill.name], self.cell)
         try:
             motion = build_motion(

@@ -13,7 +13,6 @@ from sem_core.errors import (
     RobotError,
     UnsafeMotionError,
 )
-from sem_core.skill import check_start
 from sem_core.state import Array
 from sem_core.tabletop import registry
 from sem_core.tabletop.motion import kinematics
@@ -74,7 +73,7 @@ class TabletopArena(Arena):
     def execute(self, skill: str, params: Array, state: State) -> float:
         """In physics, from wherever the last skill left everything."""
         (loaded,) = registry.load_skills([skill], self._cell)
-        check_start(loaded, state, params)
+        self._check_start(loaded, state, params)
         attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies)
         (result,) = self._simulator.run([attempt], self._supervisor(state))
         if not result.stable:
