@@ -11,7 +11,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from sem_cli.parser import UsageError, build_parser
+from sem_cli.parser import UsageError, parse
 
 _NEEDS_ROS = ("graph", "soak", "calibrating", "viewing")
 
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        args = build_parser().parse_args(words)
+        args = parse(words)
     except UsageError as error:
         return _fail(str(error), 10, "--json" in words, 2)
 

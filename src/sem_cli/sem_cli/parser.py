@@ -194,7 +194,18 @@ BENCH_PARTS = (
 )
 
 
-def build_parser() -> argparse.ArgumentParser:
+def parse(words: list[str]) -> argparse.Namespace:
+    """A whole command line. The NAME:=VALUE words of `sem up` may stand among its options."""
+    parser = _build_parser()
+    args, rest = parser.parse_known_args(words)
+    if args.command == "up" and not any(word.startswith("-") for word in rest):
+        args.arguments = [*args.arguments, *rest]
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return args
+
+
+def _build_parser() -> argparse.ArgumentParser:
     """The parser of `sem`."""
     parser = _Parser(prog="sem", description="Task planning with learned skill effect models.")
     chooser = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
