@@ -9,7 +9,9 @@ from sensor_msgs.msg import Image as ImageMessage
 from sem_core.errors import PerceptionError
 from sem_core.support.drawing import gl_library
 from sem_core.tabletop.vision import calibration
-from sem_core.tabletop.vision.cameras import CameraPose
+from sem_core.tabletop.vision.cameras import CameraPose, Frame, Intrinsics
+from sem_core.tabletop.vision.grounds import SeenGround
+from sem_core.tabletop.vision.patches import Patch
 from sem_ros_util.images import frame_from
 
 needs_gl = pytest.mark.skipif(not gl_library(), reason="no off-screen GL library")
@@ -44,6 +46,14 @@ def test_detect_measures_cubes_and_can_be_taught_their_colours(sem, frame):
 def test_detect_names_unaligned_depth(sem, frame):
     Image.fromarray(np.full((240, 320), 900, np.uint16)).save(sem.folder / "d.png")
     assert "not aligned" in sem.json(*frame, status=2)["error_msg"]
+
+
+def test_a_slope_that_is_just_too_steep_is_not_taken_for_many_faces():
+    window, depth = np.s_[140:340, 220:420], np.full((480, 640), 1.0, np.float32)
+    noise = np.random.default_rng(0).normal(0, 0.001, (200, 200))
+    depth[window] = 0.9 / (1 + 0.43 * np.arange(-100, 100) / 900) + noise
+    seen = Frame(np.zeros((480, 640, 3), np.uint8), depth, Intrinsics(900, 900, 320, 240))
+    assert not Patch(seen, SeenGround(seen), window, np.ones((200, 200), bool)).faces()
 
 
 def image(pixels, encoding, frame_id="camera", padding=0):

@@ -17,7 +17,7 @@ from sem_core.tabletop.vision.cameras import Frame
 from sem_core.tabletop.vision.grounds import Ground
 
 _BLUR, _STEEPEST = 1.4, 0.42
-_LEAST_FACE = 25e-6
+_LEAST_FACE, _CRUMB, _MOST_CRUMBS = 25e-6, 100e-6, 16
 SAME_HEIGHT = 0.003
 _MOST_EMPTY = 0.07
 _NARROWEST = 0.009
@@ -115,11 +115,13 @@ class Patch:
         )
         level = self.mask & (np.hypot(*np.gradient(smooth)) < _STEEPEST * self.pixel)
         labels, _ = ndimage.label(level)
-        large = np.bincount(labels.ravel()) * self.pixel**2 > _LEAST_FACE
-        labels *= large[labels]
-        if not labels.any():
-            return
+        areas = np.bincount(labels.ravel()) * self.pixel**2
+        labels *= (areas > _LEAST_FACE)[labels]
         numbers = np.unique(labels[labels > 0])
+        # Noise breaks a slope that is just too steep, such as a tilting tray, into crumbs.
+        crumbs = (areas[numbers] < _CRUMB).sum()
+        if not len(numbers) or crumbs > max(_MOST_CRUMBS, len(numbers) / 2):
+            return
         heights = [float(np.median(self.heights[labels == n])) for n in numbers]
         # Smoothing has worn their edges off, so each takes back the pixels at its height.
         distances = [
