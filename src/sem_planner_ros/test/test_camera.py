@@ -109,6 +109,22 @@ def test_a_block_that_is_wholly_covered_is_uncovered_before_the_goal_is_claimed(
 
 
 @needs_gl
+@pytest.mark.parametrize(
+    ("command", "y"), [("run", 0), ("run", 0.008), pytest.param("demo", 0, marks=pytest.mark.long)]
+)
+def test_blocks_that_look_like_one_long_box_are_not_left_out_of_a_goal(sem, command, y):
+    (sem.folder / "scene.yaml").write_text(
+        f"""blocks:
+          - {{id: 0, color: red, position: [0.4, -0.15, 0.02]}}
+          - {{id: 1, color: red, position: [0.5, 0.0, 0.018], size: [0.05, 0.06, 0.036]}}
+          - {{id: 2, color: red, position: [0.546, {y}, 0.018], size: [0.042, 0.06, 0.036]}}"""
+    )
+    refused = sem.json(command, "--camera", "--scene", "scene.yaml", status=1)
+    assert "something red at" in refused["error_msg"]
+    assert not refused.get("steps")
+
+
+@needs_gl
 @pytest.mark.long
 def test_calibration_finds_the_twins_camera_and_the_graph_solves_a_goal_from_pixels(sem):
     found = sem.json("calibrate", "--seed", 3)

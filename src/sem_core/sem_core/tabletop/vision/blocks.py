@@ -25,7 +25,7 @@ _STRIP_GAP, _WIDEST_STRIP = 0.008, 0.023
 
 
 class Suspect(Detection):
-    """Something that is too tall for one block, but may be two."""
+    """Something that is not one block, but may be several."""
 
 
 @dataclass(eq=False)
@@ -145,17 +145,17 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
     outline = _with_silhouette(patch, face, base)
     empty = patch.empty_share(face.outline, face.height)
     sides = np.array([*outline[4:6], face.height - base])
-    if sides.min() < _SHORTEST or empty > _ROUND:
+    if sides.min() < _SHORTEST:
         return []
+    if empty > _ROUND:
+        # Something round, or blocks whose common face was not cut where they meet.
+        several = sides[:2].max() > _LONGEST or _is_cut_off(one, tops)
+        return _suspects(one, outline, sides) if several else []
     # Too long for one block: cubes in a row, or in a tower.
     counts = np.where(sides > _LONGEST, np.rint(sides / sides.min()), 1).astype(int)
     each = sides / counts
     if each.max() > _LONGEST or (counts.max() > 1 and np.ptp(each) > 0.15 * each.min()):
-        # Perhaps a box, and perhaps two unlike blocks of one colour.
-        if not sides[:2].max() < _LONGEST < sides[2] < 1.6 * _LONGEST:
-            return []
-        upper = _block(one.color, outline, face.height - _LONGEST / 2, face.height, _SUSPECT_SCORE)
-        return [Suspect(**vars(upper))]
+        return _suspects(one, outline, sides)
     # Of a block, much of the top shows; of a tower, its colour also reaches far down.
     shown = face.pixels.sum() * patch.pixel**2 / sides[:2].prod()
     if shown < 0.15 or (counts[2] > 1 and patch.heights[face.owned].min() > base + each[2]):
@@ -168,6 +168,29 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
         part = np.array([*centre, 0, outline[3], *each])
         blocks.append(_block(one.color, part, base + low[2], base + low[2] + each[2], score))
     return blocks
+
+
+def _is_cut_off(one: _Top, tops: list[_Top]) -> bool:
+    others = (t.face for t in tops if t is not one and t.patch is one.patch)
+    level = (face for face in others if abs(face.height - one.face.height) < SAME_HEIGHT)
+    return any(separation(face.outline, one.face.outline) < 0 for face in level)
+
+
+def _suspects(one: _Top, outline: Array, sides: Array) -> list[Detection]:
+    """Perhaps a box, and perhaps unlike blocks of one colour, in a tower or in a row.
+
+    Only the ends are named: the tracker would take the middle for a second view of the obstacle.
+    """
+    (width, length), height, ends = np.sort(sides[:2]), sides[2], []
+    if length < _LONGEST < height < 1.6 * _LONGEST:
+        ends, height = [outline], _LONGEST / 2
+    elif height < _LONGEST and width < 1.3 * _LONGEST and length < 3 * _LONGEST:
+        out = rectangles.axes(outline[3])[:, sides[:2].argmax()] * (length - SHORTEST_SIDE) / 2
+        small = [0, outline[3], SHORTEST_SIDE, SHORTEST_SIDE]
+        ends = [np.array([*outline[:2] + way * out, *small]) for way in (-1, 1)]
+    upper = one.face.height
+    blocks = (_block(one.color, end, upper - height, upper, _SUSPECT_SCORE) for end in ends)
+    return [Suspect(**vars(block)) for block in blocks]
 
 
 def _end_of_sides(one: _Top, base: float, tops: list[_Top]) -> float:
