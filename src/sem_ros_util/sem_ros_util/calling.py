@@ -20,6 +20,7 @@ SILENCE_S = 5.0
 _ANSWER_S = 5.0
 _POLL_S = 0.02
 _ASK_AGAIN_S = 2.2
+_PROBE_AGAIN_S = 0.5
 
 
 def wait_for(condition: Callable[[], object], seconds: float, check: Check = lambda: None) -> bool:
@@ -40,11 +41,15 @@ def checked(result: Any) -> Any:
     return result
 
 
+def _new_goal_id() -> Any:
+    return UUID(uuid=list(uuid.uuid4().bytes))
+
+
 class Exchange:
     """One goal on its way. `status` stays unknown if the server rejects it."""
 
     def __init__(self, on_feedback: Callable[[Any], None]) -> None:
-        self.id = UUID(uuid=list(uuid.uuid4().bytes))
+        self.id = _new_goal_id()
         self.status: int = GoalStatus.STATUS_UNKNOWN
         self.result: Any = None
         self.accepted = self.abandoned = False
@@ -95,8 +100,7 @@ class ActionCaller:
         silence: float = SILENCE_S,
     ) -> Exchange:
         """Send `goal` once, and wait for its end. If the wait ends otherwise, cancel it."""
-        if not wait_for(self.ready, DISCOVERY_S, check):
-            raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
+        self._await_live_server(check)
         check()
         self.last = exchange = Exchange(on_feedback)
         deadline = time.monotonic() + seconds
@@ -120,7 +124,7 @@ class ActionCaller:
                     asked = now
                     self._node.call_soon(ask_again)
                 if now - exchange.heard > (silence if exchange.accepted else _ANSWER_S):
-                    raise UnavailableError(f"{self.name} has gone silent; its node may have died")
+                    raise self._gone_silent()
                 if now > deadline:
                     raise UnavailableError(f"{self.name} gave no result in {seconds:.0f} s")
         except BaseException as error:
@@ -134,6 +138,30 @@ class ActionCaller:
         if exchange.status == GoalStatus.STATUS_UNKNOWN:
             raise UnavailableError(f"{self.name} lost the goal; its node may have restarted")
         return exchange.result
+
+    def _await_live_server(self, check: Check) -> None:
+        # DDS lists a killed server for 20 s more, and a goal sent before its successor is found
+        # is lost. Any live server answers at once when asked about a goal that it never had.
+        if not wait_for(self.ready, DISCOVERY_S, check):
+            raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
+        answered, unsent = threading.Event(), ClientGoalHandle(self._client, _new_goal_id(), None)
+
+        def probe() -> None:
+            unsent.get_result_async().add_done_callback(lambda _: answered.set())
+
+        asked = began = time.monotonic()
+        self._node.call_soon(probe)
+        while not answered.wait(_POLL_S):
+            check()
+            now = time.monotonic()
+            if now - began > DISCOVERY_S:
+                raise self._gone_silent()
+            if now - asked > _PROBE_AGAIN_S:
+                asked = now
+                self._node.call_soon(probe)
+
+    def _gone_silent(self) -> UnavailableError:
+        return UnavailableError(f"{self.name} has gone silent; its node may have died")
 
     def _abandon(self, exchange: Exchange, patience: float) -> None:
         # By id, since the goal may be running even though its acceptance never arrived.
@@ -154,19 +182,32 @@ class ServiceCaller:
         return bool(self._client.service_is_ready())
 
     def call(self, request: Any, seconds: float = 10.0, tries: int = 1) -> Any:
-        """The response, or `UnavailableError`. `tries` is for requests that are safe to repeat."""
+        """The response, or `UnavailableError`. `tries` is for requests that are safe to repeat.
+
+        A server that appears during the wait is sent the request too.
+        """
         if not wait_for(self.ready, DISCOVERY_S):
             raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
         answered, responses = threading.Event(), []
         pending: list[Any] = []
+        servers = 0
 
         def receive(future: Any) -> None:
             responses.append(future.result())
             answered.set()
 
         def send() -> None:
+            nonlocal servers
+            servers = self._node.count_services(self.name)
             pending.append(self._client.call_async(request))
             pending[-1].add_done_callback(receive)
+
+        def send_to_a_newcomer() -> None:
+            # The request may have gone to a killed server alone, which DDS lists for 20 s more.
+            nonlocal servers
+            known, servers = servers, self._node.count_services(self.name)
+            if servers > known and not answered.is_set():
+                send()
 
         def forget() -> None:
             for future in pending:
@@ -175,8 +216,12 @@ class ServiceCaller:
         try:
             for _ in range(tries):
                 self._node.call_soon(send)
-                if answered.wait(seconds):
-                    return responses[0]
+                deadline = time.monotonic() + seconds
+                while (left := deadline - time.monotonic()) > 0:
+                    if answered.wait(min(left, _PROBE_AGAIN_S)):
+                        return responses[0]
+                    if left > _PROBE_AGAIN_S:
+                        self._node.call_soon(send_to_a_newcomer)
             raise UnavailableError(f"{self.name} did not answer in {tries * seconds:g} s")
         finally:
             if len(pending) != len(responses):
