@@ -1,6 +1,7 @@
 """Local worker processes."""
 
 import os
+import threading
 import time
 
 import pytest
@@ -27,3 +28,11 @@ def test_a_running_job_can_be_cancelled():
         workers.cancelled = iter([False, False, True]).__next__
         with pytest.raises(CancelledError):
             list(workers.map(time.sleep, [10_000]))
+
+
+def test_closing_leaves_no_thread_to_race_with_the_exit(monkeypatch):
+    monkeypatch.setattr("sem_core.workers.processes._CLOSE_S", 60)
+    before = set(threading.enumerate())
+    with ProcessWorkers(2) as workers:
+        assert list(workers.map(abs, [-1, -2])) == [1, 2]
+    assert set(threading.enumerate()) <= before

@@ -12,6 +12,8 @@ from typing import Any
 from sem_core.errors import UnavailableError
 from sem_core.workers.base import RETRIES, Result, Workers, keep_from_live_nodes
 
+_CLOSE_S = 2.0
+
 
 class ProcessWorkers(Workers):
     """Local processes, which end with their parent however it ends."""
@@ -42,8 +44,13 @@ class ProcessWorkers(Workers):
     def close(self) -> None:
         """End the processes."""
         self._lifeline.close()
-        # A worker that is still starting sees the closed lifeline only later.
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        # Python may print a traceback if it exits while a pool is winding down. The wait is short,
+        # since a worker that is still starting sees the closed lifeline only later.
+        winding_down = threading.Thread(
+            target=self._pool.shutdown, kwargs={"cancel_futures": True}, daemon=True
+        )
+        winding_down.start()
+        winding_down.join(_CLOSE_S)
 
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
