@@ -45,7 +45,7 @@ class Page:
         self._plan: Sequence[Any] = ()
         self._panel = server.gui.add_html(_NOTE.format("Waiting for a graph."))
         self._slider = server.gui.add_slider("Step (0: all)", 0, 1, 1, 0)
-        self._slider.on_update(lambda _: self.show_plan(self._plan))
+        self._slider.on_update(lambda _: self._draw_plan())
         server.on_client_connect(_look_at_the_cell)
 
     def close(self) -> None:
@@ -58,10 +58,16 @@ class Page:
             self._draw("robot", markers)
 
     def show_plan(self, markers: Sequence[Any]) -> None:
-        """Take in `plan_markers`. With the slider on a step, later ones are left out."""
+        """Take in `plan_markers`. A new plan is shown whole, wherever the slider stood."""
+        earlier, self._plan = self._plan, [m for m in markers if m.action == Marker.ADD]
+        if _step_texts(self._plan) != _step_texts(earlier):
+            self._slider.value = 0
+        self._draw_plan()
+
+    def _draw_plan(self) -> None:
+        """With the slider on a step, later ones are left out."""
         with self._lock:
-            self._plan, chosen = markers, self._slider.value
-            markers = [marker for marker in markers if marker.action == Marker.ADD]
+            markers, chosen = self._plan, self._slider.value
             self._slider.max = max([1, *map(_step, markers)])
             listed = [m for m in markers if m.ns in _IN_THE_PANEL and not m.text.isdecimal()]
             lines = (_line(marker, bool(chosen) and _step(marker) == chosen) for marker in listed)
@@ -121,6 +127,10 @@ def _look_at_the_cell(client: Any) -> None:
 
 def _step(marker: Any) -> int:
     return int(marker.id // IDS_PER_STEP)
+
+
+def _step_texts(markers: Sequence[Any]) -> list[str]:
+    return [marker.text for marker in markers if marker.ns == "steps"]
 
 
 def _shown(marker: Any, chosen: int) -> bool:

@@ -60,6 +60,7 @@ def test_the_page_follows_a_goal_and_loads_nothing_from_elsewhere(rig, sem, chil
         page.screenshot(path=f"{shots}/done.png")
         assert rig.solve(task="C", skills=["stack"], time_limit=1.0).error_code
         page.get_by_text(MARKUP).wait_for()
+        page.locator("[role=slider][aria-valuenow='0']").wait_for()
         page.screenshot(path=f"{shots}/failed.png")
         assert page.title() != "1"
     assert [url for url in requests if not url.startswith((address, "blob:", "data:"))] == []
