@@ -5,16 +5,22 @@ import time
 
 import numpy as np
 import pytest
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from sem_msgs.action import SolveTask
 from sem_msgs.srv import GetRecording
 from sensor_msgs.msg import JointState
 
 from sem_cli.simulation import simulation
+from sem_core import Workcell
 from sem_core.learning.run_folder import forget_observations
+from sem_core.tabletop.motion.paths import home_angles
 from sem_core.tabletop.world import Tabletop
 from sem_ros_util.calling import ActionCaller, ServiceCaller, wait_for
 from sem_ros_util.sampler import Sampler
 from sem_ros_util.scenes import scene_state
+
+HOME = home_angles(Workcell.load())
 
 
 class Rig:
@@ -40,9 +46,13 @@ class Rig:
     def action(self, kind, name, copy=0):
         return self._create((name, copy), lambda: ActionCaller(self.client.node, kind, name))
 
-    def service(self, kind, name, /, **fields):
+    def service(self, kind, name, tries=1, /, **fields):
         caller = self._create(name, lambda: ServiceCaller(self.client.node, kind, name))
-        return caller.call(kind.Request(**fields))
+        return caller.call(kind.Request(**fields), tries=tries)
+
+    def set_parameter(self, node, name, value):
+        given = [Parameter(name, value=value).to_parameter_msg()]
+        return self.service(SetParameters, f"{node}/set_parameters", 3, parameters=given).results[0]
 
     def solve(self, check=lambda: None, on_feedback=lambda _: None, **fields):
         return self.client.solve.result(SolveTask.Goal(**fields), 300, check, on_feedback)
@@ -50,9 +60,14 @@ class Rig:
     def truth(self):
         return scene_state(self.service(GetRecording, "twin/recording").scene)
 
+    def from_home(self):
+        return np.abs(self.angles - HOME).max()
+
+    def at_home(self):
+        return self.from_home() < 0.03
+
     def await_motion(self):
-        start = self.angles
-        assert wait_for(lambda: np.abs(self.angles - start).max() > 0.05, 60)
+        assert wait_for(lambda: self.from_home() > 0.05, 60)
 
     def comes_to_rest(self):
         def still():
@@ -80,4 +95,23 @@ def _graph(tmp_path_factory):
 def rig(_graph):
     forget_observations(_graph.folder / "run", Tabletop())
     _graph.client.new_scene(None, seed=7)
+    # Until the next joint state, the rig has the pose in which the last test left the arm.
+    assert wait_for(_graph.at_home, 30)
     return _graph
+
+
+@pytest.fixture
+def begin(rig, background):
+    """Sends a goal, and returns its future while the first skill moves the arm."""
+
+    def send(**fields):
+        # At the twin's pace a whole skill could pass while this process waits for a core.
+        assert rig.set_parameter("skill_server", "speed_scale", 0.2).successful
+        try:
+            running = background(rig.solve, **fields)
+            rig.await_motion()
+        finally:
+            rig.set_parameter("skill_server", "speed_scale", 1.0)
+        return running
+
+    return send

@@ -8,24 +8,17 @@ from action_msgs.msg import GoalStatus
 from sem_msgs.action import GoHome
 from sem_msgs.msg import ErrorCode
 
-from sem_core import Workcell
 from sem_core.errors import UnavailableError
 from sem_core.tabletop.motion import kinematics
-from sem_core.tabletop.motion.paths import home_angles
 from sem_planner_ros import graph
 from sem_ros_util.calling import wait_for
 from sem_ros_util.options import Options
 
 NODES = [node.name for node in graph.nodes(Options(simulated=True))]
-HOME = home_angles(Workcell.load())
 
 
 class Stop(Exception):
     pass
-
-
-def at_home(rig):
-    return np.abs(rig.angles - HOME).max() < 0.03
 
 
 def hand(rig):
@@ -79,25 +72,25 @@ def test_a_fault_ends_an_open_loop_with_its_code(rig, faults, code, message):
     result = rig.solve(task="B", open_loop=True)
     assert result.error_code == code
     assert message in result.error_msg
-    assert at_home(rig) or code == ErrorCode.ROBOT
+    assert rig.at_home() or code == ErrorCode.ROBOT
 
 
 def test_cancel_while_observing_and_planning_moves_nothing(rig):
     cancel_when(rig, lambda phase: phase == "observing", task="B", anytime=True, time_limit=60.0)
     cancel_when(rig, lambda phase: phase == "planning", task="B", anytime=True, time_limit=60.0)
-    assert at_home(rig)
+    assert rig.at_home()
 
 
 def test_cancel_while_moving_and_homing_stops_the_arm(rig):
-    cancel_when(rig, lambda _: np.abs(rig.angles - HOME).max() > 0.05, task="B")
+    cancel_when(rig, lambda _: rig.from_home() > 0.05, task="B")
     stopped = rig.angles
-    assert not at_home(rig)
+    assert not rig.at_home()
     cancel_when(
         rig,
         lambda phase: phase == "homing" and np.abs(rig.angles - stopped).max() > 0.005,
         task="B",
     )
-    assert not at_home(rig)
+    assert not rig.at_home()
     assert rig.solve(task="B").error_msg == ""
 
 
@@ -123,7 +116,7 @@ def test_ctrl_c_on_the_client_stops_the_arm(rig, sem, children):
     children[0].send_signal(signal.SIGINT)
     assert children[0].wait(30) == 130
     assert rig.comes_to_rest()
-    assert not at_home(rig)
+    assert not rig.at_home()
 
 
 # What the client of a two-step goal sees when each node is killed during the first step.
@@ -140,9 +133,8 @@ AFTER_A_KILL = {
 
 
 @pytest.mark.parametrize("name", NODES)
-def test_a_killed_node_ends_the_goal_cleanly_and_can_be_restarted(rig, background, name):
-    running = background(rig.solve, task="A", skills=["pick_place"])
-    rig.await_motion()
+def test_a_killed_node_ends_the_goal_cleanly_and_can_be_restarted(rig, begin, name):
+    running = begin(task="A", skills=["pick_place"])
     rig.supervisor.processes[name].kill()
     try:
         if name == "task_executor":

@@ -138,11 +138,10 @@ def test_an_unknown_version_is_not_served(rig):
     assert rig.client.plan.result(PlanTask.Goal(task="B"), 60).error_code == 0
 
 
-def test_one_goal_owns_the_arm(rig, background):
+def test_one_goal_owns_the_arm(rig, begin):
     second, skill = rig.action(SolveTask, "solve_task"), rig.action(ExecuteSkill, "skills/bin_tilt")
     assert wait_for(lambda: second.ready() and skill.ready(), 10)
-    first = background(rig.solve, task="D")
-    rig.await_motion()
+    first = begin(task="D")
     assert second.result(SolveTask.Goal(task="A"), 30).error_code == ErrorCode.BUSY
     assert skill.result(ExecuteSkill.Goal(params=[0.2]), 30).error_code == ErrorCode.BUSY
     assert not conversions.episode_from(first.result(), None).error

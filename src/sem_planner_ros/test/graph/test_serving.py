@@ -4,9 +4,8 @@ import time
 
 import numpy as np
 import pytest
-from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
+from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rclpy.action.client import ClientGoalHandle
-from rclpy.parameter import Parameter
 from sem_msgs.action import SolveTask
 from sem_msgs.msg import ErrorCode
 from sem_msgs.srv import GetRecording
@@ -28,14 +27,8 @@ def second(rig):
     return caller
 
 
-def set_parameter(rig, node, name, value):
-    parameters = [Parameter(name, value=value).to_parameter_msg()]
-    return rig.service(SetParameters, f"{node}/set_parameters", parameters=parameters).results[0]
-
-
-def test_a_goal_replaces_another_between_skills_unless_it_is_bad(rig, second, background):
-    first = background(rig.solve, **TWO_STEPS)
-    rig.await_motion()
+def test_a_goal_replaces_another_between_skills_unless_it_is_bad(rig, second, begin):
+    first = begin(**TWO_STEPS)
     assert second.result(SolveTask.Goal(task="Z", replace=True), 30).error_code == 10
     assert second.result(SolveTask.Goal(task="C", replace=True), 120).error_msg == ""
     assert (first.result().error_code, len(first.result().steps)) == (ErrorCode.CANCELLED, 1)
@@ -43,11 +36,10 @@ def test_a_goal_replaces_another_between_skills_unless_it_is_bad(rig, second, ba
     assert holds(load_task("C", CELL), rig.truth())
 
 
-def test_a_paused_goal_holds_at_home_until_it_is_resumed(rig, sem, background):
+def test_a_paused_goal_holds_at_home_until_it_is_resumed(rig, sem, begin):
     assert not rig.service(Trigger, "pause").success
     phases = []
-    running = background(rig.solve, on_feedback=lambda f: phases.append(f.phase), **TWO_STEPS)
-    rig.await_motion()
+    running = begin(on_feedback=lambda f: phases.append(f.phase), **TWO_STEPS)
     assert rig.service(Trigger, "pause").success
     assert wait_for(lambda: phases[-1] == "paused", 60)
     time.sleep(1)
@@ -57,9 +49,8 @@ def test_a_paused_goal_holds_at_home_until_it_is_resumed(rig, sem, background):
     assert (running.result().error_msg, len(running.result().steps)) == ("", 2)
 
 
-def test_a_goal_sent_as_soon_as_a_cancel_is_acknowledged_runs(rig, second, background):
-    first, acknowledged = background(rig.solve, task="B"), []
-    rig.await_motion()
+def test_a_goal_sent_as_soon_as_a_cancel_is_acknowledged_runs(rig, second, begin):
+    first, acknowledged = begin(task="B"), []
     handle = ClientGoalHandle(rig.client.solve._client, rig.client.solve.last.id, None)
     rig.client.node.call_soon(
         lambda: handle.cancel_goal_async().add_done_callback(acknowledged.append)
@@ -90,7 +81,7 @@ def test_parameters_are_a_nodes_own_typed_and_described(rig):
     assert (speed.floating_point_range[0].to_value, prefix.read_only) == (1.0, True)
     assert speed.description
     for value in (2.0, float("nan"), "fast"):
-        assert not set_parameter(rig, "skill_server", "speed_scale", value).successful
+        assert not rig.set_parameter("skill_server", "speed_scale", value).successful
 
 
 def test_speed_and_replans_change_while_running(rig):
@@ -100,13 +91,13 @@ def test_speed_and_replans_change_while_running(rig):
         return len(rig.service(GetRecording, "twin/recording").frames)
 
     try:
-        assert set_parameter(rig, "task_executor", "max_replans", 0).successful
+        assert rig.set_parameter("task_executor", "max_replans", 0).successful
         quick = ticks_of_a_missed_grasp()
-        assert set_parameter(rig, "skill_server", "speed_scale", 0.4).successful
+        assert rig.set_parameter("skill_server", "speed_scale", 0.4).successful
         assert ticks_of_a_missed_grasp() > 1.5 * quick
     finally:
-        set_parameter(rig, "task_executor", "max_replans", 5)
-        set_parameter(rig, "skill_server", "speed_scale", 1.0)
+        rig.set_parameter("task_executor", "max_replans", 5)
+        rig.set_parameter("skill_server", "speed_scale", 1.0)
 
 
 # A faint block is known by its id. Were that swapped as it moved, the goal would fail by name.
