@@ -1,7 +1,8 @@
-"""Calls that meet the gaps in discovery: a lost reply, and a dead server that is still listed."""
+"""Calls that meet the gaps in DDS: a lost reply or wake-up, and a dead server still listed."""
 
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -101,6 +102,15 @@ def test_the_true_result_comes_though_the_reply_was_lost(children):
         children.append(subprocess.Popen([sys.executable, "-c", LOSSY_SERVER]))
         assert wait_for(client.home.ready, 60)
         assert client.home.result(GoHome.Goal(), 30).error_msg == "done once"
+
+
+def test_handed_work_is_done_though_its_wake_up_was_lost():
+    with private_domain(), connected() as client:
+        done = threading.Event()
+        # Let the spinning thread finish the last hand-over, or it would find this one then.
+        time.sleep(0.5)
+        client.node._handed.put(done.set)
+        assert done.wait(10)
 
 
 @pytest.mark.parametrize("call", [send_goal, call_service])

@@ -82,16 +82,22 @@ class SpunNode(Node):  # type: ignore[misc]
         """Serve until `stopping` is set and the goals, which see that too, have ended."""
         executor = SingleThreadedExecutor(context=self.context)
         executor.add_node(self)
+
+        def turn(seconds: float) -> None:
+            executor.spin_once(seconds)
+            # rmw_fastrtps clears, unseen, a trigger that comes just as its wait ends.
+            self._run_handed()
+
         while not self.stopping.is_set():
-            executor.spin_once(0.1)
+            turn(0.1)
         deadline = time.monotonic() + _WIND_DOWN_S
         while self._goals_running and time.monotonic() < deadline:
-            executor.spin_once(0.05)
+            turn(0.05)
         self._over.set()
         # The last results are still on their way out.
         deadline = time.monotonic() + 0.1
         while time.monotonic() < deadline:
-            executor.spin_once(0.02)
+            turn(0.02)
         for thread in self._threads:
             thread.join(1.0)
         executor.remove_node(self)
