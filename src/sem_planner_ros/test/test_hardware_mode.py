@@ -6,7 +6,11 @@ import subprocess
 import sys
 
 import pytest
+from controller_manager_msgs.srv import ListControllers
 from geometry_msgs.msg import TransformStamped
+from rcl_interfaces.srv import GetParameters
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
 from rclpy.time import Time
 from sem_msgs.action import GoHome, SolveTask
 from sem_msgs.msg import Caller, ErrorCode, WorldState
@@ -16,12 +20,13 @@ from vision_msgs.msg import Detection3D, Detection3DArray
 from sem_planner_ros import graph
 from sem_planner_ros.client import connected
 from sem_planner_ros.supervisor import private_domain
-from sem_ros_util.calling import wait_for
+from sem_ros_util.calling import ServiceCaller, wait_for
 from sem_ros_util.node import LATCHED
 from sem_ros_util.options import Options
 from sem_ros_util.sampler import Sampler
 
 PANDA = ["joint_prefix:=panda", "gripper_node:=panda_gripper", "use_sim_time:=true"]
+TWIN = [sys.executable, "-m", "sem_skills.ros.twin.franka_twin", "--ros-args"]
 
 
 def said(client, name, words):
@@ -36,7 +41,7 @@ def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children, 
         )
         assert said(client, "world_state", "waiting for detections on /left/detections")
 
-        twin = [sys.executable, "-m", "sem_skills.ros.twin.franka_twin", "--ros-args"]
+        twin = list(TWIN)
         for parameter in (
             *PANDA,
             "driver_namespace:=/left",
@@ -68,6 +73,39 @@ def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children, 
         assert wait_for(lambda: speeds[-1] < 0.02, 10)
         assert children[0].wait(30) == 0
         assert not [pid for pid in pids if os.path.exists(f"/proc/{pid}")]
+
+
+def test_ready_is_said_only_once_the_controller_will_be_left_alone(children):
+    listing = "/controller_manager/list_controllers"
+    with private_domain(), connected() as client:
+        node = client.node
+        hidden = ["-p", "driver_namespace:=/", "-r", f"{listing}:=/hidden"]
+        children.append(subprocess.Popen([*TWIN, *hidden]))
+        children.append(subprocess.Popen([sys.executable, "-m", "sem_skills.ros.skill_server"]))
+        real = node.made(lambda: node.create_client(ListControllers, "/hidden"))
+        gains = node.made(
+            lambda: ServiceCaller(node, GetParameters, "fr3_arm_controller/get_parameters")
+        )
+        # A driver without a controller manager is used as it is.
+        client.await_ready(["skill_server"])
+
+        awake = Future(executor=node.executor)
+
+        async def list_when_awake(request, _):
+            await awake
+            return await real.call_async(request)
+
+        group = ReentrantCallbackGroup()
+        node.made(
+            lambda: node.create_service(
+                ListControllers, listing, list_when_awake, callback_group=group
+            )
+        )
+        assert said(client, "skill_server", f"waiting to limit contact through {listing}")
+        node.call_soon(lambda: awake.set_result(None))
+        client.await_ready(["skill_server"])
+        asked = GetParameters.Request(names=["gains.fr3_joint1.u_clamp_max"])
+        assert gains.call(asked, tries=3).values[0].double_value == 20
 
 
 def test_world_state_refuses_stale_and_foreign_detections_by_name(children):

@@ -82,6 +82,12 @@ class Driver:
             return RobotError(f"the controller {self._controller} is {state}; {fix}")
         return RobotError(self._refusal) if self._refusal else None
 
+    def unsettled(self, present_for: float) -> str:
+        """Why the controller may yet be switched off for a moment, or the empty string."""
+        if self._limited or (present_for > _DISCOVERY_S and not self._list.ready()):
+            return ""
+        return f"waiting to limit contact through {self._list.name}"
+
     def diagnose(self) -> RobotError | None:
         """`fault`, asked afresh."""
         with self._lock, suppress(UnavailableError):

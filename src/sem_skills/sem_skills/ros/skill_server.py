@@ -31,6 +31,7 @@ class SkillServer(GraphNode):
     def __init__(self) -> None:
         super().__init__("skill_server")
         self._robot, self._observer = FrankaClient(self), Observer(self)
+        self._driver_missed = time.monotonic()
         self._operator = Operator(
             self._robot, self.cell, lambda: self.options.speed_scale, self.options.simulated
         )
@@ -46,8 +47,11 @@ class SkillServer(GraphNode):
         self.every(2.0, self._offer_skills)
 
     def trouble(self) -> str:
-        """What is wrong with the driver."""
-        return self._robot.missing()
+        """What is wrong with the driver, or is still to be done to it."""
+        if missing := self._robot.missing():
+            self._driver_missed = time.monotonic()
+            return missing
+        return self._robot.driver.unsettled(time.monotonic() - self._driver_missed)
 
     def _offer_skills(self) -> None:
         for name in registry.skill_names():
