@@ -93,11 +93,15 @@ def _graph(tmp_path_factory):
 
 @pytest.fixture
 def rig(_graph):
+    log = _graph.supervisor._output.fileno()
+    began = os.fstat(log).st_size
     forget_observations(_graph.folder / "run", Tabletop())
     _graph.client.new_scene(None, seed=7)
     # Until the next joint state, the rig has the pose in which the last test left the arm.
     assert wait_for(_graph.at_home, 30)
-    return _graph
+    yield _graph
+    # pytest shows what the nodes said with a test that fails.
+    print(os.pread(log, os.fstat(log).st_size - began, began).decode(errors="replace"))
 
 
 @pytest.fixture

@@ -20,6 +20,13 @@ NAMES = [f"fr3_joint{i}" for i in range(1, 8)]
 FOLLOW = Follow, "twin/fr3_arm_controller/follow_joint_trajectory"
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _sole_client(_graph):
+    # After any stall of the twin, skill_server would switch the controller off to limit contact.
+    _graph.supervisor.processes["skill_server"].terminate()
+    _graph.supervisor.processes["skill_server"].wait(20)
+
+
 def turn(angle=0.2, seconds=1.0):
     """Joint 1 only, with the joints listed backwards."""
     goal, positions = Follow.Goal(), (HOME + np.eye(7)[0] * angle)[::-1].tolist()
