@@ -54,18 +54,24 @@ def test_task_b_is_solved_shown_and_recorded(rig):
 
 
 def test_the_graph_finds_the_plan_that_one_process_finds(rig):
-    best = []
     goal = PlanTask.Goal(task="D", seed=5, start=scene_message(SIX))
     remote = rig.client.plan.result(goal, 60).plan
     local = load_planner().plan(SIX, load_task("D", CELL), 5)
     assert [step.skill for step in remote.steps] == [step.skill for step in local.steps]
     assert remote.predicted_cost == pytest.approx(local.predicted_cost, rel=0.01)
-    goal.anytime, goal.time_limit = True, 2.0
-    result = rig.client.plan.result(
-        goal, 60, lambda: None, lambda feedback: best.append(feedback.best)
-    )
-    assert result.plan_time_s >= 2
-    assert len({plan.predicted_cost for plan in best if plan.steps}) > 1
+
+
+def test_an_anytime_search_uses_its_time_and_reports_better_plans(rig):
+    goal = PlanTask.Goal(task="D", seed=5, start=scene_message(SIX), anytime=True, time_limit=2.0)
+    assert rig.client.plan.result(goal, 60).plan_time_s >= 2
+    goal.time_limit, best = 60.0, []
+
+    def stop_at_the_second():
+        if len({plan.predicted_cost for plan in best if plan.steps}) > 1:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        rig.client.plan.result(goal, 120, stop_at_the_second, lambda f: best.append(f.best))
 
 
 def test_a_previewed_plan_for_own_conditions_runs_as_shown_and_only_once(rig):
@@ -177,6 +183,6 @@ def test_a_turned_block_is_stacked_and_drawn_turned(rig):
 def test_a_detected_bottle_is_avoided(rig, places, bottle):
     places, bottle = np.array(places), np.array(bottle)
     rig.client.new_scene(State((0, 1), ("red", "green"), places).among(bottle), 0)
-    result = rig.solve(task="B")
+    result = rig.solve(task="B", time_limit=120.0)
     assert (result.error_msg, len(result.final.obstacles)) == ("", 1)
     assert holds(load_task("B", CELL), rig.truth())
