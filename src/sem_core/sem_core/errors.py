@@ -1,12 +1,15 @@
 """Every failure the planner reports, each with the number the ROS results carry."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 
 class SemError(Exception):
     """Root of all errors. The message is meant for the user and names the cause."""
 
     code = 1
+    cost = 0.0
+    """What the attempt at a skill had cost when it ended in this error."""
 
     def __reduce__(self) -> tuple[object, ...]:
         # Subclasses take other arguments than their message, and errors leave worker processes.
@@ -105,10 +108,11 @@ class RobotError(SemError):
 class ReflexError(RobotError):
     """The robot stopped itself, and a person must recover it."""
 
-    def __init__(self) -> None:
+    def __init__(self, message: str = "") -> None:
         super().__init__(
-            "a reflex or another robot error has stopped the arm and its controllers; clear the "
-            "cause, then run `sem recover`"
+            message
+            or "a reflex or another robot error has stopped the arm and its controllers; clear "
+            "the cause, then run `sem recover`"
         )
 
 
@@ -128,6 +132,16 @@ class UnavailableError(SemError):
     """A process we depend on is missing or did not answer in time."""
 
     code = 42
+
+
+@contextmanager
+def costing(spent: Callable[[], float]) -> Iterator[None]:
+    """Give any error that ends the block the cost that `spent` then returns."""
+    try:
+        yield
+    except SemError as error:
+        error.cost = spent()
+        raise
 
 
 def error_from_code(code: int, message: str) -> SemError:

@@ -47,6 +47,6 @@ class BinTilt(Skill):
         moves = [
             Waypoint(raised, roll=angle, pivot=hinge, duration=1.0),
             Waypoint(raised, roll=angle, duration=_HOLD_S),
-            Waypoint(handle, pivot=hinge, duration=1.0),
+            Waypoint(handle, pivot=hinge, duration=1.5),
         ]
         return holding(self.cell, state, handle, 0.0, moves)

@@ -7,15 +7,15 @@ import numpy as np
 from sem_core import Array, Command, Grasp, Open, State, Waypoint, Workcell
 from sem_core.tabletop.motion.commands import MAX_OPENING, rotation_about
 from sem_core.tabletop.reach import reachable
+from sem_core.tabletop.skill import nudged
 from sem_core.tabletop.state import WIDEST_GRASP
 from sem_skills import hand
-from sem_skills.routes import TRAVEL_SPEED, landing, route
+from sem_skills.routes import TRAVEL_SPEED, route
 
 _APPROACH_GAP, _ROOMY_GAP, _RELEASE_GAP = 0.014, 0.026, 0.012
 _RUN_IN = 0.025
 _ABOVE_CENTRE, _LOWEST_GRIP, _DEEPEST_GRIP = 0.004, 0.012, 0.024
 _DROP, _BESIDE = 0.002, 0.006
-_NEAR_THE_GROUND = 0.018
 # Leaning takes the wrist away from a tall obstacle. One corner of the hand then hangs lower.
 _LEANS, _LEANING_RISE = (0.3, -0.3, 0.55, -0.55), np.array([0.005, 0.018])
 _DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
@@ -109,7 +109,12 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
     """From home: down, grasp, up, across, down, release, up, home."""
     batch, own = state.repeated(1), np.array([block])
     grip = grips(cell, batch, own)
-    yaw, width, rise = float(grip.yaw[0]), float(grip.width[0]), float(grip.rise[0])
+    if not grip.possible[0]:
+        # The skill was let start within its tolerance, so it takes the grip that fits there.
+        nearby = nudged(state)
+        grip = grips(cell, nearby, np.full(len(nearby.values), block))
+    way = grip.possible.argmax()
+    yaw, width, rise = float(grip.yaw[way]), float(grip.width[way]), float(grip.rise[way])
     pick, place = state.positions[block] + [0, 0, rise], target + [0, 0, rise + _DROP]
 
     # Where there is room, wide enough for a hand that is still swinging, or a yaw that is off.
@@ -121,18 +126,17 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
     below = rise + state.sizes[block, 2] / 2
     positions = state.positions.copy()
     positions[block] = target
-    down = landing(pick, yaw) if below < _NEAR_THE_GROUND else [Waypoint(pick, yaw=yaw)]
     commands: list[Command] = [
         Open(opening, wait=False),
         *route(cell, state, (cell.home, pick), (0, yaw), hand.FINGERTIP + run_in),
-        *down,
+        Waypoint(pick, yaw=yaw),
         Grasp(width),
         *route(cell, state, (pick, place), (yaw, 0), below, block),
-        *landing(place),
+        Waypoint(place),
         Open(min(MAX_OPENING, width + _RELEASE_GAP)),
         *route(cell, state.at(positions), (place, cell.home), (0, 0)),
     ]
-    if lean := float(grip.lean[0]):
+    if lean := float(grip.lean[way]):
         commands = [_leaning(c, lean) if isinstance(c, Waypoint) else c for c in commands]
     return [*commands, Waypoint(cell.home, speed=TRAVEL_SPEED)]
 

@@ -92,7 +92,7 @@ def _rest(backend: Backend, cell: Workcell) -> Finding:
     state = _state(*(_row(cell, region) for region in ("table", "tray", "bin")))
     start = snapshot.snapshot_of(state, cell)
     targets = np.tile(servo.resting_targets(start), (int(3 / snapshot.TIMESTEP), 1))
-    (frames,) = backend.run([Rollout(start, snapshot.Bodies.of(state), targets)])
+    frames = backend.run([Rollout(start, snapshot.Bodies.of(state), targets)])[0].frames
     drift = np.abs(snapshot.block_poses(frames[-1]) - snapshot.block_poses(start))[:, :3].max()
     return Finding("blocks rest still", bool(drift < 0.001), f"{1000 * drift:.2f} mm in 3 s")
 
@@ -101,6 +101,7 @@ def _judge(case: _Case, outcome: Result, reference_cost: float) -> Finding:
     shift = np.abs(outcome.frames[-1] - outcome.frames[0])
     problems = {
         outcome.refusal: bool(outcome.refusal),
+        f"a reflex, {outcome.reflex}": bool(outcome.reflex),
         "unstable": not outcome.stable,
         "a grasp failed": not outcome.grasps_held,
         "the blocks ended elsewhere": not case.as_expected(outcome.state.positions),

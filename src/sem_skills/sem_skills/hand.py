@@ -31,6 +31,8 @@ _WRIST = (
 _FOREARM = ((0.138, 0.152, 0.12), (0.152, 0.17, 0.12), (0.17, 0.2, 0.105), (0.2, 0.27, 0.095))
 _FOREARM_RIGHT, _FOREARM_RISE, _STEEPER, _STEEPEST = -0.05, 0.195, 1.5, 1.4
 _OBSTACLE_ROOM = np.array([0, 0, 0, 0, 2, 2, 2]) * 0.008
+# Joint friction may leave the hand this much too low, and a finger would then pinch a rim.
+_SAG = 0.003
 _Place = tuple[float, float, tuple[float, float, Array | float]]
 
 
@@ -154,14 +156,16 @@ def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) ->
 
 def _fixed(cell: Workcell, states: State) -> tuple[Array, Array]:
     rows = cell.solid_rows, cell.obstacle_rows, np.asarray(states.obstacles, float)
-    return _bounded(rows[0].tobytes(), rows[1].tobytes() + rows[2].tobytes())
+    floors = tuple(surface.floor for surface in cell.surfaces.values())
+    return _bounded(rows[0].tobytes(), rows[1].tobytes() + rows[2].tobytes(), floors)
 
 
 @lru_cache(maxsize=8)
-def _bounded(solids: bytes, obstacles: bytes) -> tuple[Array, Array]:
+def _bounded(solids: bytes, obstacles: bytes, floors: tuple[float, ...]) -> tuple[Array, Array]:
     """(M, 7) boxes, and as (5, M, 1) their least and greatest x, the same of y, and their tops."""
     solid_rows, obstacle_rows = (np.frombuffer(rows).reshape(-1, 7) for rows in (solids, obstacles))
     boxes = np.vstack([solid_rows, obstacle_rows + _OBSTACLE_ROOM])
     (x, y), (reach_x, reach_y) = boxes.T[:2], half_extents(boxes)
-    bounds = [x - reach_x, x + reach_x, y - reach_y, y + reach_y, top(boxes)]
+    is_floor = np.isclose(top(boxes)[:, None], floors).any(axis=1)
+    bounds = [x - reach_x, x + reach_x, y - reach_y, y + reach_y, top(boxes) + _SAG * ~is_floor]
     return boxes, np.array(bounds, np.float32)[..., None]

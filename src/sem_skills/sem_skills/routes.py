@@ -16,7 +16,6 @@ _CLEARANCE, _LEAST_LIFT = 0.03, 0.05
 _HIGHEST = 0.36
 _HAND_RADIUS, _WRIST_RADIUS = 0.125, 0.195
 _WRIST_ABOVE = 0.135
-_LANDING, _LANDING_S = 0.006, 0.24
 _SAMPLES = 30
 
 
@@ -56,12 +55,6 @@ def route(
     ]
     first, last = (int(home and height <= cell.home[2]) for home in at_home)
     return waypoints[first : len(waypoints) - last]
-
-
-def landing(point: Array, yaw: float = 0.0) -> list[Waypoint]:
-    """Down to where something may touch. A quick stop overshoots, and would strike hard."""
-    above = Waypoint(point + [0, 0, _LANDING], yaw=yaw, blend=_LANDING)
-    return [above, Waypoint(point, yaw=yaw, duration=_LANDING_S)]
 
 
 def _points(path: Array) -> Array:

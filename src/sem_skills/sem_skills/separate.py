@@ -9,7 +9,7 @@ from sem_core import Array, BlockParameter, Command, Open, Parameter, Skill, Sta
 from sem_core.tabletop.geometry import bottom, separation
 from sem_core.tabletop.reach import reachable
 from sem_skills import hand
-from sem_skills.routes import TRAVEL_SPEED, landing, route
+from sem_skills.routes import TRAVEL_SPEED, route
 
 _SHORTEST, _LONGEST = 0.025, 0.1
 _RUN_UP, _HALF_FINGER = 0.008, 0.009
@@ -85,7 +85,7 @@ class Separate(Skill):
         return [
             Open(0.002, wait=False),
             *route(cell, state, (cell.home, start), (0, yaw)),
-            *landing(start, yaw),
+            Waypoint(start, yaw=yaw),
             Waypoint(end, yaw=yaw, speed=_SPEED),
             Waypoint(back, yaw=yaw, blend=0.002),
             *route(cell, state, (back, cell.home), (yaw, 0)),

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from sem_cli.measure import SKILLS, Row
 from sem_cli.measure.search import Bench
-from sem_core import Array, State
+from sem_core import State
 from sem_core.learning import collect
 from sem_core.learning.config import Config, Join
 from sem_core.learning.store import Store
@@ -28,7 +28,7 @@ from sem_core.models.effect import Query
 from sem_core.models.learned import LearnedModel
 from sem_core.support.extras import require_torch
 from sem_core.tabletop import registry
-from sem_core.tabletop.sim.backend import Rollout
+from sem_core.tabletop.sim.backend import Rollout, Trace
 from sem_core.tabletop.sim.mjcf import build_model
 from sem_core.tabletop.sim.mujoco_backend import MujocoBackend
 from sem_core.tabletop.sim.simulator import Attempt, Simulator
@@ -88,7 +88,7 @@ def _operations(weights: Weights, blocks: int) -> int:
 class _Recorder(MujocoBackend):
     rollouts: list[Rollout]
 
-    def run(self, rollouts: Sequence[Rollout]) -> list[Array]:
+    def run(self, rollouts: Sequence[Rollout]) -> list[Trace]:
         self.rollouts = list(rollouts)
         return super().run(rollouts)
 

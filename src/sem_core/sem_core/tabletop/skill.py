@@ -15,6 +15,7 @@ from sem_core.tabletop.workcell import Workcell
 
 MAX_STAGES = 20
 START_TOLERANCE = 0.003
+_NUDGES = 64
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,11 @@ class Skill(BaseSkill):
 
     def _applies(self, state: State, params: Array) -> bool:
         """Give or take `START_TOLERANCE`: cheap plans use all the room a precondition allows."""
-        nudges = np.random.default_rng(0).uniform(-1, 1, (64, *state.positions.shape))
-        nudges[0] = nudges[..., 2] = 0
-        states = state.at(state.positions + START_TOLERANCE * nudges)
-        return bool(self.precondition(states, np.tile(params, (len(nudges), 1))).any())
+        return bool(self.precondition(nudged(state), np.tile(params, (_NUDGES, 1))).any())
+
+
+def nudged(state: State) -> State:
+    """A batch of `state` itself, then copies with blocks up to `START_TOLERANCE` off in x and y."""
+    nudges = np.random.default_rng(0).uniform(-1, 1, (_NUDGES, *state.positions.shape))
+    nudges[0] = nudges[..., 2] = 0
+    return state.at(state.positions + START_TOLERANCE * nudges)

@@ -146,6 +146,9 @@ class Tabletop(World):
     def _outcome(self, attempt: Attempt, result: Result) -> Outcome:
         if result.refusal or not result.stable:
             return Outcome(result.state, 0.0, result.refusal or "the simulation became unstable")
+        if result.reflex:
+            # Nothing can follow a reflex, so what it had moved by then is of no use to a plan.
+            return Outcome(attempt.state, result.cost, f"a reflex stopped it, {result.reflex}")
         # A block that was not touched is still where it was thought to be.
         shifts = np.abs(result.frames[-1] - result.frames[0])[-7 * len(result.state.ids) :]
         untouched = shifts.reshape(-1, 7).max(axis=1, keepdims=True) < 0.003

@@ -17,7 +17,7 @@ class Waypoint:
     then by `pitch` about y, then by `roll` about x (base axes, radians). With a `pivot`, the point
     swings about it as the hand turns. The move takes at least `duration` seconds, and its peak
     speed is at most `speed` m/s. With a `blend`, the hand does not stop here but rounds the corner,
-    within that many metres of it.
+    within that many metres of it. A descent that ends in a stop is slowed to land softly.
     """
 
     position: ArrayLike
@@ -72,6 +72,8 @@ def as_simulated(commands: Sequence[Command]) -> list[Movement]:
 
 
 GRIPPER_SPEED = 0.1
+# The Franka hand takes about this long to begin each command.
+GRIPPER_RESPONSE_S = 1.0
 MAX_OPENING = 0.08
 MAX_FORCE = 70.0
 

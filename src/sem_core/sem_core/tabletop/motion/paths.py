@@ -13,6 +13,7 @@ from sem_core.errors import UnsafeMotionError
 from sem_core.state import Array
 from sem_core.tabletop.motion import kinematics
 from sem_core.tabletop.motion.commands import (
+    GRIPPER_RESPONSE_S,
     GRIPPER_SPEED,
     MAX_OPENING,
     Command,
@@ -29,11 +30,16 @@ Motion = list[Trajectory | Open | Grasp | UseTool]
 
 # Well inside the limits: the controller has no feed-forward, so it lags as it accelerates.
 _VELOCITY_SHARE = 0.85
-_ACCELERATION = np.array([6.0, 4.8, 6.0, 6.5, 7.5, 7.5, 8.0])
+PLANNED_ACCELERATION = np.array([6.0, 4.8, 6.0, 6.5, 7.5, 7.5, 8.0])
 _POINT_PERIOD = 0.04
+# Fingers that move beside the arm must be done within this share of its move.
+FINGERS_DUE = 0.5
 # Where two lines overlap their accelerations add up, to at most this share of the limits.
 _BLENDED_SHARE = 0.92
-_PEAK_RATE = 1.875  # of a minimum-jerk profile that covers 1 in 1 s
+_PEAK_RATE, _FINAL_JERK = 1.875, 60.0  # of a minimum-jerk profile that covers 1 in 1 s
+# The arm overshoots a stop in proportion to the final jerk: by about 2 mm at this many m/s^3. A
+# descent ends near something, which a centimetre of overshoot strikes hard enough for a reflex.
+_LANDING_JERK = 6.0
 # IK runs at Chebyshev nodes along each line, and a polynomial carries the joints between them.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 _FIT = np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1))
@@ -107,6 +113,9 @@ def _lines(waypoints: list[Waypoint]) -> list["_Line"]:
             raise UnsafeMotionError(f"the line to {where} is out of the arm's reach")
         length = np.linalg.norm(np.diff(poses[i][0], axis=0), axis=1).sum()
         least = max(end.duration, _PEAK_RATE * length / end.speed)
+        if not end.blend:
+            drop = max(0.0, poses[i][0][0, 2] - poses[i][0][-1, 2])
+            least = max(least, np.cbrt(_FINAL_JERK * drop / _LANDING_JERK))
         lines.append(_line(q[nodes], least, length, end.blend))
     return lines
 
@@ -126,8 +135,8 @@ def _poses_between(a: Waypoint, b: Waypoint) -> tuple[Array, Array]:
 def _waiting_if_slow(part: Trajectory | Open | Grasp | UseTool, after: object) -> Any:
     """Fingers move beside the arm only if they are sure to be done well before it arrives."""
     if isinstance(part, Open) and not part.wait:
-        longest = max(part.width, MAX_OPENING - part.width) / GRIPPER_SPEED
-        if not (isinstance(after, Trajectory) and longest < 0.7 * after.duration):
+        longest = GRIPPER_RESPONSE_S + max(part.width, MAX_OPENING - part.width) / GRIPPER_SPEED
+        if not (isinstance(after, Trajectory) and longest < FINGERS_DUE * after.duration):
             return Open(part.width)
     return part
 
@@ -159,7 +168,7 @@ def _line(nodes: Array, least_duration: float, length: float = 0.0, blend: float
     duration = max(
         least_duration,
         _speed_share(position, velocity) / _VELOCITY_SHARE,
-        np.sqrt((np.abs(acceleration) / _ACCELERATION).max()),
+        np.sqrt((np.abs(acceleration) / PLANNED_ACCELERATION).max()),
     )
     return _Line(coefficients, duration, length, blend)
 

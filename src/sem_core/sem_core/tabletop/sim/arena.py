@@ -10,8 +10,10 @@ from sem_core.errors import (
     GoalNotReachedError,
     GraspError,
     InputError,
+    ReflexError,
     RobotError,
     UnsafeMotionError,
+    costing,
 )
 from sem_core.state import Array
 from sem_core.tabletop import registry
@@ -79,15 +81,18 @@ class TabletopArena(Arena):
         if not result.stable:
             raise RobotError(f"the simulation became unstable during {skill}")
         self.frames = np.vstack([self.frames, result.frames[1:]])
-        if result.refusal:
-            raise UnsafeMotionError(result.refusal)
-        if self._mishap == "move" and move_a_block(
-            self.frames[-1], self._bodies, self._true, self._rng
-        ):
-            self.struck, self._mishap = self._mishap, ""
-        self._check_left_in_order(skill, result)
-        if not result.grasps_held:
-            raise GraspError(f"{skill} missed its grasp")
+        with costing(lambda: result.cost):
+            if result.refusal:
+                raise UnsafeMotionError(result.refusal)
+            if result.reflex:
+                raise ReflexError(f"a reflex stopped {skill}: the load was {result.reflex}")
+            if self._mishap == "move" and move_a_block(
+                self.frames[-1], self._bodies, self._true, self._rng
+            ):
+                self.struck, self._mishap = self._mishap, ""
+            self._check_left_in_order(skill, result)
+            if not result.grasps_held:
+                raise GraspError(f"{skill} missed its grasp")
         return result.cost
 
     def confirm(self, task: BaseTask, state: State) -> State:

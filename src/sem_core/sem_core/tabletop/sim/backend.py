@@ -19,15 +19,25 @@ class Rollout:
     targets: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What came of a rollout of T steps.
+
+    `frames` holds its snapshots after every `STRIDE` steps and after the last; one that became
+    unstable ends in a snapshot of NaN. `sensed` is (T, 14): the arm's joint angles and external
+    joint torques after each step. It has no rows if the engine cannot measure those torques.
+    """
+
+    frames: Array
+    sensed: Array
+
+
 class Backend(ABC):
     """A physics engine loaded with one workcell."""
 
     @abstractmethod
-    def run(self, rollouts: Sequence[Rollout]) -> list[Array]:
-        """For each rollout, its snapshots after every `STRIDE` steps and after the last.
-
-        A rollout that became unstable ends in a snapshot of NaN.
-        """
+    def run(self, rollouts: Sequence[Rollout]) -> list[Trace]:
+        """Simulate each rollout."""
 
     def close(self) -> None:  # noqa: B027
         """Release whatever the engine holds."""

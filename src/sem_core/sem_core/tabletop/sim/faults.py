@@ -25,8 +25,8 @@ MISHAPS = (
     "fumble",
     "jam",
     "reflex",
-    "inactive",
 )
+DRIVER_STATES = ("inactive", "reloaded", "late", "tripped", "unhomed")
 _WITHOUT_THE_TWIN = ("noise", "vary", "move", "drop", "miss")
 
 
@@ -43,6 +43,8 @@ class Faults(Schema):
     mislabel: Chance = 0.0
     misplace: Chance = 0.0
     misscore: Chance = 0.0
+    # Of the camera, for each image.
+    framedrop: Chance = 0.0
     # Of the detector, from some moment of an episode on.
     swap: Chance = 0.0
     recolor: Chance = 0.0
@@ -61,7 +63,12 @@ class Faults(Schema):
     fumble: Chance = 0.0
     jam: Chance = 0.0
     reflex: Chance = 0.0
+    # The states that the driver may begin an episode in, each drawn by itself.
     inactive: Chance = 0.0
+    reloaded: Chance = 0.0
+    late: Chance = 0.0
+    tripped: Chance = 0.0
+    unhomed: Chance = 0.0
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -73,6 +80,10 @@ class Faults(Schema):
         bounds = np.cumsum([getattr(self, name) for name in MISHAPS])
         index = np.searchsorted(bounds, rng.random() * max(1.0, bounds[-1]), side="right")
         return str([*MISHAPS, ""][index])
+
+    def driver_states(self, rng: np.random.Generator) -> set[str]:
+        """Those that an episode begins with."""
+        return {name for name in DRIVER_STATES if rng.random() < getattr(self, name)}
 
     def twin_only(self) -> list[str]:
         """Those that are set and need the twin's detector or driver."""

@@ -6,11 +6,12 @@ import mujoco
 import numpy as np
 
 from sem_core.state import Array
-from sem_core.tabletop.motion.kinematics import JOINT_FRICTION
 from sem_core.tabletop.sim import servo
 from sem_core.tabletop.sim.backend import STRIDE
 from sem_core.tabletop.sim.mjcf import build_model
+from sem_core.tabletop.sim.reflex import FILTER_STEPS, first_reflex
 from sem_core.tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, Bodies, snapshot_of, state_in
+from sem_core.tabletop.sim.stepping import step_through
 from sem_core.tabletop.state import State
 from sem_core.tabletop.workcell import Workcell
 
@@ -32,9 +33,9 @@ class LivePhysics:
         self.frames = deque([self.data.qpos.astype(np.float32)], _RECORDED_FRAMES)
         self.peak_torques = np.zeros(7)
         """The most that each joint's controller has asked for."""
-        self.external_torques = np.zeros(7)
-        """Beyond the joints' own friction, and over a whole tick: the robot filters them too."""
         self.start = start
+        self._sensed = np.zeros((FILTER_STEPS + STRIDE, 14))
+        self._touching: set[tuple[int, int]] = set()
 
     @property
     def state(self) -> State:
@@ -45,6 +46,22 @@ class LivePhysics:
     def opening(self) -> float:
         """The gap between the fingers."""
         return float(self.data.qpos[FINGERS].sum())
+
+    @property
+    def contacts(self) -> list[str]:
+        """Each pair of things that has touched at the end of a tick, such as `block0, tray`."""
+
+        def thing(geom: int) -> str:
+            own, body = self.model.geom(geom).name, self.model.geom_bodyid[geom]
+            return str(own if own.startswith("obstacle") else self.model.body(body).name)
+
+        return sorted({", ".join(sorted(map(thing, pair))) for pair in self._touching})
+
+    def overload(self, limits: Array) -> str:
+        """Which of the (13,) reflex thresholds the last tick crossed, or the empty string."""
+        angles, torques = np.hsplit(self._sensed, 2)
+        reflex = first_reflex(angles, torques, limits, skip=FILTER_STEPS)
+        return reflex.cause if reflex else ""
 
     def jam(self) -> None:
         """Something holds the arm's joints fast."""
@@ -62,11 +79,12 @@ class LivePhysics:
             controls[:, ARM] = arm
         if fingers is not None:
             controls[:, FINGERS] = fingers[:, None]
-        felt = np.zeros(7)
-        for control in controls:
-            self.data.ctrl[:] = control
-            mujoco.mj_step(self.model, self.data)
-            felt += self.data.qfrc_constraint[ARM] / STRIDE
-            np.maximum(self.peak_torques, abs(self.data.actuator_force[ARM]), out=self.peak_torques)
-        self.targets, self.external_torques = controls[-1], np.abs(felt) - JOINT_FRICTION
+        positions, _, torques = step_through(self.model, self.data, controls, self._step)
+        self._sensed = np.vstack([self._sensed[STRIDE:], np.hstack([positions[:, ARM], torques])])
+        self._touching.update(map(tuple, self.data.contact.geom.tolist()))
+        self.targets = controls[-1]
         self.frames.append(self.data.qpos.astype(np.float32))
+
+    def _step(self) -> None:
+        mujoco.mj_step(self.model, self.data)
+        np.maximum(self.peak_torques, abs(self.data.actuator_force[ARM]), out=self.peak_torques)

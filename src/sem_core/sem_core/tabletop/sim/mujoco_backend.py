@@ -1,17 +1,17 @@
-"""MuJoCo as a back end: whole motions run in C, outside the interpreter lock."""
+"""MuJoCo as a back end."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import mujoco
 import numpy as np
-from mujoco import rollout as mujoco_rollout
 
-from sem_core.state import Array
-from sem_core.tabletop.sim.backend import STRIDE, Backend, Rollout
+from sem_core.tabletop.sim.backend import STRIDE, Backend, Rollout, Trace
 from sem_core.tabletop.sim.mjcf import build_model
-from sem_core.tabletop.sim.snapshot import Bodies
+from sem_core.tabletop.sim.snapshot import ARM, Bodies
+from sem_core.tabletop.sim.stepping import step_through
 from sem_core.tabletop.workcell import Workcell
 
 _UNSTABLE_SPEED = 200.0
@@ -29,7 +29,7 @@ class MujocoBackend(Backend):
         # MuJoCo would append its warnings to a file in the working directory.
         mujoco.set_mju_user_warning(lambda _: None)
 
-    def run(self, rollouts: Sequence[Rollout]) -> list[Array]:
+    def run(self, rollouts: Sequence[Rollout]) -> list[Trace]:
         """Spread over the threads."""
         if self._threads == 1 or len(rollouts) == 1:
             return [self._run_one(rollout) for rollout in rollouts]
@@ -39,22 +39,22 @@ class MujocoBackend(Backend):
         """Stop the threads."""
         self._pool.shutdown()
 
-    def _run_one(self, rollout: Rollout) -> Array:
+    def _run_one(self, rollout: Rollout) -> Trace:
         model, data = self._world(rollout.bodies)
         mujoco.mj_resetData(model, data)
-        states = self._integrate(model, data, rollout)
-        frames = np.vstack([states[STRIDE - 1 :: STRIDE], states[-1]])[:, 1 : 1 + model.nq]
-        speeds = np.abs(states[:, 1 + model.nq :])
-        if data.warning.number.any() or not speeds.max() < _UNSTABLE_SPEED:
+        data.qpos[:] = rollout.snapshot
+        step = self._stepper(model, data, rollout)
+        positions, velocities, torques = step_through(model, data, rollout.targets, step)
+        frames = np.vstack([positions[STRIDE - 1 :: STRIDE], positions[-1]])
+        if data.warning.number.any() or not np.abs(velocities).max() < _UNSTABLE_SPEED:
             frames[-1] = np.nan
-        return frames
+        return Trace(frames, np.hstack([positions[:, ARM], torques]))
 
-    def _integrate(self, model: mujoco.MjModel, data: mujoco.MjData, rollout: Rollout) -> Array:
-        """(T, 1 + nq + nv): time, positions and velocities after each step."""
-        start = np.concatenate([[0.0], rollout.snapshot, np.zeros(model.nv)])
-        with mujoco_rollout.Rollout(nthread=0) as runner:
-            states, _ = runner.rollout(model, data, start, rollout.targets)
-        return np.asarray(states[0])
+    def _stepper(
+        self, model: mujoco.MjModel, data: mujoco.MjData, rollout: Rollout
+    ) -> Callable[[], object]:
+        """A function that advances one step, with that step's set points in `data.ctrl`."""
+        return partial(mujoco.mj_step, model, data)
 
     def _world(self, bodies: Bodies) -> tuple[mujoco.MjModel, mujoco.MjData]:
         worlds = vars(self._local).setdefault("worlds", {})

@@ -11,7 +11,8 @@ from sem_core.tabletop.motion.commands import Grasp, Waypoint, as_simulated, gra
 from sem_core.tabletop.motion.cost import motion_cost
 from sem_core.tabletop.motion.paths import Motion, build_motion, last_waypoint
 from sem_core.tabletop.sim import servo
-from sem_core.tabletop.sim.backend import STRIDE, Backend, Rollout
+from sem_core.tabletop.sim.backend import STRIDE, Backend, Rollout, Trace
+from sem_core.tabletop.sim.reflex import first_reflex, shipped_limits
 from sem_core.tabletop.sim.snapshot import ARM, FINGERS, TRAY, Bodies, snapshot_of, state_in
 from sem_core.tabletop.skill import MAX_STAGES, Skill
 from sem_core.tabletop.state import State
@@ -34,7 +35,10 @@ class Attempt:
 
 @dataclass(eq=False)
 class Result:
-    """What an attempt did. `frames` holds (T, ...) snapshots, from the first to the last."""
+    """What an attempt did. `frames` holds (T, ...) snapshots, from the first to the last.
+
+    `reflex` names the load at which the robot stopped itself; the frames then end there.
+    """
 
     state: State
     frames: Array
@@ -42,6 +46,7 @@ class Result:
     cost: float = 0.0
     grasps_held: bool = True
     refusal: str = ""
+    reflex: str = ""
 
     @property
     def tray_shift(self) -> float:
@@ -83,8 +88,8 @@ class Simulator:
             if not active:
                 break
             traces = self.backend.run([rollout for _, rollout in staged if rollout])
-            for progress, frames in zip(active, traces, strict=True):
-                self._absorb(progress, frames)
+            for progress, trace in zip(active, traces, strict=True):
+                self._absorb(progress, trace)
         for progress in everything:
             if progress.outcome.stable:
                 progress.outcome.cost = motion_cost(progress.outcome.frames[:, ARM], self.cell)
@@ -101,7 +106,7 @@ class Simulator:
         self, progress: _Progress, stage: int, supervisor: Supervisor | None
     ) -> Rollout | None:
         skill, params, outcome = progress.attempt.skill, progress.attempt.params, progress.outcome
-        if not outcome.stable or skill.terminated(outcome.state, params, stage):
+        if outcome.reflex or not outcome.stable or skill.terminated(outcome.state, params, stage):
             return None
         try:
             if stage == MAX_STAGES:
@@ -117,12 +122,15 @@ class Simulator:
         progress.hand, progress.held = last_waypoint(commands, progress.hand), targets[-1]
         return Rollout(outcome.frames[-1], outcome.bodies, targets)
 
-    def _absorb(self, progress: _Progress, frames: Array) -> None:
-        outcome = progress.outcome
+    def _absorb(self, progress: _Progress, trace: Trace) -> None:
+        outcome, frames = progress.outcome, trace.frames
+        sensed = trace.sensed if np.isfinite(frames[-1]).all() else trace.sensed[:0]
+        if reflex := first_reflex(sensed[:, :7], sensed[:, 7:], shipped_limits()):
+            outcome.reflex, frames = reflex.cause, frames[: reflex.step // STRIDE + 1]
         outcome.frames = np.vstack([outcome.frames, frames])
         outcome.state = state_in(frames[-1], outcome.bodies, outcome.state)
         for part, end in zip(progress.motion, progress.ends, strict=True):
-            if isinstance(part, Grasp):
+            if isinstance(part, Grasp) and end // STRIDE <= len(frames):
                 inner, outer = grasp_window(part.width)
                 gap = frames[end // STRIDE - 1, FINGERS].sum()
                 outcome.grasps_held &= bool(part.width - inner < gap < part.width + outer)

@@ -12,7 +12,7 @@ from typing import Any
 
 from sem_core.errors import UnavailableError
 from sem_core.state import Array
-from sem_core.tabletop.sim.backend import Backend, Rollout
+from sem_core.tabletop.sim.backend import Backend, Rollout, Trace
 from sem_core.tabletop.sim.pipe import protocol
 from sem_core.tabletop.sim.pipe.scene import describe_scene
 from sem_core.tabletop.workcell import Workcell
@@ -43,13 +43,13 @@ class PipeBackend(Backend):
         os.set_blocking(self._requests, False)
         self._exchange(describe_scene(cell, Path(self._folder.name)), [], _START_S)
 
-    def run(self, rollouts: Sequence[Rollout]) -> list[Array]:
+    def run(self, rollouts: Sequence[Rollout]) -> list[Trace]:
         """One request, and one reply."""
         arrays = [array for rollout in rollouts for array in (rollout.snapshot, rollout.targets)]
         seconds = _START_S + _SECONDS_PER_STEP * sum(len(rollout.targets) for rollout in rollouts)
-        return self._exchange(
-            {"bodies": [vars(rollout.bodies) for rollout in rollouts]}, arrays, seconds
-        )
+        header = {"bodies": [vars(rollout.bodies) for rollout in rollouts]}
+        reply = self._exchange(header, arrays, seconds)
+        return list(map(Trace, reply[::2], reply[1::2]))
 
     def close(self) -> None:
         """End the worker."""

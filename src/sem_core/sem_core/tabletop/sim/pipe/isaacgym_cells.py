@@ -26,7 +26,7 @@ class Engine:
         self._cells = Cells(self._gym, scene, _SIX_CUBES, 16)
 
     def run(self, rollouts: list[Any]) -> list[Any]:
-        """The frames of each (snapshot, bodies, targets)."""
+        """The frames of each (snapshot, bodies, targets), with no external torques."""
         groups: dict[str, list[int]] = {}
         for index, (_, bodies, _) in enumerate(rollouts):
             groups.setdefault(repr(bodies), []).append(index)
@@ -40,7 +40,7 @@ class Engine:
             for first in range(0, len(members), count):
                 batch = members[first : first + count]
                 frames.update(zip(batch, self._cells.run([rollouts[i] for i in batch])))
-        return [frames[index] for index in range(len(rollouts))]
+        return [(frames[index], np.empty((0, 14))) for index in range(len(rollouts))]
 
 
 class Cells:

@@ -11,9 +11,14 @@ from sem_core.tabletop.sim.snapshot import Bodies
 from sem_core.tabletop.workcell import Workcell
 
 
-def _start(scene: dict[str, Any]) -> Callable[[list[Any]], list[Array]]:
+def _start(scene: dict[str, Any]) -> Callable[[list[Any]], list[tuple[Array, Array]]]:
     backend = MujocoBackend(Workcell.model_validate(scene["workcell"]))
-    return lambda rollouts: backend.run([_rollout(*rollout) for rollout in rollouts])
+
+    def run(rollouts: list[Any]) -> list[tuple[Array, Array]]:
+        traces = backend.run([_rollout(*rollout) for rollout in rollouts])
+        return [(trace.frames, trace.sensed) for trace in traces]
+
+    return run
 
 
 def _rollout(snapshot: Array, bodies: dict[str, Any], targets: Array) -> Rollout:

@@ -15,7 +15,7 @@ from typing import Any, Callable, Sequence
 
 import numpy as np
 
-VERSION = 2
+VERSION = 3
 _LENGTH = struct.Struct("<Q")
 _LARGEST = 2**32
 
@@ -45,8 +45,8 @@ def decode(read: Callable[[int], bytes]) -> tuple[dict[str, Any], list[Any]]:
 def serve(start: Callable[[dict[str, Any]], Callable[[list[Any]], list[Any]]]) -> None:
     """Be a worker until standard input closes.
 
-    `start` takes the scene and returns a function from (snapshot, size, targets) rollouts to
-    their frames.
+    `start` takes the scene and returns a function from (snapshot, bodies, targets) rollouts to
+    pairs of arrays: the `frames` and `sensed` of each one's `Trace`.
     """
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Engines print to standard output, which must carry nothing but replies.
@@ -58,14 +58,14 @@ def serve(start: Callable[[dict[str, Any]], Callable[[list[Any]], list[Any]]]) -
         except EOFError:
             return
         try:
-            frames: list[Any] = []
+            traces: list[Any] = []
             if run is None:
                 if header["version"] != VERSION:
                     raise ValueError(f"protocol {header['version']}, but the worker has {VERSION}")
                 run = start(header)
             else:
-                frames = run(list(zip(arrays[::2], header["bodies"], arrays[1::2])))
-            replies.write(encode({}, frames))
+                traces = run(list(zip(arrays[::2], header["bodies"], arrays[1::2])))
+            replies.write(encode({}, [array for trace in traces for array in trace]))
         except Exception as error:
             replies.write(encode({"error": f"{type(error).__name__}: {error}"}))
         replies.flush()
