@@ -23,6 +23,7 @@ class _StoredStep(Schema):
 
     skill: Name
     params: list[float] = Field(max_length=64)
+    failure: str = ""
 
 
 class _StoredPlan(Schema):
@@ -69,7 +70,10 @@ def stored_steps(path: str | None) -> tuple[Step, ...] | None:
     if path is None:
         return None
     unknown = State((), (), np.empty((0, 3)))
-    steps = documents.load(path, _StoredPlan).steps
+    # An episode's JSON is a plan file too, and lists the attempts that failed.
+    steps = [step for step in documents.load(path, _StoredPlan).steps if not step.failure]
+    if not steps:
+        raise InputError(f"{path}: every step in it failed")
     return tuple(Step(step.skill, np.array(step.params), unknown, 0.0) for step in steps)
 
 

@@ -16,9 +16,10 @@ def step_line(number: int, step: Mapping[str, Any]) -> str:
     params = ", ".join(f"{value:.3g}" for value in step["params"])
     actual = f"  actual {step['cost']:.2f}" if "cost" in step else ""
     call = f"{step['skill']}({params})"
+    failed = f"  failed: {step['failure']}" if step.get("failure") else ""
     return (
         f"{number:2}. {call:<42} predicted {step['predicted_cost']:.2f}{actual}"
-        f"  confidence {step['confidence']:.0%}"
+        f"  confidence {step['confidence']:.0%}{failed}"
     )
 
 

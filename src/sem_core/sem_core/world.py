@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sem_core.errors import SkillError, UnknownNameError
+from sem_core.errors import SkillError, UnknownNameError, costing
 from sem_core.skill import BaseSkill, check_start
 from sem_core.state import Array, Layout, ObjectState, ObjectType, normal_name
 from sem_core.task import BaseTask
@@ -220,7 +220,8 @@ class _SimulatedArena(Arena):
         outcome = self._world.simulate(loaded, self._states[-1], params)
         self._states.append(outcome.state)
         if outcome.failure:
-            raise SkillError(f"{skill} failed: {outcome.failure}")
+            with costing(lambda: outcome.cost):
+                raise SkillError(f"{skill} failed: {outcome.failure}")
         return outcome.cost
 
     def pictures(self) -> Callable[[], Iterable[Array]]:

@@ -5,6 +5,7 @@ import resource
 import shutil
 import sqlite3
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 
 from sem_core import State, Workcell
 from sem_core.errors import ModelError, StorageError
-from sem_core.learning.run_folder import open_run, writing
+from sem_core.learning.run_folder import absorb_executions, open_run, record_execution, writing
 from sem_core.learning.store import Store
 from sem_core.models.examples import Transition
 from sem_core.models.versions import Versions, load_models
@@ -114,3 +115,15 @@ def test_models_know_their_workcell():
     slippery = CELL.model_copy(update={"bin": CELL.bin.model_copy(update={"friction": 0.1})})
     with pytest.raises(ModelError, match=r"another workcell \(bin.friction differ"):
         load_models(WORLD).manifest.check_fits(Tabletop(slippery))
+
+
+@pytest.mark.parametrize(
+    ("recorded", "for_a_robot", "used"),
+    [(["twin"], False, ["twin"]), (["twin"], True, []), (["twin", "robot"], False, ["robot"])],
+)
+def test_the_twin_never_trains_a_robots_models(tmp_path, recorded, for_a_robot, used):
+    for number, source in enumerate(recorded):
+        record_execution(tmp_path, WORLD, replace(transition(0.4 + number / 10), source=source))
+    with open_run(tmp_path, WORLD) as store:
+        absorb_executions(tmp_path, WORLD, store, for_a_robot)
+        assert [one.source for one in store.split("push", 0.0)[0]] == used

@@ -5,3 +5,4 @@ float64 confidence  # the models' probability that no block ends somewhere worse
 Scene predicted     # the state after this step
 float64 cost        # observed; set only on executed steps
 bool astray         # it was executed, and did not do what was predicted
+string failure      # why this attempt failed; empty if the skill ran to its end

@@ -157,6 +157,9 @@ def test_closed_loop_recovers_where_open_loop_fails(setup, fault):
     episode, world = replace(faulty, open_loop=False).run()
     assert (episode.success, world.struck) == (True, fault)
     assert episode.replans >= 1
+    if fault == "miss":
+        assert episode.summary()["steps"][0]["failure"] == "pick_place missed its grasp"
+        assert episode.cost > 1.2 * episode.predicted_cost
 
 
 def test_success_is_observed_and_not_predicted(setup):

@@ -10,11 +10,12 @@ from sem_core.state import ObjectState
 
 @dataclass(frozen=True, eq=False)
 class Executed:
-    """A step that was carried out, and what it was observed to cost."""
+    """An attempt at a step, what it was observed to cost, and why it failed if it did."""
 
     step: Step
     cost: float
     as_predicted: bool = True
+    failure: str = ""
 
     def summary(self) -> dict[str, object]:
         """The step as plain data."""
@@ -22,6 +23,7 @@ class Executed:
             **self.step.summary(),
             "cost": round(self.cost, 4),
             "as_predicted": self.as_predicted,
+            "failure": self.failure,
         }
 
 
@@ -46,7 +48,7 @@ class Episode:
 
     @property
     def cost(self) -> float:
-        """The sum of the steps' observed costs."""
+        """The sum of the observed costs of all attempts, failed ones included."""
         return float(sum(done.cost for done in self.steps))
 
     def summary(self) -> dict[str, Any]:

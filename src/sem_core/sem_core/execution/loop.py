@@ -119,13 +119,12 @@ class GoalRun:
             self.on_step(self._episode, plan, len(plan.steps) - len(ahead))
             before, step = state, ahead.pop(0)
             try:
-                cost = self.arena.execute(step.skill, step.params, before)
+                self._attempt(step, before)
             except _RECOVERABLE as error:
                 self._note_failure(before, step, self._observe(), error)
                 if self._last_try():
                     raise
                 return str(error)
-            self._episode.steps.append(Executed(step, cost))
             state = self._observe()
             rest = ahead if self.open_loop else self._still_good(before, state, ahead)
             self._note_outcome(before, step, state, mattered=not (rest or holds(task, state)))
@@ -135,6 +134,16 @@ class GoalRun:
             self._episode.final = state = self.arena.confirm(task, state)
         task.check(state)
         return "" if holds(task, state) else task._shortfall(state)
+
+    def _attempt(self, step: Step, state: ObjectState) -> None:
+        try:
+            cost = self.arena.execute(step.skill, step.params, state)
+        except SemError as error:
+            # Bad input is refused before the skill begins.
+            if not isinstance(error, InputError):
+                self._episode.steps.append(Executed(step, error.cost, False, str(error)))
+            raise
+        self._episode.steps.append(Executed(step, cost))
 
     def _still_good(self, before: ObjectState, state: ObjectState, steps: list[Step]) -> list[Step]:
         # Steps name objects by index, so they mean nothing once one has come or gone.

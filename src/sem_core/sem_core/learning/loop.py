@@ -58,6 +58,8 @@ class Learner:
     on_round: Callable[[dict[str, Any]], None] = lambda _: None
     set_aside: dict[str, str] = field(default_factory=dict)
     """Plugins left out of this call, each with its cause. The next call tries them again."""
+    for_a_robot: bool = False
+    """Whether the models will drive a real robot, and so must not learn from the twin."""
     _store: Store = field(init=False, repr=False)
 
     def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
@@ -157,7 +159,7 @@ class Learner:
         if previous:
             self._explore(index, previous)
         if config.training.use_executions:
-            absorb_executions(self.folder, self.world, store)
+            absorb_executions(self.folder, self.world, store, self.for_a_robot)
         record = self._train(index, roster, inherited)
         record["tasks"] = self._evaluate(index, roster)
         record["set_aside"] = dict(self.set_aside)

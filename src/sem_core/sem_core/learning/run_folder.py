@@ -88,11 +88,15 @@ def forget_observations(folder: Path, world: World) -> None:
             store.forget(_OBSERVED, 0)
 
 
-def absorb_executions(folder: Path, world: World, store: Store) -> None:
-    """Bring the folder's recorded executions into the learner's database."""
+def absorb_executions(folder: Path, world: World, store: Store, for_a_robot: bool = False) -> None:
+    """Bring the folder's recorded executions into the learner's database.
+
+    The twin's are left out of models `for_a_robot`, and of a folder that a robot has recorded in.
+    """
     if (folder / EXECUTIONS).exists():
         with _open_for(folder / EXECUTIONS, world) as executions:
-            store.absorb(executions, "execution/")
+            real = for_a_robot or executions.has_source("robot")
+            store.absorb(executions, "execution/", without_source="twin" if real else "")
 
 
 def share_seed_data(source: Path, folder: Path, world: World) -> None:

@@ -102,9 +102,14 @@ class Store:
         sql = "SELECT count(*) FROM transitions WHERE skill = ? AND job GLOB 'execution/*'"
         return int(self._query(sql, skill)[0][0])
 
-    def absorb(self, other: "Store", prefix: str) -> None:
+    def has_source(self, source: str) -> bool:
+        """Whether any transition comes from this source, such as `robot`."""
+        return bool(self._query("SELECT 1 FROM transitions WHERE source = ? LIMIT 1", source))
+
+    def absorb(self, other: "Store", prefix: str, without_source: str = "") -> None:
         """Copy in another database's records whose keys start so, with their transitions."""
-        rows = other._query(f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ?", prefix + "*")
+        wanted = f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ? AND source != ?"
+        rows = other._query(wanted, prefix + "*", without_source)
         records = other._query("SELECT key, value FROM records WHERE key GLOB ?", prefix + "*")
         with self._errors(), self._db:
             self._insert(rows)
