@@ -212,3 +212,22 @@ def test_a_block_that_rests_on_nothing_seen_is_feared_to_hide_another():
     np.testing.assert_allclose(feared.positions[2], [0.45, -0.1, 0.015])
     resting = seen.at(seen.positions - [[0, 0, 0], [0, 0, 0.03]])
     assert confirmed(load_task("B", CELL), resting, lambda: resting) is resting
+
+
+@pytest.mark.parametrize(
+    ("place", "height", "was_there", "kept"),
+    [
+        ((0.5, -0.56), 0.22, False, False),
+        ((0.5, -0.56), 0.5, True, False),
+        ((0.62, 0.0), 0.22, True, False),
+        ((0.62, 0.0), 0.22, False, True),
+    ],
+    ids=["far off", "far off and tall", "it was seen beside it", "put down beside it"],
+)
+def test_an_obstacle_explains_a_missing_block_only_if_it_could_hide_it(
+    camera, place, height, was_there, kept
+):
+    bottle = [Detection("bottle", np.array([*place, height / 2]), (0.08, 0.08, height))]
+    camera.show(frames=60, extra=bottle * was_there)
+    state = camera.show(frames=200, hidden=[3], extra=bottle)
+    assert (len(state.obstacles), 3 in state.ids, "is hidden" in camera.problem) == (1, kept, kept)

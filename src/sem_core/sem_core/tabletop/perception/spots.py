@@ -40,13 +40,15 @@ class Sighting(NamedTuple):
 
 @dataclass(eq=False)
 class Spot:
-    """`missed` counts the frames since its last sighting."""
+    """`missed` counts the frames since its last sighting; `still_since` is a frame's number."""
 
     born: int
     sightings: deque[Sighting] = field(default_factory=lambda: deque(maxlen=_HISTORY))
     evidence: float = 0.0
     missed: int = 0
     was_certain: bool = False
+    still_since: int = 0
+    _rest: Array | None = None
 
     @property
     def last(self) -> Detection:
@@ -96,6 +98,8 @@ class Spot:
         self.sightings.append(sighting)
         for name in ("position", "moving", "score", "row", "label"):
             vars(self).pop(name, None)
+        if self._rest is None or np.abs(self.position - self._rest).max() > _MOVING:
+            self._rest, self.still_since = self.position, sighting.frame
 
     def presence(self, frame: int) -> float:
         """The share of recent frames that show it."""

@@ -30,6 +30,8 @@ _GONE_FRAMES = 15
 _SAME_PLACE, _ON = 0.02, 0.008
 _LEAST_SCORE = 0.25
 _WORTH_WAITING, _TOO_OFTEN_FOR_A_GHOST = 3.0, 1 / 3
+# An obstacle hides what is within this many times its height, from a camera 30 degrees up or more.
+_SHADOW = 1.75
 _RESET = "call world_state/reset"
 
 
@@ -129,7 +131,10 @@ class Tracker:
         for block in self._blocks:
             if self._is_missing(block) and block.unseen_s > HIDDEN_S:
                 since = " since the arm came near it" if block.handled else ""
-                yield f"{block} is hidden{since}; if it is gone, {_RESET}"
+                advice = " while the arm is away from home"
+                yield f"{block} is hidden" + (
+                    advice if self._arm_away else f"{since}; if it is gone, {_RESET}"
+                )
             elif block.spot.moving:
                 yield f"{block} is moving"
 
@@ -253,12 +258,17 @@ class Tracker:
         others = [
             s for s in self._spots.all if s.evidence >= _WORTH_WAITING and s is not block.spot
         ]
-        reach = 0.9 * block.spot.row[SIZE].max()
-        covered = any(
-            spot.last.is_obstacle or _gap(spot.position[:2], block.spot.position[:2]) < reach
-            for spot in others
-        )
-        return few_lost and not covered
+        return few_lost and not any(_may_hide(spot, block.spot) for spot in others)
+
+
+def _may_hide(other: Spot, unseen: Spot) -> bool:
+    if not other.last.is_obstacle:
+        return bool(_gap(other.position[:2], unseen.position[:2]) < 0.9 * unseen.row[SIZE].max())
+    gap = float(separation(other.row, unseen.row))
+    seen_beside_it = other.still_since + 3 * WINDOW <= unseen.sightings[-1].frame
+    if seen_beside_it and gap > _SAME_PLACE:
+        return False
+    return bool(gap < max(_SAME_PLACE, _SHADOW * float(top(other.row) - bottom(unseen.row))))
 
 
 def _mismatch(block: _Block, spot: Spot) -> float:
