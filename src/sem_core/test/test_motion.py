@@ -12,6 +12,7 @@ from sem_core import Grasp, Open, State, Waypoint, Workcell
 from sem_core.errors import UnsafeMotionError
 from sem_core.files import documents
 from sem_core.tabletop.motion import kinematics
+from sem_core.tabletop.motion.braking import braked
 from sem_core.tabletop.motion.cost import whole_trace
 from sem_core.tabletop.motion.operator import Operator, Robot
 from sem_core.tabletop.motion.paths import build_motion, home_angles
@@ -139,3 +140,34 @@ def test_lost_joint_states_do_not_make_a_motion_look_cheaper():
     measured = corner.positions + 0.001
     assert whole_trace(measured, corner.positions) is measured
     assert whole_trace(measured[[0, -1]], corner.positions) is corner.positions
+
+
+CARRY = [
+    Waypoint([0.62, -0.15, 0.2], yaw=-1, speed=1.6, blend=0.04),
+    Waypoint([0.62, -0.15, 0.03], yaw=-1),
+]
+
+
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@given(st.floats(0.02, 1.0), st.sampled_from([1.0, 0.25]))
+def test_a_stop_stays_on_the_path_and_within_the_limits(share, speed):
+    whole = build_motion(CARRY, HOME)[0].slowed(speed)
+    start = share * whole.duration
+    if (stop := braked(whole, start)) is None:
+        assert whole.duration - start < 1.0
+        return
+    check_limits(stop, HOME_ANGLES)
+    assert stop.duration - start < 1.0
+    before = np.linspace(0, start, 50)
+    np.testing.assert_allclose(stop.sample(before)[0], whole.sample(before)[0], atol=1e-4)
+    path, braking = (
+        kinematics.forward(one.sample(np.linspace(0, one.duration, count))[0])[0]
+        for one, count in ((whole, 5000), (stop, 100))
+    )
+    assert np.linalg.norm(braking[:, None] - path, axis=2).min(axis=1).max() < 0.0005
+
+
+@pytest.mark.parametrize(("seconds", "waits"), [(1.5, True), (5.0, False)])
+def test_the_arm_sets_off_with_the_fingers_only_if_a_slow_hand_is_done_in_time(seconds, waits):
+    commands = [Open(0.06, wait=False), Waypoint([0.4, -0.1, 0.1], duration=seconds)]
+    assert build_motion(commands, HOME)[0].wait == waits

@@ -11,20 +11,21 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sem_msgs.action import GoHome, PlanTask, Recover, SolveTask
 from sem_msgs.msg import WorldState
-from sem_msgs.srv import GetRecording, ResetTwin
+from sem_msgs.srv import GetRecording, HoldTwin, ResetTwin
 from std_srvs.srv import Trigger
 
 from sem_core import State
 from sem_core.errors import UnavailableError
 from sem_core.files import documents
-from sem_ros_util.calling import ActionCaller, Check, ServiceCaller, checked, wait_for
+from sem_ros_util.calling import ActionCaller, ServiceCaller, checked, wait_for
+from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import SpunNode, start_ros
 from sem_ros_util.options import Options
 from sem_ros_util.scenes import scene_message
 
 # Feedback proves the server alive; this only bounds a server that is alive and stuck.
 GOAL_S = 4 * 3600.0
-_START_S = 90.0
+_START_S = 180.0
 
 
 class Client:
@@ -39,6 +40,7 @@ class Client:
         self.start_controller = ActionCaller(node, Recover, "_start_controller")
         self.holds = {name: ServiceCaller(node, Trigger, name) for name in ("pause", "resume")}
         self.recording = ServiceCaller(node, GetRecording, "twin/recording")
+        self._hold = ServiceCaller(node, HoldTwin, "twin/_hold")
         self._reset = ServiceCaller(node, ResetTwin, "twin/reset")
         self._forget = ServiceCaller(node, Trigger, "world_state/reset")
         self.scenes: list[Any] = []
@@ -62,6 +64,19 @@ class Client:
         checked(self._reset.call(request))
         self._forget.call(Trigger.Request())
 
+    def hold_twin(self, trajectory: int, share: float) -> None:
+        """Have the twin stand still at this `share` of a coming `trajectory`, counted from 0."""
+        request = HoldTwin.Request(what=HoldTwin.Request.HOLD, trajectory=trajectory, share=share)
+        checked(self._hold.call(request))
+
+    def twin_is_held(self) -> bool:
+        """Whether that moment has come."""
+        return bool(self._hold.call(HoldTwin.Request(what=HoldTwin.Request.ASK), 2.0, 5).held)
+
+    def release_twin(self) -> None:
+        """Let it go on."""
+        self._hold.call(HoldTwin.Request(what=HoldTwin.Request.RELEASE), 2.0, 5)
+
     def collect_scenes(self) -> None:
         """From now on, keep every observed scene in `scenes`."""
 
@@ -78,18 +93,22 @@ class Client:
 
 
 @contextmanager
-def connected(namespace: str = "") -> Iterator[Client]:
+def connected(namespace: str = "", clock: Clock | None = None) -> Iterator[Client]:
     """A client whose node spins in the background."""
-    with spinning(namespace) as node:
+    with spinning(namespace, clock) as node:
         yield node.made(lambda: Client(node))
 
 
 @contextmanager
-def spinning(namespace: str = "") -> Iterator[SpunNode]:
-    """A node of the command line's own."""
+def spinning(namespace: str = "", clock: Clock | None = None) -> Iterator[SpunNode]:
+    """A node of the command line's own. Without a `clock`, it follows the twin's if one runs."""
     space = documents.validate({"namespace": namespace}, Options, "--namespace").namespace
     start_ros(["sem", "--ros-args", "--disable-external-lib-logs"])
     node = SpunNode(f"sem_client_{os.getpid()}", namespace=space)
+    if clock:
+        node.clock = clock
+    else:
+        node.follow_twin_clock()
     spinner = threading.Thread(target=node.spin, daemon=True)
     spinner.start()
     try:

@@ -78,6 +78,7 @@ def executed_message(done: Executed, with_scene: bool = True) -> Any:
     """The same, with what was observed."""
     message = step_message(done.step, with_scene)
     message.cost, message.astray = float(done.cost), not done.as_predicted
+    message.failure = done.failure
     return message
 
 
@@ -89,7 +90,7 @@ def step_from(message: Any, world: World | None) -> Step:
 
 def executed_from(message: Any, world: World | None) -> Executed:
     """A step that was carried out."""
-    return Executed(step_from(message, world), message.cost, not message.astray)
+    return Executed(step_from(message, world), message.cost, not message.astray, message.failure)
 
 
 def plan_message(plan: Plan) -> Any:

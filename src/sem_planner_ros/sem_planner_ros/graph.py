@@ -120,6 +120,18 @@ def learning_config(options: Options, world: World) -> Config:
 
 
 def starting_models(options: Options, world: World) -> Bundle:
-    """The models that were named, or else the run folder's, or else the shipped ones."""
-    learned = Versions(options.run_folder).served() is not None
-    return load_models(world, options.models or (options.run_folder if learned else None))
+    """The models that were named, or else the run folder's, or else `base_models`."""
+    if not options.models and Versions(options.run_folder).served() is not None:
+        return load_models(world, options.run_folder)
+    return load_models(world, base_models(options) or None)
+
+
+def base_models(options: Options) -> str:
+    """The folder that a new run starts from, or the empty string for the shipped models.
+
+    A twin in its default folder begins with what has been learned in the real robot's.
+    """
+    if options.models or options.run_dir or not options.simulated:
+        return options.models
+    learned = Versions(options.robot_run_folder).served() is not None
+    return str(options.robot_run_folder) if learned else ""

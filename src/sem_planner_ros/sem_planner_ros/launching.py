@@ -84,7 +84,10 @@ def _rviz(plan: dict[str, Any]) -> Any:
 
 
 def _driver(python: str, plan: dict[str, Any]) -> list[Any]:
-    """The driver, whose controller is activated only once `skill_server` has limited contact."""
+    """The driver, whose controller is activated only once `skill_server` has set the thresholds.
+
+    If that fails, as after a reflex that was not cleared, the graph stays up for `sem recover`.
+    """
     if not (bringup := _share("franka_bringup")):
         raise LaunchError("robot_ip needs franka_bringup; source your franka_ros2 workspace")
     driver = plan["driver"]
@@ -110,8 +113,8 @@ def _driver(python: str, plan: dict[str, Any]) -> list[Any]:
             return None
         if event.cmd[0].endswith("franka_gripper_node"):
             cause = f"the gripper's node ended; is there a robot at {arguments['robot_ip']}?"
-        elif event.action in (spawner, activator) and event.returncode:
-            cause = f"the controller {driver['controller']} could not be started; see above"
+        elif event.action is spawner and event.returncode:
+            cause = f"the controller {driver['controller']} could not be loaded; see above"
         else:
             return activator if event.action is spawner else None
         return actions.OpaqueFunction(function=_fail, args=[cause])

@@ -11,7 +11,7 @@ from sem_msgs.msg import Progress
 from sem_msgs.srv import Episode as EpisodeService
 
 from sem_core import Arena, Array, BaseTask, NoPlanError, ObjectState, Plan, SemError, State, Step
-from sem_core.errors import CancelledError
+from sem_core.errors import CancelledError, costing
 from sem_core.execution.episode import Episode
 from sem_core.execution.loop import Strategy
 from sem_core.learning import run_folder
@@ -19,7 +19,7 @@ from sem_core.models.examples import Transition
 from sem_core.models.experience import Experience
 from sem_core.tabletop.perception.verdict import confirmed
 from sem_planner_ros import conversions
-from sem_ros_util.calling import checked, wait_for
+from sem_ros_util.calling import checked
 from sem_ros_util.scenes import scene_message, state_from
 from sem_ros_util.serving import Goal
 
@@ -70,7 +70,8 @@ class Remote(Arena, Strategy):
         if not self._node.paused:
             return False
         self.enter("paused")
-        if not wait_for(lambda: not self._node.paused, _PAUSE_S, self._goal.give_way):
+        node = self._node
+        if not node.clock.wait_for(lambda: not node.paused, _PAUSE_S, self._goal.give_way):
             raise CancelledError(f"the goal was paused for more than {_PAUSE_S:g} s")
         return True
 
@@ -97,7 +98,16 @@ class Remote(Arena, Strategy):
         if isinstance(state, State):
             request.block_ids = [id_ for id_ in state.ids if id_ not in self._only_feared]
             self._only_feared = set()
-        result = checked(node.skill(skill).result(request, SKILL_S, self._goal.check))
+        caller = node.skill(skill)
+        earlier = caller.last
+
+        def spent() -> float:
+            # A skill that was cancelled reports its cost too.
+            sent = caller.last
+            return float(sent.result.cost) if sent and sent is not earlier and sent.result else 0.0
+
+        with costing(spent):
+            result = checked(caller.result(request, SKILL_S, self._goal.check))
         start, end = (state_from(scene, self._world) for scene in (result.start, result.final))
         self._just_seen = end
         if start and end and start.ids == end.ids:

@@ -18,7 +18,7 @@ def main() -> None:
             wait_for(client.start_controller.ready, _START_S)
             checked(client.start_controller.result(Recover.Goal(), _START_S))
     except SemError as error:
-        sys.exit(f"error: {error}")
+        sys.exit(f"error: {error}\nThe controller stays inactive until `sem recover` succeeds.")
     except KeyboardInterrupt:
         sys.exit(130)
 

@@ -1,5 +1,9 @@
-"""Blocking action and service calls for worker threads, each wait with its deadline."""
+"""Blocking action and service calls for worker threads, each wait with its deadline.
 
+Deadlines go by the node's clock. Repeating a harmless request goes by the machine's.
+"""
+
+import math
 import threading
 import time
 import uuid
@@ -12,26 +16,19 @@ from rclpy.action.client import ClientGoalHandle
 from unique_identifier_msgs.msg import UUID
 
 from sem_core.errors import UnavailableError, error_from_code
+from sem_ros_util.clock import POLL_S, Check, Clock
 from sem_ros_util.node import SpunNode
 
-Check = Callable[[], None]
 DISCOVERY_S = 10.0
 SILENCE_S = 5.0
 _ANSWER_S = 5.0
-_POLL_S = 0.02
 _ASK_AGAIN_S = 2.2
 _PROBE_AGAIN_S = 0.5
 
 
 def wait_for(condition: Callable[[], object], seconds: float, check: Check = lambda: None) -> bool:
-    """Poll `condition`; False if time ran out. `check` may raise to end the wait."""
-    deadline = time.monotonic() + seconds
-    while not condition():
-        check()
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(_POLL_S)
-    return True
+    """`Clock.wait_for`, by the machine's clock."""
+    return Clock().wait_for(condition, seconds, check)
 
 
 def checked(result: Any) -> Any:
@@ -48,22 +45,23 @@ def _new_goal_id() -> Any:
 class Exchange:
     """One goal on its way. `status` stays unknown if the server rejects it."""
 
-    def __init__(self, on_feedback: Callable[[Any], None]) -> None:
+    def __init__(self, clock: Clock, on_feedback: Callable[[Any], None]) -> None:
         self.id = _new_goal_id()
         self.status: int = GoalStatus.STATUS_UNKNOWN
         self.result: Any = None
         self.accepted = self.abandoned = False
         self.over = threading.Event()
-        self.heard = time.monotonic()
-        self._on_feedback = on_feedback
+        self.heard, self.feedback_at = clock.now(), -math.inf
+        self._clock, self._on_feedback = clock, on_feedback
 
     def _feedback(self, message: Any) -> None:
-        self.accepted, self.heard = True, time.monotonic()
+        self.accepted, self.heard = True, self._clock.now()
+        self.feedback_at = time.monotonic()
         self._on_feedback(message.feedback)
 
     def _answered(self, future: Any) -> None:
         handle = future.result()
-        self.accepted, self.heard = handle.accepted, time.monotonic()
+        self.accepted, self.heard = handle.accepted, self._clock.now()
         if not handle.accepted:
             self.over.set()
             return
@@ -101,9 +99,21 @@ class ActionCaller:
     ) -> Exchange:
         """Send `goal` once, and wait for its end. If the wait ends otherwise, cancel it."""
         self._await_live_server(check)
+        return self.call_at_once(goal, seconds, check, on_feedback, silence)
+
+    def call_at_once(
+        self,
+        goal: Any,
+        seconds: float,
+        check: Check = lambda: None,
+        on_feedback: Callable[[Any], None] = lambda _: None,
+        silence: float = SILENCE_S,
+    ) -> Exchange:
+        """`call`, for a server that has just shown that it is alive."""
         check()
-        self.last = exchange = Exchange(on_feedback)
-        deadline = time.monotonic() + seconds
+        clock = self._node.clock
+        self.last = exchange = Exchange(clock, on_feedback)
+        deadline = clock.now() + seconds
 
         def send() -> None:
             sent = self._client.send_goal_async(goal, exchange._feedback, exchange.id)
@@ -114,15 +124,20 @@ class ActionCaller:
             handle = ClientGoalHandle(self._client, exchange.id, None)
             handle.get_result_async().add_done_callback(exchange._finished)
 
+        def heard_lately() -> bool:
+            return time.monotonic() - exchange.feedback_at < _ASK_AGAIN_S
+
         try:
             asked = time.monotonic()
             self._node.call_soon(send)
-            while not exchange.over.wait(_POLL_S):
+            while not exchange.over.wait(POLL_S):
                 check()
-                now = time.monotonic()
-                if now - max(asked, exchange.heard) > (_ASK_AGAIN_S if exchange.accepted else 1):
-                    asked = now
-                    self._node.call_soon(ask_again)
+                if time.monotonic() - asked > (_ASK_AGAIN_S if exchange.accepted else 1):
+                    asked = time.monotonic()
+                    # While feedback comes, there is no result to ask for.
+                    if not heard_lately():
+                        self._node.call_soon(ask_again)
+                now = clock.now()
                 if now - exchange.heard > (silence if exchange.accepted else _ANSWER_S):
                     raise self._gone_silent()
                 if now > deadline:
@@ -142,22 +157,22 @@ class ActionCaller:
     def _await_live_server(self, check: Check) -> None:
         # DDS lists a killed server for 20 s more, and a goal sent before its successor is found
         # is lost. Any live server answers at once when asked about a goal that it never had.
-        if not wait_for(self.ready, DISCOVERY_S, check):
+        clock = self._node.clock
+        if not clock.wait_for(self.ready, DISCOVERY_S, check):
             raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
         answered, unsent = threading.Event(), ClientGoalHandle(self._client, _new_goal_id(), None)
 
         def probe() -> None:
             unsent.get_result_async().add_done_callback(lambda _: answered.set())
 
-        asked = began = time.monotonic()
+        asked, began = time.monotonic(), clock.now()
         self._node.call_soon(probe)
-        while not answered.wait(_POLL_S):
+        while not answered.wait(POLL_S):
             check()
-            now = time.monotonic()
-            if now - began > DISCOVERY_S:
+            if clock.now() - began > DISCOVERY_S:
                 raise self._gone_silent()
-            if now - asked > _PROBE_AGAIN_S:
-                asked = now
+            if time.monotonic() - asked > _PROBE_AGAIN_S:
+                asked = time.monotonic()
                 self._node.call_soon(probe)
 
     def _gone_silent(self) -> UnavailableError:
@@ -167,7 +182,7 @@ class ActionCaller:
         # By id, since the goal may be running even though its acceptance never arrived.
         exchange.abandoned = True
         self._node.call_soon(ClientGoalHandle(self._client, exchange.id, None).cancel_goal_async)
-        exchange.over.wait(patience)
+        self._node.clock.wait_for(exchange.over.is_set, patience)
 
 
 class ServiceCaller:
@@ -186,7 +201,8 @@ class ServiceCaller:
 
         A server that appears during the wait is sent the request too.
         """
-        if not wait_for(self.ready, DISCOVERY_S):
+        clock = self._node.clock
+        if not clock.wait_for(self.ready, DISCOVERY_S):
             raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
         answered, responses = threading.Event(), []
         pending: list[Any] = []
@@ -214,15 +230,15 @@ class ServiceCaller:
                 self._client.remove_pending_request(future)
 
         try:
-            for _ in range(tries):
-                self._node.call_soon(send)
-                deadline = time.monotonic() + seconds
-                while (left := deadline - time.monotonic()) > 0:
-                    if answered.wait(min(left, _PROBE_AGAIN_S)):
-                        return responses[0]
-                    if left > _PROBE_AGAIN_S:
-                        self._node.call_soon(send_to_a_newcomer)
-            raise UnavailableError(f"{self.name} did not answer in {tries * seconds:g} s")
+            deadline, sent = clock.now() + tries * seconds, time.monotonic()
+            self._node.call_soon(send)
+            while not answered.wait(_PROBE_AGAIN_S):
+                if clock.now() >= deadline:
+                    raise UnavailableError(f"{self.name} did not answer in {tries * seconds:g} s")
+                again = tries > 1 and time.monotonic() - sent >= seconds
+                sent = time.monotonic() if again else sent
+                self._node.call_soon(send if again else send_to_a_newcomer)
+            return responses[0]
         finally:
             if len(pending) != len(responses):
                 self._node.call_soon(forget)

@@ -1,6 +1,5 @@
 """A camera's topics as frames, and detections as a message."""
 
-import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -26,7 +25,9 @@ _COLORS = {
     "bgra8": (4, [2, 1, 0]),
 }
 _DEPTHS = {"16UC1": ("u2", 0.001), "mono16": ("u2", 0.001), "32FC1": ("f4", 1.0)}
-_SILENCE_S, _SAME_MOMENT_S = 2.0, 0.05
+_SILENCE_S, _SAME_MOMENT_S, _UNPAIRED_S = 2.0, 0.05, 3.0
+# Under load each topic loses other frames, so a pair may lie some way back.
+_KEPT_IMAGES = 12
 _HINTS = {
     "/aligned_depth_to_color/": "; start realsense2_camera with align_depth.enable:=true",
     "/rgb/": "; start the Kinect's driver with color_enabled:=true",
@@ -38,31 +39,45 @@ class Frames:
 
     def __init__(self, node: SpunNode, topics: Mapping[str, str]) -> None:
         self._topics = {part: node.resolve_topic_name(name) for part, name in topics.items()}
-        self._recent: dict[str, deque[Any]] = {part: deque(maxlen=4) for part in topics}
+        self._recent: dict[str, deque[Any]] = {part: deque(maxlen=_KEPT_IMAGES) for part in topics}
         self._heard = dict.fromkeys(topics, -np.inf)
         self._node, self._taken = node, None
+        self._paired_at: float | None = None
+        self._ever_paired = False
         self._subscribed: dict[str, tuple[Any, Any]] = {}
         self._subscribe()
         node.every(1.0, self._subscribe)
 
     def newest(self) -> tuple[Frame, Any] | None:
         """A frame that has not been taken yet, and its header; raises if there can be none."""
+        now = self._node.clock.now()
         for part, topic in self._topics.items():
-            if not self._recent[part] or (
-                part != "info" and time.monotonic() - self._heard[part] > _SILENCE_S
-            ):
+            if not self._recent[part] or (part != "info" and now - self._heard[part] > _SILENCE_S):
+                self._paired_at = None
                 hint = next((hint for key, hint in _HINTS.items() if key in topic), "")
                 raise PerceptionError(f"nothing is published on {topic}{hint}")
-        colors, depths = list(self._recent["color"]), list(self._recent["depth"])
-        pairs = [
-            (c, d) for c in colors for d in depths if abs(seconds(c) - seconds(d)) < _SAME_MOMENT_S
-        ]
-        if not pairs and len(colors) == len(depths) == 4:
-            raise PerceptionError("the colour and depth images' stamps are not in step")
-        if not pairs or pairs[-1][0] is self._taken:
-            return None
-        self._taken, depth = pairs[-1]
-        return frame_from(self._taken, depth, self._recent["info"][-1]), depth.header
+        if pair := self._newest_pair():
+            self._taken, depth = pair
+            self._paired_at, self._ever_paired = now, True
+            return frame_from(self._taken, depth, self._recent["info"][-1]), depth.header
+        self._paired_at = now if self._paired_at is None else self._paired_at
+        if now - self._paired_at > _UNPAIRED_S:
+            raise PerceptionError(
+                "so many images are dropped that none pair up; lower the camera's frame rate"
+                if self._ever_paired
+                else "the colour and depth images' stamps are not in step"
+            )
+        return None
+
+    def _newest_pair(self) -> tuple[Any, Any] | None:
+        depths = list(self._recent["depth"])
+        for color in reversed(list(self._recent["color"])):
+            if color is self._taken:
+                break
+            gaps = [abs(seconds(color) - seconds(depth)) for depth in depths]
+            if min(gaps) < _SAME_MOMENT_S:
+                return color, depths[int(np.argmin(gaps))]
+        return None
 
     def _subscribe(self) -> None:
         """As reliably as the driver allows: sent with best effort, large images lose fragments."""
@@ -88,7 +103,7 @@ class Frames:
 
     def _receive(self, part: str, message: Any) -> None:
         self._recent[part].append(message)
-        self._heard[part] = time.monotonic()
+        self._heard[part] = self._node.clock.now()
 
 
 def seconds(message: Any) -> float:

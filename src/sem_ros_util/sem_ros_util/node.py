@@ -15,14 +15,17 @@ from typing import Any, TypeVar
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from rclpy.clock import Clock, ClockType
+from rclpy.clock import Clock as RosClock
+from rclpy.clock import ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import Float64
 
 from sem_core import InputError, SemError, Workcell
 from sem_core.tabletop.world import Tabletop
+from sem_ros_util.clock import TWIN_CLOCK_TOPIC, Clock, TwinClock
 from sem_ros_util.options import PARENT_VARIABLE
 from sem_ros_util.parameters import declared_options
 
@@ -36,6 +39,8 @@ class SpunNode(Node):  # type: ignore[misc]
 
     def __init__(self, name: str, **settings: Any) -> None:
         super().__init__(name, **settings)
+        self.clock = Clock()
+        """What deadlines and watchdogs go by. Replace it before anything is made with the node."""
         self.stopping = threading.Event()
         self.at_work = threading.Event()
         """Set while any goal runs."""
@@ -45,7 +50,12 @@ class SpunNode(Node):  # type: ignore[misc]
         self._over = threading.Event()
         self._threads: list[threading.Thread] = []
         self._chores: list[Callable[[], object]] = []
-        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._steady = RosClock(clock_type=ClockType.STEADY_TIME)
+
+    def follow_twin_clock(self) -> None:
+        """Let deadlines go by the twin's time, whenever a twin runs in this namespace."""
+        self.clock = clock = TwinClock()
+        self.create_subscription(Float64, TWIN_CLOCK_TOPIC, lambda m: clock.pulse(m.data), 1)
 
     def every(self, seconds: float, function: Callable[[], object]) -> Any:
         """A timer that keeps running when simulated time stands still."""
@@ -90,8 +100,8 @@ class SpunNode(Node):  # type: ignore[misc]
 
         while not self.stopping.is_set():
             turn(0.1)
-        deadline = time.monotonic() + _WIND_DOWN_S
-        while self._goals_running and time.monotonic() < deadline:
+        deadline = self.clock.now() + _WIND_DOWN_S
+        while self._goals_running and self.clock.now() < deadline:
             turn(0.05)
         self._over.set()
         # The last results are still on their way out.
@@ -108,11 +118,15 @@ class SpunNode(Node):  # type: ignore[misc]
 
 
 class GraphNode(SpunNode):
-    """A node of the planner's graph."""
+    """A node of the planner's graph. Without a `clock`, it follows the twin's in simulation."""
 
-    def __init__(self, name: str, **defaults: object) -> None:
+    def __init__(self, name: str, clock: Clock | None = None, **defaults: object) -> None:
         super().__init__(name)
         self.options = declared_options(self, name, defaults)
+        if clock:
+            self.clock = clock
+        elif vars(self.options).get("simulated") or self.get_parameter("use_sim_time").value:
+            self.follow_twin_clock()
         self.world = self.options.chosen_world()
         self._reported = ""
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)

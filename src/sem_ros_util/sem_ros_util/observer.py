@@ -1,13 +1,13 @@
 """Reads the blocks from the `world_state` topic."""
 
-import time
+import math
 from typing import Any
 
 from sem_msgs.msg import WorldState
 
 from sem_core import InputError, State
 from sem_core.errors import PerceptionError
-from sem_ros_util.calling import Check, wait_for
+from sem_ros_util.clock import Check
 from sem_ros_util.node import LATCHED, SpunNode
 from sem_ros_util.scenes import scene_state
 
@@ -19,7 +19,8 @@ class Observer:
     """For worker threads."""
 
     def __init__(self, node: SpunNode) -> None:
-        self._latest: tuple[Any, float] = None, -_STALE_S
+        self._clock = node.clock
+        self._latest: tuple[Any, float] = None, -math.inf
         node.create_subscription(WorldState, "world_state", self._receive, LATCHED)
 
     def current(self, check: Check) -> State:
@@ -29,7 +30,7 @@ class Observer:
     def fresh(self, check: Check) -> State:
         """The blocks at rest, from detections that were all made after this call began."""
         before = self._latest
-        wait_for(lambda: self._latest is not before, _STALE_S, check)
+        self._clock.wait_for(lambda: self._latest is not before, _STALE_S, check)
         message = self._latest[0]
         return self._await(check, _nanoseconds(message.header.stamp) if message else 0, True)
 
@@ -43,7 +44,7 @@ class Observer:
         def usable() -> bool:
             nonlocal message, problem
             message, received = self._latest
-            if time.monotonic() - received > _STALE_S:
+            if self._clock.now() - received > _STALE_S:
                 problem = "nothing is published on world_state; is its node running?"
             elif message.problem and (settled or not message.scene.blocks):
                 problem = message.problem
@@ -51,7 +52,7 @@ class Observer:
                 problem = "too few new detections" if _nanoseconds(message.since) < since else ""
             return not problem
 
-        if not wait_for(usable, _PATIENCE_S, check) or message is None:
+        if not self._clock.wait_for(usable, _PATIENCE_S, check) or message is None:
             raise PerceptionError(f"cannot observe the blocks: {problem}")
         try:
             return scene_state(message.scene)
@@ -59,7 +60,7 @@ class Observer:
             raise PerceptionError(f"cannot use the observed {error}") from None
 
     def _receive(self, message: Any) -> None:
-        self._latest = message, time.monotonic()
+        self._latest = message, self._clock.now()
 
 
 def _nanoseconds(stamp: Any) -> int:

@@ -33,7 +33,9 @@ class Options(Schema):
     models: str = Field(
         default="", description="Model or run folder; default: run_dir's, or the shipped"
     )
-    run_dir: str = Field(default="", description="Run folder; default: sem_planner in ROS_HOME")
+    run_dir: str = Field(
+        default="", description="Run folder; default: sem_planner[_twin] in ROS_HOME"
+    )
     speed_scale: float = Field(
         default=0.25, ge=0.02, le=1, description="Share of the trained speed"
     )
@@ -84,6 +86,9 @@ class Options(Schema):
         default="",
         description="Thresholds file; default: the shipped one; none: leave the driver's",
     )
+    require_contact_limits: bool = Field(
+        default=True, description="false: move even if the driver cannot take clamps or thresholds"
+    )
     path_tolerance: float = Field(
         default=0.09, ge=0.01, le=0.15, description="Radians of tracking error that abort a motion"
     )
@@ -102,6 +107,7 @@ class Options(Schema):
     joint_state_rate: float = Field(
         default=1000.0, ge=10, le=1000, description="The twin's joint states per second"
     )
+    camera_rate: float = Field(default=5.0, ge=1, le=30, description="The twin's frames per second")
 
     @field_validator("camera", mode="before")
     @classmethod
@@ -168,6 +174,12 @@ class Options(Schema):
             return Path(self.run_dir)
         if self.models and (Path(self.models) / "models").is_dir():
             return Path(self.models)
+        # What the twin does must not train the models of a real arm.
+        return Path(f"{self.robot_run_folder}_twin") if self.simulated else self.robot_run_folder
+
+    @property
+    def robot_run_folder(self) -> Path:
+        """The default run folder of a real robot."""
         home = Path(os.environ.get("ROS_HOME") or Path.home() / ".ros")
         return home / (
             "sem_planner" if self.world == DEFAULT_WORLD else f"sem_planner_{self.world}"
@@ -180,7 +192,7 @@ class Options(Schema):
 
 
 _SCENE = ("blocks", "size", "layout", "obstacles", "scene", "faults", "true_workcell")
-TWIN_ONLY = ("world", "seed", *_SCENE, "time_scale", "joint_state_rate")
+TWIN_ONLY = ("world", "seed", *_SCENE, "time_scale", "joint_state_rate", "camera_rate")
 HARDWARE_ONLY = (
     "discovery_range",
     "driver_namespace",
@@ -193,6 +205,7 @@ HARDWARE_ONLY = (
     "class_colors",
     "block_size",
     "collision_thresholds",
+    "require_contact_limits",
     "camera_topics",
 )
 LIVE = ("speed_scale", "max_replans")
@@ -202,16 +215,17 @@ _FRAME = ("joint_prefix", "base_frame")
 _DRIVER = ("driver_namespace", "joint_prefix", "arm_controller", "gripper_node", "joint_states")
 _CAMERA = ("camera", "camera_topics", "camera_pose", "colors")
 _RUN = ("world", "models", "run_dir")
+_CONTACT = ("collision_thresholds", "require_contact_limits", "path_tolerance")
 _DETECTOR = ("driver_namespace", "detections", "class_colors", "min_score", "block_size")
 USED_BY = {
     "franka_twin": {*_CELL, *_DRIVER, *_FRAME, "detections", *_CAMERA, *TWIN_ONLY},
     "world_server": {"world", "seed"},
     "block_detector": {*_CELL, *_DRIVER, *_FRAME, "detections", *_CAMERA, "seed"},
-    "skill_server": {*_CELL, *_DRIVER, "speed_scale", "collision_thresholds", "path_tolerance"},
+    "skill_server": {*_CELL, *_DRIVER, *_CONTACT, "speed_scale"},
     "world_state": {*_CELL, *_FRAME, *_DETECTOR, "camera_pose"},
-    "sem_inference": {"workcell", *_RUN},
+    "sem_inference": {*_CELL, *_RUN},
     "task_planner": {*_CELL, *_RUN, "camera", "camera_topics"},
     "task_executor": {*_CELL, *_RUN, "max_replans"},
-    "data_orchestrator": {"workcell", *_RUN, "learn_config", "backend", "workers", "ray_address"},
+    "data_orchestrator": {*_CELL, *_RUN, "learn_config", "backend", "workers", "ray_address"},
     "plan_visualizer": {*_CELL, *_FRAME, "driver_namespace", "joint_states"},
 }

@@ -3,21 +3,60 @@
 import threading
 import time
 import traceback
+from collections import OrderedDict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
+from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.task import Future
 
 from sem_core import SemError
-from sem_core.errors import BusyError, CancelledError
+from sem_core.errors import BusyError, CancelledError, UnavailableError
 from sem_ros_util.calling import wait_for
 from sem_ros_util.node import SpunNode
 
-# Every status message lists all goals still kept, and every client decodes it.
-_RESULT_KEPT_S = 10
+RESULT_KEPT_S = 1200.0
+# Every status message lists all goals that rclpy still keeps, and every client decodes it.
+_LISTED_S = 10
 _TURN_S = 3600.0
+
+
+class _ResultKeepingServer(ActionServer):  # type: ignore[misc]
+    """Answers for goals that rclpy has dropped. rclpy would send an empty result, with code 0."""
+
+    def __init__(self, node: SpunNode, action: Any, name: str, execute: Any) -> None:
+        accept = {"cancel_callback": lambda _: CancelResponse.ACCEPT}
+        super().__init__(node, action, name, execute, result_timeout=_LISTED_S, **accept)
+        self._response, self._deadlines = action.Impl.GetResultService.Response, node.clock
+        self._kept: OrderedDict[bytes, tuple[float, bytes]] = OrderedDict()
+
+    def keep(self, handle: Any, result: Any) -> None:
+        """Remember the result of a goal that has just ended."""
+        now, response = self._deadlines.now(), self._response(status=handle.status, result=result)
+        self._kept[bytes(handle.goal_id.uuid)] = now, serialize_message(response)
+        while now - next(iter(self._kept.values()))[0] > RESULT_KEPT_S:
+            self._kept.popitem(last=False)
+
+    async def _execute_get_result_request(self, header_and_request: tuple[Any, Any]) -> None:
+        header, request = header_and_request
+        goal_id = bytes(request.goal_id.uuid)
+        if goal_id in self._goal_handles:
+            await super()._execute_get_result_request(header_and_request)
+            return
+        if goal_id in self._kept:
+            response = deserialize_message(self._kept[goal_id][1], self._response)
+        else:
+            response = self._response()
+            response.result.error_code = UnavailableError.code
+            response.result.error_msg = (
+                f"this goal is not known: it ended over {RESULT_KEPT_S / 60:g} minutes ago, or "
+                "the node has restarted since"
+            )
+        answered = Future()
+        answered.set_result(response)
+        self._send_result_response(header, answered)
 
 
 class Goal:
@@ -100,14 +139,7 @@ class GoalServer:
         self._node, self._action, self._work, self._slots = node, action, work, slots
         self._quiet_s = quiet_s
         self._goals: set[Goal] = set()
-        self._server = ActionServer(
-            node,
-            action,
-            name,
-            self._execute,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-            result_timeout=_RESULT_KEPT_S,
-        )
+        self._server = _ResultKeepingServer(node, action, name, self._execute)
         # Clients take five seconds without feedback for the server's death.
         node.twice_a_second(self._show_life)
 
@@ -141,6 +173,7 @@ class GoalServer:
             handle.canceled()
         else:
             handle.abort()
+        self._server.keep(handle, goal.result)
         return goal.result
 
 

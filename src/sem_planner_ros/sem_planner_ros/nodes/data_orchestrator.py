@@ -10,7 +10,7 @@ from sem_core import InputError
 from sem_core.learning.config import MAX_ROUNDS
 from sem_core.learning.roster import Additions
 from sem_core.models.versions import Versions
-from sem_planner_ros.graph import learning_config
+from sem_planner_ros.graph import base_models, learning_config
 from sem_ros_util.calling import ServiceCaller, checked
 from sem_ros_util.node import GraphNode, run_node
 from sem_ros_util.serving import Goal, GoalServer, Slots, serve
@@ -40,8 +40,8 @@ class Orchestrator(GraphNode):
         options, config = self.options, learning_config(self.options, self.world)
         if goal.request.rounds > MAX_ROUNDS:
             raise InputError(f"at most {MAX_ROUNDS} rounds, not {goal.request.rounds}")
-        if config.start_from == "shipped" and options.models:
-            config = config.model_copy(update={"start_from": options.models})
+        if config.start_from == "shipped" and (base := base_models(options)):
+            config = config.model_copy(update={"start_from": base})
         self._add(goal.request)
 
         def finished(record: dict[str, Any]) -> None:
@@ -55,6 +55,7 @@ class Orchestrator(GraphNode):
             workers.cancelled = goal.cancelled
             learner = Learner(config, options.run_folder, self.world, workers)
             learner.command = f"data_orchestrator with learn_config {options.learn_config!r}"
+            learner.for_a_robot = not options.simulated
             learner.on_progress = lambda progress: goal.report(**vars(progress))
             learner.on_round = finished
             try:

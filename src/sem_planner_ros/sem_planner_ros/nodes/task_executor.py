@@ -1,6 +1,6 @@
 """The `task_executor` node: plans, executes, checks and replans through the other nodes."""
 
-import time
+import math
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +19,8 @@ from sem_core.execution.loop import GoalRun
 from sem_core.tabletop.world import Tabletop
 from sem_planner_ros import conversions
 from sem_planner_ros.remote import SKILL_S, Remote, RemoteEpisode
-from sem_ros_util.calling import ActionCaller, ServiceCaller, checked, wait_for
+from sem_ros_util.calling import ActionCaller, ServiceCaller, checked
+from sem_ros_util.clock import Clock
 from sem_ros_util.node import LATCHED, GraphNode, run_node
 from sem_ros_util.observer import Observer
 from sem_ros_util.serving import Goal, GoalServer, Slots
@@ -31,8 +32,8 @@ _QUIET_S = 1.5
 class TaskExecutor(GraphNode):
     """One goal at a time. Its heartbeat keeps the arm moving and other callers away."""
 
-    def __init__(self) -> None:
-        super().__init__("task_executor")
+    def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
+        super().__init__("task_executor", clock, **defaults)
         self.caller = Caller(owner=uuid.uuid4().hex, simulated=self.options.simulated)
         self.observer = Observer(self)
         self.planner = ActionCaller(self, PlanTask, "plan_task")
@@ -41,7 +42,7 @@ class TaskExecutor(GraphNode):
         self._progress = self.create_publisher(Progress, "plan_progress", LATCHED)
         self._home = ActionCaller(self, GoHome, "go_home")
         self._skills: dict[str, ActionCaller] = {}
-        self._rival_heard = -1.0
+        self._rival_heard = -math.inf
         self._heartbeat = self.create_publisher(Heartbeat, "executor_heartbeat", 10)
         self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
         self._find_skills()
@@ -62,7 +63,7 @@ class TaskExecutor(GraphNode):
 
     def skill(self, name: str) -> ActionCaller:
         """The client of a skill's action."""
-        if not wait_for(lambda: name in self._skills, 5.0):
+        if not self.clock.wait_for(lambda: name in self._skills, 5.0):
             raise UnavailableError(f"the skill {name} is not installed beside task_executor")
         return self._skills[name]
 
@@ -143,11 +144,11 @@ class TaskExecutor(GraphNode):
 
     def _on_heartbeat(self, message: Any) -> None:
         if message.owner != self.caller.owner:
-            self._rival_heard = time.monotonic()
+            self._rival_heard = self.clock.now()
 
     def _rivalry(self) -> str:
         """Two graphs would both get each goal, and one of them may drive a real arm."""
-        if time.monotonic() - self._rival_heard > 5 * _HEARTBEAT_S:
+        if self.clock.now() - self._rival_heard > 5 * _HEARTBEAT_S:
             return ""
         return "two task_executors are running; give each graph its own namespace or ROS_DOMAIN_ID"
 

@@ -20,7 +20,7 @@ from sem_core.search.settings import Settings
 from sem_core.support.plugins import blaming_the_world
 from sem_core.tabletop.world import Tabletop
 from sem_planner_ros import conversions
-from sem_ros_util.calling import ServiceCaller, checked, wait_for
+from sem_ros_util.calling import ServiceCaller, checked
 from sem_ros_util.node import LATCHED, GraphNode, run_node
 from sem_ros_util.observer import Observer
 from sem_ros_util.scenes import state_from
@@ -56,7 +56,7 @@ class TaskPlanner(GraphNode):
         request = goal.request
         task = conversions.goal_task(request, self.world)
         state = state_from(request.start, self.world, not request.observed) or self._look(goal)
-        if not wait_for(lambda: self._turn.acquire(blocking=False), QUEUE_S, goal.check):
+        if not self.clock.wait_for(lambda: self._turn.acquire(blocking=False), QUEUE_S, goal.check):
             raise BusyError(f"the planner has been busy with other goals for {QUEUE_S:g} s")
         try:
             with blaming_the_world():

@@ -10,7 +10,7 @@ from sem_msgs.action import ExecuteSkill, GoHome
 from sem_msgs.msg import WorldState
 from sem_msgs.srv import Episode, ResetTwin
 
-from sem_core import BaseTask, InputError
+from sem_core import BaseTask, InputError, SemError
 from sem_core.errors import BusyError
 from sem_core.support.plugins import blaming_the_world
 from sem_ros_util.node import LATCHED, GraphNode, run_node
@@ -50,6 +50,9 @@ class WorldServer(GraphNode):
             goal.result.start = scene_message(self._state)
             try:
                 cost = self._arena.execute(name, np.array(goal.request.params), self._state)
+            except SemError as error:
+                goal.result.cost = float(error.cost)
+                raise
             finally:
                 self._observe()
             goal.result.cost, goal.result.final = float(cost), scene_message(self._state)

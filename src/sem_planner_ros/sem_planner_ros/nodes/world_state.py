@@ -1,5 +1,6 @@
 """The `world_state` node: from detections to blocks that can be planned with."""
 
+import math
 import time
 from typing import Any
 
@@ -26,6 +27,8 @@ except ImportError:
 
 _STALE_S = 1.0
 _OLD_TRANSFORM_S = 0.5
+# Once the arm is home, the blocks that it moved take a moment to be known again.
+_SETTLING_S = 3.0
 # Each message wakes four nodes, so a fast camera is not passed on frame for frame.
 _REPEAT_S = 0.09
 # franka_description's root frame coincides with link 0.
@@ -46,7 +49,8 @@ class WorldStateNode(GraphNode):
         every_one = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.create_subscription(Handling, "handling", self._on_handling, every_one)
         self._topic = self.resolve_topic_name(self.options.of_driver(self.options.detections))
-        self._heard, self._stamp = -_STALE_S, 0
+        self._heard, self._stamp = -math.inf, 0
+        self._in_order_at = -math.inf
         self._problem, self._published = "", -_REPEAT_S
         self._publisher = self.create_publisher(WorldState, "world_state", LATCHED)
         if tf2_ros:
@@ -58,20 +62,22 @@ class WorldStateNode(GraphNode):
         self._notice_silence()
 
     def trouble(self) -> str:
-        """The present problem. Blocks that move are no trouble."""
-        return "" if self._problem.endswith("is moving") else self._problem
+        """The present problem, unless it is the passing kind that moving blocks cause."""
+        passing = self.clock.now() - self._in_order_at < _SETTLING_S
+        return "" if passing or self._problem.endswith("is moving") else self._problem
 
     def _on_handling(self, message: Any) -> None:
         self._arm_away = message.away
         self._tracker.note_arm(message.away, message.ids)
 
     def _see(self, message: Any) -> None:
-        self._heard, now = time.monotonic(), self.get_clock().now().nanoseconds
+        self._heard, now = self.clock.now(), self.get_clock().now().nanoseconds
         stamp = Time.from_msg(message.header.stamp).nanoseconds or now
         try:
             if not now:
                 raise PerceptionError("use_sim_time is set, but nothing is published on /clock")
-            if abs(now - stamp) > _STALE_S * 1e9:
+            # The twin shares this machine's clock, so its frames are late only if the machine is.
+            if abs(now - stamp) > _STALE_S * 1e9 and not self.options.simulated:
                 raise PerceptionError(
                     f"the detections on {self._topic} are stale: their stamp is over "
                     f"{_STALE_S:g} s from this node's clock; if they come from a simulator, set "
@@ -83,9 +89,12 @@ class WorldStateNode(GraphNode):
                 for block in self._tracker.update(stamp / 1e9, detections):
                     self.get_logger().warning(f"{block} has been taken away")
                 self._stamp = stamp
-                self._publish(self._tracker.problem(), with_blocks=not self._tracker.omission())
+                problem = self._tracker.problem()
+                if not problem or (self._arm_away and self._in_order_at > -math.inf):
+                    self._in_order_at = self.clock.now()
+                self._publish(problem, with_blocks=not self._tracker.omission())
         except PerceptionError as error:
-            self._publish(str(error))
+            self._fail(str(error))
 
     def _to_base(self, header: Any) -> Array:
         frame, base = header.frame_id.lstrip("/"), self.options.frame
@@ -117,12 +126,16 @@ class WorldStateNode(GraphNode):
         return matrix
 
     def _notice_silence(self) -> None:
-        if time.monotonic() - self._heard > _STALE_S:
+        if self.clock.now() - self._heard > _STALE_S:
             cause = self._detector_problem and f": {self._detector_problem}"
-            self._publish(f"waiting for detections on {self._topic}{cause}")
+            self._fail(f"waiting for detections on {self._topic}{cause}")
 
     def _on_detector_problem(self, message: Any) -> None:
         self._detector_problem = message.data
+
+    def _fail(self, problem: str) -> None:
+        self._in_order_at = -math.inf
+        self._publish(problem)
 
     def _publish(self, problem: str, with_blocks: bool = False) -> None:
         if problem == self._problem and time.monotonic() - self._published < _REPEAT_S:
@@ -139,7 +152,7 @@ class WorldStateNode(GraphNode):
     def _reset(self, _: Any, response: Any) -> Any:
         self._tracker, self._stamp = Tracker(self.cell), self.get_clock().now().nanoseconds
         self._tracker.note_arm(self._arm_away, ())
-        self._publish("the blocks were just forgotten")
+        self._fail("the blocks were just forgotten")
         response.success = True
         return response
 

@@ -1,77 +1,69 @@
-"""The driver's housekeeping: which controllers run, the contact limits, and recovery."""
+"""The driver's housekeeping: which controllers run, when contact is limited, and recovery."""
 
 import threading
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from action_msgs.msg import GoalStatus
 from controller_manager_msgs.srv import ListControllers, SetHardwareComponentState, SwitchController
 from franka_msgs.action import ErrorRecovery
-from franka_msgs.srv import SetFullCollisionBehavior
 from lifecycle_msgs.msg import State as Lifecycle
-from rcl_interfaces.msg import Parameter, ParameterType, ParameterValue
-from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.duration import Duration
 
 from sem_core.errors import ReflexError, RobotError, SemError, UnavailableError
-from sem_core.tabletop.motion.kinematics import TORQUE_CLAMP
-from sem_ros_util.calling import ActionCaller, Check, ServiceCaller, wait_for
+from sem_ros_util.calling import ActionCaller, ServiceCaller
+from sem_ros_util.clock import Check
 from sem_ros_util.node import GraphNode
+from sem_skills.ros.contact_limits import (
+    Clamps,
+    CollisionThresholds,
+    UnsupportedError,
+    arm_prefix,
+    first_served,
+    robot_names,
+)
+from sem_skills.ros.joint_states import JointStates
 
 BROADCASTERS = ("joint_state_broadcaster", "franka_robot_state_broadcaster")
-_POLL_S = 1.0
-_DISCOVERY_S = 3.0
+_POLL_S = 0.5
+_DISCOVERY_S = 5.0
 _RECOVERY_S = 30.0
-
-
-def arm_prefix(joint_prefix: str) -> str:
-    """`left_` for the joints of `left_fr3`."""
-    return "".join(joint_prefix.rpartition("_")[:2])
+_NOT_YET = "the clamps and thresholds are still to be set"
+_OPT_OUT = "to move without them, start with require_contact_limits:=false"
 
 
 class Driver:
-    """Limits contact as soon as a driver appears. It never activates what it found inactive.
+    """Keeps contact limited, and knows when it is not. It never activates what it found inactive.
 
-    A driver without these services, such as the Panda's forks, is used as it is, with a warning.
+    Activating would also clear a reflex, which only a person may decide to do.
     """
 
-    def __init__(self, node: GraphNode) -> None:
+    def __init__(self, node: GraphNode, joints: JointStates) -> None:
         options = self._options = node.options
-        self._log, self._thresholds = node.get_logger(), options.thresholds()
+        self._log, self._clock, self._joints = node.get_logger(), node.clock, joints
+        self._clamps, self._thresholds = Clamps(node), CollisionThresholds(node)
 
         def service(kind: Any, name: str) -> ServiceCaller:
-            return ServiceCaller(node, kind, options.of_driver(name))
+            return ServiceCaller(node, kind, options.of_driver(f"controller_manager/{name}"))
 
-        self._list = service(ListControllers, "controller_manager/list_controllers")
-        self._switch = service(SwitchController, "controller_manager/switch_controller")
-        self._hardware = service(
-            SetHardwareComponentState, "controller_manager/set_hardware_component_state"
-        )
-        self._gains = service(GetParameters, f"{options.controller}/get_parameters")
-        self._set_gains = service(
-            SetParametersAtomically, f"{options.controller}/set_parameters_atomically"
-        )
-        # With an arm prefix these two move into its namespace, unless the launch gave them one.
-        spaces = dict.fromkeys(["", arm_prefix(options.joint_prefix).removesuffix("_")])
-        homes = [f"/{space}/" if space else "" for space in spaces]
-        collision = "service_server/set_full_collision_behavior"
-        self._collision = [service(SetFullCollisionBehavior, home + collision) for home in homes]
-        self._recovery = [
-            ActionCaller(
-                node, ErrorRecovery, options.of_driver(f"{home}action_server/error_recovery")
-            )
-            for home in homes
-        ]
+        self._list = service(ListControllers, "list_controllers")
+        self._switch = service(SwitchController, "switch_controller")
+        self._hardware = service(SetHardwareComponentState, "set_hardware_component_state")
+        names = robot_names(options, "action_server/error_recovery")
+        self._recovery = [ActionCaller(node, ErrorRecovery, name) for name in names]
         self._controller = options.controller.rpartition("/")[2]
         self._states: dict[str, str] = {}
-        self._limited, self._ran, self._refusal = False, False, ""
+        self._ran = self._clamped = self._in_use = False
+        # The count of interruptions at which the thresholds were set: the next one voids them.
+        self._thresholds_set_at: int | None = None
+        self._problem, self._checked_at = _NOT_YET, -1
+        self._waived: set[str] = set()
         self._lock = threading.RLock()
-        self.in_use = False
-        """Set while a goal has the arm, so that nothing is switched under it."""
         node.beside(self._watch)
 
     def fault(self) -> RobotError | None:
-        """What was last seen to keep the arm from moving."""
+        """What was last seen to be wrong with the controllers."""
         states = self._states
         if self._ran and states and "active" not in states.values():
             return ReflexError()
@@ -79,14 +71,15 @@ class Driver:
             fix = "`sem recover` activates it" if state == "inactive" else "spawn it"
             if "active" not in states.values():
                 fix = "after a reflex, run `sem recover`"
-            return RobotError(f"the controller {self._controller} is {state}; {fix}")
-        return RobotError(self._refusal) if self._refusal else None
+            cause = self._problem if self._problem not in ("", _NOT_YET) else fix
+            return RobotError(f"the controller {self._controller} is {state}; {cause}")
+        return None
 
-    def unsettled(self, present_for: float) -> str:
-        """Why the controller may yet be switched off for a moment, or the empty string."""
-        if self._limited or (present_for > _DISCOVERY_S and not self._list.ready()):
-            return ""
-        return f"waiting to limit contact through {self._list.name}"
+    def unlimited(self) -> str:
+        """Why the arm must not move for want of contact limits, or the empty string."""
+        outdated = self._checked_at != self._joints.interruptions
+        problem = self._problem or (_NOT_YET if outdated else "")
+        return problem and f"contact is not limited: {problem}"
 
     def diagnose(self) -> RobotError | None:
         """`fault`, asked afresh."""
@@ -94,138 +87,167 @@ class Driver:
             self._refresh()
         return self.fault()
 
-    def prepare(self) -> None:
-        """Make sure that contact is limited and the controller runs, or raise."""
+    @contextmanager
+    def in_use(self, check: Check) -> Iterator[None]:
+        """Make sure of the controller and the limits, or raise. Then nothing is switched."""
+        self._clock.wait_for(lambda: not self.unlimited(), _DISCOVERY_S, check)
         with self._lock:
-            if not self._limited:
-                wait_for(self._list.ready, _DISCOVERY_S)
-            self._refresh()
-            if not (self._limited or self._states):
-                self._log.warning(f"contact is not limited: nothing serves {self._list.name}")
-                self._limited = True
-            self._limit_contact()
+            self.confirm()
+            self._in_use = True
+        try:
+            yield
+        finally:
+            self._in_use = False
+
+    def confirm(self) -> None:
+        """Raise unless the controller runs and both limits are in force at this moment.
+
+        Reading the clamps cannot prove that, so they are written again.
+        """
+        with self._lock:
+            self._limit_contact(rewrite=True)
             if fault := self.fault():
                 raise fault
-
-    def lost(self) -> None:
-        """The driver has been away, and may have forgotten its limits."""
-        self._limited = False
+            if problem := self.unlimited():
+                raise RobotError(problem)
 
     def start(self, check: Check) -> None:
-        """Activate a controller that was just spawned, once contact is limited."""
+        """Activate a controller that was just spawned, with the thresholds set before it."""
 
         def loaded() -> bool:
             self.diagnose()
             return self._states.get(self._controller) in ("inactive", "active")
 
-        if not wait_for(loaded, _RECOVERY_S, check):
+        if not self._clock.wait_for(loaded, _RECOVERY_S, check):
             raise RobotError(f"the controller {self._controller} was not loaded in time")
-        self._activate([self._controller])
+        self._activate_controller(check)
 
     def recover(self, check: Check) -> None:
         """The driver's steps, in its order: the error, the hardware, then the controllers."""
-        if not wait_for(lambda: self._list.ready() and _served(self._recovery), 10, check):
+
+        def reachable() -> bool:
+            return bool(self._list.ready() and first_served(self._recovery))
+
+        if not self._clock.wait_for(reachable, 10, check):
             raise RobotError(f"cannot reach {self._recovery[0].name} and {self._list.name}")
         with self._lock:
             self._refresh()
-            if self._states.get(self._controller) == "active":
-                self._limit_contact()
-                return
-            action = _served(self._recovery)
-            ended = action.call(ErrorRecovery.Goal(), _RECOVERY_S, check, silence=_RECOVERY_S)
-            if ended.status != GoalStatus.STATUS_SUCCEEDED:
-                raise RobotError(f"{action.name} failed; is the stop button released?")
-            name = f"{arm_prefix(self._options.joint_prefix)}FrankaHardwareInterface"
-            active = Lifecycle(id=Lifecycle.PRIMARY_STATE_ACTIVE, label="active")
-            request = SetHardwareComponentState.Request(name=name, target_state=active)
-            if not self._hardware.call(request, 10, tries=2).ok:
-                raise RobotError(f"the hardware component {name} could not be activated")
-            self._limited = False
-            self._activate([*BROADCASTERS, self._controller])
+            if self._states.get(self._controller) != "active":
+                self._clear_error(check)
+                self._activate(BROADCASTERS)
+            self._activate_controller(check)
 
-    def _activate(self, names: list[str]) -> None:
+    def _clear_error(self, check: Check) -> None:
+        action = first_served(self._recovery) or self._recovery[0]
+        ended = action.call(ErrorRecovery.Goal(), _RECOVERY_S, check, silence=_RECOVERY_S)
+        if ended.status != GoalStatus.STATUS_SUCCEEDED:
+            raise RobotError(f"{action.name} failed; is the stop button released?")
+        name = f"{arm_prefix(self._options.joint_prefix)}FrankaHardwareInterface"
+        active = Lifecycle(id=Lifecycle.PRIMARY_STATE_ACTIVE, label="active")
+        request = SetHardwareComponentState.Request(name=name, target_state=active)
+        if not self._hardware.call(request, 10, tries=2).ok:
+            raise RobotError(f"the hardware component {name} could not be activated")
+
+    def _activate_controller(self, check: Check) -> None:
+        # Joint states that came back only afterwards would void the thresholds, and setting those
+        # again would drop torque control a second time.
+        joints, before = self._joints, self._joints.received
+        if not self._clock.wait_for(lambda: joints.received > before + 1, _RECOVERY_S, check):
+            raise RobotError(joints.misnamed() or "the arm's joint states do not arrive")
         with self._lock:
-            self._limit_contact()
             self._refresh()
-            if idle := [name for name in names if self._states.get(name) == "inactive"]:
-                self._switch_to("active", idle)
-            if fault := self.fault():
-                raise fault
+            if self._states.get(self._controller) == "inactive":
+                self._clock.wait_for(self._thresholds.reachable, _DISCOVERY_S, check)
+                with self._unless_waived():
+                    self._set_thresholds()
+                self._activate([self._controller])
+            self._clock.wait_for(self._clamps.reachable, _DISCOVERY_S, check)
+            self.confirm()
+
+    def _activate(self, names: Iterable[str]) -> None:
+        self._refresh()
+        if idle := [name for name in names if self._states.get(name) == "inactive"]:
+            self._switch_to("active", idle)
 
     def _watch(self, over: threading.Event) -> None:
         while not over.wait(_POLL_S):
-            with self._lock, suppress(SemError):
-                if not self.in_use:
-                    self._refresh()
+            with self._lock:
+                if not self._in_use:
                     self._limit_contact()
 
     def _refresh(self) -> None:
-        if not self._list.ready():
-            self._limited &= not self._states
-            self._states, self._ran = {}, False
-            return
-        listed = self._list.call(ListControllers.Request(), 1.0, tries=3).controller
-        self._limited &= bool(self._states)
-        self._states = {controller.name: controller.state for controller in listed}
-        self._ran |= self._states.get(self._controller) == "active"
+        states: dict[str, str] = {}
+        if self._list.ready():
+            listed = self._list.call(ListControllers.Request(), 1.0, tries=3).controller
+            states = {controller.name: controller.state for controller in listed}
+        ours = states.get(self._controller)
+        if states != self._states and ours != "active":
+            # Whoever else holds the robot meanwhile may set thresholds of their own.
+            self._thresholds_set_at = None
+        if ours != self._states.get(self._controller):
+            self._clamped, self._problem = False, self._problem or _NOT_YET
+        self._states, self._ran = states, bool(states) and (self._ran or ours == "active")
 
-    def _limit_contact(self) -> None:
-        state = self._states.get(self._controller)
-        if self._limited or state not in ("inactive", "active"):
-            return
+    def _limit_contact(self, rewrite: bool = False) -> None:
+        """Set whatever is missing and can be set now, and note what still is not in force."""
+        interruptions = self._joints.interruptions
         try:
-            self._clamp_torques()
-            self._set_thresholds(running=state == "active")
+            self._refresh()
+            state = self._states.get(self._controller)
+            with self._unless_waived():
+                if not self._states:
+                    raise UnsupportedError(f"nothing serves {self._list.name}")
+            if state == "active":
+                with self._unless_waived():
+                    self._set_clamps(rewrite)
+            if state in ("active", "inactive") and self._joints.arm_is_heard():
+                with self._unless_waived():
+                    self._set_thresholds()
+            if self._states.get(self._controller) == "active" and not self._clamped:
+                with self._unless_waived():
+                    self._set_clamps()
+            done = self._joints.arm_is_heard() and (state == "active" or not self._states)
+            self._problem, self._checked_at = "" if done else _NOT_YET, interruptions
         except SemError as error:
-            self._refusal = f"contact could not be limited: {error}"
-            raise RobotError(self._refusal) from None
-        self._limited, self._refusal = True, ""
+            self._problem = str(error)
 
-    def _clamp_torques(self) -> None:
-        """A controller from someone else's config has no clamps. Tighter ones are left."""
-        if not wait_for(lambda: self._gains.ready() and self._set_gains.ready(), _DISCOVERY_S):
-            self._log.warning(f"torques may not be clamped: nothing serves {self._gains.name}")
-            return
-        wanted = {
-            f"gains.{joint}.u_clamp_{side}": sign * clamp
-            for joint, clamp in zip(self._options.joint_names, TORQUE_CLAMP.tolist(), strict=True)
-            for side, sign in (("min", -1), ("max", 1))
-        }
-        values = self._gains.call(GetParameters.Request(names=list(wanted)), 1.0, tries=3).values
-        if [value.type for value in values] != [ParameterType.PARAMETER_DOUBLE] * len(wanted):
-            self._log.warning(f"torques are not clamped: {self._controller} has no u_clamp gains")
-            return
-        looser = [
-            Parameter(name=name, value=ParameterValue(type=value.type, double_value=clamp))
-            for (name, clamp), value in zip(wanted.items(), values, strict=True)
-            if abs(value.double_value) > abs(clamp)
-        ]
-        if looser:
-            request = SetParametersAtomically.Request(parameters=looser)
-            if not (result := self._set_gains.call(request, 1.0, tries=3).result).successful:
-                raise RobotError(f"{self._controller} refused its torque clamps: {result.reason}")
+    @contextmanager
+    def _unless_waived(self) -> Iterator[None]:
+        try:
+            yield
+        except UnsupportedError as error:
+            if self._options.require_contact_limits:
+                raise RobotError(f"{error}; {_OPT_OUT}") from None
+            if str(error) not in self._waived:
+                self._waived.add(str(error))
+                self._log.warning(f"going on without a contact limit: {error}")
 
-    def _set_thresholds(self, running: bool) -> None:
-        if self._thresholds is None:
+    def _set_clamps(self, rewrite: bool = False) -> None:
+        gains, clamped, self._clamped = self._clamps.read(), self._clamped, False
+        if loose := self._clamps.too_loose(gains):
+            self._problem = self._problem or _NOT_YET
+            if clamped:
+                # The controller has been loaded anew, and perhaps the whole driver with it.
+                self._thresholds_set_at = None
+        if loose or rewrite or not clamped:
+            self._clamps.write(gains)
+        self._clamped = True
+
+    def _set_thresholds(self) -> None:
+        interruptions = self._joints.interruptions
+        if not self._thresholds.wanted or self._thresholds_set_at == interruptions:
             return
-        if not wait_for(lambda: _served(self._collision), _DISCOVERY_S):
-            self._log.warning(f"no collision thresholds: nothing serves {self._collision[0].name}")
-            return
-        request = SetFullCollisionBehavior.Request()
-        for side, level in (("lower", "contact"), ("upper", "reflex")):
-            for kind in ("torque", "force"):
-                for phase in ("acceleration", "nominal"):
-                    values = getattr(self._thresholds, f"{level}_{kind}s")
-                    setattr(request, f"{side}_{kind}_thresholds_{phase}", values)
-        # The robot takes thresholds only while no controller holds it.
-        if running:
+        self._thresholds.service()
+        if self._in_use:
+            raise RobotError("the driver has been restarted or reloaded during this goal")
+        self._problem = self._problem or _NOT_YET
+        if running := self._states.get(self._controller) == "active":
             self._switch_to("inactive", [self._controller])
-        answer = _served(self._collision).call(request, 2.0, tries=3)
-        if not answer.success:
-            raise RobotError(f"the robot refused its collision thresholds: {answer.error}")
+        self._thresholds.write()
+        self._thresholds_set_at = interruptions
+        self._log.info("the collision thresholds are set")
         if running:
             self._switch_to("active", [self._controller])
-        self._log.info("the collision thresholds are set")
 
     def _switch_to(self, state: str, names: list[str]) -> None:
         request = SwitchController.Request(strictness=SwitchController.Request.STRICT)
@@ -238,7 +260,3 @@ class Driver:
         self._refresh()
         if failed := [name for name in names if self._states.get(name) != state]:
             raise RobotError(f"{', '.join(failed)} did not become {state}: {reason}")
-
-
-def _served(callers: list[Any]) -> Any:
-    return next((caller for caller in callers if caller.ready()), None)

@@ -1,6 +1,5 @@
 """The `skill_server` node: the only one that commands the robot."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,7 +13,7 @@ from sem_core import InputError, SemError, State
 from sem_core.errors import BusyError, PreconditionError, RobotError, UnavailableError
 from sem_core.tabletop import registry
 from sem_core.tabletop.motion.operator import Operator
-from sem_ros_util.calling import Check, wait_for
+from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import LATCHED, GraphNode, run_node
 from sem_ros_util.observer import Observer
 from sem_ros_util.scenes import scene_message
@@ -28,10 +27,9 @@ _DRIVER_PATIENCE_S = 5.0
 class SkillServer(GraphNode):
     """Serves `skills/<name>` for every skill, also those installed later, and `go_home`."""
 
-    def __init__(self) -> None:
-        super().__init__("skill_server")
+    def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
+        super().__init__("skill_server", clock, **defaults)
         self._robot, self._observer = FrankaClient(self), Observer(self)
-        self._driver_missed = time.monotonic()
         self._operator = Operator(
             self._robot, self.cell, lambda: self.options.speed_scale, self.options.simulated
         )
@@ -48,10 +46,7 @@ class SkillServer(GraphNode):
 
     def trouble(self) -> str:
         """What is wrong with the driver, or is still to be done to it."""
-        if missing := self._robot.missing():
-            self._driver_missed = time.monotonic()
-            return missing
-        return self._robot.driver.unsettled(time.monotonic() - self._driver_missed)
+        return self._robot.missing() or self._robot.driver.unlimited()
 
     def _offer_skills(self) -> None:
         for name in registry.skill_names():
@@ -78,7 +73,11 @@ class SkillServer(GraphNode):
 
             self._handling.publish(Handling(away=True))
             params = np.array(goal.request.params)
-            goal.result.cost, final = self._operator.execute(skill, params, state, observe)
+            try:
+                goal.result.cost, final = self._operator.execute(skill, params, state, observe)
+            except SemError as error:
+                goal.result.cost = error.cost
+                raise
             goal.result.final = scene_message(final)
 
     def _move_unseen_cube(self, goal: Goal) -> None:
@@ -97,7 +96,10 @@ class SkillServer(GraphNode):
         with self._arm_for(goal) as check:
             goal.report(phase="homing")
             self._tell_where_the_arm_is()
-            self._operator.go_home(self._observer.last_known(check), goal.request.release)
+            if goal.request.release:
+                self._operator.release_and_go_home(lambda: self._observer.last_known(check))
+            else:
+                self._operator.go_home(self._observer.last_known(check))
 
     def _recover(self, goal: Goal) -> None:
         check = self._admit(goal)
@@ -119,43 +121,43 @@ class SkillServer(GraphNode):
     @contextmanager
     def _arm_for(self, goal: Goal) -> Iterator[Check]:
         check, robot = self._admit(goal), self._robot
-        if not wait_for(lambda: not robot.missing(), _DRIVER_PATIENCE_S, check):
+        if not self.clock.wait_for(lambda: not robot.missing(), _DRIVER_PATIENCE_S, check):
             raise robot.driver.diagnose() or RobotError(
                 robot.missing().replace("waiting for", "cannot reach")
             )
-        robot.driver.prepare()
-        robot.check, robot.driver.in_use = check, True
-        try:
-            yield check
-        finally:
-            robot.check, robot.driver.in_use = lambda: None, False
-            self._tell_where_the_arm_is()
+        with robot.driver.in_use(check):
+            robot.check = check
+            try:
+                yield check
+            finally:
+                robot.check = lambda: None
+                self._tell_where_the_arm_is()
 
     def _admit(self, goal: Goal) -> Check:
         """Refuse the goal, or return what must be checked for as long as it moves the arm."""
-        caller, began = goal.request.caller, time.monotonic()
+        caller, began = goal.request.caller, self.clock.now()
         if caller.simulated and not self.options.simulated:
             raise InputError("this goal comes from a simulation, but the arm here is real")
 
         def owned_by_another() -> bool:
-            now, others = time.monotonic(), dict(self._executors)
+            now, others = self.clock.now(), dict(self._executors)
             others.pop(caller.owner, None)
             return any(busy and now - heard < HEARTBEAT_LOST_S for heard, busy in others.values())
 
         # The heartbeat that ends a goal may arrive just after its result.
-        if not wait_for(lambda: not owned_by_another(), 0.3):
+        if not self.clock.wait_for(lambda: not owned_by_another(), 0.3):
             raise BusyError("a solve_task goal owns the arm")
 
         def check() -> None:
             goal.check()
             heard = max(began, self._executors.get(caller.owner, (began, True))[0])
-            if caller.owner and time.monotonic() - heard > HEARTBEAT_LOST_S:
+            if caller.owner and self.clock.now() - heard > HEARTBEAT_LOST_S:
                 raise UnavailableError("the executor has gone silent, so the arm was stopped")
 
         return check
 
     def _on_heartbeat(self, message: Any) -> None:
-        now = time.monotonic()
+        now = self.clock.now()
         alive = {owner: last for owner, last in self._executors.items() if now - last[0] < 600}
         self._executors = alive | {message.owner: (now, message.busy)}
 

@@ -5,7 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sem_core.errors import GraspError, PerceptionError, RobotError, UnsafeMotionError
+from sem_core.errors import (
+    GraspError,
+    PerceptionError,
+    RobotError,
+    SemError,
+    UnsafeMotionError,
+    costing,
+)
 from sem_core.skill import check_start
 from sem_core.state import Array
 from sem_core.tabletop.fixtures import HANDLE_SIZE
@@ -59,6 +66,13 @@ class Robot(ABC):
     def follow(self, trajectory: Trajectory) -> Array:
         """Move, verify the arrival, and return the (T, 7) angles measured on the way."""
 
+    def interrupted_trace(self) -> Array:
+        """The (T, 7) angles measured during a `follow` that has just raised."""
+        return np.empty((0, 7))
+
+    def prepare_hand(self) -> None:  # noqa: B027
+        """Do what the hand needs before its first command. It may open and close the fingers."""
+
     @abstractmethod
     def grip(self, command: Open | Grasp) -> bool:
         """Move the fingers; False if a grasp closed on nothing."""
@@ -89,6 +103,7 @@ class Operator:
         self.handled: set[int] = set()
         self._robot, self._cell, self._simulated = robot, cell, simulated
         self._checker = MotionChecker(cell)
+        self._traces: list[Array] = []
 
     def at_home(self) -> bool:
         """Whether a skill could start from here."""
@@ -98,10 +113,24 @@ class Operator:
     def execute(
         self, skill: Skill, params: Array, state: State, observe: Callable[[], State]
     ) -> tuple[float, State]:
-        """Run a skill from `state`; returns its measured cost and the state it ended in."""
+        """Run a skill from `state`; returns its measured cost and the state it ended in.
+
+        An error carries the cost up to the moment at which it was raised.
+        """
         check_start(skill, state, params)
         self.go_home(state)
-        hand, traces = Waypoint(self._cell.home), [self._robot.angles()[None]]
+        self._traces = [self._robot.angles()[None]]
+        with costing(self._cost):
+            final = self._run_stages(skill, params, state, observe)
+        return self._cost(), final
+
+    def _cost(self) -> float:
+        return motion_cost(np.vstack(self._traces), self._cell)
+
+    def _run_stages(
+        self, skill: Skill, params: Array, state: State, observe: Callable[[], State]
+    ) -> State:
+        hand = Waypoint(self._cell.home)
         travelled: list[Trajectory] = []
         ids, holding = state.ids, False
         for stage in range(MAX_STAGES + 1):
@@ -111,7 +140,7 @@ class Operator:
                         f"a block is still in the hand after {skill.name}; support it, then run "
                         "`sem home --release`"
                     )
-                return motion_cost(np.vstack(traces), self._cell), state
+                return state
             if stage == MAX_STAGES:
                 break
             if state.ids != ids:
@@ -125,7 +154,7 @@ class Operator:
             self.handled |= _within_reach(motion, state)
             for number, part in enumerate(motion):
                 if isinstance(part, Trajectory):
-                    traces.append(whole_trace(self._follow(part), part.positions))
+                    self._follow(part)
                     travelled.append(part)
                 elif isinstance(part, UseTool):
                     self._robot.use(part)
@@ -152,16 +181,27 @@ class Operator:
             hand, state = last_waypoint(commands, hand), observe()
         raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
 
-    def go_home(self, state: State, release: bool = False) -> None:
+    def release_and_go_home(self, observe: Callable[[], State]) -> None:
+        """Open the hand, whether or not the blocks can be observed, and then go home."""
+        self._robot.prepare_hand()
+        self._robot.grip(Open(min(MAX_OPENING, self._robot.opening() + 0.015)))
+        try:
+            if not self.at_home():
+                self._move_home(observe(), released=True)
+        except (PerceptionError, UnsafeMotionError) as error:
+            raise type(error)(f"the hand is open, but the arm cannot go home: {error}") from None
+
+    def go_home(self, state: State) -> None:
         """Reach home with an empty hand, by a motion that touches nothing, or refuse."""
-        if release:
-            self._robot.grip(Open(min(MAX_OPENING, self._robot.opening() + 0.015)))
-        elif held := self._held(state):
+        if held := self._held(state):
             raise UnsafeMotionError(
                 f"the hand seems to hold {held}; support it, then run `sem home --release`"
             )
-        if self.at_home():
-            return
+        if not self.at_home():
+            self._move_home(state, released=False)
+        self._robot.prepare_hand()
+
+    def _move_home(self, state: State, released: bool) -> None:
         start, home = self._robot.angles(), home_angles(self._cell)
         tallest = top(np.vstack([state.values, state.obstacles])).max() + 0.03
         rise = max(self._cell.home[2], min(tallest, 0.4)) - kinematics.forward(start[None])[0][0, 2]
@@ -171,7 +211,7 @@ class Operator:
                 up = lift(start, height)
                 routes.insert(0, [up, joint_move(up.positions[-1], home)])
         # What was just let go of is no longer where it was seen, nor is what closed fingers fill.
-        unreal = self._in_hand(state) & (release or self._robot.opening() < state.sizes.min() / 2)
+        unreal = self._in_hand(state) & (released or self._robot.opening() < state.sizes.min() / 2)
         seen = state.at(state.positions - np.outer(unreal, [0, 0, 10]))
         refusals = []
         for route in routes:
@@ -192,10 +232,14 @@ class Operator:
         self._checker.check(motion, robot.angles(), state, robot.opening(), avoid_blocks)
         return motion
 
-    def _follow(self, trajectory: Trajectory) -> Array:
+    def _follow(self, trajectory: Trajectory) -> None:
         slowed = trajectory.slowed(self._speed_scale())
         check_limits(slowed, self._robot.angles())
-        return self._robot.follow(slowed)
+        try:
+            self._traces.append(whole_trace(self._robot.follow(slowed), trajectory.positions))
+        except SemError:
+            self._traces.append(self._robot.interrupted_trace())
+            raise
 
     def _back_out(self, travelled: list[Trajectory], opening: float) -> None:
         self._robot.grip(Open(min(opening, MAX_OPENING)))

@@ -12,10 +12,12 @@ from std_msgs.msg import Header
 from sem_core import Array
 from sem_core.tabletop.sim.camera import HEIGHT, LENS, WIDTH, Camera, check_gl, mounted
 from sem_core.tabletop.sim.live import LivePhysics
+from sem_core.tabletop.vision.cameras import Frame
 from sem_ros_util.node import GraphNode
 
 FRAME = "twin_camera_optical_frame"
-_PERIOD_S = 0.2
+# Drawing is slow, so at higher frame rates a scene that stands still is drawn only this often.
+_REDRAW_S = 0.19
 
 
 class TwinCamera:
@@ -24,6 +26,9 @@ class TwinCamera:
     def __init__(self, node: GraphNode) -> None:
         check_gl()
         self.physics: LivePhysics | None = None
+        self.filmed_at = time.monotonic()
+        self.drop_chance = 0.0
+        self._rng = np.random.default_rng(node.options.seed)
         self._node, self._cell = node, node.tabletop.true_cell or node.cell
         self._pose = mounted(node.cell, node.options.seed)
         self._publishers = {
@@ -33,24 +38,31 @@ class TwinCamera:
         node.beside(self._film)
 
     def _film(self, over: threading.Event) -> None:
-        filmed, camera, due = None, None, 0.0
-        while not over.wait(max(due - time.monotonic(), 0.02)):
-            due, physics = time.monotonic() + _PERIOD_S, self.physics
+        options, filmed, camera, due = self._node.options, None, None, 0.0
+        frame, shown, drawn_at = None, np.empty(0), 0.0
+        while not over.wait(max(due - time.monotonic(), 0.01)):
+            due, physics = time.monotonic() + 1 / options.camera_rate, self.physics
             if physics and physics is not filmed:
-                filmed, colors = physics, physics.start.colors
-                camera = Camera(
-                    self._cell, physics.bodies, colors, self._pose, self._node.options.seed
-                )
+                filmed, colors, frame = physics, physics.start.colors, None
+                camera = Camera(self._cell, physics.bodies, colors, self._pose, options.seed)
             if physics and camera:
-                frame = camera.frame(physics.data.qpos.copy())
-                header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=FRAME)
-                lens = [LENS.fx, 0.0, LENS.cx, 0.0, LENS.fy, LENS.cy, 0.0, 0.0, 1.0]
-                millimetres = np.rint(1000 * frame.depth).astype(np.uint16)
-                self._publishers["info"].publish(
-                    CameraInfo(header=header, width=WIDTH, height=HEIGHT, k=lens)
-                )
-                self._publishers["color"].publish(_image(header, frame.color, "rgb8"))
-                self._publishers["depth"].publish(_image(header, millimetres, "16UC1"))
+                now, snapshot = time.monotonic(), physics.data.qpos.copy()
+                if not frame or now - drawn_at > _REDRAW_S or (snapshot != shown).any():
+                    frame, shown, drawn_at = camera.frame(snapshot), snapshot, now
+                self._publish(frame)
+                self.filmed_at = time.monotonic()
+
+    def _publish(self, frame: Frame) -> None:
+        header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=FRAME)
+        lens = [LENS.fx, 0.0, LENS.cx, 0.0, LENS.fy, LENS.cy, 0.0, 0.0, 1.0]
+        millimetres = np.rint(1000 * frame.depth).astype(np.uint16)
+        self._publishers["info"].publish(
+            CameraInfo(header=header, width=WIDTH, height=HEIGHT, k=lens)
+        )
+        images = {"color": (frame.color, "rgb8"), "depth": (millimetres, "16UC1")}
+        for part, image in images.items():
+            if self._rng.random() >= self.drop_chance:
+                self._publishers[part].publish(_image(header, *image))
 
 
 def _image(header: Any, pixels: Array, encoding: str) -> Any:

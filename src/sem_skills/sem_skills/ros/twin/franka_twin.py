@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.time import Time
-from rosgraph_msgs.msg import Clock
+from rosgraph_msgs.msg import Clock as ClockMessage
 from sem_msgs.srv import GetRecording, ResetTwin
 
 from sem_core import State
@@ -23,6 +23,7 @@ from sem_core.tabletop.sim.faults import (
 )
 from sem_core.tabletop.sim.live import TICK_S, LivePhysics
 from sem_core.tabletop.sim.snapshot import ARM, FINGERS
+from sem_ros_util.clock import PULSE_S, Clock
 from sem_ros_util.node import GraphNode, run_node
 from sem_ros_util.scenes import scene_message, scene_state
 from sem_ros_util.serving import serve
@@ -30,12 +31,15 @@ from sem_skills.ros.twin.arm import Arm, Result
 from sem_skills.ros.twin.camera import TwinCamera
 from sem_skills.ros.twin.hand import Hand
 from sem_skills.ros.twin.manager import Manager
+from sem_skills.ros.twin.pace import Pace
 from sem_skills.ros.twin.sensors import Sensors
 
 _SENSOR_PERIOD_S = 1 / 30
 _PERIODS_PER_HAND_STATE = 2
+_PERIODS_PER_PULSE = round(PULSE_S / _SENSOR_PERIOD_S)
 _CLOCK_PERIOD_S = 0.01
 _GRASP_FAILURES = {"miss": "", "fumble": "libfranka gripper: Command failed!"}
+_CAMERA_LOST_S = 60.0
 _SETTLE_TICKS = 100
 _SENT_FRAMES = 640
 
@@ -44,7 +48,7 @@ class FrankaTwin(GraphNode):
     """Simulated time passes only while something moves, so an idle twin costs almost nothing."""
 
     def __init__(self) -> None:
-        super().__init__("franka_twin", simulated=True)
+        super().__init__("franka_twin", Clock(), simulated=True)
         options = self.options
         self._true = self.tabletop.true_cell or self.cell
         self._physics = self._new_physics(None, self.tabletop.faults, options.seed)
@@ -53,19 +57,21 @@ class FrankaTwin(GraphNode):
         self._sensors = Sensors(self)
         self._arm = Arm(self, self._physics, self._wake_up)
         self._hand = Hand(self, self._physics, self._wake_up, self._on_grasp)
-        self._manager = Manager(self, self._arm)
+        self._manager, self._pace = Manager(self, self._arm), Pace(self, self._arm)
         self._idle_ticks = self._periods = 0
         self._draw_faults(self.tabletop.faults, options.seed)
         self.every(_SENSOR_PERIOD_S, self._sense)
         serve(self, ResetTwin, "twin/reset", self._reset)
         serve(self, GetRecording, "twin/recording", self._recording)
         if self.get_parameter("use_sim_time").value:
-            self._began, self._time = time.monotonic(), self.create_publisher(Clock, "/clock", 1)
+            self._began = time.monotonic()
+            self._time = self.create_publisher(ClockMessage, "/clock", 1)
             self.every(_CLOCK_PERIOD_S, self._tell_time)
 
     def _tell_time(self) -> None:
         if self.count_publishers("/clock") == 1:
-            self._time.publish(Clock(clock=Time(seconds=time.monotonic() - self._began).to_msg()))
+            now = Time(seconds=time.monotonic() - self._began)
+            self._time.publish(ClockMessage(clock=now.to_msg()))
 
     def _new_physics(self, scene: State | None, faults: Faults, seed: int) -> LivePhysics:
         start = replace(self.tabletop, scene=scene or self.tabletop.scene).start(None, seed)
@@ -78,8 +84,12 @@ class FrankaTwin(GraphNode):
         self._mishap, self._when = faults.draw(self._rng), self._rng.uniform(0.1, 0.9)
         self._carrying = self._silent = False
         self._taken: list[int] = []
-        if self._mishap == "inactive":
-            self._manager.deactivate()
+        self._reflexes: list[str] = []
+        states = faults.driver_states(np.random.default_rng([seed, 6]))
+        self._manager.reset(states)
+        self._hand.homed = "unhomed" not in states
+        if self._camera:
+            self._camera.drop_chance = faults.framedrop
 
     def _wake_up(self) -> None:
         self._idle_ticks = 0
@@ -87,20 +97,25 @@ class FrankaTwin(GraphNode):
 
     def _tick(self) -> None:
         physics, moving = self._physics, self._arm.goal
+        if self._pace.holds():
+            return
+        self._pace.note_physics(TICK_S)
         if self._silent:
             physics.tick(None, None)
         else:
             physics.tick(self._arm.set_points(), self._hand.set_points())
             self._strike(arrived=bool(moving and not self._arm.goal))
-            if self._arm.active and (physics.external_torques > self._arm.reflex_torques).any():
+            if self._arm.active and (cause := physics.overload(self._manager.reflex_limits)):
+                self.get_logger().warning(f"reflex: the load was {cause}")
+                self._reflexes.append(cause)
                 self._manager.reflex()
         self._show_arm()
-        busy = not self._silent and (self._arm.goal or self._hand.goal)
+        busy = not self._silent and (self._arm.busy or self._hand.goal)
         self._idle_ticks = 0 if busy else self._idle_ticks + 1
         if self._idle_ticks > _SETTLE_TICKS or (self._idle_ticks > 3 and physics.still()):
             self._ticker.cancel()
             if not self._silent:
-                self._sensors.publish_hand(physics)
+                self._sensors.publish_hand(self._hand.reported_opening)
 
     def _show_arm(self) -> None:
         shown = self._manager.broadcasting and not self._silent
@@ -111,7 +126,7 @@ class FrankaTwin(GraphNode):
         self._show_arm()
         if not self._silent:
             if self._periods % _PERIODS_PER_HAND_STATE == 0:
-                self._sensors.publish_hand(self._physics)
+                self._sensors.publish_hand(self._hand.reported_opening)
             self._arm.report()
             self._hand.report()
         if self._camera:
@@ -119,6 +134,14 @@ class FrankaTwin(GraphNode):
         else:
             self._sensors.publish_blocks(self._detector.frame(self._physics.state))
         self._sensors.publish_robot(self._physics)
+        if self._periods % _PERIODS_PER_PULSE == 0:
+            self._pulse()
+
+    def _pulse(self) -> None:
+        late_s = 1 / self.options.camera_rate + PULSE_S
+        age = time.monotonic() - self._camera.filmed_at if self._camera else 0.0
+        kept_up = not late_s < age < _CAMERA_LOST_S
+        self._manager.pass_time(self._pace.pulse(not self._ticker.is_canceled(), kept_up))
 
     def _on_grasp(self, width: float) -> str | None:
         self._carrying = bool((abs(width - self._physics.state.sizes) < 0.002).any())
@@ -160,9 +183,10 @@ class FrankaTwin(GraphNode):
         scene = scene_state(request.scene, self.cell) if request.scene.blocks else None
         physics = self._new_physics(scene, faults, request.seed)
         self._arm.stop(Result.INVALID_GOAL, "the twin was reset")
+        self._arm.hold()
         self._hand.stop("the twin was reset")
+        self._pace.release()
         self._physics = self._arm.physics = self._hand.physics = physics
-        self._manager.reset()
         self._draw_faults(faults, request.seed)
         self._wake_up()
 
@@ -172,6 +196,7 @@ class FrankaTwin(GraphNode):
         response.scene = scene_message(self._physics.state)
         response.start = scene_message(self._physics.start)
         response.taken, response.peak_torques = self._taken, array("d", self._physics.peak_torques)
+        response.contacts, response.reflexes = self._physics.contacts, self._reflexes
         response.frames = array("f", frames[kept].tobytes())
 
 

@@ -9,17 +9,20 @@ from franka_msgs import action as gripper
 from std_srvs.srv import Trigger
 
 from sem_core import Array, Grasp, Open
-from sem_core.tabletop.motion.commands import GRIPPER_SPEED, MAX_OPENING
+from sem_core.tabletop.motion.commands import GRIPPER_RESPONSE_S, GRIPPER_SPEED, MAX_OPENING
 from sem_core.tabletop.sim import servo
 from sem_core.tabletop.sim.backend import STRIDE
 from sem_core.tabletop.sim.live import LivePhysics
-from sem_core.tabletop.sim.snapshot import FINGERS
+from sem_core.tabletop.sim.snapshot import FINGERS, TIMESTEP
 from sem_ros_util.node import GraphNode
 from sem_skills.ros.twin.goals import Running, offer
 
 
 class Hand:
-    """Accepts every goal. `on_grasp` sees each grasp first; if it returns a text, that fails."""
+    """Accepts every goal, and takes a second to begin it. Until it is `homed`, it cannot move.
+
+    `on_grasp` sees each grasp first; if it returns a text, that fails.
+    """
 
     def __init__(
         self,
@@ -28,7 +31,7 @@ class Hand:
         wake: Callable[[], None],
         on_grasp: Callable[[float], str | None],
     ) -> None:
-        self.physics = physics
+        self.physics, self.homed = physics, True
         self.goal: Running | None = None
         self._wake, self._on_grasp = wake, on_grasp
         self._ahead = np.empty(0)
@@ -36,6 +39,11 @@ class Hand:
         for action in (gripper.Move, gripper.Grasp, gripper.Homing):
             offer(node, action, f"{name}/{action.__name__.lower()}", partial(self._begin, action))
         node.create_service(Trigger, f"{name}/stop", self._on_stop)
+
+    @property
+    def reported_opening(self) -> float:
+        """The gap between the fingers, as the hand measures it."""
+        return self.physics.opening if self.homed else 0.0
 
     def set_points(self) -> Array | None:
         """For the next tick."""
@@ -48,6 +56,7 @@ class Hand:
             return np.append(now, np.full(STRIDE - len(now), now[-1]))
         else:
             goal, gap = self.goal.request, self.physics.opening
+            self.homed = True
             if self._action is gripper.Grasp:
                 self._end(goal.width - goal.epsilon.inner < gap < goal.width + goal.epsilon.outer)
             else:
@@ -63,7 +72,7 @@ class Hand:
     def report(self) -> None:
         """Publish feedback."""
         if self.goal:
-            feedback = self._action.Feedback(current_width=self.physics.opening)
+            feedback = self._action.Feedback(current_width=self.reported_opening)
             self.goal.handle.publish_feedback(feedback)
 
     def _end(self, success: bool, error: str = "") -> None:
@@ -76,13 +85,16 @@ class Hand:
         self.goal, self._action, goal = running, action, running.request
         width, speed = getattr(goal, "width", MAX_OPENING), getattr(goal, "speed", GRIPPER_SPEED)
         force = getattr(goal, "force", 0.0)
-        if not (0 <= width <= MAX_OPENING and speed > 1e-3 and 0 <= force < 200):
+        able = self.homed or action is gripper.Homing
+        if not (able and 0 <= width <= MAX_OPENING and speed > 1e-3 and 0 <= force < 200):
             self._end(False, "libfranka gripper: Command failed!")
         elif action is gripper.Grasp and (failure := self._on_grasp(width)) is not None:
             self._end(False, failure)
         else:
             command = Grasp(width, force) if action is gripper.Grasp else Open(width)
-            self._ahead = servo.finger_targets(command, self.physics.opening, speed)
+            waiting = np.full(int(GRIPPER_RESPONSE_S / TIMESTEP), self.physics.targets[FINGERS][0])
+            moving = servo.finger_targets(command, self.physics.opening, speed)
+            self._ahead = np.concatenate([waiting, moving])
             self._wake()
 
     def _on_stop(self, _: Any, response: Any) -> Any:

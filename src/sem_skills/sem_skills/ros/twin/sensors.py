@@ -54,10 +54,10 @@ class Sensors:
             due = max(due + period, time.monotonic())
             time.sleep(max(0.0, due - time.monotonic()))
 
-    def publish_hand(self, physics: LivePhysics) -> None:
+    def publish_hand(self, opening: float) -> None:
         """The fingers' joint states."""
         names = [f"{self._options.joint_prefix}_finger_joint{i}" for i in (1, 2)]
-        position = [physics.opening / 2] * 2
+        position = [opening / 2] * 2
         self._hand.publish(JointState(header=self._header(), name=names, position=position))
 
     def publish_blocks(self, frame: Sequence[Detection]) -> None:

@@ -18,9 +18,12 @@ def seconds(duration: Any) -> float:
     return float(duration.sec + duration.nanosec * 1e-9)
 
 
-def rejection(message: Any, joints: Sequence[str], now: float) -> str:
-    """Why the controller would reject a `JointTrajectory`. It checks no limit and no distance."""
-    points, stamp = message.points, seconds(message.header.stamp)
+def rejection(message: Any, joints: Sequence[str], age: float) -> str:
+    """Why the controller would reject a `JointTrajectory` that was to begin `age` seconds ago.
+
+    It checks no limit and no distance.
+    """
+    points = message.points
     times = [seconds(point.time_from_start) for point in points]
     if sorted(message.joint_names) != sorted(joints):
         return "the joint names are not the controller's"
@@ -28,7 +31,7 @@ def rejection(message: Any, joints: Sequence[str], now: float) -> str:
         return "there are no points"
     if any(abs(velocity) > _FLOAT32_EPSILON for velocity in points[-1].velocities):
         return "the last velocity is not zero"
-    if stamp and stamp + times[-1] < now:
+    if times[-1] < age:
         return "the trajectory ends in the past"
     if (np.diff(times) <= 0).any():
         return "the times do not rise"
@@ -72,14 +75,17 @@ class Tolerances:
 
 
 class Spline:
-    """A goal's points, from the measured state on: linear, cubic or quintic, by what they give."""
+    """A goal's points, from the measured state on: linear, cubic or quintic, by what they give.
+
+    Times count from the goal's stamp. One that is `age` seconds old is joined where it now is.
+    """
 
     def __init__(
-        self, message: Any, joints: Sequence[str], angles: Array, speeds: Array, now: float
+        self, message: Any, joints: Sequence[str], angles: Array, speeds: Array, age: float
     ) -> None:
         points, order = message.points, [message.joint_names.index(name) for name in joints]
-        delay = max(0.0, seconds(message.header.stamp) - now)
-        times = np.array([0.0] + [max(1e-6, delay + seconds(p.time_from_start)) for p in points])
+        times = np.array([age] + [seconds(point.time_from_start) for point in points])
+        times[0] = min(age, times[1] - 1e-6)
 
         def column(name: str, first: Array) -> Array | None:
             rows = [getattr(point, name) for point in points]
