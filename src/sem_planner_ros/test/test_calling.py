@@ -13,6 +13,7 @@ from sem_core.errors import UnavailableError
 from sem_planner_ros.client import connected
 from sem_planner_ros.supervisor import private_domain
 from sem_ros_util.calling import wait_for
+from sem_ros_util.clock import ManualClock
 
 LOSSY_SERVER = """
 import rclpy
@@ -81,7 +82,7 @@ def bereaved(children):
         server.stdin.write(b"\n")
         server.stdin.flush()
 
-    with private_domain(), connected() as client:
+    with private_domain(), connected(clock=ManualClock()) as client:
         command = [sys.executable, "-c", COUNTING_SERVER]
         for _ in range(2):
             children.append(
@@ -98,7 +99,7 @@ def bereaved(children):
 
 
 def test_the_true_result_comes_though_the_reply_was_lost(children):
-    with private_domain(), connected() as client:
+    with private_domain(), connected(clock=ManualClock()) as client:
         children.append(subprocess.Popen([sys.executable, "-c", LOSSY_SERVER]))
         assert wait_for(client.home.ready, 60)
         assert client.home.result(GoHome.Goal(), 30).error_msg == "done once"
@@ -110,7 +111,7 @@ def test_handed_work_is_done_though_its_wake_up_was_lost():
         # Let the spinning thread finish the last hand-over, or it would find this one then.
         time.sleep(0.5)
         client.node._handed.put(done.set)
-        assert done.wait(10)
+        assert done.wait(120)
 
 
 @pytest.mark.parametrize("call", [send_goal, call_service])
@@ -123,8 +124,10 @@ def test_a_call_reaches_a_restarted_server_once(bereaved, background, call):
     assert call(client) == "call 2"
 
 
-def test_no_goal_is_sent_while_only_a_dead_server_is_known(bereaved):
+def test_no_goal_is_sent_while_only_a_dead_server_is_known(bereaved, background):
     client, _ = bereaved
+    answer = background(send_goal, client)
+    assert wait_for(lambda: client.node.clock.advance(1) or answer.done(), 120)
     with pytest.raises(UnavailableError, match="go_home has gone silent"):
-        send_goal(client)
+        answer.result()
     assert client.home.last is None

@@ -117,12 +117,14 @@ def test_a_command_imports_only_what_it_needs(command, unwanted):
     assert not imported & {unwanted, "rclpy"}
 
 
+@pytest.mark.long
 def test_the_benchmark_compares_presets_and_marks_timeouts(sem):
     rows = sem.json("bench", "--problems", 1, "--timeout", 0.05)["rows"]
     assert [(row["preset"], row["timed out"]) for row in rows[:2]] == [("paper", 1), ("default", 0)]
     assert rows[1]["success"] == 1
 
 
+@pytest.mark.long
 def test_reproduce_writes_tables_and_plots_and_resumes(sem):
     words = ("reproduce", "blocks", "random-planner", "--tiny", "--out", "study")
     results = sem.json(*words)["experiments"]

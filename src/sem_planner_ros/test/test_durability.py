@@ -100,6 +100,7 @@ def cluster(monkeypatch):
             cluster.shutdown()
 
 
+@pytest.mark.long
 def test_a_ray_cluster_that_loses_a_node_stores_the_same(undisturbed, cluster, sem, children):
     (words, transitions, digest), run = undisturbed, sem.folder / "run"
     (node,) = cluster.worker_nodes

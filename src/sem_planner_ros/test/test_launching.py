@@ -10,6 +10,8 @@ import pytest
 
 import sem_planner_ros
 from sem_core import InputError
+from sem_core.models.versions import Versions, load_models
+from sem_core.tabletop.world import Tabletop
 from sem_planner_ros import graph, interpreter, launch_plan
 
 PACKAGE = Path(sem_planner_ros.__file__).parent
@@ -86,3 +88,14 @@ def test_a_params_file_sets_what_no_argument_does(tmp_path):
 def test_a_bad_params_file_is_explained(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         options(tmp_path, text)
+
+
+def test_the_twin_has_its_own_run_folder_and_starts_from_the_robots_models(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    twin, robot = (graph.checked_options(simulated, {}) for simulated in (True, False))
+    assert (twin.run_folder.name, robot.run_folder.name) == ("sem_planner_twin", "sem_planner")
+    assert graph.base_models(twin) == ""
+    versions = Versions(robot.run_folder)
+    load_models(Tabletop()).save(versions.path(1))
+    versions.serve(1)
+    assert str(robot.run_folder) in str(graph.starting_models(twin, Tabletop()).origin)

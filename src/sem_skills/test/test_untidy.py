@@ -190,6 +190,7 @@ def test_a_step_that_the_plan_can_do_without_is_left_out():
     assert [expander.tree.step(step).skill for step in shorter] == ["pick_place"]
 
 
+@pytest.mark.long
 def test_a_sticky_bin_is_given_up_on_and_later_goals_go_by_the_tray(cell):
     sticky = cell.model_copy(update={"bin": cell.bin.model_copy(update={"friction": 0.6})})
     first = job(Tabletop(true_cell=sticky, recipe=Recipe(blocks={"red": 2, "green": 1})), "C")

@@ -18,7 +18,12 @@ from sem_core.search.settings import Settings
 PATIENT = Settings(timeout=600, max_expansions=3000)
 
 
-@pytest.fixture(scope="module", params=world_names())
+# Larger sizes of a world that `make test` has already.
+LARGER = ("stick-button-2", "stick-button-5", "stick-button-10", "ogbench-cube-triple")
+WORLDS = [pytest.param(name, marks=[pytest.mark.long] * (name in LARGER)) for name in world_names()]
+
+
+@pytest.fixture(scope="module", params=WORLDS)
 def job(request):
     world = load_world(request.param)
     return EpisodeJob(Setup(world, load_models(world), settings=PATIENT), world.tasks()[0], 1)

@@ -1,7 +1,6 @@
 """One simulated graph of real processes, shared by the tests in this folder."""
 
 import os
-import time
 
 import numpy as np
 import pytest
@@ -16,18 +15,21 @@ from sem_core import Workcell
 from sem_core.learning.run_folder import forget_observations
 from sem_core.tabletop.motion.paths import home_angles
 from sem_core.tabletop.world import Tabletop
+from sem_planner_ros import graph
 from sem_ros_util.calling import ActionCaller, ServiceCaller, wait_for
 from sem_ros_util.sampler import Sampler
 from sem_ros_util.scenes import scene_state
 
 HOME = home_angles(Workcell.load())
+# Only a test that is about to fail waits this long.
+STUCK_S = 120
 
 
 class Rig:
     def __init__(self, client, supervisor, folder):
         self.client, self.supervisor, self.folder = client, supervisor, folder
         self.angles, self._made = np.zeros(7), {}
-        Sampler(client.node, JointState, "twin/franka/joint_states", self._on_arm, 0.01)
+        Sampler(client.node, JointState, "twin/franka/joint_states", self._on_arm, 0.03)
 
     def _on_arm(self, message):
         self.angles = np.array(message.position)
@@ -35,7 +37,7 @@ class Rig:
     def _create(self, key, make):
         if key not in self._made:
             self.client.node.call_soon(lambda: self._made.update({key: make()}))
-            assert wait_for(lambda: key in self._made, 10)
+            assert wait_for(lambda: key in self._made, STUCK_S)
         return self._made[key]
 
     def listen(self, kind, topic, qos, callback):
@@ -55,10 +57,19 @@ class Rig:
         return self.service(SetParameters, f"{node}/set_parameters", 3, parameters=given).results[0]
 
     def solve(self, check=lambda: None, on_feedback=lambda _: None, **fields):
-        return self.client.solve.result(SolveTask.Goal(**fields), 300, check, on_feedback)
+        # A search ends by its effort; the limit is only there for a machine that has hung.
+        goal = SolveTask.Goal(**{"time_limit": 300.0} | fields)
+        return self.client.solve.result(goal, 600, check, on_feedback)
+
+    def log(self):
+        file = self.supervisor._output.fileno()
+        return os.pread(file, os.fstat(file).st_size, 0).decode(errors="replace")
+
+    def recording(self):
+        return self.service(GetRecording, "twin/recording", 3)
 
     def truth(self):
-        return scene_state(self.service(GetRecording, "twin/recording").scene)
+        return scene_state(self.recording().scene)
 
     def from_home(self):
         return np.abs(self.angles - HOME).max()
@@ -66,56 +77,62 @@ class Rig:
     def at_home(self):
         return self.from_home() < 0.03
 
-    def await_motion(self):
-        assert wait_for(lambda: self.from_home() > 0.05, 60)
+    def await_hold(self):
+        assert wait_for(self.client.twin_is_held, STUCK_S)
+
+    def says(self, node, words):
+        return wait_for(lambda: words in self.client.statuses[node].message, STUCK_S)
 
     def comes_to_rest(self):
         def still():
             before = self.angles
-            time.sleep(0.5)
+            self.client.node.clock.wait_for(lambda: False, 0.5)
             return np.abs(self.angles - before).max() < 1e-3
 
-        return wait_for(still, 20)
+        return wait_for(still, STUCK_S)
 
 
 @pytest.fixture(scope="module")
-def _graph(tmp_path_factory):
+def _graph(request, tmp_path_factory):
+    """The whole graph, unless the module names its `NODES_STARTED`."""
     folder = tmp_path_factory.mktemp("graph")
     (folder / "site").mkdir()
     (folder / "learn.yaml").write_text("{rounds: 1, start_from: shipped}")
-    given = {"run_dir": folder / "run", "learn_config": folder / "learn.yaml", "time_scale": 12}
+    given = {
+        "run_dir": folder / "run",
+        "learn_config": folder / "learn.yaml",
+        "joint_state_rate": 100,
+    }
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(folder / "site"), prepend=os.pathsep)
         given = {name: str(value) for name, value in given.items()} | {"blocks": "red=1,green=1"}
+        if names := getattr(request.module, "NODES_STARTED", None):
+            patch.setattr(graph, "NODES", [node for node in graph.NODES if node.name in names])
         with simulation(given) as (client, supervisor):
             yield Rig(client, supervisor, folder)
 
 
 @pytest.fixture
 def rig(_graph):
-    log = _graph.supervisor._output.fileno()
-    began = os.fstat(log).st_size
+    logged = len(_graph.log())
     forget_observations(_graph.folder / "run", Tabletop())
     _graph.client.new_scene(None, seed=7)
     # Until the next joint state, the rig has the pose in which the last test left the arm.
-    assert wait_for(_graph.at_home, 30)
+    assert wait_for(_graph.at_home, STUCK_S)
     yield _graph
+    _graph.client.release_twin()
     # pytest shows what the nodes said with a test that fails.
-    print(os.pread(log, os.fstat(log).st_size - began, began).decode(errors="replace"))
+    print(_graph.log()[logged:])
 
 
 @pytest.fixture
 def begin(rig, background):
-    """Sends a goal, and returns its future while the first skill moves the arm."""
+    """Sends a goal, and returns its future with the twin held in the middle of a trajectory."""
 
-    def send(**fields):
-        # At the twin's pace a whole skill could pass while this process waits for a core.
-        assert rig.set_parameter("skill_server", "speed_scale", 0.2).successful
-        try:
-            running = background(rig.solve, **fields)
-            rig.await_motion()
-        finally:
-            rig.set_parameter("skill_server", "speed_scale", 1.0)
+    def send(trajectory=0, share=0.4, **fields):
+        rig.client.hold_twin(trajectory, share)
+        running = background(rig.solve, **fields)
+        rig.await_hold()
         return running
 
     return send

@@ -1,15 +1,14 @@
 """Contact limits, reflexes and recovery, against the twin's controller manager."""
 
 import numpy as np
+import pytest
 from controller_manager_msgs.srv import ListControllers, SetHardwareComponentState, SwitchController
 from franka_msgs.srv import SetFullCollisionBehavior
 from lifecycle_msgs.msg import State
-from sem_msgs.action import GoHome
+from sem_msgs.action import GoHome, Recover
 from sem_msgs.msg import ErrorCode
-from sem_msgs.srv import GetRecording
 
 from sem_core.tabletop.motion import kinematics
-from sem_ros_util.calling import wait_for
 
 MANAGER = "twin/controller_manager"
 
@@ -19,13 +18,25 @@ def states(rig):
 
 
 def says(rig, words):
-    return wait_for(lambda: words in rig.client.statuses["skill_server"].message, 15)
+    return rig.says("skill_server", words)
 
 
-def test_a_jammed_arm_aborts_far_below_its_torque_limits(rig):
-    rig.client.new_scene(None, 3, "jam=1")
+@pytest.mark.parametrize("start", ["", "reloaded", "inactive", "late", "tripped"])
+def test_a_jam_never_draws_more_than_the_clamps_however_the_driver_began(rig, start):
+    rig.client.new_scene(None, 3, f"jam=1,{start}=1" if start else "jam=1")
+    if start == "inactive":
+        assert says(rig, "is inactive")
+        switch = {"activate_controllers": ["fr3_arm_controller"]}
+        assert rig.service(SwitchController, f"{MANAGER}/switch_controller", **switch).ok
+    elif start == "tripped":
+        assert says(rig, "if a reflex has not been cleared, run `sem recover`")
+        assert rig.client.recover.result(Recover.Goal(), 120).error_msg == ""
+    elif start == "late":
+        assert says(rig, "contact is not limited")
+        assert says(rig, "ready")
     assert rig.solve(task="B").error_code == ErrorCode.ROBOT
-    peaks = np.array(rig.service(GetRecording, "twin/recording").peak_torques)
+    peaks = np.array(rig.recording().peak_torques)
+    assert (peaks <= kinematics.TORQUE_CLAMP).all()
     assert (peaks <= kinematics.TORQUE_LIMIT / 2).all()
     assert (peaks > 0.8 * kinematics.TORQUE_CLAMP).any()
 
@@ -55,6 +66,7 @@ def test_a_reflex_is_named_and_only_a_person_recovers_from_it(rig, sem):
     assert rig.solve(task="B").error_msg == ""
 
 
+@pytest.mark.long
 def test_an_inactive_controller_is_named_and_left_inactive(rig):
     rig.client.new_scene(None, 3, "inactive=1")
     assert says(rig, "the controller fr3_arm_controller is inactive")
@@ -64,5 +76,16 @@ def test_an_inactive_controller_is_named_and_left_inactive(rig):
 
 
 def test_the_twin_takes_thresholds_only_while_idle(rig):
+    rig.client.await_ready(["skill_server"])
     name = "twin/service_server/set_full_collision_behavior"
     assert not rig.service(SetFullCollisionBehavior, name).success
+
+
+@pytest.mark.long
+def test_a_hand_that_was_never_homed_is_homed_and_used(rig):
+    rig.supervisor.processes["skill_server"].terminate()
+    rig.supervisor.processes["skill_server"].wait(60)
+    rig.client.new_scene(None, 3, "unhomed=1")
+    rig.supervisor.start("skill_server")
+    rig.client.await_ready(["skill_server"])
+    assert rig.solve(task="B").error_msg == ""

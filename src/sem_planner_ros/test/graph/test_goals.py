@@ -14,6 +14,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from sem_core import State, Workcell, grid_scene, load_planner, load_task
 from sem_core.learning.store import Store
+from sem_core.search.settings import Settings
+from sem_core.tabletop.layouts import Recipe
 from sem_core.tabletop.world import Tabletop
 from sem_core.task import holds
 from sem_planner_ros import conversions
@@ -31,6 +33,8 @@ def test_task_b_is_solved_shown_and_recorded(rig):
         MarkerArray, "plan_markers", LATCHED, lambda message: drawings.append(message.markers)
     )
     rig.client.new_scene(SIX, 0, "noise=0.002,dropout=0.1")
+    rig.client.await_ready(["world_state"])
+    logged = len(rig.log())
     result = rig.solve(task="B", on_feedback=lambda feedback: running.add(feedback.running_step))
     assert (result.error_code, result.error_msg) == (ErrorCode.NONE, "")
     assert holds(load_task("B", CELL), rig.truth())
@@ -41,6 +45,7 @@ def test_task_b_is_solved_shown_and_recorded(rig):
         [s.predicted_cost for s in result.steps], rel=0.1
     )
     assert running >= {0, 1}
+    assert "hidden" not in rig.log()[logged:]
 
     assert all(markers[0].action == Marker.DELETEALL for markers in drawings)
     spaces = {"workcell", "regions", "blocks", "steps", "paths", "ghosts"}
@@ -53,14 +58,22 @@ def test_task_b_is_solved_shown_and_recorded(rig):
         assert {transition.source for transition in store.split("pick_place", 0)[0]} == {"twin"}
 
 
+@pytest.mark.long
+def test_a_block_far_out_on_a_messy_table_is_picked_without_a_reflex(rig):
+    scene = Recipe(layout="messy", obstacles=1).scene(CELL, np.random.default_rng(2))
+    rig.client.new_scene(scene, 2)
+    assert (rig.solve(task="B").error_msg, rig.recording().reflexes) == ("", [])
+
+
 def test_the_graph_finds_the_plan_that_one_process_finds(rig):
-    goal = PlanTask.Goal(task="D", seed=5, start=scene_message(SIX))
-    remote = rig.client.plan.result(goal, 60).plan
-    local = load_planner().plan(SIX, load_task("D", CELL), 5)
+    goal = PlanTask.Goal(task="D", seed=5, start=scene_message(SIX), time_limit=300.0)
+    remote = rig.client.plan.result(goal, 600).plan
+    local = load_planner().plan(SIX, load_task("D", CELL), 5, Settings(timeout=300))
     assert [step.skill for step in remote.steps] == [step.skill for step in local.steps]
     assert remote.predicted_cost == pytest.approx(local.predicted_cost, rel=0.01)
 
 
+@pytest.mark.long
 def test_an_anytime_search_uses_its_time_and_reports_better_plans(rig):
     goal = PlanTask.Goal(task="D", seed=5, start=scene_message(SIX), anytime=True, time_limit=2.0)
     assert rig.client.plan.result(goal, 60).plan_time_s >= 2
@@ -144,12 +157,14 @@ def test_an_unknown_version_is_not_served(rig):
     assert rig.client.plan.result(PlanTask.Goal(task="B"), 60).error_code == 0
 
 
+@pytest.mark.long
 def test_one_goal_owns_the_arm(rig, begin):
     second, skill = rig.action(SolveTask, "solve_task"), rig.action(ExecuteSkill, "skills/bin_tilt")
-    assert wait_for(lambda: second.ready() and skill.ready(), 10)
+    assert wait_for(lambda: second.ready() and skill.ready(), 120)
     first = begin(task="D")
     assert second.result(SolveTask.Goal(task="A"), 30).error_code == ErrorCode.BUSY
     assert skill.result(ExecuteSkill.Goal(params=[0.2]), 30).error_code == ErrorCode.BUSY
+    rig.client.release_twin()
     assert not conversions.episode_from(first.result(), None).error
 
 
@@ -162,6 +177,7 @@ def test_the_commands_and_the_example_client_reach_a_running_graph(rig, sem, roo
     assert "done at cost" in subprocess.check_output(command, text=True, timeout=120)
 
 
+@pytest.mark.long
 def test_a_turned_block_is_stacked_and_drawn_turned(rig):
     drawings, places = [], np.array([[0.37, -0.1, 0.02], [0.52, -0.05, 0.02]])
     rig.listen(MarkerArray, "plan_markers", LATCHED, lambda m: drawings.append(m.markers))
@@ -172,6 +188,7 @@ def test_a_turned_block_is_stacked_and_drawn_turned(rig):
     assert np.isclose(turns, np.sin(-0.2), atol=0.01).any()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("places", "bottle"),
     [

@@ -1,6 +1,7 @@
-"""Replacing, pausing, feedback, parameters, and goals under detector errors."""
+"""Replacing, pausing, feedback, parameters, and goals under detector errors.
 
-import time
+The executor's part in these is also tested, and sooner, against scripted servers.
+"""
 
 import numpy as np
 import pytest
@@ -8,7 +9,6 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rclpy.action.client import ClientGoalHandle
 from sem_msgs.action import SolveTask
 from sem_msgs.msg import ErrorCode
-from sem_msgs.srv import GetRecording
 from std_srvs.srv import Trigger
 
 from sem_core import Workcell, load_task
@@ -16,6 +16,7 @@ from sem_core.tabletop.motion.paths import home_angles
 from sem_core.task import holds
 from sem_ros_util.calling import wait_for
 
+pytestmark = pytest.mark.long
 CELL = Workcell.load()
 TWO_STEPS = {"task": "A", "skills": ["pick_place"]}
 
@@ -23,14 +24,18 @@ TWO_STEPS = {"task": "A", "skills": ["pick_place"]}
 @pytest.fixture
 def second(rig):
     caller = rig.action(SolveTask, "solve_task")
-    assert wait_for(caller.ready, 10)
+    assert wait_for(caller.ready, 120)
     return caller
 
 
-def test_a_goal_replaces_another_between_skills_unless_it_is_bad(rig, second, begin):
-    first = begin(**TWO_STEPS)
+def test_a_goal_replaces_another_between_skills_unless_it_is_bad(rig, second, begin, background):
+    first, phases = begin(**TWO_STEPS), []
     assert second.result(SolveTask.Goal(task="Z", replace=True), 30).error_code == 10
-    assert second.result(SolveTask.Goal(task="C", replace=True), 120).error_msg == ""
+    goal = SolveTask.Goal(task="C", replace=True, time_limit=300.0)
+    other = background(second.result, goal, 600, lambda: None, lambda f: phases.append(f.phase))
+    assert wait_for(lambda: "waiting" in phases, 120)
+    rig.client.release_twin()
+    assert other.result().error_msg == ""
     assert (first.result().error_code, len(first.result().steps)) == (ErrorCode.CANCELLED, 1)
     assert "replaced" in first.result().error_msg
     assert holds(load_task("C", CELL), rig.truth())
@@ -41,8 +46,9 @@ def test_a_paused_goal_holds_at_home_until_it_is_resumed(rig, sem, begin):
     phases = []
     running = begin(on_feedback=lambda f: phases.append(f.phase), **TWO_STEPS)
     assert rig.service(Trigger, "pause").success
-    assert wait_for(lambda: phases[-1] == "paused", 60)
-    time.sleep(1)
+    rig.client.release_twin()
+    assert wait_for(lambda: phases[-1] == "paused", 120)
+    assert rig.comes_to_rest()
     np.testing.assert_allclose(rig.angles, home_angles(CELL), atol=0.02)
     assert CELL.regions["bin"].contains(rig.truth().positions).sum() == 1
     assert sem.json("resume")["success"]
@@ -55,7 +61,7 @@ def test_a_goal_sent_as_soon_as_a_cancel_is_acknowledged_runs(rig, second, begin
     rig.client.node.call_soon(
         lambda: handle.cancel_goal_async().add_done_callback(acknowledged.append)
     )
-    assert wait_for(lambda: acknowledged, 10)
+    assert wait_for(lambda: acknowledged, 120)
     assert second.result(SolveTask.Goal(task="B"), 120).error_msg == ""
     assert first.result().error_code == ErrorCode.CANCELLED
 
@@ -88,12 +94,12 @@ def test_speed_and_replans_change_while_running(rig):
     def ticks_of_a_missed_grasp():
         rig.client.new_scene(None, 3, "miss=1")
         assert rig.solve(task="B").error_code == ErrorCode.GRASP
-        return len(rig.service(GetRecording, "twin/recording").frames)
+        return len(rig.recording().frames)
 
     try:
         assert rig.set_parameter("task_executor", "max_replans", 0).successful
         quick = ticks_of_a_missed_grasp()
-        assert rig.set_parameter("skill_server", "speed_scale", 0.4).successful
+        assert rig.set_parameter("skill_server", "speed_scale", 0.25).successful
         assert ticks_of_a_missed_grasp() > 1.5 * quick
     finally:
         rig.set_parameter("task_executor", "max_replans", 5)

@@ -13,6 +13,7 @@ from sem_core.learning.run_folder import open_run
 from sem_core.tabletop.world import Tabletop
 from sem_ros_util.calling import wait_for
 
+pytestmark = pytest.mark.long
 CONFIG = {
     "rounds": 1,
     "start_from": "shipped",
