@@ -7,6 +7,7 @@ from contextlib import closing
 
 from sem_cli import report
 from sem_cli.measure import Row, search, throughput
+from sem_cli.parser import GRAPH_PARTS
 from sem_core import Workcell
 from sem_core.models.versions import load_models
 from sem_core.tabletop.sim.backends import open_backend
@@ -18,7 +19,11 @@ def bench(args: Namespace) -> None:
     """Run one part of the benchmark."""
     world = Tabletop()
     setup = search.Bench(world, load_models(world, args.models), args.problems, args.timeout)
-    if args.part in ("graph", "detector"):
+    if args.part == "stops":
+        from sem_cli.measure.stops import cancels
+
+        rows = list(cancels(setup, args.first_seed))
+    elif args.part in GRAPH_PARTS:
         rows = list(_graph(setup, args))
     elif args.part == "vision":
         from sem_cli.measure.vision import vision
@@ -40,11 +45,14 @@ def sim_check(args: Namespace) -> int:
 
 
 def _graph(setup: search.Bench, args: Namespace) -> Iterator[Row]:
+    from sem_cli.measure.goals import messy_goals
     from sem_cli.measure.graph import detector_errors, plan_latency
     from sem_cli.simulation import simulation
 
     with simulation({"models": args.models or ""}) as (client, supervisor):
         if args.part == "graph":
             yield from plan_latency(setup, client, supervisor)
+        elif args.part == "goals":
+            yield from messy_goals(setup, client, args.first_seed)
         else:
             yield from detector_errors(setup, client, args.faults)

@@ -11,7 +11,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from sem_cli.parser import UsageError, parse
+from sem_cli.parser import GRAPH_PARTS, UsageError, parse
 
 _NEEDS_ROS = ("graph", "soak", "calibrating", "viewing")
 
@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(number, signal.default_int_handler)
     module, function = args.handler.split(":")
     try:
-        if module in _NEEDS_ROS or getattr(args, "part", "") in ("graph", "detector"):
+        if module in _NEEDS_ROS or getattr(args, "part", "") in GRAPH_PARTS:
             importlib.import_module("sem_planner_ros.interfaces").activate()
         else:
             # These commands only simulate, so no plugin may reach a live node from them.

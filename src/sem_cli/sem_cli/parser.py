@@ -111,6 +111,7 @@ _OPTIONS = {
     "release": _flag("first open the hand, whatever it holds"),
     "goals": _value("N", "number of goals", _count, 200),
     "problems": _value("N", "seeded problems per case (default: depends on the part)", _count),
+    "first-seed": _value("N", "of the parts `goals` and `stops`", _whole, 1000),
     "tiny": _flag("the smallest size that exercises every part"),
 }
 _WORLD = "world scene blocks size layout obstacles workcell"
@@ -175,11 +176,12 @@ _COMMANDS = {
         "send many goals through one simulated graph",
         "goals task blocks models",
     ),
-    "bench": ("bench:bench", "measure speed", "problems timeout models faults"),
+    "bench": ("bench:bench", "run a benchmark", "problems timeout models faults first-seed"),
     "reproduce": ("reproduce:reproduce", "run the paper's experiments", f"out tiny {_WORKERS}"),
     "sim-check": ("bench:sim_check", "check a physics back end", "backend workcell"),
     "env": ("environment:env", "build the ROS interfaces, and print the shell's variables", ""),
 }
+GRAPH_PARTS = ("graph", "detector", "goals", "stops")
 BENCH_PARTS = (
     "search",
     "anytime",
@@ -187,8 +189,7 @@ BENCH_PARTS = (
     "scale",
     "inference",
     "collection",
-    "graph",
-    "detector",
+    *GRAPH_PARTS,
     "vision",
     "confidence",
 )
