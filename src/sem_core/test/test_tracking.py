@@ -200,6 +200,7 @@ def test_a_covered_block_is_remembered_and_its_pieces_become_one_once_uncovered(
     assert len(camera.show(extra=[*pieces, across]).ids) == 7
     camera.tracker.note_arm(False, range(7))
     assert (len(camera.show(frames=200, extra=[across]).ids), camera.problem) == (7, "")
+    assert camera.tracker.since() > camera.time - 1
     aside = replace(across, position=np.array([0.6, -0.1, 0.01]))
     state = camera.show(frames=60, extra=[Detection("red", middle, (0.05, 0.05, 0.04)), aside])
     assert (len(state.ids), camera.problem) == (6, "")
@@ -231,3 +232,12 @@ def test_an_obstacle_explains_a_missing_block_only_if_it_could_hide_it(
     camera.show(frames=60, extra=bottle * was_there)
     state = camera.show(frames=200, hidden=[3], extra=bottle)
     assert (len(state.obstacles), 3 in state.ids, "is hidden" in camera.problem) == (1, kept, kept)
+
+
+def test_a_block_that_is_taken_from_under_the_edge_of_another_keeps_its_identity(camera):
+    overhanging = [Detection("blue", START[0] + [0.05, 0, 0.025], (0.06, 0.03, 0.016))]
+    camera.show(extra=overhanging)
+    camera.show(hidden=[0], extra=overhanging)
+    state = camera.show(moved(0, IN_BIN), extra=overhanging)
+    assert (len(state.ids), camera.problem) == (5, "")
+    np.testing.assert_allclose(state.positions[0], IN_BIN)

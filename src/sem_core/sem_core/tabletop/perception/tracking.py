@@ -108,8 +108,9 @@ class Tracker:
         return State.of(ids, colors, rows, np.array([spot.row for spot in self._obstacles()]))
 
     def since(self) -> float:
-        """The time of the oldest detection in `state`."""
-        return min((block.spot.since for block in self._blocks), default=0.0)
+        """The time of the oldest detection in `state`, leaving out covered blocks."""
+        awaited = [block for block in self._blocks if not block.lost or self._is_missing(block)]
+        return min((block.spot.since for block in awaited), default=0.0)
 
     def omission(self) -> str:
         """What is in the cell but not in `state`, or the empty string."""
@@ -192,7 +193,11 @@ class Tracker:
         """Share the new spots among the blocks that have left their anchors; the rest are new."""
         own = [block for block in self._blocks if block.color == color]
         moved = [
-            b for b in own if self._is_missing(b) or _gap(b.anchor, b.spot.position) > _SAME_PLACE
+            block
+            for block in own
+            if self._is_missing(block)
+            or _gap(block.anchor, block.spot.position) > _SAME_PLACE
+            or any(_came_out(block, spot) for spot in new)
         ]
         spots = [*new, *(block.spot for block in moved if not block.lost)]
         vacated = [block.spot for block in moved if block.lost]
@@ -259,6 +264,13 @@ class Tracker:
             s for s in self._spots.all if s.evidence >= _WORTH_WAITING and s is not block.spot
         ]
         return few_lost and not any(_may_hide(spot, block.spot) for spot in others)
+
+
+def _came_out(block: _Block, spot: Spot) -> bool:
+    """Whether a new spot is a block that was taken from under the edge of its cover."""
+    if not block.lost or block.cover is None or depth_inside(block.anchor, block.cover) > 0:
+        return False
+    return bool(np.abs(np.sort(block.sides) - np.sort(spot.row[SIZE])).max() < _ON / 2)
 
 
 def _may_hide(other: Spot, unseen: Spot) -> bool:
