@@ -4,6 +4,8 @@ BIN := .venv/bin
 HAVE_ROS := $(filter jazzy,$(ROS_DISTRO))
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 WITH_ROS := eval "$$($(BIN)/sem env)" &&
+# These packages name no world. released.py keeps the names that sem_core once had for one.
+GENERIC := $(foreach name,sem_core sem_ros_util sem_planner_ros,src/$(name)/$(name))
 
 .PHONY: setup demo examples test test-long lint
 
@@ -34,6 +36,7 @@ lint: .venv/developing
 	$(BIN)/mypy examples/solve.py launch/sim.launch.py
 	$(BIN)/mypy launch/real_world.launch.py
 	$(BIN)/lint-imports
+	! grep -rin --include='*.py' --exclude=released.py tabletop $(GENERIC)
 
 test: .venv/developing
 	$(MAKE) --no-print-directory --jobs 2 --output-sync setup lint

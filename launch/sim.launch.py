@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from sem_planner_ros import launching
+from sem_planner_ros.bringup import launching
 
 
 def generate_launch_description() -> LaunchDescription:

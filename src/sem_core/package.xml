@@ -2,17 +2,17 @@
 <package format="3">
   <name>sem_core</name>
   <version>0.1.0</version>
-  <description>Search over learned skill effect models, their training, and the simulator. Free of ROS.</description>
+  <description>Search over learned skill effect models, and their training. Free of ROS.</description>
   <maintainer email="maintainers@sem-planner.invalid">The sem-planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- From PyPI, with the versions in pyproject.toml: example-robot-data, mujoco, pydantic 2,
-       safetensors, threadpoolctl, torch and torch_geometric. -->
+  <!-- From PyPI, with the versions in pyproject.toml: pydantic 2, safetensors, threadpoolctl,
+       torch and torch_geometric. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-psutil</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-typing-extensions</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>

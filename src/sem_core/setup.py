@@ -6,11 +6,10 @@ setup(
     name="sem_core",
     version="0.1.0",
     packages=find_packages(exclude=["test"]),
-    package_data={"sem_core": ["py.typed", "_config/*.*", "_config/*/*", "tabletop/shipped/*/*"]},
+    package_data={"sem_core": ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/sem_core"]),
         ("share/sem_core", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={"sem.worlds": ["tabletop = sem_core.tabletop.world:Tabletop"]},
 )

@@ -2,15 +2,11 @@
 <package format="3">
   <name>sem_planner_ros</name>
   <version>0.1.0</version>
-  <description>The nodes and launch files of sem-planner.</description>
+  <description>The launch files of sem-planner, and the nodes that every world uses.</description>
   <maintainer email="maintainers@sem-planner.invalid">The sem-planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- robot_ip:= also needs franka_bringup, which has no rosdep key. -->
-  <exec_depend>controller_manager</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
-  <exec_depend>geometry_msgs</exec_depend>
-  <exec_depend>joint_trajectory_controller</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
@@ -20,13 +16,7 @@
   <exec_depend>sem_core</exec_depend>
   <exec_depend>sem_msgs</exec_depend>
   <exec_depend>sem_ros_util</exec_depend>
-  <exec_depend>sem_skills</exec_depend>
-  <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
-  <exec_depend>tf2_ros_py</exec_depend>
-  <exec_depend>vision_msgs</exec_depend>
-  <exec_depend>visualization_msgs</exec_depend>
-  <exec_depend>sensor_msgs</exec_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
   <test_depend>python3-hypothesis</test_depend>

@@ -8,6 +8,9 @@ from setuptools import find_packages, setup
 
 SHARE = "share/sem_planner_ros"
 NODES = [path.split("/")[-1][:-3] for path in glob("sem_planner_ros/nodes/[a-z]*.py")]
+INTERFACES = [f"_interfaces{'/*' * depth}.*" for depth in (1, 2, 3, 4)]
+# Earlier releases had these nodes here, and `ros2 run sem_planner_ros` still starts them.
+MOVED = ("block_detector", "plan_visualizer", "world_state")
 FROM_PYPI = ("mujoco", "pydantic_core", "safetensors", "threadpoolctl")
 
 if missing := [name for name in FROM_PYPI if not find_spec(name)]:
@@ -21,7 +24,7 @@ setup(
     name="sem_planner_ros",
     version="0.1.0",
     packages=find_packages(exclude=["test"]),
-    package_data={"sem_planner_ros": [f"_interfaces{'/*' * depth}.*" for depth in (1, 2, 3, 4)]},
+    package_data={"sem_planner_ros": ["py.typed", "bringup/*.rviz", *INTERFACES]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/sem_planner_ros"]),
         (SHARE, ["package.xml"]),
@@ -34,6 +37,7 @@ setup(
             # For `ros2 run sem_planner_ros sem`.
             "sem = sem_cli.main:main",
             *(f"{node} = sem_planner_ros.nodes.{node}:main" for node in NODES),
+            *(f"{node} = sem_tabletop_ros.nodes.{node}:main" for node in MOVED),
         ],
     },
 )

@@ -13,11 +13,8 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sem_core</exec_depend>
   <exec_depend>sem_msgs</exec_depend>
-  <exec_depend>unique_identifier_msgs</exec_depend>
-  <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
-  <exec_depend>vision_msgs</exec_depend>
-  <exec_depend>visualization_msgs</exec_depend>
+  <exec_depend>unique_identifier_msgs</exec_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
   <test_depend>python3-hypothesis</test_depend>

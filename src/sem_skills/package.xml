@@ -2,29 +2,16 @@
 <package format="3">
   <name>sem_skills</name>
   <version>0.1.0</version>
-  <description>Four manipulation skills, their action servers, the Franka client and its simulated twin.</description>
+  <description>The tabletop's skills, and the node that serves them as actions.</description>
   <maintainer email="maintainers@sem-planner.invalid">The sem-planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- franka_msgs has no rosdep key. It comes from your franka_ros2 workspace, or from compat/. -->
-  <exec_depend>action_msgs</exec_depend>
-  <exec_depend>control_msgs</exec_depend>
-  <exec_depend>controller_manager_msgs</exec_depend>
-  <exec_depend>geometry_msgs</exec_depend>
-  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>rcl_interfaces</exec_depend>
-  <exec_depend>rclpy</exec_depend>
-  <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>sem_core</exec_depend>
   <exec_depend>sem_msgs</exec_depend>
   <exec_depend>sem_ros_util</exec_depend>
-  <exec_depend>sensor_msgs</exec_depend>
-  <exec_depend>std_msgs</exec_depend>
-  <exec_depend>std_srvs</exec_depend>
-  <exec_depend>trajectory_msgs</exec_depend>
-  <exec_depend>vision_msgs</exec_depend>
-  <exec_depend>visualization_msgs</exec_depend>
+  <exec_depend>sem_tabletop</exec_depend>
+  <exec_depend>sem_tabletop_ros</exec_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
   <test_depend>python3-hypothesis</test_depend>

@@ -13,8 +13,8 @@ setup(
     extras_require={"test": ["pytest"]},
     entry_points={
         "console_scripts": [
-            "skill_server = sem_skills.ros.skill_server:main",
-            "franka_twin = sem_skills.ros.twin.franka_twin:main",
+            "skill_server = sem_skills.skill_server:main",
+            "franka_twin = sem_tabletop_ros.twin.franka_twin:main",
         ],
         "sem.skills": [
             "pick_place = sem_skills.pick_place:PickPlace",

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core import Array, BlockParameter, Command, Open, Parameter, Skill, State, Waypoint
+from sem_core import Array, Parameter
+from sem_tabletop import BlockParameter, Command, Open, Skill, State, Waypoint
 
 _RUN_UP = 0.02  # from the fingers' middle to the block's face
 _FINGER_ROOM = 0.02

@@ -14,22 +14,23 @@ from scipy.spatial.transform import Rotation
 from sem_msgs.action import ExecuteSkill
 
 from sem_cli import inputs
-from sem_cli.simulation import simulation
-from sem_core import Array, InputError, State, Workcell
+from sem_core import Array, InputError
 from sem_core.errors import PerceptionError
 from sem_core.files import documents
 from sem_core.learning.run_folder import writing
-from sem_core.tabletop.layouts import Recipe
-from sem_core.tabletop.scenes import scene_data
-from sem_core.tabletop.state import DEFAULT_SIZE
-from sem_core.tabletop.vision.calibration import calibrate as find_pose
-from sem_core.tabletop.vision.calibration import stops
-from sem_core.tabletop.vision.cameras import CameraPose, Frame
-from sem_core.tabletop.vision.palette import Palette
+from sem_planner_ros.bringup.simulation import simulation
 from sem_planner_ros.client import GOAL_S, Client, connected
 from sem_ros_util.calling import ActionCaller, checked, wait_for
-from sem_ros_util.images import Frames
-from sem_ros_util.options import Options
+from sem_tabletop import State, Workcell
+from sem_tabletop.layouts import Recipe
+from sem_tabletop.scenes import scene_data
+from sem_tabletop.state import DEFAULT_SIZE
+from sem_tabletop.vision.calibration import calibrate as find_pose
+from sem_tabletop.vision.calibration import stops
+from sem_tabletop.vision.cameras import CameraPose, Frame
+from sem_tabletop.vision.palette import Palette
+from sem_tabletop_ros.images import Frames
+from sem_tabletop_ros.options import TabletopOptions
 
 _FRAME_S, _FRAMES_AFTER_A_MOVE = 15.0, 3
 
@@ -41,7 +42,7 @@ def calibrate(args: Namespace) -> None:
     size = documents.validate({"size": args.size}, Recipe, "--size").size or DEFAULT_SIZE
     places, in_twin = stops(cell, size), not (args.driver or args.camera_topics)
     chosen = {"camera": "true" if in_twin else args.driver, "camera_topics": args.camera_topics}
-    topics = Options(simulated=in_twin, **chosen).image_topics()
+    topics = TabletopOptions(simulated=in_twin, **chosen).image_topics()
     if not len(places):
         raise InputError("too little of the first table is in reach to calibrate on")
     if not in_twin:
@@ -63,8 +64,10 @@ def calibrate(args: Namespace) -> None:
 class _Rig:
     def __init__(self, client: Client, topics: dict[str, str], size: float) -> None:
         node, self._size, self.optical_frame = client.node, size, ""
-        self._frames = node.made(lambda: Frames(node, topics))
-        self._mover = node.made(lambda: ActionCaller(node, ExecuteSkill, "_move_unseen_cube"))
+        self._frames = node.call_and_wait(lambda: Frames(node, topics))
+        self._mover = node.call_and_wait(
+            lambda: ActionCaller(node, ExecuteSkill, "_move_unseen_cube")
+        )
 
     def move(self, start: Array, end: Array) -> None:
         print(f"moving the cube to {end[:2].round(3).tolist()}", file=sys.stderr)
@@ -118,7 +121,7 @@ def _twin(args: Namespace, place: Array, size: float) -> Iterator[Client]:
 
 
 def _errors(found: Array, cell: Workcell, seed: int) -> dict[str, float]:
-    from sem_core.tabletop.sim.camera import mounted
+    from sem_tabletop.sim.camera import mounted
 
     true = mounted(cell, seed)
     turn = Rotation.from_matrix(true[:3, :3].T @ found[:3, :3]).magnitude()

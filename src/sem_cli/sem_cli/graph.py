@@ -2,35 +2,30 @@
 
 import importlib
 import json
+import pkgutil
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
-from functools import partial
 from typing import Any
 
-import numpy as np
 from sem_msgs.action import GoHome, PlanTask, Recover, SolveTask
-from sem_msgs.srv import GetRecording
 from std_srvs.srv import Trigger
 
 from sem_cli import inputs, report
-from sem_cli.simulation import simulation
-from sem_core import Array, GymWorld, InputError, NoPlanError, Plan, World
-from sem_core.authoring.gym import replay_pictures
+from sem_core import InputError, NoPlanError, Plan, World
 from sem_core.errors import PreconditionError, UnknownNameError
 from sem_core.execution.episode import outcome_summary, plan_summary
-from sem_core.support.plugins import blaming_the_world
-from sem_core.tabletop.sim.render import render
-from sem_core.tabletop.sim.snapshot import Bodies, snapshot_of
-from sem_core.tabletop.world import Tabletop
-from sem_core.world import pictures_of
-from sem_planner_ros import conversions, graph
+from sem_core.support.plugins import reporting_world_errors
+from sem_planner_ros import conversions
+from sem_planner_ros.bringup import graph
+from sem_planner_ros.bringup.simulation import simulation
+from sem_planner_ros.bringup.supervisor import Supervisor
 from sem_planner_ros.client import GOAL_S, Client, connected
-from sem_planner_ros.supervisor import Supervisor
+from sem_planner_ros.extension import extension_of
+from sem_planner_ros.messages import messages_of
+from sem_planner_ros.recorder import Recorder
 from sem_ros_util.calling import checked
-from sem_ros_util.scenes import scene_state, state_from
 
 
 def up(args: Namespace) -> None:
@@ -56,12 +51,13 @@ def up(args: Namespace) -> None:
 
 def goal(args: Namespace) -> int:
     """Send one goal, and show its progress."""
-    world, fields = inputs.world(args), _goal_fields(args, args.task)
+    world = inputs.world(args)
+    fields = _goal_fields(args, world, args.task)
     described = (args.scene, args.blocks, args.size, args.layout, args.obstacles)
     if (any(value is not None for value in described) or args.faults) and not args.new_scene:
         raise InputError("a graph plans for the blocks it sees; add --new-scene to reset the twin")
-    scene = world.start(None, args.seed) if args.new_scene and isinstance(world, Tabletop) else None
-    with connected(args.namespace) as client:
+    scene = messages_of(world).reset_state(args.seed) if args.new_scene else None
+    with connected(args.namespace, world=world) as client:
         if args.new_scene:
             client.new_scene(scene, args.seed, args.faults)
         if not args.preview:
@@ -71,7 +67,7 @@ def goal(args: Namespace) -> int:
     search = result.plan_time_s, result.expansions
     if result.error_code == NoPlanError.code:
         return report.conclude(plan_summary(NoPlanError(result.error_msg, *search)), args.json)
-    plan = conversions.plan_from(checked(result).plan, None, *search)
+    plan = conversions.plan_from(checked(result).plan, client.messages, *search)
     return report.conclude(plan_summary(plan), args.json)
 
 
@@ -107,34 +103,21 @@ def demo(args: Namespace) -> int:
     """A whole simulated graph for one goal."""
     inputs.check_writable(args.gif)
     world = inputs.world(args)
-    task, fields = inputs.task(args, world), _goal_fields(args, inputs.task_name(args, world))
-    with blaming_the_world():
+    task, fields = (
+        inputs.task(args, world),
+        _goal_fields(args, world, inputs.task_name(args, world)),
+    )
+    with reporting_world_errors():
         task.check(world.start(task, args.seed))
     with simulation(_graph_arguments(args)) as (client, _):
-        if not isinstance(world, Tabletop):
-            client.collect_scenes()
+        kind = pkgutil.resolve_name(extension_of(world.name).recorder)
+        recorder: Recorder = client.node.call_and_wait(lambda: kind(client.node, world))
         request = SolveTask.Goal(open_loop=args.open_loop, **fields)
         summary, _, shown = _solve(client, request, args.json)
-        pictures = _pictures(client, world, summary)
+        pictures = recorder.pictures(summary)
     if (status := report.conclude(summary, args.json, shown)) != 2:
         report.draw(args.gif, pictures)
     return status
-
-
-def _pictures(
-    client: Client, world: World, summary: dict[str, Any]
-) -> Callable[[], Iterable[Array]]:
-    if isinstance(world, GymWorld) and "replay" in summary:
-        return partial(replay_pictures, world, summary["replay"])
-    if not isinstance(world, Tabletop):
-        seen = client.scenes
-        return partial(
-            pictures_of, world, [state_from(scene, world) for scene in seen if scene.objects]
-        )
-    recording = checked(client.recording.call(GetRecording.Request()))
-    start, cell = scene_state(recording.start), world.true_cell or world.cell
-    frames = np.reshape(recording.frames, (-1, len(snapshot_of(start, cell))))
-    return partial(render, cell, Bodies.of(start), start.colors, frames)
 
 
 def _graph_arguments(args: Namespace) -> dict[str, object]:
@@ -142,13 +125,14 @@ def _graph_arguments(args: Namespace) -> dict[str, object]:
     return {name: getattr(args, name) for name in names if getattr(args, name, None)}
 
 
-def _goal_fields(args: Namespace, task: str) -> dict[str, Any]:
+def _goal_fields(args: Namespace, world: World, task: str) -> dict[str, Any]:
     inputs.settings(args)
+    messages = messages_of(world)
     fields = {"skills": args.skills or [], "preset": args.preset, "seed": args.seed}
     fields |= {"time_limit": args.timeout or 0.0, "anytime": args.anytime}
     if steps := inputs.stored_steps(getattr(args, "plan", None)):
-        fields["plan"] = conversions.plan_message(Plan(steps[0].predicted, steps))
-    return fields | conversions.task_fields(task)
+        fields["plan"] = conversions.plan_message(Plan(steps[0].predicted, steps), messages)
+    return fields | messages.task_fields(task)
 
 
 def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any], bool, int]:
@@ -163,11 +147,11 @@ def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any],
         phase = feedback.phase
         for step in feedback.executed[shown:]:
             shown += 1
-            done = conversions.executed_from(step, None)
+            done = conversions.executed_from(step, client.messages)
             print(report.step_line(shown, done.summary()), file=stream, flush=True)
         if feedback.plan.steps and feedback.replans > replans:
             replans, skills = feedback.replans, ", ".join(s.skill for s in feedback.plan.steps)
             print(f"{'new ' if replans else ''}plan: {skills}", file=stream, flush=True)
 
     result = client.solve.result(request, GOAL_S, lambda: None, show)
-    return conversions.episode_from(result, None).summary(), as_json, shown
+    return conversions.episode_from(result, client.messages).summary(), as_json, shown

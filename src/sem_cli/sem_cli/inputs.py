@@ -7,15 +7,25 @@ from pathlib import Path
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from sem_core import BaseTask, InputError, State, Step, World
+from sem_core import BaseTask, Catalog, Configuration, InputError, Step, World, WorldFiles
 from sem_core.files import documents
 from sem_core.files.documents import Name, Schema
-from sem_core.search.plan import MAX_STEPS
+from sem_core.registry import configured_world
+from sem_core.search.plan import MAX_STEPS, UNKNOWN_STATE
 from sem_core.search.settings import Settings, preset
-from sem_core.tabletop.choices import chosen_world
-from sem_core.tabletop.reach import out_of_reach
-from sem_core.tabletop.registry import skill_needs
-from sem_core.tabletop.world import Tabletop
+
+_WORLD_OPTIONS = (
+    "workcell",
+    "scene",
+    "blocks",
+    "size",
+    "layout",
+    "obstacles",
+    "faults",
+    "true_workcell",
+    "backend",
+    "camera",
+)
 
 
 class _StoredStep(Schema):
@@ -34,34 +44,35 @@ class _StoredPlan(Schema):
 
 def world(args: Namespace) -> World:
     """The world that the options describe."""
-    return chosen_world(vars(args), "--")
+    return configured_world(getattr(args, "world", None), _choices(args), "--")
 
 
 def task(args: Namespace, world: World) -> BaseTask:
-    """The task that is named, or else the world's first."""
-    return world._load_task(task_name(args, world), files=True)
+    """The task that is named, or else the world's default."""
+    return WorldFiles.of(world).task(task_name(args, world))
 
 
 def task_name(args: Namespace, world: World) -> str:
     """What `--task` says, or its default."""
-    if args.task is not None:
-        return str(args.task)
-    return "B" if isinstance(world, Tabletop) else world.tasks()[0].name
+    return Catalog.of(world).default_task_name() if args.task is None else str(args.task)
 
 
-def describe_cell(args: Namespace, world: World) -> None:
-    """For a cell of the user's own, say what the arm cannot reach and which skills it allows."""
-    if not (isinstance(world, Tabletop) and args.workcell):
-        return
-    needs = skill_needs(world.cell).items()
-    lines = [*out_of_reach(world.cell), f"skills: {', '.join(world._skill_names())}"]
-    lines += [f"not {name}, which needs {lack}" for name, lack in needs if lack]
-    print("\n".join(f"{args.workcell}: {line}" for line in lines), file=sys.stderr)
+def print_notes(args: Namespace, world: World) -> None:
+    """Print what the world has to say of the options, such as what is out of reach."""
+    for note in Configuration.of(world).notes(_choices(args)):
+        print(note, file=sys.stderr)
+
+
+def _choices(args: Namespace) -> dict[str, object]:
+    """The options that describe a world, where they differ from their defaults."""
+    given = {name: getattr(args, name, None) for name in _WORLD_OPTIONS}
+    unset = {"faults": "", "backend": "mujoco", "camera": False}
+    return {name: value for name, value in given.items() if value not in (None, unset.get(name))}
 
 
 def settings(args: Namespace) -> Settings:
     """The preset, with the options that change it."""
-    names = ("timeout", "anytime", "epsilon", "max_depth", "max_expansions")
+    names = ("timeout", "anytime", "epsilon", "max_depth", "max_expansions", "max_memory")
     return preset(args.preset).changed(**{name: getattr(args, name, None) for name in names})
 
 
@@ -69,12 +80,11 @@ def stored_steps(path: str | None) -> tuple[Step, ...] | None:
     """The steps in a plan file. Their effects are predicted afresh before they run."""
     if path is None:
         return None
-    unknown = State((), (), np.empty((0, 3)))
     # An episode's JSON is a plan file too, and lists the attempts that failed.
     steps = [step for step in documents.load(path, _StoredPlan).steps if not step.failure]
     if not steps:
         raise InputError(f"{path}: every step in it failed")
-    return tuple(Step(step.skill, np.array(step.params), unknown, 0.0) for step in steps)
+    return tuple(Step(step.skill, np.array(step.params), UNKNOWN_STATE, 0.0) for step in steps)
 
 
 def check_writable(path: str | None) -> None:

@@ -14,7 +14,7 @@ from sem_core.errors import InputError, ModelError
 from sem_core.learning.config import load_config
 from sem_core.learning.loop import Learner, Progress
 from sem_core.learning.run_folder import forget_observations, read_observations
-from sem_core.models.experience import lesson_rows
+from sem_core.models.experience import record_rows
 from sem_core.models.versions import Versions
 from sem_core.workers import open_workers
 
@@ -41,7 +41,7 @@ def learn(args: Namespace) -> None:
     """Run or resume lifelong learning."""
     world = inputs.world(args)
     config = load_config(args.config, world)
-    inputs.describe_cell(args, world)
+    inputs.print_notes(args, world)
     named = {name: getattr(args, name) for name in ("world", "workcell", "config", "out")}
     words = [word for name, value in named.items() if value for word in (f"--{name}", value)]
     command = shlex.join(["sem", "learn", *words])
@@ -80,7 +80,7 @@ def experience(args: Namespace) -> None:
     rows = [
         {"on": source, **row}
         for source in ("robot", "twin")
-        for row in lesson_rows(world, read_observations(folder, world, source))
+        for row in record_rows(world, read_observations(folder, world, source))
     ]
     table = report.table(rows) if rows else "no executions are remembered"
     print(json.dumps({"lessons": rows}) if args.json else table)

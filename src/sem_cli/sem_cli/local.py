@@ -11,27 +11,27 @@ import yaml
 from tqdm import tqdm
 
 from sem_cli import inputs, report
-from sem_core import InputError, State, check_world
+from sem_core import Catalog, Configuration, InputError, World, WorldFiles, check_world
+from sem_core.arena import pictures_of
+from sem_core.errors import ModelError
 from sem_core.execution.trials import EpisodeJob, Setup, adapting, episode_summary, statistics
+from sem_core.models.bundle import Bundle
 from sem_core.models.versions import load_models
 from sem_core.support import drawing
-from sem_core.support.plugins import blaming_the_world
-from sem_core.tabletop.scenes import scene_data
-from sem_core.tabletop.world import Tabletop
+from sem_core.support.plugins import reporting_world_errors
 from sem_core.workers import open_workers
-from sem_core.world import pictures_of
 
 
 def scene(args: Namespace) -> None:
     """Print a scene file, or another world's objects."""
     inputs.check_writable(args.image)
     world = inputs.world(args)
-    inputs.describe_cell(args, world)
-    with blaming_the_world():
-        state = world.start(None if isinstance(world, Tabletop) else world.tasks()[0], args.seed)  # type: ignore[arg-type]
+    inputs.print_notes(args, world)
+    with reporting_world_errors():
+        state = Configuration.of(world).initial_state(args.seed)
     if args.image:
         drawing.draw(Path(args.image), partial(pictures_of, world, [state]))
-    content = scene_data(state) if isinstance(state, State) else {"objects": state.objects()}
+    content = WorldFiles.of(world).scene_data(state)
     utf8 = sys.stdout.encoding.lower() == "utf-8"
     text = yaml.safe_dump(content, sort_keys=False, default_flow_style=None, allow_unicode=utf8)
     print(json.dumps(content) if args.json else text.rstrip())
@@ -41,7 +41,7 @@ def plan(args: Namespace) -> int:
     """Print a plan."""
     setup = _setup(args, threaded=True)
     summary = EpisodeJob(setup, inputs.task(args, setup.world), args.seed).plan_summary()
-    return report.conclude(summary | setup.world._summary(), args.json)
+    return report.conclude(summary | WorldFiles.of(setup.world).result_fields(), args.json)
 
 
 def run(args: Namespace) -> int:
@@ -62,7 +62,7 @@ def evaluate(args: Namespace) -> None:
     jobs = [EpisodeJob(setup, task, seed, args.open_loop) for seed in args.seeds]
     # Bad input is refused once, here, and not counted as many failures.
     setup.planner()
-    with blaming_the_world():
+    with reporting_world_errors():
         task.check(setup.world.start(task, args.seeds[0]))
     with open_workers(1 if args.adapt else args.workers, args.ray_address) as workers:
         results = adapting(jobs) if args.adapt else workers.map(episode_summary, jobs)
@@ -100,10 +100,22 @@ def _setup(args: Namespace, threaded: bool) -> Setup:
     world = inputs.world(args)
     return Setup(
         world,
-        load_models(world, args.models),
+        _models(args, world),
         args.skills,
         inputs.settings(args),
         args.learned_preconditions,
         args.with_simulator,
         threaded,
     )
+
+
+def _models(args: Namespace, world: World) -> Bundle | None:
+    """The simulator plans without models too, though they give it a better heuristic."""
+    if not args.with_simulator or args.models or args.learned_preconditions:
+        return load_models(world, args.models)
+    try:
+        bundle = load_models(world)
+        bundle.manifest.check_fits(world, Catalog.of(world).load_skills(args.skills or ()))
+    except ModelError:
+        return None
+    return bundle

@@ -38,12 +38,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(number, signal.default_int_handler)
     module, function = args.handler.split(":")
     try:
-        if module in _NEEDS_ROS or getattr(args, "part", "") in GRAPH_PARTS:
+        if module.rpartition(".")[2] in _NEEDS_ROS or getattr(args, "part", "") in GRAPH_PARTS:
             importlib.import_module("sem_planner_ros.interfaces").activate()
         else:
             # These commands only simulate, so no plugin may reach a live node from them.
             os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "OFF"
-        command = getattr(importlib.import_module(f"sem_cli.{module}"), function)
+        command = getattr(importlib.import_module(module), function)
         return int(command(args) or 0)
     except SemError as error:
         return _fail(str(error), error.code, args.json, 2 if isinstance(error, InputError) else 1)

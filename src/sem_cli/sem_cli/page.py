@@ -11,10 +11,10 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from sem_core import InputError
-from sem_core.tabletop.sim.panda import description_dir
-from sem_planner_ros.markers import IDS_PER_STEP
-from sem_ros_util.robot_markers import MESHES
-from sem_ros_util.scenes import xyz
+from sem_ros_util.geometry import xyz
+from sem_tabletop.sim.panda import description_dir
+from sem_tabletop_ros.markers import IDS_PER_STEP
+from sem_tabletop_ros.robot_markers import MESHES
 
 try:
     import trimesh

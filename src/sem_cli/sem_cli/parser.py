@@ -89,6 +89,7 @@ _OPTIONS = {
     "epsilon": _value("X", "weight of the heuristic", _number),
     "max-depth": _value("N", "most steps in a plan (default: follows the task)", _count),
     "max-expansions": _value("N", "most expansions in a search", _count),
+    "max-memory": _value("MB", "most memory for a search's nodes (default: 2048)", _count),
     "learned-preconditions": _flag("plan with the models' preconditions, not the written ones"),
     "with-simulator": _flag("plan with physics in place of the models; very slow"),
     "open-loop": _flag("plan once and never replan, as the paper does"),
@@ -117,69 +118,94 @@ _OPTIONS = {
 _WORLD = "world scene blocks size layout obstacles workcell"
 _SCENE = f"seed {_WORLD}"
 _SEARCH = "task skills preset timeout anytime"
-_LOCAL = f"{_SEARCH} models epsilon max-depth max-expansions learned-preconditions with-simulator"
+_LIMITS = "max-depth max-expansions max-memory"
+_LOCAL = f"{_SEARCH} models epsilon {_LIMITS} learned-preconditions with-simulator"
 _EXECUTE = "open-loop faults backend true-workcell camera"
 _WORKERS = "workers ray-address"
 _COMMANDS = {
-    "scene": ("local:scene", "print a scene as YAML", f"{_SCENE} image"),
-    "plan": ("local:plan", "plan, in one process", f"{_SCENE} {_LOCAL}"),
-    "run": ("local:run", "plan and execute in physics", f"{_SCENE} {_LOCAL} {_EXECUTE} plan gif"),
+    "scene": ("sem_cli.local:scene", "print a scene as YAML", f"{_SCENE} image"),
+    "plan": ("sem_cli.local:plan", "plan, in one process", f"{_SCENE} {_LOCAL}"),
+    "run": (
+        "sem_cli.local:run",
+        "plan and execute in physics",
+        f"{_SCENE} {_LOCAL} {_EXECUTE} plan gif",
+    ),
     "eval": (
-        "local:evaluate",
+        "sem_cli.local:evaluate",
         "run many seeds, with a summary",
         f"seeds {_WORLD} {_LOCAL} {_EXECUTE} adapt {_WORKERS}",
     ),
     "learn": (
-        "learning:learn",
+        "sem_cli.learning:learn",
         "learn effect models",
         f"world config out workcell backend {_WORKERS}",
     ),
-    "models": ("learning:models", "list a run's model versions, or choose one", "serve"),
+    "models": ("sem_cli.learning:models", "list a run's model versions, or choose one", "serve"),
     "experience": (
-        "learning:experience",
+        "sem_cli.learning:experience",
         "list what executions have shown the models to get wrong",
         "world workcell forget",
     ),
     "detect": (
-        "seeing:detect",
+        "sem_cli.seeing:detect",
         "find the blocks in one RGB-D frame",
         "color depth intrinsics colors teach image",
     ),
     "calibrate": (
-        "calibrating:calibrate",
+        "sem_cli.calibrating:calibrate",
         "find the camera's pose in the base frame",
         "driver camera-topics colors workcell size yes namespace seed models",
     ),
-    "view": ("viewing:view", "show a running graph in a browser", "port host namespace"),
-    "check-world": ("local:check", "say what is wrong with a world", "world"),
+    "view": ("sem_cli.viewing:view", "show a running graph in a browser", "port host namespace"),
+    "check-world": ("sem_cli.local:check", "say what is wrong with a world", "world"),
     "up": (
-        "graph:up",
+        "sem_cli.graph:up",
         "start the ROS graph",
         f"{_SCENE} models faults true-workcell camera namespace time-scale view port host",
     ),
     "goal": (
-        "graph:goal",
+        "sem_cli.graph:goal",
         "send a goal to a running graph",
         f"{_SEARCH} {_SCENE} open-loop plan preview replace new-scene faults namespace",
     ),
-    "home": ("graph:home", "bring the arm home after a stop", "release namespace"),
-    "pause": ("graph:hold", "hold the running goal after its present skill", "namespace"),
-    "resume": ("graph:hold", "let a paused goal go on", "namespace"),
-    "recover": ("graph:recover", "clear a reflex and activate the controllers", "namespace"),
+    "home": ("sem_cli.graph:home", "bring the arm home after a stop", "release namespace"),
+    "pause": ("sem_cli.graph:hold", "hold the running goal after its present skill", "namespace"),
+    "resume": ("sem_cli.graph:hold", "let a paused goal go on", "namespace"),
+    "recover": (
+        "sem_cli.graph:recover",
+        "clear a reflex and activate the controllers",
+        "namespace",
+    ),
     "demo": (
-        "graph:demo",
+        "sem_cli.graph:demo",
         "start a simulated graph, solve one goal, draw it, shut down",
         f"{_SEARCH} {_SCENE} models open-loop faults true-workcell camera time-scale gif",
     ),
     "soak": (
-        "soak:soak",
+        "sem_bench.commands.soak:soak",
         "send many goals through one simulated graph",
         "goals task blocks models",
     ),
-    "bench": ("bench:bench", "run a benchmark", "problems timeout models faults first-seed"),
-    "reproduce": ("reproduce:reproduce", "run the paper's experiments", f"out tiny {_WORKERS}"),
-    "sim-check": ("bench:sim_check", "check a physics back end", "backend workcell"),
-    "env": ("environment:env", "build the ROS interfaces, and print the shell's variables", ""),
+    "bench": (
+        "sem_bench.commands.bench:bench",
+        "run a benchmark",
+        "problems timeout models faults first-seed",
+    ),
+    "reproduce": (
+        "sem_bench.commands.reproduce:reproduce",
+        "run the paper's experiments",
+        f"out tiny {_WORKERS}",
+    ),
+    "sim-check": (
+        "sem_bench.commands.bench:sim_check",
+        "check a physics back end",
+        "backend workcell",
+    ),
+    "env": (
+        "sem_cli.environment:env",
+        "build the ROS interfaces, and print the shell's variables",
+        "",
+    ),
 }
 GRAPH_PARTS = ("graph", "detector", "goals", "stops")
 BENCH_PARTS = (

@@ -16,11 +16,11 @@ from sem_core import Array, InputError
 from sem_core.errors import PerceptionError
 from sem_core.files import atomic, documents
 from sem_core.learning.run_folder import writing
-from sem_core.tabletop.perception.detection import Detection
-from sem_core.tabletop.vision.blocks import find_blocks
-from sem_core.tabletop.vision.cameras import Frame, Intrinsics
-from sem_core.tabletop.vision.grounds import SeenGround
-from sem_core.tabletop.vision.palette import Palette
+from sem_tabletop.perception.detection import Detection
+from sem_tabletop.vision.blocks import find_blocks
+from sem_tabletop.vision.cameras import Frame, Intrinsics
+from sem_tabletop.vision.grounds import SeenGround
+from sem_tabletop.vision.palette import Palette
 
 _CORNERS = np.array(list(product((-0.5, 0.5), repeat=3)))
 _EDGES = [(a, b) for a, b in combinations(range(8), 2) if (_CORNERS[a] != _CORNERS[b]).sum() == 1]

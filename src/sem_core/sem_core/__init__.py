@@ -1,34 +1,67 @@
 """Task planning with learned skill effect models. The names exported here are the public API."""
 
+from typing import TYPE_CHECKING
+
+from sem_core import released
+from sem_core.arena import Arena
 from sem_core.authoring.checker import check_world
 from sem_core.authoring.gym import GymSkill, GymWorld, Moment
 from sem_core.errors import InputError, NoPlanError, SemError, SkillError
+from sem_core.extensions.catalog import Catalog
+from sem_core.extensions.files import Configuration, WorldFiles
+from sem_core.extensions.representation import Representation
+from sem_core.extensions.simulation import BatchSimulator
+from sem_core.extensions.training import TrainingDistribution
+from sem_core.extensions.validation import PlanValidator
+from sem_core.files.documents import Schema
+from sem_core.models.effect import EffectModel, Prediction, Query
+from sem_core.outcome import Outcome, Trial
+from sem_core.planning import load_planner
 from sem_core.registry import load_world
 from sem_core.search.plan import Plan, Step
+from sem_core.search.planner import Planner
+from sem_core.search.settings import Settings
 from sem_core.skill import BaseSkill, ObjectParameter, Parameter
 from sem_core.state import Array, Feature, ObjectState, ObjectType
-from sem_core.tabletop.fixtures import HANDLE_SIZE
-from sem_core.tabletop.geometry import Box
-from sem_core.tabletop.layouts import grid_scene
-from sem_core.tabletop.motion.commands import Command, Grasp, Open, UseTool, Waypoint
-from sem_core.tabletop.registry import load_task
-from sem_core.tabletop.scenes import load_scene
-from sem_core.tabletop.skill import BlockParameter, Skill
-from sem_core.tabletop.state import State
-from sem_core.tabletop.task import Task
-from sem_core.tabletop.workcell import Workcell
-from sem_core.tabletop.world import load_planner
 from sem_core.task import BaseTask
-from sem_core.world import Arena, Outcome, World
+from sem_core.world import World
+
+if TYPE_CHECKING:
+    from sem_core.released import (
+        HANDLE_SIZE,
+        BlockParameter,
+        Box,
+        Command,
+        Grasp,
+        Open,
+        Skill,
+        State,
+        Task,
+        UseTool,
+        Waypoint,
+        Workcell,
+        grid_scene,
+        load_scene,
+        load_task,
+    )
+else:
+
+    def __getattr__(name):
+        return released.__getattr__(name)
+
 
 __all__ = [
     "Arena",
     "Array",
     "BaseSkill",
     "BaseTask",
+    "BatchSimulator",
     "BlockParameter",
     "Box",
+    "Catalog",
     "Command",
+    "Configuration",
+    "EffectModel",
     "Feature",
     "Grasp",
     "GymSkill",
@@ -44,16 +77,26 @@ __all__ = [
     "Outcome",
     "Parameter",
     "Plan",
+    "PlanValidator",
+    "Planner",
+    "Prediction",
+    "Query",
+    "Representation",
+    "Schema",
     "SemError",
+    "Settings",
     "Skill",
     "SkillError",
     "State",
     "Step",
     "Task",
+    "TrainingDistribution",
+    "Trial",
     "UseTool",
     "Waypoint",
     "Workcell",
     "World",
+    "WorldFiles",
     "check_world",
     "grid_scene",
     "load_planner",

@@ -5,16 +5,19 @@ import logging
 import os
 import re
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from importlib import metadata
 from typing import Any
 
 from sem_core.errors import InputError
+from sem_core.extensions.catalog import resolve
+from sem_core.extensions.files import Configuration
+from sem_core.released import DEFAULT_WORLD
 from sem_core.skill import SKILL_NAME
-from sem_core.world import World, resolve
+from sem_core.world import World
 
-DEFAULT_WORLD = "tabletop"
 _log = logging.getLogger(__name__)
 
 
@@ -32,7 +35,11 @@ def world_names() -> list[str]:
 
 
 def load_world(name: str) -> World:
-    """A world by the name it is registered under."""
+    """Return a new instance of the world that is registered under `name` in `sem.worlds`.
+
+    Raises:
+        InputError: No such world is installed, or it fails to load.
+    """
     name = resolve("world", name, world_names())
     entry = next(iter(metadata.entry_points(group="sem.worlds", name=name)))
     try:
@@ -51,6 +58,12 @@ def load_world(name: str) -> World:
         raise InputError(f"the world {name} ({entry.value}) failed to load: {error!r}") from None
     world.name, world.family = name, world.family or name
     return world
+
+
+def configured_world(name: str | None, choices: Mapping[str, object], prefix: str = "") -> World:
+    """Return the named or the default world, set up by those `choices` that are not None."""
+    given = {key: value for key, value in choices.items() if value is not None}
+    return Configuration.of(load_world(name or DEFAULT_WORLD)).apply(given, prefix)
 
 
 def plugins(kind: str, base: type) -> Plugins:

@@ -4,12 +4,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar, Generic
 
 import numpy as np
 
 from sem_core.errors import InputError, PreconditionError
-from sem_core.state import Array, ObjectState
+from sem_core.state import Array, ObjectState, StateT
+from sem_core.task import BaseTask
 
 SKILL_NAME = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
 
@@ -34,52 +35,69 @@ class Parameter:
 
 @dataclass(frozen=True)
 class ObjectParameter(Parameter):
-    """Chooses an object by its index in the state."""
+    """A parameter that chooses an object, by its index in the state. Give it only a name."""
 
     low: float = 0
     high: float = float("inf")
     discrete: bool = True
-    _kind: ClassVar[str] = "object"
+    recorded_kind: ClassVar[str] = "object"
 
 
-class BaseSkill(ABC):
-    """A parameterized action, which its world knows how to carry out.
+class BaseSkill(ABC, Generic[StateT]):
+    """A parameterized action, which its world knows how to carry out. Its effects are learned.
 
-    The methods work on batches: N states, with one row of P parameters for each.
+    `states` is always a batch of N arrangements, with one row of P parameters for each.
+
+    Attributes:
+        name: Lower-case words joined by underscores.
+        branching: How many parameter samples a search tries in each state.
     """
 
     name: str = ""
     branching: int = 6
-    """How many parameter samples a search tries per state."""
 
     @abstractmethod
     def parameter_space(self) -> Sequence[Parameter]:
-        """The P parameters, in order."""
+        """Return the P parameters, in order."""
 
     @abstractmethod
-    def sample(self, states: Any, rng: np.random.Generator) -> Array:
-        """Propose (N, P) parameters. Rows that fail the precondition are dropped afterwards."""
+    def sample(self, states: StateT, rng: np.random.Generator) -> Array:
+        """Propose (N, P) parameters, drawn from `rng` alone.
 
-    def sample_near_goal(self, states: Any, task: Any, rng: np.random.Generator) -> Array | None:
-        """Like `sample`, but looking at the goal. If given, it makes half of a search's draws."""
+        Rows that fail the precondition are dropped afterwards.
+        """
+
+    def sample_near_goal(
+        self, states: StateT, task: BaseTask, rng: np.random.Generator
+    ) -> Array | None:
+        """Propose (N, P) parameters with the goal in view, for half of a search's draws.
+
+        Return None to leave those draws to `sample`.
+        """
         return None
 
-    def precondition(self, states: Any, params: Array) -> Array:
-        """(N,) booleans: whether the skill may start. Whether it then works is learned."""
+    def precondition(self, states: StateT, params: Array) -> Array:
+        """Return (N,) booleans, true where the skill may start with its row of (N, P) `params`.
+
+        Whether it then works is learned.
+        """
         return np.ones(len(params), bool)
+
+    def may_start(self, state: StateT, params: Array) -> bool:
+        """Return whether the skill may start in one observed state, with (P,) `params`.
+
+        The default is the precondition. Override it to allow for measurement noise.
+        """
+        return bool(self.precondition(state.repeated(1), params[None])[0])
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        """`parameter_space`, computed once."""
+        """The result of `parameter_space`, computed once."""
         return tuple(self.parameter_space())
-
-    def _applies(self, state: Any, params: Array) -> bool:
-        """The precondition for one observed state."""
-        return bool(self.precondition(state.repeated(1), params[None])[0])
 
 
 def chosen_objects(skill: BaseSkill, params: Array) -> list[int]:
-    """The indices of the objects that one row of parameters names."""
+    """Return the indices of the objects that one row of parameters names."""
     pairs = zip(skill.parameters, params, strict=True)
     return [int(value) for parameter, value in pairs if isinstance(parameter, ObjectParameter)]
 
@@ -102,6 +120,6 @@ def check_parameters(skill: BaseSkill, state: ObjectState, params: Array) -> Non
 def check_start(skill: BaseSkill, state: ObjectState, params: Array) -> None:
     """Refuse to start a skill with bad parameters or where its precondition fails."""
     check_parameters(skill, state, params)
-    if not skill._applies(state, params):
+    if not skill.may_start(state, params):
         shown = np.round(params, 3).tolist()
         raise PreconditionError(f"the precondition of {skill.name} {shown} does not hold here")

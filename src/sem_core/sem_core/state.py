@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import TypeVar
 
 from sem_core.errors import InputError
 
@@ -40,7 +41,14 @@ class Feature:
 
 @dataclass(frozen=True)
 class ObjectType:
-    """A kind of object. Every object is also seen relative to one that is `unique`: the robot."""
+    """A kind of object.
+
+    Attributes:
+        name: What states call it.
+        features: The numbers that describe such an object.
+        unique: Whether every state has exactly one, such as the robot. Models then see each object
+            relative to it.
+    """
 
     name: str
     features: Sequence[Feature]
@@ -69,7 +77,7 @@ class Layout:
         self._angles = [column for column, f in enumerate(features) if f.kind == "angle"]
 
     def difference(self, after: Array, before: Array) -> Array:
-        """`after - before` for (..., F) values, with angles the short way round."""
+        """Return `after - before` for (..., F) values, with angles the short way round."""
         change = np.asarray(after - before)
         for column in self._angles:
             period = self.spans[column]
@@ -77,12 +85,12 @@ class Layout:
         return change
 
     def distance(self, a: Array, b: Array) -> Array:
-        """(...): the largest difference of any feature that skills change, in tolerances."""
+        """Return, for (..., F) values, the (...) largest change of any feature, in tolerances."""
         gaps = np.abs(self.difference(a, b)) / self.tolerances
         return np.asarray(np.maximum.reduce([gaps[..., c] for c in np.flatnonzero(self.changing)]))
 
     def changed(self, a: Array, b: Array) -> Array:
-        """(...) booleans: whether an object differs by more than noise."""
+        """Return, for (..., F) values, (...) booleans: whether they differ by more than noise."""
         return np.asarray(self.distance(a, b) > 1 / 3)
 
 
@@ -93,15 +101,17 @@ class ObjectState:
     """
 
     layout: Layout
-    ids: tuple[Any, ...]
+    ids: tuple[str | int, ...]
+    """Each object's name."""
 
     def __init__(
-        self, layout: Layout, ids: Sequence[str], kinds: Sequence[int], values: Array
+        self, layout: Layout, ids: Sequence[str | int], kinds: Sequence[int], values: Array
     ) -> None:
         self.layout, self.ids, self._kinds, self._values = layout, tuple(ids), tuple(kinds), values
 
     @classmethod
-    def _of(cls, layout: Layout, objects: Sequence[Mapping[str, Any]]) -> "ObjectState":
+    def from_objects(cls, layout: Layout, objects: Sequence[Mapping[str, object]]) -> "ObjectState":
+        """Build one arrangement from each object's `name`, `type` and features, or raise."""
         names = [kind.name for kind in layout.types]
         if not 1 <= len(objects) <= MAX_OBJECTS:
             raise InputError(f"{len(objects)} objects; the planner takes 1 to {MAX_OBJECTS}")
@@ -109,12 +119,13 @@ class ObjectState:
         for row, entry in zip(values, objects, strict=True):
             if entry.get("type") not in names or "name" not in entry:
                 raise InputError(f"each object needs a name, and a type among {', '.join(names)}")
-            kinds.append(names.index(entry["type"]))
+            kinds.append(names.index(str(entry["type"])))
             wanted = [feature.name for feature in layout.types[kinds[-1]].features]
             if set(entry) != {"name", "type", *wanted}:
                 raise InputError(f"{entry['name']} must have just the features {', '.join(wanted)}")
             try:
-                row[[layout.columns[name] for name in wanted]] = [entry[name] for name in wanted]
+                numbers = np.array([entry[name] for name in wanted], float)
+                row[[layout.columns[name] for name in wanted]] = numbers
             except (TypeError, ValueError):
                 row[:] = np.nan
             if not np.isfinite(row).all():
@@ -137,28 +148,28 @@ class ObjectState:
     def __getitem__(self, feature: str) -> Array:
         return self.values[..., self.layout.columns[feature]]
 
-    def index(self, name: Any) -> int:
-        """Where the object with this name is along the K axis."""
+    def index(self, name: str | int) -> int:
+        """Return where the object with this name is along the K axis."""
         return self.ids.index(name)
 
     def of_type(self, name: str) -> Array:
-        """The indices of the objects of one type."""
+        """Return the indices of the objects of one type."""
         return np.flatnonzero([self.layout.types[kind].name == name for kind in self.kinds])
 
     def with_values(self, values: Array) -> Self:
-        """The same objects with other features."""
+        """Return the same objects with other (K, F) or (N, K, F) values."""
         return type(self)(self.layout, self.ids, self.kinds, values)
 
     def repeated(self, count: int) -> Self:
-        """A batch of `count` copies of one arrangement."""
+        """Return a batch of `count` copies of one arrangement."""
         return self.with_values(np.repeat(self.values[None], count, axis=0))
 
     def rows(self, rows: Array | slice | int) -> Self:
-        """Some of a batch's arrangements, or with a number just one."""
+        """Return some of a batch's arrangements as a batch or, given a number, that one."""
         return self.with_values(self.values[rows])
 
     def objects(self) -> list[dict[str, Any]]:
-        """One arrangement as plain data."""
+        """Return one arrangement as JSON data: each object's name, type and features."""
         entries = []
         for name, index, row in zip(self.ids, self.kinds, self.values, strict=True):
             kind = self.layout.types[index]
@@ -166,6 +177,6 @@ class ObjectState:
             entries.append({"name": name, "type": kind.name, **own})
         return entries
 
-    def _header(self) -> dict[str, Any]:
-        """What `World._restore` needs besides the values."""
-        return {"ids": self.ids, "kinds": self.kinds}
+
+StateT = TypeVar("StateT", bound=ObjectState, default=Any)
+"""The state class of a world, for those who subclass with type annotations."""

@@ -1,47 +1,59 @@
 """What a task is: a goal condition, with whatever else its author knows."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Generic
 
 import numpy as np
 
-from sem_core.state import Array, ObjectState
+from sem_core.state import Array, ObjectState, StateT
 
 
-class BaseTask(ABC):
-    """A goal. `satisfied`, `unmet` and `heuristic` take a batch of N states."""
+class BaseTask(ABC, Generic[StateT]):
+    """A goal. Only `satisfied` is required; each further method makes the search quicker.
+
+    `states` is always a batch of N arrangements of K objects, and `state` is a single one.
+
+    Attributes:
+        name: What goals and `--task` call it.
+    """
 
     name: str = ""
 
     @abstractmethod
-    def satisfied(self, states: Any) -> Array:
-        """(N,) booleans: whether the goal holds."""
+    def satisfied(self, states: StateT) -> Array:
+        """Return (N,) booleans, true where the goal holds."""
 
-    def unmet(self, states: Any) -> Array | None:
-        """(N, K) booleans: the objects that are not yet as the goal wants, if that can be said."""
+    def unmet(self, states: StateT) -> Array | None:
+        """Return (N, K) booleans, true for the objects that are not yet as the goal wants.
+
+        Return None if the goal cannot be split by object.
+        """
         return None
 
-    def heuristic(self, states: Any) -> Array:
-        """(N,) lower bounds on the cost still to pay, zero where the goal holds."""
+    def heuristic(self, states: StateT) -> Array:
+        """Return (N,) lower bounds on the cost still to pay, zero where the goal holds."""
         return np.zeros(len(states.values))
 
-    def wanted_facts(self, state: Any) -> Array | None:
-        """(K, Z) booleans: which of the world's facts each object may end with."""
+    def wanted_facts(self, state: StateT) -> Array | None:
+        """Return (K, Z) booleans, true for the world's facts that each object may end with.
+
+        Return None if the goal is not about facts.
+        """
         return None
 
-    def with_margin(self) -> "BaseTask":
-        """A stricter goal for plans to aim at, so that small errors still meet this one."""
-        return self
-
-    def check(self, state: Any) -> None:  # noqa: B027
-        """Raise `InputError` if the goal makes no sense for these objects."""
-
-    def _exact(self, state: Any) -> Array:
-        """(K,) booleans: for which objects the wanted facts are not all that the goal asks."""
+    def needs_more_than_facts(self, state: StateT) -> Array:
+        """Return (K,) booleans, true for the objects that a wanted fact alone does not satisfy."""
         return np.ones(len(state.ids), bool)
 
-    def _shortfall(self, state: Any) -> str:
-        """In words, what keeps one state from meeting the goal."""
+    def with_margin(self) -> "BaseTask[StateT]":
+        """Return a stricter goal for plans to aim at, so that small errors still meet this one."""
+        return self
+
+    def check(self, state: StateT) -> None:
+        """Raise `InputError` if the goal makes no sense for these objects."""
+
+    def describe_unmet(self, state: StateT) -> str:
+        """Say, for an error message, what keeps one state from meeting the goal."""
         states = state.repeated(1)
         if (unmet := self.unmet(states)) is None:
             left = self.heuristic(states)[0]
@@ -51,5 +63,5 @@ class BaseTask(ABC):
 
 
 def holds(task: BaseTask, state: ObjectState) -> bool:
-    """The goal condition for one state."""
+    """Return whether the goal holds in one state."""
     return bool(task.satisfied(state.repeated(1))[0])

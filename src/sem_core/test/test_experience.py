@@ -3,8 +3,8 @@
 import numpy as np
 
 from sem_core.learning.run_folder import add_observations, forget_observations, read_observations
-from sem_core.models.experience import Observation, lesson_rows
-from sem_core.tabletop.world import Tabletop
+from sem_core.models.experience import Observation, record_rows
+from sem_tabletop.world import Tabletop
 
 WORLD, MOVE = Tabletop(), "near_bin to far_bin"
 
@@ -15,7 +15,7 @@ def tilt(worked, error=0.0):
 
 
 def lesson(*observations):
-    (row,) = lesson_rows(WORLD, observations)
+    (row,) = record_rows(WORLD, observations)
     return row
 
 

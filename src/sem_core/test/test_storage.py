@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sem_core import State, Workcell
 from sem_core.errors import ModelError, StorageError
 from sem_core.learning.run_folder import absorb_executions, open_run, record_execution, writing
 from sem_core.learning.store import Store
 from sem_core.models.examples import Transition
 from sem_core.models.versions import Versions, load_models
-from sem_core.tabletop.world import SHIPPED, Tabletop
+from sem_tabletop import State, Workcell
+from sem_tabletop.resources import SHIPPED
+from sem_tabletop.world import Tabletop
 
 CELL = Workcell.load()
 WORLD = Tabletop(CELL)

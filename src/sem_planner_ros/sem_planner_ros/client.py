@@ -8,20 +8,19 @@ from typing import Any
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sem_msgs.action import GoHome, PlanTask, Recover, SolveTask
-from sem_msgs.msg import WorldState
 from sem_msgs.srv import GetRecording, HoldTwin, ResetTwin
 from std_srvs.srv import Trigger
 
-from sem_core import State
+from sem_core import ObjectState, World, load_world
 from sem_core.errors import UnavailableError
 from sem_core.files import documents
+from sem_core.released import DEFAULT_WORLD
+from sem_planner_ros.messages import ClientMessages
+from sem_planner_ros.options import Options
 from sem_ros_util.calling import ActionCaller, ServiceCaller, checked, wait_for
 from sem_ros_util.clock import Check, Clock
-from sem_ros_util.node import SpunNode, start_ros
-from sem_ros_util.options import Options
-from sem_ros_util.scenes import scene_message
+from sem_ros_util.node import ThreadedNode, start_ros
 
 # Feedback proves the server alive; this only bounds a server that is alive and stuck.
 GOAL_S = 4 * 3600.0
@@ -31,8 +30,8 @@ _START_S = 180.0
 class Client:
     """Callers for the graph's actions and services."""
 
-    def __init__(self, node: SpunNode) -> None:
-        self.node = node
+    def __init__(self, node: ThreadedNode, world: World) -> None:
+        self.node, self.messages = node, ClientMessages(world)
         self.solve = ActionCaller(node, SolveTask, "solve_task")
         self.plan = ActionCaller(node, PlanTask, "plan_task")
         self.home = ActionCaller(node, GoHome, "go_home")
@@ -43,7 +42,6 @@ class Client:
         self._hold = ServiceCaller(node, HoldTwin, "twin/_hold")
         self._reset = ServiceCaller(node, ResetTwin, "twin/reset")
         self._forget = ServiceCaller(node, Trigger, "world_state/reset")
-        self.scenes: list[Any] = []
         self.statuses: dict[str, Any] = {}
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 20)
 
@@ -58,9 +56,9 @@ class Client:
         if not wait_for(lambda: not unready(), _START_S, check):
             raise UnavailableError(f"the graph did not come up; {'; '.join(unready())}")
 
-    def new_scene(self, scene: State | None, seed: int, faults: str = "") -> None:
+    def new_scene(self, scene: ObjectState | None, seed: int, faults: str = "") -> None:
         """Have the twin begin a new episode."""
-        request = ResetTwin.Request(scene=scene_message(scene), seed=seed, faults=faults)
+        request = ResetTwin.Request(scene=self.messages.scene(scene), seed=seed, faults=faults)
         checked(self._reset.call(request))
         self._forget.call(Trigger.Request())
 
@@ -77,34 +75,26 @@ class Client:
         """Let it go on."""
         self._hold.call(HoldTwin.Request(what=HoldTwin.Request.RELEASE), 2.0, 5)
 
-    def collect_scenes(self) -> None:
-        """From now on, keep every observed scene in `scenes`."""
-
-        def keep(message: Any) -> None:
-            self.scenes.append(message.scene)
-
-        every_one = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self.node.call_soon(
-            lambda: self.node.create_subscription(WorldState, "world_state", keep, every_one)
-        )
-
     def _on_diagnostics(self, message: Any) -> None:
         self.statuses.update({status.name.rsplit("/", 1)[-1]: status for status in message.status})
 
 
 @contextmanager
-def connected(namespace: str = "", clock: Clock | None = None) -> Iterator[Client]:
+def connected(
+    namespace: str = "", clock: Clock | None = None, world: World | None = None
+) -> Iterator[Client]:
     """A client whose node spins in the background."""
+    assumed = world or load_world(DEFAULT_WORLD)
     with spinning(namespace, clock) as node:
-        yield node.made(lambda: Client(node))
+        yield node.call_and_wait(lambda: Client(node, assumed))
 
 
 @contextmanager
-def spinning(namespace: str = "", clock: Clock | None = None) -> Iterator[SpunNode]:
+def spinning(namespace: str = "", clock: Clock | None = None) -> Iterator[ThreadedNode]:
     """A node of the command line's own. Without a `clock`, it follows the twin's if one runs."""
     space = documents.validate({"namespace": namespace}, Options, "--namespace").namespace
     start_ros(["sem", "--ros-args", "--disable-external-lib-logs"])
-    node = SpunNode(f"sem_client_{os.getpid()}", namespace=space)
+    node = ThreadedNode(f"sem_client_{os.getpid()}", namespace=space)
     if clock:
         node.clock = clock
     else:

@@ -8,15 +8,16 @@ import sys
 
 import pytest
 
-from sem_planner_ros import graph, interfaces
+from sem_planner_ros import interfaces
+from sem_planner_ros.bringup import graph
+from sem_planner_ros.bringup.supervisor import private_domain
 from sem_planner_ros.client import connected
-from sem_planner_ros.supervisor import private_domain
-from sem_ros_util.options import Options
+from sem_tabletop_ros.options import TabletopOptions
 
 if not shutil.which("ros2"):
     pytest.skip("ros2 launch comes with a full ROS 2, not with its wheels", allow_module_level=True)
 
-STAND_IN = ["-m", "sem_skills.ros.twin.franka_twin", "--ros-args", "-p", "driver_namespace:=/"]
+STAND_IN = ["-m", "sem_tabletop_ros.twin.franka_twin", "--ros-args", "-p", "driver_namespace:=/"]
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def test_a_launched_graph_solves_task_b(ros2, children, file):
                         env=os.environ | interfaces.environment(),
                     )
                 )
-            client.await_ready([node.name for node in graph.nodes(Options(simulated=True))])
+            client.await_ready([node.name for node in graph.nodes(TabletopOptions(simulated=True))])
             send = [
                 *ros2,
                 "action",

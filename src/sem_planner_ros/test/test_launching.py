@@ -11,8 +11,8 @@ import pytest
 import sem_planner_ros
 from sem_core import InputError
 from sem_core.models.versions import Versions, load_models
-from sem_core.tabletop.world import Tabletop
-from sem_planner_ros import graph, interpreter, launch_plan
+from sem_planner_ros.bringup import graph, interpreter, launch_plan
+from sem_tabletop.world import Tabletop
 
 PACKAGE = Path(sem_planner_ros.__file__).parent
 WITH_ROS = {"launch", "launch_ros", "ament_index_python"}
@@ -22,7 +22,7 @@ def imports(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module == "sem_planner_ros":
+        elif isinstance(node, ast.ImportFrom) and node.module == "sem_planner_ros.bringup":
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             yield node.module
@@ -30,14 +30,15 @@ def imports(path):
 
 def test_the_launch_files_import_only_what_the_systems_python_has(root):
     files = [*(root / "launch").glob("*.py"), PACKAGE / "__init__.py"]
+    files.append(PACKAGE / "bringup/__init__.py")
     for file in files:
         for name in imports(file):
             top, _, rest = name.partition(".")
             if top == "sem_planner_ros":
-                files += {PACKAGE / f"{rest}.py"} - set(files)
+                files += {PACKAGE / f"{rest.replace('.', '/')}.py"} - set(files)
             else:
                 assert top in WITH_ROS | sys.stdlib_module_names, f"{file.name} imports {name}"
-    assert PACKAGE / "interpreter.py" in files
+    assert PACKAGE / "bringup/interpreter.py" in files
 
 
 def test_a_python_without_the_dependencies_is_passed_over_or_named(tmp_path, monkeypatch):

@@ -17,7 +17,7 @@ from unique_identifier_msgs.msg import UUID
 
 from sem_core.errors import UnavailableError, error_from_code
 from sem_ros_util.clock import POLL_S, Check, Clock
-from sem_ros_util.node import SpunNode
+from sem_ros_util.node import ThreadedNode
 
 DISCOVERY_S = 10.0
 SILENCE_S = 5.0
@@ -42,7 +42,7 @@ def _new_goal_id() -> Any:
     return UUID(uuid=list(uuid.uuid4().bytes))
 
 
-class Exchange:
+class SentGoal:
     """One goal on its way. `status` stays unknown if the server rejects it."""
 
     def __init__(self, clock: Clock, on_feedback: Callable[[Any], None]) -> None:
@@ -54,22 +54,25 @@ class Exchange:
         self.heard, self.feedback_at = clock.now(), -math.inf
         self._clock, self._on_feedback = clock, on_feedback
 
-    def _feedback(self, message: Any) -> None:
+    def note_feedback(self, message: Any) -> None:
+        """Take a feedback message."""
         self.accepted, self.heard = True, self._clock.now()
         self.feedback_at = time.monotonic()
         self._on_feedback(message.feedback)
 
-    def _answered(self, future: Any) -> None:
+    def note_answer(self, future: Any) -> None:
+        """Take the server's reply to the goal."""
         handle = future.result()
         self.accepted, self.heard = handle.accepted, self._clock.now()
         if not handle.accepted:
             self.over.set()
             return
-        handle.get_result_async().add_done_callback(self._finished)
+        handle.get_result_async().add_done_callback(self.note_result)
         if self.abandoned:
             handle.cancel_goal_async()
 
-    def _finished(self, future: Any) -> None:
+    def note_result(self, future: Any) -> None:
+        """Take the reply to a request for the result."""
         answer = future.result()
         # A server may be asked about a goal before that has reached it.
         if not self.over.is_set() and (self.accepted or answer.status != GoalStatus.STATUS_UNKNOWN):
@@ -80,9 +83,9 @@ class Exchange:
 class ActionCaller:
     """Create it early and keep it: Fast DDS drops replies to clients it has not yet discovered."""
 
-    def __init__(self, node: SpunNode, action: Any, name: str) -> None:
+    def __init__(self, node: ThreadedNode, action: Any, name: str) -> None:
         self.name = node.resolve_topic_name(name)
-        self.last: Exchange | None = None
+        self.last: SentGoal | None = None
         self._node, self._client = node, ActionClient(node, action, name)
 
     def ready(self) -> bool:
@@ -96,7 +99,7 @@ class ActionCaller:
         check: Check = lambda: None,
         on_feedback: Callable[[Any], None] = lambda _: None,
         silence: float = SILENCE_S,
-    ) -> Exchange:
+    ) -> SentGoal:
         """Send `goal` once, and wait for its end. If the wait ends otherwise, cancel it."""
         self._await_live_server(check)
         return self.call_at_once(goal, seconds, check, on_feedback, silence)
@@ -108,51 +111,51 @@ class ActionCaller:
         check: Check = lambda: None,
         on_feedback: Callable[[Any], None] = lambda _: None,
         silence: float = SILENCE_S,
-    ) -> Exchange:
+    ) -> SentGoal:
         """`call`, for a server that has just shown that it is alive."""
         check()
         clock = self._node.clock
-        self.last = exchange = Exchange(clock, on_feedback)
+        self.last = sent_goal = SentGoal(clock, on_feedback)
         deadline = clock.now() + seconds
 
         def send() -> None:
-            sent = self._client.send_goal_async(goal, exchange._feedback, exchange.id)
-            sent.add_done_callback(exchange._answered)
+            sent = self._client.send_goal_async(goal, sent_goal.note_feedback, sent_goal.id)
+            sent.add_done_callback(sent_goal.note_answer)
 
         def ask_again() -> None:
             # The reply to a goal or to a request for its result may be lost. Asking moves nothing.
-            handle = ClientGoalHandle(self._client, exchange.id, None)
-            handle.get_result_async().add_done_callback(exchange._finished)
+            handle = ClientGoalHandle(self._client, sent_goal.id, None)
+            handle.get_result_async().add_done_callback(sent_goal.note_result)
 
         def heard_lately() -> bool:
-            return time.monotonic() - exchange.feedback_at < _ASK_AGAIN_S
+            return time.monotonic() - sent_goal.feedback_at < _ASK_AGAIN_S
 
         try:
             asked = time.monotonic()
             self._node.call_soon(send)
-            while not exchange.over.wait(POLL_S):
+            while not sent_goal.over.wait(POLL_S):
                 check()
-                if time.monotonic() - asked > (_ASK_AGAIN_S if exchange.accepted else 1):
+                if time.monotonic() - asked > (_ASK_AGAIN_S if sent_goal.accepted else 1):
                     asked = time.monotonic()
                     # While feedback comes, there is no result to ask for.
                     if not heard_lately():
                         self._node.call_soon(ask_again)
                 now = clock.now()
-                if now - exchange.heard > (silence if exchange.accepted else _ANSWER_S):
+                if now - sent_goal.heard > (silence if sent_goal.accepted else _ANSWER_S):
                     raise self._gone_silent()
                 if now > deadline:
                     raise UnavailableError(f"{self.name} gave no result in {seconds:.0f} s")
         except BaseException as error:
-            self._abandon(exchange, 0.5 if isinstance(error, UnavailableError) else _ANSWER_S)
+            self._abandon(sent_goal, 0.5 if isinstance(error, UnavailableError) else _ANSWER_S)
             raise
-        return exchange
+        return sent_goal
 
     def result(self, goal: Any, seconds: float, *args: Any) -> Any:
         """`call` for our own actions, which accept every goal."""
-        exchange = self.call(goal, seconds, *args)
-        if exchange.status == GoalStatus.STATUS_UNKNOWN:
+        sent_goal = self.call(goal, seconds, *args)
+        if sent_goal.status == GoalStatus.STATUS_UNKNOWN:
             raise UnavailableError(f"{self.name} lost the goal; its node may have restarted")
-        return exchange.result
+        return sent_goal.result
 
     def _await_live_server(self, check: Check) -> None:
         # DDS lists a killed server for 20 s more, and a goal sent before its successor is found
@@ -178,17 +181,17 @@ class ActionCaller:
     def _gone_silent(self) -> UnavailableError:
         return UnavailableError(f"{self.name} has gone silent; its node may have died")
 
-    def _abandon(self, exchange: Exchange, patience: float) -> None:
+    def _abandon(self, sent_goal: SentGoal, patience: float) -> None:
         # By id, since the goal may be running even though its acceptance never arrived.
-        exchange.abandoned = True
-        self._node.call_soon(ClientGoalHandle(self._client, exchange.id, None).cancel_goal_async)
-        self._node.clock.wait_for(exchange.over.is_set, patience)
+        sent_goal.abandoned = True
+        self._node.call_soon(ClientGoalHandle(self._client, sent_goal.id, None).cancel_goal_async)
+        self._node.clock.wait_for(sent_goal.over.is_set, patience)
 
 
 class ServiceCaller:
     """The same for a service."""
 
-    def __init__(self, node: SpunNode, service: Any, name: str) -> None:
+    def __init__(self, node: ThreadedNode, service: Any, name: str) -> None:
         self.name = node.resolve_service_name(name)
         self._node, self._client = node, node.create_client(service, name)
 

@@ -1,4 +1,4 @@
-"""What all our nodes share: options, diagnostics, and one thread that spins.
+"""What all our nodes share: diagnostics, and one thread that spins.
 
 rclpy's multi-threaded executor starves timers and its clients race across threads. So long work
 runs on plain threads, which hand every ROS call but `publish` to the spinning one.
@@ -23,18 +23,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64
 
-from sem_core import InputError, SemError, Workcell
-from sem_core.tabletop.world import Tabletop
+from sem_core import InputError, SemError
+from sem_ros_util import PARENT_VARIABLE
 from sem_ros_util.clock import TWIN_CLOCK_TOPIC, Clock, TwinClock
-from sem_ros_util.options import PARENT_VARIABLE
-from sem_ros_util.parameters import declared_options
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _WIND_DOWN_S = 6.0
 Made = TypeVar("Made")
 
 
-class SpunNode(Node):  # type: ignore[misc]
+class ThreadedNode(Node):  # type: ignore[misc]
     """A node that other threads can hand work to."""
 
     def __init__(self, name: str, **settings: Any) -> None:
@@ -49,7 +47,7 @@ class SpunNode(Node):  # type: ignore[misc]
         self._wake = self.create_guard_condition(self._run_handed)
         self._over = threading.Event()
         self._threads: list[threading.Thread] = []
-        self._chores: list[Callable[[], object]] = []
+        self._periodic_tasks: list[Callable[[], object]] = []
         self._steady = RosClock(clock_type=ClockType.STEADY_TIME)
 
     def follow_twin_clock(self) -> None:
@@ -61,13 +59,13 @@ class SpunNode(Node):  # type: ignore[misc]
         """A timer that keeps running when simulated time stands still."""
         return self.create_timer(seconds, function, clock=self._steady)
 
-    def twice_a_second(self, function: Callable[[], object]) -> None:
+    def add_periodic_task(self, function: Callable[[], object]) -> None:
         """On one shared timer: each wake-up costs the executor milliseconds."""
-        if not self._chores:
-            self.every(0.5, lambda: [chore() for chore in self._chores])
-        self._chores.append(function)
+        if not self._periodic_tasks:
+            self.every(0.5, lambda: [task() for task in self._periodic_tasks])
+        self._periodic_tasks.append(function)
 
-    def beside(self, work: Callable[[threading.Event], None]) -> None:
+    def run_in_background(self, work: Callable[[threading.Event], None]) -> None:
         """Run `work` on a thread until its event is set, which is once the goals have ended."""
         self._threads.append(threading.Thread(target=work, args=[self._over], daemon=True))
         self._threads[-1].start()
@@ -82,7 +80,7 @@ class SpunNode(Node):  # type: ignore[misc]
         self._handed.put(function)
         self._wake.trigger()
 
-    def made(self, make: Callable[[], Made]) -> Made:
+    def call_and_wait(self, make: Callable[[], Made]) -> Made:
         """What `make` returns on the spinning thread, where ROS entities must be created."""
         results: SimpleQueue[Made] = SimpleQueue()
         self.call_soon(lambda: results.put(make()))
@@ -117,45 +115,28 @@ class SpunNode(Node):  # type: ignore[misc]
             self._handed.get()()
 
 
-class GraphNode(SpunNode):
-    """A node of the planner's graph. Without a `clock`, it follows the twin's in simulation."""
+class ReportingNode(ThreadedNode):
+    """A node that says on `/diagnostics` whether it is ready, and ends with its supervisor."""
 
-    def __init__(self, name: str, clock: Clock | None = None, **defaults: object) -> None:
+    def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.options = declared_options(self, name, defaults)
-        if clock:
-            self.clock = clock
-        elif vars(self.options).get("simulated") or self.get_parameter("use_sim_time").value:
-            self.follow_twin_clock()
-        self.world = self.options.chosen_world()
         self._reported = ""
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.twice_a_second(self._report)
+        self.add_periodic_task(self._report)
 
-    @property
-    def tabletop(self) -> Tabletop:
-        """The world, for a node that runs in no other."""
-        assert isinstance(self.world, Tabletop)
-        return self.world
-
-    @property
-    def cell(self) -> Workcell:
-        """Its workcell."""
-        return self.tabletop.cell
-
-    def trouble(self) -> str:
-        """What keeps this node from doing its job, or the empty string."""
+    def problem(self) -> str:
+        """Return what keeps this node from doing its job, or the empty string."""
         return ""
 
     def _report(self) -> None:
         if os.environ.get(PARENT_VARIABLE, str(os.getppid())) != str(os.getppid()):
             self.stopping.set()
-        trouble = self.trouble()
-        message = trouble or "ready"
+        problem = self.problem()
+        message = problem or "ready"
         if message != self._reported:
             self._reported = message
             self.get_logger().info(message)
-        level = DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK
+        level = DiagnosticStatus.WARN if problem else DiagnosticStatus.OK
         name, process = self.get_fully_qualified_name(), f"pid {os.getpid()}"
         status = DiagnosticStatus(level=level, name=name, message=message, hardware_id=process)
         report = DiagnosticArray(status=[status])
@@ -170,8 +151,8 @@ def start_ros(arguments: list[str] | None = None) -> None:
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
 
 
-def run_node(make: Callable[[], GraphNode]) -> None:
-    """A node's whole process."""
+def run_node(make: Callable[[], ReportingNode]) -> None:
+    """Make a node and spin it until a signal comes: the whole of a node's `main`."""
     start_ros()
     try:
         node = make()

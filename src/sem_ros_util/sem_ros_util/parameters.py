@@ -1,8 +1,9 @@
 """A node's options as typed and described ROS parameters."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, TypeVar
 
+from pydantic.fields import FieldInfo
 from rcl_interfaces.msg import (
     FloatingPointRange,
     IntegerRange,
@@ -13,18 +14,26 @@ from rclpy.node import Node
 
 from sem_core import InputError
 from sem_core.files import documents
-from sem_ros_util.options import LIVE, USED_BY, Options
+
+OptionsT = TypeVar("OptionsT", bound=documents.Schema)
 
 
-def declared_options(node: Node, name: str, defaults: Mapping[str, object]) -> Options:
-    """Declare the parameters that this node uses. The result follows those that may change."""
-    names, source = sorted(USED_BY[name]), f"the parameters of {name}"
-    given = {key: value for key in names if (value := _override(node, key)) is not None}
-    options = documents.validate({**defaults, **given}, Options, source)
-    for key in names:
-        node.declare_parameter(key, getattr(options, key), _descriptor(key), ignore_override=True)
+def declared_options(
+    node: Node,
+    schema: type[OptionsT],
+    names: Collection[str],
+    live: Collection[str],
+    defaults: Mapping[str, object],
+) -> OptionsT:
+    """Declare the `names` of a schema as parameters. The result follows changes to `live` ones."""
+    source = f"the parameters of {node.get_name()}"
+    given = {key: value for key in names if (value := override(node, key)) is not None}
+    options = documents.validate({**defaults, **given}, schema, source)
+    for key in sorted(names):
+        descriptor = _descriptor(schema.model_fields[key], read_only=key not in live)
+        node.declare_parameter(key, getattr(options, key), descriptor, ignore_override=True)
     # Reading an option that was not declared must fail, and not give its default.
-    for key in Options.model_fields.keys() - names:
+    for key in schema.model_fields.keys() - set(names):
         del vars(options)[key]
 
     def changes(parameters: list[Any]) -> dict[str, object]:
@@ -32,7 +41,7 @@ def declared_options(node: Node, name: str, defaults: Mapping[str, object]) -> O
 
     def vet(parameters: list[Any]) -> Any:
         try:
-            documents.validate(changes(parameters), Options, source)
+            documents.validate(changes(parameters), schema, source)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
@@ -42,16 +51,15 @@ def declared_options(node: Node, name: str, defaults: Mapping[str, object]) -> O
     return options
 
 
-def _override(node: Node, key: str) -> object:
+def override(node: Node, key: str) -> object:
     """What was given at start-up, whatever its type: `time_scale:=20` is as good as `20.0`."""
     value = node.declare_parameter(key, None, ParameterDescriptor(dynamic_typing=True)).value
     node.undeclare_parameter(key)
     return value
 
 
-def _descriptor(key: str) -> Any:
-    field = Options.model_fields[key]
-    descriptor = ParameterDescriptor(description=field.description, read_only=key not in LIVE)
+def _descriptor(field: FieldInfo, read_only: bool) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(description=field.description, read_only=read_only)
     bounds = {
         side: getattr(rule, side)
         for rule in field.metadata

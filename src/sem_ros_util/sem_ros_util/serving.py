@@ -15,7 +15,7 @@ from rclpy.task import Future
 from sem_core import SemError
 from sem_core.errors import BusyError, CancelledError, UnavailableError
 from sem_ros_util.calling import wait_for
-from sem_ros_util.node import SpunNode
+from sem_ros_util.node import ThreadedNode
 
 RESULT_KEPT_S = 1200.0
 # Every status message lists all goals that rclpy still keeps, and every client decodes it.
@@ -26,7 +26,7 @@ _TURN_S = 3600.0
 class _ResultKeepingServer(ActionServer):  # type: ignore[misc]
     """Answers for goals that rclpy has dropped. rclpy would send an empty result, with code 0."""
 
-    def __init__(self, node: SpunNode, action: Any, name: str, execute: Any) -> None:
+    def __init__(self, node: ThreadedNode, action: Any, name: str, execute: Any) -> None:
         accept = {"cancel_callback": lambda _: CancelResponse.ACCEPT}
         super().__init__(node, action, name, execute, result_timeout=_LISTED_S, **accept)
         self._response, self._deadlines = action.Impl.GetResultService.Response, node.clock
@@ -62,7 +62,7 @@ class _ResultKeepingServer(ActionServer):  # type: ignore[misc]
 class Goal:
     """One accepted goal, as its worker thread sees it."""
 
-    def __init__(self, node: SpunNode, handle: Any, action: Any) -> None:
+    def __init__(self, node: ThreadedNode, handle: Any, action: Any) -> None:
         self.request, self.result = handle.request, action.Result()
         self.feedback = action.Feedback()
         self.replaced = False
@@ -81,7 +81,7 @@ class Goal:
         if self.cancelled():
             raise CancelledError("the goal was cancelled")
 
-    def give_way(self) -> None:
+    def check_not_replaced(self) -> None:
         """`check`, for moments at which the goal may also be replaced."""
         self.check()
         if self.replaced:
@@ -95,7 +95,7 @@ class Goal:
         self._handle.publish_feedback(self.feedback)
 
 
-class Slots:
+class GoalSlots:
     """How many goals may run at once, over all the servers that share it."""
 
     def __init__(self, count: int, refusal: str) -> None:
@@ -113,7 +113,9 @@ class Slots:
                 staying[0].replaced = True
             self.goals.append(goal)
         try:
-            if not wait_for(lambda: goal in self.goals[: self._count], _TURN_S, goal.give_way):
+            if not wait_for(
+                lambda: goal in self.goals[: self._count], _TURN_S, goal.check_not_replaced
+            ):
                 raise BusyError(self._refusal)
             yield
         finally:
@@ -129,11 +131,11 @@ class GoalServer:
 
     def __init__(
         self,
-        node: SpunNode,
+        node: ThreadedNode,
         action: Any,
         name: str,
         work: Callable[[Goal], None],
-        slots: Slots | None,
+        slots: GoalSlots | None,
         quiet_s: float = 0.0,
     ) -> None:
         self._node, self._action, self._work, self._slots = node, action, work, slots
@@ -141,7 +143,7 @@ class GoalServer:
         self._goals: set[Goal] = set()
         self._server = _ResultKeepingServer(node, action, name, self._execute)
         # Clients take five seconds without feedback for the server's death.
-        node.twice_a_second(self._show_life)
+        node.add_periodic_task(self._show_life)
 
     def _show_life(self) -> None:
         for goal in self._goals:
@@ -177,7 +179,7 @@ class GoalServer:
         return goal.result
 
 
-def serve(node: SpunNode, service: Any, name: str, work: Callable[[Any, Any], None]) -> None:
+def serve(node: ThreadedNode, service: Any, name: str, work: Callable[[Any, Any], None]) -> None:
     """Offer a service whose `work` fills in the response, or raises."""
 
     def respond(request: Any, response: Any) -> Any:
@@ -187,7 +189,7 @@ def serve(node: SpunNode, service: Any, name: str, work: Callable[[Any, Any], No
     node.create_service(service, name, respond)
 
 
-def _guarded(node: SpunNode, work: Callable[[], None], result: Any) -> None:
+def _guarded(node: ThreadedNode, work: Callable[[], None], result: Any) -> None:
     try:
         work()
     except SemError as error:

@@ -4,9 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core import Array, Command, Parameter, Skill, State, Waypoint, Workcell
-from sem_skills.hand import arm_clears_obstacles
-from sem_skills.handles import handle_of, holding, in_zones
+from sem_core import Array, Parameter
+from sem_tabletop import (
+    Command,
+    Skill,
+    State,
+    Waypoint,
+    Workcell,
+    hand,
+    handle_of,
+    holding,
+    in_zones,
+)
 
 _HOLD_S = 1.2
 
@@ -36,7 +45,7 @@ class BinTilt(Skill):
         cell = self.cell
         loaded = in_zones(cell, states, cell.movable["bin"]).any(axis=1)
         handle = np.array([handle_of(cell.bin)])
-        return np.asarray(loaded & arm_clears_obstacles(cell, states, handle))
+        return np.asarray(loaded & hand.arm_clears_obstacles(cell, states, handle))
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
         """Swing the handle up about the hinge, wait, and swing it back."""

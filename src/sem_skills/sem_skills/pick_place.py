@@ -4,12 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core import Array, BlockParameter, Box, Command, Parameter, Skill, State, Workcell
-from sem_core.tabletop.fixtures import Bin, Table
-from sem_core.tabletop.geometry import half_extents
-from sem_core.tabletop.goals import RegionTask
-from sem_core.tabletop.relations import WIDEST_GAP
-from sem_skills.carrying import can_carry, carry
+from sem_core import Array, Parameter
+from sem_tabletop import (
+    WIDEST_GAP,
+    Bin,
+    BlockParameter,
+    Box,
+    Command,
+    RegionTask,
+    Skill,
+    State,
+    Table,
+    Workcell,
+    can_carry,
+    carry,
+    half_extents,
+)
 
 _WEIGHTS = {"table": 0.2, "tray": 0.4, "bin": 0.5}
 # From the edges of each kind of surface, along x and y. In a deep bin it is the hand that must fit.
@@ -71,19 +81,19 @@ class PickPlace(Skill):
         """Where a goal asks for a named region or a neighbour, a point in that or beside this."""
         if not isinstance(task, RegionTask):
             return None
-        wishes, count = task.wishes(states), len(states.positions)
+        block_goals, count = task.block_goals(states), len(states.positions)
         aims: list[tuple[int, int | None]] = [
-            (int(k), None) for k in np.flatnonzero(wishes.in_part)
+            (int(k), None) for k in np.flatnonzero(block_goals.in_part)
         ]
-        aims += [*wishes.next_to, *(pair[::-1] for pair in wishes.next_to)]
+        aims += [*block_goals.next_to, *(pair[::-1] for pair in block_goals.next_to)]
         if not aims:
             return None
         params, choice = np.empty((count, 4)), rng.integers(len(aims), size=count)
         for number, (k, other) in enumerate(aims):
             own = states.values[choice == number]
             if other is None:
-                level = rng.uniform(wishes.low[k, :2], wishes.high[k, :2], (len(own), 2))
-                floor = np.full(len(own), self.cell.floor(wishes.regions[k] or ""))
+                level = rng.uniform(block_goals.low[k, :2], block_goals.high[k, :2], (len(own), 2))
+                floor = np.full(len(own), self.cell.floor(block_goals.regions[k] or ""))
             else:
                 # The fingers close along x, so the room is along y.
                 gap = rng.uniform(0.2 * WIDEST_GAP, 0.75 * WIDEST_GAP, len(own))

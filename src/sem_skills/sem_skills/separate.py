@@ -5,11 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sem_core import Array, BlockParameter, Command, Open, Parameter, Skill, State, Waypoint
-from sem_core.tabletop.geometry import bottom, separation
-from sem_core.tabletop.reach import reachable
-from sem_skills import hand
-from sem_skills.routes import TRAVEL_SPEED, route
+from sem_core import Array, Parameter
+from sem_tabletop import (
+    TRAVEL_SPEED,
+    BlockParameter,
+    Command,
+    Open,
+    Skill,
+    State,
+    Waypoint,
+    bottom,
+    hand,
+    reachable,
+    route,
+    separation,
+)
 
 _SHORTEST, _LONGEST = 0.025, 0.1
 _RUN_UP, _HALF_FINGER = 0.008, 0.009

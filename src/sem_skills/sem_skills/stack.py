@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core import Array, BlockParameter, Command, Parameter, Skill, State
-from sem_core.tabletop.goals import RegionTask
-from sem_skills.carrying import can_carry, carry
+from sem_core import Array, Parameter
+from sem_tabletop import BlockParameter, Command, RegionTask, Skill, State, can_carry, carry
 
 
 class Stack(Skill):
@@ -18,7 +17,7 @@ class Stack(Skill):
 
     def sample(self, states: State, rng: np.random.Generator) -> Array:
         """Any two. A camera loses sight of the lower one, so with one only a goal's pairs count."""
-        if self._under_camera:
+        if self.under_camera:
             return np.zeros((len(states.positions), 2))
         return rng.integers(len(states.ids), size=(len(states.positions), 2)).astype(float)
 
@@ -26,7 +25,7 @@ class Stack(Skill):
         self, states: State, task: object, rng: np.random.Generator
     ) -> Array | None:
         """A pair that the goal names."""
-        pairs = task.wishes(states).on if isinstance(task, RegionTask) else []
+        pairs = task.block_goals(states).on if isinstance(task, RegionTask) else []
         return rng.choice(np.array(pairs, float), len(states.positions)) if pairs else None
 
     def precondition(self, states: State, params: Array) -> Array:

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core import Array, Command, Parameter, Skill, State, Workcell
-from sem_core.tabletop.geometry import half_extents
-from sem_skills.handles import (
+from sem_core import Array, Parameter
+from sem_tabletop import (
+    Command,
+    Skill,
+    State,
+    Workcell,
+    half_extents,
     in_zones,
     lacks_tray_and_bin,
     lane_is_free,

@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from sem_core import Grasp, Parameter, Skill, State, Waypoint
+from sem_core import Parameter
 from sem_core.errors import ReflexError
-from sem_core.tabletop import registry
-from sem_core.tabletop.motion.paths import build_motion
-from sem_core.tabletop.sim import servo, simulator
-from sem_core.tabletop.sim.backend import STRIDE
-from sem_core.tabletop.sim.live import LivePhysics
-from sem_core.tabletop.sim.reflex import shipped_limits
-from sem_core.tabletop.sim.snapshot import ARM, Bodies
-from sem_core.tabletop.world import Tabletop
+from sem_tabletop import Grasp, Skill, State, Waypoint, registry
+from sem_tabletop.motion.paths import build_motion
+from sem_tabletop.sim import servo, simulator
+from sem_tabletop.sim.backend import STRIDE
+from sem_tabletop.sim.live import LivePhysics
+from sem_tabletop.sim.reflex import shipped_limits
+from sem_tabletop.sim.snapshot import ARM, Bodies
+from sem_tabletop.world import Tabletop
 
 
 def cube(x, y, z=0.0, size=0.03):
@@ -96,6 +96,6 @@ def test_a_grip_that_only_just_fits_is_not_swapped_for_one_that_cannot(cell):
     sizes = np.array([[0.044, 0.077, 0.035], [0.025] * 3])
     scene = State((0, 1), ("red", "green"), places, sizes=sizes)
     assert not skill.precondition(scene.repeated(1), params[None])[0]
-    assert skill._applies(scene, params)
+    assert skill.may_start(scene, params)
     (grasp,) = [c for c in skill.policy(scene, params, 0) if isinstance(c, Grasp)]
     assert grasp.width == pytest.approx(0.044)

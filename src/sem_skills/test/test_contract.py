@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from sem_core import InputError, grid_scene, load_task
+from sem_core import InputError
 from sem_core.search.sampling import sample_valid
 from sem_core.skill import check_parameters
-from sem_core.tabletop import registry
-from sem_core.tabletop.layouts import scattered_scene
-from sem_core.tabletop.sim.snapshot import ARM, BIN, TRAY
-from sem_core.tabletop.world import Tabletop
+from sem_tabletop import grid_scene, load_task, registry
+from sem_tabletop.layouts import scattered_scene
+from sem_tabletop.sim.snapshot import ARM, BIN, TRAY
+from sem_tabletop.world import Tabletop
 
 SKILLS = sorted({*registry.skill_names(), "push"})
 TASKS = sorted({*registry.task_names(), "front_row"})

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from sem_core import grid_scene, load_planner, load_task
+from sem_core import PlanValidator, TrainingDistribution, load_planner
 from sem_core.errors import TrainingError
 from sem_core.execution.trials import EpisodeJob, Setup
 from sem_core.learning import collect
@@ -21,14 +21,14 @@ from sem_core.models.examples import Transition
 from sem_core.models.learned import LearnedModel
 from sem_core.models.preconditions import WithLearnedPrecondition
 from sem_core.models.versions import Versions, load_models
+from sem_core.outcome import Trial
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
-from sem_core.tabletop import registry
-from sem_core.tabletop.layouts import Recipe, scattered_scene
-from sem_core.tabletop.sim.backends import shared_backend
-from sem_core.tabletop.world import Tabletop
 from sem_core.workers import InlineWorkers, ProcessWorkers
-from sem_core.world import Trial
+from sem_tabletop import grid_scene, load_task, registry
+from sem_tabletop.layouts import Recipe, scattered_scene
+from sem_tabletop.sim.backends import shared_backend
+from sem_tabletop.world import Tabletop
 
 PAIR = {"red": 1, "green": 1}
 WORLD = Tabletop(recipe=Recipe(blocks=PAIR))
@@ -196,12 +196,14 @@ def test_a_learned_precondition_does_not_let_the_hand_touch_the_bin(cell, y, saf
     trial = Trial(skill, np.array([0, 0.45, y, -0.12]), WORLD.start(None, 0))
     outcome = WORLD.simulate(skill, trial.state, trial.params)
     assert not outcome.failure
-    assert WORLD._went_well(trial, outcome) == safe
+    assert TrainingDistribution.of(WORLD).succeeded(trial, outcome) == safe
     entries = {skill.name: SimpleNamespace(learned_precondition=True)}
     learned = WithLearnedPrecondition(
         skill, SimpleNamespace(manifest=SimpleNamespace(skills=entries))
     )
-    assert ("bin_near would hit" in WORLD._refusal(learned, trial.state, trial.params)) != safe
+    assert (
+        "bin_near would hit" in PlanValidator.of(WORLD).refusal(learned, trial.state, trial.params)
+    ) != safe
 
 
 def test_paths_with_a_new_skill_are_drawn_ten_times_as_often(cell):
@@ -222,7 +224,7 @@ def test_unstable_simulations_are_dropped_and_counted(cell, monkeypatch):
     monkeypatch.setattr(
         backend, "run", lambda many: sane([replace(r, snapshot=r.snapshot * 1e12) for r in many])
     )
-    harvest = collect.seed_skill(
+    result = collect.seed_skill(
         collect.Job("job", WORLD, Config.model_validate(TINY), ["pick_place"])
     )
-    assert (harvest.transitions, harvest.unstable) == ([], 3)
+    assert (result.transitions, result.unstable) == ([], 3)

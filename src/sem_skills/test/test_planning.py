@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sem_core import InputError, NoPlanError, State, grid_scene, load_planner, load_task
+from sem_core import Catalog, InputError, NoPlanError, load_planner
 from sem_core.errors import CancelledError, GoalNotReachedError
 from sem_core.execution.trials import EpisodeJob, Setup
 from sem_core.models.bundle import Bundle
 from sem_core.models.effect import Query
 from sem_core.models.versions import load_models
 from sem_core.search.settings import ADDITIONS, Settings, preset
-from sem_core.tabletop.layouts import Recipe
-from sem_core.tabletop.sim.faults import Faults
 from sem_core.task import holds
+from sem_tabletop import State, grid_scene, load_task
+from sem_tabletop.layouts import Recipe
+from sem_tabletop.sim.faults import Faults
 
 # Limits on work and not on time, so that a busy machine changes nothing.
 PATIENT = Settings(timeout=600, max_expansions=3000)
@@ -33,7 +34,9 @@ def scene(cell):
 
 def job(setup, task, faults=None, **scene):
     world = replace(setup.world, recipe=Recipe(**scene), faults=faults or Faults())
-    return EpisodeJob(replace(setup, world=world), world._load_task(task), 7, open_loop=True)
+    return EpisodeJob(
+        replace(setup, world=world), Catalog.of(world).load_task(task), 7, open_loop=True
+    )
 
 
 @pytest.mark.parametrize("task", "ABCD")

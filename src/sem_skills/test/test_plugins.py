@@ -10,11 +10,11 @@ from sem_core import grid_scene, load_planner
 from sem_core.learning.config import Config
 from sem_core.learning.loop import Learner
 from sem_core.registry import _scan
-from sem_core.tabletop import registry
-from sem_core.tabletop.motion.operator import Operator, Robot
-from sem_core.tabletop.motion.paths import home_angles
-from sem_core.tabletop.world import Tabletop
 from sem_core.workers import InlineWorkers
+from sem_tabletop import registry
+from sem_tabletop.motion.paths import home_angles
+from sem_tabletop.motion.skill_runner import Robot, SkillRunner
+from sem_tabletop.world import Tabletop
 
 SOURCE = """
 from sem_core import Open, Parameter, Skill, UseTool, Waypoint
@@ -97,5 +97,7 @@ def test_only_a_real_robot_works_the_real_tool(cell, plugin, simulated, called):
         registry.load_skills(["blow"], cell),
         grid_scene(cell, np.random.default_rng(0)),
     )
-    Operator(Arm(), cell, lambda: 1.0, simulated).execute(skill, np.zeros(1), state, lambda: state)
+    SkillRunner(Arm(), cell, lambda: 1.0, simulated).execute(
+        skill, np.zeros(1), state, lambda: state
+    )
     assert [called] == sys.modules["tooled"].CALLS

@@ -1,5 +1,10 @@
-"""A run folder that the first release wrote, without its earlier model versions."""
+"""What the releases wrote, and what was written for them. Never edit the files in `released/`.
 
+The tabletop's run folders there lack their earlier model versions. The program and the plugin are
+the same in both releases.
+"""
+
+import runpy
 import shutil
 import sqlite3
 from contextlib import closing
@@ -7,32 +12,45 @@ from pathlib import Path
 
 import pytest
 
+import sem_core
+from sem_core import Catalog
 from sem_core.execution.trials import EpisodeJob, Setup
-from sem_core.learning.config import load_config
+from sem_core.learning.config import Config, load_config
 from sem_core.learning.loop import Learner
 from sem_core.learning.store import Store
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
 from sem_core.workers import InlineWorkers
 
+RELEASED = Path(__file__).parent / "released"
+PATIENT = Settings(timeout=600)
+NAMES = """Arena Array BaseSkill BaseTask BlockParameter Box Command Feature Grasp GymSkill GymWorld
+HANDLE_SIZE InputError Moment NoPlanError ObjectParameter ObjectState ObjectType Open Outcome
+Parameter Plan SemError Skill SkillError State Step Task UseTool Waypoint Workcell World check_world
+grid_scene load_planner load_scene load_task load_world"""
 
-@pytest.fixture
-def run(tmp_path):
-    return shutil.copytree(Path(__file__).parent / "run-format-1", tmp_path / "run")
+
+@pytest.fixture(params=["run-format-1", "run-format-2"])
+def run(request, tmp_path):
+    return shutil.copytree(RELEASED / request.param, tmp_path / "run")
 
 
-@pytest.mark.parametrize("name", ["transitions.sqlite", "executions.sqlite"])
-def test_its_databases_open_whole(run, world, name):
-    with closing(sqlite3.connect(run / name)) as raw:
+def assert_opens_whole(database, world):
+    with closing(sqlite3.connect(database)) as raw:
         counts = dict(raw.execute("SELECT skill, COUNT(*) FROM transitions GROUP BY skill"))
-    with closing(Store(run / name, world)) as store:
+    with closing(Store(database, world)) as store:
         assert {skill: len(store.split(skill, 0.0)[0]) for skill in store.counts()} == counts
     assert counts
 
 
+@pytest.mark.parametrize("name", ["transitions.sqlite", "executions.sqlite"])
+def test_a_run_folders_databases_open_whole(run, world, name):
+    assert_opens_whole(run / name, world)
+
+
 def test_its_models_solve_a_task(run, world):
-    setup = Setup(world, load_models(world, run), settings=Settings(timeout=600))
-    assert EpisodeJob(setup, world._load_task("B"), 7).run()[0].success
+    setup = Setup(world, load_models(world, run), settings=PATIENT)
+    assert EpisodeJob(setup, Catalog.of(world).load_task("B"), 7).run()[0].success
 
 
 def test_it_learns_on(run, world):
@@ -45,3 +63,45 @@ def test_it_learns_on(run, world):
     rounds = Learner(quick.model_copy(update=brief), run, world, InlineWorkers()).run(rounds=1)
     assert [record["round"] for record in rounds] == [0, 1, 2, 3, 4]
     assert Versions(run).served() == 5
+
+
+def test_every_name_is_still_exported():
+    exported = {}
+    exec("from sem_core import *", exported)
+    assert set(NAMES.split()) <= exported.keys()
+
+
+def test_the_manuals_program_plans():
+    assert runpy.run_path(RELEASED / "program.py")["plan"].steps
+
+
+def test_a_plugins_skill_is_learned_and_its_task_is_loaded(install, world, tmp_path):
+    entries = (
+        "[sem.skills]\npush = sem_push.push:Push\n[sem.tasks]\nrow = sem_push.front_row:FrontRow"
+    )
+    install(RELEASED / "sem_push", entries)
+    brief = {
+        "rounds": 1,
+        "schedule": [{"round": 0, "skills": ["push"], "tasks": ["row"]}],
+        "seeding": {"states": 4, "params": 2},
+        "collection": {"states": 0},
+        "training": {"max_steps": 3},
+        "evaluation": {"episodes": 0},
+    }
+    (record,) = Learner(
+        Config.model_validate(brief), tmp_path / "run", world, InlineWorkers()
+    ).run()
+    assert (record["set_aside"], list(record["transitions"])) == ({}, ["push"])
+    assert isinstance(sem_core.load_task("row", world.cell), sem_core.Task)
+
+
+def test_a_world_works_with_its_run_folder(install, tmp_path):
+    install(RELEASED / "corridor.py", "[sem.worlds]\ncorridor = corridor:Corridor")
+    run = shutil.copytree(RELEASED / "run-format-2-corridor", tmp_path / "run")
+    corridor = sem_core.load_world("corridor")
+    assert sem_core.check_world(corridor) == []
+    assert_opens_whole(run / "transitions.sqlite", corridor)
+    setup = Setup(corridor, load_models(corridor, run), settings=PATIENT)
+    episode, _ = EpisodeJob(setup, corridor.tasks()[0], 0).run()
+    assert episode.success
+    assert "pull" in [done.step.skill for done in episode.steps]

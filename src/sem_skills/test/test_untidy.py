@@ -6,18 +6,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sem_core import InputError, NoPlanError, State, Workcell, load_planner, load_scene, load_task
+from sem_core import Catalog, InputError, NoPlanError, PlanValidator, WorldFiles, load_planner
 from sem_core.execution.trials import EpisodeJob, Setup, adapting
 from sem_core.models.versions import load_models
 from sem_core.search.expansion import Edges
 from sem_core.search.refinement import shorten
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
-from sem_core.tabletop.goals import Condition, RegionTask
-from sem_core.tabletop.layouts import Recipe
-from sem_core.tabletop.reach import out_of_reach
-from sem_core.tabletop.world import Tabletop
-from sem_skills.carrying import grips
+from sem_tabletop import State, Workcell, load_scene, load_task
+from sem_tabletop.goals import Condition, RegionTask
+from sem_tabletop.layouts import Recipe
+from sem_tabletop.manipulation.carrying import grips
+from sem_tabletop.reach import out_of_reach
+from sem_tabletop.world import Tabletop
 
 CELLS = Path(__file__).parents[3] / "examples/cells"
 RED, GREEN = [0.35, -0.05, 0.02], [0.53, -0.05, 0.02]
@@ -27,7 +28,7 @@ BOTTLE = np.array([0.40, -0.15, 0.11, 0, 0.08, 0.08, 0.22])
 def job(world, task="B", seed=1):
     setup = Setup(world, load_models(world), settings=Settings(timeout=600, max_expansions=20_000))
     goal = RegionTask(world.cell, [Condition(**c) for c in task]) if task[0] != task else None
-    return EpisodeJob(setup, goal or world._load_task(task), seed)
+    return EpisodeJob(setup, goal or Catalog.of(world).load_task(task), seed)
 
 
 def solved(world, task="B"):
@@ -114,9 +115,9 @@ def test_a_longer_table_and_a_new_obstacle_need_no_retraining(cell):
 @pytest.mark.parametrize("name", ["no_tray", "two_bins", "shelf"])
 def test_an_own_cell_allows_the_skills_that_need_no_handle(name):
     world = Tabletop(Workcell.load(CELLS / f"{name}.yaml"))
-    assert world._skill_names() == ["pick_place", "retrieve", "separate", "stack"]
+    assert Catalog.of(world).skill_names() == ["pick_place", "retrieve", "separate", "stack"]
     assert "of bench is out of the arm's reach" in out_of_reach(world.cell)[0]
-    world._load_task(str(CELLS / f"{name}.task.yaml"), files=True).check(world.start(None, 0))
+    WorldFiles.of(world).task(str(CELLS / f"{name}.task.yaml")).check(world.start(None, 0))
 
 
 @pytest.mark.parametrize("yaw", [0, -0.3])
@@ -131,10 +132,10 @@ def test_the_hand_leans_where_a_bottle_is_in_the_wrists_way(yaw):
 def test_the_forearm_is_kept_from_an_obstacle_without_a_refusal():
     scene = two([0.6, 0.0, 0.02]).among(np.array([0.35, -0.16, 0.1, 0, 0.06, 0.08, 0.2]))
     world, rng = Tabletop(), np.random.default_rng(0)
-    (skill,) = world._load_skills(["pick_place"])
+    (skill,) = Catalog.of(world).load_skills(["pick_place"])
     _, params = sample_valid(skill, scene.repeated(1), 30, rng, 8)
     assert (params[:, 3] < 0).any()
-    assert {world._refusal(skill, scene, one) for one in params} == {""}
+    assert {PlanValidator.of(world).refusal(skill, scene, one) for one in params} == {""}
 
 
 @pytest.mark.parametrize(
@@ -157,7 +158,7 @@ def test_the_forearm_is_kept_from_an_obstacle_without_a_refusal():
     ids=["past the tray's corner", "a neighbour at the edge", "a tall load"],
 )
 def test_a_skill_keeps_to_its_limits(skill, params, refused, allowed):
-    (skill,) = Tabletop()._load_skills([skill])
+    (skill,) = Catalog.of(Tabletop()).load_skills([skill])
     assert not skill.precondition(refused.repeated(1), np.array([params], float))[0]
     assert skill.precondition(allowed.repeated(1), np.array([params], float))[0]
 

@@ -4,23 +4,30 @@ import pickle
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from sem_core.errors import SemError
+from sem_core.learning.config import STATE_TRIES, load_config
+from sem_core.outcome import Outcome
 from sem_core.search.sampling import sample_valid
 from sem_core.skill import SKILL_NAME, BaseSkill, check_parameters
 from sem_core.state import Array, ObjectState
-from sem_core.support.plugins import blaming_the_world
+from sem_core.support.plugins import reporting_world_errors
 from sem_core.task import BaseTask
-from sem_core.world import Outcome, World
+from sem_core.world import World
 
 _STATES, _WALK = 30, 3
 Problems = Iterator[str]
 
 
 def check_world(world: World) -> list[str]:
-    """One message for each problem; none if the world keeps the contract."""
+    """Try a world's states, skills and tasks against what the engine needs of them.
+
+    Returns:
+        One message for each problem; none if the world keeps the contract.
+    """
     states: list[ObjectState] = []
     if problems := _found("the world", partial(_declarations, world)):
         return problems
@@ -36,7 +43,7 @@ def check_world(world: World) -> list[str]:
 def _found(subject: str, check: Callable[[], Problems]) -> list[str]:
     problems = []
     try:
-        with blaming_the_world():
+        with reporting_world_errors():
             for problem in check():
                 problems.append(f"{subject}: {problem}")
     except Exception as error:
@@ -118,21 +125,33 @@ def _skill(world: World, skill: BaseSkill, states: list[ObjectState]) -> Problem
         return
     if not np.array_equal(before, batch.values):
         yield "sample and precondition must leave the states as they are"
-    cases = _cases(world, skill, states)
-    if not (case := next(cases, None)):
-        yield f"its precondition held in none of {_STATES} training states, nor a few steps on"
-        return
-    yield from _execution(world, skill, *case)
+    case = next(_cases(world, skill, states), None)
+    if case is None or case[0] > _seeding_walk(world):
+        walk = f", or set seeding.walk to {case[0]} in the learning config" if case else ""
+        yield (
+            f"its precondition holds in none of {STATE_TRIES} training states, so learning would "
+            f"set it aside; let `training_state` return some in which it applies{walk}"
+        )
+    if case:
+        yield from _execution(world, skill, *case[1:])
+
+
+def _seeding_walk(world: World) -> int:
+    """How many random skills the world's own learning config runs before it tries one."""
+    config = world.learning_config
+    return load_config(None, world).seeding.walk if config and config.exists() else 0
 
 
 def _cases(
     world: World, skill: BaseSkill, states: list[ObjectState]
-) -> Iterator[tuple[ObjectState, Array]]:
+) -> Iterator[tuple[int, ObjectState, Array]]:
+    """States and parameters in which the skill applies, after how many random skills each."""
     rng, skills = np.random.default_rng(2), world.skills()
-    for _ in range(_WALK + 1):
-        for state in states:
+    further = (world.training_state(rng) for _ in range(STATE_TRIES - len(states)))
+    for steps in range(_WALK + 1):
+        for state in chain(states, further):
             for params in sample_valid(skill, state.repeated(1), 1, rng, tries=16)[1]:
-                yield state, params
+                yield steps, state, params
         onward = []
         for state in states:
             other = skills[int(rng.integers(len(skills)))]

@@ -6,31 +6,46 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sem_core.arena import Arena
 from sem_core.errors import GoalNotReachedError, SkillError
+from sem_core.extensions.catalog import Catalog
+from sem_core.outcome import Outcome
 from sem_core.skill import BaseSkill
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
-from sem_core.world import Arena, Outcome, World
+from sem_core.world import World
 
 # Actions on this grid are the same numbers in float32, float64 and JSON, so a replay is exact.
 _ACTION_GRID = 2.0**-14
 _PICTURES = 120
-_idle: dict[tuple[str, str], Any] = {}
+# Gymnasium is no dependency of the engine, and an observation may be of any type.
+Env: TypeAlias = Any
+Observation: TypeAlias = Any
+Info: TypeAlias = dict[str, Any]
+_idle: dict[tuple[str, str], Env] = {}
 
 
 @dataclass(eq=False)
 class Moment:
-    """What a policy sees. It is brought up to date after every action."""
+    """What a policy sees. It is brought up to date after every action.
+
+    Attributes:
+        world: The world.
+        env: The environment. Read from it if need be, but leave stepping it to the world.
+        observation: What the last `reset` or `step` returned.
+        info: The `info` that came with it.
+        rng: For a policy that is random.
+    """
 
     world: "GymWorld"
-    env: Any
-    observation: Any
-    info: dict[str, Any]
+    env: Env
+    observation: Observation
+    info: Info
     rng: np.random.Generator
 
     @property
@@ -39,56 +54,68 @@ class Moment:
         return self.world.read(self.env, self.observation, self.info)
 
 
-class GymSkill(BaseSkill):
-    """A skill whose policy sends the environment's actions."""
+class GymSkill(BaseSkill[ObjectState]):
+    """A skill whose policy yields the environment's actions.
+
+    Attributes:
+        max_steps: The number of actions after which the skill has failed.
+    """
 
     max_steps: int = 300
 
     @abstractmethod
     def policy(self, now: Moment, params: Array) -> Iterator[ArrayLike]:
-        """Yield actions, and return when done. Raise `SkillError` to give up."""
+        """Yield actions for the (P,) `params`, and return when done.
+
+        Raise `SkillError` to give up.
+        """
 
 
-class GymWorld(World):
-    """Each step of `env_id` costs `step_cost`."""
+class GymWorld(World[ObjectState]):
+    """A world that is a Gymnasium environment. Subclasses write `make`, `read` and `write`.
+
+    Attributes:
+        env_id: The environment's registered id, which replays record.
+        step_cost: What each step of the environment costs.
+    """
 
     env_id: str
     step_cost: float = 0.05
 
     @abstractmethod
-    def make(self) -> Any:
-        """A new environment, with its own wrappers and step limit."""
+    def make(self) -> Env:
+        """Return a new environment, with its own wrappers and step limit."""
 
     @abstractmethod
-    def read(self, env: Any, observation: Any, info: dict[str, Any]) -> ObjectState:
-        """The objects, from what `reset` or `step` returned."""
+    def read(self, env: Env, observation: Observation, info: Info) -> ObjectState:
+        """Return the state of the objects, from what `reset` or `step` returned."""
 
     @abstractmethod
     def write(
-        self, env: Any, state: ObjectState, rng: np.random.Generator
-    ) -> tuple[Any, dict[str, Any]]:
+        self, env: Env, state: ObjectState, rng: np.random.Generator
+    ) -> tuple[Observation, Info]:
         """Put an unwrapped environment into `state`; returns its observation and info."""
 
     def options(self, task: BaseTask) -> dict[str, Any]:
-        """The `options` of `reset` that set up a task."""
+        """Return the `options` of `reset` that set up a task."""
         return {}
 
-    def succeeded(self, terminated: bool, info: dict[str, Any]) -> bool:
-        """The environment's own goal test, from what `step` returned."""
+    def succeeded(self, terminated: bool, info: Info) -> bool:
+        """Return whether the environment's own goal is met, from what `step` returned."""
         return terminated
 
-    def render(self, env: Any) -> Array:
-        """The environment now, as an image."""
+    def render(self, env: Env) -> Array:
+        """Render the environment as a (height, width, 3) image."""
         return np.asarray(env.render())
 
     def start(self, task: BaseTask, seed: int) -> ObjectState:
-        """What `reset` gives."""
-        env = self._env("start")
+        """Return the state after a `reset` with this seed and the task's options."""
+        env = _environment(self, "start")
         return self.read(env, *env.reset(seed=seed, options=self.options(task)))
 
     def simulate(self, skill: GymSkill, state: ObjectState, params: Array) -> Outcome:
         """Set the state, and run the policy to its end whether or not a goal is met."""
-        env, rng = self._env("start").unwrapped, _rng_for(state, params)
+        env, rng = _environment(self, "start").unwrapped, _rng_for(state, params)
         env.reset(seed=0)
         now, steps = Moment(self, env, *self.write(env, state, rng), rng), 0
         try:
@@ -100,22 +127,14 @@ class GymWorld(World):
         return Outcome(now.state, max(steps, 1) * self.step_cost)
 
     def arena(self, task: BaseTask, seed: int) -> Arena:
-        """It has an environment to itself, which the process's next arena takes over."""
+        """Return an episode that only resets and steps. The next one reuses its environment."""
         return _GymArena(self, task, seed)
 
-    def _env(self, purpose: str) -> Any:
-        # Kept by the process and not by the world, which must stay small enough to pickle.
-        if (self.env_id, purpose) not in _idle:
-            # Environments warn of their own spaces' precision, which no user can act on.
-            warnings.filterwarnings("ignore", ".*precision lowered")
-            _idle[self.env_id, purpose] = self.make()
-        return _idle[self.env_id, purpose]
 
-
-class _GymArena(Arena):
+class _GymArena(Arena[ObjectState]):
     def __init__(self, world: GymWorld, task: BaseTask, seed: int) -> None:
         self._world, self._seed, self._options = world, seed, world.options(task)
-        env = world._env("episode")
+        env = _environment(world, "episode")
         observation, info = env.reset(seed=seed, options=dict(self._options))
         self._now = Moment(world, env, observation, info, np.random.default_rng(seed))
         self._actions: list[Array] = []
@@ -125,9 +144,9 @@ class _GymArena(Arena):
         return self._now.state
 
     def execute(self, skill: str, params: Array, state: ObjectState) -> float:
-        (loaded,) = self._world._load_skills([skill])
+        (loaded,) = Catalog.of(self._world).load_skills([skill])
         assert isinstance(loaded, GymSkill)
-        self._check_start(loaded, state, params)
+        self.check_precondition(loaded, state, params)
         self._check_running()
         now, first = self._now, len(self._actions)
         for action in _actions(loaded, now, params):
@@ -159,7 +178,7 @@ class _GymArena(Arena):
 
 def replay_succeeds(world: GymWorld, replay: dict[str, Any]) -> bool:
     """Whether an episode's `replay` meets the environment's goal by `reset` and `step` alone."""
-    env = world._env("replay")
+    env = _environment(world, "replay")
     env.reset(seed=replay["seed"], options=dict(replay["options"]))
     for action in replay["actions"]:
         _, _, terminated, truncated, info = env.step(np.array(action, env.action_space.dtype))
@@ -170,7 +189,7 @@ def replay_succeeds(world: GymWorld, replay: dict[str, Any]) -> bool:
 
 def replay_pictures(world: GymWorld, replay: dict[str, Any]) -> Iterator[Array]:
     """An episode's `replay`, drawn by the environment."""
-    env, actions = world._env("replay"), replay["actions"]
+    env, actions = _environment(world, "replay"), replay["actions"]
     env.reset(seed=replay["seed"], options=dict(replay["options"]))
     yield world.render(env)
     for done, action in enumerate(actions, start=1):
@@ -191,3 +210,12 @@ def _actions(skill: GymSkill, now: Moment, params: Array) -> Iterator[Array]:
 
 def _rng_for(state: ObjectState, params: Array) -> np.random.Generator:
     return np.random.default_rng(zlib.crc32(state.values.tobytes() + params.tobytes()))
+
+
+def _environment(world: GymWorld, purpose: str) -> Env:
+    # Kept by the process and not by the world, which must stay small enough to pickle.
+    if (world.env_id, purpose) not in _idle:
+        # Environments warn of their own spaces' precision, which no user can act on.
+        warnings.filterwarnings("ignore", ".*precision lowered")
+        _idle[world.env_id, purpose] = world.make()
+    return _idle[world.env_id, purpose]

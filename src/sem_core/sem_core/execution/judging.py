@@ -11,7 +11,7 @@ from sem_core.world import World
 _WRONG_BY_TOLERANCES = 2.0
 
 
-def astray(world: World, before: ObjectState, step: Step, after: ObjectState) -> Array:
+def mispredicted(world: World, before: ObjectState, step: Step, after: ObjectState) -> Array:
     """(K,) booleans: the objects that the step was to change, and that ended otherwise.
 
     An object that was to get another fact is judged by that alone: it may tumble on its way.

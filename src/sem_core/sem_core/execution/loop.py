@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sem_core.arena import Arena
 from sem_core.errors import (
     GoalNotReachedError,
     GraspError,
@@ -17,14 +18,15 @@ from sem_core.errors import (
     UnsafeMotionError,
 )
 from sem_core.execution.episode import Episode, Executed
-from sem_core.execution.judging import astray, observation
-from sem_core.models.experience import Experience, Setback, lessons, move_codes, move_names
+from sem_core.execution.judging import mispredicted, observation
+from sem_core.extensions.files import WorldFiles
+from sem_core.models.experience import BannedStep, Experience, move_codes, move_names, move_records
 from sem_core.search.plan import Plan, Step
 from sem_core.search.planner import Planner
 from sem_core.state import Array, ObjectState
-from sem_core.support.plugins import blaming_the_world
+from sem_core.support.plugins import reporting_world_errors
 from sem_core.task import BaseTask, holds
-from sem_core.world import Arena, World
+from sem_core.world import World
 
 MAX_REPLANS = 5
 # After these the robot is ready for another skill, so another plan can be tried.
@@ -81,17 +83,17 @@ class GoalRun:
     max_replans: Callable[[], int] | None = None
     on_step: Callable[[Episode, Plan, int], None] = lambda *_: None
     _episode: Episode = field(default_factory=Episode, init=False)
-    _letdowns: list[str] = field(default_factory=list, init=False)
+    _failed_skills: list[str] = field(default_factory=list, init=False)
 
     def run(self, stored: Sequence[Step] | None = None) -> Episode:
         """Reach the goal, starting with the `stored` steps if any. Errors end up in the episode."""
         episode = self._episode
         try:
-            with blaming_the_world():
+            with reporting_world_errors():
                 self._reach(stored)
         except SemError as error:
             episode.error = self._explained(error)
-        episode.details = self.world._summary() | self.arena.details()
+        episode.details = WorldFiles.of(self.world).result_fields() | self.arena.details()
         return episode
 
     def _reach(self, stored: Sequence[Step] | None) -> None:
@@ -100,10 +102,10 @@ class GoalRun:
         if plan is None:
             raise PreconditionError("the stored plan does not reach the goal from this state")
         episode.predicted_cost = plan.predicted_cost
-        while trouble := self._follow(plan):
+        while problem := self._follow(plan):
             if self._last_try():
                 tried = "" if self.open_loop else f" after {episode.replans} replans"
-                raise GoalNotReachedError(f"the goal was not reached{tried}: {trouble}")
+                raise GoalNotReachedError(f"the goal was not reached{tried}: {problem}")
             episode.replans += 1
             assert episode.final
             plan = self._think(episode.final)
@@ -112,7 +114,7 @@ class GoalRun:
         """Run the plan while it holds; returns why it stopped short of the goal, if it did."""
         state, ahead, task = plan.start, list(plan.steps), self.task
         while ahead:
-            if self.arena._hold():
+            if self.arena.wait_while_paused():
                 before, state = state, self._observe()
                 ahead = self._still_good(before, state, ahead)
                 continue
@@ -133,7 +135,7 @@ class GoalRun:
         if holds(task, state):
             self._episode.final = state = self.arena.confirm(task, state)
         task.check(state)
-        return "" if holds(task, state) else task._shortfall(state)
+        return "" if holds(task, state) else task.describe_unmet(state)
 
     def _attempt(self, step: Step, state: ObjectState) -> None:
         try:
@@ -156,35 +158,36 @@ class GoalRun:
     ) -> None:
         if after.ids != before.ids:
             return
-        failed = astray(self.world, before, step, after) & mattered
+        failed = mispredicted(self.world, before, step, after) & mattered
         if failed.any():
             self._episode.steps[-1] = Executed(step, self._episode.steps[-1].cost, False)
-            self._letdowns.append(step.skill)
-            self.experience.setbacks.append(Setback(step.skill, before, step.params))
+            self._failed_skills.append(step.skill)
+            self.experience.banned_steps.append(BannedStep(step.skill, before, step.params))
         self._record(before, step, after, failed)
 
     def _note_failure(
         self, before: ObjectState, step: Step, after: ObjectState, error: SemError
     ) -> None:
-        self.experience.setbacks.append(Setback(step.skill, before, step.params))
+        self.experience.banned_steps.append(BannedStep(step.skill, before, step.params))
         if isinstance(error, GraspError | SkillError):
-            self._letdowns.append(step.skill)
+            self._failed_skills.append(step.skill)
         # A missed grasp speaks against the observation, and not against the model.
         if isinstance(error, SkillError) and after.ids == before.ids:
-            self._record(before, step, before, astray(self.world, before, step, before))
+            self._record(before, step, before, mispredicted(self.world, before, step, before))
 
     def _record(self, before: ObjectState, step: Step, after: ObjectState, failed: Array) -> None:
         world, observations = self.world, self.experience.observations
-        learned, names = lessons(world, observations), move_names(world)
+        records, names = move_records(world, observations), move_names(world)
         offset = np.zeros(before.values.shape)
         for k, move in enumerate(move_codes(world, before, step.predicted)):
-            if move >= 0 and (lesson := learned.get((step.skill, names[move]))):
-                offset[k] = lesson.offset
+            if move >= 0 and (record := records.get((step.skill, names[move]))):
+                offset[k] = record.offset
         observations.append(observation(world, before, step, after, failed, offset))
 
     def _observe(self) -> ObjectState:
-        self._episode.final = self.arena.observe()
-        return self._episode.final
+        state: ObjectState = self.arena.observe()
+        self._episode.final = state
+        return state
 
     def _recheck(self, state: ObjectState, steps: Sequence[Step]) -> Plan | None:
         return self.strategy.recheck(state, steps, self.experience)
@@ -212,7 +215,7 @@ class GoalRun:
         # Once the robot has moved, a state the planner refuses is a failure and not bad input.
         if self._episode.steps and type(error) is InputError:
             error = GoalNotReachedError(str(error))
-        if self._letdowns and isinstance(error, GoalNotReachedError | NoPlanError):
-            skills = " and ".join(dict.fromkeys(self._letdowns))
+        if self._failed_skills and isinstance(error, GoalNotReachedError | NoPlanError):
+            skills = " and ".join(dict.fromkeys(self._failed_skills))
             return type(error)(f"{error}; {skills} did not do what was predicted")
         return error

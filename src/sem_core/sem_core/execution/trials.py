@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sem_core.arena import Arena
 from sem_core.errors import NoPlanError
 from sem_core.execution.episode import Episode, plan_summary
 from sem_core.execution.loop import GoalRun, LocalStrategy
+from sem_core.extensions.catalog import Catalog
+from sem_core.extensions.representation import Representation
 from sem_core.models.bundle import Bundle
 from sem_core.models.experience import KEPT, Experience, Observation
 from sem_core.models.simulated import SimulatedModel
@@ -16,19 +19,19 @@ from sem_core.planning import bundle_planner
 from sem_core.search.plan import Step
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
-from sem_core.support.plugins import blaming_the_world
+from sem_core.support.plugins import reporting_world_errors
 from sem_core.task import BaseTask
-from sem_core.world import Arena, World
+from sem_core.world import World
 
 _planners: dict[tuple[object, ...], Planner] = {}
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """What is needed to build a planner in any process."""
+    """What builds a planner in any process. With no `bundle`, that plans by simulating."""
 
     world: World
-    bundle: Bundle
+    bundle: Bundle | None
     skills: Sequence[str] | None = None
     settings: Settings = field(default_factory=Settings)
     learned_preconditions: bool = False
@@ -38,8 +41,8 @@ class Setup:
     def planner(self) -> Planner:
         """The planner, kept between jobs."""
         key = (
-            self.world._planning_key(),
-            self.bundle.digest,
+            Representation.of(self.world).planner_key(),
+            self.bundle and self.bundle.digest,
             None if self.skills is None else tuple(self.skills),
             self.settings,
             self.learned_preconditions,
@@ -49,11 +52,15 @@ class Setup:
         if key not in _planners:
             if len(_planners) > 16:
                 _planners.clear()
-            with blaming_the_world():
+            with reporting_world_errors():
                 _planners[key] = self._build()
         return _planners[key]
 
     def _build(self) -> Planner:
+        if self.bundle is None:
+            catalog = Catalog.of(self.world)
+            skills = catalog.load_skills(self.skills or catalog.skill_names())
+            return Planner(self.world, skills, SimulatedModel(self.world), self.settings)
         planner = bundle_planner(
             self.world,
             self.bundle,
@@ -82,10 +89,10 @@ class EpisodeJob:
     ) -> tuple[Episode, Arena]:
         """Plan and execute."""
         world, planner = self.setup.world, self.setup.planner()
-        with blaming_the_world():
+        with reporting_world_errors():
             arena = world.arena(self.task, self.seed)
         if self.setup.learned_preconditions:
-            arena._planned_with = planner.skills
+            arena.precondition_skills = planner.skills
         strategy = LocalStrategy(planner, self.task, self.seed)
         known = Experience() if experience is None else experience
         return GoalRun(world, self.task, arena, strategy, self.open_loop, known).run(stored), arena
@@ -93,7 +100,7 @@ class EpisodeJob:
     def plan_summary(self) -> dict[str, Any]:
         """Only plan, and return plain data."""
         try:
-            with blaming_the_world():
+            with reporting_world_errors():
                 start = self.setup.world.start(self.task, self.seed)
                 return plan_summary(self.setup.planner().plan(start, self.task, self.seed))
         except NoPlanError as error:

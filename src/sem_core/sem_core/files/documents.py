@@ -14,7 +14,6 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 from sem_core.errors import InputError
 from sem_core.state import normal_name
 
-CONFIG_DIR = Path(__file__).parents[1] / "_config"
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 16
 MAX_ALIASES = 64
@@ -30,7 +29,7 @@ _MARKS = (
 
 
 class Schema(BaseModel):
-    """Base of every file and request schema."""
+    """A frozen pydantic model that refuses unknown keys: the base of every file's schema."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True

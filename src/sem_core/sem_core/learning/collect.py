@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from sem_core.execution.trials import Setup
-from sem_core.learning.config import Config
+from sem_core.extensions.catalog import Catalog
+from sem_core.extensions.simulation import BatchSimulator
+from sem_core.extensions.training import TrainingDistribution
+from sem_core.learning.config import STATE_TRIES, Config
 from sem_core.models.bundle import Bundle
 from sem_core.models.examples import Transition
+from sem_core.outcome import Outcome, Trial
 from sem_core.search.plan import Step
 from sem_core.search.sampling import sample_valid
 from sem_core.search.tree import Tree
 from sem_core.skill import BaseSkill
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
-from sem_core.world import Outcome, Trial, World
-
-_STATE_TRIES = 200
+from sem_core.world import World
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Job:
 
 
 @dataclass
-class Harvest:
+class JobResult:
     """A job's transitions, and what to record of it."""
 
     transitions: list[Transition] = field(default_factory=list)
@@ -50,9 +52,9 @@ class Harvest:
 
 class _Collector:
     def __init__(self, job: Job, source: str) -> None:
-        self.job, self.world, self.source, self.harvest = job, job.world, source, Harvest()
+        self.job, self.world, self.source, self.result = job, job.world, source, JobResult()
         self.rng = np.random.default_rng([job.config.seed, zlib.crc32(job.key.encode()), 2])
-        self.skills = {skill.name: skill for skill in job.world._load_skills(job.skills)}
+        self.skills = {skill.name: skill for skill in Catalog.of(job.world).load_skills(job.skills)}
 
     def draw(self, skill: BaseSkill, state: ObjectState, count: int) -> Array:
         return sample_valid(skill, state.repeated(1), count, self.rng, tries=16)[1]
@@ -60,20 +62,26 @@ class _Collector:
     def run(self, trials: Sequence[Trial], labelled: bool = False) -> list[Outcome | None]:
         """Simulate and keep the transitions; None stands for a trial that gave no usable one."""
         usable: list[Outcome | None] = []
-        for trial, outcome in zip(trials, self.world._simulate_all(trials), strict=True):
+        for trial, outcome in zip(
+            trials, BatchSimulator.of(self.world).simulate(trials), strict=True
+        ):
             end = outcome.state.values
             # A skill that failed at no cost was refused, and says nothing of what it does.
             unstable, refused = (
                 not np.isfinite(end).all(),
                 bool(outcome.failure and not outcome.cost),
             )
-            self.harvest.unstable += unstable
-            self.harvest.refused += refused and not unstable
+            self.result.unstable += unstable
+            self.result.refused += refused and not unstable
             usable.append(None if unstable or refused else outcome)
             if usable[-1] or (labelled and not unstable):
-                label = self.world._went_well(trial, outcome) if labelled else None
+                label = (
+                    TrainingDistribution.of(self.world).succeeded(trial, outcome)
+                    if labelled
+                    else None
+                )
                 given = trial.skill.name, trial.state, trial.params
-                self.harvest.transitions.append(
+                self.result.transitions.append(
                     Transition(*given, end, outcome.cost, self.source, label, bool(outcome.failure))
                 )
         return usable
@@ -100,38 +108,38 @@ class _Collector:
             for path, key in zip(paths, keys, strict=True):
                 if depth < len(path) and key[:depth] in reached:
                     skill, params = self.skills[path[depth].skill], path[depth].params
-                    if skill._applies(reached[key[:depth]][0], params):
+                    if skill.may_start(reached[key[:depth]][0], params):
                         trials[key[: depth + 1]] = Trial(skill, params, *reached[key[:depth]])
             for key, outcome in zip(trials, self.run(list(trials.values())), strict=True):
                 if outcome:
                     reached[key] = outcome.state, outcome
 
 
-def seed_skill(job: Job) -> Harvest:
+def seed_skill(job: Job) -> JobResult:
     """Single executions of one skill from a state in which it applies."""
     collector, seeding = _Collector(job, "seed"), job.config.seeding
     skill, rng = collector.skills[job.skills[0]], collector.rng
-    for _ in range(_STATE_TRIES):
+    for _ in range(STATE_TRIES):
         state = collector.walk(job.world.training_state(rng), int(rng.integers(seeding.walk + 1)))
         if len(draws := collector.draw(skill, state, seeding.params)):
             collector.run([Trial(skill, params, state) for params in draws])
             break
-    return collector.harvest
+    return collector.result
 
 
-def planner_paths(job: Job) -> Harvest:
+def planner_paths(job: Job) -> JobResult:
     """Plan on a training task, then simulate the plan and some paths to the open list."""
     assert job.task
     assert job.bundle
     collector, settings = _Collector(job, "planner"), job.config.collection
-    start = job.world._training_start(job.task, collector.rng)
+    start = TrainingDistribution.of(job.world).start(job.task, collector.rng)
     planner = Setup(job.world, job.bundle, job.skills, settings.search).planner()
     search = planner.search(start, job.task, int(collector.rng.integers(2**31)))
     tree = search.expander.tree
     chosen = sample_open_nodes(tree, job, collector.rng)
     paths = [[tree.step(n) for n in tree.path(node)] for node in chosen]
     collector.follow(start, [search.plan.steps, *paths] if search.plan else paths)
-    return collector.harvest
+    return collector.result
 
 
 def sample_open_nodes(tree: Tree, job: Job, rng: np.random.Generator) -> list[int]:
@@ -151,19 +159,19 @@ def sample_open_nodes(tree: Tree, job: Job, rng: np.random.Generator) -> list[in
     return [*drawn.tolist(), *doubtful[: settings.doubtful_paths].tolist()]
 
 
-def random_paths(job: Job) -> Harvest:
+def random_paths(job: Job) -> JobResult:
     """Sequences of random applicable skills: the paper's baseline source of data."""
     assert job.task
     collector, settings = _Collector(job, "random"), job.config.collection
-    start = job.world._training_start(job.task, collector.rng)
+    start = TrainingDistribution.of(job.world).start(job.task, collector.rng)
     for _ in range(settings.paths):
         collector.walk(start, settings.random_length)
-    return collector.harvest
+    return collector.result
 
 
-def precondition_trials(job: Job) -> Harvest:
+def precondition_trials(job: Job) -> JobResult:
     """One execution with unfiltered random parameters, labelled by how it went."""
     collector = _Collector(job, "precondition")
     skill, state = collector.skills[job.skills[0]], job.world.training_state(collector.rng)
     collector.run([Trial(skill, skill.sample(state.repeated(1), collector.rng)[0], state)], True)
-    return collector.harvest
+    return collector.result

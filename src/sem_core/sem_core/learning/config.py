@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, create_model, model_validator
 
 from sem_core.errors import InputError, UnknownNameError
+from sem_core.extensions.catalog import Catalog
+from sem_core.extensions.training import TrainingDistribution
 from sem_core.files import documents
 from sem_core.files.documents import FormatVersion, Name, PlacedError, Schema
 from sem_core.models.bundle import Architecture
@@ -13,6 +15,8 @@ from sem_core.search.settings import Settings
 from sem_core.world import World
 
 MAX_ROUNDS = 5000
+STATE_TRIES = 200
+"""How many training states are drawn to find one in which a skill applies."""
 
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
 Positive = Annotated[int, Field(ge=1, le=1_000_000)]
@@ -112,15 +116,17 @@ def load_config(text: str | Path | None, world: World) -> Config:
     """A config file, a shipped config by name, or else the world's own."""
     if not (text := text or world.learning_config):
         raise InputError(f"the world {world.name} has no learning config; name one with --config")
-    shipped = {path.stem: path for path in (documents.CONFIG_DIR / "learn").glob("*.yaml")}
-    if str(text) not in shipped and str(text).isalnum() and not Path(text).exists():
+    training = TrainingDistribution.of(world)
+    folder = training.config_folder
+    shipped = {path.stem: path for path in folder.glob("*.yaml")} if folder else {}
+    if shipped and str(text) not in shipped and str(text).isalnum() and not Path(text).exists():
         raise UnknownNameError("config", str(text), sorted(shipped))
-    scenes = world._scenes_schema() or Schema
+    scenes = training.scenes_schema
     schema = create_model("Config", __base__=Config, scenes=(scenes, scenes()))
     checked = documents.load(shipped.get(str(text), text), schema)
     fields = dict(checked) | {"scenes": dict(checked)["scenes"].model_dump()}
     if not (fields["schedule"] or fields["start_from"]):
         fields["schedule"] = [
-            Join(round=0, skills=world._skill_names(), tasks=world._training_tasks())
+            Join(round=0, skills=Catalog.of(world).skill_names(), tasks=training.task_names())
         ]
     return Config(**fields)

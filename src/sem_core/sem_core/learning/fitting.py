@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sem_core.extensions.representation import Representation
 from sem_core.learning.config import Config
 from sem_core.learning.scoring import regression, score
 from sem_core.learning.store import Store
@@ -79,7 +80,11 @@ def fit(
     def bundle() -> Bundle:
         fields = {"architecture": design, "seed": config.seed, **about}
         manifest = Manifest(
-            format=2, world=world.family, workcell=world._setup(), skills=entries, **fields
+            format=2,
+            world=world.family,
+            workcell=Representation.of(world).setup(),
+            skills=entries,
+            **fields,
         )
         return Bundle(manifest, {name: weights[name] for name in manifest.network_names()})
 

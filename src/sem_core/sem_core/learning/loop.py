@@ -10,8 +10,11 @@ import numpy as np
 
 from sem_core.errors import InputError, StorageError, TrainingError, UnknownNameError
 from sem_core.execution.trials import EpisodeJob, Setup, episode_summary, statistics
+from sem_core.extensions.catalog import Catalog
+from sem_core.extensions.files import WorldFiles
+from sem_core.extensions.training import TrainingDistribution
 from sem_core.learning import collect, fitting
-from sem_core.learning.collect import Harvest, Job
+from sem_core.learning.collect import Job, JobResult
 from sem_core.learning.config import Config
 from sem_core.learning.plots import write_progress
 from sem_core.learning.roster import Additions, Roster, first_roster, next_roster
@@ -23,7 +26,7 @@ from sem_core.models.encoding import same_parameters
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
 from sem_core.support.extras import require_torch
-from sem_core.support.plugins import Failure, blaming_the_world, guarded
+from sem_core.support.plugins import Failure, guarded, reporting_world_errors
 from sem_core.task import BaseTask
 from sem_core.workers import Workers
 from sem_core.world import World
@@ -65,7 +68,7 @@ class Learner:
     def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
         """Learn to the config's last round, or `rounds` more; returns every round's record."""
         additions = Additions() if additions is None else additions
-        self.world = self.world._for_learning(self.config.scenes)
+        self.world = TrainingDistribution.of(self.world).configured(self.config.scenes)
         self._check_names()
         self._versions = Versions(self.folder)
         with open_run(self.folder, self.world) as self._store:
@@ -85,17 +88,17 @@ class Learner:
         config, rng = self.config, np.random.default_rng(0)
         require_torch("learning")
         # Names that the folder has used, or that are installed but broken, are no typing mistakes.
-        excused = {*known_names(self.folder, self.world), *self.world._broken_plugins()}
+        excused = {*known_names(self.folder, self.world), *Catalog.of(self.world).broken_plugins()}
         skills = [name for join in config.schedule for name in join.skills]
-        self.world._load_skills({*skills, *config.preconditions.trials} - excused)
+        Catalog.of(self.world).load_skills({*skills, *config.preconditions.trials} - excused)
         tasks = {
             *(name for join in config.schedule for name in join.tasks),
             *config.evaluation.tasks,
         }
-        with blaming_the_world():
-            for task in (self.world._load_task(name, files=True) for name in tasks - excused):
+        with reporting_world_errors():
+            for task in (WorldFiles.of(self.world).task(name) for name in tasks - excused):
                 for _ in range(8):
-                    task.check(self.world._training_start(task, rng))
+                    task.check(TrainingDistribution.of(self.world).start(task, rng))
 
     def _skills(self, roster: Roster) -> list[str]:
         """The roster's skills that load, and still have the parameters that their data has."""
@@ -103,7 +106,7 @@ class Learner:
         modelled = served.manifest.skills if served else {}
         for name in roster["skills"].keys() - self.set_aside.keys():
             try:
-                (skill,) = self.world._load_skills([name])
+                (skill,) = Catalog.of(self.world).load_skills([name])
                 if name in modelled and not same_parameters(
                     modelled[name].parameters, skill.parameters
                 ):
@@ -115,7 +118,7 @@ class Learner:
     def _tasks(self, names: Sequence[str]) -> Iterator[BaseTask]:
         for name in names:
             try:
-                task = self.world._load_task(name, files=True)
+                task = WorldFiles.of(self.world).task(name)
             except InputError as error:
                 self.set_aside[name] = _why_not_loaded(error)
                 continue
@@ -193,16 +196,21 @@ class Learner:
                 self._collect(index, phase, source, settings.states, skills, new, task, bundle)
 
     def _collect(
-        self, index: int, phase: str, function: Callable[[Job], Harvest], count: int, *details: Any
+        self,
+        index: int,
+        phase: str,
+        function: Callable[[Job], JobResult],
+        count: int,
+        *details: Any,
     ) -> None:
         # A skill's own jobs are done once per run; the others once per round.
         once = phase.startswith(("seed ", "try "))
         keys = [f"job/{'0000' if once else f'{index:04d}'}/{phase}/{i:06d}" for i in range(count)]
         left = [key for key in keys if self._store.record(key) is None]
         jobs = [Job(key, self.world, self.config, *details) for key in left]
-        harvests = self._map_guarded(index, phase, function, jobs, details[0][0] if once else "")
-        for harvest, key in zip(harvests, left, strict=False):
-            self._store.commit(key, harvest.record(), harvest.transitions)
+        results = self._map_guarded(index, phase, function, jobs, details[0][0] if once else "")
+        for result, key in zip(results, left, strict=False):
+            self._store.commit(key, result.record(), result.transitions)
 
     def _train(self, index: int, roster: Roster, inherited: list[str]) -> dict[str, Any]:
         store, key = self._store, f"trained/{index:04d}"
@@ -213,7 +221,7 @@ class Learner:
             tasks = [*(served.manifest.training_tasks if served else []), *roster["tasks"]]
             about = {"version": version, "command": self.command}
             about["training_tasks"] = list(dict.fromkeys(tasks))
-            skills = self.world._load_skills(self._with_data(roster, served))
+            skills = Catalog.of(self.world).load_skills(self._with_data(roster, served))
 
             def run_jobs(jobs: Sequence[Any]) -> Iterator[Any]:
                 return self._map(index, "train", train, jobs)
@@ -245,8 +253,8 @@ class Learner:
             modelled = served and name in served.manifest.skills
             if not (modelled or self._store.split(name, self.config.training.held_out)[0]):
                 self.set_aside[name] = (
-                    "there are no training transitions of it: its precondition never held, its "
-                    "motions were refused, or seeding.states is too small"
+                    "there are no training transitions of it: its precondition held in no "
+                    "training_state, its motions were refused, or seeding.states is too small"
                 )
         if not (served or self._skills(roster)):
             causes = "; ".join(f"{name}: {cause}" for name, cause in self.set_aside.items())

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from typing import Any
 
+from sem_core.extensions.catalog import Catalog
 from sem_core.learning.config import Config
 from sem_core.world import World
 
@@ -20,8 +21,8 @@ class Additions:
 
     def add(self, skills: Sequence[str], tasks: Sequence[str], world: World) -> None:
         """Check the names and queue them."""
-        names = [skill.name for skill in world._load_skills(skills)]
-        task_names = [world._load_task(task).name for task in tasks]
+        names = [skill.name for skill in Catalog.of(world).load_skills(skills)]
+        task_names = [Catalog.of(world).load_task(task).name for task in tasks]
         with self._lock:
             self._waiting[0].extend(names)
             self._waiting[1].extend(task_names)

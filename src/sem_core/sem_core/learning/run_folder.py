@@ -9,10 +9,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from sem_core.errors import StorageError
+from sem_core.extensions.representation import Representation
 from sem_core.learning.store import Store
 from sem_core.models.examples import Transition
 from sem_core.models.experience import KEPT, Observation
-from sem_core.registry import DEFAULT_WORLD
+from sem_core.released import DEFAULT_WORLD
 from sem_core.world import World
 
 TRANSITIONS = "transitions.sqlite"
@@ -110,9 +111,9 @@ def _open_for(path: Path, world: World) -> Iterator[Store]:
     with closing(Store(path, world)) as store:
         if (recorded := store.record("workcell")) is None:
             store.commit("world", world.family)
-            store.commit("workcell", world._setup())
+            store.commit("workcell", Representation.of(world).setup())
         elif (family := store.record("world") or DEFAULT_WORLD) != world.family:
             raise StorageError(f"{path} holds data of the world {family}; use a new run folder")
-        elif changed := world._mismatch(recorded):
+        elif changed := Representation.of(world).mismatch(recorded):
             raise StorageError(f"{path} holds data from {changed}; use a new run folder")
         yield store

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from sem_core.errors import StorageError
+from sem_core.extensions.representation import Representation
 from sem_core.models.examples import Transition
 from sem_core.world import World
 
@@ -54,7 +55,7 @@ class Store:
     def commit(self, key: str, record: object, transitions: Sequence[Transition] = ()) -> None:
         """Store a record and the transitions that belong to it, leaving out duplicates."""
         with self._errors(), self._db:
-            self._insert([_row(key, transition) for transition in transitions])
+            self._insert([_row(key, transition, self._world) for transition in transitions])
             self._db.execute("REPLACE INTO records VALUES (?, ?)", (key, json.dumps(record)))
 
     def record(self, key: str) -> Any:
@@ -106,11 +107,15 @@ class Store:
         """Whether any transition comes from this source, such as `robot`."""
         return bool(self._query("SELECT 1 FROM transitions WHERE source = ? LIMIT 1", source))
 
+    def export(self, prefix: str, without_source: str) -> tuple[list[Any], list[Any]]:
+        """Return the raw transitions and records of the jobs whose keys start with `prefix`."""
+        wanted = f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ? AND source != ?"
+        records = self._query("SELECT key, value FROM records WHERE key GLOB ?", prefix + "*")
+        return self._query(wanted, prefix + "*", without_source), records
+
     def absorb(self, other: "Store", prefix: str, without_source: str = "") -> None:
         """Copy in another database's records whose keys start so, with their transitions."""
-        wanted = f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ? AND source != ?"
-        rows = other._query(wanted, prefix + "*", without_source)
-        records = other._query("SELECT key, value FROM records WHERE key GLOB ?", prefix + "*")
+        rows, records = other.export(prefix, without_source)
         with self._errors(), self._db:
             self._insert(rows)
             self._db.executemany("INSERT OR IGNORE INTO records VALUES (?, ?)", records)
@@ -136,8 +141,10 @@ class Store:
             raise StorageError(f"cannot use {self._path}: {error}{hint}") from None
 
 
-def _row(job: str, t: Transition) -> tuple[Any, ...]:
-    blocks = json.dumps(t.start._header() | ({"failed": True} if t.failed else {}))
+def _row(job: str, t: Transition, world: World) -> tuple[Any, ...]:
+    blocks = json.dumps(
+        Representation.of(world).header(t.start) | ({"failed": True} if t.failed else {})
+    )
     start, params, end = (np.asarray(a, "<f8").tobytes() for a in (t.start.values, t.params, t.end))
     digest = hashlib.sha256(f"{t.skill}{blocks}".encode() + start + params).hexdigest()[:32]
     return digest, job, t.source, t.skill, blocks, start, params, end, t.cost, t.succeeded
@@ -147,6 +154,6 @@ def _transition(row: tuple[Any, ...], world: World) -> Transition:
     _, _, source, skill, objects, *arrays, cost, succeeded = row
     start, params, end = (np.frombuffer(blob, "<f8") for blob in arrays)
     header = json.loads(objects)
-    before, after = world._restore(header, start), world._restore(header, end)
+    before, after = (Representation.of(world).restore(header, values) for values in (start, end))
     label = None if succeeded is None else bool(succeeded)
     return Transition(skill, before, params, after.values, cost, source, label, "failed" in header)

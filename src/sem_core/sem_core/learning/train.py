@@ -39,7 +39,7 @@ def train(job: TrainingJob) -> dict[str, Weights]:
     import torch
 
     from sem_core.models import networks as nets
-    from sem_core.models.lesson import Lesson
+    from sem_core.models.training_batch import TrainingBatch
 
     torch.set_num_threads(1)
     torch.manual_seed(job.seed)
@@ -66,10 +66,12 @@ def train(job: TrainingJob) -> dict[str, Weights]:
         for name, groups in job.data.items():
             batch = draw_batch(groups, settings.batch, rng)
             seen = job.encoding.jittered(batch.starts, settings.jitter, rng)
-            lesson = Lesson(networks, name, job.specs[name], batch, seen)
-            loss = _classifier_loss(job, lesson) if job.classifier else job.encoding.loss(lesson)
+            training = TrainingBatch(networks, name, job.specs[name], batch, seen)
+            loss = (
+                _classifier_loss(job, training) if job.classifier else job.encoding.loss(training)
+            )
             if teachers:
-                loss = loss + _REHEARSAL_WEIGHT * _drift(job, lesson, teachers[name], rng)
+                loss = loss + _REHEARSAL_WEIGHT * _drift(job, training, teachers[name], rng)
             if not loss.item() < _LARGEST_LOSS:
                 raise TrainingError(
                     f"training of {name} diverged at step {step} (loss {loss.item():.3g}); lower "
@@ -92,20 +94,22 @@ def _sizes(job: TrainingJob) -> dict[str, tuple[int, int]]:
     return sizes
 
 
-def _classifier_loss(job: TrainingJob, lesson: Any) -> Any:
+def _classifier_loss(job: TrainingJob, training: Any) -> Any:
     from torch.nn import functional
 
-    logits = lesson.run(job.encoding.features(lesson.seen, lesson.batch.params, lesson.specs))[1]
+    logits = training.run(
+        job.encoding.features(training.seen, training.examples.params, training.specs)
+    )[1]
     return functional.binary_cross_entropy_with_logits(
-        logits, logits.new_tensor(lesson.batch.succeeded)
+        logits, logits.new_tensor(training.examples.succeeded)
     )
 
 
-def _drift(job: TrainingJob, lesson: Any, teacher: Any, rng: np.random.Generator) -> Any:
+def _drift(job: TrainingJob, training: Any, teacher: Any, rng: np.random.Generator) -> Any:
     """How far the network's outputs have moved from its earlier ones, away from the new data."""
-    from sem_core.models.lesson import tensor
+    from sem_core.models.training_batch import tensor
 
     batch = draw_batch(job.rehearsal, job.settings.batch, rng)
-    inputs = tensor(job.encoding.features(batch.starts, batch.params, lesson.specs))
-    pairs = zip(lesson.run(inputs), teacher.on_grid(inputs), strict=True)
+    inputs = tensor(job.encoding.features(batch.starts, batch.params, training.specs))
+    pairs = zip(training.run(inputs), teacher.on_grid(inputs), strict=True)
     return sum((now - then.detach()).abs().mean() for now, then in pairs)

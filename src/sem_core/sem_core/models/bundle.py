@@ -15,11 +15,12 @@ from pydantic import Field
 from safetensors import SafetensorError, safe_open
 
 from sem_core.errors import InputError, ModelError
+from sem_core.extensions.representation import Representation
 from sem_core.files import atomic, documents
 from sem_core.files.documents import Schema, known_format
 from sem_core.models.encoding import Encoding, ParameterSpec, same_parameters
 from sem_core.models.objects import ObjectEncoding
-from sem_core.registry import DEFAULT_WORLD
+from sem_core.released import DEFAULT_WORLD
 from sem_core.skill import SKILL_NAME, BaseSkill
 from sem_core.state import Array
 from sem_core.world import World
@@ -83,7 +84,7 @@ class Manifest(Schema):
         """Refuse a world or skills that the models were not trained for."""
         if self.world != world.family:
             raise ModelError(f"the models are of the world {self.world}, not of {world.name}")
-        if changed := world._mismatch(self.workcell):
+        if changed := Representation.of(world).mismatch(self.workcell):
             raise ModelError(f"the models were trained for {changed}; `sem learn` trains new ones")
         for skill in skills:
             if not same_parameters(self.entry(skill.name).parameters, skill.parameters):
@@ -94,7 +95,7 @@ class Manifest(Schema):
 
 def encoding_of(world: World, architecture: Architecture) -> Encoding:
     """The world's own encoding of that name, or the engine's."""
-    own: Encoding | None = world._encoding(architecture)
+    own: Encoding | None = Representation.of(world).encoding(architecture)
     if own is None and architecture != "default":
         raise InputError(f"the world {world.name} has no {architecture} architecture; use default")
     return own or ObjectEncoding(world)

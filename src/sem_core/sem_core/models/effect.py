@@ -12,14 +12,20 @@ from sem_core.state import Array, ObjectState
 
 @dataclass(frozen=True, eq=False)
 class Query:
-    """A batch of N states, each with its own row of (N, P) `params` for one skill."""
+    """A question to an effect model.
+
+    Attributes:
+        skill: The skill's name.
+        states: A batch of N arrangements.
+        params: (N, P) parameters, one row for each.
+    """
 
     skill: str
     states: ObjectState
     params: Array
 
     def split(self, rows: int) -> list["Query"]:
-        """The same rows as queries of at most this many."""
+        """Return the same rows as queries of at most `rows` each."""
         if len(self.params) <= rows:
             return [self]
         parts = [slice(i, i + rows) for i in range(0, len(self.params), rows)]
@@ -28,11 +34,14 @@ class Query:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """The objects' next `values`, (N, K, F), and the `costs`, (N,); infinite if it cannot run.
+    """An effect model's answer to a query. The last three are None if it does not estimate them.
 
-    The rest is None where a model does not estimate its own errors. `facts`, (N, K, Z), is the
-    chance of each of the world's facts. `right`, (N, K), is the chance that an object ends within
-    tolerance of its values. `trust`, (N,), is the chance that the skill works at all.
+    Attributes:
+        values: (N, K, F) features of the objects afterwards.
+        costs: (N,) costs, infinite where the skill cannot run.
+        facts: (N, K, Z) probabilities of each of the world's facts.
+        right: (N, K) probabilities that an object ends within tolerance of its `values`.
+        trust: (N,) probabilities that the skill works at all.
     """
 
     values: Array
@@ -54,8 +63,15 @@ def concatenated(parts: Sequence[Prediction]) -> Prediction:
 
 
 class EffectModel(ABC):
-    """Maps (state, parameters) to next states and costs."""
+    """Predicts the state that a skill ends in, and its cost. `Planner` takes any subclass.
+
+    Attributes:
+        is_slow: Whether a prediction takes about as long as a simulation. The planner then asks a
+            few questions for its heuristic, and not thousands.
+    """
+
+    is_slow = False
 
     @abstractmethod
     def predict(self, queries: Sequence[Query]) -> list[Prediction]:
-        """One prediction per query."""
+        """Return one prediction for each query, in the same order."""

@@ -42,7 +42,7 @@ Specs = Sequence[ParameterSpec]
 def describe(parameters: Sequence[Parameter]) -> list[ParameterSpec]:
     """A skill's parameter space, for a manifest."""
     described = [
-        {"name": p.name, "kind": p._kind}
+        {"name": p.name, "kind": p.recorded_kind}
         if isinstance(p, ObjectParameter)
         else {"kind": "number", **{k: v for k, v in vars(p).items() if k != "discrete"}}
         for p in parameters
@@ -81,8 +81,8 @@ class Encoding(ABC):
         """Run a skill's networks."""
 
     @abstractmethod
-    def loss(self, lesson: Any) -> Any:
-        """What training minimises, for a `learning.lesson.Lesson`."""
+    def loss(self, training: Any) -> Any:
+        """What training minimises, for a `learning.training.TrainingBatch`."""
 
     def jittered(self, states: ObjectState, jitter: float, rng: np.random.Generator) -> ObjectState:
         """`states` with measurement noise: `jitter` on positions, and in proportion on the rest."""

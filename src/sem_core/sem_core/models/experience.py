@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from sem_core.models.effect import EffectModel, Prediction, Query
-from sem_core.skill import BaseSkill, ObjectParameter, chosen_objects
+from sem_core.skill import BaseSkill, ObjectParameter, Parameter, chosen_objects
 from sem_core.state import Array, ObjectState
 from sem_core.world import World
 
@@ -43,23 +43,27 @@ class Observation:
 
 
 @dataclass(frozen=True, eq=False)
-class Setback:
-    """A step that is not to be tried again from much the same state."""
+class BannedStep:
+    """A step that is not to be tried again from much the same state.
+
+    It has failed, or else it was `refused` by validation, which says less about similar steps.
+    """
 
     skill: str
     state: ObjectState
     params: Array
+    refused: bool = False
 
 
 @dataclass(eq=False)
 class Experience:
-    """`observations` may outlive a goal; `setbacks` belong to one."""
+    """`observations` may outlive a goal; `banned_steps` belong to one."""
 
     observations: list[Observation] = field(default_factory=list)
-    setbacks: list[Setback] = field(default_factory=list)
+    banned_steps: list[BannedStep] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.observations or self.setbacks)
+        return bool(self.observations or self.banned_steps)
 
 
 def move_codes(world: World, before: ObjectState, after: ObjectState) -> Array:
@@ -77,7 +81,7 @@ def move_names(world: World) -> list[str]:
     return [f"{a} to {b}" for a in facts for b in facts] or [kind.name for kind in world.types]
 
 
-class Lessons:
+class MoveRecord:
     """What one skill's observations say of one move."""
 
     def __init__(
@@ -116,7 +120,9 @@ def _steady(errors: list[list[float]], tolerances: Array) -> Array:
     return np.asarray(median * steady)
 
 
-def lessons(world: World, observations: Sequence[Observation]) -> dict[tuple[str, str], Lessons]:
+def move_records(
+    world: World, observations: Sequence[Observation]
+) -> dict[tuple[str, str], MoveRecord]:
     """By skill and move."""
     seen = defaultdict(list)
     for number, one in enumerate(observations, start=1):
@@ -125,25 +131,25 @@ def lessons(world: World, observations: Sequence[Observation]) -> dict[tuple[str
     layout = world.layout
     continuous = [feature.kind == "continuous" for feature in layout.features] & layout.changing
     tolerances = np.where(continuous, layout.tolerances, np.inf)
-    return {key: Lessons(key[1], own[-40:], tolerances) for key, own in seen.items()}
+    return {key: MoveRecord(key[1], own[-40:], tolerances) for key, own in seen.items()}
 
 
-def lesson_rows(world: World, observations: Sequence[Observation]) -> list[dict[str, Any]]:
-    """`lessons` as a table."""
+def record_rows(world: World, observations: Sequence[Observation]) -> list[dict[str, Any]]:
+    """`move_records` as a table."""
     return [
         {
             "skill": skill,
             "move": move,
-            "executions": learned.count,
-            "failed": learned.failures,
-            "trusted": bool(learned.log_odds <= 0),
+            "executions": record.count,
+            "failed": record.failures,
+            "trusted": bool(record.log_odds <= 0),
             "offset": {
                 feature.name: round(float(shift), 4)
-                for feature, shift in zip(world.layout.features, learned.offset, strict=True)
+                for feature, shift in zip(world.layout.features, record.offset, strict=True)
                 if shift
             },
         }
-        for (skill, move), learned in sorted(lessons(world, observations).items())
+        for (skill, move), record in sorted(move_records(world, observations).items())
     ]
 
 
@@ -153,39 +159,40 @@ class CorrectedModel(EffectModel):
     def __init__(
         self, model: EffectModel, world: World, skills: Sequence[BaseSkill], experience: Experience
     ) -> None:
-        self._model, self._world, self._setbacks = model, world, experience.setbacks
+        self._model, self._world, self._banned_steps = model, world, experience.banned_steps
         self._skills = {skill.name: skill for skill in skills}
         names = move_names(world)
-        self._lessons = {
-            (skill, names.index(move)): learned
-            for (skill, move), learned in lessons(world, experience.observations).items()
-            if move in names and (learned.failures > 1 or learned.offset.any())
+        self._records = {
+            (skill, names.index(move)): record
+            for (skill, move), record in move_records(world, experience.observations).items()
+            if move in names and (record.failures > 1 or record.offset.any())
         }
 
     def predict(self, queries: Sequence[Query]) -> list[Prediction]:
-        """Offsets are added, broken moves distrusted, and setbacks made impossible."""
+        """Offsets are added, broken moves distrusted, and banned steps made impossible."""
         return list(map(self._corrected, queries, self._model.predict(queries)))
 
     def _corrected(self, query: Query, found: Prediction) -> Prediction:
         skill, trust = self._skills[query.skill], np.ones(len(query.params))
         scale = np.array([_scale(parameter) for parameter in skill.parameters])
-        own = {move: one for (name, move), one in self._lessons.items() if name == query.skill}
+        own = {move: one for (name, move), one in self._records.items() if name == query.skill}
         if own:
             after = query.states.with_values(found.values)
             moves, values = move_codes(self._world, query.states, after), found.values.copy()
-            for move, learned in own.items():
+            for move, record in own.items():
                 rows = (moves == move).any(axis=1)
-                trust[rows] = np.minimum(trust[rows], learned.trust(query.params[rows], scale))
-                values[moves == move] += learned.offset
+                trust[rows] = np.minimum(trust[rows], record.trust(query.params[rows], scale))
+                values[moves == move] += record.offset
             found = self._shifted(found, after, after.with_values(values))
-        barred = self._barred(skill, query, scale)
+        barred, often_refused = self._barred(skill, query, scale)
         # Without facts a move is too wide a class to give up on.
-        setbacks = sum(s.skill == skill.name for s in self._setbacks) * bool(self._world.fact_names)
-        if setbacks >= _PATIENCE:
+        bans = sum(s.skill == skill.name for s in self._banned_steps) * bool(self._world.fact_names)
+        if bans >= _PATIENCE:
             barred |= trust < 1
-        if setbacks >= _PATIENCE - 1 and not (scale == 0).any():
+        if bans >= _PATIENCE - 1 and not (scale == 0).any():
             # A skill that chooses no object has no other use to be tried for.
             barred |= any(one.log_odds > 0 for one in own.values())
+        trust[often_refused] = _LEAST_TRUST
         costs = np.where(barred, np.inf, found.costs)
         return replace(found, costs=costs, trust=trust)
 
@@ -200,23 +207,28 @@ class CorrectedModel(EffectModel):
         facts[rows, objects, old] = found.facts[rows, objects, new]
         return replace(found, values=after.values, facts=facts)
 
-    def _barred(self, skill: BaseSkill, query: Query, scale: Array) -> Array:
-        """Rows much like a setback, or like three of them but for their numbers."""
-        barred, alike = np.zeros(len(query.params), bool), np.zeros(len(query.params), int)
-        for setback in self._setbacks:
-            if setback.skill != skill.name or setback.state.ids != query.states.ids:
+    def _barred(self, skill: BaseSkill, query: Query, scale: Array) -> tuple[Array, Array]:
+        """Rows much like a banned step, or like three failed ones but for their numbers.
+
+        The second result is the rows whose object has been refused as often: a last resort.
+        """
+        barred = np.zeros(len(query.params), bool)
+        failures, refusals = np.zeros((2, len(query.params)), int)
+        for banned in self._banned_steps:
+            if banned.skill != skill.name or banned.state.ids != query.states.ids:
                 continue
-            gaps = self._world.layout.distance(query.states.values, setback.state.values)
+            gaps = self._world.layout.distance(query.states.values, banned.state.values)
             same = (gaps < _SAME_STATE).all(axis=1)
-            if chosen_objects(skill, setback.params):
-                same &= (query.params == setback.params)[:, scale == 0].all(axis=1)
-            spread = np.abs((query.params - setback.params) * scale).max(axis=1, initial=0)
+            if chooses := chosen_objects(skill, banned.params):
+                same &= (query.params == banned.params)[:, scale == 0].all(axis=1)
+            spread = np.abs((query.params - banned.params) * scale).max(axis=1, initial=0)
             barred |= same & (spread < _SAME_PARAMETERS)
-            alike += same
-        return np.asarray(barred | (alike >= _PATIENCE))
+            failures += same & (not banned.refused)
+            refusals += same & bool(banned.refused and chooses)
+        return barred | (failures >= _PATIENCE), refusals >= _PATIENCE
 
 
-def _scale(parameter: Any) -> float:
+def _scale(parameter: Parameter) -> float:
     if isinstance(parameter, ObjectParameter):
         return 0.0
     return float(1 / max(parameter.high - parameter.low, 1e-9))

@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sem_core.errors import ModelError
+from sem_core.extensions.representation import Representation
 from sem_core.models.bundle import Bundle, encoding_of, precondition_name
 from sem_core.models.dense import DenseNetwork, best_device
 from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
@@ -84,7 +85,11 @@ class LearnedModel(EffectModel):
     def _check_shapes(self, world: World, bundle: Bundle) -> None:
         kinds = range(len(world.types))
         header = {"ids": list(kinds), "kinds": kinds}
-        states = world._restore(header, np.zeros(world.layout.present.shape)).repeated(1)
+        states = (
+            Representation.of(world)
+            .restore(header, np.zeros(world.layout.present.shape))
+            .repeated(1)
+        )
         for name, entry in self.manifest.skills.items():
             query = Query(name, states, np.zeros((1, len(entry.parameters))))
             try:

@@ -6,18 +6,18 @@ import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-from sem_core.models.lesson import Lesson, tensor
+from sem_core.models.training_batch import TrainingBatch, tensor
 from sem_core.state import Array
 
 _CHANGES, _RIGHT = 0, 1
 
 
-def object_loss(encoding: Any, lesson: Lesson) -> Tensor:
+def object_loss(encoding: Any, training: TrainingBatch) -> Tensor:
     """Absolute errors, so that a chaotic outcome predicts its median and not a blend of modes."""
-    batch, seen, layout = lesson.batch, lesson.seen, encoding.layout
-    nodes, costs = lesson.run(encoding.features(seen, batch.params, lesson.specs))
+    batch, seen, layout = training.examples, training.seen, encoding.layout
+    nodes, costs = training.run(encoding.features(seen, batch.params, training.specs))
     nodes = encoding.own_outputs(nodes, seen)
-    present, changed = layout.present[list(seen.kinds)], lesson.changed
+    present, changed = layout.present[list(seen.kinds)], training.changed
     steps = (layout.difference(batch.end, seen.values) / encoding.units)[..., encoding.smooth]
     errors = (nodes[..., encoding.deltas] - tensor(steps.transpose(1, 0, 2))).abs()
     counted = tensor(changed[..., None] * present[:, None, encoding.smooth])

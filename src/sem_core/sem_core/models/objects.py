@@ -153,11 +153,11 @@ class ObjectEncoding(Encoding):
         facts = softmax(nodes[..., self.facts]) if self.world.fact_names else None
         return Prediction(self.next_values(nodes, query.states), costs, facts, right)
 
-    def loss(self, lesson: Any) -> Any:
+    def loss(self, training: Any) -> Any:
         """Imported late, since serving needs no PyTorch."""
         from sem_core.models.object_loss import object_loss
 
-        return object_loss(self, lesson)
+        return object_loss(self, training)
 
 
 def _nearness(offsets: list[Array]) -> list[Array]:

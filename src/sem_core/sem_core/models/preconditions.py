@@ -1,7 +1,6 @@
 """A skill whose written precondition is replaced by a learned classifier."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from sem_core.models.effect import Query
 from sem_core.models.learned import LearnedModel
 from sem_core.skill import BaseSkill, Parameter
 from sem_core.state import Array, ObjectState
+from sem_core.task import BaseTask
 
 # A wrong "yes" spoils a plan, while a wrong "no" only costs another sample.
 _LEAST_LOGIT = float(np.log(0.9 / 0.1))
@@ -39,10 +39,12 @@ class WithLearnedPrecondition(BaseSkill):
         """The wrapped skill's."""
         return self._skill.sample(states, rng)
 
-    def sample_near_goal(self, states: Any, task: Any, rng: np.random.Generator) -> Array | None:
+    def sample_near_goal(
+        self, states: ObjectState, task: BaseTask, rng: np.random.Generator
+    ) -> Array | None:
         """The wrapped skill's."""
         return self._skill.sample_near_goal(states, task, rng)
 
-    def _applies(self, state: Any, params: Array) -> bool:
+    def may_start(self, state: ObjectState, params: Array) -> bool:
         """The classifier, with whatever tolerance the wrapped skill gives an observed state."""
-        return type(self._skill)._applies(self, state, params)
+        return type(self._skill).may_start(self, state, params)

@@ -4,12 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sem_core.extensions.catalog import Catalog
+from sem_core.extensions.simulation import BatchSimulator
 from sem_core.models.effect import EffectModel, Prediction, Query
-from sem_core.world import Trial, World
+from sem_core.outcome import Trial
+from sem_core.world import World
 
 
 class SimulatedModel(EffectModel):
     """Executes every query in the world's simulator."""
+
+    is_slow = True
 
     def __init__(self, world: World) -> None:
         self._world = world
@@ -19,10 +24,10 @@ class SimulatedModel(EffectModel):
         return [self._predict(query) for query in queries]
 
     def _predict(self, query: Query) -> Prediction:
-        (skill,) = self._world._load_skills([query.skill])
+        (skill,) = Catalog.of(self._world).load_skills([query.skill])
         trials = [
             Trial(skill, params, query.states.rows(i)) for i, params in enumerate(query.params)
         ]
-        outcomes = self._world._simulate_all(trials)
+        outcomes = BatchSimulator.of(self._world).simulate(trials)
         costs = [np.inf if outcome.failure else outcome.cost for outcome in outcomes]
         return Prediction(np.array([o.state.values for o in outcomes]), np.array(costs))

@@ -1,5 +1,6 @@
 """The limits on one search."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -10,10 +11,16 @@ class Budget:
     """Counts expansions and watches the clock. `reason` says which limit was hit."""
 
     def __init__(
-        self, timeout: float, max_expansions: int, cancelled: Callable[[], bool] = lambda: False
+        self,
+        timeout: float,
+        max_expansions: int,
+        cancelled: Callable[[], bool] = lambda: False,
+        max_memory: float = math.inf,
     ) -> None:
-        self.timeout, self.max_expansions = timeout, max_expansions
+        self.timeout, self.max_expansions, self.max_memory = timeout, max_expansions, max_memory
         self.expansions = 0
+        self.memory = 0
+        """The bytes that the search says it holds; `max_memory` is in megabytes."""
         self.reason = ""
         self._cancelled = cancelled
         self._began = time.perf_counter()
@@ -29,6 +36,8 @@ class Budget:
             raise CancelledError("planning was cancelled")
         if self.expansions >= self.max_expansions:
             self.reason = f"the limit of {self.max_expansions} expansions ended the search"
+        elif self.memory >= self.max_memory * 2**20:
+            self.reason = f"the memory limit of {self.max_memory:g} MB ended the search"
         elif self.elapsed >= self.timeout:
             self.reason = f"the time limit of {self.timeout:g} s ended the search"
         return bool(self.reason)

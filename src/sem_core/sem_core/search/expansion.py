@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sem_core.models.effect import EffectModel, Query, concatenated
-from sem_core.search.guides import Guide
+from sem_core.search.heuristics import Heuristic
 from sem_core.search.tree import Nodes, Tree
+from sem_core.search.tuning import Tuning
 from sem_core.state import Array, ObjectState
-
-_CALL_OVERHEAD, _USUAL_OBJECTS = 60, 10
 
 
 class Edges(NamedTuple):
@@ -24,16 +23,23 @@ class Edges(NamedTuple):
 class Expander:
     """Predicts successors for one tree, and prices the risk of each edge."""
 
-    def __init__(self, tree: Tree, model: EffectModel, guide: Guide, risk_weight: float) -> None:
-        self.tree = tree
+    def __init__(
+        self,
+        tree: Tree,
+        model: EffectModel,
+        heuristic: Heuristic,
+        risk_weight: float,
+        tuning: Tuning,
+    ) -> None:
+        self.tree, self.heuristic = tree, heuristic
         self.applied: set[int] = set()
         self.work = 0
         """Predictions, weighed by size, and a fee for each query. Unlike time, it repeats."""
-        self._model, self._guide = model, guide
-        self.size = max(1.0, len(tree.start.ids) / _USUAL_OBJECTS)
+        self._model, self._call_work = model, tuning.call_work
+        self.size = max(1.0, len(tree.start.ids) / tuning.usual_objects)
         """How much dearer than usual one prediction is."""
         # The weight is given for steps that cost about 2.
-        self._risk = risk_weight * guide.step_cost / 2
+        self._risk = risk_weight * heuristic.step_cost / 2
 
     def states(self, nodes: Array) -> ObjectState:
         """A batch with the states of these nodes."""
@@ -50,16 +56,16 @@ class Expander:
         ]
         found = concatenated(self._model.predict(queries))
         parents, costs = np.concatenate([e.parents for e in edges]), found.costs
-        marks = self._guide.marks(tree.start.with_values(found.values))
+        marks = self.heuristic.marks(tree.start.with_values(found.values))
         changed = (found.values != tree.nodes.values[parents]).any(axis=2)
-        confidence = self._guide.chances(found, marks, changed).prod(axis=1)
+        confidence = self.heuristic.chances(found, marks, changed).prod(axis=1)
         confidence *= 1.0 if found.trust is None else found.trust
         confidence = np.nan_to_num(confidence).clip(1e-9, 1.0)
         params, first = np.zeros((len(parents), tree.width)), 0
         for e in edges:
             params[first : first + len(e.params), : e.params.shape[1]] = e.params
             first += len(e.params)
-        self.work += int(len(parents) * self.size) + _CALL_OVERHEAD * len(edges)
+        self.work += int(len(parents) * self.size) + self._call_work * len(edges)
         return Nodes(
             found.values,
             marks,

@@ -1,4 +1,4 @@
-"""Keeps a search from going round in circles where its guide says nothing."""
+"""Keeps a search from going round in circles where its heuristic says nothing."""
 
 import numpy as np
 
@@ -24,16 +24,6 @@ class Novelty:
         self._object_signs = rng.integers(1, 2**40, count)
         self._feature_signs = rng.integers(1, 2**40, count * len(self._columns))
         self._counts: dict[int, int] = {}
-        self._cheapest = {int(self._keys(start.values[None])[0]): 0.0}
-
-    def unseen(self, nodes: Nodes) -> Array:
-        """(N,) booleans: no node with the same values, to within tolerance, was as cheap."""
-        fresh, keys, costs = np.zeros(len(nodes), bool), self._keys(nodes.values), nodes.g
-        order = np.argsort(costs)
-        for row, key, cost in zip(order, keys[order].tolist(), costs[order].tolist(), strict=True):
-            if cost < self._cheapest.get(key, np.inf) - 1e-3:
-                self._cheapest[key], fresh[row] = cost, True
-        return fresh
 
     def staleness(self, nodes: Nodes) -> Array:
         """(N,): the logarithm of how many of their kind came before, the cheapest first."""
@@ -47,10 +37,6 @@ class Novelty:
         for row, kind in zip(order, kinds[order].tolist(), strict=True):
             earlier[row] = self._counts[kind] = self._counts.get(kind, 0) + 1
         return np.asarray(np.log2(earlier))
-
-    def _keys(self, values: Array) -> Array:
-        steps = self._layout.difference(values, self._start.values) / self._layout.tolerances
-        return self._hashed(np.rint(steps))
 
     def _hashed(self, bins: Array) -> Array:
         whole = bins[..., self._columns].astype(np.int64)

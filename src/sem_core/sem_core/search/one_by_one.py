@@ -7,19 +7,28 @@ import numpy as np
 from sem_core.search.astar import Successor, weighted_astar
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
+from sem_core.search.incumbent import Incumbent
+from sem_core.search.loop import End
+from sem_core.search.plan import Plan
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_core.state import Array
-from sem_core.task import BaseTask
 
 _SAME_STATE_TOLERANCES = 0.4
+# The Python objects that A* keeps for each node, besides its key.
+_BOOKKEEPING_BYTES = 600
 
 
 def search_one_by_one(
-    expander: Expander, task: BaseTask, settings: Settings, budget: Budget, rng: np.random.Generator
-) -> int | None:
-    """The goal node, if one is found."""
-    tree, start = expander.tree, expander.tree.start
+    expander: Expander,
+    settings: Settings,
+    budget: Budget,
+    rng: np.random.Generator,
+    incumbent: Incumbent,
+) -> End:
+    """Search one tree, and give its one plan to the incumbent."""
+    tree, start, task = expander.tree, expander.tree.start, expander.heuristic.task
+    node_bytes = _BOOKKEEPING_BYTES + 4 * start.values.size
 
     def keys(values: Array) -> list[bytes]:
         cells = np.round(values / (_SAME_STATE_TOLERANCES * start.layout.tolerances))
@@ -36,12 +45,13 @@ def search_one_by_one(
         states = start.with_values(new.values)
         columns = (tree.add(new), new.g, task.heuristic(states), task.satisfied(states))
         numbers, costs, estimates, reached = (column.tolist() for column in columns)
+        budget.memory = tree.peak_bytes + tree.size * node_bytes
         return map(Successor, numbers, keys(new.values), costs, estimates, reached)
 
     # The paper's depths (8 for six blocks to move, 5 for three) and its two epsilons.
     unmet = task.unmet(start.repeated(1))
     to_move = len(start.ids) if unmet is None else int(unmet.sum())
-    return weighted_astar(
+    goal = weighted_astar(
         keys(tree.nodes.values[:1])[0],
         expand,
         settings.epsilon or (20.0 if len(tree.skills) == 1 and to_move == len(start.ids) else 2.0),
@@ -50,3 +60,8 @@ def search_one_by_one(
         settings.first_goal,
         rng if settings.engine == "random" else None,
     )
+    if goal is None:
+        return End.EXHAUSTED
+    plan = Plan(start, tree.steps(goal), budget.elapsed, budget.expansions)
+    incumbent.offer(plan, float(tree.nodes.g[goal]))
+    return End.FINISHED if incumbent.validate() else End.REFUSED

@@ -4,16 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sem_core.state import Array, ObjectState
+from sem_core.state import Array, Layout, ObjectState
 
 MAX_STEPS = 256
+UNKNOWN_STATE = ObjectState(Layout([]), (), (), np.empty((0, 0)))
+"""What a step that was written by hand predicts."""
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One skill execution, with the state it is predicted to end in.
+    """One skill execution in a plan.
 
-    `confidence` is the models' probability that nothing that matters ends otherwise than predicted.
+    Attributes:
+        skill: The skill's name.
+        params: Its (P,) parameters.
+        predicted: The state that it is predicted to end in.
+        predicted_cost: Its predicted cost, in the world's own unit.
+        confidence: The models' probability that nothing that matters ends otherwise.
     """
 
     skill: str
@@ -23,7 +30,7 @@ class Step:
     confidence: float = 1.0
 
     def summary(self) -> dict[str, object]:
-        """The step as plain data."""
+        """Return the step, without its state, as JSON data."""
         params = [int(v) if v % 1 == 0 else round(float(v), 5) for v in self.params]
         return {
             "skill": self.skill,
@@ -35,7 +42,14 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Steps that lead from `start` to the goal, as far as the models know."""
+    """Steps that lead to the goal, as far as the models know.
+
+    Attributes:
+        start: The state that they begin in.
+        steps: The steps, in order; none if the goal already holds.
+        plan_time_s: How long the search took, in seconds.
+        expansions: How many expansions it made.
+    """
 
     start: ObjectState
     steps: tuple[Step, ...] = ()

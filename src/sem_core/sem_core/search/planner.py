@@ -1,65 +1,57 @@
 """Plans for a task with given skills and effect model, or says why it cannot."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sem_core.errors import InputError, NoPlanError
+from sem_core.extensions.validation import PlanValidator
 from sem_core.models.effect import EffectModel
-from sem_core.models.experience import CorrectedModel, Experience, Setback
+from sem_core.models.experience import CorrectedModel, Experience
+from sem_core.search import explanation
+from sem_core.search.assembly import assemble, choose_heuristic
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
-from sem_core.search.fact_guide import FactGuide
-from sem_core.search.guided import GuidedSearch
-from sem_core.search.guides import CountGuide, Guide, TaskGuide
-from sem_core.search.making_way import WayMaker
-from sem_core.search.moves import survey_skills
+from sem_core.search.heuristics import Heuristic
+from sem_core.search.incumbent import Incumbent, Refusal
+from sem_core.search.loop import End
 from sem_core.search.one_by_one import search_one_by_one
 from sem_core.search.plan import Plan, Step
-from sem_core.search.refinement import refine, shorten
 from sem_core.search.settings import Settings
+from sem_core.search.survey import survey_skills
 from sem_core.search.tree import Tree
+from sem_core.search.tuning import TUNING, Tuning
 from sem_core.skill import BaseSkill, check_parameters
 from sem_core.state import ObjectState
 from sem_core.task import BaseTask, holds
 from sem_core.world import World
 
-_GUIDED_EPSILON = 2.5
-_USUAL_STEPS, _MOST_EFFORT, _DOUBTFUL = 4, 5, 0.5
-# The tree is begun afresh at this many objects, which bounds the memory.
-_TREE_LIMIT = 900_000
-_LEAST_KEPT_CONFIDENCE = 0.5
-_MOST_REFUSALS = 40
 
-
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Search:
-    """One search: the problem, and afterwards its plan or the reason there is none."""
+    """A search that is over, with its last tree, and its plan or the reason that there is none."""
 
-    start: ObjectState
-    task: BaseTask
-    settings: Settings
-    rng: np.random.Generator
+    plan: Plan | None
+    failure: str
+    expander: Expander
     budget: Budget
-    on_plan: Callable[[Plan], None]
-    guide: Guide
-    model: EffectModel
-    expander: Expander = field(init=False)
-    plan: Plan | None = None
-    failure: str = ""
-    cut_off: bool = False
-
-    def found(self, node: int) -> None:
-        """Record and announce the path to a goal node."""
-        tree = self.expander.tree
-        steps = tuple(map(tree.step, tree.path(node)))
-        self.plan = Plan(self.start, steps, self.budget.elapsed, self.budget.expansions)
-        self.on_plan(self.plan)
 
 
 class Planner:
-    """Searches over `model`'s predictions for `skills`."""
+    """Searches over an effect model's predictions. `load_planner` builds one over trained models.
+
+    Args:
+        world: The world to plan in.
+        skills: The skills that plans may use.
+        model: Predicts what those do. It is asked about each of them at once, for the heuristic.
+        settings: The default settings of each search.
+
+    Raises:
+        InputError: There is no skill.
+    """
+
+    tuning: Tuning = TUNING
 
     def __init__(
         self,
@@ -72,7 +64,7 @@ class Planner:
             raise InputError("no skill is allowed; name at least one")
         self.world, self.skills, self.model = world, list(skills), model
         self.settings = settings or Settings()
-        self._surveys = survey_skills(world, skills, model)
+        self._surveys = survey_skills(world, skills, model, self.tuning)
 
     def plan(
         self,
@@ -84,7 +76,21 @@ class Planner:
         on_plan: Callable[[Plan], None] = lambda _: None,
         experience: Experience | None = None,
     ) -> Plan:
-        """The best plan found, or `NoPlanError`. `on_plan` gets each improvement as it comes."""
+        """Return the cheapest valid plan that the search finds.
+
+        Args:
+            state: The one arrangement to start from.
+            task: The goal.
+            seed: The same seed gives the same plan, unless the time limit ends the search.
+            settings: Settings for this search alone.
+            cancelled: Called often; once it returns True, the search raises `SemError`.
+            on_plan: Called with each valid plan that is better than the last.
+            experience: What earlier executions have shown the model to get wrong.
+
+        Raises:
+            NoPlanError: There is none within the limits; the message says what was missing.
+            InputError: The state or the task is not one to plan for.
+        """
         search = self.search(state, task, seed, settings, cancelled, on_plan, experience)
         budget = search.budget
         if search.plan is None:
@@ -102,33 +108,44 @@ class Planner:
         on_plan: Callable[[Plan], None] = lambda _: None,
         experience: Experience | None = None,
     ) -> Search:
-        """Like `plan`, but returns the whole search, with its tree."""
-        settings, experience = settings or self.settings, experience or Experience()
-        budget = Budget(settings.timeout, settings.max_expansions, cancelled)
-        self.world._check_start(state)
+        """Do as `plan` does, but return the search itself. That is for learning, and not public."""
+        settings, known, tuning = settings or self.settings, experience or Experience(), self.tuning
+        budget = Budget(settings.timeout, settings.max_expansions, cancelled, settings.max_memory)
+        PlanValidator.of(self.world).check_start(state)
         task.check(state)
-        aim, rng = task.with_margin(), np.random.default_rng(seed)
-        guide, refusals = self._guide(state, aim, settings), [""]
+        rng, incumbent = np.random.default_rng(seed), Incumbent(self._refusal(state), on_plan)
+        aim = task.with_margin()
+        heuristic = choose_heuristic(self.world, aim, state, self._surveys, settings, tuning)
+        expander = self._expander(state, heuristic, known, settings)
+        if holds(task, state):
+            on_plan(empty := Plan(state))
+            return Search(empty, "", expander, budget)
+        if failure := explanation.unreachable_goal(expander):
+            return Search(None, failure, expander, budget)
+
+        cut_off = False
         while True:
-            search = Search(
-                state, aim, settings, rng, budget, on_plan, guide, self._with(experience)
+            if settings.engine == "guided":
+                loop = assemble(expander, settings, rng, budget, incumbent, tuning)
+                end, cut_off = loop.run(), cut_off or loop.cut_off
+            else:
+                end = search_one_by_one(expander, settings, budget, rng, incumbent)
+            hopeless = end is End.EXHAUSTED and not incumbent.plan
+            given_up = len(incumbent.banned) >= tuning.most_refusals
+            if end is End.FINISHED or hopeless or given_up or budget.spent():
+                break
+            banned = replace(known, banned_steps=[*known.banned_steps, *incumbent.banned])
+            expander = self._expander(state, heuristic, banned, settings)
+        incumbent.fall_back(tuning.most_refusals)
+
+        if given_up and not incumbent.plan:
+            failure = (
+                f"{tuning.most_refusals} plans each had a step refused: {incumbent.last_refusal}"
             )
-            self._begin_tree(search)
-            if holds(task, state):
-                search.found(0)
-                return search
-            self._run(search)
-            setback, refusal = self._first_refused(search.plan)
-            if setback and len(refusals) < _MOST_REFUSALS:
-                experience = replace(experience, setbacks=[*experience.setbacks, setback])
-                refusals.append(f"; a step was refused: {refusal}")
-                continue
-            if setback:
-                search.plan = None
-                search.failure = f"{_MOST_REFUSALS} plans each had a step refused: {refusal}"
-            elif not search.plan:
-                search.failure = (search.failure or self._explain(search)) + refusals[-1]
-            return search
+        elif not incumbent.plan:
+            failure = explanation.failed_search(expander, budget, settings.max_depth, cut_off)
+            failure += incumbent.last_refusal and f"; a step was refused: {incumbent.last_refusal}"
+        return Search(incumbent.plan, failure, expander, budget)
 
     def recheck(
         self,
@@ -137,150 +154,54 @@ class Planner:
         steps: Sequence[Step],
         experience: Experience | None = None,
     ) -> Plan | None:
-        """`steps` predicted afresh from `state`, or None if they no longer reach the goal."""
+        """Predict some steps afresh from another state.
+
+        Args:
+            state: The one arrangement to start from.
+            task: The goal.
+            steps: The rest of a plan.
+            experience: What earlier executions have shown the model to get wrong.
+
+        Returns:
+            Those steps with their new predictions, or None if a precondition fails, a step has
+            become much less certain, or they no longer reach the goal.
+
+        Raises:
+            InputError: A step has an unknown skill, or parameters that are out of range.
+        """
         task.check(state)
-        guide = self._guide(state, task, self.settings)
-        tree, node = Tree(state, guide.marks(state.repeated(1))[0], self.skills), 0
-        expander = Expander(tree, self._with(experience), guide, self.settings.risk_weight)
-        names = [skill.name for skill in self.skills]
+        settings, tuning = self.settings, self.tuning
+        heuristic = choose_heuristic(self.world, task, state, self._surveys, settings, tuning)
+        expander = self._expander(state, heuristic, experience, settings)
+        tree, node, names = expander.tree, 0, [skill.name for skill in self.skills]
         for step in steps:
             if step.skill not in names:
                 raise InputError(f"the plan uses {step.skill[:80]!r}, which is not among {names}")
             index, here = names.index(step.skill), tree.step(node).predicted
             check_parameters(self.skills[index], here, step.params)
-            if not self.skills[index]._applies(here, step.params):
+            if not self.skills[index].may_start(here, step.params):
                 return None
             new = expander.successors([Edges(index, np.array([node]), step.params[None])])
-            if new.confidence[0] < _LEAST_KEPT_CONFIDENCE * step.confidence or np.isinf(new.g[0]):
+            if new.confidence[0] < tuning.kept_confidence * step.confidence or np.isinf(new.g[0]):
                 return None
             node = int(tree.add(new)[0])
-        if not holds(task, tree.step(node).predicted):
+        return Plan(state, tree.steps(node)) if holds(task, tree.step(node).predicted) else None
+
+    def _expander(
+        self,
+        start: ObjectState,
+        heuristic: Heuristic,
+        experience: Experience | None,
+        settings: Settings,
+    ) -> Expander:
+        model = self.model
+        if experience:
+            model = CorrectedModel(model, self.world, self.skills, experience)
+        tree = Tree(start, heuristic.marks(start.repeated(1))[0], self.skills)
+        return Expander(tree, model, heuristic, settings.risk_weight, self.tuning)
+
+    def _refusal(self, start: ObjectState) -> Refusal | None:
+        validator, skills = PlanValidator.of(self.world), {s.name: s for s in self.skills}
+        if not validator.is_needed(self.skills, start):
             return None
-        return Plan(state, tuple(map(tree.step, tree.path(node))))
-
-    def _with(self, experience: Experience | None) -> EffectModel:
-        if not experience:
-            return self.model
-        return CorrectedModel(self.model, self.world, self.skills, experience)
-
-    def _guide(self, state: ObjectState, task: BaseTask, settings: Settings) -> Guide:
-        world, surveys = self.world, self._surveys
-        if settings.engine == "guided" and settings.zone_heuristic:
-            if world.fact_names and task.wanted_facts(state) is not None:
-                return FactGuide(world, task, surveys, state, settings.epsilon or _GUIDED_EPSILON)
-            if task.unmet(state.repeated(1)) is not None:
-                return CountGuide(world, task, surveys)
-        return TaskGuide(world, task, surveys)
-
-    def _begin_tree(self, search: Search) -> None:
-        start, guide = search.start, search.guide
-        tree = Tree(start, guide.marks(start.repeated(1))[0], self.skills)
-        search.expander = Expander(tree, search.model, guide, search.settings.risk_weight)
-
-    def _run(self, search: Search) -> None:
-        if stranded := self._stranded(search):
-            search.failure = stranded
-        elif search.settings.engine == "guided":
-            self._guided(search)
-        elif goal := search_one_by_one(
-            search.expander, search.task, search.settings, search.budget, search.rng
-        ):
-            search.found(goal)
-
-    def _first_refused(self, plan: Plan | None) -> tuple[Setback | None, str]:
-        if plan:
-            skills, state = {skill.name: skill for skill in self.skills}, plan.start
-            for step in plan.steps:
-                if refusal := self.world._refusal(skills[step.skill], state, step.params):
-                    return Setback(step.skill, state, step.params), refusal
-                state = step.predicted
-        return None, ""
-
-    def _guided(self, search: Search) -> None:
-        settings, budget = search.settings, search.budget
-        # Every object may need freeing, moving aside and then moving for good.
-        depth = settings.max_depth or 3 * len(search.start.ids) + 2
-        bound, effort = np.inf, settings.effort
-        while True:
-            expander = search.expander
-            engine = GuidedSearch(
-                expander,
-                search.task,
-                search.guide,
-                settings,
-                depth,
-                search.rng,
-                bound,
-            )
-            alive = True
-            while alive and expander.tree.size * len(search.start.ids) < _TREE_LIMIT:
-                alive = not budget.spent() and engine.advance(budget)
-                search.cut_off |= engine.cut_off
-                worth = _worth(expander.tree, engine.best, settings) / expander.size
-                worth += engine.diving * _MOST_EFFORT
-                due = not alive or expander.work >= effort * worth
-                if engine.best is not None and due:
-                    self._improve(search, engine, engine.best)
-                if engine.best is not None and engine.bound < bound:
-                    bound = engine.bound
-                    search.found(engine.best)
-                if search.plan and due:
-                    if not settings.anytime:
-                        return
-                    effort = int(1.5 * expander.work)
-            if budget.spent() or (search.plan is None and not alive):
-                return
-            self._begin_tree(search)
-            effort = settings.effort
-
-    def _improve(self, search: Search, engine: GuidedSearch, best: int) -> None:
-        expander, task, rng = search.expander, search.task, search.rng
-        if search.settings.making_way:
-            # With draws of its own, a fruitless try leaves the plan as it would have been.
-            maker = WayMaker(expander, task, self._surveys, rng.spawn(1)[0], engine.bound)
-            best = maker.search() or best
-        if search.settings.refinement:
-            best = refine(expander, task, shorten(expander, task, best), rng)
-        engine.offer(best)
-
-    def _stranded(self, search: Search) -> str:
-        if not isinstance(guide := search.guide, FactGuide):
-            return ""
-        names, facts = np.array(self.world.fact_names), self.world.facts(search.start)
-        routes = {
-            f"{names[facts[k]]} to {' or '.join(names[guide.wanted[k]])}"
-            for k in guide.stranded(search.expander.tree.nodes.marks[0])
-        }
-        if not routes:
-            return ""
-        kind = self.world.types[0].name if len(self.world.types) == 1 else "thing"
-        return (
-            f"the models know no way to bring a {kind} from {' or from '.join(sorted(routes))} "
-            f"with {', '.join(skill.name for skill in self.skills)}; "
-            f"{search.task._shortfall(search.start)}"
-        )
-
-    def _explain(self, search: Search) -> str:
-        tree, task, depth = search.expander.tree, search.task, search.settings.max_depth
-        states = search.expander.states(np.arange(tree.size))
-        unmet = task.unmet(states)
-        left = task.heuristic(states) + (0 if unmet is None else unmet.sum(axis=1))
-        unused = [s.name for i, s in enumerate(self.skills) if i not in search.expander.applied]
-        reason = search.budget.reason or "every state within the depth limit was tried"
-        if depth and (search.cut_off or not search.budget.reason):
-            reason = f"none was found within the depth limit of {depth} steps"
-        closest = states.rows(row := int(left.argmin()))
-        hindrance = unmet is not None and self.world._hindrance(self.skills, closest, unmet[row])
-        return (
-            f"{reason}; in the closest state, {task._shortfall(closest)}"
-            + (f"; {hindrance}" if hindrance else "")
-            + (f"; never applied: {', '.join(unused)}" if unused else "")
-        )
-
-
-def _worth(tree: Tree, goal: int | None, settings: Settings) -> float:
-    """How many times the usual effort a plan gets: more if it is long, and most if doubtful."""
-    path = tree.path(goal or 0)
-    if tree.nodes.confidence[path].prod() < _DOUBTFUL:
-        return _MOST_EFFORT
-    return float(min(max(1, len(path) / _USUAL_STEPS) ** settings.effort_exponent, _MOST_EFFORT))
+        return lambda state, step: validator.refusal(skills[step.skill], state, step.params)

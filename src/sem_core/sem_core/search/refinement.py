@@ -6,9 +6,8 @@ import numpy as np
 
 from sem_core.search.expansion import Edges, Expander
 from sem_core.search.sampling import draw_near, sample_valid
+from sem_core.search.tuning import Tuning
 from sem_core.task import BaseTask
-
-_BEAM, _SAMPLES, _FAR_SAMPLES = 3, 20, 14
 
 
 def shorten(expander: Expander, task: BaseTask, goal: int) -> int:
@@ -32,14 +31,18 @@ def shorten(expander: Expander, task: BaseTask, goal: int) -> int:
     return int(min([goal, *ends], key=lambda node: nodes.g[node]))
 
 
-def refine(expander: Expander, task: BaseTask, goal: int, rng: np.random.Generator) -> int:
+def refine(
+    expander: Expander, task: BaseTask, rng: np.random.Generator, tuning: Tuning, goal: int
+) -> int:
     """A beam search along the path to `goal`; returns a goal node that is no dearer.
 
     Each step keeps its skill and must leave the objects with the same marks as before.
     """
     tree = expander.tree
     beam = np.array([0])
-    near_count, far_count = (math.ceil(n / expander.size**2) for n in (_SAMPLES, _FAR_SAMPLES))
+    near_count, far_count = (
+        math.ceil(n / expander.size**2) for n in (tuning.near_samples, tuning.far_samples)
+    )
     for node in tree.path(goal):
         index = int(tree.nodes.skill[node])
         skill, states = tree.skills[index], expander.states(beam)
@@ -54,5 +57,5 @@ def refine(expander: Expander, task: BaseTask, goal: int, rng: np.random.Generat
         else:
             new = new[(new.marks == tree.nodes.marks[node]).all(axis=1)]
         # The plan's own node stays in the beam, in case the cheaper ones lead nowhere.
-        beam = np.append(tree.add(new[np.argsort(new.g)[:_BEAM]]), node)
+        beam = np.append(tree.add(new[np.argsort(new.g)[: tuning.refinement_beam]]), node)
     return int(beam[tree.nodes.g[beam].argmin()])

@@ -105,3 +105,20 @@ def _valid(skill: BaseSkill, states: ObjectState, owners: Array, params: Array) 
     if len(rows):
         valid[rows] = skill.precondition(states.rows(owners[rows]), params[rows])
     return valid
+
+
+def focus_on_unmet(
+    task: BaseTask, states: ObjectState, rng: np.random.Generator, neighbours: int
+) -> Array | None:
+    """(N, K) booleans: the objects whose goal is unmet, and the neighbours of one of them."""
+    if (unmet := task.unmet(states)) is None:
+        return None
+    level = [states[axis] for axis in "xy" if axis in states.layout.columns]
+    if not level:
+        return None
+    rows = np.arange(len(unmet))[:, None]
+    one = (rng.random(unmet.shape) * unmet).argmax(axis=1)[:, None]
+    distances = sum(np.square(axis - axis[rows, one]) for axis in level)
+    chosen = np.array(unmet)
+    chosen[rows, np.argsort(distances, axis=1)[:, : neighbours + 1]] = True
+    return chosen

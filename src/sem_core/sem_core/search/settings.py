@@ -10,12 +10,26 @@ from sem_core.files.documents import Schema
 
 
 class Settings(Schema):
-    """See docs/search.md."""
+    """How a search runs, and its limits. docs/search.md describes every field.
+
+    Attributes:
+        engine: `guided` is the default search, `astar` the paper's, and `random` its baseline.
+        epsilon: The weight of the heuristic; by default it depends on the search.
+        timeout: The time limit, in seconds.
+        max_expansions: The most expansions.
+        max_memory: The most memory that the search's nodes may take, in megabytes.
+        max_depth: The most steps in a plan; by default it follows the number of objects.
+        anytime: Whether to go on improving the plan until a limit is reached.
+        effort: How many predictions a plan is improved with otherwise.
+        risk_weight: The price of doubt about a step's outcome.
+        least_confidence: A step with a lower confidence is never taken.
+    """
 
     engine: Literal["guided", "astar", "random"] = "guided"
     epsilon: float | None = Field(default=None, ge=1)
     timeout: float = Field(default=10.0, gt=0, le=3600)
     max_expansions: int = Field(default=300_000, ge=1)
+    max_memory: float = Field(default=2048, gt=0)
     max_depth: int | None = Field(default=None, ge=1)
     first_goal: bool = False
     plain_forward: bool = False
@@ -37,7 +51,11 @@ class Settings(Schema):
     learned_samplers: bool = True
 
     def changed(self, **changes: object) -> "Settings":
-        """A checked copy with some settings replaced; None leaves one as it is."""
+        """Return a checked copy with some settings replaced; None leaves one as it is.
+
+        Raises:
+            InputError: A name is unknown, or a value is out of range.
+        """
         given = {name: value for name, value in changes.items() if value is not None}
         return documents.validate({**self.model_dump(), **given}, Settings, "search")
 

@@ -14,7 +14,7 @@ from sem_core.state import Array, ObjectState
 class Nodes:
     """N nodes, each with the edge that leads to it. `g` is the path's cost plus its risk.
 
-    `marks` is what the guide tells each object's standing by.
+    `marks` has a whole number for each object, such as its fact, from `Heuristic.marks`.
     """
 
     values: Array
@@ -75,6 +75,15 @@ class Tree:
             path.append(node)
             node = int(self.nodes.parent[node])
         return path[::-1]
+
+    @property
+    def peak_bytes(self) -> int:
+        """The memory that the table takes while it grows, with its old copy beside the new."""
+        return 3 * self.size * sum(getattr(self.nodes, name)[:1].nbytes for name in _COLUMNS)
+
+    def steps(self, node: int) -> tuple[Step, ...]:
+        """The edges from the start to `node`."""
+        return tuple(map(self.step, self.path(node)))
 
     def step(self, node: int) -> Step:
         """The edge that leads to `node`."""

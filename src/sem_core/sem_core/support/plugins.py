@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from sem_core.arena import Arena
 from sem_core.errors import SemError, WorldError
+from sem_core.extensions.base import Extension
+from sem_core.extensions.catalog import Catalog
 from sem_core.skill import BaseSkill
 from sem_core.task import BaseTask
-from sem_core.world import Arena, World
+from sem_core.world import World
 
 Result = TypeVar("Result")
 
@@ -30,15 +33,15 @@ def guarded(function: Callable[[Any], Result], suspect: str, job: Any) -> Result
     except (Exception, SystemExit) as error:
         owners = _owners(error)
         name = next((owner.name for owner in owners if isinstance(owner, BaseSkill | BaseTask)), "")
-        in_world = any(isinstance(owner, World) and not owner._takes_plugins for owner in owners)
+        in_world = any(isinstance(o, World) and not Catalog.of(o).takes_plugins for o in owners)
         if not name and (isinstance(error, SemError) or in_world or not suspect):
-            with blaming_the_world():
+            with reporting_world_errors():
                 raise
         return Failure(name or suspect, f"it raised {error!r}")
 
 
 @contextmanager
-def blaming_the_world() -> Iterator[None]:
+def reporting_world_errors() -> Iterator[None]:
     """Turn an exception from the code of a world, a skill or a task into a message."""
     try:
         yield
@@ -57,4 +60,11 @@ def blaming_the_world() -> Iterator[None]:
 
 
 def _owners(error: BaseException) -> list[object]:
-    return [frame.f_locals.get("self") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    """The objects whose methods were running. A world's own extension counts as the world."""
+    found = [frame.f_locals.get("self") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return [
+        owner.world
+        if isinstance(owner, Extension) and type(owner) in owner.world.planner_extensions
+        else owner
+        for owner in found
+    ]

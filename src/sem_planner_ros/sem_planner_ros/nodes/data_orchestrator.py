@@ -10,13 +10,14 @@ from sem_core import InputError
 from sem_core.learning.config import MAX_ROUNDS
 from sem_core.learning.roster import Additions
 from sem_core.models.versions import Versions
-from sem_planner_ros.graph import base_models, learning_config
+from sem_planner_ros.bringup.graph import base_models, learning_config
+from sem_planner_ros.graph_node import GraphNode, run_node
+from sem_planner_ros.options import Options
 from sem_ros_util.calling import ServiceCaller, checked
-from sem_ros_util.node import GraphNode, run_node
-from sem_ros_util.serving import Goal, GoalServer, Slots, serve
+from sem_ros_util.serving import Goal, GoalServer, GoalSlots, serve
 
 
-class Orchestrator(GraphNode):
+class Orchestrator(GraphNode[Options]):
     """Learns into the run folder, and has each good version served."""
 
     def __init__(self) -> None:
@@ -27,7 +28,7 @@ class Orchestrator(GraphNode):
         self._reload = ServiceCaller(self, ReloadModels, "reload_models")
         serve(self, AddToLearning, "add_to_learning", self._add)
         refusal = "learning is already running; use add_to_learning"
-        GoalServer(self, Learn, "learn", self._learn, Slots(1, refusal))
+        GoalServer(self, Learn, "learn", self._learn, GoalSlots(1, refusal))
 
     def _add(self, request: Any, _: Any = None) -> None:
         self._additions.add(request.skills, request.tasks, self.world)

@@ -5,22 +5,21 @@ from typing import Any
 
 from sem_msgs.srv import DescribeModels, PredictEffects, ReloadModels
 
-from sem_core import InputError, SemError
+from sem_core import SemError
 from sem_core.errors import ModelError
 from sem_core.models.bundle import Bundle
 from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions
-from sem_core.tabletop.world import Tabletop
-from sem_planner_ros import predictions
-from sem_planner_ros.graph import starting_models
-from sem_ros_util.node import GraphNode, run_node
+from sem_planner_ros.bringup.graph import starting_models
+from sem_planner_ros.graph_node import GraphNode, run_node
+from sem_planner_ros.options import Options
 from sem_ros_util.serving import serve
 
 # A caller names the models it began with, so those stay for a while after a swap.
 _KEPT = 8
 
 
-class Inference(GraphNode):
+class Inference(GraphNode[Options]):
     """Follows the run folder's served version whenever that changes."""
 
     def __init__(self) -> None:
@@ -28,16 +27,16 @@ class Inference(GraphNode):
         self._models: dict[str, LearnedModel] = {}
         self._versions = Versions(self.options.run_folder)
         self._followed = self._versions.served()
-        self._trouble = ""
+        self._problem = ""
         self._load(starting_models(self.options, self.world))
         serve(self, PredictEffects, "predict_effects", self._predict)
         serve(self, DescribeModels, "describe_models", self._describe)
         serve(self, ReloadModels, "reload_models", self._reload)
         self.every(1.0, self._follow)
 
-    def trouble(self) -> str:
+    def problem(self) -> str:
         """Why a newer version is not being served."""
-        return self._trouble
+        return self._problem
 
     def _load(self, bundle: Bundle) -> None:
         bundle.manifest.check_fits(self.world)
@@ -48,12 +47,9 @@ class Inference(GraphNode):
         self.get_logger().info(f"serving version {bundle.manifest.version} of {bundle.origin}")
 
     def _predict(self, request: Any, response: Any) -> None:
-        if not isinstance(self.world, Tabletop):
-            raise InputError(f"predict_effects takes blocks, which {self.world.name} does not have")
         if not (model := self._models.get(request.models or self._digest)):
             raise ModelError("the models with that digest are gone; ask describe_models again")
-        queries = predictions.queries_from(request, model.manifest)
-        predictions.fill_response(response, model.predict(queries))
+        self.messages.predict(model, request, response)
 
     def _describe(self, request: Any, response: Any) -> None:
         response.digest, response.version = self._digest, self._manifest.version
@@ -75,9 +71,9 @@ class Inference(GraphNode):
             if (number := self._versions.served()) and number != self._followed:
                 self._load(self._versions.read(number))
                 self._followed = number
-            self._trouble = ""
+            self._problem = ""
         except SemError as error:
-            self._trouble = f"still serving version {self._manifest.version}: {error}"
+            self._problem = f"still serving version {self._manifest.version}: {error}"
 
 
 def main() -> None:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from sem_msgs.action import PlanTask
 from sem_msgs.msg import Progress
-from sem_msgs.srv import DescribeModels, Episode
+from sem_msgs.srv import DescribeModels
 
-from sem_core import BaseTask, NoPlanError, ObjectState, Plan, SemError
+from sem_core import BaseTask, Catalog, NoPlanError, ObjectState, Plan, SemError
 from sem_core.errors import BusyError, ModelError, StorageError
 from sem_core.learning.run_folder import read_observations
 from sem_core.models.bundle import Bundle
@@ -17,87 +17,85 @@ from sem_core.models.experience import Experience
 from sem_core.planning import bundle_planner
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
-from sem_core.support.plugins import blaming_the_world
-from sem_core.tabletop.world import Tabletop
+from sem_core.support.plugins import reporting_world_errors
 from sem_planner_ros import conversions
+from sem_planner_ros.graph_node import GraphNode, run_node
+from sem_planner_ros.options import Options
 from sem_ros_util.calling import ServiceCaller, checked
-from sem_ros_util.node import LATCHED, GraphNode, run_node
-from sem_ros_util.observer import Observer
-from sem_ros_util.scenes import state_from
-from sem_ros_util.serving import Goal, GoalServer, Slots
+from sem_ros_util.node import LATCHED
+from sem_ros_util.serving import Goal, GoalServer, GoalSlots
 
 QUEUE_S = 60.0
 _ANSWER_S, _TRIES = 2.0, 3
 
 
-class TaskPlanner(GraphNode):
+class TaskPlanner(GraphNode[Options]):
     """Searches for one goal at a time; a few more may wait their turn."""
 
     def __init__(self) -> None:
         super().__init__("task_planner")
         self._describe = ServiceCaller(self, DescribeModels, "describe_models")
-        self._episode, self._observer = ServiceCaller(self, Episode, "twin/episode"), Observer(self)
+        self._world_client = self.create_world_client()
         self._turn = threading.Lock()
         self._bundle: Bundle | None = None
         self._planner = lru_cache(maxsize=16)(self._build_planner)
         self._preview = self.create_publisher(Progress, "plan_progress", LATCHED)
-        GoalServer(self, PlanTask, "plan_task", self._serve, Slots(8, "too many plans are waiting"))
-        self.beside(self._warm_up)
+        GoalServer(
+            self, PlanTask, "plan_task", self._serve, GoalSlots(8, "too many plans are waiting")
+        )
+        self.run_in_background(self._warm_up)
 
-    def trouble(self) -> str:
+    def problem(self) -> str:
         """It needs to be told which models are served."""
         return "" if self._describe.ready() else "waiting for sem_inference"
 
     def _warm_up(self, _: threading.Event) -> None:
         with self._turn, suppress(SemError):
-            self._planner(self._served().digest, (), tuple(self.world._skill_names()))
+            self._planner(self._served().digest, (), tuple(Catalog.of(self.world).skill_names()))
 
     def _serve(self, goal: Goal) -> None:
         request = goal.request
-        task = conversions.goal_task(request, self.world)
-        state = state_from(request.start, self.world, not request.observed) or self._look(goal)
+        task = conversions.goal_task(request, self.messages)
+        state = self.messages.state(request.start, invented=not request.observed)
+        state = state or self._world_client.current(task, goal.check)
         if not self.clock.wait_for(lambda: self._turn.acquire(blocking=False), QUEUE_S, goal.check):
             raise BusyError(f"the planner has been busy with other goals for {QUEUE_S:g} s")
         try:
-            with blaming_the_world():
+            with reporting_world_errors():
                 plan = self._plan(goal, state, task)
         except NoPlanError as error:
             goal.result.plan_time_s, goal.result.expansions = error.plan_time_s, error.expansions
             raise
         finally:
             self._turn.release()
-        goal.result.plan = conversions.plan_message(plan)
+        goal.result.plan = conversions.plan_message(plan, self.messages)
         goal.result.plan_time_s, goal.result.expansions = plan.plan_time_s, plan.expansions
         if not request.observed:
             now = self.get_clock().now().to_msg()
             self._preview.publish(Progress(stamp=now, plan=goal.result.plan, running_step=-1))
 
-    def _look(self, goal: Goal) -> ObjectState:
-        if isinstance(self.world, Tabletop):
-            return self._observer.current(goal.check)
-        answer = checked(self._episode.call(Episode.Request(task=goal.request.task)))
-        state = state_from(answer.scene, self.world)
-        assert state
-        return state
-
     def _plan(self, goal: Goal, state: ObjectState, task: BaseTask) -> Plan:
         request, settings, world = goal.request, conversions.goal_settings(goal.request), self.world
-        experience = Experience(setbacks=conversions.setbacks_from(request.avoid, world))
+        experience = Experience(
+            banned_steps=conversions.banned_steps_from(request.avoid, self.messages)
+        )
         # The executor says so when the run folder cannot be used.
         with suppress(StorageError):
             folder, source = self.options.run_folder, self.options.source
             experience.observations = read_observations(folder, world, source)
         bundle = self._served()
         goal.result.model_version = bundle.manifest.version
-        planner = self._planner(bundle.digest, tuple(request.skills), tuple(world._skill_names()))
+        planner = self._planner(
+            bundle.digest, tuple(request.skills), tuple(Catalog.of(world).skill_names())
+        )
         if request.plan.steps:
-            steps = conversions.plan_from(request.plan, world).steps
+            steps = conversions.plan_from(request.plan, self.messages).steps
             if plan := planner.recheck(state, task, steps, experience):
                 return plan
             raise NoPlanError("the stored plan does not reach the goal from this state")
 
         def announce(plan: Plan) -> None:
-            goal.report(best=conversions.plan_message(plan))
+            goal.report(best=conversions.plan_message(plan, self.messages))
 
         return planner.plan(
             state, task, request.seed, settings, goal.cancelled, announce, experience=experience

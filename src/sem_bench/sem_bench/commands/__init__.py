@@ -1,0 +1,1 @@
+"""`sem bench`, `sem reproduce` and `sem soak`."""

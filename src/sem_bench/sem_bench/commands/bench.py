@@ -1,0 +1,58 @@
+"""`sem bench` and `sem sim-check`."""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing
+
+from sem_bench import Row, search, throughput
+from sem_cli import report
+from sem_cli.parser import GRAPH_PARTS
+from sem_core.models.versions import load_models
+from sem_tabletop import Workcell
+from sem_tabletop.sim.backends import open_backend
+from sem_tabletop.sim.conformance import check_backend
+from sem_tabletop.world import Tabletop
+
+
+def bench(args: Namespace) -> None:
+    """Run one part of the benchmark."""
+    world = Tabletop()
+    setup = search.Bench(world, load_models(world, args.models), args.problems, args.timeout)
+    if args.part == "stops":
+        from sem_bench.stops import cancels
+
+        rows = list(cancels(setup, args.first_seed))
+    elif args.part in GRAPH_PARTS:
+        rows = list(_graph(setup, args))
+    elif args.part == "vision":
+        from sem_bench.vision import vision
+
+        rows = list(vision(setup))
+    else:
+        rows = list(getattr(search if hasattr(search, args.part) else throughput, args.part)(setup))
+    print(json.dumps({"part": args.part, "rows": rows}) if args.json else report.table(rows))
+
+
+def sim_check(args: Namespace) -> int:
+    """Run the conformance suite on one back end."""
+    cell = Workcell.load(args.workcell)
+    with closing(open_backend(args.backend, cell, threads=2)) as backend:
+        findings = check_backend(backend, cell)
+    passed, rows = all(f.passed for f in findings), [vars(finding) for finding in findings]
+    print(json.dumps({"success": passed, "checks": rows}) if args.json else report.table(rows))
+    return 0 if passed else 1
+
+
+def _graph(setup: search.Bench, args: Namespace) -> Iterator[Row]:
+    from sem_bench.goals import messy_goals
+    from sem_bench.graph import detector_errors, plan_latency
+    from sem_planner_ros.bringup.simulation import simulation
+
+    with simulation({"models": args.models or ""}) as (client, supervisor):
+        if args.part == "graph":
+            yield from plan_latency(setup, client, supervisor)
+        elif args.part == "goals":
+            yield from messy_goals(setup, client, args.first_seed)
+        else:
+            yield from detector_errors(setup, client, args.faults)

@@ -1,0 +1,44 @@
+"""Messy goals through a simulated graph, judged by the twin's truth."""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sem_msgs.action import SolveTask
+from sem_msgs.srv import GetRecording
+from tqdm import tqdm
+
+from sem_bench import Row
+from sem_bench.search import Bench
+from sem_core.task import holds
+from sem_planner_ros.client import GOAL_S, Client
+from sem_ros_util.calling import checked
+from sem_tabletop import load_task
+from sem_tabletop.layouts import Recipe
+from sem_tabletop_ros.scenes import scene_state
+
+# Each case's task, its number of obstacles, and its share of the goals.
+_CASES = (("B", 0, 0.33), ("D", 0, 0.33), ("B", 1, 0.17), ("D", 1, 0.17))
+
+
+def messy_goals(bench: Bench, client: Client, first_seed: int) -> Iterator[Row]:
+    """One row for each case. `sem eval --layout messy` repeats it with the row's seeds."""
+    for name, obstacles, share in _CASES:
+        seeds = range(first_seed, first_seed + max(1, round(share * (bench.problems or 100))))
+        first_seed, task = seeds.stop, load_task(name, bench.world.cell)
+        world = replace(bench.world, recipe=Recipe(layout="messy", obstacles=obstacles))
+        counts = dict.fromkeys(("solved", "false successes", "reflexes", "obstacles touched"), 0)
+        for seed in tqdm(seeds, unit="goal", disable=None, leave=False):
+            client.new_scene(world.start(task, seed), seed)
+            result = client.solve.result(SolveTask.Goal(task=name, seed=seed), GOAL_S)
+            recording = checked(client.recording.call(GetRecording.Request()))
+            met = holds(task, scene_state(recording.scene))
+            counts["solved"] += met and not result.error_code
+            counts["false successes"] += not (met or result.error_code)
+            counts["reflexes"] += bool(recording.reflexes)
+            counts["obstacles touched"] += any("obstacle" in pair for pair in recording.contacts)
+            if result.error_code or not met:
+                why = result.error_msg or "false success"
+                print(f"seed {seed}, {name}: {why}", *recording.reflexes, file=sys.stderr)
+        case = {"task": name, "obstacles": obstacles, "seeds": f"{seeds.start}:{seeds.stop}"}
+        yield {**case, "goals": len(seeds), **counts}

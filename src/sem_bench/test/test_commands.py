@@ -1,0 +1,23 @@
+"""The benchmarks and the paper's experiments, at their smallest."""
+
+import pytest
+
+
+@pytest.mark.long
+def test_the_benchmark_compares_presets_and_marks_timeouts(sem):
+    rows = sem.json("bench", "--problems", 1, "--timeout", 0.05)["rows"]
+    assert [(row["preset"], row["timed out"]) for row in rows[:2]] == [("paper", 1), ("default", 0)]
+    assert rows[1]["success"] == 1
+
+
+@pytest.mark.long
+def test_reproduce_writes_tables_and_plots_and_resumes(sem):
+    words = ("reproduce", "blocks", "random-planner", "--tiny", "--out", "study")
+    results = sem.json(*words)["experiments"]
+    assert [row["success"] for row in results["blocks"]] == [1] * 5
+    costs = [row["cost"] for row in results["blocks"][2:]]
+    assert costs == sorted(costs, reverse=True)
+    assert "paper's cost" in (sem.folder / "study/blocks.md").read_text()
+    assert (sem.folder / "study/random-planner.png").stat().st_size
+    # Even the plan times are the same, so nothing ran again.
+    assert sem.json(*words)["experiments"] == results

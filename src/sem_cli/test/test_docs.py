@@ -1,0 +1,56 @@
+"""The manual's examples run, and its tables and links match the code."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from sem_planner_ros.bringup import graph
+
+ROOT = Path(__file__).parents[3]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(
+    r'^```(sh|python|yaml|toml)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE
+)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * ("world" in page.name))
+        for page in PAGES
+        if FENCE.search(page.read_text())
+    ],
+)
+def test_fenced_examples_run(page, tmp_path):
+    """Titled blocks are saved as files. Indented ones are slow or need a robot, and are left."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for language, title, text in FENCE.findall(page.read_text()):
+        if title:
+            (tmp_path / title).write_text(text)
+        if title or language == "toml":
+            continue
+        command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, timeout=300
+        )
+        assert done.returncode == 0, done.stderr
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            linked = page.parent / target if target else page
+            assert linked.exists(), f"{page.name}: {target}"
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text().lower()) if anchor else [""]
+            assert anchor in [heading.replace(" ", "-") for heading in headings], page.name
+
+
+def test_every_launch_argument_is_documented():
+    text = (ROOT / "docs/interfaces.md").read_text()
+    assert [
+        name for name in graph.arguments(True) | graph.arguments(False) if f"`{name}`" not in text
+    ] == []

@@ -1,0 +1,1 @@
+"""Optional interfaces through which a world changes how the engine treats it."""

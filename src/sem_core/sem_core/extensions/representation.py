@@ -1,0 +1,45 @@
+"""How a world's states are stored, and how they reach its networks."""
+
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any, Generic
+
+from sem_core.extensions.base import Extension, WorldT
+from sem_core.state import Array, ObjectState, StateT
+
+if TYPE_CHECKING:
+    from sem_core.models.encoding import Encoding
+
+JsonObject = Mapping[str, Any]
+
+
+class Representation(Extension[WorldT], Generic[WorldT, StateT]):
+    """Stores and encodes a world's states. Override it for a state class or settings of its own."""
+
+    def setup(self) -> dict[str, object]:
+        """Return, as JSON data, what models and run folders record of the world that made them."""
+        types = self.world.types
+        kinds = {kind.name: [asdict(feature) for feature in kind.features] for kind in types}
+        return {"types": kinds, "facts": list(self.world.fact_names)}
+
+    def mismatch(self, recorded: JsonObject) -> str:
+        """Say how a recorded `setup` makes its models unfit for this world; empty if they fit."""
+        return "" if recorded == self.setup() else "other object types, features or facts"
+
+    def header(self, state: StateT) -> dict[str, object]:
+        """Return, as JSON data, all that `restore` needs besides a state's values."""
+        return {"ids": state.ids, "kinds": state.kinds}
+
+    def restore(self, header: JsonObject, values: Array) -> ObjectState:
+        """Rebuild a state from its `header` and its K * F values, which may be flattened."""
+        rows = values.reshape(len(header["ids"]), -1)
+        return ObjectState(self.world.layout, header["ids"], header["kinds"], rows)
+
+    def encoding(self, architecture: str) -> "Encoding | None":
+        """Return the world's own network inputs for an architecture, or None for the engine's."""
+        return None
+
+    def planner_key(self) -> Hashable:
+        """Return a key that is equal for two worlds only if they can share a planner."""
+        return self.world.name, json.dumps(self.setup())

@@ -1,0 +1,48 @@
+"""Checks on a plan that are too slow for a precondition."""
+
+from collections.abc import Sequence
+from typing import Generic
+
+from sem_core.extensions.base import Extension, WorldT
+from sem_core.skill import BaseSkill
+from sem_core.state import Array, StateT
+
+
+class PlanValidator(Extension[WorldT], Generic[WorldT, StateT]):
+    """Checks each step of a plan before the plan is accepted. The default accepts every plan.
+
+    A step that is refused is banned, and the search goes on without it.
+    """
+
+    def refusal(self, skill: BaseSkill, state: StateT, params: Array) -> str:
+        """Say why a step could not be carried out.
+
+        Args:
+            skill: The step's skill.
+            state: The predicted state that it starts from; one arrangement, not a batch.
+            params: Its (P,) parameters.
+
+        Returns:
+            The reason, or the empty string if the step is valid.
+        """
+        return ""
+
+    def is_needed(self, skills: Sequence[BaseSkill], start: StateT) -> bool:
+        """Return whether plans with these skills from `start` have to be checked at all."""
+        return type(self).refusal is not PlanValidator.refusal
+
+    def check_start(self, state: StateT) -> None:
+        """Raise `InputError` if no plan may be made from this state."""
+
+    def hindrance(self, skills: Sequence[BaseSkill], state: StateT, unmet: Array) -> str:
+        """Explain a failed search, for its error message.
+
+        Args:
+            skills: The skills that were allowed.
+            state: The state that came closest to the goal.
+            unmet: (K,) booleans, true for the objects whose goal is unmet in it.
+
+        Returns:
+            What keeps the skills from those objects, or the empty string if that is not known.
+        """
+        return ""

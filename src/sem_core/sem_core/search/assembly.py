@@ -1,0 +1,101 @@
+"""Chooses the default search's parts for one problem."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from sem_core.search.batching import BatchSchedule
+from sem_core.search.budget import Budget
+from sem_core.search.expansion import Expander
+from sem_core.search.fact_heuristic import FactHeuristic
+from sem_core.search.heuristics import GoalCountHeuristic, Heuristic, TaskHeuristic
+from sem_core.search.incumbent import Incumbent
+from sem_core.search.loop import Improver, SearchLoop
+from sem_core.search.making_way import make_way
+from sem_core.search.novelty import Novelty
+from sem_core.search.open_list import OpenList
+from sem_core.search.pruning import DuplicateDetection, Pruner, SiblingMerging
+from sem_core.search.ranking import Ranking
+from sem_core.search.refinement import refine, shorten
+from sem_core.search.sampling import Samples, focus_on_unmet, sample_valid
+from sem_core.search.settings import Settings
+from sem_core.search.stopping import StoppingRule
+from sem_core.search.survey import Survey
+from sem_core.search.tuning import Tuning
+from sem_core.skill import BaseSkill
+from sem_core.state import ObjectState
+from sem_core.task import BaseTask
+from sem_core.world import World
+
+
+def choose_heuristic(
+    world: World,
+    task: BaseTask,
+    start: ObjectState,
+    surveys: Sequence[Survey],
+    settings: Settings,
+    tuning: Tuning,
+) -> Heuristic:
+    """Return the best informed heuristic that the world, the task and the surveys allow."""
+    if settings.engine == "guided" and settings.zone_heuristic:
+        knows_moves = world.fact_names and all(survey.moves is not None for survey in surveys)
+        if knows_moves and task.wanted_facts(start) is not None:
+            epsilon = settings.epsilon or tuning.epsilon
+            return FactHeuristic(world, task, surveys, start, epsilon, tuning)
+        if task.unmet(start.repeated(1)) is not None:
+            return GoalCountHeuristic(world, task, surveys, settings.epsilon)
+    return TaskHeuristic(world, task, surveys, settings.epsilon)
+
+
+def assemble(
+    expander: Expander,
+    settings: Settings,
+    rng: np.random.Generator,
+    budget: Budget,
+    incumbent: Incumbent,
+    tuning: Tuning,
+) -> SearchLoop:
+    """Return the loop for an expander whose tree is new."""
+    tree, heuristic = expander.tree, expander.heuristic
+    task, objects, has_facts = heuristic.task, len(tree.start.ids), bool(heuristic.world.fact_names)
+
+    def sample(skill: BaseSkill, states: ObjectState) -> Samples:
+        crowded = objects > tuning.usual_objects
+        focus = focus_on_unmet(task, states, rng, tuning.neighbours) if crowded else None
+        return sample_valid(skill, states, skill.branching, rng, 2, task, focus=focus)
+
+    pruners: list[Pruner] = []
+    if settings.merging and has_facts:
+        pruners.append(SiblingMerging(tree, rng))
+    if settings.novelty and not has_facts:
+        pruners.append(DuplicateDetection(tree.start, rng))
+    improvers: list[Improver] = []
+    if settings.making_way:
+        improvers.append(partial(make_way, expander, rng, tuning))
+    if settings.refinement:
+        improvers += [
+            partial(shorten, expander, task),
+            partial(refine, expander, task, rng, tuning),
+        ]
+    novelty = Novelty(tree.start, not has_facts, rng) if settings.novelty else None
+    queues = len(heuristic.weights) if settings.several_queues else 1
+    ranking = Ranking(tree, heuristic, queues, novelty, tuning)
+    return SearchLoop(
+        expander,
+        task,
+        sample,
+        ranking,
+        OpenList(ranking.queues),
+        BatchSchedule(expander.size, tuning),
+        pruners,
+        improvers,
+        StoppingRule(settings, expander.size, tuning),
+        budget,
+        incumbent,
+        # Every object may need freeing, moving aside and then moving for good.
+        settings.max_depth or 3 * objects + 2,
+        settings.least_confidence,
+        settings.partial_expansion,
+        tuning,
+    )

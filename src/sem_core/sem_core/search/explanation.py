@@ -1,0 +1,50 @@
+"""Says why a search has found no plan."""
+
+import numpy as np
+
+from sem_core.extensions.validation import PlanValidator
+from sem_core.search.budget import Budget
+from sem_core.search.expansion import Expander
+from sem_core.search.fact_heuristic import FactHeuristic
+
+
+def unreachable_goal(expander: Expander) -> str:
+    """Say, before any search, which objects no chain of moves brings to their goal, if any."""
+    heuristic, tree = expander.heuristic, expander.tree
+    if not isinstance(heuristic, FactHeuristic):
+        return ""
+    world = heuristic.world
+    names, facts = np.array(world.fact_names), world.facts(tree.start)
+    routes = {
+        f"{names[facts[k]]} to {' or '.join(names[heuristic.wanted[k]])}"
+        for k in heuristic.unreachable(tree.nodes.marks[0])
+    }
+    if not routes:
+        return ""
+    kind = world.types[0].name if len(world.types) == 1 else "thing"
+    return (
+        f"the models know no way to bring a {kind} from {' or from '.join(sorted(routes))} "
+        f"with {', '.join(skill.name for skill in tree.skills)}; "
+        f"{heuristic.task.describe_unmet(tree.start)}"
+    )
+
+
+def failed_search(expander: Expander, budget: Budget, max_depth: int | None, cut_off: bool) -> str:
+    """Name the limit that ended the search, and what was still missing in the closest state."""
+    tree, task = expander.tree, expander.heuristic.task
+    states = expander.states(np.arange(tree.size))
+    unmet = task.unmet(states)
+    left = task.heuristic(states) + (0 if unmet is None else unmet.sum(axis=1))
+    unused = [skill.name for i, skill in enumerate(tree.skills) if i not in expander.applied]
+    reason = budget.reason or "every state within the depth limit was tried"
+    if max_depth and (cut_off or not budget.reason):
+        reason = f"none was found within the depth limit of {max_depth} steps"
+    closest = states.rows(row := int(left.argmin()))
+    validator = PlanValidator.of(expander.heuristic.world)
+    parts = [
+        reason,
+        f"in the closest state, {task.describe_unmet(closest)}",
+        "" if unmet is None else validator.hindrance(tree.skills, closest, unmet[row]),
+        f"never applied: {', '.join(unused)}" if unused else "",
+    ]
+    return "; ".join(filter(None, parts))

@@ -1,0 +1,51 @@
+"""The f-values by which the open list orders its entries."""
+
+import numpy as np
+
+from sem_core.search.heuristics import Heuristic
+from sem_core.search.novelty import Novelty
+from sem_core.search.tree import Nodes, Tree
+from sem_core.search.tuning import Tuning
+from sem_core.state import Array
+
+
+class Ranking:
+    """Weighted A* values for the first `queues` estimates of a heuristic, and a reserve queue.
+
+    The reserve puts the most novel states first, and takes over while a first plan is slow to come.
+    """
+
+    def __init__(
+        self, tree: Tree, heuristic: Heuristic, queues: int, novelty: Novelty | None, tuning: Tuning
+    ) -> None:
+        self.heuristic, self.queues = heuristic, queues + 1
+        self._tree, self._weighted, self._novelty, self._tuning = tree, queues, novelty, tuning
+        self._turn = 0
+
+    def estimates(self, nodes: Nodes) -> Array:
+        """Return the (N, Q) costs to go, without the reserve's."""
+        states = self._tree.start.with_values(nodes.values)
+        return self.heuristic.estimates(states, nodes.marks)[:, : self._weighted]
+
+    def rank(self, nodes: Nodes, estimates: Array, has_plan: bool) -> tuple[Array, Array]:
+        """Return the (N, S, Q) f-values and plan costs that `OpenList.push` takes."""
+        heuristic, tuning, g = self.heuristic, self._tuning, nodes.g[:, None, None]
+        to_go = heuristic.by_skill(nodes.marks, estimates)[..., : self._weighted]
+        priorities, costs = g + heuristic.weights[: self._weighted] * to_go, g + to_go
+        staleness = np.zeros((len(nodes), 1))
+        if self._novelty and not has_plan:
+            staleness = heuristic.step_cost * self._novelty.staleness(nodes)[:, None]
+            priorities += tuning.novelty_steps * staleness[..., None]
+        reserve = np.where(np.isfinite(priorities), priorities, priorities[..., :1]).max(axis=2)
+        reserve += tuning.reserve_novelty_steps * staleness
+        return (
+            np.concatenate([priorities, reserve[..., None]], axis=2),
+            np.concatenate([costs, costs[..., :1]], axis=2),
+        )
+
+    def next_queues(self, work: int, has_plan: bool) -> slice:
+        """Return the queues that the next batch comes from."""
+        if has_plan or work <= self._tuning.slow_work or self._weighted == 1:
+            return slice(-1)
+        self._turn += 1
+        return slice(-1) if self._turn % 3 == 0 else slice(-1, None)

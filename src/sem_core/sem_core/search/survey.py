@@ -1,0 +1,83 @@
+"""Asks the effect model, once, what each skill costs and which facts it turns into which."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.extensions.training import TrainingDistribution
+from sem_core.models.effect import EffectModel, Query
+from sem_core.search.sampling import sample_valid
+from sem_core.search.tuning import Tuning
+from sem_core.skill import BaseSkill
+from sem_core.state import ObjectState
+from sem_core.world import World
+
+# Enough for the costs alone: states, and the samples that a slow model is asked about.
+_FEW_STATES, _FEW_SAMPLES = 16, 2
+
+
+@dataclass(frozen=True)
+class Move:
+    """A skill takes an object from fact `source` to fact `target` for as little as `cost`."""
+
+    source: int
+    target: int
+    cost: float
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What one skill was predicted to do. `bulk` skills move several objects for one cost.
+
+    `moves` is None if the model is too slow to be asked about them.
+    """
+
+    moves: tuple[Move, ...] | None = ()
+    bulk: bool = False
+    least_cost: float = 0.0
+    usual_cost: float = 0.0
+
+
+def survey_skills(
+    world: World, skills: Sequence[BaseSkill], model: EffectModel, tuning: Tuning
+) -> list[Survey]:
+    """Try each skill on the world's training states, in the model. No task has a part in it."""
+    count = tuning.survey_states if world.fact_names and not model.is_slow else _FEW_STATES
+    states = TrainingDistribution.of(world).typical_states(count, np.random.default_rng(0))
+    kinds = [state.kinds for state in states]
+    alike = [state for state in states if state.kinds == max(kinds, key=kinds.count)]
+    batch = alike[0].with_values(np.array([state.values for state in alike]))
+    return [_survey(world, skill, batch, model, tuning) for skill in skills]
+
+
+def _survey(
+    world: World, skill: BaseSkill, batch: ObjectState, model: EffectModel, tuning: Tuning
+) -> Survey:
+    rng = np.random.default_rng(0)
+    owners, params = sample_valid(skill, batch, tuning.survey_samples, rng, tries=4)
+    if model.is_slow:
+        owners, params = owners[:_FEW_SAMPLES], params[:_FEW_SAMPLES]
+    if not len(owners):
+        return Survey(None if model.is_slow else ())
+    states = batch.rows(owners)
+    (prediction,) = model.predict([Query(skill.name, states, params)])
+    possible = np.isfinite(prediction.costs)
+    costs = prediction.costs[possible]
+    least, usual = (float(costs.min()), float(np.median(costs))) if len(costs) else (0.0, 0.0)
+    if model.is_slow or not len(costs):
+        return Survey(None if model.is_slow else (), False, least, usual)
+    before, after = world.facts(states), world.facts(states.with_values(prediction.values))
+    moved = (before != after) & possible[:, None]
+    if prediction.facts is not None:
+        chance = np.take_along_axis(prediction.facts, after[..., None], axis=2)[..., 0]
+        moved &= chance > tuning.least_move_chance
+    moves = []
+    pairs = zip(before[moved].tolist(), after[moved].tolist(), strict=True)
+    for source, target in sorted(set(pairs)):
+        rows = (moved & (before == source) & (after == target)).any(axis=1)
+        if rows.mean() >= tuning.least_move_share:
+            moves.append(Move(source, target, float(prediction.costs[rows].min())))
+    counts = moved.sum(axis=1)
+    bulk = (counts > 1).sum() > 0.1 * (counts > 0).sum()
+    return Survey(tuple(moves), bool(bulk), least, usual)

@@ -1,0 +1,90 @@
+"""Every tuning constant of the default search.
+
+*Work* counts predictions, weighted by the number of objects, and a fee for each call of the model.
+Unlike time it repeats, so a seed gives the same plan on any machine. A *step* is the median cost
+that the model predicts for a skill.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What users can set is in `Settings`; this is the rest."""
+
+    call_work: int = 60
+    """The work that one call of the model counts as, besides its predictions."""
+    usual_objects: int = 10
+    """Up to this many objects, a prediction is one unit of work."""
+    tree_objects: int = 900_000
+    """The tree is begun afresh when its states hold this many objects in all."""
+
+    survey_states: int = 80
+    """States in which the model is asked what each skill does, for the fact heuristic."""
+    survey_samples: int = 8
+    """Parameter samples in each of those."""
+    least_move_share: float = 0.015
+    """A change of fact in a smaller share of the samples is taken for model error."""
+    least_move_chance: float = 0.6
+    """So is one that the model gives a lower probability."""
+    equal_cost_share: float = 0.3
+    """Surveyed costs that differ by less than this share count as equal."""
+    most_bulk_moves: int = 8
+    """The fact heuristic enumerates the subsets of this many moves that take several objects."""
+    epsilon: float = 2.5
+    """The default weight of the fact heuristic."""
+
+    revisit_steps: float = 0.5
+    """Increase of an entry's f-value each time that it is expanded again."""
+    worthwhile: float = 0.97
+    """An entry must promise this share of the best cost; refinement finds smaller gains sooner."""
+    novelty_steps: float = 0.5
+    """Increase of an f-value each time that the number of states of its kind doubles."""
+    reserve_novelty_steps: float = 5.0
+    """The same in the reserve queue."""
+    slow_work: float = 6000
+    """With no plan after this much work, the reserve queue gets two turns in three."""
+    neighbours: int = 3
+    """Among many objects, samples name the unmet ones, and this many neighbours of one."""
+
+    widening_before_plan: float = 1000
+    """Work after which each queue gives one more entry to a batch, until there is a plan."""
+    widening_after_plan: float = 40
+    """The same once there is one. Wide batches cost less for each prediction."""
+    widest_batch: int = 512
+    """The most entries that one queue gives to a batch."""
+    dive_share: float = 0.82
+    """A queue that heads for a plan of this share of the best cost keeps the batches narrow."""
+    dive_work: int = 500
+    """And it keeps the search going for this much work more."""
+
+    usual_steps: int = 4
+    """A plan that is longer than this gets more than `Settings.effort`."""
+    most_effort: float = 5
+    """It gets at most this many times as much."""
+
+    refinement_beam: int = 3
+    """Partial plans that refinement keeps at each step."""
+    near_samples: int = 20
+    """Samples that it tries near a step's own parameters."""
+    far_samples: int = 14
+    """Samples that it tries anywhere."""
+
+    way_moves: int = 2
+    """Making way moves at most this many objects aside before a bulk step."""
+    way_beam: int = 2
+    """It pursues this many sets of such objects."""
+    way_attempts: int = 24
+    """It finds them with this many samples of the bulk step."""
+    way_samples: int = 120
+    """It tries this many moves in each round, and as many parameters for the last step."""
+    way_hope: float = 1.7
+    """What it hopes a move aside will cost, as a multiple of the cheapest step."""
+
+    most_refusals: int = 40
+    """Plans that validation may refuse before the search gives up."""
+    kept_confidence: float = 0.5
+    """A rechecked plan is dropped if a step has less than this share of its confidence left."""
+
+
+TUNING = Tuning()

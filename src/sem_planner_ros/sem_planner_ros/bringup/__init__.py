@@ -1,0 +1,1 @@
+"""Starting the graph, from a launch file or from `sem up`."""

@@ -1,0 +1,69 @@
+"""Tells the launch files what to start. They run under another Python, so it answers in JSON."""
+
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from sem_core import SemError
+from sem_core.released import DEFAULT_WORLD
+from sem_planner_ros import interfaces
+from sem_planner_ros.bringup import graph
+from sem_planner_ros.bringup.params_file import refuse_near_miss
+from sem_planner_ros.extension import extension_of
+
+
+def arguments(simulated: bool, world: str = DEFAULT_WORLD) -> dict[str, tuple[str, str]]:
+    """The launch file's arguments, each with its default and description."""
+    own = {"rviz": (str(not simulated).lower(), "Whether to start RViz")}
+    if not simulated:
+        own |= extension_of(world).driver_arguments
+    return graph.arguments(simulated, world) | own
+
+
+def plan(simulated: bool, given: Mapping[str, str]) -> dict[str, Any]:
+    """The nodes, their environment, RViz and the driver, for the arguments that were given."""
+    world = graph.world_name(given) if simulated else DEFAULT_WORLD
+    known, extension = arguments(simulated, world), extension_of(world)
+    for name in given.keys() - known.keys() - arguments(not simulated, world).keys():
+        refuse_near_miss("argument", name, known)
+    chosen = {name: given.get(name, default) for name, (default, _) in known.items()}
+    ours = {k: value for k, value in given.items() if k in graph.arguments(simulated, world)}
+    options = graph.checked_options(simulated, ours)
+    rviz = ["-d", str(Path(__file__).with_name("planner.rviz").resolve()), "-f", options.frame]
+    driver = None if simulated else extension.driver(options, chosen)
+    return {
+        "namespace": options.namespace,
+        "use_sim_time": options.use_sim_time,
+        "environment": graph.environment(options),
+        "node_environment": interfaces.environment(),
+        "respawn_delay": graph.RESPAWN_DELAY_S,
+        "nodes": [
+            {
+                "name": node.name,
+                "module": node.module,
+                "parameters": graph.parameters(node, options),
+            }
+            for node in graph.nodes(options)
+        ],
+        "rviz": rviz if chosen["rviz"].lower() in ("true", "1") else None,
+        "driver": asdict(driver) if driver else None,
+    }
+
+
+def main() -> None:
+    """Answer the request in the one argument."""
+    request = json.loads(sys.argv[1])
+    try:
+        if "given" in request:
+            print(json.dumps(plan(request["simulated"], request["given"])))
+        else:
+            print(json.dumps({"arguments": arguments(request["simulated"])}))
+    except SemError as error:
+        print(json.dumps({"error": str(error)}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""The executor's connections to the other nodes, which outlast any one goal."""
+
+import uuid
+
+from sem_msgs.action import ExecuteSkill, GoHome, PlanTask
+from sem_msgs.msg import Caller, Progress
+
+from sem_core import Catalog
+from sem_core.errors import UnavailableError
+from sem_planner_ros.graph_node import GraphNode
+from sem_planner_ros.options import Options
+from sem_ros_util.calling import ActionCaller
+from sem_ros_util.node import LATCHED
+
+
+class ExecutorLinks:
+    """Clients of the planner, the skills and the world, and the `plan_progress` topic."""
+
+    def __init__(self, node: GraphNode[Options]) -> None:
+        self.node, self.paused = node, False
+        self.caller = Caller(owner=uuid.uuid4().hex, simulated=node.options.simulated)
+        self.world = node.create_world_client()
+        self.planner = ActionCaller(node, PlanTask, "plan_task")
+        self.home = ActionCaller(node, GoHome, "go_home")
+        self.shown = Progress()
+        self._progress = node.create_publisher(Progress, "plan_progress", LATCHED)
+        self._skills: dict[str, ActionCaller] = {}
+        self._find_skills()
+        node.every(2.0, self._find_skills)
+
+    def skill(self, name: str) -> ActionCaller:
+        """Return the client of a skill's action."""
+        if not self.node.clock.wait_for(lambda: name in self._skills, 5.0):
+            raise UnavailableError(f"the skill {name} is not installed beside task_executor")
+        return self._skills[name]
+
+    def show(self, progress: Progress) -> None:
+        """Publish the plan that is being followed."""
+        progress.stamp, self.shown = self.node.get_clock().now().to_msg(), progress
+        self._progress.publish(progress)
+
+    def _find_skills(self) -> None:
+        for name in Catalog.of(self.node.world).skill_names():
+            if name not in self._skills:
+                self._skills[name] = ActionCaller(self.node, ExecuteSkill, f"skills/{name}")

@@ -1,1 +1,0 @@
-"""Skills on a robot: their action servers, the Franka client and the twin."""

@@ -1,0 +1,172 @@
+"""The `skill_server` node: the only one that commands the robot."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sem_msgs.action import ExecuteSkill, GoHome, Recover
+from sem_msgs.msg import Handling, Heartbeat
+
+from sem_core import InputError, SemError
+from sem_core.errors import BusyError, PreconditionError, RobotError, UnavailableError
+from sem_ros_util.clock import Check, Clock
+from sem_ros_util.node import LATCHED, run_node
+from sem_ros_util.serving import Goal, GoalServer, GoalSlots
+from sem_tabletop import State, registry
+from sem_tabletop.motion.skill_runner import SkillRunner
+from sem_tabletop_ros.franka.client import FrankaClient
+from sem_tabletop_ros.node import TabletopNode
+from sem_tabletop_ros.observer import Observer
+from sem_tabletop_ros.scenes import scene_message
+
+HEARTBEAT_LOST_S = 1.5
+_DRIVER_PATIENCE_S = 5.0
+
+
+class SkillServer(TabletopNode):
+    """Serves `skills/<name>` for every skill, also those installed later, and `go_home`."""
+
+    def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
+        super().__init__("skill_server", clock, **defaults)
+        self._robot, self._observer = FrankaClient(self), Observer(self)
+        self._runner = SkillRunner(
+            self._robot, self.cell, lambda: self.options.speed_scale, self.options.simulated
+        )
+        self._handling = self.create_publisher(Handling, "handling", LATCHED)
+        self._arm = GoalSlots(1, "the arm is busy with another goal")
+        self._servers = {"": GoalServer(self, GoHome, "go_home", self._go_home, self._arm)}
+        GoalServer(self, Recover, "recover", self._recover, self._arm)
+        GoalServer(self, Recover, "_start_controller", self._start_controller, self._arm)
+        GoalServer(self, ExecuteSkill, "_move_unseen_cube", self._move_unseen_cube, self._arm)
+        self._executors: dict[str, tuple[float, bool]] = {}
+        self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
+        self._offer_skills()
+        self.every(2.0, self._offer_skills)
+
+    def problem(self) -> str:
+        """What is wrong with the driver, or is still to be done to it."""
+        return self._robot.missing() or self._robot.driver.unlimited()
+
+    def _offer_skills(self) -> None:
+        for name in registry.skill_names():
+            if name not in self._servers:
+                work = partial(self._execute, name)
+                server = GoalServer(self, ExecuteSkill, f"skills/{name}", work, self._arm)
+                self._servers[name] = server
+
+    def _execute(self, name: str, goal: Goal) -> None:
+        (skill,) = registry.load_skills([name], self.cell)
+        with self._arm_for(goal) as check:
+            goal.report(phase="observing")
+            state = self._observer.current(check)
+            if len(goal.request.block_ids) and tuple(goal.request.block_ids) != state.ids:
+                raise PreconditionError(f"the blocks seen are now {list(state.ids)}")
+            goal.result.start = scene_message(state)
+            goal.report(phase="moving")
+
+            def observe() -> State:
+                self._tell_where_the_arm_is()
+                seen = self._observer.fresh(check)
+                self._handling.publish(Handling(away=True))
+                return seen
+
+            self._handling.publish(Handling(away=True))
+            params = np.array(goal.request.params)
+            try:
+                goal.result.cost, final = self._runner.execute(skill, params, state, observe)
+            except SemError as error:
+                goal.result.cost = error.cost
+                raise
+            goal.result.final = scene_message(final)
+
+    def _move_unseen_cube(self, goal: Goal) -> None:
+        """For calibration, when no camera can be believed: the cell holds this one cube alone."""
+        params = np.array(goal.request.params)
+        if params.shape != (7,) or not np.isfinite(params).all():
+            raise InputError("expected where the cube is, where it is to go, and its size")
+        (skill,) = registry.load_skills(["pick_place"], self.cell)
+        # Said to be turned, it is taken by its other two faces each time.
+        cube = State((0,), ("red",), params[None, :3], params[6], np.array([np.pi / 2]))
+        with self._arm_for(goal):
+            moved = cube.at(params[None, 3:6])
+            self._runner.execute(skill, np.append(0, params[3:6]), cube, lambda: moved)
+
+    def _go_home(self, goal: Goal) -> None:
+        with self._arm_for(goal) as check:
+            goal.report(phase="homing")
+            self._tell_where_the_arm_is()
+            if goal.request.release:
+                self._runner.release_and_go_home(lambda: self._observer.last_known(check))
+            else:
+                self._runner.go_home(self._observer.last_known(check))
+
+    def _recover(self, goal: Goal) -> None:
+        check = self._admit(goal)
+        goal.report(phase="recovering")
+        self._robot.driver.recover(check)
+
+    def _start_controller(self, goal: Goal) -> None:
+        self._robot.driver.start(self._admit(goal))
+
+    def _tell_where_the_arm_is(self) -> None:
+        """So that `world_state` takes no block for gone that the arm hides, or has knocked away."""
+        away = True
+        with suppress(SemError):
+            away = not self._runner.at_home()
+        self._handling.publish(Handling(away=away, ids=sorted(self._runner.handled)))
+        if not away:
+            self._runner.handled.clear()
+
+    @contextmanager
+    def _arm_for(self, goal: Goal) -> Iterator[Check]:
+        check, robot = self._admit(goal), self._robot
+        if not self.clock.wait_for(lambda: not robot.missing(), _DRIVER_PATIENCE_S, check):
+            raise robot.driver.diagnose() or RobotError(
+                robot.missing().replace("waiting for", "cannot reach")
+            )
+        with robot.driver.in_use(check):
+            robot.check = check
+            try:
+                yield check
+            finally:
+                robot.check = lambda: None
+                self._tell_where_the_arm_is()
+
+    def _admit(self, goal: Goal) -> Check:
+        """Refuse the goal, or return what must be checked for as long as it moves the arm."""
+        caller, began = goal.request.caller, self.clock.now()
+        if caller.simulated and not self.options.simulated:
+            raise InputError("this goal comes from a simulation, but the arm here is real")
+
+        def owned_by_another() -> bool:
+            now, others = self.clock.now(), dict(self._executors)
+            others.pop(caller.owner, None)
+            return any(busy and now - heard < HEARTBEAT_LOST_S for heard, busy in others.values())
+
+        # The heartbeat that ends a goal may arrive just after its result.
+        if not self.clock.wait_for(lambda: not owned_by_another(), 0.3):
+            raise BusyError("a solve_task goal owns the arm")
+
+        def check() -> None:
+            goal.check()
+            heard = max(began, self._executors.get(caller.owner, (began, True))[0])
+            if caller.owner and self.clock.now() - heard > HEARTBEAT_LOST_S:
+                raise UnavailableError("the executor has gone silent, so the arm was stopped")
+
+        return check
+
+    def _on_heartbeat(self, message: Any) -> None:
+        now = self.clock.now()
+        alive = {owner: last for owner, last in self._executors.items() if now - last[0] < 600}
+        self._executors = alive | {message.owner: (now, message.busy)}
+
+
+def main() -> None:
+    """Run the node."""
+    run_node(SkillServer)
+
+
+if __name__ == "__main__":
+    main()

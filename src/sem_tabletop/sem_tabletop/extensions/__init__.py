@@ -1,0 +1,1 @@
+"""The engine's optional interfaces, as the tabletop fills them in."""

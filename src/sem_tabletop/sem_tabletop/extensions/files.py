@@ -1,0 +1,80 @@
+"""The tabletop's scene and task files, and the options that describe a cell."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from sem_core import BaseTask, Catalog, Configuration, InputError, WorldFiles
+from sem_core.files import documents
+from sem_tabletop import registry
+from sem_tabletop.layouts import Recipe
+from sem_tabletop.reach import out_of_reach
+from sem_tabletop.scenes import load_scene, scene_data
+from sem_tabletop.sim.faults import Faults
+from sem_tabletop.state import State
+from sem_tabletop.training import sorting_task
+from sem_tabletop.workcell import Workcell
+
+if TYPE_CHECKING:
+    from sem_tabletop.world import Tabletop
+
+_RECIPE = ("blocks", "size", "layout", "obstacles")
+
+
+class TabletopFiles(WorldFiles["Tabletop", State]):
+    """See docs/files.md and docs/adding-a-task.md."""
+
+    def task(self, text: str) -> BaseTask:
+        """Return a task by its name, from a file of conditions, or one such as `red to scrap`."""
+        cell = self.world.cell
+        return sorting_task(text, cell) or registry.load_task_or_file(text, cell)
+
+    def scene_data(self, state: State) -> dict[str, object]:
+        """Return the blocks and the obstacles."""
+        return scene_data(state)
+
+    def result_fields(self) -> dict[str, object]:
+        """Return the cell's `regions`."""
+        return {"regions": self.world.cell.region_summary()}
+
+
+class TabletopConfiguration(Configuration["Tabletop"]):
+    """Takes a workcell, a scene or its recipe, faults, a physics back end and a camera."""
+
+    def apply(self, choices: Mapping[str, object], prefix: str = "") -> "Tabletop":
+        """Read the files that the options name, and check that they fit together."""
+        texts = {name: str(value) for name, value in choices.items()}
+        cell = Workcell.load(texts.get("workcell"))
+        recipe = {name: choices[name] for name in _RECIPE if name in choices}
+        if "scene" in texts and recipe:
+            others = " and ".join(prefix + name for name in recipe)
+            raise InputError(f"{prefix}scene has its own blocks; leave out {others}")
+        if "blocks" in recipe:
+            recipe["blocks"] = documents.pairs(texts["blocks"], f"{prefix}blocks")
+        true = Workcell.load(texts["true_workcell"]) if "true_workcell" in texts else None
+        if true and (true.zone_names, true.movable) != (cell.zone_names, cell.movable):
+            raise InputError("the true workcell must have the same tables, trays, bins and handles")
+        return replace(
+            self.world,
+            cell=cell,
+            recipe=documents.validate(recipe, Recipe, "scene"),
+            scene=load_scene(texts["scene"], cell) if "scene" in texts else None,
+            faults=Faults.parse(texts.get("faults", "")),
+            true_cell=true,
+            backend=texts.get("backend") or "mujoco",
+            camera=bool(choices.get("camera")),
+        )
+
+    def initial_state(self, seed: int) -> State:
+        """Return the scene. A cell may lack the regions of the default task, so none is loaded."""
+        return self.world.start(None, seed)
+
+    def notes(self, choices: Mapping[str, object]) -> list[str]:
+        """For a cell of the user's own, say what is out of reach and which skills it allows."""
+        if not (file := choices.get("workcell")):
+            return []
+        cell, allowed = self.world.cell, Catalog.of(self.world).skill_names()
+        lines = [*out_of_reach(cell), f"skills: {', '.join(allowed)}"]
+        needs = registry.skill_needs(cell).items()
+        lines += [f"not {name}, which needs {lack}" for name, lack in needs if lack]
+        return [f"{file}: {line}" for line in lines]

@@ -1,0 +1,67 @@
+"""Checks the motions of a plan as they will be checked before they are sent."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sem_core import Array, BaseSkill, InputError, PlanValidator
+from sem_core.errors import UnsafeMotionError
+from sem_core.search.sampling import object_column, sample_valid
+from sem_tabletop import registry
+from sem_tabletop.motion.commands import MAX_OPENING, Waypoint, as_simulated
+from sem_tabletop.motion.paths import build_motion, home_angles
+from sem_tabletop.motion.safety import MotionChecker
+from sem_tabletop.scenes import outside_problem
+from sem_tabletop.skill import Skill
+from sem_tabletop.state import MAX_BLOCKS, State
+
+if TYPE_CHECKING:
+    from sem_tabletop.world import Tabletop  # noqa: F401
+
+
+class MotionValidator(PlanValidator["Tabletop", State]):
+    """Refuses a step whose first stage is out of reach, beyond a limit or in collision."""
+
+    def refusal(self, skill: BaseSkill, state: State, params: Array) -> str:
+        """Build the step's motion from home, and say what is wrong with it."""
+        cell = self.world.cell
+        (own,) = registry.load_skills([skill.name], cell)
+        try:
+            motion = build_motion(as_simulated(own.policy(state, params, 0)), Waypoint(cell.home))
+            MotionChecker(cell).check(motion, home_angles(cell), state, MAX_OPENING)
+        except UnsafeMotionError as error:
+            return str(error)
+        return ""
+
+    def is_needed(self, skills: Sequence[BaseSkill], start: State) -> bool:
+        """Skip the check in a clear cell with a tray and a bin, where preconditions suffice."""
+        cell = self.world.cell
+        # A skill whose precondition is learned is wrapped, and so is no `Skill` itself.
+        learned = not all(isinstance(skill, Skill) for skill in skills)
+        cluttered = len(start.obstacles) or len(cell.obstacle_rows)
+        return bool(cluttered or learned or len(cell.movable) < 2)
+
+    def check_start(self, state: State) -> None:
+        """Refuse too many blocks, and a block outside the cell."""
+        cell = self.world.cell
+        if not 1 <= len(state.ids) <= MAX_BLOCKS:
+            raise InputError(f"{len(state.ids)} blocks; the planner takes 1 to {MAX_BLOCKS}")
+        for block in np.flatnonzero(cell.zones(state.positions) == len(cell.zone_names) - 1):
+            raise InputError(outside_problem(state, int(block), cell))
+
+    def hindrance(self, skills: Sequence[BaseSkill], state: State, unmet: Array) -> str:
+        """Name the blocks that a skill could take hold of, were it not for the obstacles."""
+
+        def takers(scene: State, block: int) -> int:
+            chosen, rng = np.arange(len(scene.ids))[None] == block, np.random.default_rng(0)
+            choosing = (skill for skill in skills if object_column(skill) is not None)
+            found = (sample_valid(s, scene.repeated(1), 1, rng, 40, focus=chosen) for s in choosing)
+            return sum(len(owners) for owners, _ in found)
+
+        clear = state.among(np.empty(0))
+        suspects = np.flatnonzero(unmet).tolist() if len(state.obstacles) else []
+        blocked = ", ".join(
+            str(state.ids[k]) for k in suspects if takers(state, k) < takers(clear, k)
+        )
+        return blocked and f"an obstacle leaves the arm no room at block {blocked}"

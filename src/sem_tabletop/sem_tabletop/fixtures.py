@@ -1,0 +1,183 @@
+"""The furniture of a workcell, and the boxes that each piece is made of."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+
+from sem_core.files.documents import PlacedError, Schema
+from sem_tabletop.geometry import Box
+
+HANDLE_SIZE = 0.03
+_TABLE_THICKNESS, _BIN_FLOOR = 0.04, 0.02
+
+
+def _metres(value: float) -> float:
+    if abs(value) > 5:
+        raise ValueError(f"{value:g} looks like millimetres; write metres ({value / 1000:g})")
+    return value
+
+
+def _ascending(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] >= span[1]:
+        raise ValueError("write the lower bound first")
+    return span
+
+
+Metres = Annotated[float, AfterValidator(_metres)]
+Point = tuple[Metres, Metres, Metres]
+Span = Annotated[tuple[Metres, Metres], AfterValidator(_ascending)]
+Thickness = Annotated[Metres, Field(gt=0, le=0.05)]
+Friction = Annotated[float, Field(gt=0, le=2)]
+Mass = Annotated[float, Field(gt=0, le=3)]
+
+
+class Table(Schema):
+    """A level surface at height `z`. Blocks are put down within `work_x` and `work_y`."""
+
+    kind: Literal["table"] = "table"
+    x: Span
+    y: Span
+    z: Metres
+    work_x: Span = (0.0, 0.0)
+    work_y: Span = (0.0, 0.0)
+    friction: Friction = 0.4
+
+    @model_validator(mode="after")
+    def _check_work_area(self) -> Self:
+        for axis in "xy":
+            (low, high), name = getattr(self, axis), f"work_{axis}"
+            if name not in self.model_fields_set:
+                vars(self)[name] = low, high
+            if getattr(self, name)[0] < low or getattr(self, name)[1] > high:
+                raise PlacedError(f"must lie within the table's {axis}", name)
+        return self
+
+    @property
+    def floor(self) -> float:
+        """The height that blocks rest at, in metres."""
+        return self.z
+
+    def parts(self) -> dict[str, Box]:
+        """Return the boxes that it is made of, by name: just the top."""
+        return {"top": Box.spanning(self.x, self.y, (self.z - _TABLE_THICKNESS, self.z))}
+
+
+class Tray(Schema):
+    """A shallow tray that lies at height `z`. One with a `handle` has no rim at its low-y edge."""
+
+    kind: Literal["tray"] = "tray"
+    x: Span
+    y: Span
+    z: Metres
+    thickness: Thickness = 0.005
+    rim: Thickness = 0.01
+    handle: Point | None = None
+    mass: Mass = 0.15
+    friction: Friction = 0.35
+
+    @property
+    def floor(self) -> float:
+        """The height that blocks rest at, in metres."""
+        return self.z + self.thickness
+
+    def parts(self) -> dict[str, Box]:
+        """Return the boxes that it is made of, by name: the floor, the rims and any handle."""
+        (left, right), (front, back), wall = self.x, self.y, self.thickness
+        rim = (self.floor, self.floor + self.rim)
+        parts = {
+            "floor": Box.spanning(self.x, self.y, (self.z, self.floor)),
+            "left": Box.spanning((left, left + wall), self.y, rim),
+            "right": Box.spanning((right - wall, right), self.y, rim),
+            "back": Box.spanning(self.x, (back - wall, back), rim),
+        }
+        if self.handle is None:
+            return parts | {"front": Box.spanning(self.x, (front, front + wall), rim)}
+        grip = _handle(self.handle)
+        stem = Box(np.array([grip.low[0], back, self.floor]), grip.high - [0, 0, HANDLE_SIZE])
+        return parts | {"stem": stem, "handle": grip}
+
+    def stops(self) -> dict[str, Box]:
+        """Return the boxes, behind its corners, that it is put back against."""
+        (left, right), back = self.x, self.y[1]
+        behind = (back + 0.0005, back + 0.015), (self.z, self.z + 0.01)
+        return {
+            "left_stop": Box.spanning((left, left + 0.05), *behind),
+            "right_stop": Box.spanning((right - 0.05, right), *behind),
+        }
+
+
+class Bin(Schema):
+    """An open box whose inside spans `x`, `y` and `z`.
+
+    One with a `handle` hinges on its floor's low-y edge.
+    """
+
+    kind: Literal["bin"] = "bin"
+    x: Span
+    y: Span
+    z: Span
+    wall: Thickness = 0.008
+    handle: Point | None = None
+    mass: Mass = 0.6
+    friction: Friction = 0.25
+
+    @property
+    def floor(self) -> float:
+        """The height that blocks rest at, in metres."""
+        return self.z[0]
+
+    def parts(self) -> dict[str, Box]:
+        """Return the boxes that it is made of, by name: the floor, the walls and any handle."""
+        outer_x = (self.x[0] - self.wall, self.x[1] + self.wall)
+        outer_y = (self.y[0] - self.wall, self.y[1] + self.wall)
+        parts = {
+            "floor": Box.spanning(outer_x, outer_y, (self.floor - _BIN_FLOOR, self.floor)),
+            "left": Box.spanning((outer_x[0], self.x[0]), outer_y, self.z),
+            "right": Box.spanning((self.x[1], outer_x[1]), outer_y, self.z),
+            "far": Box.spanning(self.x, (outer_y[0], self.y[0]), self.z),
+            "near": Box.spanning(self.x, (self.y[1], outer_y[1]), self.z),
+        }
+        if self.handle is None:
+            return parts
+        grip = _handle(self.handle)
+        stem = Box(
+            grip.low - [0, 0, HANDLE_SIZE], np.array([outer_x[0], grip.high[1], grip.low[2]])
+        )
+        return parts | {"stem": stem, "handle": grip}
+
+
+class Obstacle(Schema):
+    """Something that nothing may touch."""
+
+    kind: Literal["obstacle"] = "obstacle"
+    x: Span
+    y: Span
+    z: Span
+
+    def parts(self) -> dict[str, Box]:
+        """One box."""
+        return {"body": Box.spanning(self.x, self.y, self.z)}
+
+
+def _handle(center: Point) -> Box:
+    return Box(np.array(center) - HANDLE_SIZE / 2, np.array(center) + HANDLE_SIZE / 2)
+
+
+def _tag(entry: Any) -> str:
+    kind = entry.get("kind") if isinstance(entry, dict) else getattr(entry, "kind", "")
+    return f"<{kind}>"
+
+
+Surface = Table | Tray | Bin
+Fixture = Annotated[
+    Annotated[Table, Tag("<table>")]
+    | Annotated[Tray, Tag("<tray>")]
+    | Annotated[Bin, Tag("<bin>")]
+    | Annotated[Obstacle, Tag("<obstacle>")],
+    Discriminator(
+        _tag,
+        custom_error_type="kind",
+        custom_error_message="give it a `kind`: table, tray, bin or obstacle",
+    ),
+]

@@ -1,0 +1,82 @@
+"""Boxes: those square to the base, and upright ones as rows of position, yaw and size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sem_core.state import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """An axis-aligned box between two corners, each of shape (3,)."""
+
+    low: Array
+    high: Array
+
+    @classmethod
+    def spanning(cls, *spans: tuple[float, float]) -> "Box":
+        """Return the box with these (low, high) extents along x, y and z."""
+        low, high = np.array(spans, dtype=float).T
+        return cls(low, high)
+
+    @property
+    def center(self) -> Array:
+        """The middle of the box."""
+        return np.asarray((self.low + self.high) / 2)
+
+    def contains(self, points: Array) -> Array:
+        """Return (...) booleans, true for the (..., 3) points inside."""
+        x, y, z = np.ascontiguousarray(points.T)
+        (x0, y0, z0), (x1, y1, z1) = self.low.tolist(), self.high.tolist()
+        return np.asarray((x >= x0) & (x <= x1) & (y >= y0) & (y <= y1) & (z >= z0) & (z <= z1)).T
+
+    def distance(self, points: Array) -> Array:
+        """Return the (...) distances of (..., 3) points from the box, which are zero inside."""
+        return np.asarray(np.linalg.norm(points - np.clip(points, self.low, self.high), axis=-1))
+
+    def row(self) -> Array:
+        """Return the box as seven numbers: centre, yaw and size."""
+        return np.array([*self.center, 0.0, *(self.high - self.low)])
+
+
+def separation(a: Array, b: Array) -> Array:
+    """Return the (...) gaps between the footprints of (..., 7) boxes; negative where they overlap.
+
+    This is the widest gap along any of their four edge directions. It is exact where an edge
+    faces the other box, and at most 30% short between two corners.
+    """
+    dx, dy = b[..., 0] - a[..., 0], b[..., 1] - a[..., 1]
+    turn = b[..., 3] - a[..., 3]
+    along, across = np.abs(np.cos(turn)), np.abs(np.sin(turn))
+    gaps = []
+    for own, other in ((a, b), (b, a)):
+        cos, sin, x, y = np.cos(own[..., 3]), np.sin(own[..., 3]), other[..., 4], other[..., 5]
+        gaps.append(np.abs(cos * dx + sin * dy) - (own[..., 4] + along * x + across * y) / 2)
+        gaps.append(np.abs(cos * dy - sin * dx) - (own[..., 5] + across * x + along * y) / 2)
+    return np.asarray(np.maximum.reduce(gaps))
+
+
+def half_extents(boxes: Array) -> tuple[Array, Array]:
+    """Return how far the footprints of (..., 7) boxes reach from their centres, along x and y."""
+    cos, sin = np.abs(np.cos(boxes[..., 3])), np.abs(np.sin(boxes[..., 3]))
+    x, y = boxes[..., 4] / 2, boxes[..., 5] / 2
+    return cos * x + sin * y, sin * x + cos * y
+
+
+def top(boxes: Array) -> Array:
+    """Return the (...) heights of the upper faces of (..., 7) boxes."""
+    return np.asarray(boxes[..., 2] + boxes[..., 6] / 2)
+
+
+def bottom(boxes: Array) -> Array:
+    """Return the (...) heights of the lower faces of (..., 7) boxes."""
+    return np.asarray(boxes[..., 2] - boxes[..., 6] / 2)
+
+
+def depth_inside(points: Array, boxes: Array) -> Array:
+    """How far (..., 2 or more) points lie inside the boxes' footprints; negative outside."""
+    dx, dy = points[..., 0] - boxes[..., 0], points[..., 1] - boxes[..., 1]
+    cos, sin = np.cos(boxes[..., 3]), np.sin(boxes[..., 3])
+    along, across = np.abs(cos * dx + sin * dy), np.abs(cos * dy - sin * dx)
+    return np.asarray(np.minimum(boxes[..., 4] / 2 - along, boxes[..., 5] / 2 - across))

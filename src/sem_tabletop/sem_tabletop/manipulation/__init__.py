@@ -1,0 +1,1 @@
+"""What skills are built from: room for the hand, routes, carrying, and handles."""

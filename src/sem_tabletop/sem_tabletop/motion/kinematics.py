@@ -1,0 +1,109 @@
+"""Batched kinematics of the Panda and the FR3, which share their geometry."""
+
+import numpy as np
+
+from sem_core.state import Array
+from sem_tabletop.motion.commands import rotation_about
+
+# The tighter of the two arms' limits, joint by joint.
+POSITION_LOW = np.array([-2.7437, -1.7628, -2.8973, -3.0421, -2.8065, 0.5445, -2.8973])
+POSITION_HIGH = np.array([2.7437, 1.7628, 2.8973, -0.1518, 2.8065, 3.7525, 2.8973])
+VELOCITY_LIMIT = np.array([2.175, 2.175, 2.175, 2.175, 2.61, 2.61, 2.61])
+ACCELERATION_LIMIT = np.array([10.0, 7.5, 10.0, 10.0, 10.0, 10.0, 10.0])
+TORQUE_LIMIT = np.array([87.0, 87.0, 87.0, 87.0, 12.0, 12.0, 12.0])
+# Coulomb friction, as identified for the FR3 of MuJoCo Menagerie.
+JOINT_FRICTION = np.array([1.137, 1.137, 1.137, 1.137, 0.763, 0.44, 0.248])
+# Joint impedance and the most it may ask for, as in config/franka_controllers.yaml.
+TORQUE_CLAMP = np.array([20.0, 25.0, 20.0, 20.0, 5.0, 6.0, 4.0])
+STIFFNESS = np.array([600.0, 600.0, 600.0, 600.0, 250.0, 150.0, 50.0])
+DAMPING = np.array([30.0, 30.0, 30.0, 30.0, 10.0, 10.0, 5.0])
+
+TCP_OFFSET = 0.1034
+HAND_DOWN = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])
+
+_ORIGINS = np.array(
+    [
+        [0, 0, 0.333],
+        [0, 0, 0],
+        [0, -0.316, 0],
+        [0.0825, 0, 0],
+        [-0.0825, 0.384, 0],
+        [0, 0, 0],
+        [0.088, 0, 0],
+    ]
+)
+_TWISTS = rotation_about(0, np.pi / 2 * np.array([0, -1, 1, 1, -1, 1, 1]))
+_HAND_TURN = rotation_about(2, -np.pi / 4)
+_FLANGE_TO_TCP = 0.107 + TCP_OFFSET
+_POSTURE = np.array([0.0, 0.0, 0.0, -2.2, 0.0, 2.2, -np.pi / 4])
+_ITERATIONS = 12
+
+
+def velocity_limit(q: Array, velocity: Array) -> Array:
+    """Allowed joint speeds when moving that way at `q`: the FR3 slows down near its stops."""
+    gain = np.array([12, 5.17, 7, 8, 34, 11, 34])
+    offset = np.array([0.3, 0.2, 0.2, 0.3, 0.35, 0.35, 0.35])
+    room = np.where(velocity > 0, POSITION_HIGH - q, q - POSITION_LOW).clip(min=0)
+    return np.asarray((np.sqrt(gain * room) - offset).clip(0, VELOCITY_LIMIT))
+
+
+def forward(q: Array) -> tuple[Array, Array, Array]:
+    """(N, 7) angles to the tool's (N, 3) positions, (N, 3, 3) rotations and (N, 6, 7) Jacobians."""
+    local = _TWISTS @ rotation_about(2, q)
+    rotation, position = local[:, 0], np.broadcast_to(_ORIGINS[0], (len(q), 3))
+    axes, origins = np.empty((len(q), 3, 7)), np.empty((len(q), 3, 7))
+    for joint in range(7):
+        if joint:
+            position = position + rotation @ _ORIGINS[joint]
+            rotation = rotation @ local[:, joint]
+        axes[..., joint], origins[..., joint] = rotation[..., 2], position
+    tool = position + _FLANGE_TO_TCP * rotation[..., 2]
+    linear = _cross(axes, tool[..., None] - origins)
+    return tool, rotation @ _HAND_TURN, np.concatenate([linear, axes], axis=1)
+
+
+def joint_origins(q: Array) -> Array:
+    """(7, 3): where the joints are at (7,) angles."""
+    rotation, origins = np.eye(3), [np.zeros(3)]
+    for origin, local in zip(_ORIGINS, _TWISTS @ rotation_about(2, q), strict=True):
+        origins.append(origins[-1] + rotation @ origin)
+        rotation = rotation @ local
+    return np.array(origins[1:])
+
+
+def pose_error(position: Array, rotation: Array, goal: Array, goal_rotation: Array) -> Array:
+    """(N, 6) twists that lead from poses towards goal poses."""
+    turn = _cross(rotation, goal_rotation).sum(axis=2) / 2
+    return np.concatenate([goal - position, turn], axis=1)
+
+
+def inverse(positions: Array, rotations: Array) -> tuple[Array, Array]:
+    """Tool poses to (N, 7) joint angles and (N,) booleans that say which were reached.
+
+    The spare joint is spent on staying near one posture, so the answer is a smooth function of
+    the pose alone and every skill returns to the same home angles. Analytic solvers, which fix
+    joint 7 instead, swing joints 1 and 3 where joint 2 crosses zero, as it does over the table.
+    """
+    posture = np.tile(_POSTURE, (len(positions), 1))
+    heading = np.arctan2(positions[:, 1], positions[:, 0])
+    posture[:, 0] += heading
+    posture[:, 6] += heading - np.arctan2(rotations[:, 1, 1], rotations[:, 0, 1])
+    q = posture.copy()
+    for iteration in range(_ITERATIONS):
+        position, rotation, jacobian = forward(q)
+        error = pose_error(position, rotation, positions, rotations)
+        pull = (posture - q) * (0.5 if iteration < _ITERATIONS - 3 else 0.0)
+        transposed = jacobian.transpose(0, 2, 1)
+        square = jacobian @ transposed + (1e-2 if iteration < 3 else 1e-6) * np.eye(6)
+        wanted = error[..., None] - jacobian @ pull[..., None]
+        q += pull + (transposed @ np.linalg.solve(square, wanted))[..., 0]
+    position, rotation, _ = forward(q)
+    facing = np.einsum("nij,nij->n", rotation, rotations) > 2.9
+    close = np.abs(pose_error(position, rotation, positions, rotations)).max(axis=1) < 1e-4
+    return q, close & facing
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """Cross product along axis 1; several times quicker than `np.cross` on small batches."""
+    forth, back = [1, 2, 0], [2, 0, 1]
+    return np.asarray(a[:, forth] * b[:, back] - a[:, back] * b[:, forth])

@@ -1,0 +1,90 @@
+"""One thing in one frame, and which of a frame's things concern the cell."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sem_core.errors import PerceptionError
+from sem_core.state import Array
+from sem_tabletop.geometry import Box, half_extents
+from sem_tabletop.state import (
+    DEFAULT_SIZE,
+    LONGEST_SIDE,
+    MAX_BLOCKS,
+    SIZE,
+    WIDEST_GRASP,
+    YAW,
+    upright,
+)
+from sem_tabletop.workcell import Workcell
+
+OBSTACLE = "obstacle"
+_SIZE_NOISE = 0.006
+_UPRIGHT = np.cos(np.radians(20))
+_BESIDE, _ABOVE = 0.05, 0.5
+_FLAT = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """`extent` is its box's three sides, or zeros; `label` is the detector's own id, or empty."""
+
+    color: str
+    position: Array
+    extent: Sequence[float] = (0.0, 0.0, 0.0)
+    label: str = ""
+    score: float = 1.0
+    yaw: float = 0.0
+
+    @cached_property
+    def is_obstacle(self) -> bool:
+        """Whether it is too large for a block, or was classed as none."""
+        too_long = max(self.extent) > LONGEST_SIDE + _SIZE_NOISE
+        return self.color == OBSTACLE or too_long or min(self.extent) > WIDEST_GRASP + _SIZE_NOISE
+
+    @cached_property
+    def row(self) -> Array:
+        """Position, yaw and size. A side that is not given is taken to be the middle one."""
+        sides = [side or sorted(self.extent)[1] or DEFAULT_SIZE for side in self.extent]
+        return np.array([*self.position, self.yaw, *sides])
+
+    def coincides(self, other: "Detection") -> bool:
+        """Whether the two are too close to be two solid things."""
+        thinnest = min(*self.row[SIZE], *other.row[SIZE])
+        return bool(math.dist(self.position, other.position) < 0.6 * thinnest)
+
+    def placed(self, position: Array, rotation: Array) -> "Detection":
+        """The same box, with its centre and its (3, 3) axes in the base frame."""
+        sides = np.array(self.extent, float)
+        if np.abs(rotation[2]).max() > _UPRIGHT:
+            row = upright(position[None], rotation[None], sides[None])[0]
+            return replace(self, position=position, extent=row[SIZE].tolist(), yaw=row[YAW])
+        # A box along a tilted camera's axes says nothing of how the thing is turned.
+        sides = np.abs(rotation) @ sides if self.is_obstacle else np.full(3, np.median(sides))
+        return replace(self, position=position, extent=sides.tolist(), yaw=0.0)
+
+
+def envelope(cell: Workcell) -> Box:
+    """The space that the skills work in."""
+    solids = [box for parts in cell.solids.values() for box in parts.values()]
+    low, high = np.min([b.low for b in solids], axis=0), np.max([b.high for b in solids], axis=0)
+    return Box(low - _BESIDE, high + [_BESIDE, _BESIDE, _ABOVE])
+
+
+def relevant(detections: Sequence[Detection], cell: Workcell, space: Box) -> list[Detection]:
+    """Those that reach into the cell's `envelope` and are not the table, the surest first."""
+    if not all(np.isfinite([*d.position, *d.extent, d.score, d.yaw]).all() for d in detections):
+        raise PerceptionError("a detection holds NaN or infinite values")
+    kept = []
+    for detection in sorted(detections, key=lambda d: -d.score):
+        half = np.array([*half_extents(detection.row), detection.extent[2] / 2])
+        low, high = detection.position - half, detection.position + half
+        furniture = max(detection.extent[:2]) > 0.3 and high[2] < cell.table.z + _FLAT
+        if (high >= space.low).all() and (low <= space.high).all() and not furniture:
+            kept.append(detection)
+    if len(kept) > 2 * MAX_BLOCKS:
+        raise PerceptionError(f"{len(kept)} detections, but the limit is {MAX_BLOCKS} blocks")
+    return kept

@@ -1,0 +1,37 @@
+"""How two blocks stand to each other. Each takes (..., 7) rows, and a margin to spare."""
+
+import numpy as np
+
+from sem_core.state import Array
+from sem_tabletop.geometry import bottom, depth_inside, separation, top
+
+WIDEST_GAP = 0.03
+"""Blocks that are at most this many metres apart are next to each other."""
+_LEVEL = 0.007
+
+
+def rests_on(block: Array, support: Array, margin: float = 0.0) -> Array:
+    """It lies on the other's upper face, with its centre over it."""
+    level = np.abs(bottom(block) - top(support)) < _LEVEL
+    return np.asarray(level & (depth_inside(block, support) > margin / 2))
+
+
+def next_to(block: Array, other: Array, margin: float = 0.0) -> Array:
+    """They stand at one height, with a gap of at most `WIDEST_GAP`."""
+    level = np.abs(bottom(block) - bottom(other)) < _LEVEL
+    gap = np.minimum(_corner_gap(block, other), _corner_gap(other, block))
+    return np.asarray(level & ((gap <= WIDEST_GAP - margin) | (separation(block, other) < 0)))
+
+
+def _corner_gap(block: Array, other: Array) -> Array:
+    """From the nearest of one footprint's corners to the other footprint."""
+    turn = block[..., 3] - other[..., 3]
+    dx, dy = block[..., 0] - other[..., 0], block[..., 1] - other[..., 1]
+    cos, sin = np.cos(other[..., 3]), np.sin(other[..., 3])
+    centre_x, centre_y, gaps = cos * dx + sin * dy, cos * dy - sin * dx, []
+    for sign_x, sign_y in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
+        x, y = sign_x * block[..., 4] / 2, sign_y * block[..., 5] / 2
+        beyond_x = np.abs(centre_x + np.cos(turn) * x - np.sin(turn) * y) - other[..., 4] / 2
+        beyond_y = np.abs(centre_y + np.sin(turn) * x + np.cos(turn) * y) - other[..., 5] / 2
+        gaps.append(np.hypot(beyond_x.clip(min=0), beyond_y.clip(min=0)))
+    return np.asarray(np.minimum.reduce(gaps))

@@ -1,0 +1,147 @@
+"""One simulated cell that skills act on, one after another."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sem_core.arena import Arena
+from sem_core.errors import (
+    GoalNotReachedError,
+    GraspError,
+    InputError,
+    ReflexError,
+    RobotError,
+    UnsafeMotionError,
+    costing,
+)
+from sem_core.state import Array
+from sem_core.task import BaseTask, holds
+from sem_tabletop import registry
+from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.commands import MAX_OPENING, Grasp
+from sem_tabletop.motion.paths import Motion
+from sem_tabletop.motion.safety import MotionChecker, in_hand
+from sem_tabletop.sim.backend import STRIDE
+from sem_tabletop.sim.faults import SLIP_OPENING, Faults, move_a_block, varied_bodies
+from sem_tabletop.sim.render import render
+from sem_tabletop.sim.simulator import Attempt, Result, Simulator, Supervisor
+from sem_tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, TRAY, snapshot_of, state_in
+from sem_tabletop.state import State
+from sem_tabletop.workcell import Workcell
+
+MOST_TRAY_SHIFT = 0.01
+
+
+class TabletopArena(Arena[State]):
+    """Physics in the `true` cell, with the same checks before each motion as on a robot.
+
+    Observations are single noisy frames. `frames` collects snapshots of everything that happened.
+    """
+
+    def __init__(
+        self, simulator: Simulator, true: Workcell, start: State, faults: Faults, seed: int
+    ) -> None:
+        if others := faults.twin_only():
+            raise InputError(f"{', '.join(others)}: these are faults of the twin; use `sem up sim`")
+        self._simulator, self._cell, self._true, self._start = (
+            simulator,
+            simulator.cell,
+            true,
+            start,
+        )
+        self._checker = MotionChecker(self._cell)
+        self._faults, self._rng = faults, np.random.default_rng([seed, 1])
+        self._pending_fault = faults.draw(self._rng)
+        self._bodies = varied_bodies(start, faults.vary, np.random.default_rng([seed, 5]))
+        self.struck = ""
+        """The fault that has happened, if any."""
+        self.frames = snapshot_of(start, true)[None]
+        self.frames[0, ARM] = snapshot_of(start, self._cell)[ARM]
+
+    @property
+    def truth(self) -> State:
+        """Where the blocks really are."""
+        return state_in(self.frames[-1], self._bodies, self._start)
+
+    def observe(self) -> State:
+        """The truth, with noise on the positions."""
+        truth = self.truth
+        return truth.at(
+            truth.positions + self._rng.normal(0, self._faults.noise, truth.positions.shape)
+        )
+
+    def execute(self, skill: str, params: Array, state: State) -> float:
+        """In physics, from wherever the last skill left everything."""
+        (loaded,) = registry.load_skills([skill], self._cell)
+        self.check_precondition(loaded, state, params)
+        attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies)
+        (result,) = self._simulator.run([attempt], self._supervisor(state))
+        if not result.stable:
+            raise RobotError(f"the simulation became unstable during {skill}")
+        self.frames = np.vstack([self.frames, result.frames[1:]])
+        with costing(lambda: result.cost):
+            if result.refusal:
+                raise UnsafeMotionError(result.refusal)
+            if result.reflex:
+                raise ReflexError(f"a reflex stopped {skill}: the load was {result.reflex}")
+            if self._pending_fault == "move" and move_a_block(
+                self.frames[-1], self._bodies, self._true, self._rng
+            ):
+                self.struck, self._pending_fault = self._pending_fault, ""
+            self._check_left_in_order(skill, result)
+            if not result.grasps_held:
+                raise GraspError(f"{skill} missed its grasp")
+        return result.cost
+
+    def confirm(self, task: BaseTask, state: State) -> State:
+        """Success is the simulator's truth, and not a noisy view."""
+        if not holds(task, self.truth):
+            raise GoalNotReachedError(task.describe_unmet(self.truth))
+        return self.truth
+
+    def details(self) -> dict[str, Any]:
+        """The true `final` state, the arm's time, the fault, and any touch of an obstacle."""
+        return {
+            "final": self.truth.blocks(),
+            "motion_s": round((len(self.frames) - 1) * STRIDE * TIMESTEP, 2),
+            "fault": self.struck,
+            "obstacle_contact": self._obstacle_contact(),
+        }
+
+    def pictures(self) -> Callable[[], Iterable[Array]]:
+        """Drawn from the snapshots."""
+        return partial(render, self._true, self._bodies, self._start.colors, self.frames)
+
+    def _check_left_in_order(self, skill: str, result: Result) -> None:
+        shift = np.linalg.norm(self.frames[-1, TRAY][:3] - self.frames[0, TRAY][:3])
+        if shift > MOST_TRAY_SHIFT:
+            raise RobotError(
+                f"{skill} left the tray {1000 * shift:.0f} mm out of place; put it back"
+            )
+        if in_hand(result.state, kinematics.forward(result.frames[-1:, ARM])[0][0]).any():
+            raise RobotError(f"a block is still in the hand after {skill}")
+
+    def _obstacle_contact(self) -> str:
+        if not (self._bodies.obstacles or len(self._true.obstacle_rows)):
+            return ""
+        from sem_tabletop.sim.collisions import Collisions
+
+        hit = Collisions(self._true, self._bodies, 0.0).first_with_obstacle(self.frames)
+        return f"{hit[1]} and {hit[2]}" if hit else ""
+
+    def _supervisor(self, state: State) -> Supervisor:
+        def supervise(motion: Motion, now: Array, targets: Array, ends: list[int]) -> None:
+            self._checker.check(motion, now[ARM], state, now[FINGERS].sum())
+            for i, part in enumerate(motion[:-1]):
+                if not (isinstance(part, Grasp) and self._pending_fault in ("drop", "miss")):
+                    continue
+                if in_hand(state, kinematics.forward(targets[ends[i] - 1, None, ARM])[0][0]).any():
+                    slip = ends[i] + int(self._rng.uniform(0.1, 0.9) * (ends[i + 1] - ends[i]))
+                    first = slip if self._pending_fault == "drop" else ends[i - 1]
+                    width = min(max(1.5 * part.width, part.width + SLIP_OPENING), MAX_OPENING)
+                    targets[first : ends[i + 1], FINGERS] = width / 2
+                    self.struck, self._pending_fault = self._pending_fault, ""
+
+        return supervise

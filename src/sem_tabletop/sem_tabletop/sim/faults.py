@@ -1,0 +1,130 @@
+"""Things that go wrong in a real cell, drawn from a seed."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field
+
+from sem_core.files import documents
+from sem_core.files.documents import Schema
+from sem_core.state import Array
+from sem_tabletop.geometry import depth_inside
+from sem_tabletop.sim.snapshot import Bodies, block_poses, floor_height
+from sem_tabletop.state import State
+from sem_tabletop.workcell import Workcell
+
+SLIP_OPENING = 0.02
+Chance = Annotated[float, Field(ge=0, le=1)]
+ONE_TIME_FAULTS = (
+    "move",
+    "drop",
+    "miss",
+    "abort",
+    "silence",
+    "take",
+    "fumble",
+    "jam",
+    "reflex",
+)
+DRIVER_STATES = ("inactive", "reloaded", "late", "tripped", "unhomed")
+_WITHOUT_THE_TWIN = ("noise", "vary", "move", "drop", "miss")
+
+
+class Faults(Schema):
+    """See docs/interfaces.md. `noise` is in metres, `vary` is a scale, and the rest are chances."""
+
+    noise: float = Field(default=0.0, ge=0, le=0.05)
+    vary: float = Field(default=0.0, ge=0, le=3)
+    # Of the detector, in each frame.
+    dropout: Chance = 0.0
+    ghost: Chance = 0.0
+    duplicate: Chance = 0.0
+    miscolor: Chance = 0.0
+    mislabel: Chance = 0.0
+    misplace: Chance = 0.0
+    misscore: Chance = 0.0
+    # Of the camera, for each image.
+    framedrop: Chance = 0.0
+    # Of the detector, from some moment of an episode on.
+    swap: Chance = 0.0
+    recolor: Chance = 0.0
+    shift: Chance = 0.0
+    faint: Chance = 0.0
+    phantom: Chance = 0.0
+    chair: Chance = 0.0
+    bottle: Chance = 0.0
+    # The mishaps, of which an episode has one at most.
+    move: Chance = 0.0
+    drop: Chance = 0.0
+    miss: Chance = 0.0
+    abort: Chance = 0.0
+    silence: Chance = 0.0
+    take: Chance = 0.0
+    fumble: Chance = 0.0
+    jam: Chance = 0.0
+    reflex: Chance = 0.0
+    # The states that the driver may begin an episode in, each drawn by itself.
+    inactive: Chance = 0.0
+    reloaded: Chance = 0.0
+    late: Chance = 0.0
+    tripped: Chance = 0.0
+    unhomed: Chance = 0.0
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """From text such as `noise=0.003,drop=1`."""
+        return documents.validate(documents.pairs(text, "faults"), cls, "faults")
+
+    def draw(self, rng: np.random.Generator) -> str:
+        """The one mishap of an episode, or the empty string. The chances share one draw."""
+        bounds = np.cumsum([getattr(self, name) for name in ONE_TIME_FAULTS])
+        index = np.searchsorted(bounds, rng.random() * max(1.0, bounds[-1]), side="right")
+        return str([*ONE_TIME_FAULTS, ""][index])
+
+    def driver_states(self, rng: np.random.Generator) -> set[str]:
+        """Those that an episode begins with."""
+        return {name for name in DRIVER_STATES if rng.random() < getattr(self, name)}
+
+    def twin_only(self) -> list[str]:
+        """Those that are set and need the twin's detector or driver."""
+        return [name for name, value in self if value and name not in _WITHOUT_THE_TWIN]
+
+
+def varied_bodies(state: State, scale: float, rng: np.random.Generator) -> Bodies:
+    """At scale 1, friction varies by a factor of up to 1.2, and the blocks' mass by 1.6."""
+    friction, density = np.exp(scale * rng.uniform(-1, 1, 2) * np.log([1.2, 1.6])).round(3).tolist()
+    return Bodies.of(state, friction, density)
+
+
+def _on_a_table(poses: Array, cell: Workcell) -> Array:
+    """The blocks that a bystander could lift."""
+    near = np.linalg.norm(poses[:, None, :2] - poses[:, :2], axis=2) < 0.03
+    covered = (near & (poses[:, 2] > poses[:, None, 2] + 0.01)).any(axis=1)
+    return np.flatnonzero(cell.zones_on("table")[cell.zones(poses[:, :3])] & ~covered)
+
+
+def move_a_block(snapshot: Array, bodies: Bodies, cell: Workcell, rng: np.random.Generator) -> bool:
+    """Play a bystander who shifts a block on the table to a free spot; False if there is none."""
+    poses, table = block_poses(snapshot), cell.table
+    if not len(candidates := _on_a_table(poses, cell)):
+        return False
+    index, room = rng.choice(candidates), 1.5 * np.max(bodies.sizes)
+    obstacles = np.vstack([cell.obstacle_rows, np.reshape(bodies.obstacles, (-1, 7))])
+    low, high = np.array([table.work_x, table.work_y]).T
+    for spot in rng.uniform(low + room / 2, high - room / 2, (200, 2)):
+        free = np.linalg.norm(poses[:, :2] - spot, axis=1).min() > room
+        if free and (depth_inside(spot, obstacles) < -0.12).all():
+            half, height = rng.uniform(-0.15, 0.15), table.z + bodies.sizes[index][2] / 2
+            poses[index] = [*spot, height, np.cos(half), 0, 0, np.sin(half)]
+            return True
+    return False
+
+
+def take_a_block(snapshot: Array, cell: Workcell, rng: np.random.Generator) -> int | None:
+    """Play a bystander who carries a block off the table; returns its index, if there is one."""
+    poses = block_poses(snapshot)
+    if not len(candidates := _on_a_table(poses, cell)):
+        return None
+    index = int(rng.choice(candidates))
+    poses[index, :3] = 3.0, 3.0, floor_height(cell) + 0.05
+    return index

@@ -1,0 +1,90 @@
+"""Physics that runs on as commands arrive, for the twin."""
+
+from collections import deque
+
+import mujoco
+import numpy as np
+
+from sem_core.state import Array
+from sem_tabletop.sim import servo
+from sem_tabletop.sim.backend import STRIDE
+from sem_tabletop.sim.mjcf import build_model
+from sem_tabletop.sim.reflex import FILTER_STEPS, first_reflex
+from sem_tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, Bodies, snapshot_of, state_in
+from sem_tabletop.sim.stepping import step_through
+from sem_tabletop.state import State
+from sem_tabletop.workcell import Workcell
+
+TICK_S = STRIDE * TIMESTEP
+_RECORDED_FRAMES = 8000
+_STILL_SPEED = 0.01
+_JAMMED_NM = 500.0
+
+
+class LivePhysics:
+    """One cell, advanced a tick at a time. `targets` holds the (9,) set points in force."""
+
+    def __init__(self, cell: Workcell, start: State, bodies: Bodies) -> None:
+        self.bodies, self.model = bodies, build_model(cell, bodies, start.colors)
+        self.data = mujoco.MjData(self.model)
+        self.data.qpos[:] = snapshot_of(start, cell)
+        mujoco.mj_forward(self.model, self.data)
+        self.targets = servo.resting_targets(self.data.qpos)
+        self.frames = deque([self.data.qpos.astype(np.float32)], _RECORDED_FRAMES)
+        self.peak_torques = np.zeros(7)
+        """The most that each joint's controller has asked for."""
+        self.start = start
+        self._sensed = np.zeros((FILTER_STEPS + STRIDE, 14))
+        self._touching: set[tuple[int, int]] = set()
+
+    @property
+    def state(self) -> State:
+        """Where the blocks really are."""
+        return state_in(self.data.qpos, self.bodies, self.start)
+
+    @property
+    def opening(self) -> float:
+        """The gap between the fingers."""
+        return float(self.data.qpos[FINGERS].sum())
+
+    @property
+    def contacts(self) -> list[str]:
+        """Each pair of things that has touched at the end of a tick, such as `block0, tray`."""
+
+        def thing(geom: int) -> str:
+            own, body = self.model.geom(geom).name, self.model.geom_bodyid[geom]
+            return str(own if own.startswith("obstacle") else self.model.body(body).name)
+
+        return sorted({", ".join(sorted(map(thing, pair))) for pair in self._touching})
+
+    def overload(self, limits: Array) -> str:
+        """Which of the (13,) reflex thresholds the last tick crossed, or the empty string."""
+        angles, torques = np.hsplit(self._sensed, 2)
+        reflex = first_reflex(angles, torques, limits, skip=FILTER_STEPS)
+        return reflex.cause if reflex else ""
+
+    def jam(self) -> None:
+        """Something holds the arm's joints fast."""
+        self.model.dof_frictionloss[ARM] = _JAMMED_NM
+        self.model.dof_solimp[ARM, :2] = 0.9999
+
+    def still(self) -> bool:
+        """Whether stepping on would change nothing."""
+        return bool(np.abs(self.data.qvel).max() < _STILL_SPEED)
+
+    def tick(self, arm: Array | None, fingers: Array | None) -> None:
+        """Advance `STRIDE` steps with (STRIDE, 7) and (STRIDE,) set points; None holds the last."""
+        controls = np.tile(self.targets, (STRIDE, 1))
+        if arm is not None:
+            controls[:, ARM] = arm
+        if fingers is not None:
+            controls[:, FINGERS] = fingers[:, None]
+        positions, _, torques = step_through(self.model, self.data, controls, self._step)
+        self._sensed = np.vstack([self._sensed[STRIDE:], np.hstack([positions[:, ARM], torques])])
+        self._touching.update(map(tuple, self.data.contact.geom.tolist()))
+        self.targets = controls[-1]
+        self.frames.append(self.data.qpos.astype(np.float32))
+
+    def _step(self) -> None:
+        mujoco.mj_step(self.model, self.data)
+        np.maximum(self.peak_torques, abs(self.data.actuator_force[ARM]), out=self.peak_torques)

@@ -1,0 +1,122 @@
+"""The workcell as a MuJoCo model."""
+
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, tostring
+
+import mujoco
+import numpy as np
+
+from sem_core.state import Array
+from sem_tabletop.colors import FIXTURE_COLORS, block_color
+from sem_tabletop.sim import snapshot
+from sem_tabletop.sim.panda import add, add_panda
+from sem_tabletop.sim.snapshot import Bodies
+from sem_tabletop.workcell import Workcell
+
+
+def build_model(
+    cell: Workcell,
+    bodies: Bodies,
+    colors: Sequence[str] = (),
+    self_collision: bool = False,
+    margin: float = 0.0,
+) -> mujoco.MjModel:
+    """A model whose `qpos` is a snapshot (see `snapshot`) and whose controls are joint targets."""
+    root = Element("mujoco")
+    add(root, "compiler", angle="radian")
+    # Elliptic cones with a high impedance ratio keep a friction grasp from creeping.
+    solver = {"integrator": "implicitfast", "cone": "elliptic", "impratio": 50, "tolerance": 1e-6}
+    add(add(root, "option", timestep=snapshot.TIMESTEP, **solver), "flag", autoreset="disable")
+    _add_defaults(root, self_collision)
+    world = add(root, "worldbody")
+    add_panda(root, world)
+    _add_scenery(root, world, cell)
+
+    _add_fixtures(root, world, cell, bodies, margin)
+    for index, sides in enumerate(bodies.sizes):
+        body = add(world, "body", name=f"block{index}")
+        add(body, "freejoint")
+        density, friction = snapshot.BLOCK_DENSITY * bodies.density, snapshot.BLOCK_FRICTION
+        color = block_color(colors[index] if colors else "gray")
+        shape = {"type": "box", "size": np.array(sides) / 2, "rgba": color}
+        add(body, "geom", name=f"block{index}", density=density, friction=friction, **shape)
+    return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
+
+
+def _add_defaults(root: Element, self_collision: bool) -> None:
+    defaults = add(root, "default")
+    add(defaults, "geom", solref=(0.008, 1))
+    robot = add(defaults, "default", class_="robot")
+    add(robot, "geom", contype=1, conaffinity=int(self_collision))
+    # The geom of higher priority decides a contact's friction: fingers, then fixtures.
+    grip = {"friction": snapshot.FINGER_FRICTION, "solimp": (0.98, 0.999, 0.001), "priority": 2}
+    add(add(robot, "default", class_="finger"), "geom", **grip)
+
+
+def _add_fixtures(
+    root: Element, world: Element, cell: Workcell, bodies: Bodies, margin: float
+) -> None:
+    """Three bodies, so that every cell has the same snapshot: what is fixed, the bin, the tray."""
+    fixed = add(world, "body", name="table")
+    for name, fixture in cell.surfaces.items():
+        if name not in cell.movable.values():
+            _add_parts(fixed, cell, name, np.zeros(3), fixture.friction * bodies.friction, 1.0)
+    for i, row in enumerate([*cell.obstacle_rows, *np.array(bodies.obstacles)]):
+        shape = {
+            "type": "box",
+            "pos": row[:3],
+            "euler": (0, 0, row[3]),
+            "size": row[4:] / 2 + margin,
+        }
+        add(fixed, "geom", name=f"obstacle{i}", rgba=FIXTURE_COLORS["obstacle"], **shape)
+    for kind in ("bin", "tray"):
+        name = cell.movable.get(kind, "")
+        origin = cell.hinge if name and kind == "bin" else snapshot.tray_origin(cell)
+        body = add(world, "body", name=kind, pos=origin, gravcomp=int(not name))
+        if kind == "bin":
+            stop = {
+                "range": (0, 0.6),
+                "solreflimit": (0.008, 1),
+                "solimplimit": (0.99, 0.999, 0.001),
+            }
+            add(body, "joint", name="bin", axis=(1, 0, 0), damping=0.05, **stop)
+        else:
+            add(body, "freejoint")
+        if name:
+            own = getattr(cell, kind)
+            _add_parts(body, cell, name, origin, own.friction * bodies.friction, own.mass)
+        else:
+            add(body, "inertial", pos=(0, 0, 0), mass=1, diaginertia=(1, 1, 1))
+    add(add(root, "contact"), "exclude", body1="table", body2="bin")
+
+
+def _add_parts(
+    body: Element, cell: Workcell, name: str, origin: Array, friction: float, mass: float
+) -> None:
+    parts, kind = cell.solids[name], cell.fixtures[name].kind
+    density = mass / sum(np.prod(box.high - box.low) for box in parts.values())
+    # Collision checks tell geoms apart by how their names begin.
+    prefix = name if name == kind else f"{kind} {name}"
+    for part, box in parts.items():
+        shape = {"type": "box", "pos": box.center - origin, "size": (box.high - box.low) / 2}
+        material = {"density": density, "friction": friction, "rgba": FIXTURE_COLORS[kind]}
+        add(body, "geom", name=f"{prefix}_{part}", priority=1, **shape, **material)
+
+
+def _add_scenery(root: Element, world: Element, cell: Workcell) -> None:
+    floor = snapshot.floor_height(cell)
+    plane = {"type": "plane", "pos": (0, 0, floor), "size": (4, 4, 1), "rgba": (0.9, 0.9, 0.9, 1)}
+    add(world, "geom", name="floor", **plane)
+    decoration = {"contype": 0, "conaffinity": 0, "type": "box", "rgba": (0.35, 0.35, 0.38, 1)}
+    add(world, "geom", pos=(-0.04, 0, floor / 2), size=(0.13, 0.12, -floor / 2), **decoration)
+    add(
+        world,
+        "light",
+        pos=(1, -0.5, 2),
+        dir=(-0.3, 0.15, -1),
+        castshadow="false",
+        diffuse=[0.4] * 3,
+    )
+    visual = add(root, "visual")
+    add(visual, "headlight", ambient=[0.35] * 3, diffuse=[0.35] * 3, specular=[0] * 3)
+    add(visual, "quality", offsamples=0)

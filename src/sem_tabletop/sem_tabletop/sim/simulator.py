@@ -1,0 +1,136 @@
+"""Carries out skills in physics and reports what happened."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sem_core.errors import UnsafeMotionError
+from sem_core.state import Array
+from sem_tabletop.motion.commands import Grasp, Waypoint, as_simulated, grasp_window
+from sem_tabletop.motion.cost import motion_cost
+from sem_tabletop.motion.paths import Motion, build_motion, last_waypoint
+from sem_tabletop.sim import servo
+from sem_tabletop.sim.backend import STRIDE, Backend, Rollout, Trace
+from sem_tabletop.sim.reflex import first_reflex, shipped_limits
+from sem_tabletop.sim.snapshot import ARM, FINGERS, TRAY, Bodies, snapshot_of, state_in
+from sem_tabletop.skill import MAX_STAGES, Skill
+from sem_tabletop.state import State
+from sem_tabletop.workcell import Workcell
+
+# Called with a motion, the snapshot it starts from, its set points and the steps its parts end at.
+Supervisor = Callable[[Motion, Array, Array, list[int]], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """A skill to try. `state` is what its policy sees; `snapshot` and `bodies` are real."""
+
+    skill: Skill
+    params: Array
+    state: State
+    snapshot: Array | None = None
+    bodies: Bodies | None = None
+
+
+@dataclass(eq=False)
+class Result:
+    """What an attempt did. `frames` holds (T, ...) snapshots, from the first to the last.
+
+    `reflex` names the load at which the robot stopped itself; the frames then end there.
+    """
+
+    state: State
+    frames: Array
+    bodies: Bodies
+    cost: float = 0.0
+    grasps_held: bool = True
+    refusal: str = ""
+    reflex: str = ""
+
+    @property
+    def tray_shift(self) -> float:
+        """How far the tray has ended from where it began."""
+        return float(np.linalg.norm(self.frames[-1, TRAY][:3] - self.frames[0, TRAY][:3]))
+
+    @property
+    def stable(self) -> bool:
+        """Whether the physics stayed sane."""
+        return bool(np.isfinite(self.frames[-1]).all())
+
+
+@dataclass(eq=False)
+class _Progress:
+    attempt: Attempt
+    outcome: Result
+    hand: Waypoint
+    held: Array
+    motion: Motion = field(default_factory=list)
+    ends: list[int] = field(default_factory=list)
+
+
+class Simulator:
+    """Runs batches of attempts on a back end, stage by stage."""
+
+    def __init__(self, cell: Workcell, backend: Backend) -> None:
+        self.cell = cell
+        self.backend = backend
+
+    def run(
+        self, attempts: Sequence[Attempt], supervisor: Supervisor | None = None
+    ) -> list[Result]:
+        """Execute every attempt. `supervisor` may refuse each motion, or spoil its set points."""
+        everything = [self._begin(attempt) for attempt in attempts]
+        active = everything
+        for stage in range(MAX_STAGES + 1):
+            staged = [(p, self._next_rollout(p, stage, supervisor)) for p in active]
+            active = [progress for progress, rollout in staged if rollout]
+            if not active:
+                break
+            traces = self.backend.run([rollout for _, rollout in staged if rollout])
+            for progress, trace in zip(active, traces, strict=True):
+                self._absorb(progress, trace)
+        for progress in everything:
+            if progress.outcome.stable:
+                progress.outcome.cost = motion_cost(progress.outcome.frames[:, ARM], self.cell)
+        return [progress.outcome for progress in everything]
+
+    def _begin(self, attempt: Attempt) -> _Progress:
+        start = (
+            snapshot_of(attempt.state, self.cell) if attempt.snapshot is None else attempt.snapshot
+        )
+        outcome = Result(attempt.state, start[None], attempt.bodies or Bodies.of(attempt.state))
+        return _Progress(attempt, outcome, Waypoint(self.cell.home), servo.resting_targets(start))
+
+    def _next_rollout(
+        self, progress: _Progress, stage: int, supervisor: Supervisor | None
+    ) -> Rollout | None:
+        skill, params, outcome = progress.attempt.skill, progress.attempt.params, progress.outcome
+        if outcome.reflex or not outcome.stable or skill.terminated(outcome.state, params, stage):
+            return None
+        try:
+            if stage == MAX_STAGES:
+                raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
+            commands = as_simulated(skill.policy(outcome.state, params, stage))
+            progress.motion = build_motion(commands, progress.hand)
+            targets, progress.ends = servo.motion_targets(progress.motion, progress.held)
+            if supervisor:
+                supervisor(progress.motion, outcome.frames[-1], targets, progress.ends)
+        except UnsafeMotionError as error:
+            outcome.refusal = str(error)
+            return None
+        progress.hand, progress.held = last_waypoint(commands, progress.hand), targets[-1]
+        return Rollout(outcome.frames[-1], outcome.bodies, targets)
+
+    def _absorb(self, progress: _Progress, trace: Trace) -> None:
+        outcome, frames = progress.outcome, trace.frames
+        sensed = trace.sensed if np.isfinite(frames[-1]).all() else trace.sensed[:0]
+        if reflex := first_reflex(sensed[:, :7], sensed[:, 7:], shipped_limits()):
+            outcome.reflex, frames = reflex.cause, frames[: reflex.step // STRIDE + 1]
+        outcome.frames = np.vstack([outcome.frames, frames])
+        outcome.state = state_in(frames[-1], outcome.bodies, outcome.state)
+        for part, end in zip(progress.motion, progress.ends, strict=True):
+            if isinstance(part, Grasp) and end // STRIDE <= len(frames):
+                inner, outer = grasp_window(part.width)
+                gap = frames[end // STRIDE - 1, FINGERS].sum()
+                outcome.grasps_held &= bool(part.width - inner < gap < part.width + outer)

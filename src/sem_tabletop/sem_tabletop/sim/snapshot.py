@@ -1,0 +1,89 @@
+"""The whole physical scene at rest as one vector, the same for every back end.
+
+Seven arm joints, two fingers, the bin's angle, then a position and a (w, x, y, z) quaternion for
+the tray and for each block.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sem_core.state import Array
+from sem_tabletop.motion.commands import MAX_OPENING
+from sem_tabletop.motion.paths import home_angles
+from sem_tabletop.state import State, upright
+from sem_tabletop.workcell import Workcell
+
+TIMESTEP = 0.004
+BLOCK_DENSITY = 500.0
+BLOCK_FRICTION = 0.4
+FINGER_FRICTION = 1.5
+FINGER_STIFFNESS = 3000.0
+
+ARM = slice(0, 7)
+FINGERS = slice(7, 9)
+BIN = 9
+TRAY = slice(10, 17)
+BLOCKS = slice(17, None)
+# Where the tray of a cell that has none to carry is kept.
+PARKED = np.array([0.0, 0.0, 5.0])
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """What a snapshot leaves out: the blocks' sides, the obstacles, and scales on the physics."""
+
+    sizes: tuple[tuple[float, ...], ...] = ()
+    obstacles: tuple[tuple[float, ...], ...] = ()
+    friction: float = 1.0
+    density: float = 1.0
+
+    @classmethod
+    def of(cls, state: State, friction: float = 1.0, density: float = 1.0) -> "Bodies":
+        """For `snapshot_of` the same state."""
+        return cls(_rows(state.sizes), _rows(state.obstacles), friction, density)
+
+    def rounded(self) -> "Bodies":
+        """To the millimetre, so that two looks at the same blocks are equal."""
+        return replace(self, sizes=_rows(self.sizes, 3), obstacles=_rows(self.obstacles, 3))
+
+
+def _rows(values: object, digits: int = 6) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, np.round(np.array(values, float), digits).tolist()))
+
+
+def tray_origin(cell: Workcell) -> Array:
+    """Where the tray that can be carried belongs."""
+    return cell.solids[cell.movable["tray"]]["floor"].center if "tray" in cell.movable else PARKED
+
+
+def snapshot_of(state: State, cell: Workcell) -> Array:
+    """The arm at home, tray and bin in place, and the blocks as the state has them."""
+    half, zeros = np.append(0.0, state.yaws) / 2, np.zeros((len(state.ids) + 1, 2))
+    centres = np.vstack([tray_origin(cell), state.positions])
+    poses = np.column_stack([centres, np.cos(half), zeros, np.sin(half)])
+    return np.concatenate([home_angles(cell), [MAX_OPENING / 2] * 2, [0.0], poses.ravel()])
+
+
+def state_in(snapshot: Array, bodies: Bodies, like: State) -> State:
+    """The blocks of `like` as they lie in a snapshot."""
+    poses = block_poses(snapshot)
+    w, x, y, z = poses[:, 3:].T
+    rotations = np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+        ]
+    ).transpose(2, 0, 1)
+    return like.with_values(upright(poses[:, :3], rotations, np.array(bodies.sizes)))
+
+
+def block_poses(snapshot: Array) -> Array:
+    """A (K, 7) view of the blocks' positions and quaternions."""
+    return snapshot[BLOCKS].reshape(-1, 7)
+
+
+def floor_height(cell: Workcell) -> float:
+    """Of the room, where whatever falls out of the cell ends up."""
+    return min(0.0, *(fixture.floor for fixture in cell.surfaces.values())) - 0.2

@@ -1,0 +1,25 @@
+"""What a task of the tabletop is: a goal condition and a heuristic."""
+
+from abc import abstractmethod
+
+from sem_core.state import Array
+from sem_core.task import BaseTask
+from sem_tabletop.state import State
+from sem_tabletop.workcell import Workcell
+
+
+class Task(BaseTask[State]):
+    """A goal for the blocks. Subclasses write `satisfied` and `heuristic`.
+
+    Its `name` is set from its entry point in `sem.tasks`, or from the file that it came from.
+
+    Attributes:
+        cell: The workcell that the goal is in.
+    """
+
+    def __init__(self, cell: Workcell) -> None:
+        self.cell = cell
+
+    @abstractmethod
+    def heuristic(self, states: State) -> Array:
+        """Return (N,) lower bounds on the metres left for the hand to travel, zero at the goal."""

@@ -1,0 +1,107 @@
+"""Finds a fixed camera's pose, from one cube that the arm puts down in several places.
+
+Each grasp centres the cube across the fingers, and the hand turns it by a quarter. So from the
+second move on, the arm's own kinematics say where it is.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from sem_core.errors import InputError, PerceptionError
+from sem_core.state import Array
+from sem_tabletop.reach import reachable
+from sem_tabletop.vision.blocks import find_blocks
+from sem_tabletop.vision.cameras import Frame
+from sem_tabletop.vision.grounds import SeenGround
+from sem_tabletop.vision.palette import Palette
+from sem_tabletop.workcell import Workcell
+
+MOST_RESIDUAL = 0.003
+_LEAST_SIGHTINGS, _LEAST_SPREAD = 5, 0.03
+_FROM_EDGE = 0.045
+# The table's plane fixes the tilt far better than a few points do, as if over this many metres.
+_PLANE_LEVER = 1.0
+
+
+def stops(cell: Workcell, size: float) -> Array:
+    """(N, 3) places for the cube. It starts at the first; the second is not measured."""
+    table = cell.table
+    low, high = np.array([table.work_x, table.work_y]).T + [[_FROM_EDGE], [-_FROM_EDGE]]
+    shares = [
+        (2, 2),
+        (2, 1),
+        (0, 0),
+        (2, 0),
+        (4, 0),
+        (4, 2),
+        (4, 4),
+        (2, 4),
+        (0, 4),
+        (0, 2),
+        (2, 2),
+    ]
+    level = low + np.array(shares) / 4 * (high - low)
+    places = np.column_stack([level, np.full(len(level), table.z + size / 2)])
+    return np.asarray(places[reachable(places) & reachable(places + [0, 0, 0.15])])
+
+
+def calibrate(
+    places: Array,
+    size: float,
+    move: Callable[[Array, Array], None],
+    look: Callable[[], Frame],
+    palette: Palette,
+) -> tuple[Array, float]:
+    """The camera's (4, 4) pose and the fit's residual. `move` takes the cube between two places."""
+    if len(places) < _LEAST_SIGHTINGS + 2:
+        raise InputError("too little of the first table is in reach to calibrate on")
+    if _sighting(look(), size, palette) is None:
+        raise PerceptionError(
+            f"the camera must see just one coloured cube of {size:g} m; clear the table but for it"
+        )
+    known, seen, ups = [], [], []
+    for number in range(1, len(places)):
+        move(places[number - 1], places[number])
+        if number > 1 and (sighting := _sighting(look(), size, palette)):
+            known.append(places[number] + [0, 0, size / 2])
+            seen.append(sighting[0])
+            ups.append(sighting[1])
+    return fit(np.array(known), np.array(seen), np.array(ups))
+
+
+def fit(known: Array, seen: Array, ups: Array) -> tuple[Array, float]:
+    """From (N, 3) points in both frames, and the table's (N, 3) normals as the camera saw them."""
+    if (
+        len(known) < _LEAST_SIGHTINGS
+        or np.linalg.svd(known - known.mean(axis=0))[1][1] < _LEAST_SPREAD
+    ):
+        raise PerceptionError(f"the cube was seen in only {len(known)} places, or all in a line")
+    ours = np.vstack([known - known.mean(axis=0), [0, 0, _PLANE_LEVER]])
+    theirs = np.vstack([seen - seen.mean(axis=0), _PLANE_LEVER * ups.mean(axis=0)])
+    pose = np.eye(4)
+    pose[:3, :3] = Rotation.align_vectors(ours, theirs)[0].as_matrix()
+    pose[:3, 3] = known.mean(axis=0) - pose[:3, :3] @ seen.mean(axis=0)
+    errors = seen @ pose[:3, :3].T + pose[:3, 3] - known
+    residual = float(np.sqrt(np.square(errors).sum(axis=1).mean()))
+    if residual > MOST_RESIDUAL:
+        raise PerceptionError(
+            f"the fit is off by {1000 * residual:.1f} mm, and {1000 * MOST_RESIDUAL:g} mm are "
+            "allowed; check the intrinsics, and that neither camera nor table moves"
+        )
+    return pose, residual
+
+
+def _sighting(frame: Frame, size: float, palette: Palette) -> tuple[Array, Array] | None:
+    """The middle of the one cube's top, and the way up, in the optical frame."""
+    ground = SeenGround(frame)
+    cubes = [
+        block
+        for block in find_blocks(frame, ground, palette)
+        if np.abs(np.array(block.extent) - size).max() < 0.2 * size
+    ]
+    if len(cubes) != 1:
+        return None
+    middle = cubes[0].position + [0, 0, cubes[0].extent[2] / 2]
+    return (np.linalg.inv(ground.pose) @ [*middle, 1])[:3], ground.pose[2, :3]

@@ -1,0 +1,130 @@
+"""A camera's frames, its lens and its pose. Optical frames have x right, y down and z ahead."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import yaml
+from pydantic import model_validator
+
+from sem_core.errors import PerceptionError
+from sem_core.files import atomic, documents
+from sem_core.files.documents import FormatVersion, Schema
+from sem_core.state import Array
+from sem_tabletop.fixtures import Point
+
+DRIVER_TOPICS = {
+    "realsense": {
+        "color": "/camera/camera/color/image_raw",
+        "depth": "/camera/camera/aligned_depth_to_color/image_raw",
+        "info": "/camera/camera/color/camera_info",
+    },
+    "kinect": {
+        "color": "/rgb/image_raw",
+        "depth": "/depth_to_rgb/image_raw",
+        "info": "/rgb/camera_info",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Intrinsics:
+    """In pixels. `distortion` is CameraInfo's k1, k2, p1, p2, k3, k4, k5, k6, or the first few."""
+
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """(H, W, 3) RGB bytes, and (H, W) depths along z in metres, zero where there is none."""
+
+    color: Array
+    depth: Array
+    intrinsics: Intrinsics
+
+    def __post_init__(self) -> None:
+        if self.color.shape[:2] != self.depth.shape:
+            (h, w), (depth_h, depth_w) = self.color.shape[:2], self.depth.shape
+            raise PerceptionError(
+                f"the depth is not aligned to the colour: {depth_w} x {depth_h} against {w} x {h}"
+            )
+        if min(self.depth.shape) < 32:
+            raise PerceptionError("the image is too small to hold a table")
+
+    @property
+    def rays(self) -> Array:
+        """(H, W, 3): where each pixel is at a depth of 1."""
+        return _rays(self.intrinsics, *self.depth.shape)
+
+
+@lru_cache(maxsize=2)
+def _rays(lens: Intrinsics, height: int, width: int) -> Array:
+    u, v = np.meshgrid(
+        (np.arange(width) - lens.cx) / lens.fx, (np.arange(height) - lens.cy) / lens.fy
+    )
+    k1, k2, p1, p2, k3, k4, k5, k6 = (*lens.distortion, *[0.0] * 8)[:8]
+    x, y = u, v
+    # The lens model has no closed inverse, and is near enough to the identity to iterate.
+    for _ in range(8 if any(lens.distortion) else 0):
+        r2 = x * x + y * y
+        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+        shift_x = 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
+        shift_y = 2 * p2 * x * y + p1 * (r2 + 2 * y * y)
+        x, y = (u - shift_x) / radial, (v - shift_y) / radial
+    return np.stack([x, y, np.ones_like(x)], axis=-1).astype(np.float32)
+
+
+class CameraPose(Schema):
+    """The optical frame in the robot's base frame. `orientation` is a quaternion: x, y, z, w."""
+
+    format: FormatVersion = 1
+    frame: str = ""
+    position: Point
+    orientation: tuple[float, float, float, float]
+    residual: float = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if abs(np.linalg.norm(self.orientation) - 1) > 0.01:
+            raise ValueError("orientation must be a unit quaternion: x, y, z, w")
+        return self
+
+    @classmethod
+    def load(cls, path: Path | str) -> Self:
+        """Read a file."""
+        return documents.load(path, cls)
+
+    @classmethod
+    def of(cls, matrix: Array, frame: str = "", residual: float = 0.0) -> Self:
+        """From a (4, 4) transform."""
+        turn = _rotations().from_matrix(matrix[:3, :3]).as_quat().round(7).tolist()
+        place = matrix[:3, 3].round(5).tolist()
+        return cls(frame=frame, position=place, orientation=turn, residual=round(residual, 5))
+
+    @property
+    def matrix(self) -> Array:
+        """(4, 4): from the optical frame to the base frame."""
+        matrix = np.eye(4)
+        matrix[:3, :3] = _rotations().from_quat(self.orientation).as_matrix()
+        matrix[:3, 3] = self.position
+        return matrix
+
+    def save(self, path: Path) -> None:
+        """Write a file, whole or not at all."""
+        text = yaml.safe_dump(
+            self.model_dump(mode="json"), sort_keys=False, default_flow_style=None
+        )
+        atomic.write_file(path, text.encode())
+
+
+def _rotations() -> Any:
+    """Imported late: every node reads this module, and SciPy would cost each 35 MB."""
+    from scipy.spatial.transform import Rotation
+
+    return Rotation

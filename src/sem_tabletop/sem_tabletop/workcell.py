@@ -1,0 +1,231 @@
+"""The workcell: the one source of geometry."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ConfigDict, model_validator
+
+from sem_core.errors import InputError
+from sem_core.files import documents
+from sem_core.state import Array
+from sem_tabletop.fixtures import Bin, Obstacle, Surface, Table, Tray
+from sem_tabletop.geometry import Box
+from sem_tabletop.resources import CONFIG_DIR
+from sem_tabletop.workcell_files import OUTSIDE, Format1, Format2
+
+_HEADROOM, _HEADROOM_IN_BINS = 0.4, 0.12
+_WIDEST_GAP_TO_BIN = 0.03
+
+
+class Workcell(Format2):
+    """Fixtures and regions in the robot's base frame. See docs/files.md.
+
+    Zones split space without overlap: one for each table, tray and bin, the bin called `bin`
+    in two halves, and then `outside`. A region is one or two zones, or a named part of one.
+    """
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    @classmethod
+    def load(cls, path: Path | str | None = None) -> "Workcell":
+        """Read a workcell file, or the shipped one."""
+
+        def schema(data: object) -> Any:
+            given = data if isinstance(data, dict) else {}
+            return cls if "fixtures" in given or given.get("format") == "2" else Format1
+
+        path = path or CONFIG_DIR / "workcell.yaml"
+        found = documents.load(path, schema)
+        return (
+            found
+            if isinstance(found, cls)
+            else documents.validate(found.upgraded(), cls, str(path))
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _upgrade(cls, data: Any) -> Any:
+        is_old = isinstance(data, dict) and "table" in data and "fixtures" not in data
+        return Format1.model_validate(data).upgraded() if is_old else data
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Return a checked copy with some settings replaced. `update` may name a fixture."""
+        data = self.model_dump()
+        for name, value in (update or {}).items():
+            (data["fixtures"] if name in self.fixtures else data)[name] = value
+        return self.model_validate(data)
+
+    @cached_property
+    def surfaces(self) -> dict[str, Surface]:
+        """The tables, then the trays, then the bins."""
+        fixtures = self.fixtures.items()
+        return {n: f for kind in (Table, Tray, Bin) for n, f in fixtures if isinstance(f, kind)}
+
+    @property
+    def table(self) -> Table:
+        """The first table."""
+        return self._first(Table)  # type: ignore[no-any-return]
+
+    @property
+    def tray(self) -> Tray:
+        """The tray that can be carried, or else the first."""
+        return self._first(Tray)  # type: ignore[no-any-return]
+
+    @property
+    def bin(self) -> Bin:
+        """The bin that can be tilted, or else the first."""
+        return self._first(Bin)  # type: ignore[no-any-return]
+
+    def _first(self, kind: type) -> Any:
+        own = [fixture for fixture in self.surfaces.values() if isinstance(fixture, kind)]
+        if not own:
+            raise InputError(f"this workcell has no {kind.__name__.lower()}")
+        return min(own, key=lambda fixture: getattr(fixture, "handle", None) is None)
+
+    @cached_property
+    def movable(self) -> dict[str, str]:
+        """The names of the `tray` that can be carried and the `bin` that can be tilted, if any."""
+        with_handles = [n for n, f in self.surfaces.items() if getattr(f, "handle", None)]
+        return {self.surfaces[name].kind: name for name in reversed(with_handles)}
+
+    @cached_property
+    def bin_below_edge(self) -> bool:
+        """Whether the bin lies just beyond the table's low-y edge, and no higher."""
+        if not any(isinstance(fixture, Bin) for fixture in self.surfaces.values()):
+            return False
+        gap = self.table.y[0] - self.bin.y[1]
+        return 0 <= gap <= _WIDEST_GAP_TO_BIN and self.bin.z[1] <= self.table.z
+
+    @cached_property
+    def regions(self) -> dict[str, Box]:
+        """Boxes that hold the centres of the blocks in each named region."""
+        regions = {name: self._space_over(fixture) for name, fixture in self.surfaces.items()}
+        for name, table in self.surfaces.items():
+            if isinstance(table, Table):
+                # The zone is the whole top. A box can at best leave out a tray behind `work_y`.
+                regions[name].low[1], regions[name].high[1] = table.work_y
+        regions |= self._halves()
+        for name, region in self.named_regions.items():
+            regions[name] = box = self._space_over(self.surfaces[region.of])
+            for axis, span in enumerate((region.x, region.y)):
+                if span:
+                    box.low[axis], box.high[axis] = np.clip(span, box.low[axis], box.high[axis])
+        return regions
+
+    def region_summary(self) -> dict[str, dict[str, list[float]]]:
+        """Return each region's `min` and `max` corner, as JSON data."""
+        boxes = self.regions.items()
+        return {name: {"min": box.low.tolist(), "max": box.high.tolist()} for name, box in boxes}
+
+    def surface_of(self, region: str) -> str:
+        """Return the name of the fixture that a region or a zone belongs to."""
+        if region in self.named_regions:
+            return self.named_regions[region].of
+        return region if region in self.surfaces else "bin"
+
+    def floor(self, region: str) -> float:
+        """Return the height, in metres, of the surface that blocks rest on in a region."""
+        return self.surfaces[self.surface_of(region)].floor
+
+    @cached_property
+    def zone_names(self) -> tuple[str, ...]:
+        """Each zone's name, by index."""
+        return (*self._zone_boxes, OUTSIDE)
+
+    def zones_of(self, region: str) -> list[int]:
+        """Return the indices of the zones that a region lies in."""
+        if region in self._zone_boxes:
+            return [self.zone_names.index(region)]
+        names = list(self._zone_boxes)
+        return [
+            i for i, name in enumerate(names) if self.surface_of(name) == self.surface_of(region)
+        ]
+
+    def zones_on(self, *kinds: str) -> Array:
+        """Return a boolean for each zone: whether it is on a `table`, `tray` or `bin`, as asked."""
+        fixtures = (self.surfaces[self.surface_of(name)] for name in self._zone_boxes)
+        return np.array([*(fixture.kind in kinds for fixture in fixtures), False])
+
+    def zones(self, points: Array) -> Array:
+        """Return the zones of (..., 3) points, as (...) indices into `zone_names`."""
+        # Comparing along contiguous rows of one coordinate is several times quicker.
+        columns = np.ascontiguousarray(points.reshape(-1, 3).T, np.float32)
+        low, high, ranks, by_rank = self._zone_lookup
+        inside = ((columns >= low) & (columns <= high)).all(axis=1)
+        return np.asarray(by_rank[(inside * ranks).max(axis=0)]).reshape(points.shape[:-1])
+
+    @cached_property
+    def _zone_boxes(self) -> dict[str, Box]:
+        boxes: dict[str, Box] = {}
+        for name, fixture in self.surfaces.items():
+            boxes |= (name == "bin" and self._halves()) or {name: self._space_over(fixture)}
+        return boxes
+
+    @cached_property
+    def _zone_lookup(self) -> tuple[Array, Array, Array, Array]:
+        """Where spaces overlap, the higher floor wins: a tray's over its table's."""
+        names, boxes = list(self._zone_boxes), self._zone_boxes.values()
+        order = sorted(range(len(names)), key=lambda i: (self.floor(names[i]), i))
+        ranks = (np.argsort(order) + 1).astype(np.int8)[:, None]
+        corners = [[box.low for box in boxes], [box.high for box in boxes]]
+        low, high = np.array(corners, np.float32)[..., None]
+        return low, high, ranks, np.array([len(names), *order])
+
+    def _space_over(self, fixture: Surface) -> Box:
+        if isinstance(fixture, Bin):
+            height = max(fixture.z[1], fixture.floor + _HEADROOM_IN_BINS)
+            return Box.spanning(fixture.x, fixture.y, (fixture.floor, height))
+        return Box.spanning(fixture.x, fixture.y, (fixture.z, fixture.z + _HEADROOM))
+
+    def _halves(self) -> dict[str, Box]:
+        if not isinstance(whole := self.surfaces.get("bin"), Bin):
+            return {}
+        low, high, middle = self._space_over(whole), self._space_over(whole), sum(whole.y) / 2
+        low.high[1] = high.low[1] = middle
+        near, far = (high, low) if middle < sum(self.table.y) / 2 else (low, high)
+        return {"near_bin": near, "far_bin": far}
+
+    @property
+    def hinge(self) -> Array:
+        """A point on the bin's hinge, which runs along x."""
+        return np.array([sum(self.bin.x) / 2, self.bin.y[0], self.bin.z[0]])
+
+    @cached_property
+    def solids(self) -> dict[str, dict[str, Box]]:
+        """The boxes each fixture is made of, at rest: fixture name to part name to box."""
+        solids = {name: fixture.parts() for name, fixture in self.fixtures.items()}
+        if "tray" in self.movable:
+            solids[next(iter(self.surfaces))] |= self.tray.stops()
+        return solids
+
+    @cached_property
+    def solid_rows(self) -> Array:
+        """(M, 7): all those boxes."""
+        return np.array([box.row() for parts in self.solids.values() for box in parts.values()])
+
+    @cached_property
+    def obstacle_rows(self) -> Array:
+        """(M, 7): the cell's own obstacles."""
+        own = [f.parts()["body"].row() for f in self.fixtures.values() if isinstance(f, Obstacle)]
+        return np.reshape(own, (-1, 7))
+
+    def differences(self, other: "Workcell") -> list[str]:
+        """Return the settings that differ and matter to the models, such as `bin.friction`."""
+        if list(self.surfaces) != list(other.surfaces):
+            return ["the tables, trays and bins"]
+        theirs = dict(_modelled(other))
+        return [name for name, value in _modelled(self) if value != theirs.get(name)]
+
+
+def _modelled(cell: Workcell) -> Iterator[tuple[str, object]]:
+    """Obstacles, regions and the size of a table are left out: no effect depends on them."""
+    yield from (("home", cell.home), ("bin_penalty", cell.bin_penalty))
+    for name, fixture in cell.surfaces.items():
+        extents = {"x", "y", "work_x", "work_y"} if isinstance(fixture, Table) else set()
+        for key, value in fixture.model_dump(exclude=extents).items():
+            yield f"{name}.{key}", value
+    if cell.movable and cell.bin_below_edge:
+        yield f"{next(iter(cell.surfaces))}.y", cell.table.y[0]

@@ -1,0 +1,119 @@
+"""The tabletop as a world."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sem_core import Array, BaseTask, Outcome, Trial, World
+from sem_tabletop import registry
+from sem_tabletop.extensions.catalog import TabletopCatalog
+from sem_tabletop.extensions.files import TabletopConfiguration, TabletopFiles
+from sem_tabletop.extensions.representation import TabletopRepresentation
+from sem_tabletop.extensions.simulation import PhysicsBatches
+from sem_tabletop.extensions.training import TabletopTraining
+from sem_tabletop.extensions.validation import MotionValidator
+from sem_tabletop.layouts import Recipe
+from sem_tabletop.resources import CONFIG_DIR, SHIPPED
+from sem_tabletop.sim.arena import TabletopArena
+from sem_tabletop.sim.backends import check_backend, shared_backend
+from sem_tabletop.sim.faults import Faults
+from sem_tabletop.sim.render import render
+from sem_tabletop.sim.simulator import Simulator
+from sem_tabletop.sim.snapshot import Bodies, snapshot_of
+from sem_tabletop.skill import Skill
+from sem_tabletop.state import BLOCK, State
+from sem_tabletop.training import Scenes
+from sem_tabletop.workcell import Workcell
+
+
+@dataclass(eq=False)
+class Tabletop(World[State, Skill]):
+    """A Franka arm and blocks, among tables, trays and bins.
+
+    Attributes:
+        cell: The workcell that plans are made for; by default the shipped one.
+        recipe: How the start of an episode is generated from its seed.
+        scene: The start of every episode, in place of a generated one.
+        faults: What goes wrong in episodes.
+        true_cell: The workcell that physics follows in episodes, if that is not `cell`.
+        backend: The name of the physics engine.
+        threads: How many simulations the engine may run at once.
+        training: The scenes that models are trained on.
+        camera: Whether episodes are observed through a rendered camera and the detector.
+    """
+
+    cell: Workcell = field(default_factory=Workcell.load)
+    recipe: Recipe = field(default_factory=Recipe)
+    scene: State | None = None
+    faults: Faults = field(default_factory=Faults)
+    true_cell: Workcell | None = None
+    backend: str = "mujoco"
+    threads: int = 1
+    training: Scenes = field(default_factory=Scenes)
+    camera: bool = False
+
+    name = family = "tabletop"
+    types, layout, models = (BLOCK,), State.layout, SHIPPED
+    # It names no skill and no task, so it suits any cell.
+    learning_config = CONFIG_DIR / "learn/cell.yaml"
+    planner_extensions = (
+        TabletopCatalog,
+        TabletopConfiguration,
+        TabletopFiles,
+        TabletopRepresentation,
+        TabletopTraining,
+        MotionValidator,
+        PhysicsBatches,
+    )
+
+    def __post_init__(self) -> None:
+        check_backend(self.backend)
+        self.fact_names = self.cell.zone_names
+
+    def skills(self) -> Sequence[Skill]:
+        """Return the skills that are installed and that the cell allows."""
+        return registry.load_skills(TabletopCatalog(self).skill_names(), self.cell)
+
+    def tasks(self) -> Sequence[BaseTask]:
+        """Return B, which is the default, then the other shipped tasks and the plugins' tasks."""
+        default = TabletopCatalog(self).default_task_name()
+        names = sorted(registry.task_names(), key=lambda name: name != default)
+        return [registry.load_task(name, self.cell) for name in names]
+
+    def start(self, task: BaseTask | None, seed: int) -> State:
+        """Return the scene, which is the same for every task, resting on the true cell."""
+        state = self.scene or self.recipe.scene(self.cell, np.random.default_rng(seed))
+        if not self.true_cell:
+            return state
+        zones = [self.cell.zone_names[zone] for zone in self.cell.zones(state.positions)]
+        rise = [self.true_cell.floor(zone) - self.cell.floor(zone) for zone in zones]
+        return state.at(state.positions + np.outer(rise, [0, 0, 1]))
+
+    def training_state(self, rng: np.random.Generator) -> State:
+        """Draw a scene as the learning config's `scenes` section says."""
+        return self.training.state(self.cell, rng, scattered=rng.random() < self.training.scattered)
+
+    def facts(self, states: State) -> Array:
+        """Return the zone that each block is in, as (..., K) indices into `cell.zone_names`."""
+        return self.cell.zones(states.positions)
+
+    def picture(self, state: State) -> Array:
+        """Render the cell, with the arm at home."""
+        frames = snapshot_of(state, self.cell)[None]
+        return next(render(self.cell, Bodies.of(state), state.colors, frames, 960))
+
+    def simulate(self, skill: Skill, state: State, params: Array) -> Outcome:
+        """Run the skill in physics, with no check of its motion."""
+        return PhysicsBatches(self).simulate([Trial(skill, params, state)])[0]
+
+    def arena(self, task: BaseTask | None, seed: int) -> TabletopArena:
+        """Return an episode in the physics of the true cell, with the faults."""
+        true = self.true_cell or self.cell
+        simulator = Simulator(self.cell, shared_backend(self.backend, true, self.threads))
+        arguments = simulator, true, self.start(task, seed), self.faults
+        if not self.camera:
+            return TabletopArena(*arguments, seed)
+        from sem_tabletop.sim.watched import WatchedArena
+
+        return WatchedArena(*arguments, seed)

@@ -1,0 +1,173 @@
+"""Trajectories, the checks before they are sent, and the way home."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sem_core.errors import UnsafeMotionError
+from sem_tabletop import Grasp, Open, State, Waypoint, Workcell
+from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.braking import braked
+from sem_tabletop.motion.cost import whole_trace
+from sem_tabletop.motion.paths import build_motion, home_angles
+from sem_tabletop.motion.safety import MotionChecker, check_limits
+from sem_tabletop.motion.skill_runner import Robot, SkillRunner
+from sem_tabletop.resources import CONFIG_DIR
+
+CELL = Workcell.load()
+HOME, HOME_ANGLES = Waypoint(CELL.home), home_angles(CELL)
+BLOCK = State((0,), ("red",), np.array([[0.4, -0.1, 0.02]]))
+(REACH,) = build_motion([Waypoint([0.4, -0.1, 0.1])], HOME)
+
+
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@given(st.floats(0.32, 0.58), st.floats(-0.4, 0.25), st.floats(0.02, 0.3), st.floats(-1.5, 0))
+def test_a_line_is_straight_arrives_and_keeps_the_limits(x, y, z, yaw):
+    (line,) = build_motion([Waypoint([x, y, z], yaw=yaw)], HOME)
+    check_limits(line, HOME_ANGLES)
+    path = kinematics.forward(line.positions)[0]
+    np.testing.assert_allclose(path[-1], [x, y, z], atol=1e-4)
+    length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+    assert length == pytest.approx(np.linalg.norm(path[-1] - path[0]), abs=1e-3)
+    assert not line.velocities[-1].any()
+
+
+@pytest.mark.parametrize(
+    ("trajectory", "start", "message"),
+    [
+        (REACH, HOME_ANGLES + 0.1, "start away from its measured position"),
+        (REACH.slowed(4), HOME_ANGLES, "velocity limit"),
+        (replace(REACH, accelerations=REACH.accelerations * 5), HOME_ANGLES, "acceleration limit"),
+        (replace(REACH, positions=REACH.positions * np.nan), HOME_ANGLES, "NaN"),
+        (replace(REACH, positions=REACH.positions + 3), HOME_ANGLES + 3, "position limits"),
+        (replace(REACH, velocities=REACH.velocities + 1e-6), HOME_ANGLES, "end at rest"),
+    ],
+)
+def test_bad_trajectories_are_refused(trajectory, start, message):
+    with pytest.raises(UnsafeMotionError, match=message):
+        check_limits(trajectory, start)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        (Waypoint([0.5, 0.0, -0.02]), "would hit"),
+        (Waypoint([0.215, -0.4, -0.02]), "bin_"),
+        (Waypoint([1.5, 0.0, 0.2]), "out of the arm's reach"),
+        (Waypoint([np.nan, 0.0, 0.2]), "malformed"),
+        (Open(0.2), "opens 0 to 0.08"),
+        (Grasp(0.04, force=500), "up to 70"),
+    ],
+)
+def test_bad_commands_are_refused(command, message):
+    with pytest.raises(UnsafeMotionError, match=message):
+        MotionChecker(CELL).check(build_motion([command], HOME), HOME_ANGLES, BLOCK, 0.08)
+
+
+class PerfectArm(Robot):
+    def __init__(self, angles, gap=0.08):
+        self.trace, self.gap = np.array([angles]), gap
+
+    def angles(self):
+        return self.trace[-1]
+
+    def opening(self):
+        return self.gap
+
+    def follow(self, trajectory):
+        self.trace = np.vstack([self.trace, trajectory.positions])
+        return trajectory.positions
+
+    def grip(self, command):
+        self.gap = command.width
+        return True
+
+    def use(self, tool):
+        tool.real()
+
+
+def pointing_down_at(*position):
+    return kinematics.inverse(np.array([position]), kinematics.HAND_DOWN[None])[0][0]
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        np.array([0, -1, 0, -3, 0, 2, 1]) * np.pi / 4,
+        pointing_down_at(0.44, -0.36, -0.11),
+        pointing_down_at(0.4, -0.1, 0.024),
+    ],
+    ids=["the driver's start pose", "in the bin", "around a block"],
+)
+def test_the_arm_finds_its_way_home(start):
+    arm = PerfectArm(start)
+    SkillRunner(arm, CELL, lambda: 0.25).go_home(BLOCK)
+    np.testing.assert_allclose(arm.angles(), HOME_ANGLES, atol=1e-6)
+
+
+def test_an_arm_that_is_stuck_or_holds_something_is_not_moved():
+    under, holding = pointing_down_at(0.5, 0.0, -0.03), pointing_down_at(0.4, -0.1, 0.024)
+    for arm, message in (
+        (PerfectArm(under), "no safe way"),
+        (PerfectArm(holding, 0.04), "hold a block"),
+    ):
+        with pytest.raises(UnsafeMotionError, match=message):
+            SkillRunner(arm, CELL, lambda: 0.25).go_home(BLOCK)
+        assert len(arm.trace) == 1
+
+
+def test_the_real_controller_gets_the_simulators_gains():
+    config = yaml.safe_load((CONFIG_DIR / "franka_controllers.yaml").read_text())
+    gains = config["/**"]["fr3_arm_controller"]["ros__parameters"]["gains"].values()
+    assert [gain["p"] for gain in gains] == kinematics.STIFFNESS.tolist()
+    assert [gain["d"] for gain in gains] == kinematics.DAMPING.tolist()
+    for side, sign in (("u_clamp_min", -1), ("u_clamp_max", 1)):
+        assert [sign * gain[side] for gain in gains] == kinematics.TORQUE_CLAMP.tolist()
+
+
+def test_a_closed_empty_hand_beside_a_block_holds_nothing():
+    arm = PerfectArm(pointing_down_at(0.4, -0.1, 0.024), gap=0.0)
+    SkillRunner(arm, CELL, lambda: 0.25).go_home(BLOCK)
+    np.testing.assert_allclose(arm.angles(), HOME_ANGLES, atol=1e-6)
+
+
+def test_lost_joint_states_do_not_make_a_motion_look_cheaper():
+    (corner,) = build_motion([Waypoint([0.4, -0.1, 0.17]), Waypoint([0.4, -0.1, 0.05])], HOME)
+    measured = corner.positions + 0.001
+    assert whole_trace(measured, corner.positions) is measured
+    assert whole_trace(measured[[0, -1]], corner.positions) is corner.positions
+
+
+CARRY = [
+    Waypoint([0.62, -0.15, 0.2], yaw=-1, speed=1.6, blend=0.04),
+    Waypoint([0.62, -0.15, 0.03], yaw=-1),
+]
+
+
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@given(st.floats(0.02, 1.0), st.sampled_from([1.0, 0.25]))
+def test_a_stop_stays_on_the_path_and_within_the_limits(share, speed):
+    whole = build_motion(CARRY, HOME)[0].slowed(speed)
+    start = share * whole.duration
+    if (stop := braked(whole, start)) is None:
+        assert whole.duration - start < 1.0
+        return
+    check_limits(stop, HOME_ANGLES)
+    assert stop.duration - start < 1.0
+    before = np.linspace(0, start, 50)
+    np.testing.assert_allclose(stop.sample(before)[0], whole.sample(before)[0], atol=1e-4)
+    path, braking = (
+        kinematics.forward(one.sample(np.linspace(0, one.duration, count))[0])[0]
+        for one, count in ((whole, 5000), (stop, 100))
+    )
+    assert np.linalg.norm(braking[:, None] - path, axis=2).min(axis=1).max() < 0.0005
+
+
+@pytest.mark.parametrize(("seconds", "waits"), [(1.5, True), (5.0, False)])
+def test_the_arm_sets_off_with_the_fingers_only_if_a_slow_hand_is_done_in_time(seconds, waits):
+    commands = [Open(0.06, wait=False), Waypoint([0.4, -0.1, 0.1], duration=seconds)]
+    assert build_motion(commands, HOME)[0].wait == waits

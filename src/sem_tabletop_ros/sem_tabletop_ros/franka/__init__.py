@@ -1,0 +1,1 @@
+"""The client of franka_ros2."""

@@ -1,0 +1,234 @@
+"""The client of franka_ros2: a joint trajectory controller, the gripper, and their states."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from action_msgs.msg import GoalStatus
+from control_msgs.action import FollowJointTrajectory
+from franka_msgs import action as gripper
+from franka_msgs.msg import GraspEpsilon
+
+from sem_core import Array, SemError
+from sem_core.errors import RobotError, UnavailableError
+from sem_ros_util.calling import ActionCaller, SentGoal
+from sem_ros_util.clock import Check
+from sem_tabletop import Grasp, Open, UseTool
+from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.commands import GRIPPER_SPEED, grasp_window
+from sem_tabletop.motion.paths import FINGERS_DUE
+from sem_tabletop.motion.skill_runner import Robot
+from sem_tabletop.motion.trajectory import Trajectory
+from sem_tabletop_ros.franka.arm_client import GOAL_TOLERANCE, ArmClient, not_answered
+from sem_tabletop_ros.franka.driver import Driver
+from sem_tabletop_ros.franka.joint_states import JointStates
+from sem_tabletop_ros.node import TabletopNode
+
+# Joint friction alone leaves the tool up to 3.7 mm off; the tray is pressed 3 mm into its stops.
+_ARRIVAL, _ARRIVAL_HOLDING = 0.005, 0.008
+_GRIPPER_S, _HOMING_S = 10.0, 30.0
+_FINGERS_LATE = FINGERS_DUE + 0.1
+# A missed grasp comes back with no text, or with this one.
+_MISSED = ("", "libfranka gripper: Command failed!")
+
+
+class FrankaClient(Robot):
+    """Blocking motions for one worker thread at a time. `check` raises to stop the arm."""
+
+    def __init__(self, node: TabletopNode) -> None:
+        self.check: Check = lambda: None
+        self._clock, self._log = node.clock, node.get_logger()
+        self._joints, self._arm = JointStates(node), ArmClient(node)
+        self.driver = Driver(node, self._joints)
+        self._holding, self._trace = False, np.empty((0, 7))
+        self._opening_beside: list[SemError | None] | None = None
+        hand = node.options.of_driver(node.options.gripper_node)
+        self._move = ActionCaller(node, gripper.Move, f"{hand}/move")
+        self._grasp = ActionCaller(node, gripper.Grasp, f"{hand}/grasp")
+        self._homing = ActionCaller(node, gripper.Homing, f"{hand}/homing")
+
+    def missing(self) -> str:
+        """Which part of the driver is not there, or the empty string."""
+        if problem := self._joints.misnamed() or self.driver.fault():
+            return str(problem)
+        callers = (self._arm.caller, self._move, self._grasp)
+        absent = self._joints.silent() + [caller.name for caller in callers if not caller.ready()]
+        return f"waiting for the franka_ros2 driver: {', '.join(absent)}" if absent else ""
+
+    def angles(self) -> Array:
+        """From the newest joint state; raises if the driver is silent."""
+        self._watch()
+        return self._joints.angles
+
+    def opening(self) -> float:
+        """From the gripper's newest joint state."""
+        return self._joints.opening
+
+    def follow(self, trajectory: Trajectory) -> Array:
+        """Send it once. Arrival is judged at the tool, whatever the controller reports."""
+        self._joints.begin_trace()
+        try:
+            self.driver.confirm()
+            self._follow(trajectory)
+        finally:
+            self._opening_beside, self._trace = None, self._joints.end_trace()
+        return self._trace
+
+    def interrupted_trace(self) -> Array:
+        """Of the last `follow`."""
+        return self._trace
+
+    def _follow(self, trajectory: Trajectory) -> None:
+        late = _FINGERS_LATE * trajectory.duration
+        due = self._clock.now() + late
+
+        def watch() -> None:
+            self.check()
+            # A simulated arm may run ahead of the clock or lag it, so both must be that far along.
+            nearest = np.abs(trajectory.positions - self._joints.angles).max(axis=1).argmin()
+            self._watch_fingers(trajectory.times[nearest] >= late and self._clock.now() > due)
+
+        exchange = self._arm.follow(trajectory, self.angles(), watch, self._watch_driver)
+        if not exchange.accepted:
+            raise self.driver.diagnose() or RobotError(
+                f"{self._arm.caller.name} rejected the motion; is the controller active?"
+            )
+        # A cancelled goal also carries code 0.
+        if exchange.status != GoalStatus.STATUS_SUCCEEDED or exchange.result.error_code:
+            raise self._ended_early(exchange)
+        self._verify_arrival(trajectory.positions[-1])
+        self._clock.wait_for(lambda: self._opening_beside != [], _GRIPPER_S, self._watch)
+        self._watch_fingers(due=True)
+
+    def prepare_hand(self) -> None:
+        """Home the gripper if it has only ever reported a width of zero."""
+        if self._joints.hand_has_opened:
+            return
+        self._watch()
+        self._log.info("the gripper reports no width, so it is being homed")
+        exchange = self._command_hand(self._homing, gripper.Homing.Goal(), _HOMING_S)
+        if not _succeeded(exchange):
+            raise _hand_error(self._homing, exchange)
+        if not self._clock.wait_for(lambda: self._joints.hand_has_opened, 2.0, self._watch):
+            raise RobotError("the gripper still reports a width of zero after it was homed")
+
+    def grip(self, command: Open | Grasp) -> bool:
+        """It is never cancelled, so that the hand ends in a known state."""
+        self._watch()
+        caller, fields = self._move, {"width": float(command.width), "speed": GRIPPER_SPEED}
+        goal = gripper.Move.Goal(**fields)
+        if isinstance(command, Grasp):
+            inner, outer = grasp_window(command.width)
+            caller, goal = self._grasp, gripper.Grasp.Goal(**fields)
+            goal.force, goal.epsilon = float(command.force), GraspEpsilon(inner=inner, outer=outer)
+        exchange = self._command_hand(caller, goal, _GRIPPER_S)
+        if _succeeded(exchange):
+            self._holding = isinstance(command, Grasp)
+            return True
+        aborted = exchange.status == GoalStatus.STATUS_ABORTED
+        if isinstance(command, Grasp) and aborted and exchange.result.error.strip() in _MISSED:
+            return False
+        raise _hand_error(caller, exchange)
+
+    def begin_opening(self, command: Open) -> None:
+        """`follow` stops the arm if the fingers fail, or are not done well before it arrives."""
+        ended: list[SemError | None] = []
+        self._opening_beside, earlier = ended, self._move.last
+
+        def work() -> None:
+            try:
+                self.grip(command)
+                ended.append(None)
+            except SemError as error:
+                ended.append(error)
+
+        def under_way() -> bool:
+            sent = self._move.last
+            return bool(ended or (sent and sent is not earlier and sent.accepted))
+
+        threading.Thread(target=work, daemon=True).start()
+        self._clock.wait_for(under_way, _GRIPPER_S)
+
+    def _watch_fingers(self, due: bool) -> None:
+        ended = self._opening_beside
+        if ended and ended[0]:
+            raise ended[0]
+        if ended == [] and due:
+            raise RobotError("the fingers did not open in time, so the arm was stopped")
+
+    def use(self, tool: UseTool) -> None:
+        """On a thread, so that a tool that hangs cannot keep the goal from ending."""
+        self._watch()
+        ended: list[BaseException | None] = []
+
+        def work() -> None:
+            try:
+                tool.real()
+                ended.append(None)
+            except BaseException as error:
+                ended.append(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        if not self._clock.wait_for(lambda: ended, tool.timeout, self._watch):
+            raise RobotError(f"the skill's tool did not finish in {tool.timeout:g} s")
+        if ended[0]:
+            raise RobotError(f"the skill's tool failed: {ended[0]!r}")
+
+    def _ended_early(self, exchange: SentGoal) -> RobotError:
+        code, reason = exchange.result.error_code, exchange.result.error_string
+        if "deactivate" in reason:
+            # The goal is aborted a moment before the controllers are listed as stopped.
+            self._clock.wait_for(self.driver.diagnose, 1.0)
+            return self.driver.diagnose() or RobotError(
+                "the controller was deactivated in mid-motion; after a reflex, run `sem recover`"
+            )
+        strayed = code == FollowJointTrajectory.Result.PATH_TOLERANCE_VIOLATED
+        return RobotError(
+            f"the controller ended the motion early (status {exchange.status}, code {code}): "
+            f"{reason or 'no reason given'}{'; is something in the way of the arm?' * strayed}"
+        )
+
+    def _verify_arrival(self, goal: Array) -> None:
+        allowed = _ARRIVAL_HOLDING if self._holding else _ARRIVAL
+
+        def miss() -> float:
+            here, there = kinematics.forward(np.array([self._joints.angles, goal]))[0]
+            return float(np.linalg.norm(here - there))
+
+        def joint_miss() -> float:
+            return float(np.abs(self._joints.angles - goal).max())
+
+        def arrived() -> bool:
+            return miss() <= allowed and joint_miss() <= GOAL_TOLERANCE
+
+        if not self._clock.wait_for(arrived, 1.0, self._watch):
+            raise RobotError(
+                f"the controller reported success with the tool {1000 * miss():.1f} mm from its "
+                f"goal ({1000 * allowed:g} mm are allowed) and a joint {joint_miss():.3f} rad; is "
+                "the end effector's mass set?"
+            )
+
+    def _command_hand(self, caller: ActionCaller, goal: Any, seconds: float) -> SentGoal:
+        try:
+            return caller.call(goal, seconds, self._watch_driver, silence=seconds)
+        except UnavailableError as error:
+            raise not_answered(error) from None
+
+    def _watch_driver(self) -> None:
+        if silent := self._joints.silent():
+            raise self.driver.diagnose() or RobotError(
+                f"the driver has gone silent on {silent[0]}; did a reflex stop it?"
+            )
+
+    def _watch(self) -> None:
+        self.check()
+        self._watch_driver()
+
+
+def _succeeded(exchange: SentGoal) -> bool:
+    return bool(exchange.status == GoalStatus.STATUS_SUCCEEDED and exchange.result.success)
+
+
+def _hand_error(caller: ActionCaller, exchange: SentGoal) -> RobotError:
+    reason = exchange.result.error if exchange.result else "the goal was rejected"
+    return RobotError(f"{caller.name} failed: {reason or 'no reason given'}")

@@ -1,0 +1,67 @@
+"""Blocks, conditions and predictions, to and from messages."""
+
+from sem_msgs.action import PlanTask, SolveTask
+from sem_msgs.msg import Condition, Scene
+from sem_msgs.srv import PredictEffects
+
+from sem_core import BaseTask, ObjectState
+from sem_core.files import documents
+from sem_core.models.learned import LearnedModel
+from sem_planner_ros.messages import Messages
+from sem_tabletop import RegionTask, State, Tabletop, registry
+from sem_tabletop.goals import Goal
+from sem_tabletop.state import MAX_BLOCKS
+from sem_tabletop_ros import predictions
+from sem_tabletop_ros.scenes import scene_message, scene_state
+
+_RELATIONS, _NO_BLOCK = ("on", "next_to"), -1
+
+
+class TabletopMessages(Messages[Tabletop]):
+    """Sends a state as blocks, and a task file as conditions."""
+
+    def scene(self, state: ObjectState | None) -> Scene:
+        """Return the blocks and the obstacles."""
+        return scene_message(state) if isinstance(state, State) else Scene()
+
+    def state(self, scene: Scene, invented: bool = False) -> State | None:
+        """Check the blocks as a scene file's would be."""
+        if not (scene.blocks or scene.objects):
+            return None
+        return scene_state(scene, self.world.cell if invented else None)
+
+    def task(self, goal: "PlanTask.Goal | SolveTask.Goal") -> BaseTask:
+        """Return the named task, or one made of the goal's conditions."""
+        if not goal.conditions:
+            return super().task(goal)
+        data = {"goal": list(map(_condition_data, goal.conditions[: MAX_BLOCKS + 1]))}
+        return RegionTask(self.world.cell, documents.validate(data, Goal, "conditions").goal)
+
+    def task_fields(self, text: str) -> dict[str, object]:
+        """Return a task's name, or the conditions in its file."""
+        if not registry.is_task_file(text):
+            return super().task_fields(text)
+        given = documents.load(text, Goal).goal
+        return {"conditions": [Condition(**c.model_dump(exclude_none=True)) for c in given]}
+
+    def reset_state(self, seed: int) -> State:
+        """Return the scene that the client's options describe."""
+        return self.world.start(None, seed)
+
+    def predict(
+        self,
+        model: LearnedModel,
+        request: "PredictEffects.Request",
+        response: "PredictEffects.Response",
+    ) -> None:
+        """Unpack the request's flat arrays, and pack the predictions."""
+        queries = predictions.queries_from(request, model.manifest)
+        predictions.fill_response(response, model.predict(queries))
+
+
+def _condition_data(message: Condition) -> dict[str, object]:
+    named = {"region": message.region, "color": message.color, "ids": list(message.ids)}
+    others = {name: getattr(message, name) for name in _RELATIONS}
+    return {name: value for name, value in named.items() if value} | {
+        name: id_ for name, id_ in others.items() if id_ != _NO_BLOCK
+    }

@@ -1,0 +1,1 @@
+"""The tabletop's perception and visualization nodes, one process each."""

@@ -1,0 +1,166 @@
+"""The tabletop's launch arguments and node parameters."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from pydantic import Field, field_validator
+
+from sem_core import InputError
+from sem_core.files import documents
+from sem_core.state import normal_name
+from sem_planner_ros.options import Options, RosName
+from sem_tabletop.motion.thresholds import Thresholds
+from sem_tabletop.vision.cameras import DRIVER_TOPICS
+
+_SCENE = ("blocks", "size", "layout", "obstacles", "scene", "faults", "true_workcell")
+
+
+class TabletopOptions(Options):
+    """See docs/interfaces.md."""
+
+    simulation_only: ClassVar[tuple[str, ...]] = (
+        *Options.simulation_only,
+        *_SCENE,
+        "time_scale",
+        "joint_state_rate",
+        "camera_rate",
+    )
+    hardware_only: ClassVar[tuple[str, ...]] = (
+        *Options.hardware_only,
+        "driver_namespace",
+        "joint_prefix",
+        "arm_controller",
+        "gripper_node",
+        "joint_states",
+        "detections",
+        "base_frame",
+        "class_colors",
+        "block_size",
+        "collision_thresholds",
+        "require_contact_limits",
+        "camera_topics",
+    )
+    live: ClassVar[tuple[str, ...]] = (*Options.live, "speed_scale")
+    simulation_defaults: ClassVar[Mapping[str, object]] = {"speed_scale": 1.0}
+
+    workcell: str = Field(default="", description="Workcell file; default: the shipped one")
+    speed_scale: float = Field(
+        default=0.25, ge=0.02, le=1, description="Share of the trained speed"
+    )
+    backend: str = Field(default="mujoco", description="Physics back end for learning")
+
+    driver_namespace: RosName = Field(
+        default="", description="Where the driver is, if not in namespace"
+    )
+    joint_prefix: RosName = Field(
+        default="fr3", description="Joints are PREFIX_joint1 to PREFIX_joint7"
+    )
+    arm_controller: RosName = Field(default="", description="Default: PREFIX_arm_controller")
+    gripper_node: RosName = Field(default="franka_gripper", description="The gripper's node")
+    joint_states: RosName = Field(
+        default="franka/joint_states", description="The arm's own joint states"
+    )
+    detections: RosName = Field(default="detections", description="A Detection3DArray topic")
+    base_frame: str = Field(default="", description="The robot's base frame; default: PREFIX_link0")
+    class_colors: str = Field(
+        default="", description="The detector's classes, such as 0=red,1=green"
+    )
+    min_score: float = Field(
+        default=0.0, ge=0, le=1, description="Lower scores are never looked at"
+    )
+    block_size: float = Field(
+        default=0.0, ge=0, le=0.074, description="Edge length, for a detector that gives no sizes"
+    )
+    camera: str = Field(
+        default="", description="Start block_detector: realsense or kinect; in the twin, true"
+    )
+    camera_pose: str = Field(default="", description="The file that `sem calibrate` wrote")
+    camera_topics: str = Field(
+        default="", description="Instead of the driver's: color=TOPIC,depth=TOPIC,info=TOPIC"
+    )
+    colors: str = Field(default="", description="The file that `sem detect --teach` wrote")
+    collision_thresholds: str = Field(
+        default="",
+        description="Thresholds file; default: the shipped one; none: leave the driver's",
+    )
+    require_contact_limits: bool = Field(
+        default=True, description="false: move even if the driver cannot take clamps or thresholds"
+    )
+    path_tolerance: float = Field(
+        default=0.09, ge=0.01, le=0.15, description="Radians of tracking error that abort a motion"
+    )
+
+    blocks: str = Field(default="", description="Of the generated scene; default: red=3,green=3")
+    size: float = Field(default=0.0, description="Their edge length; 0: 0.04, or mixed when messy")
+    layout: str = Field(default="", description="grid, messy, huddle, tower or stacks")
+    obstacles: int = Field(default=0, ge=0, le=8, description="Obstacles in the generated scene")
+    true_workcell: str = Field(default="", description="The twin's physics follows this file")
+    scene: str = Field(default="", description="Scene file, instead of a generated scene")
+    faults: str = Field(default="", description="Faults to inject, such as noise=0.003,drop=1")
+    time_scale: float = Field(
+        default=4.0, ge=0.1, le=100, description="Simulated seconds per second"
+    )
+    joint_state_rate: float = Field(
+        default=1000.0, ge=10, le=1000, description="The twin's joint states per second"
+    )
+    camera_rate: float = Field(default=5.0, ge=1, le=30, description="The twin's frames per second")
+
+    @field_validator("camera", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> object:
+        return str(value).lower() if isinstance(value, bool) else value
+
+    def world_choices(self) -> dict[str, object]:
+        """Return the cell, the scene, the back end and the camera, as far as they are set."""
+        fields = type(self).model_fields
+        given = {k: v for k, v in vars(self).items() if v and v != fields[k].default}
+        choices = {k: given[k] for k in ("workcell", "backend", *_SCENE) if k in given}
+        if "scene" in choices:
+            choices = {k: v for k, v in choices.items() if k not in ("blocks", "size")}
+        camera = given.get("camera", "false") != "false" or "camera_topics" in given
+        return choices | ({"camera": True} if camera else {})
+
+    def image_topics(self) -> dict[str, str]:
+        """The `color`, `depth` and `info` topics; none if there is no camera."""
+        name, own = self.camera.lower(), documents.pairs(self.camera_topics, "camera_topics")
+        if name in ("", "false") and not own:
+            return {}
+        if self.simulated and name == "true":
+            return {part: self.of_driver(f"camera/{part}") for part in DRIVER_TOPICS["kinect"]}
+        topics = DRIVER_TOPICS.get(name, {}) | own
+        if self.simulated or topics.keys() != DRIVER_TOPICS["kinect"].keys():
+            raise InputError(
+                f"camera must be {'true or false' if self.simulated else 'realsense or kinect'}, "
+                f"not {self.camera!r}; or camera_topics must name color, depth and info"
+            )
+        return topics
+
+    def classes(self) -> dict[str, str]:
+        """The detector's classes, each with its colour."""
+        given = documents.pairs(self.class_colors, "class_colors", "class=colour, such as 0=red")
+        return {normal_name(name): normal_name(color) for name, color in given.items()}
+
+    def thresholds(self) -> Thresholds | None:
+        """The collision thresholds to set, if any."""
+        file = self.collision_thresholds
+        return None if file == "none" else Thresholds.load(file or None)
+
+    def of_driver(self, name: str) -> str:
+        """A topic or action of the driver. The twin's live apart from any real robot's."""
+        space = self.driver_namespace or ("twin" if self.simulated else "")
+        return name if name.startswith("/") or not space else f"{space.rstrip('/')}/{name}"
+
+    @property
+    def controller(self) -> str:
+        """The trajectory controller's name."""
+        return self.arm_controller or f"{self.joint_prefix}_arm_controller"
+
+    @property
+    def joint_names(self) -> list[str]:
+        """The arm's joints, from the base."""
+        return [f"{self.joint_prefix}_joint{i}" for i in range(1, 8)]
+
+    @property
+    def frame(self) -> str:
+        """The frame that all positions are in."""
+        return self.base_frame or f"{self.joint_prefix}_link0"
