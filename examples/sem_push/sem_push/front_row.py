@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sem_core import Array
-from sem_tabletop import InputError, State, Task
+from sem_core import Array, InputError
+from sem_tabletop import State, Task
 
 _DEPTH = 0.1
 
