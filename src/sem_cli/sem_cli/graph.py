@@ -3,6 +3,7 @@
 import importlib
 import json
 import pkgutil
+import re
 import sys
 import time
 from argparse import Namespace
@@ -13,9 +14,10 @@ from sem_msgs.action import GoHome, PlanTask, Recover, SolveTask
 from std_srvs.srv import Trigger
 
 from sem_cli import inputs, report
-from sem_core import InputError, NoPlanError, Plan, World
-from sem_core.errors import PreconditionError, UnknownNameError
+from sem_core import Document, InputError, Plan, World
+from sem_core.errors import PreconditionError, UnavailableError, UnknownNameError, error_from_code
 from sem_core.execution.episode import outcome_summary, plan_summary
+from sem_core.simulating import start_state
 from sem_core.support.plugins import reporting_world_errors
 from sem_planner_ros import conversions
 from sem_planner_ros.bringup import graph
@@ -23,7 +25,7 @@ from sem_planner_ros.bringup.simulation import simulation
 from sem_planner_ros.bringup.supervisor import Supervisor
 from sem_planner_ros.client import GOAL_S, Client, connected
 from sem_planner_ros.extension import extension_of
-from sem_planner_ros.messages import messages_of
+from sem_planner_ros.messages import GOAL, messages_of
 from sem_planner_ros.recorder import Recorder
 from sem_ros_util.calling import checked
 
@@ -51,24 +53,42 @@ def up(args: Namespace) -> None:
 
 def goal(args: Namespace) -> int:
     """Send one goal, and show its progress."""
-    world = inputs.world(args)
-    fields = _goal_fields(args, world, args.task)
+    inputs.settings(args)
     described = (args.scene, args.blocks, args.size, args.layout, args.obstacles)
     if (any(value is not None for value in described) or args.faults) and not args.new_scene:
-        raise InputError("a graph plans for the blocks it sees; add --new-scene to reset the twin")
+        raise InputError("a graph plans for the objects it sees; add --new-scene to reset the twin")
+    world = inputs.world(args)
+    fields = _goal_fields(args, world, args.task)
     scene = messages_of(world).reset_state(args.seed) if args.new_scene else None
-    with connected(args.namespace, world=world) as client:
-        if args.new_scene:
-            client.new_scene(scene, args.seed, args.faults)
-        if not args.preview:
-            request = SolveTask.Goal(open_loop=args.open_loop, replace=args.replace, **fields)
-            return report.conclude(*_solve(client, request, args.json))
-        result = client.plan.result(PlanTask.Goal(**fields), GOAL_S)
+    try:
+        with connected(args.namespace, world=world) as client:
+            if args.new_scene:
+                client.new_scene(scene, args.seed, args.faults)
+            summary, shown = _send(args, client, fields)
+    except UnavailableError:
+        # With no graph to judge a task file, a mistake in it is the more useful thing to say.
+        if "goal" in fields and (args.world or not _names_objects(args.task)):
+            inputs.task(args, world)
+        raise
+    summary["error_msg"] = re.sub(f"^{GOAL}(?=:)", lambda _: args.task, summary["error_msg"])
+    return report.conclude(summary, args.json, shown)
+
+
+def _names_objects(path: str) -> bool:
+    return bool(re.search(r"\b(object|type)\b", Document.read(path).text))
+
+
+def _send(args: Namespace, client: Client, fields: dict[str, Any]) -> tuple[dict[str, Any], int]:
+    """The goal's summary, and how many of its steps have been printed."""
+    if not args.preview:
+        request = SolveTask.Goal(open_loop=args.open_loop, replace=args.replace, **fields)
+        return _solve(client, request, args.json)
+    result = client.plan.result(PlanTask.Goal(**fields), GOAL_S)
     search = result.plan_time_s, result.expansions
-    if result.error_code == NoPlanError.code:
-        return report.conclude(plan_summary(NoPlanError(result.error_msg, *search)), args.json)
-    plan = conversions.plan_from(checked(result).plan, client.messages, *search)
-    return report.conclude(plan_summary(plan), args.json)
+    if result.error_code:
+        error = error_from_code(result.error_code, result.error_msg)
+        return outcome_summary(error, *search) | {"steps": []}, 0
+    return plan_summary(conversions.plan_from(result.plan, client.messages, *search)), 0
 
 
 def home(args: Namespace) -> int:
@@ -108,12 +128,12 @@ def demo(args: Namespace) -> int:
         _goal_fields(args, world, inputs.task_name(args, world)),
     )
     with reporting_world_errors():
-        task.check(world.start(task, args.seed))
+        task.check(start_state(world, task, args.seed))
     with simulation(_graph_arguments(args)) as (client, _):
         kind = pkgutil.resolve_name(extension_of(world.name).recorder)
         recorder: Recorder = client.node.call_and_wait(lambda: kind(client.node, world))
         request = SolveTask.Goal(open_loop=args.open_loop, **fields)
-        summary, _, shown = _solve(client, request, args.json)
+        summary, shown = _solve(client, request, args.json)
         pictures = recorder.pictures(summary)
     if (status := report.conclude(summary, args.json, shown)) != 2:
         report.draw(args.gif, pictures)
@@ -135,8 +155,8 @@ def _goal_fields(args: Namespace, world: World, task: str) -> dict[str, Any]:
     return fields | messages.task_fields(task)
 
 
-def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any], bool, int]:
-    """The goal's summary, with the other arguments of `report.conclude`."""
+def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any], int]:
+    """The goal's summary, and how many of its steps have been printed."""
     shown, replans, phase = 0, -1, ""
     stream = sys.stderr if as_json else sys.stdout
 
@@ -150,8 +170,9 @@ def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any],
             done = conversions.executed_from(step, client.messages)
             print(report.step_line(shown, done.summary()), file=stream, flush=True)
         if feedback.plan.steps and feedback.replans > replans:
-            replans, skills = feedback.replans, ", ".join(s.skill for s in feedback.plan.steps)
+            calls = (conversions.step_from(s, client.messages).call for s in feedback.plan.steps)
+            replans, skills = feedback.replans, ", ".join(calls)
             print(f"{'new ' if replans else ''}plan: {skills}", file=stream, flush=True)
 
     result = client.solve.result(request, GOAL_S, lambda: None, show)
-    return conversions.episode_from(result, client.messages).summary(), as_json, shown
+    return conversions.episode_from(result, client.messages).summary(), shown

@@ -12,6 +12,7 @@ from tqdm import tqdm
 from sem_cli import inputs, report
 from sem_core.errors import InputError, ModelError
 from sem_core.learning.config import load_config
+from sem_core.learning.logs import LogReader
 from sem_core.learning.loop import Learner, Progress
 from sem_core.learning.run_folder import forget_observations, read_observations
 from sem_core.models.experience import record_rows
@@ -44,16 +45,27 @@ def learn(args: Namespace) -> None:
     inputs.print_notes(args, world)
     named = {name: getattr(args, name) for name in ("world", "workcell", "config", "out")}
     words = [word for name, value in named.items() if value for word in (f"--{name}", value)]
-    command = shlex.join(["sem", "learn", *words])
+    words += [word for path in args.logs for word in ("--from", path)]
+    command = shlex.join(["sem", "learn", *words, *["--no-simulation"] * args.no_simulation])
+    stream, imported = sys.stderr if args.json else sys.stdout, dict[str, int]()
 
     def show(record: dict[str, Any]) -> None:
-        print(_round_report(record), file=sys.stderr if args.json else sys.stdout, flush=True)
+        print(_round_report(record, config.training.least_executions), file=stream, flush=True)
+
+    def show_import(reader: LogReader, added: int) -> None:
+        imported.update(read=reader.read, added=added, skipped=reader.skipped)
+        skipped = f"; skipped {reader.skipped} in which an object vanished" * bool(reader.skipped)
+        print(f"read {reader.read} executions, of which {added} are new{skipped}", file=stream)
 
     with open_workers(args.workers, args.ray_address) as workers:
-        rounds = Learner(config, Path(args.out), world, workers, command, Bars(), show).run()
+        learner = Learner(config, Path(args.out), world, workers, command, Bars(), show)
+        learner.logs, learner.on_import = list(map(Path, args.logs)), show_import
+        learner.simulate = not args.no_simulation
+        rounds = learner.run()
     served = Versions(Path(args.out)).served()
     done = f"{len(rounds)} rounds done; use version {served} with --models {shlex.quote(args.out)}"
-    print(json.dumps({"success": True, "served": served, "rounds": rounds}) if args.json else done)
+    summary = {"success": True, "served": served, "rounds": rounds}
+    print(json.dumps(summary | ({"imported": imported} if imported else {})) if args.json else done)
 
 
 def models(args: Namespace) -> None:
@@ -93,7 +105,7 @@ def _skills(versions: Versions, number: int) -> str:
         return str(error)
 
 
-def _round_report(record: dict[str, Any]) -> str:
+def _round_report(record: dict[str, Any], enough: int) -> str:
     verdict = "served" if record["served"] else f"kept but not served ({record['objection']})"
     dropped = f"{record['unstable']} unstable and {record['refused']} refused trials dropped so far"
     rows = [
@@ -113,5 +125,9 @@ def _round_report(record: dict[str, Any]) -> str:
         for task, result in record["tasks"].items()
     ]
     aside = [f"{name} was set aside: {why}" for name, why in record["set_aside"].items()]
+    aside += [
+        f"{name} has too little data to plan with: it worked {count} times, and needs {enough}"
+        for name, count in record["too_little_data"].items()
+    ]
     title = f"round {record['round']}: version {record['version']} {verdict}; {dropped}"
     return "\n".join([title, report.table(rows), *tasks, *aside, ""])

@@ -17,6 +17,7 @@ from sem_core.errors import ModelError
 from sem_core.execution.trials import EpisodeJob, Setup, adapting, episode_summary, statistics
 from sem_core.models.bundle import Bundle
 from sem_core.models.versions import load_models
+from sem_core.simulating import start_state
 from sem_core.support import drawing
 from sem_core.support.plugins import reporting_world_errors
 from sem_core.workers import open_workers
@@ -63,7 +64,7 @@ def evaluate(args: Namespace) -> None:
     # Bad input is refused once, here, and not counted as many failures.
     setup.planner()
     with reporting_world_errors():
-        task.check(setup.world.start(task, args.seeds[0]))
+        task.check(start_state(setup.world, task, args.seeds[0]))
     with open_workers(1 if args.adapt else args.workers, args.ray_address) as workers:
         results = adapting(jobs) if args.adapt else workers.map(episode_summary, jobs)
         episodes = list(tqdm(results, total=len(jobs), unit="episode", disable=None, leave=False))

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from sem_cli.parser import GRAPH_PARTS, UsageError, parse
 
-_NEEDS_ROS = ("graph", "soak", "calibrating", "viewing")
+_NEEDS_ROS = ("graph", "exploring", "soak", "calibrating", "viewing")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -11,9 +11,9 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from sem_core import InputError
+from sem_planner_ros.markers import IDS_PER_STEP
 from sem_ros_util.geometry import xyz
 from sem_tabletop.sim.panda import description_dir
-from sem_tabletop_ros.markers import IDS_PER_STEP
 from sem_tabletop_ros.robot_markers import MESHES
 
 try:
@@ -46,7 +46,7 @@ class Page:
         self._panel = server.gui.add_html(_NOTE.format("Waiting for a graph."))
         self._slider = server.gui.add_slider("Step (0: all)", 0, 1, 1, 0)
         self._slider.on_update(lambda _: self._draw_plan())
-        server.on_client_connect(_look_at_the_cell)
+        server.on_client_connect(self._aim)
 
     def close(self) -> None:
         """Stop listening."""
@@ -63,6 +63,17 @@ class Page:
         if _step_texts(self._plan) != _step_texts(earlier):
             self._slider.value = 0
         self._draw_plan()
+        for client in () if earlier else self._server.get_clients().values():
+            self._aim(client)
+
+    def _aim(self, client: Any) -> None:
+        """At another world's objects, or else at the arm's cell."""
+        camera = client.camera
+        camera.position, camera.look_at = (1.12, -0.2, 0.66), (0.38, -0.02, 0.06)
+        if points := [xyz(m.pose.position) for m in self._plan if m.ns == "objects"]:
+            low, high = np.min(points, axis=0), np.max(points, axis=0)
+            middle, reach = (low + high) / 2, max((high - low).max(), 0.5)
+            camera.position, camera.look_at = middle + reach * np.array([0, -0.8, 0.6]), middle
 
     def _draw_plan(self) -> None:
         """With the slider on a step, later ones are left out."""
@@ -102,7 +113,9 @@ class Page:
         if marker.type == Marker.LINE_STRIP:
             points = np.array([xyz(point) for point in marker.points]).reshape(-1, 3)
             segments = np.stack([points[:-1], points[1:]], axis=1)
-            return scene.add_line_segments(name, segments, color, line_width=800 * marker.scale.x)
+            return scene.add_line_segments(
+                name, segments, color, line_width=min(800 * marker.scale.x, 5.6)
+            )
         shape = "" if marker.type == Marker.CUBE else Path(marker.mesh_resource).stem
         if marker.type != Marker.CUBE and shape not in MESHES:
             return None
@@ -119,10 +132,6 @@ def _mesh(link: str) -> Any:
     if not link:
         return trimesh.creation.box()
     return trimesh.load_mesh(description_dir() / f"meshes/collision/{link}.stl")
-
-
-def _look_at_the_cell(client: Any) -> None:
-    client.camera.position, client.camera.look_at = (1.12, -0.2, 0.66), (0.38, -0.02, 0.06)
 
 
 def _step(marker: Any) -> int:

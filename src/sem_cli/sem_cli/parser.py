@@ -105,11 +105,16 @@ _OPTIONS = {
     "ray-address": _value("HOST:PORT", "use this Ray cluster instead of local processes"),
     "config": _value("FILE", "learning config, or a shipped one's name (default: the world's)"),
     "out": _value("DIR", "folder to write to; the same command resumes") | {"required": True},
+    "from": _value("FILE", "also learn from this log: JSON Lines, or a bag; may be repeated")
+    | {"action": "append", "dest": "logs", "default": []},
+    "no-simulation": _flag("learn from logs and recorded executions alone"),
     "serve": _value("N", "go back, or forward, to this version", _count),
     "namespace": _value("NAME", "namespace of the graph", default=""),
     "time-scale": _value("X", "simulated seconds per second", _number),
-    "replace": _flag("end a running goal after its present skill, and take its place"),
+    "replace": _flag("end a running goal, and take its place"),
     "release": _flag("first open the hand, whatever it holds"),
+    "executions": _value("N", "how many skills to run", _count) | {"required": True},
+    "bag": _value("DIR", "record them in this new bag"),
     "goals": _value("N", "number of goals", _count, 200),
     "problems": _value("N", "seeded problems per case (default: depends on the part)", _count),
     "first-seed": _value("N", "of the parts `goals` and `stops`", _whole, 1000),
@@ -138,7 +143,7 @@ _COMMANDS = {
     "learn": (
         "sem_cli.learning:learn",
         "learn effect models",
-        f"world config out workcell backend {_WORKERS}",
+        f"world config out from no-simulation workcell backend {_WORKERS}",
     ),
     "models": ("sem_cli.learning:models", "list a run's model versions, or choose one", "serve"),
     "experience": (
@@ -167,6 +172,11 @@ _COMMANDS = {
         "sem_cli.graph:goal",
         "send a goal to a running graph",
         f"{_SEARCH} {_SCENE} open-loop plan preview replace new-scene faults namespace",
+    ),
+    "explore": (
+        "sem_cli.exploring:explore",
+        "move a running graph's robot by random skills, to learn from",
+        "world executions skills seed bag namespace",
     ),
     "home": ("sem_cli.graph:home", "bring the arm home after a stop", "release namespace"),
     "pause": ("sem_cli.graph:hold", "hold the running goal after its present skill", "namespace"),
@@ -245,6 +255,8 @@ def _build_parser() -> argparse.ArgumentParser:
             if (name, option) == ("goal", "task"):
                 # A real arm must not start on a default.
                 spec = spec | {"default": None, "required": True, "help": "a task's name or file"}
+            if (name, option) == ("explore", "world"):
+                spec = spec | {"required": True, "help": "the graph's world"}
             command.add_argument(f"--{option}", **spec)
         command.add_argument("--json", **_flag("print one JSON object"))
     commands["calibrate"].add_argument("--out", **_value("FILE", "to write", default="camera.yaml"))

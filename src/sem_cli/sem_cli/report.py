@@ -13,7 +13,7 @@ from sem_core.support import drawing
 
 def step_line(number: int, step: Mapping[str, Any]) -> str:
     """One step of a plan or an episode."""
-    params = ", ".join(f"{value:.3g}" for value in step["params"])
+    params = ", ".join(step["arguments"] or (f"{value:.3g}" for value in step["params"]))
     actual = f"  actual {step['cost']:.2f}" if "cost" in step else ""
     call = f"{step['skill']}({params})"
     failed = f"  failed: {step['failure']}" if step.get("failure") else ""

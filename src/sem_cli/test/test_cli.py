@@ -118,6 +118,7 @@ def test_a_command_imports_only_what_it_needs(command, unwanted):
 
 
 @pytest.mark.skipif("stick-button-3" not in world_names(), reason="the examples are not installed")
+@pytest.mark.long
 def test_another_world_is_served_by_the_same_actions_and_drawn(sem):
     episode = sem.json("demo", "--world", "stick-button-3", "--seed", 1)
     assert replay_succeeds(load_world("stick-button-3"), episode["replay"])

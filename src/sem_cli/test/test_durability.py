@@ -52,6 +52,7 @@ def undisturbed(tmp_path_factory):
     return words, rows(folder / "run"), load_models(Tabletop(), folder / "run").digest
 
 
+@pytest.mark.long
 def test_a_killed_run_resumes_to_the_same_result(undisturbed, sem, children):
     (words, transitions, digest), run = undisturbed, sem.folder / "run"
     for moment in (lambda: len(rows(run)) > 4, (run / "models/v0001").exists):

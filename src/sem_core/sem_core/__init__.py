@@ -7,13 +7,14 @@ from sem_core.arena import Arena
 from sem_core.authoring.checker import check_world
 from sem_core.authoring.gym import GymSkill, GymWorld, Moment
 from sem_core.errors import InputError, NoPlanError, SemError, SkillError
+from sem_core.extensions.appearance import Appearance, Shape
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.files import Configuration, WorldFiles
 from sem_core.extensions.representation import Representation
 from sem_core.extensions.simulation import BatchSimulator
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.extensions.validation import PlanValidator
-from sem_core.files.documents import Schema
+from sem_core.files.documents import Document, Schema
 from sem_core.models.effect import EffectModel, Prediction, Query
 from sem_core.outcome import Outcome, Trial
 from sem_core.planning import load_planner
@@ -51,6 +52,7 @@ else:
 
 
 __all__ = [
+    "Appearance",
     "Arena",
     "Array",
     "BaseSkill",
@@ -61,6 +63,7 @@ __all__ = [
     "Catalog",
     "Command",
     "Configuration",
+    "Document",
     "EffectModel",
     "Feature",
     "Grasp",
@@ -85,6 +88,7 @@ __all__ = [
     "Schema",
     "SemError",
     "Settings",
+    "Shape",
     "Skill",
     "SkillError",
     "State",

@@ -21,9 +21,12 @@ class Arena(ABC, Generic[StateT]):
     Attributes:
         precondition_skills: Set by the engine when it plans with learned preconditions: skills
             whose preconditions take the place of the world's own in `check_precondition`.
+        on_feedback: Set by a graph. `execute` may call it with text on its progress, which then
+            reaches the goal's client.
     """
 
     precondition_skills: Sequence[BaseSkill] = ()
+    on_feedback: Callable[[str], None] = staticmethod(lambda _: None)
 
     @abstractmethod
     def observe(self) -> StateT:
@@ -52,6 +55,17 @@ class Arena(ABC, Generic[StateT]):
             SemError: It stays in doubt whether the goal is met.
         """
         return state
+
+    def stop(self) -> None:
+        """Make a running `execute` stop the robot and then return or raise.
+
+        A graph calls this from another thread on a cancel, a timeout or a shutdown, several times a
+        second until `execute` has returned. The goal's result waits for that.
+        """
+
+    def problem(self) -> str:
+        """Say, without blocking, what keeps the robot from working; `/diagnostics` shows it."""
+        return ""
 
     def details(self) -> dict[str, object]:
         """Return further fields for the episode's JSON."""

@@ -29,6 +29,24 @@ class UnknownNameError(InputError):
         super().__init__(f"unknown {kind} {name[:80]!r}; choose from: {', '.join(choices)}")
 
 
+class MissingObjectError(InputError, ValueError):
+    """An object that a goal or a skill names is not in the state."""
+
+    def __init__(self, name: object, present: Iterable[object]) -> None:
+        there = ", ".join(map(str, present))
+        super().__init__(f"there is no object {str(name)[:80]!r}; the objects are: {there}")
+
+
+class NoSimulationError(InputError):
+    """A world that has only a real robot was asked to simulate."""
+
+    def __init__(self, world: str, method: str) -> None:
+        super().__init__(
+            f"the world {world} has no `{method}`, so it cannot be simulated; use `sem up real` "
+            "and `sem learn --from`, or `sem plan` with a `--scene`"
+        )
+
+
 class ModelError(InputError):
     """Effect models are missing, damaged or made for another world or workcell."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from sem_core.errors import InputError, PreconditionError
 from sem_core.state import Array, ObjectState, StateT
 from sem_core.task import BaseTask
+from sem_core.values import name_index, read_value, show_value
 
 SKILL_NAME = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
 
@@ -21,16 +22,23 @@ class Parameter:
 
     Name a `feature` if it is a value of one, or set `axis` (0, 1 or 2) for x, y or z: models then
     also see it relative to each object. Set `relative` if it is a change of that feature instead.
-    Set `discrete` if it takes whole numbers only.
+    Set `discrete` if it takes whole numbers only. With `choices`, its values 0, 1, 2 and so on have
+    those names, and it needs no `low` and `high`.
     """
 
     name: str
-    low: float
-    high: float
+    low: float = 0.0
+    high: float = 1.0
     axis: int | None = None
     discrete: bool = False
     feature: str | None = None
     relative: bool = False
+    choices: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        vars(self)["choices"] = choices = tuple(self.choices)
+        if choices:
+            vars(self).update(discrete=True, low=0.0, high=len(choices) - 1.0)
 
 
 @dataclass(frozen=True)
@@ -51,21 +59,29 @@ class BaseSkill(ABC, Generic[StateT]):
     Attributes:
         name: Lower-case words joined by underscores.
         branching: How many parameter samples a search tries in each state.
+        timeout: Seconds after which a graph stops the skill, which has then failed. If it is None,
+            a real robot gets 300. The Franka's skills have deadlines of their own instead.
     """
 
     name: str = ""
     branching: int = 6
+    timeout: float | None = None
 
     @abstractmethod
     def parameter_space(self) -> Sequence[Parameter]:
         """Return the P parameters, in order."""
 
-    @abstractmethod
     def sample(self, states: StateT, rng: np.random.Generator) -> Array:
-        """Propose (N, P) parameters, drawn from `rng` alone.
+        """Propose (N, P) parameters, drawn from `rng` alone; by default, uniformly.
 
         Rows that fail the precondition are dropped afterwards.
         """
+        params = rng.random((len(states.values), len(self.parameters)))
+        for column, p in zip(params.T, self.parameters, strict=True):
+            high = len(states.ids) - 1 if isinstance(p, ObjectParameter) else p.high
+            column[:] = p.low + column * (high - p.low + p.discrete)
+            column[:] = np.floor(column) if p.discrete else column
+        return params
 
     def sample_near_goal(
         self, states: StateT, task: BaseTask, rng: np.random.Generator
@@ -102,6 +118,40 @@ def chosen_objects(skill: BaseSkill, params: Array) -> list[int]:
     return [int(value) for parameter, value in pairs if isinstance(parameter, ObjectParameter)]
 
 
+def named_arguments(skill: BaseSkill, state: ObjectState, params: Array) -> list[str | float]:
+    """Return (P,) checked parameters with objects and choices by their names."""
+    return [
+        str(state.ids[int(value)])
+        if isinstance(parameter, ObjectParameter)
+        else (parameter.choices[int(value)] if parameter.choices else float(value))
+        for parameter, value in zip(skill.parameters, params, strict=True)
+    ]
+
+
+def argument_texts(skill: BaseSkill, state: ObjectState, params: Array) -> tuple[str, ...]:
+    """Return `named_arguments` with the numbers in few digits, for people to read."""
+    named = named_arguments(skill, state, params)
+    return tuple(value if isinstance(value, str) else show_value(value) for value in named)
+
+
+def read_arguments(skill: BaseSkill, state: ObjectState, given: Sequence[object]) -> Array:
+    """Return the (P,) parameters for names and numbers from outside, or raise `InputError`.
+
+    An object is given by its name as text, or by its index as a number.
+    """
+    params = np.zeros(len(given))
+    for i, (parameter, value) in enumerate(zip(skill.parameters, given, strict=False)):
+        try:
+            if isinstance(parameter, ObjectParameter) and isinstance(value, str):
+                params[i] = name_index("object", value, state.ids)
+            else:
+                params[i] = read_value(parameter.name, value, parameter.choices)
+        except ValueError as error:
+            raise InputError(f"{skill.name}: {error}") from None
+    check_parameters(skill, state, params)
+    return params
+
+
 def check_parameters(skill: BaseSkill, state: ObjectState, params: Array) -> None:
     """Refuse parameters from outside that are not in the skill's parameter space."""
     if len(params) != len(skill.parameters):
@@ -121,5 +171,5 @@ def check_start(skill: BaseSkill, state: ObjectState, params: Array) -> None:
     """Refuse to start a skill with bad parameters or where its precondition fails."""
     check_parameters(skill, state, params)
     if not skill.may_start(state, params):
-        shown = np.round(params, 3).tolist()
-        raise PreconditionError(f"the precondition of {skill.name} {shown} does not hold here")
+        shown = ", ".join(argument_texts(skill, state, params))
+        raise PreconditionError(f"the precondition of {skill.name}({shown}) does not hold here")

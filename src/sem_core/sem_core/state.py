@@ -1,6 +1,5 @@
 """What a world looks like to the engine: typed objects with named features."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -9,15 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import TypeVar
 
-from sem_core.errors import InputError
+from sem_core.errors import InputError, MissingObjectError
+from sem_core.values import read_value, show_value
 
 Array = NDArray[Any]
 MAX_OBJECTS = 64
-
-
-def normal_name(name: str) -> str:
-    """One spelling for names that differ only in case, spacing or Unicode form."""
-    return unicodedata.normalize("NFKC", " ".join(name.split()).casefold())
 
 
 @dataclass(frozen=True)
@@ -28,6 +23,9 @@ class Feature:
     from one to the other. A prediction within `tolerance` counts as right; the default is 2% of
     the range. No skill changes a `constant` feature, and models never see a `hidden` one, such as
     an object's goal. Features named x, y and z are taken for the object's position.
+
+    With `choices`, the feature is discrete and its values 0, 1, 2 and so on have those names, which
+    files, messages and logs use. A choice that is also an object's name refers to that object.
     """
 
     name: str
@@ -37,6 +35,17 @@ class Feature:
     tolerance: float = 0.0
     constant: bool = False
     hidden: bool = False
+    choices: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        vars(self)["choices"] = choices = tuple(self.choices)
+        if choices:
+            vars(self).update(kind="discrete", low=0.0, high=len(choices) - 1.0)
+
+    def read(self, given: object) -> float:
+        """Return the number for a value's name or a number's text, or raise `ValueError`."""
+        binary = (self.kind, self.low, self.high) == ("discrete", 0, 1)
+        return read_value(self.name, given, self.choices, binary)
 
 
 @dataclass(frozen=True)
@@ -74,6 +83,8 @@ class Layout:
             0.5 if f.kind == "discrete" else f.tolerance or (f.high - f.low) / 50 for f in features
         ]
         self.tolerances = np.array(tolerances, np.float32)
+        self.labels = frozenset(choice for feature in features for choice in feature.choices)
+        """Every name that a value can have."""
         self._angles = [column for column, f in enumerate(features) if f.kind == "angle"]
 
     def difference(self, after: Array, before: Array) -> Array:
@@ -123,13 +134,13 @@ class ObjectState:
             wanted = [feature.name for feature in layout.types[kinds[-1]].features]
             if set(entry) != {"name", "type", *wanted}:
                 raise InputError(f"{entry['name']} must have just the features {', '.join(wanted)}")
-            try:
-                numbers = np.array([entry[name] for name in wanted], float)
-                row[[layout.columns[name] for name in wanted]] = numbers
-            except (TypeError, ValueError):
-                row[:] = np.nan
-            if not np.isfinite(row).all():
-                raise InputError(f"every feature of {entry['name']} must be a finite number")
+            for name in wanted:
+                try:
+                    row[layout.columns[name]] = layout.features[layout.columns[name]].read(
+                        entry[name]
+                    )
+                except ValueError as error:
+                    raise InputError(f"{entry['name']}: {error}") from None
         ids = [str(entry["name"]) for entry in objects]
         if len(set(ids)) < len(ids):
             raise InputError("two objects have the same name")
@@ -149,7 +160,13 @@ class ObjectState:
         return self.values[..., self.layout.columns[feature]]
 
     def index(self, name: str | int) -> int:
-        """Return where the object with this name is along the K axis."""
+        """Return where the object with this name is along the K axis.
+
+        Raises:
+            InputError: There is no such object, perhaps because it has vanished.
+        """
+        if name not in self.ids:
+            raise MissingObjectError(name, self.ids)
         return self.ids.index(name)
 
     def of_type(self, name: str) -> Array:
@@ -173,7 +190,10 @@ class ObjectState:
         entries = []
         for name, index, row in zip(self.ids, self.kinds, self.values, strict=True):
             kind = self.layout.types[index]
-            own = {f.name: round(float(row[self.layout.columns[f.name]]), 6) for f in kind.features}
+            numbers = (
+                (f, round(float(row[self.layout.columns[f.name]]), 6)) for f in kind.features
+            )
+            own = {f.name: show_value(x, f.choices) if f.choices else x for f, x in numbers}
             entries.append({"name": name, "type": kind.name, **own})
         return entries
 

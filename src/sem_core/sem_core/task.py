@@ -65,3 +65,14 @@ class BaseTask(ABC, Generic[StateT]):
 def holds(task: BaseTask, state: ObjectState) -> bool:
     """Return whether the goal holds in one state."""
     return bool(task.satisfied(state.repeated(1))[0])
+
+
+class _NoTask(BaseTask):
+    name = "none"
+
+    def satisfied(self, states: ObjectState) -> Array:
+        return np.zeros(len(states.values), bool)
+
+
+NO_TASK: BaseTask = _NoTask()
+"""What a world that has no tasks is given in place of one."""

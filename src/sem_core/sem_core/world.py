@@ -4,24 +4,28 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 from typing_extensions import TypeVar
 
 from sem_core.arena import Arena, SimulatedArena
+from sem_core.errors import InputError, NoSimulationError
 from sem_core.extensions.base import Extension
 from sem_core.extensions.training import training_seed
 from sem_core.outcome import Outcome
 from sem_core.skill import BaseSkill
 from sem_core.state import Array, Layout, ObjectState, ObjectType, StateT
-from sem_core.task import BaseTask
+from sem_core.task import NO_TASK, BaseTask
+
+if TYPE_CHECKING:
+    from rclpy.node import Node
 
 SkillT = TypeVar("SkillT", bound=BaseSkill, default=Any)
 
 
 class World(ABC, Generic[StateT, SkillT]):
-    """Objects, skills, tasks and a simulator.
+    """Objects, skills and tasks, with a simulator, a real robot or both.
 
     A subclass takes no arguments, can be pickled, and is registered under the entry point group
     `sem.worlds`. For type checking it may name its classes: `World[ObjectState, MySkill]`.
@@ -35,6 +39,7 @@ class World(ABC, Generic[StateT, SkillT]):
         learning_config: The file that `sem learn` reads when no `--config` is given.
         planner_extensions: The world's subclasses of `PlanValidator`, `BatchSimulator` and the
             other optional interfaces.
+        start_state: Set by `--scene`: the state in which every simulated episode begins.
     """
 
     name: str = ""
@@ -44,22 +49,28 @@ class World(ABC, Generic[StateT, SkillT]):
     models: Path | None = None
     learning_config: Path | None = None
     planner_extensions: Sequence[type[Extension]] = ()
+    start_state: ObjectState | None = None
 
     @abstractmethod
     def skills(self) -> Sequence[SkillT]:
         """Return every skill that can be used here."""
 
-    @abstractmethod
     def tasks(self) -> Sequence[BaseTask]:
-        """Return every task that can be asked for by name. The first is the default."""
+        """Return the tasks that can be asked for by name, the default first; there may be none."""
+        return ()
 
-    @abstractmethod
     def start(self, task: BaseTask, seed: int) -> StateT:
-        """Return the state in which an episode of `task` begins; the same for the same seed."""
+        """Return the state in which an episode of `task` begins; the same for the same seed.
 
-    @abstractmethod
+        For a goal that is given as data, `task` is the world's first. A world without tasks must
+        not use the argument.
+        """
+        raise NoSimulationError(self.name, "start")
+
     def simulate(self, skill: SkillT, state: StateT, params: Array) -> Outcome:
         """Carry out a skill in simulation. The same arguments must give the same outcome.
+
+        A world that leaves this out learns from logs of its robot.
 
         Args:
             skill: One of `skills`.
@@ -69,6 +80,18 @@ class World(ABC, Generic[StateT, SkillT]):
         Returns:
             The state that the skill ended in, its cost, and why it gave up if it did.
         """
+        raise NoSimulationError(self.name, "simulate")
+
+    def robot(self, node: "Node") -> Arena:
+        """Return the real robot. Only a real graph calls this, and never a simulation.
+
+        It is called on a thread of its own while `node` spins, so it may wait for the robot. If it
+        raises, `/diagnostics` says so and it is called again.
+
+        Args:
+            node: The rclpy node to create clients and subscriptions on. Do not spin it.
+        """
+        raise InputError(f"the world {self.name} has no real robot; give it a `robot` method")
 
     def training_state(self, rng: np.random.Generator) -> StateT:
         """Draw a state to try skills from. By default it is the start of a random task.
@@ -76,7 +99,7 @@ class World(ABC, Generic[StateT, SkillT]):
         Every skill must apply in some of these, and the more kinds of state they cover, the sooner
         the skills are learned.
         """
-        tasks = self.tasks()
+        tasks = self.tasks() or [NO_TASK]
         return self.start(tasks[int(rng.integers(len(tasks)))], training_seed(rng))
 
     def facts(self, states: StateT) -> Array:

@@ -1,5 +1,8 @@
 """A world of beads on a wire, whose effect model is a script."""
 
+import importlib
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -121,3 +124,12 @@ class Wire(World):
 @pytest.fixture
 def wire():
     return Wire()
+
+
+@pytest.fixture(scope="session")
+def lamps():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parent)
+        world = importlib.import_module("lamps").Lamps()
+    world.name = world.family = "lamps"
+    return world

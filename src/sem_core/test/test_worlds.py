@@ -18,9 +18,15 @@ from sem_core.search.settings import Settings
 PATIENT = Settings(timeout=600, max_expansions=3000)
 
 
+# The house has no named task, and is tested with its robot.
 # Larger sizes of a world that `make test` has already.
 LARGER = ("stick-button-2", "stick-button-5", "stick-button-10", "ogbench-cube-triple")
-WORLDS = [pytest.param(name, marks=[pytest.mark.long] * (name in LARGER)) for name in world_names()]
+LARGER += ("stick-button-3", "ogbench-cube-quadruple")
+WORLDS = [
+    pytest.param(name, marks=[pytest.mark.long] * (name in LARGER))
+    for name in world_names()
+    if name != "house"
+]
 
 
 @pytest.fixture(scope="module", params=WORLDS)

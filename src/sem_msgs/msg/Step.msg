@@ -6,3 +6,4 @@ Scene predicted     # the state after this step
 float64 cost        # observed; set only on executed steps
 bool astray         # it was executed, and did not do what was predicted
 string failure      # why this attempt failed; empty if the skill ran to its end
+string[] arguments  # the params as text, with objects and choices by their names; only to be read

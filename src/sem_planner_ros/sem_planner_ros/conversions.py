@@ -14,7 +14,7 @@ from sem_core.execution.episode import Episode, Executed
 from sem_core.models.experience import BannedStep
 from sem_core.search.plan import MAX_STEPS, UNKNOWN_STATE
 from sem_core.search.settings import Settings, preset
-from sem_core.state import normal_name
+from sem_core.values import normal_name
 from sem_planner_ros.messages import Messages
 from sem_ros_util.geometry import point, xyz
 
@@ -23,8 +23,10 @@ _MAX_SKILLS, _MAX_BANNED_STEPS = 64, 256
 
 def goal_task(goal: Any, messages: Messages) -> BaseTask:
     """The task of a `PlanTask` or `SolveTask` goal."""
-    if bool(goal.task.strip()) == bool(goal.conditions):
-        raise InputError("a goal needs either a task's name or conditions, and not both")
+    if sum(map(bool, (goal.task.strip(), goal.conditions, goal.goal.strip()))) != 1:
+        raise InputError(
+            "a goal needs either a task's name or conditions or a `goal`, and just one"
+        )
     return messages.task(goal)
 
 
@@ -43,6 +45,7 @@ def step_message(step: Step, messages: Messages, with_scene: bool = True) -> msg
         params=array("d", step.params),
         predicted_cost=float(step.predicted_cost),
         confidence=float(step.confidence),
+        arguments=list(step.arguments),
         predicted=messages.scene(step.predicted if with_scene else None),
     )
 
@@ -58,7 +61,8 @@ def executed_message(done: Executed, messages: Messages, with_scene: bool = True
 def step_from(message: msg.Step, messages: Messages) -> Step:
     """A step; one written by hand need not say what it predicts."""
     predicted, params = messages.state(message.predicted) or UNKNOWN_STATE, np.array(message.params)
-    return Step(message.skill, params, predicted, message.predicted_cost, message.confidence)
+    expected = message.predicted_cost, message.confidence
+    return Step(message.skill, params, predicted, *expected, tuple(message.arguments))
 
 
 def executed_from(message: msg.Step, messages: Messages) -> Executed:
@@ -119,9 +123,10 @@ def progress_fields(episode: Episode, plan: Plan, index: int, messages: Messages
     return {
         "plan": msg.Plan(steps=steps, predicted_cost=plan.predicted_cost),
         "running_step": index,
+        "skill_feedback": "",
         "executed": [executed_message(done, messages, with_scene=False) for done in episode.steps],
         "replans": episode.replans,
-        "summary": ahead + plan.steps[index].skill if plan.steps[index:] else "checking the goal",
+        "summary": ahead + plan.steps[index].call if plan.steps[index:] else "checking the goal",
     }
 
 

@@ -7,15 +7,16 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any, Generic
 
 from typing_extensions import TypeVar
 
 from sem_core import InputError, World
-from sem_core.state import normal_name
+from sem_core.values import normal_name
 from sem_planner_ros.options import Options
 
-__all__ = ["WORLD_SERVER", "DriverLaunch", "NodeSpec", "Options", "RosExtension"]
+__all__ = ["VISUALIZER", "WORLD_SERVER", "DriverLaunch", "NodeSpec", "Options", "RosExtension"]
 
 OptionsT = TypeVar("OptionsT", bound=Options, default=Any)
 
@@ -68,8 +69,10 @@ class DriverLaunch:
 
 
 _NODES, _RUN = "sem_planner_ros.nodes", ("models", "run_dir")
-WORLD_SERVER = NodeSpec("world_server", f"{_NODES}.world_server", ["seed"])
+WORLD_SERVER = NodeSpec("world_server", f"{_NODES}.world_server", ["seed", "scene", "base_frame"])
 """Serves a world's skills as actions, and publishes its state, through the world's `Arena`."""
+VISUALIZER = NodeSpec("plan_visualizer", f"{_NODES}.world_visualizer", ["base_frame"])
+"""Draws a world's objects and plans as markers."""
 _SHARED_NODES = {
     "sem_inference": _RUN,
     "task_planner": _RUN,
@@ -94,16 +97,18 @@ class RosExtension(Generic[OptionsT]):
         learn_config: The `learn` action's default config; if None, the world's.
         driver_arguments: Further arguments of `real_world.launch.py`, each with its default and
             description, which only `driver` reads.
+        rviz_config: What the launch files start RViz with.
     """
 
     options: type[Options] = Options
-    nodes: Sequence[NodeSpec[OptionsT]] = (WORLD_SERVER,)
+    nodes: Sequence[NodeSpec[OptionsT]] = (WORLD_SERVER, VISUALIZER)
     shared_node_parameters: Mapping[str, Collection[str]] = {}
     messages = "sem_planner_ros.messages:Messages"
     client = "sem_planner_ros.world_client:WorldClient"
     recorder = "sem_planner_ros.recorder:Recorder"
     learn_config: str | None = None
     driver_arguments: Mapping[str, tuple[str, str]] = {}
+    rviz_config: Path = Path(__file__).parent / "bringup/world.rviz"
 
     def check(self, options: OptionsT, world: World) -> None:
         """Raise `InputError` for options that a node would refuse, before any node starts."""

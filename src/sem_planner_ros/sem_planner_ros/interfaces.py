@@ -19,6 +19,8 @@ from sem_core.errors import UnavailableError
 
 _SOURCES = Path(__file__).parent / "_interfaces"
 _PACKAGES = ("sem_msgs", "control_msgs", "controller_manager_msgs", "franka_msgs", "vision_msgs")
+# Built only where the package that an example uses them with is installed.
+_FOR_EXAMPLES = {"pyrobosim_msgs": "pyrobosim"}
 _PREFIX = Path(sys.prefix)
 _SITE = Path("lib") / f"python{sysconfig.get_python_version()}" / "site-packages"
 _ROS_PATHS = ("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH", "LD_LIBRARY_PATH", "PYTHONPATH", "PATH")
@@ -47,7 +49,8 @@ def environment() -> dict[str, str]:
         if remembered.exists():
             return dict(json.loads(remembered.read_text()))
         raise UnavailableError(_NO_ROS)
-    absent = [name for name in _PACKAGES if not _usable(name)]
+    wanted = [*_PACKAGES, *(name for name, user in _FOR_EXAMPLES.items() if _origin(user))]
+    absent = [name for name in wanted if not _usable(name)]
     built = _built(absent) if absent else []
     prefixes = [_PREFIX] if _from_wheels() else built
     variables = {name: os.environ[name] for name in _ROS_PATHS if name in os.environ}

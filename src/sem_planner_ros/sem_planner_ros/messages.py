@@ -2,21 +2,37 @@
 
 import pkgutil
 from array import array
+from collections import defaultdict
 from typing import Any, Generic
 
 from sem_msgs.action import PlanTask, SolveTask
 from sem_msgs.msg import Object, Scene
 from sem_msgs.srv import PredictEffects
 
-from sem_core import BaseTask, Catalog, Feature, InputError, ObjectState, ObjectType, World
+from sem_core import (
+    Array,
+    BaseTask,
+    Catalog,
+    Document,
+    Feature,
+    InputError,
+    ObjectState,
+    ObjectType,
+    World,
+    WorldFiles,
+)
 from sem_core.extensions.base import WorldT
+from sem_core.learning.bags import object_entry
 from sem_core.models.learned import LearnedModel
 from sem_core.state import Layout
 from sem_planner_ros.extension import extension_of
 
+GOAL = "goal"
+"""What messages call a task that came as text."""
+
 
 class Messages(Generic[WorldT]):
-    """Converts for one world. The default sends objects by their features, and tasks by name.
+    """Converts for one world. By default objects go by their features, and tasks by name or text.
 
     Attributes:
         world: The world.
@@ -27,7 +43,10 @@ class Messages(Generic[WorldT]):
 
     def scene(self, state: ObjectState | None) -> Scene:
         """Return one state as a `sem_msgs/Scene`; None gives an empty one."""
-        return Scene(objects=[_object(entry) for entry in (state.objects() if state else [])])
+        if state is None:
+            return Scene()
+        pairs = zip(state.objects(), state.values, strict=True)
+        return Scene(objects=[_object(state, entry, row) for entry, row in pairs])
 
     def state(self, scene: Scene, invented: bool = False) -> ObjectState | None:
         """Return the state in a `sem_msgs/Scene`, or None if that is empty.
@@ -41,24 +60,37 @@ class Messages(Generic[WorldT]):
         """
         if not (scene.objects or scene.blocks):
             return None
-        return ObjectState.from_objects(self.world.layout, _entries(scene))
+        entries = list(map(object_entry, scene.objects))
+        if invented:
+            return WorldFiles.of(self.world).logged_state(entries)
+        return ObjectState.from_objects(self.world.layout, entries)
 
     def task(self, goal: "PlanTask.Goal | SolveTask.Goal") -> BaseTask:
         """Return the task that a goal asks for, or raise `InputError`."""
         if goal.conditions:
-            raise InputError(f"{self.world.name} takes no conditions; name a task")
-        return Catalog.of(self.world).load_task(goal.task)
+            raise InputError(
+                f"{self.world.name} takes no `conditions`; give them as text in `goal`"
+            )
+        return self.named_task(goal.task, goal.goal)
+
+    def named_task(self, name: str, text: str) -> BaseTask:
+        """Return the task in the `text` of a task file, or else the one of this name."""
+        if text.strip():
+            return WorldFiles.of(self.world).parse_task(Document(text, GOAL), GOAL)
+        return Catalog.of(self.world).load_task(name)
 
     def task_fields(self, text: str) -> dict[str, object]:
         """Return the fields of a goal for what a user typed as `--task`.
 
         A file is read here, by the client: the graph never opens a path that it is sent.
         """
-        return {"task": text}
+        is_file = WorldFiles.of(self.world).is_task_file(text)
+        return {"goal": Document.read(text).text} if is_file else {"task": text}
 
     def reset_state(self, seed: int) -> ObjectState | None:
         """Return the state to send to `twin/reset`, or None if the seed is all that it takes."""
-        return None
+        state: ObjectState | None = self.world.start_state
+        return state
 
     def predict(
         self,
@@ -83,10 +115,7 @@ class ClientMessages(Messages):
 
     def state(self, scene: Scene, invented: bool = False) -> ObjectState | None:
         """Take the objects' types from the message."""
-        if not scene.objects:
-            return self._own.state(scene, invented)
-        types = {o.type: ObjectType(o.type, list(map(Feature, o.features))) for o in scene.objects}
-        return ObjectState.from_objects(Layout(list(types.values())), _entries(scene))
+        return _as_sent(scene) if scene.objects else self._own.state(scene, invented)
 
 
 def messages_of(world: World) -> Messages:
@@ -95,13 +124,28 @@ def messages_of(world: World) -> Messages:
     return kind(world)
 
 
-def _object(entry: dict[str, Any]) -> Object:
+def _object(state: ObjectState, entry: dict[str, Any], row: Array) -> Object:
     name, kind = entry.pop("name"), entry.pop("type")
-    return Object(name=name, type=kind, features=list(entry), values=array("d", entry.values()))
+    values = [round(float(row[state.layout.columns[feature]]), 6) for feature in entry]
+    labels = [value if isinstance(value, str) else "" for value in entry.values()]
+    message = Object(name=name, type=kind, features=list(entry), values=array("d", values))
+    message.labels = labels if any(labels) else []
+    return message
 
 
-def _entries(scene: Scene) -> list[dict[str, object]]:
-    return [
-        {**dict(zip(o.features, o.values, strict=False)), "name": o.name, "type": o.type}
+def _as_sent(scene: Scene) -> ObjectState:
+    """A state whose layout is made up from the message, with the choices that occur in it."""
+    entries = list(map(object_entry, scene.objects))
+    choices: dict[str, dict[str, None]] = defaultdict(dict)
+    for one in scene.objects:
+        for feature, label in zip(one.features, one.labels, strict=False):
+            choices[feature].update({label: None} if label else {})
+    features = {
+        name: Feature(name, choices=list(choices[name]))
         for o in scene.objects
-    ]
+        for name in o.features
+    }
+    types = {
+        o.type: ObjectType(o.type, [features[name] for name in o.features]) for o in scene.objects
+    }
+    return ObjectState.from_objects(Layout(list(types.values())), entries)

@@ -29,8 +29,8 @@ class Options(Schema):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    simulation_only: ClassVar[tuple[str, ...]] = ("world", "seed")
-    hardware_only: ClassVar[tuple[str, ...]] = ("discovery_range",)
+    simulation_only: ClassVar[tuple[str, ...]] = ("seed", "scene")
+    hardware_only: ClassVar[tuple[str, ...]] = ("discovery_range", "base_frame")
     live: ClassVar[tuple[str, ...]] = ("max_replans",)
     simulation_defaults: ClassVar[Mapping[str, object]] = {}
 
@@ -56,13 +56,17 @@ class Options(Schema):
         default="LOCALHOST", description="SUBNET reaches a driver or detector on another machine"
     )
     seed: int = Field(default=0, ge=0, lt=2**32, description="Seed of the scene and the faults")
+    scene: str = Field(default="", description="Scene file, instead of a generated scene")
+    base_frame: str = Field(
+        default="", description="The frame of all positions; default: the world's"
+    )
 
     def world_choices(self) -> dict[str, object]:
-        """Return what the world's `Configuration` is to apply; by default nothing.
+        """Return what the world's `Configuration` is to apply; by default the `scene`.
 
         In a node, `vars(self)` holds only the fields that the node has declared.
         """
-        return {}
+        return {"scene": scene} if (scene := vars(self).get("scene")) else {}
 
     def chosen_world(self) -> World:
         """Load the world, and set it up by `world_choices`."""
@@ -71,7 +75,7 @@ class Options(Schema):
     @property
     def frame(self) -> str:
         """The frame that all positions are in."""
-        return "map"
+        return self.base_frame or "map"
 
     @property
     def run_folder(self) -> Path:

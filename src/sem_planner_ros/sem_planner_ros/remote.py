@@ -9,7 +9,7 @@ from sem_msgs.action import ExecuteSkill, PlanTask
 from sem_msgs.msg import Progress
 
 from sem_core import Arena, Array, BaseTask, NoPlanError, ObjectState, Plan, SemError, Step
-from sem_core.errors import CancelledError, costing
+from sem_core.errors import CancelledError, RobotError, costing
 from sem_core.execution.episode import Episode
 from sem_core.execution.loop import Strategy
 from sem_core.learning import run_folder
@@ -84,7 +84,7 @@ class Remote(Arena, Strategy):
 
     def details(self) -> dict[str, object]:
         """As of the episode's end."""
-        return self._links.world.details(self._task)
+        return self._links.world.details(self._task, self._goal.check)
 
     def execute(self, skill: str, params: Array, state: ObjectState) -> float:
         """Through the skill's action."""
@@ -92,15 +92,25 @@ class Remote(Arena, Strategy):
         request = ExecuteSkill.Goal(params=array("d", params), caller=self._links.caller)
         self._links.world.add_to_skill_goal(request, state)
         caller = self._links.skill(skill)
-        earlier = caller.last
+        earlier, goal = caller.last, self._goal
+        check = goal.check if self._links.world.finishes_skills else goal.check_not_replaced
 
-        def spent() -> float:
-            # A skill that was cancelled reports its cost too.
-            sent = caller.last
-            return float(sent.result.cost) if sent and sent is not earlier and sent.result else 0.0
+        def last_result() -> Any:
+            return caller.last.result if caller.last and caller.last is not earlier else None
 
-        with costing(spent):
-            result = checked(caller.result(request, SKILL_S, self._goal.check))
+        def forward(feedback: Any) -> None:
+            if feedback.detail != goal.feedback.skill_feedback:
+                goal.report(skill_feedback=feedback.detail)
+
+        # A skill that was cancelled reports its cost too.
+        with costing(lambda: float(getattr(last_result(), "cost", 0.0))):
+            try:
+                result = checked(caller.result(request, SKILL_S, check, forward))
+            except CancelledError:
+                # That the robot did not stop matters more than why it was to.
+                if getattr(last_result(), "error_code", 0) == RobotError.code:
+                    checked(last_result())
+                raise
         start, end = map(self._messages.state, (result.start, result.final))
         self._just_seen = end
         if start and end and start.ids == end.ids:
@@ -138,7 +148,7 @@ class Remote(Arena, Strategy):
         self.remember()
         given, start = self._goal.request, self._messages.scene(state)
         avoid = conversions.banned_step_messages(self.experience.banned_steps, self._messages)
-        shared = ("task", "conditions", "skills", "time_limit", "preset", "anytime")
+        shared = ("task", "conditions", "goal", "skills", "time_limit", "preset", "anytime")
         fields |= {name: getattr(given, name) for name in shared}
         request = PlanTask.Goal(start=start, observed=True, avoid=avoid, **fields)
         seconds = self._settings.timeout + _PLANNER_SLACK_S

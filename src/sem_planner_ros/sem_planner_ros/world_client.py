@@ -7,12 +7,13 @@ from sem_msgs.action import ExecuteSkill
 from sem_msgs.srv import Episode
 
 from sem_core import BaseTask, ObjectState, SemError
+from sem_core.goals.task import ConditionTask
 from sem_planner_ros.messages import Messages
 from sem_ros_util.calling import ServiceCaller, checked
 from sem_ros_util.clock import Check
 from sem_ros_util.node import ThreadedNode
 
-_ANSWER_S = 30.0
+_ANSWER_S = 45.0
 
 
 class WorldClient:
@@ -24,7 +25,13 @@ class WorldClient:
     Args:
         node: The node to create clients and subscriptions on.
         messages: The world's conversion.
+
+    Attributes:
+        finishes_skills: Whether a goal that is replaced lets its running skill end, and does not
+            stop it.
     """
+
+    finishes_skills = False
 
     def __init__(self, node: ThreadedNode, messages: Messages) -> None:
         self._messages, self._details = messages, "{}"
@@ -32,7 +39,7 @@ class WorldClient:
 
     def begin(self, task: BaseTask, check: Check) -> ObjectState:
         """Prepare for a new goal, and return a state to check its task on. Nothing may move."""
-        return self._ask(Episode.Request.BEGIN, task)
+        return self._ask(Episode.Request.BEGIN, task, check)
 
     def last_known(self, check: Check) -> ObjectState | None:
         """Return the objects as last seen, even during a skill, or None if that is not possible."""
@@ -40,27 +47,31 @@ class WorldClient:
 
     def current(self, task: BaseTask, check: Check) -> ObjectState:
         """Return the state to preview a plan from."""
-        return self._ask(Episode.Request.LOOK, task)
+        return self._ask(Episode.Request.LOOK, task, check)
 
     def observe(self, task: BaseTask, check: Check) -> ObjectState:
         """Return the objects at rest, as observed after this call began."""
-        return self._ask(Episode.Request.LOOK, task)
+        return self._ask(Episode.Request.LOOK, task, check)
 
     def confirm(self, task: BaseTask, state: ObjectState, check: Check) -> ObjectState:
         """Look again when `state` seems to meet the goal, and return the state to judge by."""
-        return self._ask(Episode.Request.CONFIRM, task)
+        return self._ask(Episode.Request.CONFIRM, task, check)
 
     def add_to_skill_goal(self, goal: "ExecuteSkill.Goal", state: ObjectState) -> None:
         """Tell a skill's server whatever it needs of the state that the step was planned from."""
+        goal.objects = list(map(str, state.ids))
 
-    def details(self, task: BaseTask) -> dict[str, object]:
+    def details(self, task: BaseTask, check: Check) -> dict[str, object]:
         """Return further fields, as JSON data, for the result of the goal that has just ended."""
         with suppress(SemError):
-            self._ask(Episode.Request.LOOK, task)
+            self._ask(Episode.Request.LOOK, task, check)
         return dict(json.loads(self._details))
 
-    def _ask(self, what: int, task: BaseTask) -> ObjectState:
-        answer = checked(self._service.call(Episode.Request(what=what, task=task.name), _ANSWER_S))
+    def _ask(self, what: int, task: BaseTask, check: Check) -> ObjectState:
+        given = {"goal": task.text} if isinstance(task, ConditionTask) else {"task": task.name}
+        answer = checked(
+            self._service.call(Episode.Request(what=what, **given), _ANSWER_S, check=check)
+        )
         state, self._details = self._messages.state(answer.scene), answer.details
         assert state
         return state

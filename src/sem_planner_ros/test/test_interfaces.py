@@ -21,6 +21,8 @@ UPSTREAM = {
     "controller_manager_msgs/srv/SwitchController": "d4ad10aa5da7808bc522d55d4123d8ef79de73d049d165639d7663ac37cc9895",  # noqa: E501
     "franka_msgs/srv/SetFullCollisionBehavior": "43a5dafbb96eb1bd70872cdd6db23d4bf81bfb7a03e563349974f37e89cded15",  # noqa: E501
     "franka_msgs/action/ErrorRecovery": "6c5dbf0517672f7127a92796e6a162d096e286c26f88c96177cb4c5448dfc5f5",  # noqa: E501
+    "pyrobosim_msgs/action/ExecuteTaskAction": "f0acab59e8ec0f9a0087230652ff7c81538e18cf19a48b9b5c57aae8de57a8a1",  # noqa: E501
+    "pyrobosim_msgs/srv/RequestWorldState": "73d5533e73cda742fbdd83597a512277f57089577ad60a928d45734ff9adf45f",  # noqa: E501
     "vision_msgs/msg/Detection3DArray": "793f5eab9595ac1c0da07873cc859db42eae51f0ee76056db8562515d830e018",  # noqa: E501
 }
 

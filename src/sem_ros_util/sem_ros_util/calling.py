@@ -86,11 +86,17 @@ class ActionCaller:
     def __init__(self, node: ThreadedNode, action: Any, name: str) -> None:
         self.name = node.resolve_topic_name(name)
         self.last: SentGoal | None = None
+        self.stop_s = 60.0
+        """The longest wait for the result of a goal that has been cancelled."""
         self._node, self._client = node, ActionClient(node, action, name)
 
     def ready(self) -> bool:
         """Whether a server has been discovered."""
         return bool(self._client.server_is_ready())
+
+    def listed(self) -> bool:
+        """Whether the graph has a server. Unlike `ready`, this holds while other clients join."""
+        return bool(self._node.count_services(f"{self.name}/_action/send_goal"))
 
     def call(
         self,
@@ -181,11 +187,34 @@ class ActionCaller:
     def _gone_silent(self) -> UnavailableError:
         return UnavailableError(f"{self.name} has gone silent; its node may have died")
 
-    def _abandon(self, sent_goal: SentGoal, patience: float) -> None:
+    def cancel(self, sent_goal: SentGoal) -> None:
+        """Ask for a goal to be cancelled, and for its result. Asking again does no harm."""
         # By id, since the goal may be running even though its acceptance never arrived.
-        sent_goal.abandoned = True
-        self._node.call_soon(ClientGoalHandle(self._client, sent_goal.id, None).cancel_goal_async)
-        self._node.clock.wait_for(sent_goal.over.is_set, patience)
+        sent_goal.abandoned, handle = True, ClientGoalHandle(self._client, sent_goal.id, None)
+
+        def ask() -> None:
+            handle.cancel_goal_async()
+            handle.get_result_async().add_done_callback(sent_goal.note_result)
+
+        self._node.call_soon(ask)
+
+    def _abandon(self, sent_goal: SentGoal, patience: float) -> None:
+        """Cancel, and wait for the end: for longer while feedback shows the server to be at it."""
+        clock = self._node.clock
+        began, asked = clock.now(), -math.inf
+
+        def ask_again() -> None:
+            nonlocal asked
+            # A server may reject a cancel that comes before its work has begun.
+            if time.monotonic() - asked > _PROBE_AGAIN_S:
+                asked = time.monotonic()
+                self.cancel(sent_goal)
+
+        def given_up() -> bool:
+            return clock.now() - max(began, sent_goal.heard) > patience
+
+        ask_again()
+        clock.wait_for(lambda: sent_goal.over.is_set() or given_up(), self.stop_s, ask_again)
 
 
 class ServiceCaller:
@@ -199,13 +228,15 @@ class ServiceCaller:
         """Whether a server has been discovered."""
         return bool(self._client.service_is_ready())
 
-    def call(self, request: Any, seconds: float = 10.0, tries: int = 1) -> Any:
+    def call(
+        self, request: Any, seconds: float = 10.0, tries: int = 1, check: Check = lambda: None
+    ) -> Any:
         """The response, or `UnavailableError`. `tries` is for requests that are safe to repeat.
 
         A server that appears during the wait is sent the request too.
         """
         clock = self._node.clock
-        if not clock.wait_for(self.ready, DISCOVERY_S):
+        if not clock.wait_for(self.ready, DISCOVERY_S, check):
             raise UnavailableError(f"nothing serves {self.name}; is the graph running?")
         answered, responses = threading.Event(), []
         pending: list[Any] = []
@@ -236,6 +267,7 @@ class ServiceCaller:
             deadline, sent = clock.now() + tries * seconds, time.monotonic()
             self._node.call_soon(send)
             while not answered.wait(_PROBE_AGAIN_S):
+                check()
                 if clock.now() >= deadline:
                     raise UnavailableError(f"{self.name} did not answer in {tries * seconds:g} s")
                 again = tries > 1 and time.monotonic() - sent >= seconds

@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -82,9 +83,16 @@ class ThreadedNode(Node):  # type: ignore[misc]
 
     def call_and_wait(self, make: Callable[[], Made]) -> Made:
         """What `make` returns on the spinning thread, where ROS entities must be created."""
-        results: SimpleQueue[Made] = SimpleQueue()
-        self.call_soon(lambda: results.put(make()))
-        return results.get(timeout=60)
+        made: Future[Made] = Future()
+
+        def run() -> None:
+            try:
+                made.set_result(make())
+            except Exception as error:
+                made.set_exception(error)
+
+        self.call_soon(run)
+        return made.result(timeout=60)
 
     def spin(self) -> None:
         """Serve until `stopping` is set and the goals, which see that too, have ended."""

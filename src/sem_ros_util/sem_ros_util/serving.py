@@ -9,6 +9,7 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.task import Future
 
@@ -199,3 +200,22 @@ def _guarded(node: ThreadedNode, work: Callable[[], None], result: Any) -> None:
         # A faulty plugin must cost one goal and not the node.
         result.error_code, result.error_msg = SemError.code, f"internal error: {error!r}"
         node.get_logger().error(traceback.format_exc())
+
+
+def serve_in_background(
+    node: ThreadedNode, service: Any, name: str, work: Callable[[Any, Any], None]
+) -> None:
+    """`serve`, for `work` that may wait: each request gets a thread, and the node spins on."""
+
+    async def respond(request: Any, response: Any) -> Any:
+        done = Future(executor=node.executor)
+
+        def run() -> None:
+            _guarded(node, lambda: work(request, response), response)
+            node.call_soon(lambda: done.set_result(None))
+
+        threading.Thread(target=run, daemon=True).start()
+        await done
+        return response
+
+    node.create_service(service, name, respond, callback_group=ReentrantCallbackGroup())

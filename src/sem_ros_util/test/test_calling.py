@@ -94,7 +94,6 @@ def bereaved(children):
         assert wait_for(lambda: client.home.ready() and client.holds["pause"].ready(), 60)
         first.kill()
         first.wait(10)
-        assert client.home.ready()
         yield client, lambda: join(second)
 
 

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 from sem_msgs.action import ExecuteSkill, GoHome, Recover
-from sem_msgs.msg import Handling, Heartbeat
+from sem_msgs.msg import Handling
 
 from sem_core import InputError, SemError
-from sem_core.errors import BusyError, PreconditionError, RobotError, UnavailableError
+from sem_core.errors import PreconditionError, RobotError
+from sem_planner_ros.admission import Admission
+from sem_planner_ros.executions import ExecutionPublisher
 from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import LATCHED, run_node
 from sem_ros_util.serving import Goal, GoalServer, GoalSlots
@@ -21,7 +22,6 @@ from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.observer import Observer
 from sem_tabletop_ros.scenes import scene_message
 
-HEARTBEAT_LOST_S = 1.5
 _DRIVER_PATIENCE_S = 5.0
 
 
@@ -40,8 +40,8 @@ class SkillServer(TabletopNode):
         GoalServer(self, Recover, "recover", self._recover, self._arm)
         GoalServer(self, Recover, "_start_controller", self._start_controller, self._arm)
         GoalServer(self, ExecuteSkill, "_move_unseen_cube", self._move_unseen_cube, self._arm)
-        self._executors: dict[str, tuple[float, bool]] = {}
-        self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
+        self._admit = Admission(self, self.options.simulated).admit
+        self._executions = ExecutionPublisher(self)
         self._offer_skills()
         self.every(2.0, self._offer_skills)
 
@@ -80,6 +80,7 @@ class SkillServer(TabletopNode):
                 goal.result.cost = error.cost
                 raise
             goal.result.final = scene_message(final)
+            self._executions.publish(skill, state, params, goal.result)
 
     def _move_unseen_cube(self, goal: Goal) -> None:
         """For calibration, when no camera can be believed: the cell holds this one cube alone."""
@@ -133,34 +134,6 @@ class SkillServer(TabletopNode):
             finally:
                 robot.check = lambda: None
                 self._tell_where_the_arm_is()
-
-    def _admit(self, goal: Goal) -> Check:
-        """Refuse the goal, or return what must be checked for as long as it moves the arm."""
-        caller, began = goal.request.caller, self.clock.now()
-        if caller.simulated and not self.options.simulated:
-            raise InputError("this goal comes from a simulation, but the arm here is real")
-
-        def owned_by_another() -> bool:
-            now, others = self.clock.now(), dict(self._executors)
-            others.pop(caller.owner, None)
-            return any(busy and now - heard < HEARTBEAT_LOST_S for heard, busy in others.values())
-
-        # The heartbeat that ends a goal may arrive just after its result.
-        if not self.clock.wait_for(lambda: not owned_by_another(), 0.3):
-            raise BusyError("a solve_task goal owns the arm")
-
-        def check() -> None:
-            goal.check()
-            heard = max(began, self._executors.get(caller.owner, (began, True))[0])
-            if caller.owner and self.clock.now() - heard > HEARTBEAT_LOST_S:
-                raise UnavailableError("the executor has gone silent, so the arm was stopped")
-
-        return check
-
-    def _on_heartbeat(self, message: Any) -> None:
-        now = self.clock.now()
-        alive = {owner: last for owner, last in self._executors.items() if now - last[0] < 600}
-        self._executors = alive | {message.owner: (now, message.busy)}
 
 
 def main() -> None:

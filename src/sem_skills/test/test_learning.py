@@ -77,6 +77,7 @@ def test_seed_data_is_enough_to_solve_an_unseen_task(cell, first_round):
     assert solves(cell, folder)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("architecture", "steps"), [("latent", 700), ("paper", 700)])
 def test_the_other_architectures_learn_too(cell, first_round, tmp_path, architecture, steps):
     share_seed_data(first_round[0], tmp_path, WORLD)
@@ -154,6 +155,7 @@ def test_fine_tuning_on_a_few_dozen_executions_forgets_nothing(cell, tmp_path):
     assert np.median(np.abs(after.costs / before.costs - 1)) < 0.02
 
 
+@pytest.mark.long
 def test_a_learned_precondition_tells_a_loaded_tray_from_an_empty_one(cell, tmp_path, monkeypatch):
     trials = {"trials": {"tray_slide": 24}}
     scenes = {"blocks": [PAIR], "scattered": 1}

@@ -127,7 +127,9 @@ def test_the_search_works_without_each_addition(setup, addition):
     assert job(without, "B", blocks=PAIR).run()[0].success
 
 
-@pytest.mark.parametrize("name", ["paper", "bounded", "random"])
+@pytest.mark.parametrize(
+    "name", ["paper", pytest.param("bounded", marks=pytest.mark.long), "random"]
+)
 def test_the_other_presets_solve_a_small_task(setup, name):
     other = replace(setup, settings=preset(name).changed(timeout=600))
     assert job(other, "D", blocks=PAIR).run()[0].success

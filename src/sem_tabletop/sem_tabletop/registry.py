@@ -11,7 +11,7 @@ from sem_core.errors import InputError
 from sem_core.extensions.catalog import resolve
 from sem_core.files import documents
 from sem_core.registry import Plugins, plugins
-from sem_core.state import normal_name
+from sem_core.values import normal_name
 from sem_tabletop.goals import Goal, RegionTask, goal_schema
 from sem_tabletop.resources import CONFIG_DIR
 from sem_tabletop.skill import Skill

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sem_core.files.documents import Name, PlacedError, Schema, known_format
-from sem_core.state import normal_name
+from sem_core.values import normal_name
 from sem_tabletop.fixtures import Bin, Fixture, Metres, Obstacle, Point, Span, Table, Tray
 
 OUTSIDE = "outside"

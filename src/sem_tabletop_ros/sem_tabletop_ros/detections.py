@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sem_core.errors import PerceptionError
-from sem_core.state import Array, normal_name
+from sem_core.state import Array
+from sem_core.values import normal_name
 from sem_tabletop.perception.detection import OBSTACLE, Detection
 
 _MOST_DETECTIONS = 1000

@@ -53,6 +53,7 @@ class TabletopRos(RosExtension[TabletopOptions]):
     client = "sem_tabletop_ros.world_client:TabletopClient"
     recorder = "sem_tabletop_ros.recorder:TwinRecorder"
     learn_config = "extend"
+    rviz_config = CONFIG_DIR / "planner.rviz"
     driver_arguments = {
         "robot_ip": ("", "Also start the driver"),
         "robot_type": ("fr3", "For that driver"),

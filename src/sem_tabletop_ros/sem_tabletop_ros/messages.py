@@ -8,7 +8,7 @@ from sem_core import BaseTask, ObjectState
 from sem_core.files import documents
 from sem_core.models.learned import LearnedModel
 from sem_planner_ros.messages import Messages
-from sem_tabletop import RegionTask, State, Tabletop, registry
+from sem_tabletop import RegionTask, State, Tabletop
 from sem_tabletop.goals import Goal
 from sem_tabletop.state import MAX_BLOCKS
 from sem_tabletop_ros import predictions
@@ -36,13 +36,6 @@ class TabletopMessages(Messages[Tabletop]):
             return super().task(goal)
         data = {"goal": list(map(_condition_data, goal.conditions[: MAX_BLOCKS + 1]))}
         return RegionTask(self.world.cell, documents.validate(data, Goal, "conditions").goal)
-
-    def task_fields(self, text: str) -> dict[str, object]:
-        """Return a task's name, or the conditions in its file."""
-        if not registry.is_task_file(text):
-            return super().task_fields(text)
-        given = documents.load(text, Goal).goal
-        return {"conditions": [Condition(**c.model_dump(exclude_none=True)) for c in given]}
 
     def reset_state(self, seed: int) -> State:
         """Return the scene that the client's options describe."""

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from sem_core import InputError
 from sem_core.files import documents
-from sem_core.state import normal_name
+from sem_core.values import normal_name
 from sem_planner_ros.options import Options, RosName
 from sem_tabletop.motion.thresholds import Thresholds
 from sem_tabletop.vision.cameras import DRIVER_TOPICS
@@ -33,7 +33,6 @@ class TabletopOptions(Options):
         "gripper_node",
         "joint_states",
         "detections",
-        "base_frame",
         "class_colors",
         "block_size",
         "collision_thresholds",
@@ -95,7 +94,6 @@ class TabletopOptions(Options):
     layout: str = Field(default="", description="grid, messy, huddle, tower or stacks")
     obstacles: int = Field(default=0, ge=0, le=8, description="Obstacles in the generated scene")
     true_workcell: str = Field(default="", description="The twin's physics follows this file")
-    scene: str = Field(default="", description="Scene file, instead of a generated scene")
     faults: str = Field(default="", description="Faults to inject, such as noise=0.003,drop=1")
     time_scale: float = Field(
         default=4.0, ge=0.1, le=100, description="Simulated seconds per second"

@@ -15,6 +15,9 @@ from sem_tabletop_ros.observer import Observer
 class TabletopClient(WorldClient):
     """Reads the `world_state` topic."""
 
+    # The arm cannot begin another skill from the middle of one.
+    finishes_skills = True
+
     def __init__(self, node: ThreadedNode, messages: Messages) -> None:
         self._observer = Observer(node)
         # Blocks that the last confirmation suspected, but that the tracker does not list.
@@ -50,6 +53,6 @@ class TabletopClient(WorldClient):
         goal.block_ids = [id_ for id_ in state.ids if id_ not in self._suspected]
         self._suspected = set()
 
-    def details(self, task: BaseTask) -> dict[str, object]:
+    def details(self, task: BaseTask, check: Check) -> dict[str, object]:
         """Return nothing further."""
         return {}

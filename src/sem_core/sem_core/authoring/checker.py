@@ -12,6 +12,7 @@ from sem_core.errors import SemError
 from sem_core.learning.config import STATE_TRIES, load_config
 from sem_core.outcome import Outcome
 from sem_core.search.sampling import sample_valid
+from sem_core.simulating import has_simulator
 from sem_core.skill import SKILL_NAME, BaseSkill, check_parameters
 from sem_core.state import Array, ObjectState
 from sem_core.support.plugins import reporting_world_errors
@@ -31,6 +32,9 @@ def check_world(world: World) -> list[str]:
     states: list[ObjectState] = []
     if problems := _found("the world", partial(_declarations, world)):
         return problems
+    if type(world).start is World.start and type(world).training_state is World.training_state:
+        # Only its robot has states, and that is never asked.
+        return []
     if problems := _found("its states", partial(_states, world, states)):
         return problems
     for skill in world.skills():
@@ -56,7 +60,7 @@ def _declarations(world: World) -> Problems:
         yield "set `types` to its object types"
         return
     for feature in world.layout.features:
-        if not feature.low < feature.high or feature.name in ("name", "type"):
+        if not (feature.low < feature.high or feature.choices) or feature.name in ("name", "type"):
             yield f"the feature {feature.name} needs low below high, and not to be `name` or `type`"
     if not world.layout.changing.any():
         yield "every feature is constant or hidden, so no skill could do anything"
@@ -64,8 +68,12 @@ def _declarations(world: World) -> Problems:
         ("skill", [skill.name for skill in world.skills()]),
         ("task", [task.name for task in world.tasks()]),
     ):
-        if not names or not all(names) or len(set(names)) < len(names):
-            yield f"it needs at least one {kind}, and each a `name` of its own"
+        if not all(names) or len(set(names)) < len(names):
+            yield f"each {kind} needs a `name` of its own"
+    if not world.skills():
+        yield "it needs at least one skill"
+    if not has_simulator(world) and type(world).robot is World.robot:
+        yield "it needs `simulate`, `robot` or both"
     for skill in world.skills():
         if not re.fullmatch(SKILL_NAME, skill.name):
             yield f"the skill name {skill.name!r} must be lower-case words joined by underscores"
@@ -125,6 +133,8 @@ def _skill(world: World, skill: BaseSkill, states: list[ObjectState]) -> Problem
         return
     if not np.array_equal(before, batch.values):
         yield "sample and precondition must leave the states as they are"
+    if not has_simulator(world):
+        return
     case = next(_cases(world, skill, states), None)
     if case is None or case[0] > _seeding_walk(world):
         walk = f", or set seeding.walk to {case[0]} in the learning config" if case else ""

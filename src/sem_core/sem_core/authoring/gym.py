@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from sem_core.arena import Arena
 from sem_core.errors import GoalNotReachedError, SkillError
 from sem_core.extensions.catalog import Catalog
+from sem_core.goals.task import ConditionTask
 from sem_core.outcome import Outcome
 from sem_core.skill import BaseSkill
 from sem_core.state import Array, ObjectState
@@ -159,7 +160,8 @@ class _GymArena(Arena[ObjectState]):
         return (len(self._actions) - first) * self._world.step_cost
 
     def confirm(self, task: BaseTask, state: ObjectState) -> ObjectState:
-        if not self._succeeded:
+        # The environment knows nothing of a goal that was given as data.
+        if not (self._succeeded or isinstance(task, ConditionTask)):
             raise GoalNotReachedError("the task's goal holds, but the environment's own does not")
         return state
 

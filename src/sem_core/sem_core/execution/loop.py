@@ -11,6 +11,7 @@ from sem_core.errors import (
     GoalNotReachedError,
     GraspError,
     InputError,
+    MissingObjectError,
     NoPlanError,
     PreconditionError,
     SemError,
@@ -213,7 +214,7 @@ class GoalRun:
 
     def _explained(self, error: SemError) -> SemError:
         # Once the robot has moved, a state the planner refuses is a failure and not bad input.
-        if self._episode.steps and type(error) is InputError:
+        if self._episode.steps and type(error) in (InputError, MissingObjectError):
             error = GoalNotReachedError(str(error))
         if self._failed_skills and isinstance(error, GoalNotReachedError | NoPlanError):
             skills = " and ".join(dict.fromkeys(self._failed_skills))

@@ -19,6 +19,7 @@ from sem_core.planning import bundle_planner
 from sem_core.search.plan import Step
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
+from sem_core.simulating import open_arena, start_state
 from sem_core.support.plugins import reporting_world_errors
 from sem_core.task import BaseTask
 from sem_core.world import World
@@ -90,7 +91,7 @@ class EpisodeJob:
         """Plan and execute."""
         world, planner = self.setup.world, self.setup.planner()
         with reporting_world_errors():
-            arena = world.arena(self.task, self.seed)
+            arena = open_arena(world, self.task, self.seed)
         if self.setup.learned_preconditions:
             arena.precondition_skills = planner.skills
         strategy = LocalStrategy(planner, self.task, self.seed)
@@ -101,7 +102,7 @@ class EpisodeJob:
         """Only plan, and return plain data."""
         try:
             with reporting_world_errors():
-                start = self.setup.world.start(self.task, self.seed)
+                start = start_state(self.setup.world, self.task, self.seed)
                 return plan_summary(self.setup.planner().plan(start, self.task, self.seed))
         except NoPlanError as error:
             return plan_summary(error)

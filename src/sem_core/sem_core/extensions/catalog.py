@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from sem_core.errors import UnknownNameError
+from sem_core.errors import InputError, UnknownNameError
 from sem_core.extensions.base import Extension, WorldT
 from sem_core.skill import BaseSkill
-from sem_core.state import normal_name
 from sem_core.task import BaseTask
+from sem_core.values import normal_name
 
 
 class Catalog(Extension[WorldT]):
@@ -36,7 +36,9 @@ class Catalog(Extension[WorldT]):
 
     def default_task_name(self) -> str:
         """Return the name of the task to use when the user names none."""
-        return str(self.world.tasks()[0].name)
+        if not (tasks := self.world.tasks()):
+            raise InputError(f"the world {self.world.name} has no default task; give a task file")
+        return str(tasks[0].name)
 
     def load_task(self, name: str) -> BaseTask:
         """Return the named task. The name may come from the network: never open it as a path.
@@ -45,6 +47,10 @@ class Catalog(Extension[WorldT]):
             InputError: The name is not that of a task.
         """
         known: dict[str, BaseTask] = {task.name: task for task in self.world.tasks()}
+        if not known:
+            raise InputError(
+                f"the world {self.world.name} has no named tasks; give the goal as data"
+            )
         return known[resolve("task", name, known)]
 
     def broken_plugins(self) -> list[str]:

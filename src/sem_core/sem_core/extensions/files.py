@@ -1,21 +1,36 @@
 """A world's state and task files, and the options that choose among them."""
 
+import os
+import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Generic
+from copy import copy
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Generic
+
+from pydantic import Field
 
 from sem_core.errors import InputError
 from sem_core.extensions.base import Extension, WorldT
 from sem_core.extensions.catalog import Catalog
+from sem_core.files.documents import Document, FormatVersion, Place, Schema
+from sem_core.files.scenes import read_objects
+from sem_core.goals.task import ConditionTask
 from sem_core.released import DEFAULT_WORLD
 from sem_core.state import ObjectState, StateT
-from sem_core.task import BaseTask
+from sem_core.task import NO_TASK, BaseTask
+from sem_core.values import find_name
 
 if TYPE_CHECKING:
     from sem_core.world import World
 
 
+class _SceneFile(Schema):
+    format: FormatVersion = 1
+    objects: Any = Field()
+
+
 class WorldFiles(Extension[WorldT], Generic[WorldT, StateT]):
-    """Reads task files, and writes states and results as plain data. The default reads no files."""
+    """Reads and writes tasks, scenes and results. The default has the formats of docs/goals.md."""
 
     def task(self, text: str) -> BaseTask:
         """Return the task that a user typed on this machine, as a name or as the path of a file.
@@ -23,7 +38,33 @@ class WorldFiles(Extension[WorldT], Generic[WorldT, StateT]):
         Raises:
             InputError: There is no such task, or its file is wrong.
         """
+        if self.is_task_file(text):
+            return self.parse_task(Document.read(text), Path(text).stem)
         return Catalog.of(self.world).load_task(text)
+
+    def is_task_file(self, text: str) -> bool:
+        """Return whether what a user typed for a task is a path, and not a task's name."""
+        is_path = os.path.isfile(text) or re.search(r"[/\\]|\.(ya?ml|json)$", text)
+        return bool(is_path) and find_name(text, [t.name for t in self.world.tasks()]) is None
+
+    def parse_task(self, document: Document, name: str) -> BaseTask:
+        """Return the task in a file, or in the `goal` of a ROS goal, or raise `InputError`."""
+        return ConditionTask(document, self.world.layout, name)
+
+    def logged_state(self, data: object) -> ObjectState:
+        """Return the state in a log's `start` or `final`, or raise `InputError`.
+
+        Args:
+            data: The content of a scene file, or just its list of objects.
+        """
+
+        def refuse(place: Place, message: object) -> InputError:
+            return InputError(
+                "".join(f"[{part}]" for part in place) + f"{': ' * bool(place)}{message}"
+            )
+
+        entries = data.get("objects") if isinstance(data, dict) else data
+        return read_objects(self.world.layout, entries, refuse)
 
     def scene_data(self, state: StateT) -> dict[str, object]:
         """Return the content of the scene file that `sem scene` prints for one state."""
@@ -35,7 +76,7 @@ class WorldFiles(Extension[WorldT], Generic[WorldT, StateT]):
 
 
 class Configuration(Extension[WorldT]):
-    """Sets a world up by the user's options, such as `--scene`. The default takes none."""
+    """Sets a world up by the user's options, such as `--workcell`. The default takes `--scene`."""
 
     def apply(self, choices: Mapping[str, object], prefix: str = "") -> "World":
         """Return the world as the options describe it.
@@ -47,17 +88,24 @@ class Configuration(Extension[WorldT]):
         Raises:
             InputError: An option is wrong, or means nothing in this world.
         """
-        for name in filter(choices.get, choices):
+        for name in (name for name in choices if choices[name] and name != "scene"):
             shown = prefix + (name.replace("_", "-") if prefix else name)
             cause = f"{shown} is for the {DEFAULT_WORLD}, and means nothing in {self.world.name}"
             raise InputError(cause)
-        return self.world
+        if not choices.get("scene"):
+            return self.world
+        document, world = Document.read(str(choices["scene"])), copy(self.world)
+        world.start_state = read_objects(
+            world.layout,
+            document.validated(_SceneFile).objects,
+            lambda place, message: document.error(("objects", *place), message),
+        )
+        return world
 
     def initial_state(self, seed: int) -> ObjectState:
         """Return the state that the world starts in when no task is named."""
-        catalog = Catalog.of(self.world)
-        task = catalog.load_task(catalog.default_task_name())
-        return self.world.start(task, seed)  # type: ignore[no-any-return]
+        task = next(iter(self.world.tasks()), NO_TASK)
+        return self.world.start_state or self.world.start(task, seed)
 
     def notes(self, choices: Mapping[str, object]) -> list[str]:
         """Return what `sem scene` and `sem learn` should tell a user who gave these options."""

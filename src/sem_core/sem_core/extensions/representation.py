@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Generic
 
 from sem_core.extensions.base import Extension, WorldT
-from sem_core.state import Array, ObjectState, StateT
+from sem_core.state import Array, Feature, ObjectState, StateT
 
 if TYPE_CHECKING:
     from sem_core.models.encoding import Encoding
@@ -20,7 +20,7 @@ class Representation(Extension[WorldT], Generic[WorldT, StateT]):
     def setup(self) -> dict[str, object]:
         """Return, as JSON data, what models and run folders record of the world that made them."""
         types = self.world.types
-        kinds = {kind.name: [asdict(feature) for feature in kind.features] for kind in types}
+        kinds = {kind.name: list(map(_feature_data, kind.features)) for kind in types}
         return {"types": kinds, "facts": list(self.world.fact_names)}
 
     def mismatch(self, recorded: JsonObject) -> str:
@@ -43,3 +43,9 @@ class Representation(Extension[WorldT], Generic[WorldT, StateT]):
     def planner_key(self) -> Hashable:
         """Return a key that is equal for two worlds only if they can share a planner."""
         return self.world.name, json.dumps(self.setup())
+
+
+def _feature_data(feature: Feature) -> dict[str, object]:
+    data = asdict(feature)
+    choices = list(data.pop("choices"))
+    return data | ({"choices": choices} if choices else {})

@@ -12,7 +12,7 @@ import yaml
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from sem_core.errors import InputError
-from sem_core.state import normal_name
+from sem_core.values import normal_name
 
 MAX_BYTES = 256 * 1024
 MAX_DEPTH = 16
@@ -71,8 +71,44 @@ FormatVersion = Annotated[int, known_format(1)]
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_name)]
 
 
+class Document:
+    """YAML or JSON text as dicts, lists and strings, which remembers the line of each value.
+
+    `source` names where the text came from.
+    """
+
+    def __init__(self, text: str, source: str) -> None:
+        if len(text) > MAX_BYTES:
+            raise InputError(f"{source}: larger than the limit of {MAX_BYTES // 1024} kB")
+        tree = _Tree(source)
+        self.text, self.source = text, source
+        self.data, self._lines = tree.parse(_tidied(text)), tree.lines
+
+    @classmethod
+    def read(cls, path: Path | str) -> "Document":
+        """Read a file."""
+        return cls(_decode(_content(path), str(path)), str(path))
+
+    def validated(self, schema: type[SchemaT]) -> SchemaT:
+        """Check the data against `schema`."""
+        return validate(self.data, schema, self.source, self._lines)
+
+    def locate(self, place: Place) -> str:
+        """Return the source, the line and the keys of a value, to begin a message with."""
+        return _located(self.source, self._lines, place)
+
+    def error(self, place: Place, message: object) -> InputError:
+        """Return an error that points at a value."""
+        return InputError(f"{self.locate(place)}{message}")
+
+
 def load(path: Path | str, schema: type[SchemaT] | Callable[[Any], type[SchemaT]]) -> SchemaT:
     """Read a YAML or JSON file and check it against `schema`, or the one that it picks."""
+    document = Document.read(path)
+    return document.validated(schema if isinstance(schema, type) else schema(document.data))
+
+
+def _content(path: Path | str) -> bytes:
     try:
         if Path(path).exists() and not Path(path).is_file():
             raise InputError(f"{path}: not a regular file")
@@ -82,11 +118,7 @@ def load(path: Path | str, schema: type[SchemaT] | Callable[[Any], type[SchemaT]
         raise InputError(f"{path}: cannot read it: {getattr(error, 'strerror', error)}") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 1024} kB")
-    tree = _Tree(str(path))
-    data = tree.parse(_decode(raw, str(path)))
-    return validate(
-        data, schema if isinstance(schema, type) else schema(data), str(path), tree.lines
-    )
+    return raw
 
 
 def validate(
@@ -116,10 +148,14 @@ def validate(
         message += "; a decimal comma splits a number in two, so write 0.5 and not 0,5"
     elif isinstance(given, str | float) and problem["type"] != "value_error":
         message += f", not {str(given)[:40]!r}"
+    raise InputError(_located(source, lines, place) + message)
+
+
+def _located(source: str, lines: dict[Place, int] | None, place: Place) -> str:
     known = (place[:n] for n in range(len(place), -1, -1) if lines and place[:n] in lines)
     line = next((f":{lines[p]}" for p in known if lines), "")
     where = "".join(f"[{p}]" if isinstance(p, int) else f".{p[:40]}" for p in place).lstrip(".")
-    raise InputError(f"{source}{line}: {where + ': ' if where else ''}{message}")
+    return f"{source}{line}: {where + ': ' if where else ''}"
 
 
 def pairs(text: str, source: str, form: str = "name=number, such as red=3") -> dict[str, str]:
@@ -173,16 +209,25 @@ def _models_in(annotation: Any) -> list[type[BaseModel]]:
     return [model for part in get_args(annotation) for model in _models_in(part)]
 
 
+def encoding_of(raw: bytes) -> str:
+    """Return the encoding of a text that begins with these bytes."""
+    unmarked = "utf-8-sig"
+    if b"\0" in raw[:2]:
+        unmarked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
+
+
 def _decode(raw: bytes, source: str) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    encoding = encoding_of(raw)
     try:
-        text = (_without_legacy_comments(raw) if encoding == "utf-8-sig" else raw).decode(encoding)
+        return (_without_legacy_comments(raw) if encoding == "utf-8-sig" else raw).decode(encoding)
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{source}:{line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
-    text = text.replace("\u00a0", " ").replace("\u2212", "-").rstrip("\x1a")
+
+
+def _tidied(text: str) -> str:
+    text = text.removeprefix("\ufeff").replace("\u00a0", " ").replace("\u2212", "-").rstrip("\x1a")
     # YAML forbids tabs where JSON and people put them; only as indentation are they ambiguous.
     if text.lstrip().startswith("{"):
         return text.replace("\t", " ")

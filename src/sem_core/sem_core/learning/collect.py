@@ -18,6 +18,7 @@ from sem_core.outcome import Outcome, Trial
 from sem_core.search.plan import Step
 from sem_core.search.sampling import sample_valid
 from sem_core.search.tree import Tree
+from sem_core.simulating import own_task
 from sem_core.skill import BaseSkill
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
@@ -115,6 +116,11 @@ class _Collector:
                     reached[key] = outcome.state, outcome
 
 
+def training_start(world: World, task: BaseTask, rng: np.random.Generator) -> ObjectState:
+    """A state from which to plan for a training task."""
+    return TrainingDistribution.of(world).start(own_task(world, task), rng)
+
+
 def seed_skill(job: Job) -> JobResult:
     """Single executions of one skill from a state in which it applies."""
     collector, seeding = _Collector(job, "seed"), job.config.seeding
@@ -132,7 +138,7 @@ def planner_paths(job: Job) -> JobResult:
     assert job.task
     assert job.bundle
     collector, settings = _Collector(job, "planner"), job.config.collection
-    start = TrainingDistribution.of(job.world).start(job.task, collector.rng)
+    start = training_start(job.world, job.task, collector.rng)
     planner = Setup(job.world, job.bundle, job.skills, settings.search).planner()
     search = planner.search(start, job.task, int(collector.rng.integers(2**31)))
     tree = search.expander.tree
@@ -163,7 +169,7 @@ def random_paths(job: Job) -> JobResult:
     """Sequences of random applicable skills: the paper's baseline source of data."""
     assert job.task
     collector, settings = _Collector(job, "random"), job.config.collection
-    start = TrainingDistribution.of(job.world).start(job.task, collector.rng)
+    start = training_start(job.world, job.task, collector.rng)
     for _ in range(settings.paths):
         collector.walk(start, settings.random_length)
     return collector.result

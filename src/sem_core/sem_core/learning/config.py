@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, model_validator
 
-from sem_core.errors import InputError, UnknownNameError
+from sem_core.errors import UnknownNameError
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.files import documents
@@ -113,17 +113,22 @@ class Config(Schema):
 
 
 def load_config(text: str | Path | None, world: World) -> Config:
-    """A config file, a shipped config by name, or else the world's own."""
-    if not (text := text or world.learning_config):
-        raise InputError(f"the world {world.name} has no learning config; name one with --config")
+    """A config file, a shipped config by name, or else the world's own, or else the defaults."""
+    text = text or world.learning_config
     training = TrainingDistribution.of(world)
     folder = training.config_folder
     shipped = {path.stem: path for path in folder.glob("*.yaml")} if folder else {}
-    if shipped and str(text) not in shipped and str(text).isalnum() and not Path(text).exists():
+    if (
+        text
+        and shipped
+        and str(text) not in shipped
+        and str(text).isalnum()
+        and not Path(text).exists()
+    ):
         raise UnknownNameError("config", str(text), sorted(shipped))
     scenes = training.scenes_schema
     schema = create_model("Config", __base__=Config, scenes=(scenes, scenes()))
-    checked = documents.load(shipped.get(str(text), text), schema)
+    checked = documents.load(shipped.get(str(text), text), schema) if text else schema(rounds=1)
     fields = dict(checked) | {"scenes": dict(checked)["scenes"].model_dump()}
     if not (fields["schedule"] or fields["start_from"]):
         fields["schedule"] = [

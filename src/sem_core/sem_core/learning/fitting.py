@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sem_core.errors import NoSimulationError
 from sem_core.extensions.representation import Representation
 from sem_core.learning.config import Config
 from sem_core.learning.scoring import regression, score
@@ -63,7 +64,8 @@ def fit(
         if len(training) >= max(1, settings.least_transitions * (name in inherited)):
             data[name] = grouped(training)
         elif training and store.observed(name) >= settings.least_executions and not encoding.shared:
-            jobs.append(job({name: grouped(training)}, rehearsal=_rehearsal(world, skill, seed)))
+            rehearsal = _rehearsal(world, skill, seed, training)
+            jobs.append(job({name: grouped(training)}, rehearsal=rehearsal))
         trials = store.split(name, 0.0, trials=True)[0]
         if trials and precondition_name(name) not in weights:
             jobs.append(job({precondition_name(name): grouped(trials)}, classifier=True))
@@ -98,10 +100,16 @@ def fit(
     return bundle()
 
 
-def _rehearsal(world: World, skill: BaseSkill, seed: int) -> list[Examples]:
+def _rehearsal(
+    world: World, skill: BaseSkill, seed: int, seen: Sequence[Transition]
+) -> list[Examples]:
     """States and parameters in which the skill applies. Nothing is simulated."""
     rng, cases = np.random.default_rng(seed), []
-    for state in (world.training_state(rng) for _ in range(_REHEARSED_STATES)):
+    for _ in range(_REHEARSED_STATES):
+        try:
+            state = world.training_state(rng)
+        except NoSimulationError:
+            state = seen[int(rng.integers(len(seen)))].start
         for params in sample_valid(skill, state.repeated(1), 3, rng, tries=8)[1]:
             cases.append(Transition(skill.name, state, params, state.values, 0.0, "rehearsal"))
     return grouped(cases)

@@ -16,6 +16,7 @@ from sem_core.extensions.training import TrainingDistribution
 from sem_core.learning import collect, fitting
 from sem_core.learning.collect import Job, JobResult
 from sem_core.learning.config import Config
+from sem_core.learning.logs import LogReader
 from sem_core.learning.plots import write_progress
 from sem_core.learning.roster import Additions, Roster, first_roster, next_roster
 from sem_core.learning.run_folder import absorb_executions, known_names, open_run, writing
@@ -25,6 +26,7 @@ from sem_core.models.bundle import Bundle
 from sem_core.models.encoding import same_parameters
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
+from sem_core.simulating import has_simulator
 from sem_core.support.extras import require_torch
 from sem_core.support.plugins import Failure, guarded, reporting_world_errors
 from sem_core.task import BaseTask
@@ -63,18 +65,35 @@ class Learner:
     """Plugins left out of this call, each with its cause. The next call tries them again."""
     for_a_robot: bool = False
     """Whether the models will drive a real robot, and so must not learn from the twin."""
+    simulate: bool = True
+    """Whether to collect data in the world's simulator, if it has one."""
+    logs: Sequence[Path] = ()
+    """JSON Lines files or bags, whose executions are added first."""
+    on_import: Callable[[LogReader, int], None] = lambda *_: None
+    """Told what was read from the logs, and how many of their executions were new."""
     _store: Store = field(init=False, repr=False)
 
     def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
         """Learn to the config's last round, or `rounds` more; returns every round's record."""
         additions = Additions() if additions is None else additions
         self.world = TrainingDistribution.of(self.world).configured(self.config.scenes)
+        self.simulate &= has_simulator(self.world)
+        if not (self.simulate or "epochs" in self.config.training.model_fields_set):
+            # A short log is all that there is, and needs as many steps as a long one to be learned.
+            training = self.config.training.model_copy(
+                update={"epochs": self.config.training.max_steps}
+            )
+            self.config = self.config.model_copy(update={"training": training})
         self._check_names()
         self._versions = Versions(self.folder)
         with open_run(self.folder, self.world) as self._store:
+            self._import_logs()
             self._begin()
-            index = len(self._store.records("round/"))
-            self._end = index + rounds if rounds else self.config.rounds
+            index = len(done := self._store.records("round/"))
+            # With no simulator there is nothing new for further rounds to learn from.
+            self._end = index + rounds if rounds else (self.config.rounds if self.simulate else 1)
+            if done and self._store.logged() > done[-1].get("logged", 0):
+                self._end = max(self._end, index + 1)
             # A round that was begun is finished, whichever call began it.
             while index < self._end or additions or self._store.record(f"roster/{index:04d}"):
                 self._round(index, additions)
@@ -83,6 +102,11 @@ class Learner:
             with writing(self.folder):
                 write_progress(self.folder, history)
             return history
+
+    def _import_logs(self) -> None:
+        if self.logs:
+            reader = LogReader(self.world)
+            self.on_import(reader, self._store.add_logs(map(reader.transitions, self.logs)))
 
     def _check_names(self) -> None:
         config, rng = self.config, np.random.default_rng(0)
@@ -97,8 +121,8 @@ class Learner:
         }
         with reporting_world_errors():
             for task in (WorldFiles.of(self.world).task(name) for name in tasks - excused):
-                for _ in range(8):
-                    task.check(TrainingDistribution.of(self.world).start(task, rng))
+                for _ in range(8 * self.simulate):
+                    task.check(collect.training_start(self.world, task, rng))
 
     def _skills(self, roster: Roster) -> list[str]:
         """The roster's skills that load, and still have the parameters that their data has."""
@@ -151,20 +175,15 @@ class Learner:
         config, store = self.config, self._store
         roster = store.record(f"roster/{index:04d}") or self._roster(index, additions)
         inherited = store.record("run")["inherited"]
-        learning = [name for name in self._skills(roster) if name not in inherited]
-        for name in learning:
-            walking = [name, *self._skills(roster)] if config.seeding.walk else [name]
-            self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, walking)
-        for name in self._skills(roster):
-            trials = config.preconditions.trials.get(name, 0)
-            self._collect(index, f"try {name}", collect.precondition_trials, trials, [name])
-        previous = store.record(f"roster/{index - 1:04d}")
-        if previous:
-            self._explore(index, previous)
+        if self.simulate:
+            self._simulate(index, roster, inherited)
         if config.training.use_executions:
             absorb_executions(self.folder, self.world, store, self.for_a_robot)
         record = self._train(index, roster, inherited)
-        record["tasks"] = self._evaluate(index, roster)
+        record["tasks"] = self._evaluate(index, roster) if self.simulate else {}
+        record["too_little_data"] = (
+            {} if self.simulate else self._too_little_data(roster, inherited)
+        )
         record["set_aside"] = dict(self.set_aside)
         jobs = store.records("job/")
         record |= {name: sum(job[name] for job in jobs) for name in ("unstable", "refused")}
@@ -172,6 +191,23 @@ class Learner:
         with writing(self.folder):
             write_progress(self.folder, store.records("round/"))
         self.on_round(record)
+
+    def _simulate(self, index: int, roster: Roster, inherited: list[str]) -> None:
+        config = self.config
+        for name in [name for name in self._skills(roster) if name not in inherited]:
+            walking = [name, *self._skills(roster)] if config.seeding.walk else [name]
+            self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, walking)
+        for name in self._skills(roster):
+            trials = config.preconditions.trials.get(name, 0)
+            self._collect(index, f"try {name}", collect.precondition_trials, trials, [name])
+        if previous := self._store.record(f"roster/{index - 1:04d}"):
+            self._explore(index, previous)
+
+    def _too_little_data(self, roster: Roster, inherited: list[str]) -> dict[str, int]:
+        """The skills with too few transitions in which they worked, each with that number."""
+        worked = self._store.counts(failed_too=False)
+        own = {name: worked.get(name, 0) for name in roster["skills"] if name not in inherited}
+        return {name: n for name, n in own.items() if n < self.config.training.least_executions}
 
     def _roster(self, index: int, additions: Additions) -> Roster:
         store = self._store
@@ -242,6 +278,7 @@ class Learner:
             "objection": objection,
             "joined": [name for name, joined in roster["skills"].items() if joined == index],
             "transitions": store.counts(),
+            "logged": store.logged(),
             "held_out": {name: e.held_out for name, e in candidate.manifest.skills.items()},
         }
         store.commit(key, record)
@@ -255,6 +292,8 @@ class Learner:
                 self.set_aside[name] = (
                     "there are no training transitions of it: its precondition held in no "
                     "training_state, its motions were refused, or seeding.states is too small"
+                    if self.simulate
+                    else "no execution of it is recorded; add a log with `sem learn --from`"
                 )
         if not (served or self._skills(roster)):
             causes = "; ".join(f"{name}: {cause}" for name, cause in self.set_aside.items())

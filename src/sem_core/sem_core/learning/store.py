@@ -4,7 +4,7 @@ import hashlib
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,10 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 _COLUMNS = "digest, job, source, skill, blocks, start, params, end, cost, succeeded"
+_INSERT = f"INSERT OR IGNORE INTO transitions ({_COLUMNS}) VALUES ({', '.join('?' * 10)})"
+_LOGGED = "execution/log/"
+MOST_LOGGED = 10_000
+"""How many of a skill's logged executions are trained on, which bounds the memory."""
 
 
 class Store:
@@ -58,6 +62,33 @@ class Store:
             self._insert([_row(key, transition, self._world) for transition in transitions])
             self._db.execute("REPLACE INTO records VALUES (?, ?)", (key, json.dumps(record)))
 
+    def add_logs(self, logs: Iterable[Iterable[Transition]]) -> int:
+        """Store the executions of some logs, all or none, and return how many were new.
+
+        Repeats within a log are all kept, since they say how often something happens. The nth
+        repeat in another log, or in the same one again, is taken for the same execution.
+        """
+        count = "INSERT INTO seen VALUES (?, 1) ON CONFLICT DO UPDATE SET n = n + 1 RETURNING n"
+        with self._errors(), self._db:
+            before = self.logged()
+            self._db.execute("CREATE TEMP TABLE IF NOT EXISTS seen (digest PRIMARY KEY, n)")
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+            for log in logs:
+                self._db.execute("DELETE FROM seen")
+                for transition in log:
+                    case, _, *row = _row("", transition, self._world)
+                    whole = hashlib.sha256(case.encode() + row[5] + repr(row[6]).encode())
+                    digest = whole.hexdigest()[:32]
+                    (repeat,) = self._db.execute(count, [digest]).fetchone()
+                    own = f"{digest}/{repeat}"
+                    self._db.execute(_INSERT, (own, _LOGGED + own, *row))
+            return self.logged() - before
+
+    def logged(self) -> int:
+        """How many transitions have come from logs."""
+        sql = "SELECT count(*) FROM transitions WHERE job GLOB ?"
+        return int(self._query(sql, _LOGGED + "*")[0][0])
+
     def record(self, key: str) -> Any:
         """One record, or None."""
         rows = self._query("SELECT value FROM records WHERE key = ?", key)
@@ -74,24 +105,23 @@ class Store:
         with self._errors(), self._db:
             self._db.execute(f"DELETE FROM records WHERE key IN ({older})", (prefix + "*", kept))
 
-    def counts(self) -> dict[str, int]:
+    def counts(self, failed_too: bool = True) -> dict[str, int]:
         """Transitions per skill."""
-        return dict(
-            self._query(
-                "SELECT skill, count(*) FROM transitions WHERE succeeded IS NULL GROUP BY 1"
-            )
-        )
+        wanted = "succeeded IS NULL AND (? OR json_extract(blocks, '$.failed') IS NULL)"
+        sql = f"SELECT skill, count(*) FROM transitions WHERE {wanted} GROUP BY 1"
+        return dict(self._query(sql, failed_too))
 
     def split(
         self, skill: str, held_out: float, trials: bool = False
     ) -> tuple[list[Transition], list[Transition]]:
         """A skill's training and held-out transitions. A job's rows all fall on one side."""
+        own = f"SELECT {_COLUMNS} FROM transitions WHERE skill = ? AND (succeeded IS NOT NULL) = ?"
         rows = self._query(
-            f"SELECT {_COLUMNS} FROM transitions WHERE skill = ? AND (succeeded IS NOT NULL) = ? "
-            "ORDER BY digest",
-            skill,
-            trials,
+            f"{own} AND job NOT GLOB ? ORDER BY digest", skill, trials, _LOGGED + "*"
         )
+        # The digests are as good as random.
+        sample = f"{own} AND job GLOB ? ORDER BY digest LIMIT {MOST_LOGGED}"
+        rows += self._query(sample, skill, trials, _LOGGED + "*")
         sides: tuple[list[Transition], list[Transition]] = [], []
         for row in rows:
             draw = zlib.crc32(hashlib.sha256(row[1].encode()).digest()) / 2**32
@@ -123,10 +153,7 @@ class Store:
     def _insert(self, rows: Sequence[tuple[Any, ...]]) -> None:
         if rows:
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
-        marks = ", ".join("?" * 10)
-        self._db.executemany(
-            f"INSERT OR IGNORE INTO transitions ({_COLUMNS}) VALUES ({marks})", rows
-        )
+        self._db.executemany(_INSERT, rows)
 
     def _query(self, sql: str, *arguments: object) -> list[Any]:
         with self._errors():

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import model_serializer
 
 from sem_core.files.documents import Schema
 from sem_core.models.effect import Prediction, Query
@@ -24,6 +25,11 @@ class ParameterSpec(Schema):
     axis: Literal[0, 1, 2] | None = None
     feature: str | None = None
     relative: bool = False
+    choices: list[str] = []
+
+    @model_serializer(mode="wrap")
+    def _without_empty_choices(self, dump: Callable[[object], dict[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value or key != "choices"}
 
     @property
     def linked(self) -> str | None:

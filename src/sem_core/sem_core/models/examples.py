@@ -1,5 +1,6 @@
 """Transitions, and the same as arrays for training."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -45,10 +46,13 @@ class Examples:
 
 
 def grouped(transitions: Sequence[Transition]) -> list[Examples]:
-    """One group for each list of object types."""
+    """One group for each list of object types, and of those names that a feature can refer to."""
+    alike: dict[tuple[object, ...], list[Transition]] = defaultdict(list)
+    for t in transitions:
+        names = tuple(name if name in t.start.layout.labels else "" for name in t.start.ids)
+        alike[t.start.kinds, names].append(t)
     groups = []
-    for kinds in sorted({t.start.kinds for t in transitions}):
-        own = [t for t in transitions if t.start.kinds == kinds]
+    for _, own in sorted(alike.items()):
         rows = [(t.start.values, t.params, t.end, t.cost, bool(t.succeeded), t.failed) for t in own]
         states = np.fromiter((t.start for t in own), object, len(own))
         groups.append(Examples(states, *(np.array(c, np.float32) for c in zip(*rows, strict=True))))

@@ -24,9 +24,11 @@ def object_loss(encoding: Any, training: TrainingBatch) -> Tensor:
     loss: Tensor = (errors * counted).sum() / max(1, changed.sum())
     loss += 3 * functional.binary_cross_entropy_with_logits(nodes[..., _CHANGES], tensor(changed))
     for column, logits in encoding.classes.items():
-        if (having := np.flatnonzero(present[:, column])).size:
-            levels = np.rint(batch.end[:, having, column] - layout.features[column].low)
-            loss += _cross_entropy(nodes[having.tolist()][..., logits], levels)
+        # These are read only for an object that changes; the many others would teach them to copy.
+        objects, graphs = np.nonzero(changed * present[:, column, None])
+        if len(objects):
+            levels = np.rint(batch.end[graphs, objects, column] - layout.features[column].low)
+            loss += _cross_entropy(nodes[objects, graphs][None, :, logits], levels[:, None])
     if encoding.world.fact_names:
         facts = encoding.world.facts(seen.with_values(batch.end))
         loss += 2 * _cross_entropy(nodes[..., encoding.facts], facts)

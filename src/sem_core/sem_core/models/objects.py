@@ -8,13 +8,13 @@ Each type has outputs of its own: whether the object changes, whether the predic
 a change for each continuous feature, logits for each discrete one, and logits for the facts.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from sem_core.models.effect import Prediction, Query
-from sem_core.models.encoding import Encoding, Network, Specs, softmax, stacked
+from sem_core.models.encoding import Encoding, Network, ParameterSpec, Specs, softmax, stacked
 from sem_core.state import Array, ObjectState
 from sem_core.world import World
 
@@ -45,13 +45,16 @@ class ObjectEncoding(Encoding):
         values = np.ascontiguousarray(states.values.T, np.float32)
         params, (count, graphs) = params.T.astype(np.float32), values.shape[1:]
         present = self.layout.present[list(states.kinds)].T[..., None]
-        own = self._own_columns(states, values, present)
+        own = np.array(self._own_columns(states, values, present), np.float32)
         columns = [*own, *self.further_columns(states, params, specs)]
         anchors = []
         for spec, value in zip(specs, params, strict=True):
             if spec.kind != "number":
                 columns.append(np.arange(count)[:, None] == value)
                 anchors.append(value.astype(int))
+                continue
+            if spec.choices:
+                columns += self._choice_columns(states, values, own, spec, value)
                 continue
             columns.append((2 * value - spec.low - spec.high) / max(spec.high - spec.low, 1e-9))
             if spec.linked and not spec.relative:
@@ -61,12 +64,13 @@ class ObjectEncoding(Encoding):
             anchors.append(np.full(graphs, states.of_type(kind.name)[0]))
         rows = np.arange(graphs)
         for anchor in anchors:
-            columns += [column[anchor, rows] for column in own]
+            columns += list(own[:, anchor, rows])
             offsets = [
                 (values[c, anchor, rows] - values[c]) * (present[c] / self.units[c])
                 for c in self._position
             ]
             columns += [*offsets, *_nearness(offsets)]
+            columns += self._relation_columns(states, values, own, anchor)
         return stacked([*columns, *self._planar_columns(values, params, specs)], (count, graphs))
 
     def further_columns(self, states: Any, params: Array, specs: Specs) -> list[Array]:
@@ -82,8 +86,12 @@ class ObjectEncoding(Encoding):
             if feature.hidden:
                 continue
             if feature.kind == "discrete":
-                levels = range(int(feature.low), int(feature.high) + 1)
-                columns += [(np.rint(value) == level) & there for level in levels]
+                levels = np.arange(int(feature.low), int(feature.high) + 1)[:, None, None]
+                columns += list((np.rint(value) == levels) & there)
+                if feature.choices:
+                    # A value may name an object, so each object is told which would name it.
+                    names = _named(states, feature.choices) == levels
+                    columns += list(np.broadcast_to(names, (len(levels), *value.shape)))
                 continue
             scaled = (2 * value - (feature.low + feature.high)) / (feature.high - feature.low)
             columns.append(scaled * there)
@@ -92,6 +100,38 @@ class ObjectEncoding(Encoding):
         if self.world.fact_names:
             facts = self.world.facts(states).T
             columns += [facts == fact for fact in range(len(self.world.fact_names))]
+        return columns
+
+    def _choice_columns(
+        self,
+        states: ObjectState,
+        values: Array,
+        own: Array,
+        spec: ParameterSpec,
+        value: Array,
+    ) -> list[Array]:
+        """Which choice it is, the object that it names, and who has it as the linked feature."""
+        columns = [value == level for level in range(len(spec.choices))]
+        columns += _pointed_at(_named(states, spec.choices) == value, own)
+        if spec.linked:
+            c = self.layout.columns[spec.linked]
+            names = self.layout.features[c].choices
+            levels = np.array([names.index(n) if n in names else -1 for n in spec.choices])
+            columns.append(np.rint(values[c]) == levels[value.astype(int)])
+        return columns
+
+    def _relation_columns(
+        self, states: ObjectState, values: Array, own: Array, anchor: Array
+    ) -> list[Array]:
+        """For each feature with choices: who shares the anchor's, names it, or is named by it."""
+        columns, rows = [], np.arange(len(anchor))
+        present = self.layout.present[list(states.kinds)]
+        for c, feature in enumerate(self.layout.features):
+            if feature.choices and not feature.hidden:
+                level = np.where(present[:, c, None], np.rint(values[c]), np.nan)
+                names, anchors = _named(states, feature.choices), level[anchor, rows]
+                columns += [level == anchors, level == names[anchor, 0]]
+                columns += _pointed_at(names == anchors, own)
         return columns
 
     def _planar_columns(self, values: Array, params: Array, specs: Specs) -> list[Array]:
@@ -158,6 +198,17 @@ class ObjectEncoding(Encoding):
         from sem_core.models.object_loss import object_loss
 
         return object_loss(self, training)
+
+
+def _named(states: ObjectState, choices: Sequence[str]) -> Array:
+    """(K, 1): for each object the choice that is its name, or -1."""
+    return np.array([[choices.index(name) if name in choices else -1] for name in states.ids])
+
+
+def _pointed_at(chosen: Array, own: Array) -> list[Array]:
+    """(K, N) booleans for at most one object of each graph, and that object's own columns."""
+    index, rows, found = chosen.argmax(axis=0), np.arange(chosen.shape[1]), chosen.any(axis=0)
+    return [chosen, *(own[:, index, rows] * found)]
 
 
 def _nearness(offsets: list[Array]) -> list[Array]:

@@ -13,7 +13,7 @@ from sem_core.search.heuristics import GoalCountHeuristic, Heuristic, TaskHeuris
 from sem_core.search.incumbent import Incumbent
 from sem_core.search.loop import Improver, SearchLoop
 from sem_core.search.making_way import make_way
-from sem_core.search.novelty import Novelty
+from sem_core.search.novelty import Novelty, ValueNovelty
 from sem_core.search.open_list import OpenList
 from sem_core.search.pruning import DuplicateDetection, Pruner, SiblingMerging
 from sem_core.search.ranking import Ranking
@@ -61,7 +61,8 @@ def assemble(
     task, objects, has_facts = heuristic.task, len(tree.start.ids), bool(heuristic.world.fact_names)
 
     def sample(skill: BaseSkill, states: ObjectState) -> Samples:
-        crowded = objects > tuning.usual_objects
+        # Without facts, an object that the goal does not name may be a door or a tool.
+        crowded = has_facts and objects > tuning.usual_objects
         focus = focus_on_unmet(task, states, rng, tuning.neighbours) if crowded else None
         return sample_valid(skill, states, skill.branching, rng, 2, task, focus=focus)
 
@@ -79,8 +80,9 @@ def assemble(
             partial(refine, expander, task, rng, tuning),
         ]
     novelty = Novelty(tree.start, not has_facts, rng) if settings.novelty else None
+    values = ValueNovelty(tree.start, tuning.value_bins, rng) if novelty and not has_facts else None
     queues = len(heuristic.weights) if settings.several_queues else 1
-    ranking = Ranking(tree, heuristic, queues, novelty, tuning)
+    ranking = Ranking(tree, heuristic, queues, novelty, values, tuning)
     return SearchLoop(
         expander,
         task,

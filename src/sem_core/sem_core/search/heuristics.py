@@ -29,6 +29,7 @@ class Heuristic(ABC):
             self.weights = np.full(self._distinct_estimates, epsilon)
         costs = [survey.usual_cost for survey in surveys if survey.usual_cost]
         self.step_cost = float(np.median(costs)) if costs else 1.0
+        self.dearest_cost = max(costs, default=1.0)
         self.least_cost = min((s.least_cost for s in surveys if s.least_cost), default=0.0)
 
     def marks(self, states: ObjectState) -> Array:

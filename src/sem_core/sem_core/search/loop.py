@@ -108,7 +108,7 @@ class SearchLoop:
             parents = nodes[skills == skill]
             owners, params = self.sampler(tree.skills[skill], expander.states(parents))
             edges.append(Edges(skill, parents[owners], params))
-        open_list.postpone(entries, self.tuning.revisit_steps * self.ranking.heuristic.step_cost)
+        open_list.postpone(entries, self.ranking.postponements(skills, self._has_plan))
         tree.expanded.update(nodes.tolist())
         self.budget.expansions += len(entries)
         first_new = tree.size

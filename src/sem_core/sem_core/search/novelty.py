@@ -30,7 +30,7 @@ class Novelty:
         changed = self._layout.changed(nodes.values, self._start.values)
         kinds = (2 * nodes.marks + changed) @ self._object_signs
         if self._by_features:
-            thirds = (nodes.values - self._lows) / self._layout.spans * _BINS
+            thirds = (nodes.values - self._lows) / self._layout.spans.clip(1e-9) * _BINS
             kinds += self._hashed(thirds.clip(0, _BINS - 1))
         earlier = np.empty(len(nodes))
         order = np.argsort(nodes.g)
@@ -41,3 +41,39 @@ class Novelty:
     def _hashed(self, bins: Array) -> Array:
         whole = bins[..., self._columns].astype(np.int64)
         return np.asarray(whole.reshape(len(bins), len(self._feature_signs)) @ self._feature_signs)
+
+
+class ValueNovelty:
+    """Counts each value of each object's features apart, among states with the same marks.
+
+    Where values combine freely, nearly every state is the first of its kind. But few show a value
+    for the first time, such as a door that is open or an item in the hand, and the way to a goal
+    leads through those.
+    """
+
+    def __init__(self, start: ObjectState, bins: int, rng: np.random.Generator) -> None:
+        layout = self._layout = start.layout
+        self._objects, self._columns = np.nonzero(
+            layout.present[list(start.kinds)] & layout.changing
+        )
+        features = [layout.features[column] for column in self._columns]
+        self._lows = np.array([feature.low for feature in features])
+        self._widths = np.array(
+            [1 if f.kind == "discrete" else (f.high - f.low) / bins for f in features]
+        )
+        self._mark_hash = rng.integers(1, 2**40, len(start.ids))
+        self._offsets = rng.integers(1, 2**40, len(features))
+        self._counts = np.zeros(2**18, np.int32)
+
+    def staleness(self, nodes: Nodes) -> Array:
+        """(N,): the logarithm of how often each node's rarest value came before."""
+        values = nodes.values[:, self._objects, self._columns]
+        bins = np.rint((values - self._lows) / self._widths).astype(np.int64)
+        slots = (bins + self._offsets + (nodes.marks @ self._mark_hash)[:, None]) % len(
+            self._counts
+        )
+        earlier = np.zeros(len(nodes))
+        for row in np.argsort(nodes.g):
+            earlier[row] = self._counts[slots[row]].min(initial=2**30)
+            self._counts[slots[row]] += 1
+        return np.asarray(np.log2(1 + earlier))

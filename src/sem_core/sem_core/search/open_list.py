@@ -54,9 +54,9 @@ class OpenList:
         best = self._priorities.argmin(axis=1)
         return self.nodes[best], self._costs[np.arange(len(best)), best]
 
-    def postpone(self, entries: Array, amount: float) -> None:
-        """Raise these entries' f-values in every queue."""
-        self._priorities[:, entries] += amount
+    def postpone(self, entries: Array, amounts: Array | float) -> None:
+        """Raise the f-values of E entries, by one amount or by (Q, E)."""
+        self._priorities[:, entries] += amounts
 
     def prune(self, bound: float) -> None:
         """Take each entry out of the queues in which its cost is not below `bound`."""

@@ -21,6 +21,7 @@ class Step:
         predicted: The state that it is predicted to end in.
         predicted_cost: Its predicted cost, in the world's own unit.
         confidence: The models' probability that nothing that matters ends otherwise.
+        arguments: The parameters as text, with objects and choices by their names.
     """
 
     skill: str
@@ -28,6 +29,12 @@ class Step:
     predicted: ObjectState
     predicted_cost: float
     confidence: float = 1.0
+    arguments: tuple[str, ...] = ()
+
+    @property
+    def call(self) -> str:
+        """The step for people to read, such as `navigate(fridge)`."""
+        return f"{self.skill}({', '.join(self.arguments)})"
 
     def summary(self) -> dict[str, object]:
         """Return the step, without its state, as JSON data."""
@@ -35,6 +42,7 @@ class Step:
         return {
             "skill": self.skill,
             "params": params,
+            "arguments": list(self.arguments),
             "predicted_cost": round(self.predicted_cost, 4),
             "confidence": round(self.confidence, 4),
         }

@@ -19,7 +19,7 @@ from sem_core.search.loop import End
 from sem_core.search.one_by_one import search_one_by_one
 from sem_core.search.plan import Plan, Step
 from sem_core.search.settings import Settings
-from sem_core.search.survey import survey_skills
+from sem_core.search.survey import survey_costs, survey_skills
 from sem_core.search.tree import Tree
 from sem_core.search.tuning import TUNING, Tuning
 from sem_core.skill import BaseSkill, check_parameters
@@ -115,7 +115,7 @@ class Planner:
         task.check(state)
         rng, incumbent = np.random.default_rng(seed), Incumbent(self._refusal(state), on_plan)
         aim = task.with_margin()
-        heuristic = choose_heuristic(self.world, aim, state, self._surveys, settings, tuning)
+        heuristic = self._heuristic(state, aim, settings)
         expander = self._expander(state, heuristic, known, settings)
         if holds(task, state):
             on_plan(empty := Plan(state))
@@ -171,7 +171,7 @@ class Planner:
         """
         task.check(state)
         settings, tuning = self.settings, self.tuning
-        heuristic = choose_heuristic(self.world, task, state, self._surveys, settings, tuning)
+        heuristic = self._heuristic(state, task, settings)
         expander = self._expander(state, heuristic, experience, settings)
         tree, node, names = expander.tree, 0, [skill.name for skill in self.skills]
         for step in steps:
@@ -186,6 +186,11 @@ class Planner:
                 return None
             node = int(tree.add(new)[0])
         return Plan(state, tree.steps(node)) if holds(task, tree.step(node).predicted) else None
+
+    def _heuristic(self, start: ObjectState, task: BaseTask, settings: Settings) -> Heuristic:
+        world, tuning = self.world, self.tuning
+        surveys = self._surveys or survey_costs(world, self.skills, self.model, tuning, start)
+        return choose_heuristic(world, task, start, surveys, settings, tuning)
 
     def _expander(
         self,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sem_core.search.heuristics import Heuristic
-from sem_core.search.novelty import Novelty
+from sem_core.search.novelty import Novelty, ValueNovelty
+from sem_core.search.sampling import coverage
 from sem_core.search.tree import Nodes, Tree
 from sem_core.search.tuning import Tuning
 from sem_core.state import Array
@@ -13,14 +14,22 @@ class Ranking:
     """Weighted A* values for the first `queues` estimates of a heuristic, and a reserve queue.
 
     The reserve puts the most novel states first, and takes over while a first plan is slow to come.
+    With `values`, it is a greedy search by their novelty and the heuristic.
     """
 
     def __init__(
-        self, tree: Tree, heuristic: Heuristic, queues: int, novelty: Novelty | None, tuning: Tuning
+        self,
+        tree: Tree,
+        heuristic: Heuristic,
+        queues: int,
+        novelty: Novelty | None,
+        values: ValueNovelty | None,
+        tuning: Tuning,
     ) -> None:
         self.heuristic, self.queues = heuristic, queues + 1
         self._tree, self._weighted, self._novelty, self._tuning = tree, queues, novelty, tuning
-        self._turn = 0
+        self._values, self._turn = values, 0
+        self._coverage = np.array([coverage(skill, len(tree.start.ids)) for skill in tree.skills])
 
     def estimates(self, nodes: Nodes) -> Array:
         """Return the (N, Q) costs to go, without the reserve's."""
@@ -37,11 +46,22 @@ class Ranking:
             staleness = heuristic.step_cost * self._novelty.staleness(nodes)[:, None]
             priorities += tuning.novelty_steps * staleness[..., None]
         reserve = np.where(np.isfinite(priorities), priorities, priorities[..., :1]).max(axis=2)
-        reserve += tuning.reserve_novelty_steps * staleness
+        if self._values and not has_plan:
+            wanting = self._values.staleness(nodes) + estimates[:, -1] / heuristic.step_cost
+            reserve[:] = (nodes.g + tuning.greed * heuristic.dearest_cost * wanting)[:, None]
+        else:
+            reserve += tuning.reserve_novelty_steps * staleness
         return (
             np.concatenate([priorities, reserve[..., None]], axis=2),
             np.concatenate([costs, costs[..., :1]], axis=2),
         )
+
+    def postponements(self, skills: Array, has_plan: bool) -> Array:
+        """Return (Q, E) increases of the f-values of E entries that have just been expanded."""
+        steps = np.full(self.queues, self.heuristic.step_cost)
+        if self._values and not has_plan:
+            steps[-1] = self._tuning.greed * self.heuristic.dearest_cost
+        return np.outer(self._tuning.revisit_steps * steps, self._coverage[skills])
 
     def next_queues(self, work: int, has_plan: bool) -> slice:
         """Return the queues that the next batch comes from."""

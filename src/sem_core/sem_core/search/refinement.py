@@ -11,24 +11,35 @@ from sem_core.task import BaseTask
 
 
 def shorten(expander: Expander, task: BaseTask, goal: int) -> int:
-    """A goal node that is no dearer than `goal`, without one of the steps that change no mark."""
-    tree, nodes = expander.tree, expander.tree.nodes
-    path = tree.path(goal)
-    # Each of these nodes is the end of the path so far, less one step.
+    """Return a goal node that is no dearer than `goal`, less the steps that it can do without."""
+    while (shorter := _without_a_step(expander, task, goal)) != goal:
+        goal = shorter
+    return goal
+
+
+def _without_a_step(expander: Expander, task: BaseTask, goal: int) -> int:
+    """Leave out each step in turn, with the later ones that would then fail or do nothing."""
+    tree, has_facts = expander.tree, bool(expander.heuristic.world.fact_names)
+    # Each of these nodes is the end of the path so far, less one step and those that needed it.
     ends = np.empty(0, int)
-    for node in path:
-        index, parent = int(nodes.skill[node]), nodes.parent[node]
+    for node in tree.path(goal):
+        index, confidence = int(tree.nodes.skill[node]), tree.nodes.confidence[node]
         if len(ends):
             skill = tree.skills[index]
-            params = np.tile(nodes.params[node, : len(skill.parameters)], (len(ends), 1))
-            valid = np.asarray(skill.precondition(expander.states(ends), params), bool)
-            new = expander.successors([Edges(index, ends[valid], params[valid])])
-            ends = tree.add(new[np.isfinite(new.g)])
-        if node != goal and (nodes.marks[node] == nodes.marks[parent]).all():
+            params = np.tile(tree.nodes.params[node, : len(skill.parameters)], (len(ends), 1))
+            rows = np.flatnonzero(skill.precondition(expander.states(ends), params))
+            new = expander.successors([Edges(index, ends[rows], params[rows])])
+            useful = (new.values != tree.nodes.values[new.parent]).any(axis=(1, 2))
+            useful &= np.isfinite(new.g) & (new.confidence > confidence / 2)
+            ends[rows[useful]] = tree.add(new[useful])
+        parent = tree.nodes.parent[node]
+        # Facts lead the search well enough that a step which changes one is seldom in vain.
+        changes_a_fact = has_facts and (tree.nodes.marks[node] != tree.nodes.marks[parent]).any()
+        if node != goal and not changes_a_fact:
             ends = np.append(ends, parent)
     if len(ends):
         ends = ends[np.asarray(task.satisfied(expander.states(ends)), bool)]
-    return int(min([goal, *ends], key=lambda node: nodes.g[node]))
+    return int(min([goal, *ends], key=lambda node: tree.nodes.g[node]))
 
 
 def refine(

@@ -1,5 +1,7 @@
 """Chooses which parameters to try, always from among those the skill's own samplers offer."""
 
+import math
+
 import numpy as np
 
 from sem_core.skill import BaseSkill, ObjectParameter
@@ -88,6 +90,19 @@ def object_column(skill: BaseSkill) -> int | None:
     """The first of a skill's parameters that names an object, if any does."""
     named = (i for i, p in enumerate(skill.parameters) if isinstance(p, ObjectParameter))
     return next(named, None)
+
+
+def coverage(skill: BaseSkill, objects: int) -> float:
+    """How often one expansion draws each choice of a discrete skill; at least 1.
+
+    The more often, the less another expansion of the same node can add.
+    """
+    if not _is_discrete(skill):
+        return 1.0
+    sizes = [
+        objects if isinstance(p, ObjectParameter) else p.high - p.low + 1 for p in skill.parameters
+    ]
+    return max(1.0, 2 * skill.branching / math.prod(sizes))
 
 
 def _is_discrete(skill: BaseSkill) -> bool:

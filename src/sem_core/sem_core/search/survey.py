@@ -1,10 +1,11 @@
 """Asks the effect model, once, what each skill costs and which facts it turns into which."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sem_core.errors import NoSimulationError
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.models.effect import EffectModel, Query
 from sem_core.search.sampling import sample_valid
@@ -30,7 +31,7 @@ class Move:
 class Survey:
     """What one skill was predicted to do. `bulk` skills move several objects for one cost.
 
-    `moves` is None if the model is too slow to be asked about them.
+    `moves` is None if the model is not asked about them, or not enough.
     """
 
     moves: tuple[Move, ...] | None = ()
@@ -41,14 +42,32 @@ class Survey:
 
 def survey_skills(
     world: World, skills: Sequence[BaseSkill], model: EffectModel, tuning: Tuning
-) -> list[Survey]:
-    """Try each skill on the world's training states, in the model. No task has a part in it."""
+) -> list[Survey] | None:
+    """Try each skill on the world's training states, in the model; None if it has no such states.
+
+    No task has a part in it.
+    """
     count = tuning.survey_states if world.fact_names and not model.is_slow else _FEW_STATES
-    states = TrainingDistribution.of(world).typical_states(count, np.random.default_rng(0))
+    try:
+        states = TrainingDistribution.of(world).typical_states(count, np.random.default_rng(0))
+    except NoSimulationError:
+        return None
     kinds = [state.kinds for state in states]
     alike = [state for state in states if state.kinds == max(kinds, key=kinds.count)]
     batch = alike[0].with_values(np.array([state.values for state in alike]))
     return [_survey(world, skill, batch, model, tuning) for skill in skills]
+
+
+def survey_costs(
+    world: World,
+    skills: Sequence[BaseSkill],
+    model: EffectModel,
+    tuning: Tuning,
+    start: ObjectState,
+) -> list[Survey]:
+    """Try each skill in one state, which is too little to tell what moves there are."""
+    found = (_survey(world, skill, start.repeated(1), model, tuning) for skill in skills)
+    return [replace(survey, moves=None) for survey in found]
 
 
 def _survey(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sem_core.search.plan import Step
-from sem_core.skill import BaseSkill
+from sem_core.skill import BaseSkill, argument_texts
 from sem_core.state import Array, ObjectState
 
 
@@ -89,10 +89,12 @@ class Tree:
         """The edge that leads to `node`."""
         nodes = self.nodes
         skill = self.skills[nodes.skill[node]]
+        params = nodes.params[node, : len(skill.parameters)].copy()
         return Step(
             skill.name,
-            nodes.params[node, : len(skill.parameters)].copy(),
+            params,
             self.start.with_values(nodes.values[node].astype(float)),
             float(nodes.cost[node]),
             float(nodes.confidence[node]),
+            argument_texts(skill, self.start, params) if node else (),
         )

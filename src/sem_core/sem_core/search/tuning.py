@@ -42,6 +42,11 @@ class Tuning:
     """Increase of an f-value each time that the number of states of its kind doubles."""
     reserve_novelty_steps: float = 5.0
     """The same in the reserve queue."""
+    greed: float = 5.0
+    """Without facts, that queue weighs an unmet object, and a doubling of how often a state's
+    rarest value has been seen, as this many of the dearest skill."""
+    value_bins: int = 6
+    """A continuous feature has this many values for that."""
     slow_work: float = 6000
     """With no plan after this much work, the reserve queue gets two turns in three."""
     neighbours: int = 3

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from sem_core import World
-from sem_core.errors import UnknownNameError
+from sem_core import InputError, World
+from sem_core.errors import NoSimulationError, UnknownNameError
 from sem_core.files import documents
 from sem_core.learning.config import Config, load_config
 from sem_core.models.bundle import Bundle
@@ -11,8 +11,15 @@ from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions, load_models
 from sem_core.registry import configured_world
 from sem_core.released import DEFAULT_WORLD
+from sem_core.simulating import has_simulator
 from sem_planner_ros.bringup.params_file import named_world, read_parameters
-from sem_planner_ros.extension import NodeSpec, declared_names, extension_of, node_specs
+from sem_planner_ros.extension import (
+    WORLD_SERVER,
+    NodeSpec,
+    declared_names,
+    extension_of,
+    node_specs,
+)
 from sem_planner_ros.options import Options
 
 RESPAWN_DELAY_S = 2.0
@@ -51,7 +58,7 @@ def arguments(simulated: bool, world: str = DEFAULT_WORLD) -> dict[str, tuple[st
 
 def checked_options(simulated: bool, given: Mapping[str, object]) -> Options:
     """Options whose files have all been read once, so that no node starts only to fail."""
-    name = world_name(given) if simulated else DEFAULT_WORLD
+    name = world_name(given)
     known, extension = arguments(simulated, name), extension_of(name)
     for argument in given.keys() - known.keys():
         raise UnknownNameError("argument", argument, known)
@@ -69,13 +76,21 @@ def checked_options(simulated: bool, given: Mapping[str, object]) -> Options:
     options = documents.validate(chosen, extension.options, "arguments")
     world = options.chosen_world()
     options = options.model_copy(update={"world": world.name})
-    bundle = starting_models(options, world)
-    bundle.manifest.check_fits(world)
-    LearnedModel(world, bundle)
+    if WORLD_SERVER in nodes(options):
+        _check_arena(world, simulated)
+    if bundle := starting_models(options, world):
+        LearnedModel(world, bundle)
     if options.learn_config:
         learning_config(options, world)
     extension.check(options, world)
     return options
+
+
+def _check_arena(world: World, simulated: bool) -> None:
+    if not simulated and type(world).robot is World.robot:
+        raise InputError(f"the world {world.name} has no real robot; give it a `robot` method")
+    if simulated and not has_simulator(world) and type(world).arena is World.arena:
+        raise NoSimulationError(world.name, "simulate")
 
 
 def parameters(node: NodeSpec, options: Options) -> dict[str, object]:
@@ -94,10 +109,15 @@ def learning_config(options: Options, world: World) -> Config:
     return load_config(options.learn_config or extension_of(world.name).learn_config, world)
 
 
-def starting_models(options: Options, world: World) -> Bundle:
-    """The models that were named, or else the run folder's, or else `base_models`."""
+def starting_models(options: Options, world: World) -> Bundle | None:
+    """The models that were named, or else the run folder's, or else `base_models`.
+
+    A real robot may start with none, since it has to record the executions to learn them from.
+    """
     if not options.models and Versions(options.run_folder).served() is not None:
         return load_models(world, options.run_folder)
+    if not (options.simulated or options.models or world.models):
+        return None
     return load_models(world, base_models(options) or None)
 
 

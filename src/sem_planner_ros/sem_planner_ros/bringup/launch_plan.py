@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from sem_core import SemError
@@ -25,14 +24,14 @@ def arguments(simulated: bool, world: str = DEFAULT_WORLD) -> dict[str, tuple[st
 
 def plan(simulated: bool, given: Mapping[str, str]) -> dict[str, Any]:
     """The nodes, their environment, RViz and the driver, for the arguments that were given."""
-    world = graph.world_name(given) if simulated else DEFAULT_WORLD
+    world = graph.world_name(given)
     known, extension = arguments(simulated, world), extension_of(world)
     for name in given.keys() - known.keys() - arguments(not simulated, world).keys():
         refuse_near_miss("argument", name, known)
     chosen = {name: given.get(name, default) for name, (default, _) in known.items()}
     ours = {k: value for k, value in given.items() if k in graph.arguments(simulated, world)}
     options = graph.checked_options(simulated, ours)
-    rviz = ["-d", str(Path(__file__).with_name("planner.rviz").resolve()), "-f", options.frame]
+    rviz = ["-d", str(extension.rviz_config.resolve()), "-f", options.frame]
     driver = None if simulated else extension.driver(options, chosen)
     return {
         "namespace": options.namespace,

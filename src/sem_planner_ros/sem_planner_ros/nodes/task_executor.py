@@ -36,8 +36,8 @@ class TaskExecutor(GraphNode[Options]):
         self._heartbeat = self.create_publisher(Heartbeat, "executor_heartbeat", 10)
         self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
         self.every(_HEARTBEAT_S, self._beat)
-        self._arm = GoalSlots(
-            1, "another goal owns the arm; cancel it, or send this one with `replace`"
+        self._slots = GoalSlots(
+            1, "another goal owns the robot; cancel it, or send this one with `replace`"
         )
         GoalServer(self, SolveTask, "solve_task", self._solve, None, _QUIET_S)
         self.create_service(Trigger, "pause", partial(self._set_paused, True))
@@ -59,16 +59,16 @@ class TaskExecutor(GraphNode[Options]):
             raise BusyError(rivalry)
         # Whatever is wrong with the goal must come out before anything moves, or is replaced.
         Catalog.of(self.world).load_skills(request.skills)
-        if request.replace and self._arm.goals:
+        if request.replace and self._slots.goals:
             goal.report(phase="waiting", summary="waiting for the running goal's skill to end")
             if state := links.world.last_known(goal.check):
                 task.check(state)
         try:
-            with self._arm.held(goal, request.replace):
+            with self._slots.held(goal, request.replace):
                 episode = self._run(goal, task, remote, stored)
         finally:
             # A goal that replaces a paused one starts paused: someone may be in the cell.
-            links.paused &= bool(self._arm.goals)
+            links.paused &= bool(self._slots.goals)
         conversions.fill_result(goal.result, episode, messages)
         if episode.error:
             raise episode.error
@@ -97,7 +97,7 @@ class TaskExecutor(GraphNode[Options]):
         return episode
 
     def _set_paused(self, paused: bool, _: Any, response: Any) -> Any:
-        response.success = bool(self._arm.goals)
+        response.success = bool(self._slots.goals)
         self._links.paused = paused and response.success
         done = (
             "the goal will hold once its present skill has ended" if paused else "the goal goes on"
@@ -107,7 +107,7 @@ class TaskExecutor(GraphNode[Options]):
 
     def _beat(self) -> None:
         self._heartbeat.publish(
-            Heartbeat(owner=self._links.caller.owner, busy=bool(self._arm.goals))
+            Heartbeat(owner=self._links.caller.owner, busy=bool(self._slots.goals))
         )
 
     def _on_heartbeat(self, message: Any) -> None:

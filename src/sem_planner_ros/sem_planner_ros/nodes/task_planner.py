@@ -22,6 +22,7 @@ from sem_planner_ros import conversions
 from sem_planner_ros.graph_node import GraphNode, run_node
 from sem_planner_ros.options import Options
 from sem_ros_util.calling import ServiceCaller, checked
+from sem_ros_util.clock import Clock
 from sem_ros_util.node import LATCHED
 from sem_ros_util.serving import Goal, GoalServer, GoalSlots
 
@@ -32,8 +33,8 @@ _ANSWER_S, _TRIES = 2.0, 3
 class TaskPlanner(GraphNode[Options]):
     """Searches for one goal at a time; a few more may wait their turn."""
 
-    def __init__(self) -> None:
-        super().__init__("task_planner")
+    def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
+        super().__init__("task_planner", clock, **defaults)
         self._describe = ServiceCaller(self, DescribeModels, "describe_models")
         self._world_client = self.create_world_client()
         self._turn = threading.Lock()

@@ -1,75 +1,221 @@
-"""The `world_server` node: a world's `Arena`, with its skills as action servers."""
+"""The `world_server` node: a world's robot or simulation, with its skills as action servers."""
 
 import json
+import math
 import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from copy import copy
 from functools import partial
 from typing import Any
 
-import numpy as np
 from sem_msgs.action import ExecuteSkill, GoHome
 from sem_msgs.msg import WorldState
 from sem_msgs.srv import Episode, ResetTwin
 from std_srvs.srv import Trigger
 
-from sem_core import BaseTask, Catalog, InputError, SemError
-from sem_core.errors import BusyError
+from sem_core import (
+    Arena,
+    Array,
+    BaseSkill,
+    BaseTask,
+    Catalog,
+    InputError,
+    ObjectState,
+    SemError,
+    SkillError,
+)
+from sem_core.errors import BusyError, PerceptionError, PreconditionError, RobotError
+from sem_core.goals.task import ConditionTask
+from sem_core.simulating import open_arena, own_task, start_state
+from sem_core.skill import check_start, read_arguments
 from sem_core.support.plugins import reporting_world_errors
+from sem_planner_ros.admission import Admission
+from sem_planner_ros.executions import ExecutionPublisher
 from sem_planner_ros.graph_node import GraphNode, run_node
 from sem_planner_ros.options import Options
+from sem_planner_ros.supervision import started, supervised
+from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import LATCHED
-from sem_ros_util.serving import Goal, GoalServer, GoalSlots, serve
+from sem_ros_util.serving import Goal, GoalServer, GoalSlots, serve_in_background
+
+_TIMEOUT_S, _STOP_S, _OBSERVE_S = 300.0, 30.0, 20.0
+# A simulation that cannot be stopped runs its skill to the end, however slow that is.
+_SIMULATED_S = 6000.0
+_WATCH_S = 2.0
 
 
 class WorldServer(GraphNode[Options]):
-    """One episode at a time. A skill runs to its end: a cancel takes effect after it."""
+    """Does one thing at a time with the world's arena. Unless told otherwise, it simulates."""
 
-    def __init__(self) -> None:
-        super().__init__("world_server")
-        self._seed, self._lock = self.options.seed, threading.Lock()
+    def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
+        super().__init__("world_server", clock, **{"simulated": True} | defaults)
+        self._real, self._seed = not self.options.simulated, self.options.seed
+        self._arena: Arena | None = None
+        self._lock, self._moving = threading.Lock(), False
+        # The arena's latest call, with its name. If that is not done, it has outlived its deadline.
+        self._call: tuple[str, Future[Any]] | None = None
+        self._problem = "waiting for the robot"
         self._publisher = self.create_publisher(WorldState, "world_state", LATCHED)
-        with reporting_world_errors():
-            self._begin(self.world.tasks()[0])
-        self._robot = GoalSlots(1, "another skill is running")
+        self._executions = ExecutionPublisher(self)
+        self._admission = Admission(self, self.options.simulated)
+        slots = GoalSlots(1, "another skill is running")
         for name in Catalog.of(self.world).skill_names():
-            work = partial(self._execute, name)
-            GoalServer(self, ExecuteSkill, f"skills/{name}", work, self._robot)
-        GoalServer(self, GoHome, "go_home", lambda _: None, self._robot)
-        serve(self, Episode, "twin/episode", self._episode)
-        serve(self, ResetTwin, "twin/reset", self._reset)
+            GoalServer(self, ExecuteSkill, f"skills/{name}", partial(self._execute, name), slots)
+        GoalServer(self, GoHome, "go_home", lambda _: None, slots)
+        serve_in_background(self, Episode, "twin/episode", self._episode)
         self.create_service(Trigger, "world_state/reset", self._forget)
+        if self._real:
+            self.run_in_background(self._watch_the_robot)
+        else:
+            with reporting_world_errors():
+                self._begin(None)
+            serve_in_background(self, ResetTwin, "twin/reset", self._reset)
 
-    def _begin(self, task: BaseTask) -> None:
-        self._task, self._arena = task, self.world.arena(task, self._seed)
-        self._observe()
+    def problem(self) -> str:
+        """What the robot is waiting for, or why it cannot be observed."""
+        with suppress(Exception):
+            if own := self._arena and self._arena.problem():
+                return own
+        return (not self._lock.locked() and self._overdue()) or self._problem
 
-    def _observe(self) -> None:
-        self._state = self._arena.observe()
-        message = WorldState(scene=self.messages.scene(self._state))
+    def _watch_the_robot(self, over: threading.Event) -> None:
+        """Connect, and from then on keep `world_state` fresh between skills."""
+        while not over.is_set():
+            try:
+                if self._arena is None:
+                    with reporting_world_errors():
+                        self._arena = self.world.robot(self)
+                elif not self._moving:
+                    with self._exclusive() as arena:
+                        self._observe(arena.observe)
+                    over.wait(_WATCH_S)
+            except Exception as error:
+                if self._arena is None:
+                    self._problem = f"waiting for the robot: {error}"
+                over.wait(_WATCH_S)
+            over.wait(0.05)
+
+    def _begin(self, task: BaseTask | None) -> ObjectState:
+        self._task, self._arena = (
+            own_task(self.world, task),
+            open_arena(self.world, task, self._seed),
+        )
+        return self._publish(self._arena.observe())
+
+    @contextmanager
+    def _exclusive(self, check: Check = lambda: None) -> Iterator[Arena]:
+        def acquired() -> bool:
+            return self._arena is not None and self._lock.acquire(blocking=False)
+
+        if not self.clock.wait_for(acquired, _OBSERVE_S, check):
+            raise BusyError("the robot is busy") if self._arena else RobotError(self._problem)
+        try:
+            if overdue := self._overdue():
+                raise RobotError(overdue)
+            assert self._arena
+            with reporting_world_errors():
+                yield self._arena
+        finally:
+            self._lock.release()
+
+    def _overdue(self) -> str:
+        call = self._call
+        return (
+            f"the robot is hung: {call[0]} has not returned" if call and not call[1].done() else ""
+        )
+
+    def _observe(self, look: Callable[[], ObjectState]) -> ObjectState:
+        self._call = "observe", (looking := started(look))
+        try:
+            if not self.clock.wait_for(looking.done, _OBSERVE_S if self._real else _SIMULATED_S):
+                raise PerceptionError(f"the robot gave no observation in {_OBSERVE_S:g} s")
+            return self._publish(looking.result())
+        except SemError as error:
+            self._problem = f"cannot observe: {error}" if self._real else ""
+            raise
+
+    def _publish(self, state: ObjectState) -> ObjectState:
+        if not isinstance(state, ObjectState):
+            raise PerceptionError("observe and confirm must return a state, made by `World.state`")
+        for kind in (kind for kind in state.layout.types if kind.unique):
+            if (count := len(state.of_type(kind.name))) != 1:
+                raise PerceptionError(f"there must be exactly one {kind.name}, not {count}")
+        message = WorldState(scene=self.messages.scene(state))
+        message.header.frame_id = self.options.frame
         message.header.stamp = message.since = self.get_clock().now().to_msg()
         self._publisher.publish(message)
+        self._problem = ""
+        return state
 
     def _execute(self, name: str, goal: Goal) -> None:
-        with self._lock, reporting_world_errors():
-            goal.result.start = self.messages.scene(self._state)
+        (skill,), request = Catalog.of(self.world).load_skills([name]), goal.request
+        # A simulation shares its cores with its executor, whose silence then says nothing.
+        check = self._admission.admit(goal) if self._real else goal.check
+        with self._exclusive(check) as arena:
+            state = self._observe(arena.observe)
+            if request.objects and list(request.objects) != list(map(str, state.ids)):
+                raise PreconditionError(
+                    f"the objects seen are now {', '.join(map(str, state.ids))}"
+                )
+            params = read_arguments(skill, state, request.arguments or list(request.params))
+            if self._real:
+                check_start(skill, state, params)
+            check()
+            goal.result.start, failure = self.messages.scene(state), None
             try:
-                cost = self._arena.execute(name, np.array(goal.request.params), self._state)
+                goal.result.cost = float(self._run(arena, skill, state, params, goal, check))
             except SemError as error:
-                goal.result.cost = float(error.cost)
-                raise
-            finally:
-                self._observe()
-            goal.result.cost, goal.result.final = float(cost), self.messages.scene(self._state)
+                goal.result.cost, failure = float(error.cost), error
+                if not isinstance(error, SkillError):
+                    raise
+            goal.result.final = self.messages.scene(self._observe(arena.observe))
+            self._executions.publish(skill, state, params, goal.result, str(failure or ""))
+            if failure:
+                raise failure
+
+    def _run(
+        self,
+        arena: Arena,
+        skill: BaseSkill,
+        state: ObjectState,
+        params: Array,
+        goal: Goal,
+        check: Check,
+    ) -> float:
+        usual, stop_s = (_TIMEOUT_S, _STOP_S) if self._real else (math.inf, _SIMULATED_S)
+        goal.report(phase="moving")
+        arena.on_feedback, self._moving = lambda text: goal.report(detail=text), True
+        self._call = (
+            skill.name,
+            (running := started(lambda: arena.execute(skill.name, params, state))),
+        )
+        try:
+            timeout = skill.timeout or usual
+            return supervised(running, arena, skill.name, self.clock, check, timeout, stop_s)
+        finally:
+            arena.on_feedback, self._moving = lambda _: None, False
 
     def _episode(self, request: Any, response: Any) -> None:
         self._check_idle()
-        with self._lock, reporting_world_errors():
-            task = Catalog.of(self.world).load_task(request.task)
-            if request.what == Episode.Request.BEGIN:
-                self._begin(task)
-            elif request.what == Episode.Request.CONFIRM:
-                self._arena.confirm(task, self._state)
-            running = task.name == self._task.name
-            state = self._state if running else self.world.start(task, self._seed)
+        with self._exclusive() as arena:
+            task = (
+                self.messages.named_task(request.task, request.goal)
+                if request.task or request.goal
+                else None
+            )
+            # In a simulation, a named task has an episode of its own.
+            resets = not (self._real or task is None or isinstance(task, ConditionTask))
+            if task and request.what == Episode.Request.CONFIRM:
+                state = self._observe(lambda: arena.confirm(task, arena.observe()))
+            elif resets and request.what == Episode.Request.BEGIN:
+                state = self._begin(task)
+            elif task and resets and task.name != self._task.name:
+                state = start_state(self.world, task, self._seed)
+            else:
+                state = self._observe(arena.observe)
+            assert self._arena
             response.scene, response.details = (
                 self.messages.scene(state),
                 json.dumps(self._arena.details()),
@@ -77,10 +223,11 @@ class WorldServer(GraphNode[Options]):
 
     def _reset(self, request: Any, _: Any) -> None:
         self._check_idle()
-        if request.scene.blocks or request.scene.objects or request.faults:
-            raise InputError(f"{self.world.name} is reset by a seed alone")
-        with self._lock, reporting_world_errors():
-            self._seed = request.seed
+        if request.scene.blocks or request.faults:
+            raise InputError(f"{self.world.name} is reset by a seed or by objects alone")
+        with self._exclusive():
+            self.world, self._seed = copy(self.world), request.seed
+            self.world.start_state = self.messages.state(request.scene, invented=True)
             self._begin(self._task)
 
     def _forget(self, _: Any, response: Any) -> Any:
@@ -88,8 +235,7 @@ class WorldServer(GraphNode[Options]):
         return response
 
     def _check_idle(self) -> None:
-        # Waiting here would stop the node's one spinning thread.
-        if self._lock.locked():
+        if self._moving:
             raise BusyError("a skill is running")
 
 

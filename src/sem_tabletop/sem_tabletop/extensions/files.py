@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 from sem_core import BaseTask, Catalog, Configuration, InputError, WorldFiles
 from sem_core.files import documents
+from sem_core.files.documents import Document
 from sem_tabletop import registry
+from sem_tabletop.goals import RegionTask, goal_schema
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.reach import out_of_reach
-from sem_tabletop.scenes import load_scene, scene_data
+from sem_tabletop.scenes import Blocks, load_scene, scene_data
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.state import State
 from sem_tabletop.training import sorting_task
@@ -28,6 +30,20 @@ class TabletopFiles(WorldFiles["Tabletop", State]):
         """Return a task by its name, from a file of conditions, or one such as `red to scrap`."""
         cell = self.world.cell
         return sorting_task(text, cell) or registry.load_task_or_file(text, cell)
+
+    def is_task_file(self, text: str) -> bool:
+        """Return whether the text is a path, without loading any task."""
+        return registry.is_task_file(text)
+
+    def parse_task(self, document: Document, name: str) -> BaseTask:
+        """Return a task of block-to-region conditions."""
+        cell = self.world.cell
+        return RegionTask(cell, document.validated(goal_schema(cell)).goal, name)
+
+    def logged_state(self, data: object) -> State:
+        """Return the blocks, and any obstacles."""
+        content = data if isinstance(data, dict) else {"blocks": data}
+        return documents.validate(content, Blocks, "scene").state()
 
     def scene_data(self, state: State) -> dict[str, object]:
         """Return the blocks and the obstacles."""

@@ -26,12 +26,18 @@ def true_angles(rig):
     return np.array(rig.recording().frames[-width:])[ARM]
 
 
+def settle(rig):
+    """After a reset, skill_server switches the controller off and on to set the thresholds."""
+    assert rig.client.home.result(GoHome.Goal(), 120).error_msg == ""
+
+
 def says(rig, words):
     return rig.says("skill_server", words)
 
 
 @pytest.mark.parametrize("start", ["", "reloaded", "inactive", "late", "tripped"])
 def test_a_jam_never_draws_more_than_the_clamps_however_the_driver_began(rig, start):
+    settle(rig)
     # So far from home that the jammed arm falls behind fast, and pulls as hard as it may.
     rig.client.new_scene(FAR_BLOCK, 3, f"jam=1,{start}=1" if start else "jam=1")
     if start == "inactive":
@@ -78,6 +84,7 @@ def test_a_reflex_is_named_and_only_a_person_recovers_from_it(rig, sem):
 
 @pytest.mark.long
 def test_an_inactive_controller_is_named_and_left_inactive(rig):
+    settle(rig)
     rig.client.new_scene(None, 3, "inactive=1")
     assert says(rig, "the controller fr3_arm_controller is inactive")
     result = rig.solve(task="B")

@@ -116,7 +116,7 @@ def test_a_second_goal_is_refused_or_replaces_the_first_after_its_skill(stage, g
     first, skill = graph.send(), graph.next_skill()
     assert graph.send(1).result().error_code == ErrorCode.BUSY
     second = graph.send(1, replace=True)
-    stage.until(lambda: len(graph.node._arm.goals) == 2)
+    stage.until(lambda: len(graph.node._slots.goals) == 2)
     assert not skill.handle.is_cancel_requested
     graph.finish(skill)
     assert (first.result().error_code, len(first.result().steps)) == (ErrorCode.CANCELLED, 1)

@@ -1,0 +1,4 @@
+string name
+string category
+string parent
+geometry_msgs/Pose pose

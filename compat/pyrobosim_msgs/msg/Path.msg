@@ -1,0 +1,2 @@
+geometry_msgs/Pose[] poses
+float64 length

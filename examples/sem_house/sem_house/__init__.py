@@ -1,0 +1,1 @@
+"""A mobile robot that opens, closes, fetches and carries, in pyrobosim."""

@@ -1,0 +1,1 @@
+"""Goals as data: conditions on the features of objects."""
