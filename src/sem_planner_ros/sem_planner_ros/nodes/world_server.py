@@ -53,6 +53,7 @@ class WorldServer(GraphNode[Options]):
         super().__init__("world_server", clock, **{"simulated": True} | defaults)
         self._real, self._seed = not self.options.simulated, self.options.seed
         self._arena: Arena | None = None
+        self._launch_scene = self.world.start_state
         self._lock, self._moving = threading.Lock(), False
         # The arena's latest call, with its name. If that is not done, it has outlived its deadline.
         self._call: tuple[str, Future[Any]] | None = None
@@ -169,6 +170,9 @@ class WorldServer(GraphNode[Options]):
             except SemError as error:
                 goal.result.cost, failure = float(error.cost), error
                 if not isinstance(error, SkillError):
+                    with suppress(SemError):
+                        if not self._overdue():
+                            self._observe(arena.observe)
                     raise
             goal.result.final = self.messages.scene(self._observe(arena.observe))
             self._executions.publish(skill, state, params, goal.result, str(failure or ""))
@@ -227,7 +231,8 @@ class WorldServer(GraphNode[Options]):
             raise InputError(f"{self.world.name} is reset by a seed or by objects alone")
         with self._exclusive():
             self.world, self._seed = copy(self.world), request.seed
-            self.world.start_state = self.messages.state(request.scene, invented=True)
+            given = self.messages.state(request.scene, invented=True)
+            self.world.start_state = given or self._launch_scene
             self._begin(self._task)
 
     def _forget(self, _: Any, response: Any) -> Any:
