@@ -14,7 +14,7 @@ class Ranking:
     """Weighted A* values for the first `queues` estimates of a heuristic, and a reserve queue.
 
     The reserve puts the most novel states first, and takes over while a first plan is slow to come.
-    With `values`, it is a greedy search by their novelty and the heuristic.
+    With `values`, it is a search by their novelty and the heuristic, and a greedier one follows it.
     """
 
     def __init__(
@@ -26,7 +26,9 @@ class Ranking:
         values: ValueNovelty | None,
         tuning: Tuning,
     ) -> None:
-        self.heuristic, self.queues = heuristic, queues + 1
+        self._greeds = np.array(tuning.greeds) * heuristic.dearest_cost
+        self._reserves = len(self._greeds) if values else 1
+        self.heuristic, self.queues = heuristic, queues + self._reserves
         self._tree, self._weighted, self._novelty, self._tuning = tree, queues, novelty, tuning
         self._values, self._turn = values, 0
         self._coverage = np.array([coverage(skill, len(tree.start.ids)) for skill in tree.skills])
@@ -45,27 +47,29 @@ class Ranking:
         if self._novelty and not has_plan:
             staleness = heuristic.step_cost * self._novelty.staleness(nodes)[:, None]
             priorities += tuning.novelty_steps * staleness[..., None]
-        reserve = np.where(np.isfinite(priorities), priorities, priorities[..., :1]).max(axis=2)
         if self._values and not has_plan:
             wanting = self._values.staleness(nodes) + estimates[:, -1] / heuristic.step_cost
-            reserve[:] = (nodes.g + tuning.greed * heuristic.dearest_cost * wanting)[:, None]
+            reserves = g + (wanting[:, None, None] * self._greeds)
         else:
-            reserve += tuning.reserve_novelty_steps * staleness
+            finite = np.where(np.isfinite(priorities), priorities, priorities[..., :1])
+            reserves = (finite.max(axis=2) + tuning.reserve_novelty_steps * staleness)[..., None]
+        shape = (*costs.shape[:2], self._reserves)
         return (
-            np.concatenate([priorities, reserve[..., None]], axis=2),
-            np.concatenate([costs, costs[..., :1]], axis=2),
+            np.concatenate([priorities, np.broadcast_to(reserves, shape)], axis=2),
+            np.concatenate([costs, np.broadcast_to(costs[..., :1], shape)], axis=2),
         )
 
     def postponements(self, skills: Array, has_plan: bool) -> Array:
         """Return (Q, E) increases of the f-values of E entries that have just been expanded."""
         steps = np.full(self.queues, self.heuristic.step_cost)
         if self._values and not has_plan:
-            steps[-1] = self._tuning.greed * self.heuristic.dearest_cost
+            steps[self._weighted :] = self._greeds
         return np.outer(self._tuning.revisit_steps * steps, self._coverage[skills])
 
     def next_queues(self, work: int, has_plan: bool) -> slice:
         """Return the queues that the next batch comes from."""
-        if has_plan or work <= self._tuning.slow_work or self._weighted == 1:
-            return slice(-1)
+        stage = sum(work > slow for slow in self._tuning.slow_work[: self._reserves])
         self._turn += 1
-        return slice(-1) if self._turn % 3 == 0 else slice(-1, None)
+        if has_plan or not stage or self._weighted == 1 or self._turn % 3 == 0:
+            return slice(self._weighted)
+        return slice(self._weighted + stage - 1, self._weighted + stage)

@@ -42,13 +42,13 @@ class Tuning:
     """Increase of an f-value each time that the number of states of its kind doubles."""
     reserve_novelty_steps: float = 5.0
     """The same in the reserve queue."""
-    greed: float = 5.0
-    """Without facts, that queue weighs an unmet object, and a doubling of how often a state's
-    rarest value has been seen, as this many of the dearest skill."""
+    greeds: tuple[float, ...] = (1.0, 5.0)
+    """Without facts there are two reserve queues. Each weighs an unmet object, and a doubling of
+    how often a state's rarest value has been seen, as this many of the dearest skill."""
     value_bins: int = 6
     """A continuous feature has this many values for that."""
-    slow_work: float = 6000
-    """With no plan after this much work, the reserve queue gets two turns in three."""
+    slow_work: tuple[float, ...] = (6000, 60_000)
+    """With no plan after this much work, the next reserve queue gets two turns in three."""
     neighbours: int = 3
     """Among many objects, samples name the unmet ones, and this many neighbours of one."""
 
