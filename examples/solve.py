@@ -10,8 +10,10 @@ from typing import Any
 
 import rclpy
 from rclpy.action import ActionClient
+from rclpy.action.client import ClientGoalHandle
 from rclpy.signals import SignalHandlerOptions
 from sem_msgs.action import SolveTask
+from unique_identifier_msgs.msg import UUID
 
 os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
 # A goal runs on when its client ends, so Ctrl-C must cancel it. rclpy's own handler would shut
@@ -27,9 +29,9 @@ client = ActionClient(node, SolveTask, "solve_task")
 def wait(done: Callable[[], bool], seconds: float) -> bool:
     """Spin until `done` says so; False if that takes longer than this."""
     deadline = time.monotonic() + seconds
-    while not done() and time.monotonic() < deadline:
+    while not (finished := done()) and time.monotonic() < deadline:
         rclpy.spin_once(node, timeout_sec=0.1)
-    return done()
+    return finished
 
 
 def show(message: Any) -> None:
@@ -37,7 +39,13 @@ def show(message: Any) -> None:
     print(message.feedback.phase, len(message.feedback.executed), "steps done", flush=True)
 
 
-if not wait(lambda: client.server_is_ready() or interrupted.is_set(), 30):
+def heard_by_the_server() -> bool:
+    """DDS drops what is sent before the server has found this client, so ask it first."""
+    no_such_goal = ClientGoalHandle(client, UUID(), None)
+    return bool(client.server_is_ready() and wait(no_such_goal.get_result_async().done, 0.5))
+
+
+if not wait(lambda: interrupted.is_set() or heard_by_the_server(), 30):
     sys.exit("solve_task is not running")
 if interrupted.is_set():
     sys.exit(130)

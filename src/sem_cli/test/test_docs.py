@@ -12,6 +12,7 @@ from sem_planner_ros.bringup import graph
 
 ROOT = Path(__file__).parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("adding-a-world.md", "own-robot.md")
 FENCE = re.compile(
     r'^```(sh|python|yaml|toml)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE
 )
@@ -20,7 +21,7 @@ FENCE = re.compile(
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.long] * ("world" in page.name))
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.name in SLOW))
         for page in PAGES
         if FENCE.search(page.read_text())
     ],

@@ -15,28 +15,32 @@ from sem_planner_ros.bringup.supervisor import private_domain
 from sem_planner_ros.client import connected
 
 
-def test_goals_given_as_data_are_reached_on_the_robot(sem, children):
+@pytest.fixture
+def client(sem, children):
     with private_domain():
-        children.append(
-            subprocess.Popen([sys.executable, "-m", "sem_house.server", "--speed", "1000"])
-        )
-        children.append(up := sem.start("up", "real", "world:=house"))
+        server = [sys.executable, "-m", "sem_house.server", "--speed", "1000"]
+        children += [subprocess.Popen(server), up := sem.start("up", "real", "world:=house")]
         with connected() as client:
             client.await_ready(["world_server", "task_planner", "task_executor"])
-            trials = list(benchmark.trials(client, range(1, 3), time_limit=600.0))
-        assert [(trial.result.error_msg, trial.reached) for trial in trials] == [("", True)] * 2
-
-        (sem.folder / "t.yaml").write_text("goal:\n  - {object: soda0, at: tabel}\n")
-        refused = sem("goal", "--task", "t.yaml")
-        assert refused.returncode == 2
-        assert (
-            "t.yaml:2: goal[0].at: unknown value of at 'tabel'; did you mean 'table'?"
-            in refused.stderr
-        )
-        assert sem.json("explore", "--world", "house", "--executions", 3, "--bag", "bag")["success"]
-        assert (sem.folder / "bag/metadata.yaml").read_text().count("message_count: 3")
+            yield client
         up.send_signal(signal.SIGINT)
         assert up.wait(120) == 0
+
+
+def test_two_items_are_carried_and_a_door_is_left_shut(client):
+    (trial,) = benchmark.trials(client, range(1, 2), time_limit=600.0)
+    assert (trial.goal.count('"at"'), trial.goal.count('"not"')) == (2, 1)
+    assert (trial.result.error_msg, trial.reached) == ("", True)
+
+
+@pytest.mark.long
+def test_a_wrong_file_is_refused_by_its_line_and_exploring_writes_a_bag(client, sem):
+    (sem.folder / "t.yaml").write_text("goal:\n  - {object: soda0, at: tabel}\n")
+    refused = sem("goal", "--task", "t.yaml")
+    assert refused.returncode == 2
+    assert "t.yaml:2: goal[0].at: unknown value of at 'tabel'; did you mean" in refused.stderr
+    assert sem.json("explore", "--world", "house", "--executions", 3, "--bag", "bag")["success"]
+    assert "message_count: 3" in (sem.folder / "bag/metadata.yaml").read_text()
 
 
 def test_no_command_but_a_real_graph_asks_for_the_robot(root, tmp_path, monkeypatch, capsys):

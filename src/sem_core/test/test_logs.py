@@ -27,9 +27,11 @@ def executions(lamps, count, seed=0):
         if rng.random() < 0.4:
             line |= {"skill": "go", "params": [room := ROOMS[rng.integers(3)]]}
         else:
-            line |= {"skill": "switch", "params": [f"lamp{(i := int(rng.integers(2))) + 1}"]}
-            lit[i] ^= room == ROOMS[i + 1]
-            line["failure"] = "" if room == ROOMS[i + 1] else "out of reach"
+            k = int(rng.integers(3))
+            line |= {"skill": "switch", "params": [line["start"][k]["name"]]}
+            works = k > 0 and room == ROOMS[k]
+            lit[k - 1] ^= works
+            line["failure"] = "" if works else "no lamp within reach"
         yield line | {"final": lamps.objects(room, lit)}
 
 
@@ -50,7 +52,7 @@ def test_a_world_is_learned_from_a_log_and_plans_from_a_scene(lamps, install, tm
     install(Path(__file__).with_name("lamps.py"), "[sem.worlds]\nlamps = lamps:Lamps")
     lines = list(executions(lamps, 300))
     goes = [line for line in lines if line["skill"] == "go"]
-    (config := tmp_path / "learn.yaml").write_text("{rounds: 3, training: {max_steps: 250}}")
+    (config := tmp_path / "learn.yaml").write_text("{rounds: 3, training: {max_steps: 500}}")
 
     def sem(*words, status=0):
         assert main([*map(str, words), "--world", "lamps"]) == status

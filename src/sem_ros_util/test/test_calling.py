@@ -75,7 +75,7 @@ def call_service(client):
 
 
 @pytest.fixture
-def bereaved(children):
+def after_a_kill(children):
     """A client whose server has just been killed, and a function that starts the next server."""
 
     def join(server):
@@ -92,6 +92,10 @@ def bereaved(children):
         assert first.stdout.readline() == second.stdout.readline() == b"\n"
         join(first)
         assert wait_for(lambda: client.home.ready() and client.holds["pause"].ready(), 60)
+        # Killed while discovery is still going on, it would not be left in DDS's lists.
+        assert (send_goal(client), call_service(client)) == ("call 1", "call 2")
+        client.home.last = None
+        assert wait_for(client.home.ready, 60)
         first.kill()
         first.wait(10)
         yield client, lambda: join(second)
@@ -114,8 +118,8 @@ def test_handed_work_is_done_though_its_wake_up_was_lost():
 
 
 @pytest.mark.parametrize("call", [send_goal, call_service])
-def test_a_call_reaches_a_restarted_server_once(bereaved, background, call):
-    client, restart = bereaved
+def test_a_call_reaches_a_restarted_server_once(after_a_kill, background, call):
+    client, restart = after_a_kill
     answer = background(call, client)
     time.sleep(0.5)
     restart()
@@ -123,8 +127,8 @@ def test_a_call_reaches_a_restarted_server_once(bereaved, background, call):
     assert call(client) == "call 2"
 
 
-def test_no_goal_is_sent_while_only_a_dead_server_is_known(bereaved, background):
-    client, _ = bereaved
+def test_no_goal_is_sent_while_only_a_dead_server_is_known(after_a_kill, background):
+    client, _ = after_a_kill
     answer = background(send_goal, client)
     assert wait_for(lambda: client.node.clock.advance(1) or answer.done(), 120)
     with pytest.raises(UnavailableError, match="go_home has gone silent"):

@@ -134,6 +134,7 @@ def test_executions_are_trained_on(cell, run):
     assert [transition.source for transition in stored(run)].count("robot") == 1
 
 
+@pytest.mark.long
 def test_fine_tuning_on_a_few_dozen_executions_forgets_nothing(cell, tmp_path):
     rng, (skill,) = np.random.default_rng(0), registry.load_skills(["pick_place"], cell)
     start = grid_scene(cell, rng, PAIR)

@@ -22,7 +22,9 @@ from sem_tabletop.sim.pipe.client import PipeBackend
 from sem_tabletop.sim.pipe.scene import describe_scene
 
 
-@pytest.mark.parametrize("name", ["mujoco", "mujoco-pipe", "mujoco-cartesian"])
+@pytest.mark.parametrize(
+    "name", ["mujoco", "mujoco-pipe", pytest.param("mujoco-cartesian", marks=pytest.mark.long)]
+)
 def test_a_back_end_conforms(name, cell):
     with closing(open_backend(name, cell, threads=2)) as backend:
         assert [finding for finding in check_backend(backend, cell) if not finding.passed] == []

@@ -53,7 +53,7 @@ def carry_on(rig, task):
     assert rig.solve(task=task).error_msg == ""
 
 
-@pytest.mark.parametrize("fault", ["miss", slow("fumble"), slow("drop"), slow("move")])
+@pytest.mark.parametrize("fault", [slow("miss"), slow("fumble"), slow("drop"), slow("move")])
 def test_the_closed_loop_gets_past_a_mishap(rig, fault):
     rig.client.new_scene(None, 7, f"{fault}=1,noise=0.003")
     result = rig.solve(task="A", skills=["pick_place"])

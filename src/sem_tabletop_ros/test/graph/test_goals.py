@@ -176,6 +176,10 @@ def test_the_commands_and_the_example_client_reach_a_running_graph(rig, sem, roo
     assert episode["regions"] == CELL.region_summary()
     command = [sys.executable, root / "examples/solve.py", "A"]
     assert "done at cost" in subprocess.check_output(command, text=True, timeout=120)
+
+
+@pytest.mark.long
+def test_the_example_clients_of_the_releases_still_work(rig, root):
     for released in (root / "src/sem_skills/test/released").glob("solve_*.py"):
         command = [sys.executable, released, "A"]
         assert "done at cost" in subprocess.check_output(command, text=True, timeout=120)
