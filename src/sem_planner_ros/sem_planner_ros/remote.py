@@ -9,7 +9,7 @@ from sem_msgs.action import ExecuteSkill, PlanTask
 from sem_msgs.msg import Progress
 
 from sem_core import Arena, Array, BaseTask, NoPlanError, ObjectState, Plan, SemError, Step
-from sem_core.errors import CancelledError, RobotError, costing
+from sem_core.errors import CancelledError, RobotError, UnavailableError, costing
 from sem_core.execution.episode import Episode
 from sem_core.execution.loop import Strategy
 from sem_core.learning import run_folder
@@ -35,6 +35,7 @@ class Remote(Arena, Strategy):
         self._world, self._messages = node.world, node.messages
         self._settings = conversions.goal_settings(goal.request)
         self._just_seen: ObjectState | None = None
+        self._server_lost = False
         self.experience, self._stored = Experience(), 0
 
     def prepare(self) -> None:
@@ -84,7 +85,7 @@ class Remote(Arena, Strategy):
 
     def details(self) -> dict[str, object]:
         """As of the episode's end."""
-        return self._links.world.details(self._task, self._goal.check)
+        return {} if self._server_lost else self._links.world.details(self._task, self._goal.check)
 
     def execute(self, skill: str, params: Array, state: ObjectState) -> float:
         """Through the skill's action."""
@@ -106,7 +107,9 @@ class Remote(Arena, Strategy):
         with costing(lambda: float(getattr(last_result(), "cost", 0.0))):
             try:
                 result = checked(caller.result(request, SKILL_S, check, forward))
-            except CancelledError:
+            except (CancelledError, UnavailableError):
+                # Asking a server that has died or is shutting down would only delay the result.
+                self._server_lost = not goal.cancelled()
                 # That the robot did not stop matters more than why it was to.
                 if getattr(last_result(), "error_code", 0) == RobotError.code:
                     checked(last_result())
