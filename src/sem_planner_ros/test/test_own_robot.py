@@ -38,6 +38,8 @@ def until(condition):
 class Graph:
     def __init__(self, stack, folder, background):
         self.stack, self.background, self.feedback = stack, background, []
+        # pyrobosim keeps its metadata on its classes, so two threads must not load at once.
+        load_house()
         self.clock, self.executor_clock = ManualClock(), ManualClock()
         self.client = stack.enter_context(connected(clock=ManualClock(), world=load_world("house")))
         given = {"world": "house", "simulated": False, "run_dir": str(folder)}
