@@ -21,9 +21,9 @@ from sem_bench.search import Bench
 from sem_core.learning import collect
 from sem_core.learning.config import Config, Join
 from sem_core.learning.store import Store
-from sem_core.models.bundle import Weights
 from sem_core.models.dense import DenseNetwork
 from sem_core.models.effect import Query
+from sem_core.models.encoding import Weights
 from sem_core.models.learned import LearnedModel
 from sem_core.support.extras import require_torch
 from sem_core.workers import open_workers

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from sem_cli import inputs, report
 from sem_core.errors import InputError, ModelError
-from sem_core.learning.config import load_config
+from sem_core.learning.config import Config, load_config
 from sem_core.learning.logs import LogReader
 from sem_core.learning.loop import Learner, Progress
 from sem_core.learning.run_folder import forget_observations, read_observations
@@ -65,7 +65,20 @@ def learn(args: Namespace) -> None:
     served = Versions(Path(args.out)).served()
     done = f"{len(rounds)} rounds done; use version {served} with --models {shlex.quote(args.out)}"
     summary = {"success": True, "served": served, "rounds": rounds}
+    if verdict := rounds[-1].get("verdict"):
+        summary["verdict"], done = verdict, f"{done}\n{verdict['text']}"
+        if not verdict["fit"]:
+            done += f"\n{_advice(config, learner.simulate)}"
     print(json.dumps(summary | ({"imported": imported} if imported else {})) if args.json else done)
+
+
+def _advice(config: Config, simulating: bool) -> str:
+    if not simulating:
+        return "Record more executions of the weak skills, and add them with --from."
+    if config.target is None:
+        return "Take `rounds` out of the config, and learning goes on until plans work."
+    limits = "`until.minutes`" + " and `rounds`" * bool(config.rounds)
+    return f"Raise {limits} in the config, and run the same command to go on."
 
 
 def models(args: Namespace) -> None:
@@ -114,7 +127,11 @@ def _round_report(record: dict[str, Any], enough: int) -> str:
             "transitions": record["transitions"].get(skill, 0),
             "held out": int(scores.get("transitions", 0)),
             "moved objects' error, mm": scores.get("median_moved_error_mm"),
-            "right region": scores.get("zone_accuracy"),
+            "wholly right": scores.get("transition_accuracy"),
+            **{
+                f"{kind} changes": int(scores.get(f"{kind}_changes", 0))
+                for kind in ("real", "predicted", "right")
+            },
             "cost error": scores.get("median_cost_error"),
         }
         for skill, scores in record["held_out"].items()
@@ -124,6 +141,12 @@ def _round_report(record: dict[str, Any], enough: int) -> str:
         + (f", cost {result['mean_cost']:.2f}" if result["mean_cost"] is not None else "")
         for task, result in record["tasks"].items()
     ]
+    if check := record.get("check"):
+        steps, surprises = (sum(check[name].values()) for name in ("steps", "surprises"))
+        tasks.append(
+            f"new problems: {check['solved']} of {check['problems']} solved; "
+            f"{surprises} of {steps} steps were surprises"
+        )
     aside = [f"{name} was set aside: {why}" for name, why in record["set_aside"].items()]
     aside += [
         f"{name} has too little data to plan with: it worked {count} times, and needs {enough}"

@@ -5,8 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Generic
 
+import numpy as np
+
+from sem_core.chance import simulate, trial_seed
 from sem_core.errors import SkillError, costing
 from sem_core.extensions.catalog import Catalog
+from sem_core.outcome import Trial
 from sem_core.skill import BaseSkill, check_start
 from sem_core.state import Array, ObjectState, StateT
 from sem_core.task import BaseTask
@@ -88,8 +92,10 @@ class Arena(ABC, Generic[StateT]):
 class SimulatedArena(Arena[ObjectState]):
     """Plays an episode in `World.simulate`."""
 
-    def __init__(self, world: "World", start: ObjectState) -> None:
+    def __init__(self, world: "World", start: ObjectState, seed: int = 0) -> None:
         self._world, self._states = world, [start]
+        # Not the stream that `World.start` may have drawn the start from.
+        self._rng = np.random.default_rng([seed, 1])
 
     def observe(self) -> ObjectState:
         """Return the state that the last skill ended in."""
@@ -99,7 +105,8 @@ class SimulatedArena(Arena[ObjectState]):
         """Simulate the skill from the state that the last one ended in."""
         (loaded,) = Catalog.of(self._world).load_skills([skill])
         self.check_precondition(loaded, state, params)
-        outcome = self._world.simulate(loaded, self._states[-1], params)
+        seed = trial_seed(self._world, self._rng)
+        outcome = simulate(self._world, Trial(loaded, params, self._states[-1], seed=seed))
         self._states.append(outcome.state)
         if outcome.failure:
             with costing(lambda: outcome.cost):

@@ -31,9 +31,11 @@ class Trial:
         state: The state that it starts from.
         after: The outcome that led to `state`, if one did. A simulator may keep more in its own
             subclass of `Outcome` than a state holds, and go on from there.
+        seed: In a stochastic world, what to draw the outcome from.
     """
 
     skill: BaseSkill
     params: Array
     state: ObjectState
     after: Outcome | None = None
+    seed: int = 0

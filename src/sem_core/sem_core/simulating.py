@@ -1,6 +1,7 @@
 """How simulated episodes begin. Nothing here can reach a real robot."""
 
 from sem_core.arena import Arena, SimulatedArena
+from sem_core.chance import is_stochastic
 from sem_core.extensions.simulation import BatchSimulator
 from sem_core.goals.task import ConditionTask
 from sem_core.state import ObjectState
@@ -12,6 +13,11 @@ def has_simulator(world: World) -> bool:
     """Return whether skills can be tried out in this world without its robot."""
     batched = type(BatchSimulator.of(world)) is not BatchSimulator
     return batched or type(world).simulate is not World.simulate
+
+
+def is_uncertain(world: World) -> bool:
+    """Return whether models must allow for chance: in a stochastic world, or on a robot alone."""
+    return is_stochastic(world) or not has_simulator(world)
 
 
 def own_task(world: World, task: BaseTask | None) -> BaseTask:
@@ -29,5 +35,5 @@ def start_state(world: World, task: BaseTask | None, seed: int) -> ObjectState:
 def open_arena(world: World, task: BaseTask | None, seed: int) -> Arena:
     """Return the arena of a new episode. Only `simulate` can begin in a given scene."""
     if world.start_state:
-        return SimulatedArena(world, world.start_state)
+        return SimulatedArena(world, world.start_state, seed)
     return world.arena(own_task(world, task), seed)

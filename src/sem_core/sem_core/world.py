@@ -39,6 +39,8 @@ class World(ABC, Generic[StateT, SkillT]):
         learning_config: The file that `sem learn` reads when no `--config` is given.
         planner_extensions: The world's subclasses of `PlanValidator`, `BatchSimulator` and the
             other optional interfaces.
+        stochastic: Set it if outcomes are random although `simulate` takes no `rng`, as with a
+            `BatchSimulator` that draws from each trial's `seed`.
         start_state: Set by `--scene`: the state in which every simulated episode begins.
     """
 
@@ -49,6 +51,7 @@ class World(ABC, Generic[StateT, SkillT]):
     models: Path | None = None
     learning_config: Path | None = None
     planner_extensions: Sequence[type[Extension]] = ()
+    stochastic: bool = False
     start_state: ObjectState | None = None
 
     @abstractmethod
@@ -70,7 +73,8 @@ class World(ABC, Generic[StateT, SkillT]):
     def simulate(self, skill: SkillT, state: StateT, params: Array) -> Outcome:
         """Carry out a skill in simulation. The same arguments must give the same outcome.
 
-        A world that leaves this out learns from logs of its robot.
+        A stochastic world takes a fourth argument, `rng`, and draws from that NumPy generator
+        alone. A world that leaves this method out learns from logs of its robot.
 
         Args:
             skill: One of `skills`.
@@ -112,7 +116,7 @@ class World(ABC, Generic[StateT, SkillT]):
 
     def arena(self, task: BaseTask, seed: int) -> Arena:
         """Return the arena of one episode. The default begins at `start` and calls `simulate`."""
-        return SimulatedArena(self, self.start(task, seed))
+        return SimulatedArena(self, self.start(task, seed), seed)
 
     def state(self, objects: Sequence[Mapping[str, object]]) -> ObjectState:
         """Build a state from one mapping for each object, with its `name`, `type` and features.

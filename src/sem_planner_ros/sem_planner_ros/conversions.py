@@ -46,6 +46,7 @@ def step_message(step: Step, messages: Messages, with_scene: bool = True) -> msg
         predicted_cost=float(step.predicted_cost),
         confidence=float(step.confidence),
         arguments=list(step.arguments),
+        miss_chance=float(step.miss_chance),
         predicted=messages.scene(step.predicted if with_scene else None),
     )
 
@@ -61,8 +62,8 @@ def executed_message(done: Executed, messages: Messages, with_scene: bool = True
 def step_from(message: msg.Step, messages: Messages) -> Step:
     """A step; one written by hand need not say what it predicts."""
     predicted, params = messages.state(message.predicted) or UNKNOWN_STATE, np.array(message.params)
-    expected = message.predicted_cost, message.confidence
-    return Step(message.skill, params, predicted, *expected, tuple(message.arguments))
+    said = message.predicted_cost, message.confidence, tuple(message.arguments), message.miss_chance
+    return Step(message.skill, params, predicted, *said)
 
 
 def executed_from(message: msg.Step, messages: Messages) -> Executed:

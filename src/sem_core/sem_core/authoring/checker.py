@@ -8,9 +8,10 @@ from itertools import chain
 
 import numpy as np
 
+from sem_core.chance import simulate
 from sem_core.errors import SemError
 from sem_core.learning.config import STATE_TRIES, load_config
-from sem_core.outcome import Outcome
+from sem_core.outcome import Outcome, Trial
 from sem_core.search.sampling import sample_valid
 from sem_core.simulating import has_simulator
 from sem_core.skill import SKILL_NAME, BaseSkill, check_parameters
@@ -166,13 +167,13 @@ def _cases(
         for state in states:
             other = skills[int(rng.integers(len(skills)))]
             draws = sample_valid(other, state.repeated(1), 1, rng, tries=16)[1]
-            onward += [world.simulate(other, state, params).state for params in draws]
+            onward += [simulate(world, Trial(other, params, state)).state for params in draws]
         states = onward
 
 
 def _execution(world: World, skill: BaseSkill, state: ObjectState, params: Array) -> Problems:
     before = state.values.copy()
-    outcome = world.simulate(skill, state, params)
+    outcome = simulate(world, Trial(skill, params, state))
     if not isinstance(outcome, Outcome):
         yield "simulate must return an Outcome"
         return
@@ -184,9 +185,12 @@ def _execution(world: World, skill: BaseSkill, state: ObjectState, params: Array
     if not (0 < outcome.cost < np.inf or outcome.failure):
         yield f"its cost must be above zero, not {outcome.cost}"
     yield from _state(world, outcome.state)
-    again = world.simulate(skill, state.with_values(before), params)
+    again = simulate(world, Trial(skill, params, state.with_values(before)))
     if world.layout.changed(again.state.values, outcome.state.values).any():
-        yield "simulate gave two outcomes for the same arguments; seed whatever is random"
+        yield (
+            "simulate gave two outcomes for the same arguments; seed whatever is random, or take "
+            "a fourth argument, `rng`, and draw from that alone"
+        )
 
 
 def _task(world: World, task: BaseTask) -> Problems:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sem_core.arena import Arena
-from sem_core.errors import GoalNotReachedError, SkillError
+from sem_core.errors import GoalNotReachedError, SkillError, costing
 from sem_core.extensions.catalog import Catalog
 from sem_core.goals.task import ConditionTask
 from sem_core.outcome import Outcome
@@ -21,8 +21,6 @@ from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 from sem_core.world import World
 
-# Actions on this grid are the same numbers in float32, float64 and JSON, so a replay is exact.
-_ACTION_GRID = 2.0**-14
 _PICTURES = 120
 # Gymnasium is no dependency of the engine, and an observation may be of any type.
 Env: TypeAlias = Any
@@ -68,7 +66,8 @@ class GymSkill(BaseSkill[ObjectState]):
     def policy(self, now: Moment, params: Array) -> Iterator[ArrayLike]:
         """Yield actions for the (P,) `params`, and return when done.
 
-        Raise `SkillError` to give up.
+        An action is converted to the `dtype` of the action space, and is neither rounded further
+        nor clipped. Raise `SkillError` to give up.
         """
 
 
@@ -78,6 +77,7 @@ class GymWorld(World[ObjectState]):
     Attributes:
         env_id: The environment's registered id, which replays record.
         step_cost: What each step of the environment costs.
+        stochastic: Set it if the environment's `step` is random. Each trial then has its own seed.
     """
 
     env_id: str
@@ -114,10 +114,12 @@ class GymWorld(World[ObjectState]):
         env = _environment(self, "start")
         return self.read(env, *env.reset(seed=seed, options=self.options(task)))
 
-    def simulate(self, skill: GymSkill, state: ObjectState, params: Array) -> Outcome:
+    def simulate(
+        self, skill: GymSkill, state: ObjectState, params: Array, *, seed: int = 0
+    ) -> Outcome:
         """Set the state, and run the policy to its end whether or not a goal is met."""
-        env, rng = _environment(self, "start").unwrapped, _rng_for(state, params)
-        env.reset(seed=0)
+        env, rng = _environment(self, "start").unwrapped, _rng_for(state, params, seed)
+        env.reset(seed=seed)
         now, steps = Moment(self, env, *self.write(env, state, rng), rng), 0
         try:
             for action in _actions(skill, now, params):
@@ -150,14 +152,19 @@ class _GymArena(Arena[ObjectState]):
         self.check_precondition(loaded, state, params)
         self._check_running()
         now, first = self._now, len(self._actions)
-        for action in _actions(loaded, now, params):
-            now.observation, _, terminated, truncated, now.info = now.env.step(action)
-            self._actions.append(action)
-            self._succeeded = self._world.succeeded(terminated, now.info)
-            self._over = terminated or truncated
-            if self._over:
-                break
-        return (len(self._actions) - first) * self._world.step_cost
+
+        def cost() -> float:
+            return (len(self._actions) - first) * self._world.step_cost
+
+        with costing(cost):
+            for action in _actions(loaded, now, params):
+                now.observation, _, terminated, truncated, now.info = now.env.step(action.copy())
+                self._actions.append(action)
+                self._succeeded = self._world.succeeded(terminated, now.info)
+                self._over = terminated or truncated
+                if self._over:
+                    break
+        return cost()
 
     def confirm(self, task: BaseTask, state: ObjectState) -> ObjectState:
         # The environment knows nothing of a goal that was given as data.
@@ -205,13 +212,12 @@ def _actions(skill: GymSkill, now: Moment, params: Array) -> Iterator[Array]:
     for step, action in enumerate(skill.policy(now, params)):
         if step == skill.max_steps:
             raise SkillError(f"{skill.name} did not end in {skill.max_steps} steps")
-        if np.issubdtype(space.dtype, np.floating):
-            action = np.trunc(np.clip(action, space.low, space.high) / _ACTION_GRID) * _ACTION_GRID
-        yield np.asarray(action, space.dtype)
+        # A copy, since a policy may reuse its array and the replay keeps this one.
+        yield np.array(action, space.dtype)
 
 
-def _rng_for(state: ObjectState, params: Array) -> np.random.Generator:
-    return np.random.default_rng(zlib.crc32(state.values.tobytes() + params.tobytes()))
+def _rng_for(state: ObjectState, params: Array, seed: int) -> np.random.Generator:
+    return np.random.default_rng(zlib.crc32(state.values.tobytes() + params.tobytes()) + seed)
 
 
 def _environment(world: GymWorld, purpose: str) -> Env:

@@ -11,15 +11,19 @@ from sem_core.world import World
 _WRONG_BY_TOLERANCES = 2.0
 
 
-def mispredicted(world: World, before: ObjectState, step: Step, after: ObjectState) -> Array:
-    """(K,) booleans: the objects that the step was to change, and that ended otherwise.
+def differences(
+    world: World, before: ObjectState, predicted: ObjectState, after: ObjectState
+) -> tuple[Array, Array]:
+    """(..., K) booleans for the objects that ended otherwise: those to change, and those to stay.
 
-    An object that was to get another fact is judged by that alone: it may tumble on its way.
+    An object that was to get another fact is judged by that alone: it may tumble on its way. So is
+    a bystander, in a world that has facts.
     """
-    moves = move_codes(world, before, step.predicted)
-    off = world.layout.distance(after.values, step.predicted.values) >= _WRONG_BY_TOLERANCES
-    was, wanted, is_now = (world.facts(state) for state in (before, step.predicted, after))
-    return np.asarray((moves >= 0) & np.where(was != wanted, is_now != wanted, off))
+    moves = move_codes(world, before, predicted) >= 0
+    off = world.layout.distance(after.values, predicted.values) >= _WRONG_BY_TOLERANCES
+    was, wanted, is_now = (world.facts(state) for state in (before, predicted, after))
+    bystanders = is_now != wanted if world.fact_names else off
+    return moves & np.where(was != wanted, is_now != wanted, off), ~moves & bystanders
 
 
 def observation(
@@ -35,4 +39,5 @@ def observation(
         own = errors[(moves == move) & arrived]
         by_move[names[move]] = np.median(own, axis=0).round(5).tolist() if len(own) else []
     wrong = sorted({names[move] for move in moves[failed]})
-    return Observation(step.skill, step.params.tolist(), step.confidence, wrong, by_move)
+    said = step.skill, step.params.tolist(), step.confidence
+    return Observation(*said, wrong, by_move, step.miss_chance)

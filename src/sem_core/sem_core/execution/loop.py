@@ -19,17 +19,22 @@ from sem_core.errors import (
     UnsafeMotionError,
 )
 from sem_core.execution.episode import Episode, Executed
-from sem_core.execution.judging import mispredicted, observation
+from sem_core.execution.judging import differences, observation
+from sem_core.execution.retrying import Retries, Verdict
+from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.files import WorldFiles
 from sem_core.models.experience import BannedStep, Experience, move_codes, move_names, move_records
 from sem_core.search.plan import Plan, Step
 from sem_core.search.planner import Planner
+from sem_core.skill import BaseSkill
 from sem_core.state import Array, ObjectState
 from sem_core.support.plugins import reporting_world_errors
 from sem_core.task import BaseTask, holds
 from sem_core.world import World
 
 MAX_REPLANS = 5
+# Ordinary failures use up no replans, but a goal must end even if each one undoes a success.
+_MOST_ORDINARY_FAILURES = 200
 # After these the robot is ready for another skill, so another plan can be tried.
 _RECOVERABLE = (GraspError, PreconditionError, SkillError, UnsafeMotionError)
 
@@ -85,6 +90,11 @@ class GoalRun:
     on_step: Callable[[Episode, Plan, int], None] = lambda *_: None
     _episode: Episode = field(default_factory=Episode, init=False)
     _failed_skills: list[str] = field(default_factory=list, init=False)
+    _retries: Retries = field(default_factory=Retries, init=False)
+    _verdict: Verdict | None = field(default=None, init=False)
+    _ordinary_failures: int = field(default=0, init=False)
+    _spent_replans: int = field(default=0, init=False)
+    _surprises: list[BannedStep] = field(default_factory=list, init=False)
 
     def run(self, stored: Sequence[Step] | None = None) -> Episode:
         """Reach the goal, starting with the `stored` steps if any. Errors end up in the episode."""
@@ -108,8 +118,20 @@ class GoalRun:
                 tried = "" if self.open_loop else f" after {episode.replans} replans"
                 raise GoalNotReachedError(f"the goal was not reached{tried}: {problem}")
             episode.replans += 1
+            self._spent_replans += self._verdict is not Verdict.ORDINARY
             assert episode.final
-            plan = self._think(episode.final)
+            plan = self._think_again(episode.final)
+
+    def _think_again(self, state: ObjectState) -> Plan:
+        """Plan. If there is no way round the steps that have failed once, allow them again."""
+        try:
+            return self._think(state)
+        except NoPlanError:
+            if not self._surprises:
+                raise
+        banned = self.experience.banned_steps
+        banned[:], self._surprises = [one for one in banned if one not in self._surprises], []
+        return self._think(state)
 
     def _follow(self, plan: Plan) -> str:
         """Run the plan while it holds; returns why it stopped short of the goal, if it did."""
@@ -120,18 +142,20 @@ class GoalRun:
                 ahead = self._still_good(before, state, ahead)
                 continue
             self.on_step(self._episode, plan, len(plan.steps) - len(ahead))
-            before, step = state, ahead.pop(0)
+            before, step, self._verdict = state, ahead.pop(0), None
             try:
                 self._attempt(step, before)
             except _RECOVERABLE as error:
-                self._note_failure(before, step, self._observe(), error)
+                self._note_failure(before, step, state := self._observe(), error)
                 if self._last_try():
                     raise
+                if ahead := self._once_more(before, state, [step, *ahead]):
+                    continue
                 return str(error)
             state = self._observe()
             rest = ahead if self.open_loop else self._still_good(before, state, ahead)
             self._note_outcome(before, step, state, mattered=not (rest or holds(task, state)))
-            ahead = rest
+            ahead = rest or self._once_more(before, state, [step, *ahead])
         self.on_step(self._episode, plan, len(plan.steps))
         if holds(task, state):
             self._episode.final = state = self.arena.confirm(task, state)
@@ -154,27 +178,54 @@ class GoalRun:
             return []
         return list(plan.steps) if (plan := self._recheck(state, steps)) else []
 
+    def _once_more(self, before: ObjectState, state: ObjectState, steps: list[Step]) -> list[Step]:
+        """The failed step and those after it, if it is to be repeated with no new search."""
+        if self._verdict is not Verdict.ORDINARY or self._last_try():
+            return []
+        # If the failure has changed something, another plan may have become the better one.
+        if state.ids != before.ids or self.world.layout.changed(state.values, before.values).any():
+            return []
+        return self._still_good(before, state, steps)
+
     def _note_outcome(
         self, before: ObjectState, step: Step, after: ObjectState, mattered: bool
     ) -> None:
         if after.ids != before.ids:
             return
-        failed = mispredicted(self.world, before, step, after) & mattered
-        if failed.any():
+        failed, disturbed = (
+            np.array(differences(self.world, before, step.predicted, after)) & mattered
+        )
+        if failed.any() or disturbed.any():
             self._episode.steps[-1] = Executed(step, self._episode.steps[-1].cost, False)
-            self._failed_skills.append(step.skill)
-            self.experience.banned_steps.append(BannedStep(step.skill, before, step.params))
+            self._judge(before, step)
+        else:
+            self._retries.succeeded(self._skill(step), step)
         self._record(before, step, after, failed)
 
     def _note_failure(
         self, before: ObjectState, step: Step, after: ObjectState, error: SemError
     ) -> None:
-        self.experience.banned_steps.append(BannedStep(step.skill, before, step.params))
         if isinstance(error, GraspError | SkillError):
-            self._failed_skills.append(step.skill)
+            self._judge(before, step)
+        else:
+            self.experience.banned_steps.append(BannedStep(step.skill, before, step.params))
         # A missed grasp speaks against the observation, and not against the model.
         if isinstance(error, SkillError) and after.ids == before.ids:
-            self._record(before, step, before, mispredicted(self.world, before, step, before))
+            self._record(
+                before, step, before, differences(self.world, before, step.predicted, before)[0]
+            )
+
+    def _judge(self, before: ObjectState, step: Step) -> None:
+        self._failed_skills.append(step.skill)
+        self._verdict = self._retries.failed(self._skill(step), step, self.experience.observations)
+        self._ordinary_failures += self._verdict is Verdict.ORDINARY
+        if self._verdict in (Verdict.OTHERWISE, Verdict.GIVE_UP):
+            self.experience.banned_steps.append(ban := BannedStep(step.skill, before, step.params))
+            first = self._verdict is Verdict.OTHERWISE and self._failed_skills.count(step.skill) < 3
+            self._surprises = [*self._surprises, ban] if first else []
+
+    def _skill(self, step: Step) -> BaseSkill:
+        return Catalog.of(self.world).load_skills([step.skill])[0]  # type: ignore[no-any-return]
 
     def _record(self, before: ObjectState, step: Step, after: ObjectState, failed: Array) -> None:
         world, observations = self.world, self.experience.observations
@@ -210,7 +261,9 @@ class GoalRun:
         # Unless told otherwise, each object may be the cause of one.
         objects = len(self._episode.final.ids) if self._episode.final else 0
         most = self.max_replans() if self.max_replans else max(MAX_REPLANS, objects)
-        return self.open_loop or self._episode.replans >= most
+        if most and self._verdict is Verdict.ORDINARY:
+            return self.open_loop or self._ordinary_failures > _MOST_ORDINARY_FAILURES
+        return self.open_loop or self._spent_replans >= most
 
     def _explained(self, error: SemError) -> SemError:
         # Once the robot has moved, a state the planner refuses is a failure and not bad input.
@@ -218,5 +271,9 @@ class GoalRun:
             error = GoalNotReachedError(str(error))
         if self._failed_skills and isinstance(error, GoalNotReachedError | NoPlanError):
             skills = " and ".join(dict.fromkeys(self._failed_skills))
-            return type(error)(f"{error}; {skills} did not do what was predicted")
+            given_up = "".join(
+                f"; {call} was given up after {count} failures in a row"
+                for call, count in self._retries.given_up.items()
+            )
+            return type(error)(f"{error}; {skills} did not do what was predicted{given_up}")
         return error

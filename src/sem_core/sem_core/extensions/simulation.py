@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from sem_core.chance import simulate
 from sem_core.extensions.base import Extension, WorldT
 from sem_core.outcome import Outcome, Trial
 
@@ -14,4 +15,4 @@ class BatchSimulator(Extension[WorldT]):
 
     def simulate(self, trials: Sequence[Trial]) -> list[Outcome]:
         """Return one outcome for each trial, in the same order. The trials are independent."""
-        return [self.world.simulate(trial.skill, trial.state, trial.params) for trial in trials]
+        return [simulate(self.world, trial) for trial in trials]

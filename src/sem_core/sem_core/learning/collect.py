@@ -2,11 +2,12 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from sem_core.chance import trial_seed
 from sem_core.execution.trials import Setup
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.simulation import BatchSimulator
@@ -36,6 +37,10 @@ class Job:
     new_skills: Sequence[str] = ()
     task: BaseTask | None = None
     bundle: Bundle | None = None
+    weights: Sequence[float] = ()
+    """How often each of the skills is to be probed."""
+    size: int = 0
+    """How many transitions to probe for."""
 
 
 @dataclass
@@ -45,24 +50,29 @@ class JobResult:
     transitions: list[Transition] = field(default_factory=list)
     unstable: int = 0
     refused: int = 0
+    episode: dict[str, Any] = field(default_factory=dict)
 
     def record(self) -> dict[str, Any]:
         """Plain data for the store."""
-        return {"unstable": self.unstable, "refused": self.refused}
+        return {"unstable": self.unstable, "refused": self.refused, **self.episode}
 
 
-class _Collector:
+class Collector:
+    """Simulates for one job, and keeps the transitions in `result`."""
+
     def __init__(self, job: Job, source: str) -> None:
         self.job, self.world, self.source, self.result = job, job.world, source, JobResult()
         self.rng = np.random.default_rng([job.config.seed, zlib.crc32(job.key.encode()), 2])
         self.skills = {skill.name: skill for skill in Catalog.of(job.world).load_skills(job.skills)}
 
     def draw(self, skill: BaseSkill, state: ObjectState, count: int) -> Array:
+        """Up to `count` valid parameters."""
         return sample_valid(skill, state.repeated(1), count, self.rng, tries=16)[1]
 
     def run(self, trials: Sequence[Trial], labelled: bool = False) -> list[Outcome | None]:
         """Simulate and keep the transitions; None stands for a trial that gave no usable one."""
         usable: list[Outcome | None] = []
+        trials = [replace(trial, seed=trial_seed(self.world, self.rng)) for trial in trials]
         for trial, outcome in zip(
             trials, BatchSimulator.of(self.world).simulate(trials), strict=True
         ):
@@ -123,7 +133,7 @@ def training_start(world: World, task: BaseTask, rng: np.random.Generator) -> Ob
 
 def seed_skill(job: Job) -> JobResult:
     """Single executions of one skill from a state in which it applies."""
-    collector, seeding = _Collector(job, "seed"), job.config.seeding
+    collector, seeding = Collector(job, "seed"), job.config.seeding
     skill, rng = collector.skills[job.skills[0]], collector.rng
     for _ in range(STATE_TRIES):
         state = collector.walk(job.world.training_state(rng), int(rng.integers(seeding.walk + 1)))
@@ -137,7 +147,7 @@ def planner_paths(job: Job) -> JobResult:
     """Plan on a training task, then simulate the plan and some paths to the open list."""
     assert job.task
     assert job.bundle
-    collector, settings = _Collector(job, "planner"), job.config.collection
+    collector, settings = Collector(job, "planner"), job.config.collection
     start = training_start(job.world, job.task, collector.rng)
     planner = Setup(job.world, job.bundle, job.skills, settings.search).planner()
     search = planner.search(start, job.task, int(collector.rng.integers(2**31)))
@@ -168,7 +178,7 @@ def sample_open_nodes(tree: Tree, job: Job, rng: np.random.Generator) -> list[in
 def random_paths(job: Job) -> JobResult:
     """Sequences of random applicable skills: the paper's baseline source of data."""
     assert job.task
-    collector, settings = _Collector(job, "random"), job.config.collection
+    collector, settings = Collector(job, "random"), job.config.collection
     start = training_start(job.world, job.task, collector.rng)
     for _ in range(settings.paths):
         collector.walk(start, settings.random_length)
@@ -177,7 +187,7 @@ def random_paths(job: Job) -> JobResult:
 
 def precondition_trials(job: Job) -> JobResult:
     """One execution with unfiltered random parameters, labelled by how it went."""
-    collector = _Collector(job, "precondition")
+    collector = Collector(job, "precondition")
     skill, state = collector.skills[job.skills[0]], job.world.training_state(collector.rng)
     collector.run([Trial(skill, skill.sample(state.repeated(1), collector.rng)[0], state)], True)
     return collector.result

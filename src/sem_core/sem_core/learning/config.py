@@ -49,6 +49,7 @@ class Collection(Schema):
     new_skill_weight: float = Field(default=10.0, gt=0)
     new_for_rounds: Count = 2
     random_length: Positive = 6
+    probes: Count | None = None
     search: Settings = Settings(
         effort=1000, effort_exponent=0, max_expansions=600, least_confidence=0, timeout=600
     )
@@ -85,12 +86,21 @@ class Evaluation(Schema):
     episodes: Count = 5
 
 
+class Until(Schema):
+    """When learning stops: once plans for new problems succeed, or the time is spent."""
+
+    success: float = Field(default=0.97, gt=0, le=1)
+    problems: Positive = 40
+    minutes: float = Field(default=4.0, gt=0)
+
+
 class Config(Schema):
     """Everything that decides what a run learns."""
 
     format: FormatVersion = 1
     seed: int = Field(default=0, ge=0, lt=2**32)
-    rounds: int = Field(ge=1, le=MAX_ROUNDS)
+    rounds: int | None = Field(default=None, ge=1, le=MAX_ROUNDS)
+    until: Until | None = None
     start_from: str | None = None
     schedule: list[Join] = []
     scenes: Any = {}
@@ -100,11 +110,16 @@ class Config(Schema):
     preconditions: Preconditions = Preconditions()
     evaluation: Evaluation = Evaluation()
 
+    @property
+    def target(self) -> Until | None:
+        """What ends learning; None if that is a number of `rounds` alone."""
+        return self.until or (None if self.rounds else Until())
+
     @model_validator(mode="after")
     def _check_schedule(self) -> Self:
         for i, join in enumerate(self.schedule):
-            if join.round >= self.rounds:
-                last = f"the last round is {self.rounds - 1}; raise `rounds`"
+            if join.round >= (rounds := self.rounds or MAX_ROUNDS):
+                last = f"the last round is {rounds - 1}; raise `rounds`"
                 raise PlacedError(last, "schedule", i, "round")
         first = any(join.skills for join in self.schedule if join.round == 0)
         if self.schedule and not (self.start_from or first):
@@ -128,7 +143,7 @@ def load_config(text: str | Path | None, world: World) -> Config:
         raise UnknownNameError("config", str(text), sorted(shipped))
     scenes = training.scenes_schema
     schema = create_model("Config", __base__=Config, scenes=(scenes, scenes()))
-    checked = documents.load(shipped.get(str(text), text), schema) if text else schema(rounds=1)
+    checked = documents.load(shipped.get(str(text), text), schema) if text else schema()
     fields = dict(checked) | {"scenes": dict(checked)["scenes"].model_dump()}
     if not (fields["schedule"] or fields["start_from"]):
         fields["schedule"] = [

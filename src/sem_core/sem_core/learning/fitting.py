@@ -8,25 +8,30 @@ import numpy as np
 from sem_core.errors import NoSimulationError
 from sem_core.extensions.representation import Representation
 from sem_core.learning.config import Config
-from sem_core.learning.scoring import regression, score
+from sem_core.learning.scoring import confidences, regression, score
 from sem_core.learning.store import Store
 from sem_core.learning.train import TrainingJob
 from sem_core.models.bundle import (
     Bundle,
     Manifest,
     SkillEntry,
-    Weights,
     encoding_of,
     precondition_name,
 )
-from sem_core.models.encoding import describe
+from sem_core.models.calibration import fit_calibration
+from sem_core.models.encoding import Weights, describe
 from sem_core.models.examples import Examples, Transition, grouped
 from sem_core.models.learned import LearnedModel
+from sem_core.models.outcomes import StochasticEncoding
+from sem_core.models.relations import RelationalEncoding
 from sem_core.search.sampling import sample_valid
+from sem_core.simulating import is_uncertain
 from sem_core.skill import BaseSkill
 from sem_core.world import World
 
 _REHEARSED_STATES = 600
+# All the held-out transitions together count as this many executed steps.
+_HELD_OUT_STEPS = 15
 
 
 def fit(
@@ -46,7 +51,10 @@ def fit(
     """
     settings = config.training
     design = served.manifest.design if served else settings.architecture
-    encoding = encoding_of(world, design)
+    if served:
+        encoding = served.manifest.encoding(world)
+    else:
+        encoding = encoding_of(world, design, relational=True, stochastic=is_uncertain(world))
     weights = dict(served.weights) if served else {}
     entries = dict(served.manifest.skills) if served else {}
     seed = int(np.random.default_rng([config.seed, about["version"], 3]).integers(2**31))
@@ -82,7 +90,9 @@ def fit(
     def bundle() -> Bundle:
         fields = {"architecture": design, "seed": config.seed, **about}
         manifest = Manifest(
-            format=2,
+            format=3,
+            relational=isinstance(encoding, RelationalEncoding),
+            stochastic=isinstance(encoding, StochasticEncoding),
             world=world.family,
             workcell=Representation.of(world).setup(),
             skills=entries,
@@ -95,9 +105,40 @@ def fit(
         scores = {
             "transitions": len(splits[name][0]),
             "held_out": score(model, splits[name][1], world),
+            "calibration": None,
         }
         entries[name] = entries[name].model_copy(update=scores)
     return bundle()
+
+
+def calibrated(
+    store: Store,
+    config: Config,
+    world: World,
+    bundle: Bundle,
+    served: Bundle | None,
+    steps: Sequence[Sequence[Any]],
+) -> Manifest:
+    """Give each skill that was just trained its calibration.
+
+    `steps` were chosen by the search and executed: the skill, the confidence, and whether it went
+    as predicted. They outweigh held-out transitions, since the search seeks out a model's errors.
+    """
+    model, entries = LearnedModel(world, bundle), dict(bundle.manifest.skills)
+    for name, entry in entries.items():
+        if entry.calibration or (served and served.manifest.skills.get(name) == entry):
+            continue
+        said, right = confidences(model, store.split(name, config.training.held_out)[1], world)
+        own = np.array([step[1:3] for step in steps if step[0] == name], float).reshape(-1, 2)
+        weight = min(1.0, _HELD_OUT_STEPS / max(1, len(said))) if steps else 1.0
+        if len(said):
+            curve = fit_calibration(
+                np.append(said, own[:, 0]),
+                np.append(right, own[:, 1] > 0),
+                np.append(np.full(len(said), weight), np.ones(len(own))),
+            )
+            entries[name] = entry.model_copy(update={"calibration": curve})
+    return bundle.manifest.model_copy(update={"skills": entries})
 
 
 def _rehearsal(

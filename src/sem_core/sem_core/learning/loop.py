@@ -1,5 +1,7 @@
 """The paper's Algorithm 1, round after round, resumable at any point."""
 
+import math
+import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,9 +15,9 @@ from sem_core.execution.trials import EpisodeJob, Setup, episode_summary, statis
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.files import WorldFiles
 from sem_core.extensions.training import TrainingDistribution
-from sem_core.learning import collect, fitting
+from sem_core.learning import collect, fitting, probing, verdict
 from sem_core.learning.collect import Job, JobResult
-from sem_core.learning.config import Config
+from sem_core.learning.config import MAX_ROUNDS, Config
 from sem_core.learning.logs import LogReader
 from sem_core.learning.plots import write_progress
 from sem_core.learning.roster import Additions, Roster, first_roster, next_roster
@@ -38,6 +40,9 @@ _EVALUATION_SEED = 900_000
 _EVALUATION_SEARCH = Settings(max_expansions=5000, timeout=600)
 # Something that joins late still gets a round to collect in and a round to learn from that.
 _ROUNDS_AFTER_JOINING = 2
+# Transitions are held out by the job, so there must be many; but each is a commit.
+_MOST_PROBE_JOBS, _SMALLEST_PROBE_JOB = 120, 8
+_HOPELESS = 0.35
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ class Learner:
     _store: Store = field(init=False, repr=False)
 
     def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
-        """Learn to the config's last round, or `rounds` more; returns every round's record."""
+        """Learn for as long as the config says, or `rounds` more; returns every round's record."""
         additions = Additions() if additions is None else additions
         self.world = TrainingDistribution.of(self.world).configured(self.config.scenes)
         self.simulate &= has_simulator(self.world)
@@ -91,17 +96,34 @@ class Learner:
             self._begin()
             index = len(done := self._store.records("round/"))
             # With no simulator there is nothing new for further rounds to learn from.
-            self._end = index + rounds if rounds else (self.config.rounds if self.simulate else 1)
+            self._until = self.config.target if self.simulate else None
+            # However good the models are, the schedule is gone through.
+            planned = 1 + max((join.round for join in self.config.schedule), default=0)
+            planned = planned if self._until else self.config.rounds or 1
+            self._end = index + rounds if rounds else (planned if self.simulate else 1)
             if done and self._store.logged() > done[-1].get("logged", 0):
                 self._end = max(self._end, index + 1)
             # A round that was begun is finished, whichever call began it.
-            while index < self._end or additions or self._store.record(f"roster/{index:04d}"):
+            while (
+                index < self._end
+                or additions
+                or self._store.record(f"roster/{index:04d}")
+                or (not rounds and self._goes_on())
+            ):
                 self._round(index, additions)
                 index += 1
             history = self._store.records("round/")
             with writing(self.folder):
                 write_progress(self.folder, history)
             return history
+
+    def _goes_on(self) -> bool:
+        """Whether the models need another round, and there is time for one."""
+        history, config = self._store.records("round/"), self.config
+        if not self._until or len(history) >= (config.rounds or MAX_ROUNDS):
+            return False
+        affordable = verdict.probe_count(history, self._until, config.collection.probes)
+        return affordable is not None and not verdict.is_settled(history)
 
     def _import_logs(self) -> None:
         if self.logs:
@@ -175,15 +197,27 @@ class Learner:
         config, store = self.config, self._store
         roster = store.record(f"roster/{index:04d}") or self._roster(index, additions)
         inherited = store.record("run")["inherited"]
+        began, stored = time.monotonic(), sum(store.counts().values())
         if self.simulate:
             self._simulate(index, roster, inherited)
+        collected, self._check_seconds = time.monotonic(), 0.0
+        new = sum(store.counts().values()) - stored
         if config.training.use_executions:
             absorb_executions(self.folder, self.world, store, self.for_a_robot)
         record = self._train(index, roster, inherited)
+        training = time.monotonic() - collected - self._check_seconds
+        if self._until:
+            seconds = {
+                "collect": collected - began,
+                "train": training,
+                "check": self._check_seconds,
+            }
+            record |= {"collected": new, "seconds": {k: round(s, 2) for k, s in seconds.items()}}
         record["tasks"] = self._evaluate(index, roster) if self.simulate else {}
         record["too_little_data"] = (
             {} if self.simulate else self._too_little_data(roster, inherited)
         )
+        record["verdict"] = verdict.verdict(record, self._until)
         record["set_aside"] = dict(self.set_aside)
         jobs = store.records("job/")
         record |= {name: sum(job[name] for job in jobs) for name in ("unstable", "refused")}
@@ -202,6 +236,7 @@ class Learner:
             self._collect(index, f"try {name}", collect.precondition_trials, trials, [name])
         if previous := self._store.record(f"roster/{index - 1:04d}"):
             self._explore(index, previous)
+            self._probe(index, previous)
 
     def _too_little_data(self, roster: Roster, inherited: list[str]) -> dict[str, int]:
         """The skills with too few transitions in which they worked, each with that number."""
@@ -230,6 +265,46 @@ class Learner:
             phase = f"{settings.source} {task.name}"
             if skills:
                 self._collect(index, phase, source, settings.states, skills, new, task, bundle)
+
+    def _probe(self, index: int, roster: Roster) -> None:
+        """Collect where those models are unsure, and most for the weakest skills."""
+        store, bundle, count = self._store, self._served(), self.config.collection.probes
+        history = store.records("round/")
+        if (recorded := store.record(key := f"probes/{index:04d}")) is not None:
+            count = recorded
+        elif self._until:
+            count = verdict.probe_count(history, self._until, count)
+            store.commit(key, count or 0)
+        skills = [
+            name for name in self._skills(roster) if bundle and name in bundle.manifest.skills
+        ]
+        if not (count and skills):
+            return
+        tasks = list(self._tasks(roster["tasks"])) or [None]
+        jobs = math.ceil(min(_MOST_PROBE_JOBS, count / _SMALLEST_PROBE_JOB) / len(tasks))
+        weights, size = verdict.probe_weights(history[-1], skills), count // (jobs * len(tasks))
+        for task in tasks:
+            details = skills, (), task, bundle, weights, max(1, size)
+            self._collect(
+                index, f"probe {task.name if task else ''}".strip(), probing.probe, jobs, *details
+            )
+
+    def _check(self, index: int, roster: Roster, bundle: Bundle) -> list[dict[str, Any]]:
+        """Try new problems: a first few, and the rest unless those have already decided it."""
+        tasks, began = list(self._tasks(roster["tasks"])), time.monotonic()
+        skills = [name for name in self._skills(roster) if name in bundle.manifest.skills]
+        if not (self._until and tasks and skills):
+            return []
+        each = math.ceil(self._until.problems / len(tasks))
+        for count in (math.ceil(each / 4), each):
+            for task in self._tasks([task.name for task in tasks]):
+                details = skills, (), task, bundle
+                self._collect(index, f"check {task.name}", probing.check, count, *details)
+            episodes = self._store.records(f"job/{index:04d}/check ")
+            if sum(not e["success"] for e in episodes) > _HOPELESS * len(episodes):
+                break
+        self._check_seconds = time.monotonic() - began
+        return episodes
 
     def _collect(
         self,
@@ -269,6 +344,11 @@ class Learner:
             )
         candidate = self._versions.read(version)
         objection = fitting.objection(store, self.config, self.world, candidate, served)
+        episodes = self._check(index, roster, served if objection and served else candidate)
+        steps = [] if objection else [step for episode in episodes for step in episode["steps"]]
+        manifest = fitting.calibrated(store, self.config, self.world, candidate, served, steps)
+        with writing(self.folder):
+            manifest.write(self._versions.path(version))
         if not objection:
             self._versions.serve(version)
         record = {
@@ -281,6 +361,7 @@ class Learner:
             "logged": store.logged(),
             "held_out": {name: e.held_out for name, e in candidate.manifest.skills.items()},
         }
+        record |= {"check": verdict.check_summary(episodes)} if episodes else {}
         store.commit(key, record)
         return record
 

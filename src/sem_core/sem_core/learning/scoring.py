@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sem_core.models.effect import EffectModel, Query
-from sem_core.models.examples import Transition, grouped
+from sem_core.execution.judging import differences
+from sem_core.models.effect import EffectModel, Prediction, Query
+from sem_core.models.examples import Examples, Transition, grouped
+from sem_core.search.tuning import TUNING
+from sem_core.state import Array
 from sem_core.world import World
 
 Scores = Mapping[str, float]
@@ -16,14 +19,16 @@ def score(model: EffectModel, transitions: Sequence[Transition], world: World) -
     """One skill's errors. Those of position, in thousandths, are of the objects that changed.
 
     `zone_accuracy` is the share of objects that end with the predicted fact or, in a world
-    without facts, within tolerance of the prediction.
+    without facts, within tolerance of the prediction. Most objects stay where they are, so that
+    flatters a model; `transition_accuracy` is the share of transitions with no object wrong.
     """
     if not transitions:
         return {}
-    layout, parts = world.layout, []
+    layout, parts, wholes = world.layout, [], []
     position = [layout.columns[name] for name in "xyz" if name in layout.columns]
     for group in grouped(transitions):
         (found,) = model.predict([Query(transitions[0].skill, group.starts, group.params)])
+        wholes.append(_whole(found, group, world))
         errors = np.linalg.norm((found.values - group.end)[..., position], axis=2)
         right = layout.distance(found.values, group.end) <= 1
         if world.fact_names:
@@ -34,14 +39,59 @@ def score(model: EffectModel, transitions: Sequence[Transition], world: World) -
     errors, moved, right, cost_errors = (
         np.concatenate([part.ravel() for part in column]) for column in zip(*parts, strict=True)
     )
+    whole, real, foreseen = np.concatenate(wholes, axis=1)
     scores = {
         "transitions": len(transitions),
         "median_moved_error_mm": np.median(errors[moved]) if moved.any() else 0.0,
         "mean_error_mm": errors.mean(),
         "zone_accuracy": right.mean(),
         "median_cost_error": np.median(cost_errors),
+        "transition_accuracy": whole.mean(),
+        "real_changes": real.sum(),
+        "predicted_changes": foreseen.sum(),
+        "right_changes": (whole & real).sum(),
     }
     return {name: round(float(value), 4) for name, value in scores.items()}
+
+
+def _whole(found: Prediction, group: Examples, world: World) -> Array:
+    """(3, N) booleans: the prediction was right, something changed, and a change was predicted.
+
+    In a stochastic world, any outcome that a plan might count on is right.
+    """
+    real = (world.layout.distance(group.end, group.start) > 1).any(axis=1)
+    right, predicted = np.zeros((2, len(real)), bool)
+    left_over = np.ones(len(real))
+    for outcome in found.outcomes():
+        chance = np.ones(len(real)) if outcome.chance is None else outcome.chance
+        likely, left_over = chance >= TUNING.least_chance, left_over - chance
+        right |= likely & _matches(outcome, group, world)
+        predicted |= likely & (world.layout.distance(outcome.values, group.start) > 1).any(axis=1)
+    return np.array([right | (~real & (left_over >= TUNING.least_chance)), real, predicted])
+
+
+def _matches(found: Prediction, group: Examples, world: World) -> Array:
+    """(N,) booleans, by the standard of the executor."""
+    before = group.starts
+    predicted, after = before.with_values(found.values), before.with_values(group.end)
+    return np.asarray(~np.any(differences(world, before, predicted, after), axis=(0, -1)))
+
+
+def confidences(
+    model: EffectModel, transitions: Sequence[Transition], world: World
+) -> tuple[Array, Array]:
+    """Return the (N,) confidences in the predicted changes, and whether each came true."""
+    parts = [np.empty((2, 0))]
+    for group in grouped(transitions):
+        (found,) = model.predict([Query(transitions[0].skill, group.starts, group.params)])
+        chances = found.facts.max(axis=2) if found.facts is not None else found.right
+        if chances is not None:
+            sure = chances.prod(axis=1) * (1.0 if found.chance is None else found.chance)
+            acts = world.layout.changed(found.values, group.start).any(axis=1)
+            right = _matches(found, group, world) & (group.failed == 0)
+            parts.append(np.array([sure, right])[:, acts])
+    sure, right = np.concatenate(parts, axis=1)
+    return sure, right > 0
 
 
 def regression(new: Scores, old: Scores) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from sem_core.errors import StorageError
 from sem_core.extensions.representation import Representation
 from sem_core.models.examples import Transition
+from sem_core.simulating import is_uncertain
 from sem_core.world import World
 
 # Format 2 has the same tables, but rows of any width; format 1 has positions alone.
@@ -59,7 +60,11 @@ class Store:
     def commit(self, key: str, record: object, transitions: Sequence[Transition] = ()) -> None:
         """Store a record and the transitions that belong to it, leaving out duplicates."""
         with self._errors(), self._db:
-            self._insert([_row(key, transition, self._world) for transition in transitions])
+            rows = [_row(key, transition, self._world) for transition in transitions]
+            if is_uncertain(self._world):
+                # Repeats say how often something happens.
+                rows = [(_repeat(row[0], key, i), *row[1:]) for i, row in enumerate(rows)]
+            self._insert(rows)
             self._db.execute("REPLACE INTO records VALUES (?, ?)", (key, json.dumps(record)))
 
     def add_logs(self, logs: Iterable[Iterable[Transition]]) -> int:
@@ -175,6 +180,10 @@ def _row(job: str, t: Transition, world: World) -> tuple[Any, ...]:
     start, params, end = (np.asarray(a, "<f8").tobytes() for a in (t.start.values, t.params, t.end))
     digest = hashlib.sha256(f"{t.skill}{blocks}".encode() + start + params).hexdigest()[:32]
     return digest, job, t.source, t.skill, blocks, start, params, end, t.cost, t.succeeded
+
+
+def _repeat(digest: str, job: str, number: int) -> str:
+    return hashlib.sha256(f"{digest}{job}{number}".encode()).hexdigest()[:32]
 
 
 def _transition(row: tuple[Any, ...], world: World) -> Transition:

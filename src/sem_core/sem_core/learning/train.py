@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sem_core.errors import TrainingError
 from sem_core.learning.config import Training
-from sem_core.models.bundle import Weights
-from sem_core.models.encoding import Encoding, Specs
+from sem_core.models.encoding import Encoding, Specs, Weights
 from sem_core.models.examples import Examples, draw_batch
 
 _LARGEST_LOSS = 1e6
@@ -52,12 +51,20 @@ def train(job: TrainingJob) -> dict[str, Weights]:
             networks[name] = nets.PooledNetwork(inputs, outputs, settings.hidden)
         else:
             networks[name] = nets.PaperNetwork(inputs, outputs)
+    for name, groups in job.data.items():
+        # A few new transitions say little of the linear path of a network that has seen many.
+        if not (job.classifier or job.rehearsal) and (
+            fixed := job.encoding.linear_path(groups, job.specs[name])
+        ):
+            cast(nets.PooledNetwork, networks[name]).fix_linear_path(fixed)
     teachers = {name: nets.network_from(job.earlier[name]) for name in job.data if job.rehearsal}
     rows = max(sum(len(group.cost) for group in groups) for groups in job.data.values())
     steps = min(settings.max_steps, settings.epochs * math.ceil(rows / settings.batch))
     rate = settings.fine_tune_rate if set(networks) <= set(job.earlier) else settings.rate
     rate, decay = (rate * _REHEARSAL_RATE, 0.0) if teachers else (rate, settings.weight_decay)
-    parameters = [p for network in networks.values() for p in network.parameters()]
+    parameters = [
+        p for network in networks.values() for p in network.parameters() if p.requires_grad
+    ]
     optimiser = torch.optim.AdamW(parameters, rate, weight_decay=decay, fused=True)
     for step in range(steps):
         warm_up, cool_down = min(1, (step + 1) / (0.03 * steps)), 1 - step / steps

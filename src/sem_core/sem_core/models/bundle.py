@@ -18,16 +18,17 @@ from sem_core.errors import InputError, ModelError
 from sem_core.extensions.representation import Representation
 from sem_core.files import atomic, documents
 from sem_core.files.documents import Schema, known_format
-from sem_core.models.encoding import Encoding, ParameterSpec, same_parameters
+from sem_core.models.calibration import Calibration
+from sem_core.models.encoding import Encoding, ParameterSpec, Weights, same_parameters
 from sem_core.models.objects import ObjectEncoding
+from sem_core.models.outcomes import StochasticEncoding
+from sem_core.models.relations import RelationalEncoding
 from sem_core.released import DEFAULT_WORLD
 from sem_core.skill import SKILL_NAME, BaseSkill
-from sem_core.state import Array
 from sem_core.world import World
 
 ENCODER, DECODER = "latent.encoder", "latent.decoder"
 Architecture = Literal["default", "cubes", "paper", "latent"]
-Weights = Mapping[str, Array]
 
 
 def precondition_name(skill: str) -> str:
@@ -44,15 +45,20 @@ class SkillEntry(Schema):
     exemplars: list[list[float]] = []
     """Not used; older models have them."""
     learned_precondition: bool = False
+    calibration: Calibration | None = None
 
 
 class Manifest(Schema):
     """What the models are, and what made them."""
 
-    format: Annotated[int, known_format(2)] = 1
+    format: Annotated[int, known_format(3)] = 1
     world: str = DEFAULT_WORLD
     version: int = 0
     architecture: Architecture = "default"
+    relational: bool = False
+    """Whether the engine's own encoding is `RelationalEncoding`, as it is from format 3 on."""
+    stochastic: bool = False
+    """Whether its networks predict two outcomes and their chances."""
     command: str = ""
     seed: int = 0
     training_tasks: list[str] = []
@@ -64,6 +70,10 @@ class Manifest(Schema):
     def design(self) -> Architecture:
         """The architecture, by today's names."""
         return "cubes" if (self.format, self.architecture) == (1, "default") else self.architecture
+
+    def encoding(self, world: World) -> Encoding:
+        """What turns states into these networks' inputs."""
+        return encoding_of(world, self.design, self.relational, self.stochastic)
 
     def network_names(self) -> list[str]:
         """Every network that belongs to these models."""
@@ -80,6 +90,11 @@ class Manifest(Schema):
             )
         return self.skills[skill]
 
+    def write(self, folder: Path) -> None:
+        """Create or replace the folder's `manifest.json`."""
+        text = json.dumps(self.model_dump(mode="json"), indent=1) + "\n"
+        atomic.write_file(folder / "manifest.json", text.encode())
+
     def check_fits(self, world: World, skills: Sequence[BaseSkill] = ()) -> None:
         """Refuse a world or skills that the models were not trained for."""
         if self.world != world.family:
@@ -93,11 +108,15 @@ class Manifest(Schema):
                 )
 
 
-def encoding_of(world: World, architecture: Architecture) -> Encoding:
-    """The world's own encoding of that name, or the engine's."""
+def encoding_of(
+    world: World, architecture: Architecture, relational: bool = False, stochastic: bool = False
+) -> Encoding:
+    """The world's own encoding of that name, or one of the engine's."""
     own: Encoding | None = Representation.of(world).encoding(architecture)
     if own is None and architecture != "default":
         raise InputError(f"the world {world.name} has no {architecture} architecture; use default")
+    if own is None and relational:
+        return StochasticEncoding(world) if stochastic else RelationalEncoding(world)
     return own or ObjectEncoding(world)
 
 
@@ -124,8 +143,7 @@ class Bundle:
             for name, weights in self.weights.items():
                 content = safetensors.numpy.save(dict(weights), {"sha256": _checksum(weights)})
                 atomic.write_file(partial / f"{name}.safetensors", content)
-            text = json.dumps(self.manifest.model_dump(mode="json"), indent=1) + "\n"
-            atomic.write_file(partial / "manifest.json", text.encode())
+            self.manifest.write(partial)
             atomic.publish(partial, folder)
         finally:
             shutil.rmtree(partial, ignore_errors=True)

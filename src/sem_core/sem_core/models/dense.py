@@ -43,7 +43,9 @@ class DenseNetwork:
         """(K, N, F) features to (K, N, outputs) node outputs and (N,) graph outputs."""
         count, graphs, width = features.shape
         x = self._array(features.reshape(-1, width))
-        h = self._layer(self._layer(x, "embed.0"), "embed.2")
+        w = self._weights
+        seen = self._xp.minimum(self._xp.maximum(x, w["low"]), w["high"]) if "low" in w else x
+        h = self._layer(self._layer(seen, "embed.0"), "embed.2")
         nodes, summary = (
             self._pooled_body(x, h, count) if self._pooled else self._paper_body(h, count)
         )

@@ -1,12 +1,14 @@
 """The interface between the search and whatever predicts a skill's effects."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from sem_core.models.calibration import Calibration
 from sem_core.state import Array, ObjectState
 
 
@@ -34,7 +36,7 @@ class Query:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """An effect model's answer to a query. The last three are None if it does not estimate them.
+    """An effect model's answer to a query. All but the first two may be None.
 
     Attributes:
         values: (N, K, F) features of the objects afterwards.
@@ -42,6 +44,10 @@ class Prediction:
         facts: (N, K, Z) probabilities of each of the world's facts.
         right: (N, K) probabilities that an object ends within tolerance of its `values`.
         trust: (N,) probabilities that the skill works at all.
+        chance: (N,) probabilities of this outcome, where the world is stochastic. `facts` and
+            `right` then hold given that it occurs.
+        other: A second outcome, with its own `chance`. With the chance that the two leave over,
+            nothing changes. `costs` are the mean over all three.
     """
 
     values: Array
@@ -49,17 +55,29 @@ class Prediction:
     facts: Array | None = None
     right: Array | None = None
     trust: Array | None = None
+    chance: Array | None = None
+    other: "Prediction | None" = None
+
+    def __getitem__(self, rows: Array) -> "Prediction":
+        columns: list[Any] = [None if c is None else c[rows] for c in vars(self).values()]
+        return Prediction(*columns)
+
+    def outcomes(self) -> list["Prediction"]:
+        """Return the one or two outcomes, each as a prediction of its own."""
+        return [self] if self.other is None else [replace(self, other=None), self.other]
 
 
 def concatenated(parts: Sequence[Prediction]) -> Prediction:
     """Several predictions of one model as one."""
     if len(parts) == 1:
         return parts[0]
-    columns = zip(*(vars(part).values() for part in parts), strict=True)
-    joined: list[Any] = [
-        None if column[0] is None else np.concatenate(column) for column in columns
-    ]
-    return Prediction(*joined)
+    return Prediction(*map(_joined, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+def _joined(column: Sequence[Any]) -> Any:
+    if column[0] is None:
+        return None
+    return concatenated(column) if isinstance(column[0], Prediction) else np.concatenate(column)
 
 
 class EffectModel(ABC):
@@ -68,9 +86,11 @@ class EffectModel(ABC):
     Attributes:
         is_slow: Whether a prediction takes about as long as a simulation. The planner then asks a
             few questions for its heuristic, and not thousands.
+        calibrations: By skill, how the confidence that follows from a prediction is corrected.
     """
 
     is_slow = False
+    calibrations: Mapping[str, Calibration] = MappingProxyType({})
 
     @abstractmethod
     def predict(self, queries: Sequence[Query]) -> list[Prediction]:

@@ -9,9 +9,11 @@ from pydantic import model_serializer
 
 from sem_core.files.documents import Schema
 from sem_core.models.effect import Prediction, Query
+from sem_core.models.examples import Examples
 from sem_core.skill import ObjectParameter, Parameter
 from sem_core.state import Array, ObjectState
 
+Weights = Mapping[str, Array]
 Network = Callable[[Array], tuple[Array, Array]]
 
 
@@ -89,6 +91,10 @@ class Encoding(ABC):
     @abstractmethod
     def loss(self, training: Any) -> Any:
         """What training minimises, for a `learning.training.TrainingBatch`."""
+
+    def linear_path(self, groups: Sequence[Examples], specs: Specs) -> Weights | None:
+        """Weights that are computed from the data and not trained, if the encoding has any."""
+        return None
 
     def jittered(self, states: ObjectState, jitter: float, rng: np.random.Generator) -> ObjectState:
         """`states` with measurement noise: `jitter` on positions, and in proportion on the rest."""

@@ -29,6 +29,7 @@ _NEARBY = 0.2
 _OFFSET_EXECUTIONS, _OFFSET_WINDOW, _OFFSET_SIGMAS = 3, 8, 3.0
 _SAME_PARAMETERS, _SAME_STATE = 0.12, 2.0
 _PATIENCE = 3
+_REAL_DOUBT, _FAR_SURER = 0.05, 4.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Observation:
     confidence: float
     failed: list[str]
     errors: dict[str, list[float]]
+    miss_chance: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,7 @@ class MoveRecord:
         self.log_odds = _PRIOR_LOG_ODDS
         for age, one in seen:
             mishap = min(max(1 - one.confidence, _LEAST_CHANCE_OF_MISHAP), 0.5)
+            mishap = min(max(mishap, one.miss_chance), _FAILS_IF_BROKEN)
             worked = (1 - _FAILS_IF_BROKEN) / (1 - mishap)
             ratio = _FAILS_IF_BROKEN / mishap if move in one.failed else worked
             evidence.append(np.log(ratio) * 0.5 ** (age / _HALF_LIFE))
@@ -154,12 +157,30 @@ def record_rows(world: World, observations: Sequence[Observation]) -> list[dict[
 
 
 class CorrectedModel(EffectModel):
-    """`model`, with what `experience` has shown."""
+    """`model`, with what `experience` has shown.
+
+    A step that failed in the `start` of a search stays banned in the states that follow, or else
+    any pointless step would lift the ban. Only a state in which the model is far surer lifts it.
+    """
 
     def __init__(
-        self, model: EffectModel, world: World, skills: Sequence[BaseSkill], experience: Experience
+        self,
+        model: EffectModel,
+        world: World,
+        skills: Sequence[BaseSkill],
+        experience: Experience,
+        start: ObjectState | None = None,
     ) -> None:
         self._model, self._world, self._banned_steps = model, world, experience.banned_steps
+        self.calibrations = model.calibrations
+        self._doubts = {
+            one: _doubt(model.predict([Query(one.skill, start.repeated(1), one.params[None])])[0])[
+                0
+            ]
+            for one in self._banned_steps
+            if start and not one.refused and any(skill.name == one.skill for skill in skills)
+            if self._is_in(one, start.repeated(1))[0]
+        }
         self._skills = {skill.name: skill for skill in skills}
         names = move_names(world)
         self._records = {
@@ -184,7 +205,7 @@ class CorrectedModel(EffectModel):
                 trust[rows] = np.minimum(trust[rows], record.trust(query.params[rows], scale))
                 values[moves == move] += record.offset
             found = self._shifted(found, after, after.with_values(values))
-        barred, often_refused = self._barred(skill, query, scale)
+        barred, often_refused = self._barred(skill, query, scale, found)
         # Without facts a move is too wide a class to give up on.
         bans = sum(s.skill == skill.name for s in self._banned_steps) * bool(self._world.fact_names)
         if bans >= _PATIENCE:
@@ -207,7 +228,9 @@ class CorrectedModel(EffectModel):
         facts[rows, objects, old] = found.facts[rows, objects, new]
         return replace(found, values=after.values, facts=facts)
 
-    def _barred(self, skill: BaseSkill, query: Query, scale: Array) -> tuple[Array, Array]:
+    def _barred(
+        self, skill: BaseSkill, query: Query, scale: Array, found: Prediction
+    ) -> tuple[Array, Array]:
         """Rows much like a banned step, or like three failed ones but for their numbers.
 
         The second result is the rows whose object has been refused as often: a last resort.
@@ -215,20 +238,32 @@ class CorrectedModel(EffectModel):
         barred = np.zeros(len(query.params), bool)
         failures, refusals = np.zeros((2, len(query.params)), int)
         for banned in self._banned_steps:
-            if banned.skill != skill.name or banned.state.ids != query.states.ids:
+            if banned.skill != skill.name:
                 continue
-            gaps = self._world.layout.distance(query.states.values, banned.state.values)
-            same = (gaps < _SAME_STATE).all(axis=1)
-            if chooses := chosen_objects(skill, banned.params):
-                same &= (query.params == banned.params)[:, scale == 0].all(axis=1)
+            same = self._is_in(banned, query.states)
+            if (doubt := self._doubts.get(banned)) is not None:
+                same |= (doubt < _REAL_DOUBT) | (_doubt(found) > doubt / _FAR_SURER)
+            chooses = chosen_objects(skill, banned.params)
+            same &= (query.params == banned.params)[:, scale == 0].all(axis=1)
             spread = np.abs((query.params - banned.params) * scale).max(axis=1, initial=0)
             barred |= same & (spread < _SAME_PARAMETERS)
             failures += same & (not banned.refused)
             refusals += same & bool(banned.refused and chooses)
         return barred | (failures >= _PATIENCE), refusals >= _PATIENCE
 
+    def _is_in(self, banned: BannedStep, states: ObjectState) -> Array:
+        if banned.state.ids != states.ids:
+            return np.zeros(len(states.values), bool)
+        gaps = self._world.layout.distance(states.values, banned.state.values)
+        return np.asarray((gaps < _SAME_STATE).all(axis=1))
+
+
+def _doubt(found: Prediction) -> Array:
+    sure = np.ones(len(found.costs)) if found.right is None else found.right.min(axis=1)
+    return np.asarray(1 - sure * (1.0 if found.chance is None else found.chance))
+
 
 def _scale(parameter: Parameter) -> float:
-    if isinstance(parameter, ObjectParameter):
+    if isinstance(parameter, ObjectParameter) or parameter.choices:
         return 0.0
     return float(1 / max(parameter.high - parameter.low, 1e-9))

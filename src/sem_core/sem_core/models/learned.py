@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from sem_core.errors import ModelError
 from sem_core.extensions.representation import Representation
-from sem_core.models.bundle import Bundle, encoding_of, precondition_name
+from sem_core.models.bundle import Bundle, precondition_name
 from sem_core.models.dense import DenseNetwork, best_device
 from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_core.models.encoding import Network
@@ -42,9 +42,11 @@ class LearnedModel(EffectModel):
         self, world: World, bundle: Bundle, plain: bool = False, threaded: bool = True
     ) -> None:
         bundle.manifest.check_fits(world)
-        self.manifest, self.encoding = bundle.manifest, encoding_of(world, bundle.manifest.design)
+        self.manifest, self.encoding = bundle.manifest, bundle.manifest.encoding(world)
         self._plain, self._pool = plain, _pool()
         self._threaded = threaded
+        entries = bundle.manifest.skills.items()
+        self.calibrations = {name: e.calibration for name, e in entries if e.calibration}
         device = None if plain else best_device()
         self._dense = {name: DenseNetwork(w, device) for name, w in bundle.weights.items()}
         self._networks: dict[str, Network] = dict(self._dense)

@@ -52,17 +52,30 @@ class PooledNetwork(GraphNetwork):
         self.skip = nn.Linear(inputs, outputs, bias=False)
         self.graph = _mlp(hidden, hidden, 1)
         nn.init.zeros_(self.skip.weight)
+        self.low: Tensor | None
+        self.high: Tensor | None
+        self.register_buffer("low", None)
+        self.register_buffer("high", None)
+
+    def fix_linear_path(self, weights: Mapping[str, Array]) -> None:
+        """Take the linear path as given, and bound what the hidden layers see."""
+        self.low, self.high = torch.tensor(weights["low"]), torch.tensor(weights["high"])
+        self.skip.weight = nn.Parameter(torch.tensor(weights["skip.weight"]), requires_grad=False)
+
+    def _embedded(self, x: Tensor) -> Tensor:
+        h: Tensor = self.embed(x if self.low is None else x.clamp(self.low, self.high))
+        return h.relu()
 
     def forward(self, x: Tensor, edges: Tensor, batch: Tensor) -> tuple[Tensor, Tensor]:
         """Node features, edge index and graph index to node and graph outputs."""
-        h = self.embed(x).relu()
+        h = self._embedded(x)
         for conv in self.rounds:
             h = conv(h, edges).relu()
         return self.node(h) + self.skip(x), self.graph(global_max_pool(h, batch))[:, 0]
 
     def on_grid(self, features: Tensor) -> tuple[Tensor, Tensor]:
         """Every node hears the same messages, so training pools once per graph and not per edge."""
-        h = self.embed(features).relu()
+        h = self._embedded(features)
         conv: SAGEConv
         for conv in self.rounds:
             h = (conv.lin_l(conv.lin(h).max(0).values.relu()) + conv.lin_r(h)).relu()
@@ -104,6 +117,8 @@ def network_from(weights: Mapping[str, Array]) -> GraphNetwork:
     network: GraphNetwork
     if "skip.weight" in weights:
         network = PooledNetwork(inputs, len(weights["skip.weight"]), hidden)
+        if "low" in weights:
+            network.fix_linear_path(weights)
     else:
         network = PaperNetwork(inputs, len(weights["node.2.bias"]) - 32)
     network.load_state_dict({name: torch.tensor(value) for name, value in weights.items()})

@@ -15,7 +15,7 @@ import numpy as np
 
 from sem_core.models.effect import Prediction, Query
 from sem_core.models.encoding import Encoding, Network, ParameterSpec, Specs, softmax, stacked
-from sem_core.state import Array, ObjectState
+from sem_core.state import Array, Feature, ObjectState
 from sem_core.world import World
 
 CHANGES, RIGHT = 0, 1
@@ -31,7 +31,7 @@ class ObjectEncoding(Encoding):
         features = self.layout.features
         self.units = _TOLERANCES_PER_UNIT * self.layout.tolerances
         changing = np.flatnonzero(self.layout.changing).tolist()
-        self.smooth = [c for c in changing if features[c].kind != "discrete"]
+        self.smooth = [c for c in changing if self.is_smooth(features[c])]
         self.deltas = slice(2, 2 + len(self.smooth))
         self.classes: dict[int, slice] = {}
         end = self.deltas.stop
@@ -40,12 +40,16 @@ class ObjectEncoding(Encoding):
         self.facts = slice(end, end + len(world.fact_names))
         self._position = [self.layout.columns[n] for n in _POSITION if n in self.layout.columns]
 
+    def is_smooth(self, feature: Feature) -> bool:
+        """Whether the network predicts a change of the feature, and not one of its values."""
+        return feature.kind != "discrete"
+
     def features(self, states: Any, params: Array, specs: Specs) -> Array:
         """See the module's docstring."""
         values = np.ascontiguousarray(states.values.T, np.float32)
         params, (count, graphs) = params.T.astype(np.float32), values.shape[1:]
         present = self.layout.present[list(states.kinds)].T[..., None]
-        own = np.array(self._own_columns(states, values, present), np.float32)
+        own = np.array(self.own_columns(states, values, present), np.float32)
         columns = [*own, *self.further_columns(states, params, specs)]
         anchors = []
         for spec, value in zip(specs, params, strict=True):
@@ -77,7 +81,8 @@ class ObjectEncoding(Encoding):
         """What a world adds, given (P, N) parameters."""
         return []
 
-    def _own_columns(self, states: ObjectState, values: Array, present: Array) -> list[Array]:
+    def own_columns(self, states: ObjectState, values: Array, present: Array) -> list[Array]:
+        """What a node is told of itself and of each anchor, given (F, K, N) values."""
         columns: list[Array] = []
         if len(self.layout.types) > 1:
             kinds = np.broadcast_to(np.array(states.kinds)[:, None], values.shape[1:])
@@ -158,12 +163,17 @@ class ObjectEncoding(Encoding):
     ) -> dict[str, tuple[int, int]]:
         """One network a skill."""
         inputs = self.features(states, params, specs).shape[2]
-        return {name: (inputs, len(self.layout.types) * self.facts.stop)}
+        return {name: (inputs, len(self.layout.types) * self.width)}
+
+    @property
+    def width(self) -> int:
+        """The number of outputs for each type."""
+        return self.facts.stop
 
     def own_outputs(self, nodes: Any, states: ObjectState) -> Any:
         """Each node's outputs for its own type, from an array or a tensor of all types'."""
         count, graphs, width = nodes.shape
-        if width != len(self.layout.types) * self.facts.stop:
+        if width != len(self.layout.types) * self.width:
             raise ValueError("the wrong number of outputs")
         if len(self.layout.types) == 1:
             return nodes
@@ -177,7 +187,10 @@ class ObjectEncoding(Encoding):
         for output, column in enumerate(self.smooth, self.deltas.start):
             step = nodes[..., output].T * (present[:, column] * self.units[column])
             values[..., column] += changes * step
-            if (feature := self.layout.features[column]).kind == "angle":
+            if (feature := self.layout.features[column]).kind == "discrete":
+                whole = np.rint(values[..., column]).clip(feature.low, feature.high)
+                values[..., column] = whole * present[:, column]
+            elif feature.kind == "angle":
                 period, middle = self.layout.spans[column], (feature.low + feature.high) / 2
                 values[..., column] -= period * np.rint((values[..., column] - middle) / period)
         for column, logits in self.classes.items():
@@ -188,10 +201,13 @@ class ObjectEncoding(Encoding):
     def predict(self, networks: Mapping[str, Network], query: Query, specs: Specs) -> Prediction:
         """One pass through the skill's network."""
         nodes, costs = networks[query.skill](self.features(query.states, query.params, specs))
-        nodes = self.own_outputs(nodes, query.states)
+        return self.decoded(self.own_outputs(nodes, query.states), costs, query.states)
+
+    def decoded(self, nodes: Array, costs: Array, states: ObjectState) -> Prediction:
+        """The prediction in each node's own outputs."""
         right = 1 / (1 + np.exp(-nodes[..., RIGHT].T.clip(-40, 40)))
         facts = softmax(nodes[..., self.facts]) if self.world.fact_names else None
-        return Prediction(self.next_values(nodes, query.states), costs, facts, right)
+        return Prediction(self.next_values(nodes, states), costs, facts, right)
 
     def loss(self, training: Any) -> Any:
         """Imported late, since serving needs no PyTorch."""

@@ -5,26 +5,29 @@ from functools import partial
 
 import numpy as np
 
+from sem_core.models.effect import EffectModel
 from sem_core.search.batching import BatchSchedule
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Expander
 from sem_core.search.fact_heuristic import FactHeuristic
-from sem_core.search.heuristics import GoalCountHeuristic, Heuristic, TaskHeuristic
+from sem_core.search.heuristics import GoalCountHeuristic, Heuristic, RegionHeuristic, TaskHeuristic
 from sem_core.search.incumbent import Incumbent
 from sem_core.search.loop import Improver, SearchLoop
 from sem_core.search.making_way import make_way
 from sem_core.search.novelty import Novelty, ValueNovelty
 from sem_core.search.open_list import OpenList
+from sem_core.search.optimising import ParameterOptimiser, is_blind
 from sem_core.search.pruning import DuplicateDetection, Pruner, SiblingMerging
 from sem_core.search.ranking import Ranking
 from sem_core.search.refinement import refine, shorten
+from sem_core.search.regions import find_regions
 from sem_core.search.sampling import Samples, focus_on_unmet, sample_valid
 from sem_core.search.settings import Settings
 from sem_core.search.stopping import StoppingRule
 from sem_core.search.survey import Survey
 from sem_core.search.tuning import Tuning
 from sem_core.skill import BaseSkill
-from sem_core.state import ObjectState
+from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 from sem_core.world import World
 
@@ -36,16 +39,30 @@ def choose_heuristic(
     surveys: Sequence[Survey],
     settings: Settings,
     tuning: Tuning,
+    optimised: bool = False,
 ) -> Heuristic:
-    """Return the best informed heuristic that the world, the task and the surveys allow."""
+    """Return the best informed heuristic that the world, the task and the surveys allow.
+
+    Goal regions are looked for only if parameters will be `optimised`.
+    """
     if settings.engine == "guided" and settings.zone_heuristic:
         knows_moves = world.fact_names and all(survey.moves is not None for survey in surveys)
         if knows_moves and task.wanted_facts(start) is not None:
             epsilon = settings.epsilon or tuning.epsilon
             return FactHeuristic(world, task, surveys, start, epsilon, tuning)
         if task.unmet(start.repeated(1)) is not None:
+            if optimised and (regions := find_regions(task, start)):
+                return RegionHeuristic(world, task, surveys, settings.epsilon, regions)
             return GoalCountHeuristic(world, task, surveys, settings.epsilon)
     return TaskHeuristic(world, task, surveys, settings.epsilon)
+
+
+def optimises(
+    world: World, skills: Sequence[BaseSkill], model: EffectModel, settings: Settings
+) -> bool:
+    """Return whether parameters are optimised. A fact is a target that sampling seldom misses."""
+    wanted = settings.engine == "guided" and settings.refinement
+    return wanted and not (world.fact_names or model.is_slow) and any(map(is_blind, skills))
 
 
 def assemble(
@@ -60,11 +77,22 @@ def assemble(
     tree, heuristic = expander.tree, expander.heuristic
     task, objects, has_facts = heuristic.task, len(tree.start.ids), bool(heuristic.world.fact_names)
 
-    def sample(skill: BaseSkill, states: ObjectState) -> Samples:
+    optimiser = None
+    if optimises(heuristic.world, tree.skills, expander.model, settings) and (
+        heuristic.slope(tree.start.repeated(1)).any()
+    ):
+        optimiser = ParameterOptimiser(expander, rng, tuning)
+
+    def sample(index: int, nodes: Array) -> Samples:
+        skill, states = tree.skills[index], expander.states(nodes)
         # Without facts, an object that the goal does not name may be a door or a tool.
         crowded = has_facts and objects > tuning.usual_objects
         focus = focus_on_unmet(task, states, rng, tuning.neighbours) if crowded else None
-        return sample_valid(skill, states, skill.branching, rng, 2, task, focus=focus)
+        owners, params = sample_valid(skill, states, skill.branching, rng, 2, task, focus=focus)
+        if optimiser:
+            better = optimiser(index, nodes)
+            owners, params = np.append(owners, better[0]), np.vstack([params, better[1]])
+        return owners, params
 
     pruners: list[Pruner] = []
     if settings.merging and has_facts:

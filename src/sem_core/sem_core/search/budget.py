@@ -30,6 +30,14 @@ class Budget:
         """Seconds since the search began."""
         return time.perf_counter() - self._began
 
+    def part(self, expansions: int) -> "Budget":
+        """Return the budget of a search within this one, which shares its time limit."""
+        return Budget(self.timeout - self.elapsed, expansions, self._cancelled, self.max_memory)
+
+    def limit(self, expansions: int) -> None:
+        """Allow at most so many expansions more."""
+        self.max_expansions = min(self.max_expansions, self.expansions + expansions)
+
     def spent(self) -> bool:
         """Whether the search must stop. Raises if the caller has cancelled it."""
         if self._cancelled():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sem_core.models.effect import Prediction
+from sem_core.search.regions import Region
 from sem_core.search.survey import Survey
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
@@ -50,6 +51,14 @@ class Heuristic(ABC):
             return np.take_along_axis(prediction.facts, marks[..., None], axis=2)[..., 0]
         return np.ones(marks.shape) if prediction.right is None else prediction.right
 
+    def slope(self, states: ObjectState) -> Array:
+        """(N,) costs that fall smoothly towards the goal, for optimising parameters."""
+        return self.task.heuristic(states)
+
+    def edge_costs(self, states: ObjectState, changed: Array) -> Array | float:
+        """(N,) costs of having left the (N, K) `changed` objects only just as the goal wants."""
+        return 0.0
+
 
 class TaskHeuristic(Heuristic):
     """The task's own heuristic. Its scale is unknown, so the queues weigh it very differently."""
@@ -83,3 +92,43 @@ class GoalCountHeuristic(Heuristic):
         if prediction.right is None:
             return np.ones(marks.shape)
         return np.asarray(np.where((marks > 0) & ~changed, 1.0, prediction.right))
+
+
+class RegionHeuristic(GoalCountHeuristic):
+    """Also counts the further steps that an object needs when its goal region is out of reach."""
+
+    def __init__(
+        self,
+        world: World,
+        task: BaseTask,
+        surveys: Sequence[Survey],
+        epsilon: float | None,
+        regions: Sequence[Region],
+    ) -> None:
+        super().__init__(world, task, surveys, epsilon)
+        self._regions = regions
+        self._reach = np.max([world.layout.tolerances, *(s.reach for s in surveys if s.reach)], 0)
+
+    def estimates(self, states: ObjectState, marks: Array) -> Array:
+        """Half a step is added on average by rounding up, which the lower bound leaves out."""
+        steps = np.repeat(marks.sum(axis=1, dtype=float)[:, None], len(self.weights), axis=1)
+        for region in self._regions:
+            far = (region.gaps(states) / self._reach[region.columns]).max(axis=1)
+            steps += marks[:, region.k, None] * (far[:, None] - [1, 0.5, 0.5]).clip(0)
+        worth = [self.least_cost, self.step_cost, self.step_cost]
+        return np.asarray(np.maximum(steps * worth, self.task.heuristic(states)[:, None]))
+
+    def slope(self, states: ObjectState) -> Array:
+        """The distances to the regions, in steps."""
+        gaps = (r.gaps(states) / self._reach[r.columns] for r in self._regions)
+        steps = sum(np.linalg.norm(gap, axis=1) for gap in gaps)
+        return np.asarray(self.task.heuristic(states) + self.step_cost * steps)
+
+    def edge_costs(self, states: ObjectState, changed: Array) -> Array:
+        """Up to half a step, which a small error would make necessary."""
+        costs = np.zeros(len(changed))
+        for region in self._regions:
+            gaps = region.gaps(states) / states.layout.tolerances[region.columns]
+            outside = np.linalg.norm(gaps, axis=1) / 1.5
+            costs += changed[:, region.k] * (outside < 1.5) * outside.clip(max=1) ** 2
+        return costs * self.step_cost / 2

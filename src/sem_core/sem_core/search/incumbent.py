@@ -18,10 +18,18 @@ class Incumbent:
         plan: The best plan that is known to be valid.
         banned: The steps that were refused.
         last_refusal: Why the last of them was.
+        underpriced: The last plan that was dropped because `dearer` found it dearer than it seemed.
     """
 
-    def __init__(self, refusal: Refusal | None, announce: Callable[[Plan], None]) -> None:
+    def __init__(
+        self,
+        refusal: Refusal | None,
+        announce: Callable[[Plan], None],
+        dearer: Callable[[Plan], bool] = lambda _: False,
+    ) -> None:
         self.plan: Plan | None = None
+        self.underpriced: Plan | None = None
+        self._dearer = dearer
         self.banned: list[BannedStep] = []
         self.last_refusal = ""
         self._refusal, self._announce, self._cost = refusal, announce, math.inf
@@ -38,7 +46,7 @@ class Incumbent:
         if self._newest:
             self._passed_over.append(self._newest)
         self._newest = cost, plan
-        if not self._refusal:
+        if not (self._refusal or any(step.miss_chance for step in plan.steps)):
             self.validate()
 
     def validate(self) -> bool:
@@ -51,7 +59,10 @@ class Incumbent:
         self.validate()
         for cost, plan in sorted(self._passed_over, key=lambda pair: pair[0])[:most]:
             if cost >= self._cost or self._accept(cost, plan):
-                return
+                break
+        if not self.plan and self.underpriced:
+            self.plan = self.underpriced
+            self._announce(self.plan)
 
     def _accept(self, cost: float, plan: Plan) -> bool:
         state = plan.start
@@ -61,6 +72,9 @@ class Incumbent:
                 self.last_refusal = why
                 return False
             state = step.predicted
+        if self._dearer(plan):
+            self.underpriced, self._passed_over = plan, []
+            return False
         self.plan, self._cost = plan, cost
         self._announce(plan)
         return True

@@ -18,12 +18,11 @@ from sem_core.search.sampling import Samples
 from sem_core.search.stopping import StoppingRule
 from sem_core.search.tree import Nodes
 from sem_core.search.tuning import Tuning
-from sem_core.skill import BaseSkill
-from sem_core.state import Array, ObjectState
+from sem_core.state import Array
 from sem_core.task import BaseTask
 
-Sampler = Callable[[BaseSkill, ObjectState], Samples]
-"""Proposes valid parameters for a skill in a batch of states."""
+Sampler = Callable[[int, Array], Samples]
+"""Proposes valid parameters for a skill, given by its index, in the states of some nodes."""
 Improver = Callable[[int], int]
 """Takes a goal node, and returns one that is no dearer."""
 
@@ -106,13 +105,13 @@ class SearchLoop:
         nodes, skills, edges = open_list.nodes[entries], open_list.skills[entries], []
         for skill in np.unique(skills).tolist():
             parents = nodes[skills == skill]
-            owners, params = self.sampler(tree.skills[skill], expander.states(parents))
+            owners, params = self.sampler(skill, parents)
             edges.append(Edges(skill, parents[owners], params))
         open_list.postpone(entries, self.ranking.postponements(skills, self._has_plan))
         tree.expanded.update(nodes.tolist())
         self.budget.expansions += len(entries)
         first_new = tree.size
-        self._absorb(expander.successors(edges))
+        self._absorb(expander.all_successors(edges))
         if self._has_plan and self._heads_for_a_cheaper_plan(first_new):
             self.batches.note_dive(expander.work)
         return True
@@ -120,7 +119,7 @@ class SearchLoop:
     def _absorb(self, new: Nodes) -> None:
         tree, estimates = self.expander.tree, self.ranking.estimates(new)
         keep = new.g + estimates[:, 0] < self.incumbent.bound
-        keep &= new.confidence >= self.least_confidence
+        keep &= new.sure >= self.least_confidence
         new, estimates = new[keep], estimates[keep]
         reached = np.asarray(self.task.satisfied(tree.start.with_values(new.values)), bool)
         if reached.any():

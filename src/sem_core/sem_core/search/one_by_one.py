@@ -40,7 +40,7 @@ def search_one_by_one(
         for index, skill in enumerate(tree.skills):
             owners, params = sample_valid(skill, states, skill.branching, rng, 4, task)
             edges.append(Edges(index, owners + node, params))
-        new = expander.successors(edges)
+        new = expander.all_successors(edges)
         new = new[np.isfinite(new.g) & np.isfinite(new.values).all(axis=(1, 2))]
         states = start.with_values(new.values)
         columns = (tree.add(new), new.g, task.heuristic(states), task.satisfied(states))

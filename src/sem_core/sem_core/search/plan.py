@@ -22,6 +22,8 @@ class Step:
         predicted_cost: Its predicted cost, in the world's own unit.
         confidence: The models' probability that nothing that matters ends otherwise.
         arguments: The parameters as text, with objects and choices by their names.
+        miss_chance: In a stochastic world, the probability that the step ends in another way by
+            chance alone. `confidence` includes it.
     """
 
     skill: str
@@ -30,6 +32,7 @@ class Step:
     predicted_cost: float
     confidence: float = 1.0
     arguments: tuple[str, ...] = ()
+    miss_chance: float = 0.0
 
     @property
     def call(self) -> str:
@@ -45,6 +48,7 @@ class Step:
             "arguments": list(self.arguments),
             "predicted_cost": round(self.predicted_cost, 4),
             "confidence": round(self.confidence, 4),
+            "miss_chance": round(self.miss_chance, 4),
         }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from sem_core.extensions.validation import PlanValidator
 from sem_core.models.effect import EffectModel
 from sem_core.models.experience import CorrectedModel, Experience
 from sem_core.search import explanation
-from sem_core.search.assembly import assemble, choose_heuristic
+from sem_core.search.assembly import assemble, choose_heuristic, optimises
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Edges, Expander
 from sem_core.search.heuristics import Heuristic
 from sem_core.search.incumbent import Incumbent, Refusal
 from sem_core.search.loop import End
+from sem_core.search.mishaps import RecoveryCosts
 from sem_core.search.one_by_one import search_one_by_one
 from sem_core.search.plan import Plan, Step
 from sem_core.search.settings import Settings
@@ -36,6 +38,19 @@ class Search:
     failure: str
     expander: Expander
     budget: Budget
+
+
+class _Problem(NamedTuple):
+    start: ObjectState
+    task: BaseTask
+    heuristic: Heuristic
+    settings: Settings
+    experience: Experience
+    recovery: RecoveryCosts
+
+
+def _ignore(_: Plan) -> None:
+    pass
 
 
 class Planner:
@@ -109,17 +124,41 @@ class Planner:
         experience: Experience | None = None,
     ) -> Search:
         """Do as `plan` does, but return the search itself. That is for learning, and not public."""
-        settings, known, tuning = settings or self.settings, experience or Experience(), self.tuning
+        settings, known = settings or self.settings, experience or Experience()
         budget = Budget(settings.timeout, settings.max_expansions, cancelled, settings.max_memory)
         PlanValidator.of(self.world).check_start(state)
         task.check(state)
-        rng, incumbent = np.random.default_rng(seed), Incumbent(self._refusal(state), on_plan)
-        aim = task.with_margin()
-        heuristic = self._heuristic(state, aim, settings)
-        expander = self._expander(state, heuristic, known, settings)
+        rng, tuning = np.random.default_rng(seed), self.tuning
+        optimised = optimises(self.world, self.skills, self.model, settings)
+        heuristic = self._heuristic(state, task.with_margin(), settings, optimised)
+        recovery = RecoveryCosts(state, self.skills, self.model, heuristic.dearest_cost, tuning)
+        hasty, allowances = settings.changed(anytime=False, effort=0), list[int]()
+
+        def way_on(after: ObjectState, steps: Sequence[Step]) -> Plan | None:
+            if again := self.recheck(after, task, steps):
+                return again
+            own = _Problem(after, task, heuristic, hasty, Experience(), recovery)
+            return self._solve(own, rng, budget.part(allowances[0]), Incumbent(None, _ignore)).plan
+
+        def dearer(plan: Plan) -> bool:
+            allowances.append(tuning.recovery_expansions + 3 * budget.expansions)
+            if (found := recovery.look_into(plan, way_on)) and not settings.anytime:
+                # There is a plan to fall back on, so a safer one is not looked for without end.
+                budget.limit(10 * allowances[0])
+            return found
+
+        problem = _Problem(state, task, heuristic, settings, known, recovery)
+        return self._solve(problem, rng, budget, Incumbent(self._refusal(state), on_plan, dearer))
+
+    def _solve(
+        self, problem: _Problem, rng: np.random.Generator, budget: Budget, incumbent: Incumbent
+    ) -> Search:
+        state, task, heuristic, settings, known, recovery = problem
+        tuning, expander = self.tuning, self._expander(state, heuristic, known, settings, recovery)
         if holds(task, state):
-            on_plan(empty := Plan(state))
-            return Search(empty, "", expander, budget)
+            incumbent.offer(Plan(state), 0.0)
+            incumbent.validate()
+            return Search(incumbent.plan, "", expander, budget)
         if failure := explanation.unreachable_goal(expander):
             return Search(None, failure, expander, budget)
 
@@ -135,7 +174,7 @@ class Planner:
             if end is End.FINISHED or hopeless or given_up or budget.spent():
                 break
             banned = replace(known, banned_steps=[*known.banned_steps, *incumbent.banned])
-            expander = self._expander(state, heuristic, banned, settings)
+            expander = self._expander(state, heuristic, banned, settings, recovery)
         incumbent.fall_back(tuning.most_refusals)
 
         if given_up and not incumbent.plan:
@@ -181,16 +220,19 @@ class Planner:
             check_parameters(self.skills[index], here, step.params)
             if not self.skills[index].may_start(here, step.params):
                 return None
-            new = expander.successors([Edges(index, np.array([node]), step.params[None])])
+            like = step.predicted.values if step.predicted.ids == state.ids else None
+            new = expander.successors([Edges(index, np.array([node]), step.params[None])], like)
             if new.confidence[0] < tuning.kept_confidence * step.confidence or np.isinf(new.g[0]):
                 return None
             node = int(tree.add(new)[0])
         return Plan(state, tree.steps(node)) if holds(task, tree.step(node).predicted) else None
 
-    def _heuristic(self, start: ObjectState, task: BaseTask, settings: Settings) -> Heuristic:
+    def _heuristic(
+        self, start: ObjectState, task: BaseTask, settings: Settings, optimised: bool = False
+    ) -> Heuristic:
         world, tuning = self.world, self.tuning
         surveys = self._surveys or survey_costs(world, self.skills, self.model, tuning, start)
-        return choose_heuristic(world, task, start, surveys, settings, tuning)
+        return choose_heuristic(world, task, start, surveys, settings, tuning, optimised)
 
     def _expander(
         self,
@@ -198,12 +240,13 @@ class Planner:
         heuristic: Heuristic,
         experience: Experience | None,
         settings: Settings,
+        recovery: RecoveryCosts | None = None,
     ) -> Expander:
         model = self.model
         if experience:
-            model = CorrectedModel(model, self.world, self.skills, experience)
+            model = CorrectedModel(model, self.world, self.skills, experience, start)
         tree = Tree(start, heuristic.marks(start.repeated(1))[0], self.skills)
-        return Expander(tree, model, heuristic, settings.risk_weight, self.tuning)
+        return Expander(tree, model, heuristic, settings.risk_weight, self.tuning, recovery)
 
     def _refusal(self, start: ObjectState) -> Refusal | None:
         validator, skills = PlanValidator.of(self.world), {s.name: s for s in self.skills}

@@ -25,10 +25,10 @@ def _without_a_step(expander: Expander, task: BaseTask, goal: int) -> int:
     for node in tree.path(goal):
         index, confidence = int(tree.nodes.skill[node]), tree.nodes.confidence[node]
         if len(ends):
-            skill = tree.skills[index]
+            skill, like = tree.skills[index], tree.nodes.values[node]
             params = np.tile(tree.nodes.params[node, : len(skill.parameters)], (len(ends), 1))
             rows = np.flatnonzero(skill.precondition(expander.states(ends), params))
-            new = expander.successors([Edges(index, ends[rows], params[rows])])
+            new = expander.successors([Edges(index, ends[rows], params[rows])], like)
             useful = (new.values != tree.nodes.values[new.parent]).any(axis=(1, 2))
             useful &= np.isfinite(new.g) & (new.confidence > confidence / 2)
             ends[rows[useful]] = tree.add(new[useful])
@@ -61,7 +61,7 @@ def refine(
         owners, near = draw_near(skill, states, near_count, rng, own, task)
         close = np.append(np.arange(len(beam)), owners), np.vstack([*[own] * len(beam), near])
         owners, params = sample_valid(skill, states, far_count, rng, task=task, besides=close)
-        new = expander.successors([Edges(index, beam[owners], params)])
+        new = expander.successors([Edges(index, beam[owners], params)], tree.nodes.values[node])
         new = new[np.isfinite(new.g)]
         if node == goal:
             new = new[np.asarray(task.satisfied(tree.start.with_values(new.values)), bool)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from sem_core.errors import NoSimulationError
 from sem_core.extensions.training import TrainingDistribution
-from sem_core.models.effect import EffectModel, Query
+from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_core.search.sampling import sample_valid
 from sem_core.search.tuning import Tuning
 from sem_core.skill import BaseSkill
@@ -38,6 +38,8 @@ class Survey:
     bulk: bool = False
     least_cost: float = 0.0
     usual_cost: float = 0.0
+    reach: tuple[float, ...] = ()
+    """For each feature, the largest change that is usual in one step."""
 
 
 def survey_skills(
@@ -81,6 +83,8 @@ def _survey(
         return Survey(None if model.is_slow else ())
     states = batch.rows(owners)
     (prediction,) = model.predict([Query(skill.name, states, params)])
+    if prediction.chance is not None:
+        states, prediction = _likely_outcomes(states, prediction, tuning)
     possible = np.isfinite(prediction.costs)
     costs = prediction.costs[possible]
     least, usual = (float(costs.min()), float(np.median(costs))) if len(costs) else (0.0, 0.0)
@@ -99,4 +103,18 @@ def _survey(
             moves.append(Move(source, target, float(prediction.costs[rows].min())))
     counts = moved.sum(axis=1)
     bulk = (counts > 1).sum() > 0.1 * (counts > 0).sum()
-    return Survey(tuple(moves), bool(bulk), least, usual)
+    changes = np.abs(world.layout.difference(prediction.values, states.values)).max(axis=1)
+    reach = np.quantile(changes[possible], 0.98, axis=0)
+    return Survey(tuple(moves), bool(bulk), least, usual, tuple(reach.tolist()))
+
+
+def _likely_outcomes(
+    states: ObjectState, found: Prediction, tuning: Tuning
+) -> tuple[ObjectState, Prediction]:
+    """A row for each outcome that plans may rely on, at the cost of trying until it occurs."""
+    outcomes = [replace(outcome, costs=found.costs, trust=None) for outcome in found.outcomes()]
+    every = concatenated(outcomes)
+    assert every.chance is not None
+    rows = np.flatnonzero(every.chance >= tuning.least_chance)
+    likely = replace(every[rows], costs=every.costs[rows] / every.chance[rows])
+    return states.rows(rows % len(found.costs)), likely

@@ -15,6 +15,8 @@ class Nodes:
     """N nodes, each with the edge that leads to it. `g` is the path's cost plus its risk.
 
     `marks` has a whole number for each object, such as its fact, from `Heuristic.marks`.
+    `confidence` is what a plan reports, and `sure` the network's own part of it. `unsure` is, for
+    each object, minus the log probability of its exact place, if no step has paid for that yet.
     """
 
     values: Array
@@ -26,12 +28,19 @@ class Nodes:
     confidence: Array
     g: Array
     depth: Array
+    sure: Array
+    miss_chance: Array
+    unsure: Array
 
     def __len__(self) -> int:
         return len(self.g)
 
     def __getitem__(self, rows: Array | slice) -> "Nodes":
         return Nodes(*(getattr(self, name)[rows] for name in _COLUMNS))
+
+    def joined(self, other: "Nodes") -> "Nodes":
+        """These nodes and then the others."""
+        return Nodes(*(np.concatenate([getattr(n, c) for n in (self, other)]) for c in _COLUMNS))
 
 
 _COLUMNS = [column.name for column in fields(Nodes)]
@@ -55,6 +64,9 @@ class Tree:
             confidence=np.ones(1),
             g=np.zeros(1),
             depth=np.zeros(1, int),
+            sure=np.ones(1, np.float32),
+            miss_chance=np.zeros(1, np.float32),
+            unsure=np.zeros((1, len(start.ids)), np.float32),
         )
 
     def add(self, new: Nodes) -> Array:
@@ -97,4 +109,5 @@ class Tree:
             float(nodes.cost[node]),
             float(nodes.confidence[node]),
             argument_texts(skill, self.start, params) if node else (),
+            float(nodes.miss_chance[node]),
         )

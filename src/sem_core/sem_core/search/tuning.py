@@ -86,6 +86,32 @@ class Tuning:
     way_hope: float = 1.7
     """What it hopes a move aside will cost, as a multiple of the cheapest step."""
 
+    optimiser_work: int = 12_000
+    """The optimiser of parameters may do this much more work than the rest of the search."""
+    optimised_nodes: int = 2
+    """It works on this many nodes of a batch."""
+    first_draws: int = 48
+    """It begins with this many samples in each."""
+    elites: int = 3
+    """It pursues this many of them, each with other discrete parameters."""
+    neighbourhoods: tuple[float, ...] = (0.6, 0.3, 0.15, 0.06)
+    """In each round, its candidates go this share of the way towards another sample."""
+    round_draws: int = 16
+    """Candidates for each pursued sample in each round."""
+    optimiser_greed: float = 3.0
+    """The weight of the cost to go, against the cost of the step."""
+
+    most_carried_doubt: float = 1.6
+    """Relying on where an object has tumbled lowers a confidence by at most e to this power."""
+    least_chance: float = 0.08
+    """No plan relies on an outcome that is less likely."""
+    least_mishap_chance: float = 0.02
+    """Recovery is planned from outcomes that are at least this likely."""
+    dead_end_steps: float = 100
+    """What a mishap costs, in the dearest skill, if no way on is found from it."""
+    recovery_expansions: int = 400
+    """The search for one has this many expansions, and three times those of the first plan."""
+
     most_refusals: int = 40
     """Plans that validation may refuse before the search gives up."""
     kept_confidence: float = 0.5

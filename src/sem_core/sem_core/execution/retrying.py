@@ -1,0 +1,72 @@
+"""Decides whether a step that has failed is tried again, or given up."""
+
+from collections.abc import Sequence
+from enum import Enum, auto
+
+from sem_core.models.experience import Observation
+from sem_core.search.plan import Step
+from sem_core.skill import BaseSkill
+
+# Failures in a row that are less likely than this contradict what is known of a step.
+_CONTRADICTION = 1e-3
+# Any step may fail this often for reasons that no model sees, so each gets three tries.
+_LEAST_MISS_CHANCE = 0.09
+_ORDINARY, _RECORD = 0.05, 40
+
+
+class Verdict(Enum):
+    """What follows from a failure."""
+
+    ORDINARY = auto()
+    """It was to be expected now and then. The step may be tried again, at no cost in replans."""
+    AGAIN = auto()
+    """It was a surprise, but the step has no other parameters to be tried with."""
+    OTHERWISE = auto()
+    """It was a surprise, so parameters like these are banned."""
+    GIVE_UP = auto()
+
+
+class Retries:
+    """Counts failures in a row, for each skill and choice of its discrete parameters.
+
+    Attributes:
+        given_up: The steps that were given up, as text, each with its failures in a row.
+    """
+
+    def __init__(self) -> None:
+        self.given_up: dict[str, int] = {}
+        self._runs: dict[tuple[object, ...], tuple[int, float]] = {}
+
+    def succeeded(self, skill: BaseSkill, step: Step) -> None:
+        """End the step's run of failures."""
+        self._runs.pop(_key(skill, step), None)
+
+    def failed(self, skill: BaseSkill, step: Step, record: Sequence[Observation]) -> Verdict:
+        """Judge a failure by the model's chance of a miss, and by the `record` of executions."""
+        chance = max(step.miss_chance, _recorded_miss_chance(step.skill, record))
+        count, likelihood = self._runs.get(_key(skill, step), (0, 1.0))
+        count, likelihood = count + 1, likelihood * max(chance, _LEAST_MISS_CHANCE)
+        self._runs[_key(skill, step)] = count, likelihood
+        discrete = all(parameter.discrete for parameter in skill.parameters)
+        if likelihood < _CONTRADICTION and (discrete or chance >= _ORDINARY):
+            self.given_up[step.call] = count
+            return Verdict.GIVE_UP
+        if chance >= _ORDINARY:
+            return Verdict.ORDINARY
+        return Verdict.AGAIN if discrete else Verdict.OTHERWISE
+
+
+def _key(skill: BaseSkill, step: Step) -> tuple[object, ...]:
+    pairs = zip(skill.parameters, step.params.tolist(), strict=True)
+    return step.skill, *(value for parameter, value in pairs if parameter.discrete)
+
+
+def _recorded_miss_chance(skill: str, record: Sequence[Observation]) -> float:
+    """The share of failures, if repeating a failed step unchanged has been seen to work."""
+    own = [one for one in record if one.skill == skill][-_RECORD:]
+    # The present run of failures must not excuse itself.
+    while own and own[-1].failed:
+        own.pop()
+    pairs = zip(own, own[1:], strict=False)
+    cured = sum(bool(a.failed) and not b.failed and a.params == b.params for a, b in pairs)
+    return sum(bool(one.failed) for one in own) / len(own) if cured else 0.0

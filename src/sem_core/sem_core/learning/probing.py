@@ -1,0 +1,129 @@
+"""Collects transitions where the models are unsure, and tries their plans on new problems."""
+
+import numpy as np
+
+from sem_core.arena import Arena
+from sem_core.errors import SkillError, UnsafeMotionError, costing
+from sem_core.execution.loop import GoalRun, LocalStrategy
+from sem_core.execution.trials import Setup
+from sem_core.learning.collect import Collector, Job, JobResult, training_start
+from sem_core.models.effect import EffectModel, Query
+from sem_core.outcome import Outcome, Trial
+from sem_core.search.planner import Planner
+from sem_core.search.sampling import sample_valid
+from sem_core.search.settings import Settings
+from sem_core.skill import BaseSkill
+from sem_core.state import Array, ObjectState
+from sem_core.task import BaseTask
+
+# Limited by expansions and not by time, so that a check repeats on any machine.
+_CHECK_SEARCH = Settings(max_expansions=6000, timeout=600)
+_CHECK_REPLANS = 3
+_CANDIDATES, _PER_STATE, _AFTER_A_SURPRISE = 24, 2, 4
+_LEAST_DOUBT, _ORDINARY = 0.02, 0.05
+
+
+def probe(job: Job) -> JobResult:
+    """Walk from training states and from a task's starts, for the job's number of transitions."""
+    collector, model = Collector(job, "probe"), _planner(job).model
+    skills, rng = list(collector.skills.values()), collector.rng
+    for _ in range(job.size):
+        task = job.task if rng.random() < 0.5 else None
+        state = training_start(job.world, task, rng) if task else job.world.training_state(rng)
+        last = None
+        for _ in range(job.config.collection.random_length):
+            if len(collector.result.transitions) >= job.size:
+                return collector.result
+            # A weighted shuffle: the first skill that applies is taken.
+            order = np.argsort(rng.exponential(size=len(skills)) / job.weights)
+            choices = (_telling(model, skills[i], state, task, _PER_STATE, rng) for i in order)
+            trials = next(filter(None, choices), [])
+            found = collector.run([Trial(skill, params, state, last) for skill, params in trials])
+            for outcome in filter(None, found):
+                if job.world.layout.changed(outcome.state.values, state.values).any():
+                    state, last = outcome.state, outcome
+                    break
+    return collector.result
+
+
+def _telling(
+    model: EffectModel,
+    skill: BaseSkill,
+    state: ObjectState,
+    task: BaseTask | None,
+    count: int,
+    rng: np.random.Generator,
+) -> list[tuple[BaseSkill, Array]]:
+    """Draw parameters that the model doubts, or expects to do something, or any: a third each.
+
+    Doubt alone would dwell on what is chaotic, and miss what the model is wrongly sure of.
+    """
+    params = sample_valid(skill, state.repeated(1), _CANDIDATES, rng, 2, task)[1]
+    if not len(params):
+        return []
+    (found,) = model.predict([Query(skill.name, state.repeated(len(params)), params)])
+    sure = np.ones(len(params)) if found.right is None else found.right.prod(axis=1)
+    sure *= 1.0 if found.chance is None else np.maximum(found.chance, 1 - found.chance)
+    acts = state.layout.changed(found.values, state.values).any(axis=1)
+    kinds = np.array([np.nan_to_num(1 - sure), acts, np.ones(len(params))], float) + _LEAST_DOUBT
+    chances = (kinds / kinds.sum(axis=1, keepdims=True)).mean(axis=0)
+    rows = rng.choice(len(params), min(count, len(params)), replace=False, p=chances)
+    return [(skill, params[row]) for row in rows]
+
+
+def check(job: Job) -> JobResult:
+    """Solve a problem that nothing was learned from yet, and probe wherever that goes wrong."""
+    assert job.task
+    collector, planner, task = Collector(job, "check"), _planner(job), job.task
+    arena = _CollectingArena(collector, training_start(job.world, task, collector.rng))
+    strategy = LocalStrategy(planner, task, int(collector.rng.integers(2**31)))
+    episode = GoalRun(job.world, task, arena, strategy, max_replans=lambda: _CHECK_REPLANS).run()
+    if arena.fault:
+        raise arena.fault
+    steps, troubles = [], []
+    for done, before in zip(episode.steps, arena.starts, strict=True):
+        surprise = not done.as_predicted and done.step.miss_chance < _ORDINARY
+        steps.append([done.step.skill, done.step.confidence, done.as_predicted, surprise])
+        troubles += [(collector.skills[done.step.skill], before)] * surprise
+    if not episode.success:
+        troubles += [(skill, arena.observe()) for skill in collector.skills.values()]
+    for skill, state in troubles:
+        chosen = _telling(planner.model, skill, state, task, _AFTER_A_SURPRISE, collector.rng)
+        collector.run([Trial(skill, params, state) for _, params in chosen])
+    collector.result.episode = {"task": task.name, "success": episode.success, "steps": steps}
+    return collector.result
+
+
+def _planner(job: Job) -> Planner:
+    return Setup(job.world, job.bundle, job.skills, _CHECK_SEARCH).planner()
+
+
+class _CollectingArena(Arena[ObjectState]):
+    """Unlike a world's own arena, it runs each skill to its end, as training data must."""
+
+    def __init__(self, collector: Collector, start: ObjectState) -> None:
+        self.starts: list[ObjectState] = []
+        self.fault: Exception | None = None
+        self._collector, self._state = collector, start
+        self._last: Outcome | None = None
+
+    def observe(self) -> ObjectState:
+        return self._state
+
+    def execute(self, skill: str, params: Array, state: ObjectState) -> float:
+        loaded = self._collector.skills[skill]
+        self.starts.append(state)
+        self.check_precondition(loaded, state, params)
+        try:
+            (outcome,) = self._collector.run([Trial(loaded, params, state, self._last)])
+        except Exception as error:
+            # A fault in a plugin is no failure of the plan, and learning deals with it.
+            self.fault = error
+            raise
+        if outcome is None:
+            raise UnsafeMotionError(f"{skill} was refused")
+        self._state, self._last = outcome.state, outcome
+        if outcome.failure:
+            with costing(lambda: outcome.cost):
+                raise SkillError(f"{skill} failed: {outcome.failure}")
+        return outcome.cost

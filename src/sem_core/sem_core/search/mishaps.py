@@ -1,0 +1,85 @@
+"""What it costs to recover when a step has its other outcome, found by planning from there.
+
+A search begins by taking every recovery to be free. Before a plan is accepted, each of its steps'
+mishaps is planned from; if one turns out dear, the search begins again at the new prices. So only
+those mishaps are looked into that a plan would really risk.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sem_core.models.effect import EffectModel, Query
+from sem_core.search.plan import Plan, Step
+from sem_core.search.tuning import Tuning
+from sem_core.skill import BaseSkill
+from sem_core.state import Array, ObjectState
+
+Replanner = Callable[[ObjectState, Sequence[Step]], Plan | None]
+"""Finds a way to the goal from a state, given the steps that were meant to be taken."""
+
+
+class RecoveryCosts:
+    """Prices by kind of mishap: the skill, the features that change, and their discrete values."""
+
+    def __init__(
+        self,
+        start: ObjectState,
+        skills: Sequence[BaseSkill],
+        model: EffectModel,
+        step_cost: float,
+        tuning: Tuning,
+    ) -> None:
+        self._layout, self._names = start.layout, [skill.name for skill in skills]
+        self._model, self._step_cost, self._tuning = model, step_cost, tuning
+        self._discrete = np.array([f.kind == "discrete" for f in start.layout.features])
+        self._hash = np.random.default_rng(0).integers(1, 2**40, start.values.size)
+        self._known: dict[int, float] = {}
+
+    def __bool__(self) -> bool:
+        return any(self._known.values())
+
+    def costs(self, skills: Array, before: Array, after: Array) -> Array:
+        """Return (N,) costs of recovery, for skill indices and (N, K, F) values."""
+        return np.array([self._known.get(kind, 0.0) for kind in self._kinds(skills, before, after)])
+
+    def look_into(self, plan: Plan, replan: Replanner) -> bool:
+        """Price a plan's new kinds of mishap, and return whether that makes the plan dearer."""
+        states, dearer = [plan.start, *(step.predicted for step in plan.steps)], 0.0
+        for i, (before, step) in enumerate(zip(states, plan.steps, strict=False)):
+            chance, after = self._mishap(before, step)
+            if chance < self._tuning.least_mishap_chance:
+                continue
+            skill = np.array([self._names.index(step.skill)])
+            (kind,) = self._kinds(skill, before.values[None], after.values[None])
+            if kind not in self._known:
+                way_on = replan(after, plan.steps[i:])
+                self._known[kind] = self._tuning.dead_end_steps * self._step_cost
+                if way_on is not None:
+                    extra = _expected_cost(way_on.steps) - _expected_cost(plan.steps[i:])
+                    self._known[kind] = min(max(0.0, extra), self._known[kind])
+                dearer += chance * self._known[kind]
+        return dearer > (1 - self._tuning.worthwhile) * _expected_cost(plan.steps)
+
+    def _mishap(self, before: ObjectState, step: Step) -> tuple[float, ObjectState]:
+        """The outcome that the step was not planned for, and its chance."""
+        if not step.miss_chance:
+            return 0.0, before
+        (found,) = self._model.predict([Query(step.skill, before.repeated(1), step.params[None])])
+        if found.other is None:
+            return 0.0, before
+        gaps = [
+            self._layout.distance(o.values, step.predicted.values).sum() for o in found.outcomes()
+        ]
+        other = found.other if gaps[0] <= gaps[1] else found
+        assert other.chance is not None
+        return float(other.chance[0]), before.with_values(other.values[0].astype(float))
+
+    def _kinds(self, skills: Array, before: Array, after: Array) -> list[int]:
+        changed = np.abs(self._layout.difference(after, before)) > self._layout.tolerances
+        codes = changed * (1 + 2 * np.rint(np.nan_to_num(after) * self._discrete).astype(np.int64))
+        return list((codes.reshape(len(skills), -1) @ self._hash + skills).tolist())
+
+
+def _expected_cost(steps: Sequence[Step]) -> float:
+    return sum(step.predicted_cost / step.confidence for step in steps)
