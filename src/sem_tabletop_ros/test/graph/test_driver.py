@@ -38,6 +38,8 @@ def says(rig, words):
 @pytest.mark.parametrize("start", ["", "reloaded", "inactive", "late", "tripped"])
 def test_a_jam_never_draws_more_than_the_clamps_however_the_driver_began(rig, start):
     settle(rig)
+    # What it said while it settled must not be taken for its answer to the next reset.
+    assert says(rig, "ready")
     # So far from home that the jammed arm falls behind fast, and pulls as hard as it may.
     rig.client.new_scene(FAR_BLOCK, 3, f"jam=1,{start}=1" if start else "jam=1")
     if start == "inactive":
