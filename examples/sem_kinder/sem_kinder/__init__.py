@@ -1,1 +1,1 @@
-"""KinDER's StickButton2D as a world of sem-planner."""
+"""KinDER's StickButton2D and Obstruction2D as worlds of sem-planner."""

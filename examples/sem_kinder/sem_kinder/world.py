@@ -1,32 +1,23 @@
 """StickButton2D with 1, 3, 5 or 10 buttons, which share their models."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import gymnasium
 import numpy as np
-from PIL import Image
 
 from sem_core import (
     Array,
     BaseSkill,
     BaseTask,
     Feature,
-    GymWorld,
-    InputError,
     ObjectState,
     ObjectType,
 )
 from sem_kinder import driving
 from sem_kinder.driving import LONGEST_ARM, RADIUS, ROOM, STICK_LENGTH, STICK_WIDTH, UP
+from sem_kinder.environments import KinderWorld
 from sem_kinder.skills import DriveTo, GraspStick, PointAt
-
-try:
-    import kinder
-except ModuleNotFoundError:
-    raise InputError("StickButton2D needs: pip install --no-deps kindergarden==0.2.5") from None
 
 _PLACE = [Feature("x", 0, ROOM[0], tolerance=0.06), Feature("y", 0, ROOM[1], tolerance=0.06)]
 _HEADING = Feature("heading", -np.pi, np.pi, "angle", 0.3)
@@ -50,11 +41,11 @@ class PressAll(BaseTask):
         return np.asarray(~self.unmet(states).any(axis=1))
 
 
-class StickButton(GymWorld):
+class StickButton(KinderWorld):
     """The robot is an object: skills leave it anywhere, and holding the stick."""
 
     buttons: int
-    family = "stick-button"
+    family, picture_size = "stick-button", (490, 350)
     types = [
         ObjectType("robot", [*_PLACE, _HEADING, Feature("holding", 0, 1, "discrete")], unique=True),
         ObjectType("stick", _PLACE, unique=True),
@@ -65,16 +56,6 @@ class StickButton(GymWorld):
 
     def __init__(self) -> None:
         self.env_id = f"kinder/StickButton2D-b{self.buttons}-v0"
-
-    def make(self) -> Any:
-        """Registering the environments also sets GL variables, which are not its to set."""
-        variables = dict(os.environ)
-        kinder.register_all_environments()
-        os.environ.clear()
-        os.environ.update(variables)
-        return gymnasium.make(
-            self.env_id, render_mode="rgb_array", allow_state_access=True, disable_env_checker=True
-        )
 
     def skills(self) -> Sequence[BaseSkill]:
         """Our own; KinDER's authors' controllers are others."""
@@ -124,10 +105,6 @@ class StickButton(GymWorld):
             if abs(robot[0] - stick[0] - STICK_WIDTH / 2) > 0.145 or robot[1] < stick[1] - 0.12:
                 heading = rng.uniform(-np.pi, np.pi) if fresh else UP
                 return self._state([*robot, heading], False, stick, buttons, pressed)
-
-    def render(self, env: Any) -> Array:
-        """Smaller than the environment draws it."""
-        return np.asarray(Image.fromarray(env.render()).convert("RGB").resize((490, 350)))
 
     def _state(
         self, robot: Any, holding: Any, stick: Any, buttons: Any, pressed: Any

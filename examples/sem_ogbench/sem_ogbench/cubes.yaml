@@ -1,7 +1,6 @@
-# sem learn --world ogbench-cube-triple --out DIR. The models serve the other numbers of cubes.
-rounds: 2
-schedule:
-  - {round: 0, skills: [move_cube], tasks: [task1, task2, task3, task4, task5]}
-seeding: {states: 800, params: 2}
-collection: {states: 8, paths: 3, doubtful_paths: 2}
-training: {epochs: 400, max_steps: 6000}
+# sem learn --world ogbench-cube-quadruple --out DIR. The models serve the other numbers of cubes.
+rounds: 3
+until: {success: 1, problems: 30, minutes: 60}
+seeding: {states: 500, params: 2}
+collection: {states: 0, probes: 600}
+training: {epochs: 400, max_steps: 5000}

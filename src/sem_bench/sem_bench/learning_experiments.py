@@ -1,10 +1,12 @@
 """The paper's experiments that train models."""
 
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Any
 
 from sem_bench import SKILLS, Row, cells
 from sem_bench.study import Study
+from sem_core.execution.trials import statistics
 from sem_core.learning.plots import progress_plot
 from sem_tabletop.resources import PAPER_MODELS
 
@@ -30,24 +32,57 @@ def _config(study: Study, rounds: int, schedule: list[Any], states: int, steps: 
 
 
 def lifelong(study: Study) -> Iterator[Row]:
-    """Cost and success as the four skills join: trained on A and tested on B, then C and D."""
+    """Cost and success as the four skills join: trained on A and tested on B, then C and D.
+
+    The next skill joins once plans for the training task work, or after a few rounds.
+    """
     for train, test in ("AB", "CD"):
-        schedule = [{"round": i, "skills": [s], "tasks": [train]} for i, s in enumerate(SKILLS)]
-        config = _config(study, study.size(5, 4), schedule, 60, 700)
-        config["evaluation"] = {"tasks": [train, test], "episodes": study.size(5, 1)}
-        rounds = study.learn(f"lifelong_{train}", config, like="lifelong_A" * (train != "A"))
-        study.write(f"lifelong_{train}{test}.png", progress_plot(rounds))
+        schedule: list[Row] = []
+        stages: list[Row] = []
+        for skill in SKILLS:
+            first = stages[-1]["round"] + 1 if stages else 0
+            schedule.append({"round": first, "skills": [skill], "tasks": [train]})
+            rounds = study.learn(
+                f"lifelong_{train}", _stage(study, schedule), like="lifelong_A" * (train != "A")
+            )
+            # A study that is resumed has gone through the later stages already.
+            later = (r["round"] for r in rounds[first + 1 :] if r["joined"])
+            done = rounds[: next(later, len(rounds))]
+            last, version = done[-1], max(r["version"] for r in done if r["served"])
+            stages.append(
+                last | {"joined": [skill], "tasks": _tried(study, train, test, schedule, version)}
+            )
+        study.write(f"lifelong_{train}{test}.png", progress_plot(stages))
         for task in (train, test):
-            for record in rounds:
-                found, skills = record["tasks"][task], min(record["round"] + 1, len(SKILLS))
+            for skills, record in enumerate(stages, start=1):
                 yield {
                     "task": task,
                     "round": record["round"],
-                    "joined": ",".join(record["joined"]) or None,
-                    **cells.from_statistics(found),
+                    "joined": record["joined"][0],
+                    **cells.from_statistics(found := record["tasks"][task]),
                     "with newest skill": found["with_newest_skill"],
                     "paper's cost": _PAPER_COSTS.get((task, skills)),
                 }
+
+
+def _stage(study: Study, schedule: list[Row]) -> Row:
+    config = _config(study, schedule[-1]["round"] + study.size(3, 1), schedule, 100, 1200)
+    config["until"] = {"success": 1, "problems": study.size(16, 1), "minutes": 60}
+    config["collection"] |= {"states": 0, "probes": study.size(160, 0)}
+    config["training"]["architecture"] = "default"
+    return config
+
+
+def _tried(study: Study, train: str, test: str, schedule: list[Row], version: int) -> Row:
+    """Open-loop statistics of both tasks, with the models that a stage ended with."""
+    skills, results = SKILLS[: len(schedule)], {}
+    for task in (train, test):
+        name = f"lifelong_{task}_{len(skills)}"
+        setup = study.setup(skills, f"lifelong_{train}/models/v{version:04d}")
+        episodes = study.episodes(name, setup, task, study.size(10, 1))
+        used = [e["success"] and skills[-1] in [s["skill"] for s in e["steps"]] for e in episodes]
+        results[task] = statistics(episodes) | {"with_newest_skill": fmean(used)}
+    return results
 
 
 def data(study: Study) -> Iterator[Row]:

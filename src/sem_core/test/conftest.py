@@ -126,10 +126,19 @@ def wire():
     return Wire()
 
 
-@pytest.fixture(scope="session")
-def lamps():
+def sibling(name):
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(Path(__file__).parent)
-        world = importlib.import_module("lamps").Lamps()
+        return importlib.import_module(name)
+
+
+@pytest.fixture(scope="session")
+def unseen():
+    return sibling("unseen")
+
+
+@pytest.fixture(scope="session")
+def lamps():
+    world = sibling("lamps").Lamps()
     world.name = world.family = "lamps"
     return world

@@ -21,7 +21,13 @@ PATIENT = Settings(timeout=600, max_expansions=3000)
 # The house has no named task, and is tested with its robot.
 # Larger sizes of a world that `make test` has already.
 LARGER = ("stick-button-2", "stick-button-5", "stick-button-10", "ogbench-cube-triple")
-LARGER += ("stick-button-3", "ogbench-cube-quadruple")
+LARGER += (
+    "stick-button-3",
+    "ogbench-cube-quadruple",
+    "obstruction-2",
+    "obstruction-3",
+    "obstruction-4",
+)
 WORLDS = [
     pytest.param(name, marks=[pytest.mark.long] * (name in LARGER))
     for name in world_names()

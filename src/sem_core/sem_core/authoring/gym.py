@@ -97,6 +97,10 @@ class GymWorld(World[ObjectState]):
     ) -> tuple[Observation, Info]:
         """Put an unwrapped environment into `state`; returns its observation and info."""
 
+    def clear(self, env: Env, seed: int) -> None:
+        """Make an unwrapped environment forget its last trial, before `write`; by a `reset`."""
+        env.reset(seed=seed)
+
     def options(self, task: BaseTask) -> dict[str, Any]:
         """Return the `options` of `reset` that set up a task."""
         return {}
@@ -119,7 +123,7 @@ class GymWorld(World[ObjectState]):
     ) -> Outcome:
         """Set the state, and run the policy to its end whether or not a goal is met."""
         env, rng = _environment(self, "start").unwrapped, _rng_for(state, params, seed)
-        env.reset(seed=seed)
+        self.clear(env, seed)
         now, steps = Moment(self, env, *self.write(env, state, rng), rng), 0
         try:
             for action in _actions(skill, now, params):

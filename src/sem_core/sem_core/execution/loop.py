@@ -225,7 +225,7 @@ class GoalRun:
             self._surprises = [*self._surprises, ban] if first else []
 
     def _skill(self, step: Step) -> BaseSkill:
-        return Catalog.of(self.world).load_skills([step.skill])[0]  # type: ignore[no-any-return]
+        return Catalog.of(self.world).load_skills([step.skill])[0]
 
     def _record(self, before: ObjectState, step: Step, after: ObjectState, failed: Array) -> None:
         world, observations = self.world, self.experience.observations

@@ -44,9 +44,10 @@ class Retries:
     def failed(self, skill: BaseSkill, step: Step, record: Sequence[Observation]) -> Verdict:
         """Judge a failure by the model's chance of a miss, and by the `record` of executions."""
         chance = max(step.miss_chance, _recorded_miss_chance(step.skill, record))
-        count, likelihood = self._runs.get(_key(skill, step), (0, 1.0))
-        count, likelihood = count + 1, likelihood * max(chance, _LEAST_MISS_CHANCE)
-        self._runs[_key(skill, step)] = count, likelihood
+        # The chance is that from before the run, which must not excuse itself.
+        count, chance = self._runs.get(_key(skill, step), (0, chance))
+        self._runs[_key(skill, step)] = (count := count + 1), chance
+        likelihood = max(chance, _LEAST_MISS_CHANCE) ** count
         discrete = all(parameter.discrete for parameter in skill.parameters)
         if likelihood < _CONTRADICTION and (discrete or chance >= _ORDINARY):
             self.given_up[step.call] = count
@@ -64,9 +65,6 @@ def _key(skill: BaseSkill, step: Step) -> tuple[object, ...]:
 def _recorded_miss_chance(skill: str, record: Sequence[Observation]) -> float:
     """The share of failures, if repeating a failed step unchanged has been seen to work."""
     own = [one for one in record if one.skill == skill][-_RECORD:]
-    # The present run of failures must not excuse itself.
-    while own and own[-1].failed:
-        own.pop()
     pairs = zip(own, own[1:], strict=False)
     cured = sum(bool(a.failed) and not b.failed and a.params == b.params for a, b in pairs)
     return sum(bool(one.failed) for one in own) / len(own) if cured else 0.0

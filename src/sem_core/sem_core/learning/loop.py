@@ -280,7 +280,7 @@ class Learner:
         ]
         if not (count and skills):
             return
-        tasks = list(self._tasks(roster["tasks"])) or [None]
+        tasks: list[BaseTask | None] = [*self._tasks(roster["tasks"])] or [None]
         jobs = math.ceil(min(_MOST_PROBE_JOBS, count / _SMALLEST_PROBE_JOB) / len(tasks))
         weights, size = verdict.probe_weights(history[-1], skills), count // (jobs * len(tasks))
         for task in tasks:

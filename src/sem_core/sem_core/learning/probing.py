@@ -12,7 +12,7 @@ from sem_core.outcome import Outcome, Trial
 from sem_core.search.planner import Planner
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
-from sem_core.skill import BaseSkill
+from sem_core.skill import BaseSkill, chosen_objects
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 
@@ -30,18 +30,20 @@ def probe(job: Job) -> JobResult:
     for _ in range(job.size):
         task = job.task if rng.random() < 0.5 else None
         state = training_start(job.world, task, rng) if task else job.world.training_state(rng)
-        last = None
+        last, fresh = None, np.zeros(len(state.ids), bool)
         for _ in range(job.config.collection.random_length):
             if len(collector.result.transitions) >= job.size:
                 return collector.result
             # A weighted shuffle: the first skill that applies is taken.
             order = np.argsort(rng.exponential(size=len(skills)) / job.weights)
-            choices = (_telling(model, skills[i], state, task, _PER_STATE, rng) for i in order)
+            choices = (
+                _telling(model, skills[i], state, fresh, task, _PER_STATE, rng) for i in order
+            )
             trials = next(filter(None, choices), [])
             found = collector.run([Trial(skill, params, state, last) for skill, params in trials])
             for outcome in filter(None, found):
-                if job.world.layout.changed(outcome.state.values, state.values).any():
-                    state, last = outcome.state, outcome
+                if (changed := state.layout.changed(outcome.state.values, state.values)).any():
+                    state, last, fresh = outcome.state, outcome, changed
                     break
     return collector.result
 
@@ -50,13 +52,15 @@ def _telling(
     model: EffectModel,
     skill: BaseSkill,
     state: ObjectState,
+    fresh: Array,
     task: BaseTask | None,
     count: int,
     rng: np.random.Generator,
 ) -> list[tuple[BaseSkill, Array]]:
-    """Draw parameters that the model doubts, or expects to do something, or any: a third each.
+    """Draw parameters that the model doubts, expects to act, or that name a `fresh` object.
 
-    Doubt alone would dwell on what is chaotic, and miss what the model is wrongly sure of.
+    Doubt alone would dwell on what is chaotic, and miss what the model is wrongly sure of. An
+    object that has just changed is where a step may have made another one possible.
     """
     params = sample_valid(skill, state.repeated(1), _CANDIDATES, rng, 2, task)[1]
     if not len(params):
@@ -65,7 +69,8 @@ def _telling(
     sure = np.ones(len(params)) if found.right is None else found.right.prod(axis=1)
     sure *= 1.0 if found.chance is None else np.maximum(found.chance, 1 - found.chance)
     acts = state.layout.changed(found.values, state.values).any(axis=1)
-    kinds = np.array([np.nan_to_num(1 - sure), acts, np.ones(len(params))], float) + _LEAST_DOUBT
+    follows = [fresh[chosen_objects(skill, row)].any() for row in params]
+    kinds = np.array([np.nan_to_num(1 - sure), acts, follows, np.ones(len(params))]) + _LEAST_DOUBT
     chances = (kinds / kinds.sum(axis=1, keepdims=True)).mean(axis=0)
     rows = rng.choice(len(params), min(count, len(params)), replace=False, p=chances)
     return [(skill, params[row]) for row in rows]
@@ -75,7 +80,8 @@ def check(job: Job) -> JobResult:
     """Solve a problem that nothing was learned from yet, and probe wherever that goes wrong."""
     assert job.task
     collector, planner, task = Collector(job, "check"), _planner(job), job.task
-    arena = _CollectingArena(collector, training_start(job.world, task, collector.rng))
+    start, skills = training_start(job.world, task, collector.rng), collector.skills
+    arena = _CollectingArena(collector, start)
     strategy = LocalStrategy(planner, task, int(collector.rng.integers(2**31)))
     episode = GoalRun(job.world, task, arena, strategy, max_replans=lambda: _CHECK_REPLANS).run()
     if arena.fault:
@@ -84,11 +90,16 @@ def check(job: Job) -> JobResult:
     for done, before in zip(episode.steps, arena.starts, strict=True):
         surprise = not done.as_predicted and done.step.miss_chance < _ORDINARY
         steps.append([done.step.skill, done.step.confidence, done.as_predicted, surprise])
-        troubles += [(collector.skills[done.step.skill], before)] * surprise
+        skill = skills[done.step.skill]
+        named = np.isin(range(len(start.ids)), chosen_objects(skill, done.step.params))
+        troubles += [(skill, before, named)] * surprise
     if not episode.success:
-        troubles += [(skill, arena.observe()) for skill in collector.skills.values()]
-    for skill, state in troubles:
-        chosen = _telling(planner.model, skill, state, task, _AFTER_A_SURPRISE, collector.rng)
+        moved = start.layout.changed(arena.observe().values, start.values)
+        troubles += [(skill, arena.observe(), moved) for skill in skills.values()]
+    for skill, state, fresh in troubles:
+        chosen = _telling(
+            planner.model, skill, state, fresh, task, _AFTER_A_SURPRISE, collector.rng
+        )
         collector.run([Trial(skill, params, state) for _, params in chosen])
     collector.result.episode = {"task": task.name, "success": episode.success, "steps": steps}
     return collector.result

@@ -59,8 +59,8 @@ def _whole(found: Prediction, group: Examples, world: World) -> Array:
 
     In a stochastic world, any outcome that a plan might count on is right.
     """
-    real = (world.layout.distance(group.end, group.start) > 1).any(axis=1)
-    right, predicted = np.zeros((2, len(real)), bool)
+    real = np.asarray((world.layout.distance(group.end, group.start) > 1).any(axis=1))
+    right, predicted = np.zeros((2, len(real)), np.bool_)
     left_over = np.ones(len(real))
     for outcome in found.outcomes():
         chance = np.ones(len(real)) if outcome.chance is None else outcome.chance

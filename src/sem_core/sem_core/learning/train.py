@@ -37,10 +37,21 @@ def train(job: TrainingJob) -> dict[str, Weights]:
     """Fine-tune the networks that have earlier weights, and train the others from scratch."""
     import torch
 
+    torch.set_num_threads(1)
+    # Once an easy skill is learned, its gradients become denormal, and ten times slower.
+    torch.set_flush_denormal(True)
+    try:
+        return _train(job)
+    finally:
+        torch.set_flush_denormal(False)
+
+
+def _train(job: TrainingJob) -> dict[str, Weights]:
+    import torch
+
     from sem_core.models import networks as nets
     from sem_core.models.training_batch import TrainingBatch
 
-    torch.set_num_threads(1)
     torch.manual_seed(job.seed)
     rng, settings = np.random.default_rng(job.seed), job.settings
     networks: dict[str, nets.GraphNetwork] = {}

@@ -89,7 +89,7 @@ def is_settled(history: Sequence[Record]) -> bool:
 
 def probe_weights(record: Record, skills: Sequence[str]) -> list[float]:
     """Return each skill's share of the next round's probes."""
-    return [0.1 + _weakness(record, skill) for skill in skills]
+    return [0.3 + _weakness(record, skill) for skill in skills]
 
 
 def probe_count(history: Sequence[Record], until: Until, given: int | None) -> int | None:

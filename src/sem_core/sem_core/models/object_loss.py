@@ -26,7 +26,7 @@ def object_loss(encoding: Any, training: TrainingBatch) -> Tensor:
 
 def outcomes_loss(encoding: Any, training: TrainingBatch) -> Tensor:
     """The first outcome learns what it can, and the second what the first gets wrong."""
-    batch, acted = training.examples, training.changed.any(axis=0)
+    batch, acted = training.examples, np.asarray(training.changed.any(axis=0))
     nodes, costs = _outputs(encoding, training)
     *heads, logits = encoding.parts(nodes)
     (first, first_right), (second, second_right) = (_errors(encoding, training, h) for h in heads)

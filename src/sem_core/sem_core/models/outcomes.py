@@ -14,6 +14,8 @@ from sem_core.models.encoding import softmax
 from sem_core.models.relations import RelationalEncoding
 from sem_core.state import Array, ObjectState
 
+_NEGLIGIBLE = 0.05
+
 
 class StochasticEncoding(RelationalEncoding):
     """See the module's docstring."""
@@ -41,8 +43,15 @@ class StochasticEncoding(RelationalEncoding):
         )
         more, less = chances.max(axis=1), chances.min(axis=1)
         agree = (self.layout.distance(likelier.values, other.values) <= 1).all(axis=1)
-        other = replace(other, chance=less * ~agree)
-        return replace(likelier, chance=more + less * agree, other=other)
+        more, less = more + less * agree, less * ~agree
+        # An outcome that all but never occurs has not been learned either.
+        idle = more < _NEGLIGIBLE
+        assert likelier.right is not None
+        likelier.values[idle], likelier.right[idle] = states.values[idle], 1.0
+        if likelier.facts is not None:
+            likelier.facts[idle] = np.eye(likelier.facts.shape[2])[self.world.facts(states)[idle]]
+        chance = np.where(idle, 1 - more - less, more)
+        return replace(likelier, chance=chance, other=replace(other, chance=less))
 
     def loss(self, training: Any) -> Any:
         """Imported late, since serving needs no PyTorch."""

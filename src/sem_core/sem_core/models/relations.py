@@ -46,9 +46,9 @@ class RelationalEncoding(ObjectEncoding):
         axes = [c for c in self._position if not self.layout.features[c].hidden]
         if not axes:
             return []
-        placed = present[axes].any(axis=0)
+        placed = np.asarray(present[axes].any(axis=0))
         # (K, K, N): from the object on the second axis to the one on the first.
-        others = (placed[:, None] & placed) & ~np.eye(len(placed), dtype=bool)[..., None]
+        others = (placed[:, None] & placed) & ~np.eye(len(placed), dtype=np.bool_)[..., None]
         places = values[axes] / self.layout.tolerances[axes, None, None]
         offsets = places[:, :, None] - places[:, None]
         gaps, columns = np.abs(offsets), []
@@ -113,7 +113,8 @@ def _is_count(feature: Feature) -> bool:
 
 def _median_regression(inputs: Array, wanted: Array) -> Array:
     """Return few weights that fit most rows: least absolute errors and weights, by reweighting."""
-    inputs, weights = inputs.astype(float), np.zeros(inputs.shape[1])
+    inputs = inputs.astype(float)
+    weights: Array = np.zeros(inputs.shape[1])
     # With few rows, only a strong penalty keeps the fit from being exact by accident.
     penalty = max(0.002 * len(wanted), min(3.0, _ROWS_PER_INPUT * inputs.shape[1] / len(wanted)))
     rows, columns = np.ones(len(wanted)), np.ones(inputs.shape[1])

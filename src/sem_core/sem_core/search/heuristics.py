@@ -107,7 +107,8 @@ class RegionHeuristic(GoalCountHeuristic):
     ) -> None:
         super().__init__(world, task, surveys, epsilon)
         self._regions = regions
-        self._reach = np.max([world.layout.tolerances, *(s.reach for s in surveys if s.reach)], 0)
+        reaches = [np.array(survey.reach) for survey in surveys if survey.reach]
+        self._reach = np.max([world.layout.tolerances, *reaches], axis=0)
 
     def estimates(self, states: ObjectState, marks: Array) -> Array:
         """Half a step is added on average by rounding up, which the lower bound leaves out."""

@@ -5,18 +5,19 @@ mishaps is planned from; if one turns out dear, the search begins again at the n
 those mishaps are looked into that a plan would really risk.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sem_core.models.effect import EffectModel, Query
-from sem_core.search.plan import Plan, Step
+from sem_core.search.plan import UNKNOWN_STATE, Plan, Step
 from sem_core.search.tuning import Tuning
-from sem_core.skill import BaseSkill
+from sem_core.skill import BaseSkill, ObjectParameter, chosen_objects
 from sem_core.state import Array, ObjectState
 
-Replanner = Callable[[ObjectState, Sequence[Step]], Plan | None]
-"""Finds a way to the goal from a state, given the steps that were meant to be taken."""
+Replanner = Callable[[ObjectState, Sequence[Sequence[Step]]], Plan | None]
+"""Finds a way to the goal from a state: the first of some step sequences that works, or another."""
 
 
 class RecoveryCosts:
@@ -35,6 +36,9 @@ class RecoveryCosts:
         self._discrete = np.array([f.kind == "discrete" for f in start.layout.features])
         self._hash = np.random.default_rng(0).integers(1, 2**40, start.values.size)
         self._known: dict[int, float] = {}
+        self._skills = {skill.name: skill for skill in skills}
+        # By the skill that went wrong: its parameters then, and the steps that made up for it.
+        self._repairs: dict[str, tuple[Array, list[Step]]] = {}
 
     def __bool__(self) -> bool:
         return any(self._known.values())
@@ -53,13 +57,27 @@ class RecoveryCosts:
             skill = np.array([self._names.index(step.skill)])
             (kind,) = self._kinds(skill, before.values[None], after.values[None])
             if kind not in self._known:
-                way_on = replan(after, plan.steps[i:])
+                rest = plan.steps[i:]
+                way_on = replan(after, [rest, [*self._like_the_last_repair(step), *rest]])
                 self._known[kind] = self._tuning.dead_end_steps * self._step_cost
                 if way_on is not None:
-                    extra = _expected_cost(way_on.steps) - _expected_cost(plan.steps[i:])
+                    calls = {planned.call for planned in rest}
+                    added = [new for new in way_on.steps if new.call not in calls]
+                    self._repairs[step.skill] = step.params, added
+                    extra = _expected_cost(way_on.steps) - _expected_cost(rest)
                     self._known[kind] = min(max(0.0, extra), self._known[kind])
                 dearer += chance * self._known[kind]
         return dearer > (1 - self._tuning.worthwhile) * _expected_cost(plan.steps)
+
+    def _like_the_last_repair(self, step: Step) -> Iterator[Step]:
+        """What made up for this skill's last mishap, on this step's objects. It saves a search."""
+        then, repair = self._repairs.get(step.skill, (step.params, []))
+        named = (chosen_objects(self._skills[step.skill], p) for p in (then, step.params))
+        objects = dict(zip(*named, strict=True))
+        for old in repair:
+            pairs = zip(self._skills[old.skill].parameters, old.params, strict=True)
+            params = [objects.get(v, v) if isinstance(p, ObjectParameter) else v for p, v in pairs]
+            yield replace(old, params=np.array(params, float), predicted=UNKNOWN_STATE)
 
     def _mishap(self, before: ObjectState, step: Step) -> tuple[float, ObjectState]:
         """The outcome that the step was not planned for, and its chance."""

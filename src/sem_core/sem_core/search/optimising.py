@@ -29,7 +29,7 @@ class ParameterOptimiser:
         self._work = 0
 
     def __call__(self, index: int, nodes: Array) -> Samples:
-        """Return good parameters of one skill for the first few `nodes` that are nearest the goal."""
+        """Return good parameters of one skill for the few `nodes` that are nearest the goal."""
         expander, tuning = self._expander, self._tuning
         skill, before = expander.tree.skills[index], expander.work
         if self._work > tuning.optimiser_work + before or not is_blind(skill):

@@ -132,12 +132,13 @@ class Planner:
         optimised = optimises(self.world, self.skills, self.model, settings)
         heuristic = self._heuristic(state, task.with_margin(), settings, optimised)
         recovery = RecoveryCosts(state, self.skills, self.model, heuristic.dearest_cost, tuning)
-        hasty, allowances = settings.changed(anytime=False, effort=0), list[int]()
+        once, allowances = settings.changed(anytime=False), list[int]()
 
-        def way_on(after: ObjectState, steps: Sequence[Step]) -> Plan | None:
-            if again := self.recheck(after, task, steps):
-                return again
-            own = _Problem(after, task, heuristic, hasty, Experience(), recovery)
+        def way_on(after: ObjectState, guesses: Sequence[Sequence[Step]]) -> Plan | None:
+            for steps in guesses:
+                if again := self.recheck(after, task, steps):
+                    return again
+            own = _Problem(after, task, heuristic, once, Experience(), recovery)
             return self._solve(own, rng, budget.part(allowances[0]), Incumbent(None, _ignore)).plan
 
         def dearer(plan: Plan) -> bool:
