@@ -3,4 +3,4 @@ rounds: 3
 until: {success: 1, problems: 60, minutes: 60}
 seeding: {states: 500, params: 2}
 collection: {states: 0, probes: 1500}
-training: {max_steps: 6000, jitter: 0.001}
+training: {max_steps: 6000, jitter: 0.001, sparsity: 0}

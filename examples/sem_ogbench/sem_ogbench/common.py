@@ -20,6 +20,7 @@ from sem_core import (
     ObjectState,
     ObjectType,
     Parameter,
+    SkillError,
 )
 
 EDGE = 0.04
@@ -32,6 +33,8 @@ POSITION = (
 GOAL = [Feature(f"goal_{axis}", -1, 1, hidden=True) for axis in "xyz"]
 CUBE = ObjectType("cube", [*POSITION, Feature("yaw", -np.pi / 4, np.pi / 4, "angle", 0.5), *GOAL])
 _ENVIRONMENTS_TOLERANCE, _AIM = 0.04, 0.032
+_CLEAR_HEIGHT, _CARRYING_HEIGHT, _FINGER_SPREAD = 0.3, 0.26, 0.045
+_ALIGNED, _GAIN, _TURNED, _TURNING_HEIGHT = 0.01, 16, 0.3, 0.22
 
 
 def positions(states: ObjectState, prefix: str = "") -> Array:
@@ -64,13 +67,15 @@ class Controller(GymSkill):
     """One of OGBench's Markovian oracles, pointed at the skill's parameters."""
 
     oracle: Any
+    # The oracles need about half of these steps. Where they cannot finish, they would try for 200.
+    patience = 120
 
     @abstractmethod
     def target(self, now: Moment, params: Array) -> dict[str, Any]:
         """The oracle's `privileged/target_*` entries."""
 
     def policy(self, now: Moment, params: Array) -> Iterator[Array]:
-        """Until the oracle says that it is done, which it does after a fixed time at the latest."""
+        """Until the oracle says that it is done."""
         oracle = self.oracle(env=now.env, min_norm=0.4)
         target = {f"privileged/target_{k}": v for k, v in self.target(now, params).items()}
         # It draws the pose that it ends in from NumPy's global generator.
@@ -78,16 +83,50 @@ class Controller(GymSkill):
         np.random.seed(int(now.rng.integers(2**32)))
         oracle.reset(now.observation, now.info)
         np.random.set_state(others)
-        while not oracle.done:
+        for _ in range(self.patience):
             yield oracle.select_action(now.observation, now.info | target)
+            if oracle.done:
+                return
+        # The next skill must not find a cube or a handle in the hand.
+        yield from [np.array([0, 0, 0, 0, -1])] * 3 + [np.array([0, 0, 1, 0, -1])] * 6
+        raise SkillError(f"{self.name} did not end in {self.patience} steps")
+
+
+class _CubeOracle(CubeMarkovOracle):  # type: ignore[misc]
+    """OGBench's own holds a cube by any two faces, carries it low, and leaves at random.
+
+    It then often catches on the drawer, or knocks a stack over.
+    """
+
+    _heading = 0.0
+
+    def shortest_yaw(self, eff_yaw: float, yaw: float, n: int = 4) -> float:
+        """Turn the gripper to the given heading, as nearly as the cube allows."""
+        return float(super().shortest_yaw(super().shortest_yaw(eff_yaw, self._heading, 2), yaw, n))
+
+    def select_action(self, ob: Any, info: dict[str, Any]) -> Any:
+        """Carry the cube high until it is over its place, and leave straight upwards."""
+        self._heading = info["privileged/target_heading"]
+        target, hand = info["privileged/target_block_pos"], info["proprio/effector_pos"]
+        self._final_pos = np.append(target[:2], _CLEAR_HEIGHT)
+        self._final_yaw = info["proprio/effector_yaw"][0]
+        action = super().select_action(ob, info)
+        cube = info[f"privileged/block_{info['privileged/target_block']}_pos"]
+        holding = action[4] > 0 and info["proprio/gripper_contact"] > 0.5
+        way = np.append(target[:2] - cube[:2], _CARRYING_HEIGHT - hand[2])
+        if holding and (gap := np.linalg.norm(way[:2])) > _ALIGNED:
+            rising = gap > EDGE and way[2] > EDGE
+            action[:3] = (_GAIN * way * [not rising, not rising, gap > EDGE]).clip(-1, 1)
+        # A hand that is still turning swings aside, so it comes down only once it has turned.
+        if abs(action[3]) > _TURNED and action[2] < 0 and hand[2] > _TURNING_HEIGHT - EDGE:
+            action[2] = np.clip(_GAIN * (_TURNING_HEIGHT - hand[2]), -1, 1)
+        return action
 
 
 class MoveCube(Controller):
     """Parameters: a cube, and where to let go of it. Whether either is free is learned."""
 
-    name, oracle, branching = "move_cube", CubeMarkovOracle, 16
-    # It needs about half of these. Where it cannot put the cube down, it would try for 200.
-    max_steps = 120
+    name, oracle, branching = "move_cube", _CubeOracle, 16
 
     def __init__(self, low: Sequence[float], high: Sequence[float]) -> None:
         self._low, self._high = np.array(low), np.array(high)
@@ -126,7 +165,24 @@ class MoveCube(Controller):
 
     def target(self, now: Moment, params: Array) -> dict[str, Any]:
         """Cubes come first among the objects, so the index is the environment's too."""
-        return {"block": int(params[0]), "block_pos": params[1:], "block_yaw": np.zeros(1)}
+        place = {"block": int(params[0]), "block_pos": params[1:], "block_yaw": np.zeros(1)}
+        return place | {"heading": self.heading(now.state, params)}
+
+    def heading(self, state: ObjectState, params: Array) -> float:
+        """Open the fingers along x or along y, whichever leaves them more room at both ends."""
+        cubes = positions(state)[state.of_type("cube")]
+        ends, others = (
+            np.array([cubes[int(params[0])], params[1:]]),
+            np.delete(cubes, int(params[0]), 0),
+        )
+
+        def room(axis: Array) -> float:
+            fingers = np.vstack([ends + _FINGER_SPREAD * axis, ends - _FINGER_SPREAD * axis])
+            offsets = others[:, None] - fingers
+            gaps = np.linalg.norm(offsets[..., :2], axis=2)
+            return float(gaps[offsets[..., 2] > -EDGE / 2].min(initial=2 * EDGE))
+
+        return 0.0 if room(np.eye(3)[0]) >= room(np.eye(3)[1]) else np.pi / 2
 
     def _within_range(self, cubes: Array, places: Array) -> Array:
         low, high = np.array([(feature.low, feature.high) for feature in POSITION]).T

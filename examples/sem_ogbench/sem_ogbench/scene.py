@@ -106,6 +106,10 @@ class MoveCubeInScene(MoveCube):
         params[rows, 3] = _IN_DRAWER_Z
         return params
 
+    def heading(self, state: ObjectState, params: Array) -> float:
+        """Along y, where the fingers have room in the drawer."""
+        return np.pi / 2
+
     def sample_near_goal(
         self, states: ObjectState, task: BaseTask, rng: np.random.Generator
     ) -> Array:

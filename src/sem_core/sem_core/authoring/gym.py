@@ -124,14 +124,18 @@ class GymWorld(World[ObjectState]):
         """Set the state, and run the policy to its end whether or not a goal is met."""
         env, rng = _environment(self, "start").unwrapped, _rng_for(state, params, seed)
         self.clear(env, seed)
-        now, steps = Moment(self, env, *self.write(env, state, rng), rng), 0
+        now, steps, failure = Moment(self, env, *self.write(env, state, rng), rng), 0, ""
         try:
             for action in _actions(skill, now, params):
                 now.observation, _, _, _, now.info = env.step(action)
                 steps += 1
         except SkillError as error:
-            return Outcome(now.state, max(steps, 1) * self.step_cost, str(error))
-        return Outcome(now.state, max(steps, 1) * self.step_cost)
+            failure = str(error)
+        # A hidden feature is usually the episode's goal, which the reset may have drawn anew.
+        end, hidden = now.state, [feature.hidden for feature in self.layout.features]
+        if end.ids == state.ids:
+            end = end.with_values(np.where(hidden, state.values, end.values))
+        return Outcome(end, max(steps, 1) * self.step_cost, failure)
 
     def arena(self, task: BaseTask, seed: int) -> Arena:
         """Return an episode that only resets and steps. The next one reuses its environment."""

@@ -66,6 +66,7 @@ class Training(Schema):
     rate: float = Field(default=0.005, gt=0)
     fine_tune_rate: float = Field(default=0.003, gt=0)
     weight_decay: float = Field(default=0.05, ge=0)
+    sparsity: float = Field(default=0.35, ge=0, le=1)
     jitter: float = Field(default=0.002, ge=0, le=0.05)
     held_out: float = Field(default=0.1, gt=0, le=0.5)
     least_transitions: Count = 1000

@@ -98,6 +98,9 @@ def _train(job: TrainingJob) -> dict[str, Weights]:
             loss.backward()
         torch.nn.utils.clip_grad_norm_(parameters, 5.0, foreach=True)
         optimiser.step()
+        if job.encoding.sparse and not (job.classifier or teachers):
+            for network in networks.values():
+                nets.shrink_inputs(network, settings.sparsity * rate * warm_up * cool_down)
     return {name: nets.weights_of(network) for name, network in networks.items()}
 
 

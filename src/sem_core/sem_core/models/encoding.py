@@ -73,6 +73,8 @@ class Encoding(ABC):
     shared: Sequence[str] = ()
     """Networks that all skills use, and that are therefore trained together."""
     pooled = True
+    sparse = False
+    """Whether so many inputs are of no use to any one skill that training should drop them."""
 
     @abstractmethod
     def features(self, states: Any, params: Array, specs: Specs) -> Array:

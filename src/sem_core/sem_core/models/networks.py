@@ -125,6 +125,12 @@ def network_from(weights: Mapping[str, Array]) -> GraphNetwork:
     return network
 
 
+def shrink_inputs(network: GraphNetwork, amount: float) -> None:
+    """Take one proximal step of a group lasso, so that inputs which do not help drop out."""
+    first = network.get_parameter("embed.0.weight").data
+    first *= (1 - amount / (first.norm(dim=0) + 1e-9)).clamp(min=0)
+
+
 def weights_of(network: GraphNetwork) -> dict[str, Array]:
     """A network's weights as plain arrays."""
     return {name: value.numpy().copy() for name, value in network.state_dict().items()}

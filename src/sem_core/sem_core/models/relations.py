@@ -27,6 +27,7 @@ _REGRESSION_ROWS, _ROWS_PER_INPUT = 4000, 2
 class RelationalEncoding(ObjectEncoding):
     """See the module's docstring."""
 
+    sparse = True
     heads = 1
     """How many outcomes a network predicts."""
 
