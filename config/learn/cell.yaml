@@ -1,5 +1,5 @@
 # The default of `sem learn`. With no schedule, it learns every skill that the cell allows.
-rounds: 2
+until: {minutes: 8, problems: 24, success: 0.9}
 scenes:
   blocks:
     - {red: 3, green: 3}

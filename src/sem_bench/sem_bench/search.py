@@ -10,9 +10,8 @@ import numpy as np
 
 from sem_bench import SKILLS, Row, cells, seeds
 from sem_core import Catalog
-from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
+from sem_core.execution.trials import EpisodeJob, Setup, confidence_bands, episode_summary
 from sem_core.models.bundle import Bundle
-from sem_core.models.experience import Experience
 from sem_core.search.settings import ADDITIONS, Settings, preset
 from sem_tabletop import State
 from sem_tabletop.layouts import Recipe
@@ -131,6 +130,12 @@ def scale(bench: Bench) -> Iterator[Row]:
         }
         jobs = [EpisodeJob(replace(setup, world=w), goal, s) for s, w in worlds.items()]
         yield _scaled("B", count, list(map(_planned, jobs)))
+    if not bench.problems or bench.problems > 2:
+        heap = replace(bench.world, recipe=Recipe(blocks={"red": 15, "green": 15}, layout="messy"))
+        jobs = [
+            EpisodeJob(replace(setup, world=heap), goal, s) for s in seeds(bench.problems or 20)
+        ]
+        yield _scaled("B, messy", 30, list(map(_planned, jobs)))
 
 
 def _in_rows(count: int, seed: int) -> State:
@@ -159,18 +164,9 @@ def _scaled(task: str, blocks: int, episodes: cells.Episodes) -> Row:
 def confidence(bench: Bench) -> Iterator[Row]:
     """How often steps do what was predicted, by their confidence: messy tables, varied physics."""
     world = replace(bench.world, recipe=Recipe(layout="messy"), faults=Faults(vary=1))
-    setup, steps = Setup(world, bench.bundle, threaded=True), []
-    for seed in seeds(bench.problems or 100):
-        run = EpisodeJob(setup, Catalog.of(world).load_task("ABCD"[seed % 4]), seed)
-        experience = Experience()
-        run.run(None, experience)
-        steps += [(one.confidence, not one.failed) for one in experience.observations]
-    for low, high in ((0, 0.7), (0.7, 0.9), (0.9, 0.97), (0.97, 1), (0.9, 1)):
-        if own := [step for step in steps if low <= step[0] <= high]:
-            said, did = (fmean(column) for column in zip(*own, strict=True))
-            yield {
-                "confidence": f"{low}-{high}",
-                "steps": len(own),
-                "mean": said,
-                "as predicted": did,
-            }
+    setup, catalog = Setup(world, bench.bundle, threaded=True), Catalog.of(world)
+    jobs = (
+        EpisodeJob(setup, catalog.load_task("ABCD"[seed % 4]), seed)
+        for seed in seeds(bench.problems or 100)
+    )
+    yield from confidence_bands(list(map(episode_summary, jobs)))

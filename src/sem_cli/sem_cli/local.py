@@ -14,7 +14,14 @@ from sem_cli import inputs, report
 from sem_core import Catalog, Configuration, InputError, World, WorldFiles, check_world
 from sem_core.arena import pictures_of
 from sem_core.errors import ModelError
-from sem_core.execution.trials import EpisodeJob, Setup, adapting, episode_summary, statistics
+from sem_core.execution.trials import (
+    EpisodeJob,
+    Setup,
+    adapting,
+    confidence_bands,
+    episode_summary,
+    statistics,
+)
 from sem_core.models.bundle import Bundle
 from sem_core.models.versions import load_models
 from sem_core.simulating import start_state
@@ -68,7 +75,7 @@ def evaluate(args: Namespace) -> None:
     with open_workers(1 if args.adapt else args.workers, args.ray_address) as workers:
         results = adapting(jobs) if args.adapt else workers.map(episode_summary, jobs)
         episodes = list(tqdm(results, total=len(jobs), unit="episode", disable=None, leave=False))
-    summary = statistics(episodes)
+    summary = statistics(episodes) | {"confidence_bands": confidence_bands(episodes)}
     if args.json:
         print(json.dumps({"episodes": episodes, "summary": summary}))
         return

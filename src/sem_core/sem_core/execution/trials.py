@@ -140,3 +140,20 @@ def statistics(episodes: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
         "p95_plan_time_s": float(np.percentile(times, 95)),
         "median_expansions": float(np.median([episode["expansions"] for episode in episodes])),
     }
+
+
+def confidence_bands(episodes: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """For each band of confidence, its executed steps, their mean claim, and how many held."""
+    steps = [(s["confidence"], s["as_predicted"]) for e in episodes for s in e["steps"]]
+    claimed, held = np.reshape(steps, (-1, 2)).T
+    bands = np.digitize(claimed, [0.8, 0.95], right=True)
+    return [
+        {
+            "confidence": name,
+            "steps": int(own.sum()),
+            "claimed": round(float(claimed[own].mean()), 3),
+            "as_predicted": round(float(held[own].mean()), 3),
+        }
+        for band, name in enumerate(["under 80%", "80 to 95%", "over 95%"])
+        if (own := bands == band).any()
+    ]
