@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import Enum, auto
+from math import sqrt
 
 from sem_core.models.experience import Observation
 from sem_core.search.plan import Step
@@ -43,7 +44,7 @@ class Retries:
 
     def failed(self, skill: BaseSkill, step: Step, record: Sequence[Observation]) -> Verdict:
         """Judge a failure by the model's chance of a miss, and by the `record` of executions."""
-        chance = max(step.miss_chance, _recorded_miss_chance(step.skill, record))
+        chance = _miss_chance(step, record)
         # The chance is that from before the run, which must not excuse itself.
         count, chance = self._runs.get(_key(skill, step), (0, chance))
         self._runs[_key(skill, step)] = (count := count + 1), chance
@@ -62,9 +63,16 @@ def _key(skill: BaseSkill, step: Step) -> tuple[object, ...]:
     return step.skill, *(value for parameter, value in pairs if parameter.discrete)
 
 
-def _recorded_miss_chance(skill: str, record: Sequence[Observation]) -> float:
-    """The share of failures, if repeating a failed step unchanged has been seen to work."""
-    own = [one for one in record if one.skill == skill][-_RECORD:]
+def _miss_chance(step: Step, record: Sequence[Observation]) -> float:
+    """The model's chance of a miss, or the recorded share of failures if that is clearly higher.
+
+    The record counts only once repeating a failed step unchanged has been seen to work.
+    """
+    own = [one for one in record if one.skill == step.skill][-_RECORD:]
     pairs = zip(own, own[1:], strict=False)
-    cured = sum(bool(a.failed) and not b.failed and a.params == b.params for a, b in pairs)
-    return sum(bool(one.failed) for one in own) / len(own) if cured else 0.0
+    if not any(a.failed and not b.failed and a.params == b.params for a, b in pairs):
+        return step.miss_chance
+    claimed, share = step.miss_chance, sum(bool(one.failed) for one in own) / len(own)
+    # A short run of bad luck is no evidence against the model.
+    standard_error = sqrt(claimed * (1 - claimed) / len(own))
+    return share if share > claimed + 2 * standard_error else claimed
