@@ -127,7 +127,7 @@ def progress_fields(episode: Episode, plan: Plan, index: int, messages: Messages
         "skill_feedback": "",
         "executed": [executed_message(done, messages, with_scene=False) for done in episode.steps],
         "replans": episode.replans,
-        "summary": ahead + plan.steps[index].call if plan.steps[index:] else "checking the goal",
+        "summary": ahead + plan.steps[index].skill if plan.steps[index:] else "checking the goal",
     }
 
 

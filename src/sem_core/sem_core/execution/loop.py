@@ -95,6 +95,7 @@ class GoalRun:
     _ordinary_failures: int = field(default=0, init=False)
     _spent_replans: int = field(default=0, init=False)
     _surprises: list[BannedStep] = field(default_factory=list, init=False)
+    _lifted: list[BannedStep] = field(default_factory=list, init=False)
 
     def run(self, stored: Sequence[Step] | None = None) -> Episode:
         """Reach the goal, starting with the `stored` steps if any. Errors end up in the episode."""
@@ -130,7 +131,8 @@ class GoalRun:
             if not self._surprises:
                 raise
         banned = self.experience.banned_steps
-        banned[:], self._surprises = [one for one in banned if one not in self._surprises], []
+        banned[:] = [one for one in banned if one not in self._surprises]
+        self._lifted, self._surprises = [*self._lifted, *self._surprises], []
         return self._think(state)
 
     def _follow(self, plan: Plan) -> str:
@@ -223,6 +225,10 @@ class GoalRun:
             self.experience.banned_steps.append(ban := BannedStep(step.skill, before, step.params))
             first = self._verdict is Verdict.OTHERWISE and self._failed_skills.count(step.skill) < 3
             self._surprises = [*self._surprises, ban] if first else []
+            if not first:
+                # The skill has had its second chance, so its earlier failures count again.
+                self.experience.banned_steps += [b for b in self._lifted if b.skill == step.skill]
+                self._lifted = [b for b in self._lifted if b.skill != step.skill]
 
     def _skill(self, step: Step) -> BaseSkill:
         return Catalog.of(self.world).load_skills([step.skill])[0]
