@@ -1,4 +1,4 @@
-"""What the OGBench worlds share: cubes, goals, and its controllers as skills."""
+"""What the OGBench worlds share: cubes, goals, and controllers as skills."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,6 @@ from typing import Any
 import gymnasium
 import numpy as np
 import ogbench.manipspace  # noqa: F401 (registers the environments)
-from ogbench.manipspace.oracles.markov.cube_markov import CubeMarkovOracle
 
 from sem_core import (
     Array,
@@ -22,6 +21,7 @@ from sem_core import (
     Parameter,
     SkillError,
 )
+from sem_ogbench.pick_and_place import PickAndPlace
 
 EDGE = 0.04
 POSITION = (
@@ -33,8 +33,7 @@ POSITION = (
 GOAL = [Feature(f"goal_{axis}", -1, 1, hidden=True) for axis in "xyz"]
 CUBE = ObjectType("cube", [*POSITION, Feature("yaw", -np.pi / 4, np.pi / 4, "angle", 0.5), *GOAL])
 _ENVIRONMENTS_TOLERANCE, _AIM = 0.04, 0.032
-_CLEAR_HEIGHT, _CARRYING_HEIGHT, _FINGER_SPREAD = 0.3, 0.26, 0.045
-_ALIGNED, _GAIN, _TURNED, _TURNING_HEIGHT = 0.01, 16, 0.3, 0.22
+_FINGER_SPREAD = 0.045
 
 
 def positions(states: ObjectState, prefix: str = "") -> Array:
@@ -92,41 +91,10 @@ class Controller(GymSkill):
         raise SkillError(f"{self.name} did not end in {self.patience} steps")
 
 
-class _CubeOracle(CubeMarkovOracle):  # type: ignore[misc]
-    """OGBench's own holds a cube by any two faces, carries it low, and leaves at random.
-
-    It then often catches on the drawer, or knocks a stack over.
-    """
-
-    _heading = 0.0
-
-    def shortest_yaw(self, eff_yaw: float, yaw: float, n: int = 4) -> float:
-        """Turn the gripper to the given heading, as nearly as the cube allows."""
-        return float(super().shortest_yaw(super().shortest_yaw(eff_yaw, self._heading, 2), yaw, n))
-
-    def select_action(self, ob: Any, info: dict[str, Any]) -> Any:
-        """Carry the cube high until it is over its place, and leave straight upwards."""
-        self._heading = info["privileged/target_heading"]
-        target, hand = info["privileged/target_block_pos"], info["proprio/effector_pos"]
-        self._final_pos = np.append(target[:2], _CLEAR_HEIGHT)
-        self._final_yaw = info["proprio/effector_yaw"][0]
-        action = super().select_action(ob, info)
-        cube = info[f"privileged/block_{info['privileged/target_block']}_pos"]
-        holding = action[4] > 0 and info["proprio/gripper_contact"] > 0.5
-        way = np.append(target[:2] - cube[:2], _CARRYING_HEIGHT - hand[2])
-        if holding and (gap := np.linalg.norm(way[:2])) > _ALIGNED:
-            rising = gap > EDGE and way[2] > EDGE
-            action[:3] = (_GAIN * way * [not rising, not rising, gap > EDGE]).clip(-1, 1)
-        # A hand that is still turning swings aside, so it comes down only once it has turned.
-        if abs(action[3]) > _TURNED and action[2] < 0 and hand[2] > _TURNING_HEIGHT - EDGE:
-            action[2] = np.clip(_GAIN * (_TURNING_HEIGHT - hand[2]), -1, 1)
-        return action
-
-
-class MoveCube(Controller):
+class MoveCube(GymSkill):
     """Parameters: a cube, and where to let go of it. Whether either is free is learned."""
 
-    name, oracle, branching = "move_cube", _CubeOracle, 16
+    name, branching = "move_cube", 16
 
     def __init__(self, low: Sequence[float], high: Sequence[float]) -> None:
         self._low, self._high = np.array(low), np.array(high)
@@ -163,10 +131,10 @@ class MoveCube(Controller):
         """The object is a cube."""
         return np.isin(params[:, 0], states.of_type("cube"))
 
-    def target(self, now: Moment, params: Array) -> dict[str, Any]:
+    def policy(self, now: Moment, params: Array) -> Iterator[Array]:
         """Cubes come first among the objects, so the index is the environment's too."""
-        place = {"block": int(params[0]), "block_pos": params[1:], "block_yaw": np.zeros(1)}
-        return place | {"heading": self.heading(now.state, params)}
+        heading = self.heading(now.state, params)
+        return PickAndPlace(now, int(params[0]), params[1:], heading).actions()
 
     def heading(self, state: ObjectState, params: Array) -> float:
         """Open the fingers along x or along y, whichever leaves them more room at both ends."""

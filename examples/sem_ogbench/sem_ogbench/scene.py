@@ -130,7 +130,7 @@ class Scene(ManipSpace):
     learning_config = Path(__file__).parent / "scene.yaml"
 
     def skills(self) -> Sequence[BaseSkill]:
-        """One for each of OGBench's controllers."""
+        """Pick and place, and one for each of OGBench's other controllers."""
         slides = Slide("drawer", DrawerMarkovOracle), Slide("window", WindowMarkovOracle)
         return [MoveCubeInScene(*_TABLE), Press(), *slides]
 
