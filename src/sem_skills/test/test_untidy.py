@@ -191,6 +191,15 @@ def test_a_step_that_the_plan_can_do_without_is_left_out():
     assert [expander.tree.step(step).skill for step in shorter] == ["pick_place"]
 
 
+@pytest.mark.parametrize("seed", [26_501, 26_539])
+def test_one_green_block_among_red_is_not_swept_in_to_be_fished_out(seed):
+    trial = job(Tabletop(recipe=Recipe(blocks={"red": 5, "green": 1})))
+    start = trial.setup.world.start(trial.task, seed)
+    plan = trial.setup.planner().plan(start, trial.task, seed)
+    assert "retrieve" not in [step.skill for step in plan.steps]
+    assert plan.confidence > 0.9
+
+
 @pytest.mark.long
 def test_a_sticky_bin_is_given_up_on_and_later_goals_go_by_the_tray(cell):
     sticky = cell.model_copy(update={"bin": cell.bin.model_copy(update={"friction": 0.6})})

@@ -110,7 +110,7 @@ def assemble(
     novelty = Novelty(tree.start, not has_facts, rng) if settings.novelty else None
     values = ValueNovelty(tree.start, tuning.value_bins, rng) if novelty and not has_facts else None
     queues = len(heuristic.weights) if settings.several_queues else 1
-    ranking = Ranking(tree, heuristic, queues, novelty, values, tuning)
+    ranking = Ranking(tree, heuristic, queues, novelty, values, tuning, expander.risk)
     return SearchLoop(
         expander,
         task,

@@ -47,7 +47,8 @@ class Expander:
         self.size = max(1.0, len(tree.start.ids) / tuning.usual_objects)
         """How much dearer than usual one prediction is."""
         # The weight is given for steps that cost about 2.
-        self._risk = risk_weight * heuristic.step_cost / 2
+        self.risk = risk_weight * heuristic.step_cost / 2
+        """The price of a confidence of 1/e."""
         self._named = [
             [i for i, p in enumerate(skill.parameters) if isinstance(p, ObjectParameter)]
             for skill in tree.skills
@@ -134,7 +135,7 @@ class Expander:
             (foreseen * ceiling * trust).clip(1e-9, 1.0),
             tree.nodes.g[parents]
             + price
-            + self._risk * doubt
+            + self.risk * doubt
             + heuristic.edge_costs(after, changed),
             tree.nodes.depth[parents] + 1,
             sure * trust / relied,

@@ -56,6 +56,8 @@ class FactHeuristic(Heuristic):
         worthwhile = at_start < np.where(smaller, at_start, np.inf).min(axis=1)
         self._members = [np.flatnonzero(subsets[q]) for q in (-1, *np.flatnonzero(worthwhile))]
         self.weights = np.full(len(self._members), epsilon)
+        cheapest = [self._routes[..., members].min(axis=2) for members in self._members]
+        self._needs_naming = np.stack(cheapest, axis=2) > 0
         no_dearer = routes[:, None] <= routes[:, :, None]
         self._harmless = np.asarray(no_dearer.all(axis=-1), np.float32)
         self._detours = self._skill_detours(routes, prices)
@@ -114,6 +116,10 @@ class FactHeuristic(Heuristic):
         detours = self._detours[self._objects[:, None], marks.T].min(axis=0)
         totals = self._totals(marks)[:, None] + detours
         return np.stack([totals[..., members].min(axis=2) for members in self._members], axis=2)
+
+    def carried_doubt(self, marks: Array, unsure: Array) -> Array:
+        """An object has to be named unless bulk moves alone can bring it to its goal."""
+        return np.einsum("nk,nkq->nq", unsure, self._needs_naming[self._objects, marks])
 
     def chances(self, prediction: Prediction, marks: Array, changed: Array) -> Array:
         """Any fact will do from which the rest of the way is no dearer."""

@@ -45,6 +45,10 @@ class Heuristic(ABC):
         """(N, S, Q): the `estimates`, were each skill applied next."""
         return np.repeat(estimates[:, None], len(self.surveys), axis=1)
 
+    def carried_doubt(self, marks: Array, unsure: Array) -> Array:
+        """(N, Q): the sum of the (N, K) `unsure` over the objects that a step has yet to name."""
+        return np.zeros((len(marks), len(self.weights)))
+
     def chances(self, prediction: Prediction, marks: Array, changed: Array) -> Array:
         """(N, K): the chance that each object ends no worse for the task than predicted."""
         if prediction.facts is not None:

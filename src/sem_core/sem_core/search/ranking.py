@@ -25,24 +25,32 @@ class Ranking:
         novelty: Novelty | None,
         values: ValueNovelty | None,
         tuning: Tuning,
+        risk: float = 0.0,
     ) -> None:
         self._greeds = np.array(tuning.greeds) * heuristic.dearest_cost
         self._reserves = len(self._greeds) if values else 1
         self.heuristic, self.queues = heuristic, queues + self._reserves
         self._tree, self._weighted, self._novelty, self._tuning = tree, queues, novelty, tuning
-        self._values, self._turn = values, 0
+        self._values, self._turn, self._risk = values, 0, risk
         self._coverage = np.array([coverage(skill, len(tree.start.ids)) for skill in tree.skills])
 
     def estimates(self, nodes: Nodes) -> Array:
         """Return the (N, Q) costs to go, without the reserve's."""
         states = self._tree.start.with_values(nodes.values)
-        return self.heuristic.estimates(states, nodes.marks)[:, : self._weighted]
+        to_go = self.heuristic.estimates(states, nodes.marks)[:, : self._weighted]
+        return np.asarray(to_go + self._owed(nodes))
+
+    def _owed(self, nodes: Nodes) -> Array:
+        """Return the (N, Q) prices that later steps will pay for relying on what has tumbled."""
+        doubt = self.heuristic.carried_doubt(nodes.marks, nodes.unsure)
+        return np.asarray(self._risk * doubt[:, : self._weighted])
 
     def rank(self, nodes: Nodes, estimates: Array, has_plan: bool) -> tuple[Array, Array]:
         """Return the (N, S, Q) f-values and plan costs that `OpenList.push` takes."""
         heuristic, tuning, g = self.heuristic, self._tuning, nodes.g[:, None, None]
+        owed = self._owed(nodes)[:, None]
         to_go = heuristic.by_skill(nodes.marks, estimates)[..., : self._weighted]
-        priorities, costs = g + heuristic.weights[: self._weighted] * to_go, g + to_go
+        priorities, costs = g + owed + heuristic.weights[: self._weighted] * to_go, g + owed + to_go
         staleness = np.zeros((len(nodes), 1))
         if self._novelty and not has_plan:
             staleness = heuristic.step_cost * self._novelty.staleness(nodes)[:, None]
