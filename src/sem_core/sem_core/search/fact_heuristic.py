@@ -119,7 +119,8 @@ class FactHeuristic(Heuristic):
 
     def carried_doubt(self, marks: Array, unsure: Array) -> Array:
         """An object has to be named unless bulk moves alone can bring it to its goal."""
-        return np.einsum("nk,nkq->nq", unsure, self._needs_naming[self._objects, marks])
+        named = self._needs_naming[self._objects, marks]
+        return np.asarray(np.einsum("nk,nkq->nq", unsure, named))
 
     def chances(self, prediction: Prediction, marks: Array, changed: Array) -> Array:
         """Any fact will do from which the rest of the way is no dearer."""
