@@ -110,7 +110,12 @@ def test_a_block_that_is_wholly_covered_is_uncovered_before_the_goal_is_claimed(
 
 @needs_gl
 @pytest.mark.parametrize(
-    ("command", "y"), [("run", 0), ("run", 0.008), pytest.param("demo", 0, marks=pytest.mark.long)]
+    ("command", "y"),
+    [
+        ("run", 0),
+        pytest.param("run", 0.008, marks=pytest.mark.long),
+        pytest.param("demo", 0, marks=pytest.mark.long),
+    ],
 )
 def test_blocks_that_look_like_one_long_box_are_not_left_out_of_a_goal(sem, command, y):
     (sem.folder / "scene.yaml").write_text(

@@ -26,6 +26,7 @@ def episodes(world, folder, count):
     return [episode_summary(EpisodeJob(setup, world.tasks()[0], 25_000 + i)) for i in range(count)]
 
 
+@pytest.mark.long
 def test_learning_goes_on_until_plans_work_and_then_has_nothing_left_to_do(unseen, tmp_path):
     world = unseen.Parcels("broken")
     brief = {"until": UNHURRIED | {"problems": 2}, "training": {"max_steps": 200, "hidden": 32}}

@@ -18,6 +18,7 @@ def test_a_worker_that_dies_costs_a_retry(tmp_path):
     assert [os.waitstatus_to_exitcode(status) for status in results] == [1, 0, 3]
 
 
+@pytest.mark.long
 def test_workers_that_keep_dying_are_reported():
     with ProcessWorkers(1) as workers, pytest.raises(UnavailableError, match="died 4 times"):
         list(workers.map(os._exit, [1]))
