@@ -13,6 +13,7 @@ from sem_core import Array, Moment, SkillError
 # What an action of 1 asks for: metres along each axis, and radians of yaw.
 _ACTION_RANGE = np.array([0.05, 0.05, 0.05, 0.3])
 _CARRYING_HEIGHT, _CLEAR_HEIGHT = 0.24, 0.25
+# Tolerances in metres, except for _TURNED, which is in radians.
 _ARRIVED, _ABOVE, _RISEN, _TURNED, _STALLED, _IN_HAND = 0.005, 0.025, 0.05, 0.2, 0.0005, 0.025
 _MOST_STEPS, _GRIPPER_STEPS = 50, 3
 _OPEN, _CLOSED = -1.0, 1.0

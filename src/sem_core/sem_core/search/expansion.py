@@ -48,7 +48,7 @@ class Expander:
         """How much dearer than usual one prediction is."""
         # The weight is given for steps that cost about 2.
         self.risk = risk_weight * heuristic.step_cost / 2
-        """The price of a confidence of 1/e."""
+        """An edge costs this much extra for each unit of -log(confidence)."""
         self._named = [
             [i for i, p in enumerate(skill.parameters) if isinstance(p, ObjectParameter)]
             for skill in tree.skills

@@ -118,7 +118,7 @@ class FactHeuristic(Heuristic):
         return np.stack([totals[..., members].min(axis=2) for members in self._members], axis=2)
 
     def carried_doubt(self, marks: Array, unsure: Array) -> Array:
-        """An object has to be named unless bulk moves alone can bring it to its goal."""
+        """Count each object, unless bulk moves alone can bring it to its goal."""
         named = self._needs_naming[self._objects, marks]
         return np.asarray(np.einsum("nk,nkq->nq", unsure, named))
 

@@ -46,7 +46,11 @@ class Heuristic(ABC):
         return np.repeat(estimates[:, None], len(self.surveys), axis=1)
 
     def carried_doubt(self, marks: Array, unsure: Array) -> Array:
-        """(N, Q): the sum of the (N, K) `unsure` over the objects that a step has yet to name."""
+        """Return the (N, Q) doubt that later steps must still pay for, in each queue.
+
+        `unsure` is (N, K): minus the log probability that each object is where it was predicted.
+        It counts for the objects that some later step has to take as a parameter.
+        """
         return np.zeros((len(marks), len(self.weights)))
 
     def chances(self, prediction: Prediction, marks: Array, changed: Array) -> Array:
