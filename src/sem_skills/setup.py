@@ -24,6 +24,8 @@ setup(
             "retrieve = sem_skills.pick_place:Retrieve",
             "stack = sem_skills.stack:Stack",
             "separate = sem_skills.separate:Separate",
+            "pour = sem_skills.pour:Pour",
+            "stand_up = sem_skills.stand_up:StandUp",
         ],
     },
 )

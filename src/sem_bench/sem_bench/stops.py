@@ -19,11 +19,11 @@ from sem_core.search.sampling import sample_valid
 from sem_planner_ros.bringup.simulation import simulation
 from sem_planner_ros.client import GOAL_S, Client
 from sem_ros_util.calling import ActionCaller, checked
-from sem_tabletop import Skill, State, Waypoint, registry
+from sem_tabletop import Skill, State, registry
 from sem_tabletop.extensions.validation import MotionValidator
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.commands import GRIPPER_RESPONSE_S, as_simulated
-from sem_tabletop.motion.paths import build_motion
+from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.motion.trajectory import Trajectory
 from sem_tabletop.sim.snapshot import ARM, snapshot_of
 from sem_tabletop.training import Scenes
@@ -81,7 +81,7 @@ def _case(bench: Bench, skill: Skill, seed: int) -> _Case:
         draws = sample_valid(skill, state.repeated(1), 1, rng, tries=16)[1]
         if len(draws) and not MotionValidator(bench.world).refusal(skill, state, draws[0]):
             break
-    motion = build_motion(as_simulated(skill.policy(state, draws[0], 0)), Waypoint(cell.home))
+    motion, _ = plan_motion(cell, as_simulated(skill.policy(state, draws[0], 0)), state)
     moves = [part for part in motion if isinstance(part, Trajectory)]
     angles = np.vstack([move.sample(np.arange(0, move.duration, 0.001))[0] for move in moves])
     seconds = sum(move.duration for move in moves) + GRIPPER_RESPONSE_S * (len(motion) - len(moves))

@@ -47,6 +47,7 @@ def bundle_planner(
     threaded: bool = True,
 ) -> Planner:
     """Build a planner that runs `bundle`'s networks in this process."""
+    world = bundle.manifest.known_world(world)
     skills = _modelled_skills(world, bundle.manifest, names)
     model = LearnedModel(world, bundle, settings.plain_forward, threaded)
     if learned_preconditions:

@@ -49,6 +49,17 @@ class BaseTask(ABC, Generic[StateT]):
         """Return a stricter goal for plans to aim at, so that small errors still meet this one."""
         return self
 
+    def preferred(self, start: StateT) -> "BaseTask[StateT] | None":
+        """Return a stricter goal to try first from this start, if there is one.
+
+        The planner falls back on this goal only if it finds no plan for that one.
+        """
+        return None
+
+    def forbidden(self, states: StateT) -> Array | None:
+        """Return (N,) booleans, true for the states that no plan may pass through; or None."""
+        return None
+
     def check(self, state: StateT) -> None:
         """Raise `InputError` if the goal makes no sense for these objects."""
 

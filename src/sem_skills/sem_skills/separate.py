@@ -1,4 +1,4 @@
-"""Shove a block along the table with closed fingers, to make room where a grasp has none."""
+"""Shove an object along a table with closed fingers: to make room, or if it is too wide to grasp."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,10 +11,12 @@ from sem_tabletop import (
     BlockParameter,
     Command,
     Open,
+    RegionTask,
     Skill,
     State,
     Waypoint,
     bottom,
+    grasping,
     hand,
     reachable,
     route,
@@ -25,6 +27,8 @@ _SHORTEST, _LONGEST = 0.025, 0.1
 _RUN_UP, _HALF_FINGER = 0.008, 0.009
 _SPEED, _SWEPT = 0.25, 0.13
 _FROM_EDGE, _FROM_OBSTACLES, _NEIGHBOUR, _LARGEST = 0.015, 0.15, 0.04, 0.08
+# Something tall is pushed near its foot, by a hand that leans so that its body stays behind.
+_LEAN, _LOW = 0.7, 0.025
 
 
 class _Shoves(NamedTuple):
@@ -32,6 +36,7 @@ class _Shoves(NamedTuple):
     end: Array
     heading: Array
     yaw: Array
+    lean: Array
 
 
 class Separate(Skill):
@@ -54,10 +59,31 @@ class Separate(Skill):
         distance = rng.uniform(_SHORTEST, _LONGEST, count)
         return np.column_stack([block, distance * np.cos(heading), distance * np.sin(heading)])
 
+    def sample_near_goal(
+        self, states: State, task: object, rng: np.random.Generator
+    ) -> Array | None:
+        """For what is too wide to grasp, square to the face that looks away from its place."""
+        places = task.block_goals(states).places if isinstance(task, RegionTask) else []
+        if not (wide := [(k, box) for k, box in places if states.sizes[0, k, 0] > grasping.WIDEST]):
+            return None
+        params = self.sample(states, rng)
+        choice = rng.integers(len(wide), size=len(params))
+        for number, (k, box) in enumerate(wide):
+            own = states.boxes[choice == number, k]
+            way = box.to_base(rng.uniform(box.low[:2], box.high[:2], (len(own), 2))) - own[:, :2]
+            turn = np.arctan2(way[:, 1], way[:, 0]) - own[:, 3]
+            quarters = np.floor(turn / (np.pi / 2) + rng.random(len(own)))
+            is_round = states.stands_as("cylinder", "bowl")[choice == number, k]
+            heading = own[:, 3] + np.where(is_round, turn, quarters * np.pi / 2)
+            ahead = np.column_stack([np.cos(heading), np.sin(heading)])
+            distance = (way * ahead).sum(axis=1, keepdims=True).clip(_SHORTEST / 2, _LONGEST)
+            params[choice == number] = np.column_stack([np.full(len(own), k), distance * ahead])
+        return params
+
     def precondition(self, states: State, params: Array) -> Array:
         """It stands on a table and would stay on it, and the hand fits behind it and on its way."""
         cell, block = self.cell, params[:, 0].astype(int)
-        own, shoves = states.values[np.arange(len(params)), block], self._shoves(states, params)
+        own, shoves = states.boxes[np.arange(len(params)), block], self._shoves(states, params)
         zones, length = cell.zones(own[:, :3]), np.linalg.norm(shoves.end - shoves.start, axis=1)
         floors = np.array([*map(cell.floor, cell.zone_names[:-1]), np.nan])[zones]
         ahead = np.column_stack([np.cos(shoves.heading), np.sin(shoves.heading), 0 * length])
@@ -73,32 +99,46 @@ class Separate(Skill):
             middle + ahead * _FROM_OBSTACLES / 2, shoves.heading, length + _FROM_OBSTACLES, 0.1, 0
         )
         possible &= (separation(lane.boxes[:, None], hand.obstacles(cell, states)) > 0).all(axis=1)
-        for tool in (shoves.start, shoves.end):
-            possible &= hand.arm_clears_obstacles(cell, states, tool)
         if "tray" in cell.movable:
             # Neither the block nor a neighbour that it pushes on may shove the tray off its stops.
             swept = _lane(own, shoves.end + ahead * _SWEPT, shoves.heading)
             possible &= separation(swept, cell.solids[cell.movable["tray"]]["floor"].row()) > 0
-        parts = [
-            hand.fingers(shoves.start, shoves.yaw, 0.0),
-            *hand.body(middle, shoves.yaw, length),
-        ]
-        return np.asarray(possible & (length > _RUN_UP) & hand.is_free(cell, states, block, parts))
+        possible &= length > _RUN_UP
+        for leans in (False, True):
+            if len(i := np.flatnonzero(possible & ((shoves.lean > 0) == leans))):
+                start, end, _, yaw, lean = (column[i] for column in shoves)
+                parts = (
+                    [
+                        hand.leaning(start, yaw, lean, 0.0)[0],
+                        *hand.leaning(end, yaw, lean, 0.0, length[i])[1:],
+                    ]
+                    if leans
+                    else [hand.fingers(start, yaw, 0.0), *hand.body(middle[i], yaw, length[i])]
+                )
+                fits = hand.is_free(cell, states.rows(i), block[i], parts)
+                for tool in (start, end):
+                    fits[fits] = (
+                        grasping.arm_reaches(cell, states, tool[fits], yaw[fits], _LEAN, 0.04)
+                        if leans
+                        else hand.arm_clears_obstacles(cell, states, tool[fits], yaw[fits])
+                    )
+                possible[i] = fits
+        return np.asarray(possible)
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
         """Come down behind it, shove with the flat of both fingers, back off and go home."""
-        cell, (start, end, _, yaw) = (
+        cell, (start, end, _, yaw, lean) = (
             self.cell,
             (v[0] for v in self._shoves(state.repeated(1), params[None])),
         )
         back = end + (start - end) * _RUN_UP / np.linalg.norm(start - end)
         return [
             Open(0.002, wait=False),
-            *route(cell, state, (cell.home, start), (0, yaw)),
-            Waypoint(start, yaw=yaw),
-            Waypoint(end, yaw=yaw, speed=_SPEED),
-            Waypoint(back, yaw=yaw, blend=0.002),
-            *route(cell, state, (back, cell.home), (yaw, 0)),
+            *route(cell, state, (cell.home, start), (0, yaw), leans=(0, lean)),
+            Waypoint(start, yaw=yaw, lean=lean),
+            Waypoint(end, yaw=yaw, lean=lean, speed=_SPEED),
+            Waypoint(back, yaw=yaw, lean=lean, blend=0.002),
+            *route(cell, state, (back, cell.home), (yaw, 0), leans=(lean, 0)),
             Waypoint(cell.home, speed=TRAVEL_SPEED),
         ]
 
@@ -107,8 +147,8 @@ class Separate(Skill):
         beyond = front + _LARGEST * np.column_stack([np.cos(heading), np.sin(heading), 0 * heading])
         at_edge = self.cell.zones(beyond) == len(self.cell.zone_names) - 1
         rows = np.flatnonzero(at_edge)
-        lanes = _lane(states.values[rows, block[rows]], front[rows], heading[rows])
-        in_lane = separation(lanes[:, None], states.values[rows]) < 0
+        lanes = _lane(states.boxes[rows, block[rows]], front[rows], heading[rows])
+        in_lane = separation(lanes[:, None], states.boxes[rows]) < 0
         at_edge[rows] = in_lane.sum(axis=1) > 1
         return np.asarray(at_edge)
 
@@ -116,17 +156,22 @@ class Separate(Skill):
         return np.asarray(self.cell.zones_on("table")[self.cell.zones(positions)])
 
     def _shoves(self, states: State, params: Array) -> _Shoves:
-        own = states.values[np.arange(len(params)), params[:, 0].astype(int)]
+        own = states.boxes[np.arange(len(params)), params[:, 0].astype(int)]
         heading = np.arctan2(params[:, 2], params[:, 1])
         along, across = np.abs(np.cos(heading - own[:, 3])), np.abs(np.sin(heading - own[:, 3]))
-        behind = (along * own[:, 4] + across * own[:, 5]) / 2 + _HALF_FINGER
+        is_round = states.stands_as("cylinder", "bowl")[
+            np.arange(len(params)), params[:, 0].astype(int)
+        ]
+        leans = own[:, 6] > _LARGEST + 0.004
+        behind = np.where(is_round, own[:, 4], along * own[:, 4] + across * own[:, 5]) / 2
+        behind += _HALF_FINGER + 0.004 * leans
         ahead = np.column_stack([np.cos(heading), np.sin(heading)])
         # Low, so that it slides and does not tip; but the hand's body must pass over it.
-        height = bottom(own) + np.maximum(0.013, own[:, 6] - 0.026)
+        height = bottom(own) + np.where(leans, _LOW, np.maximum(0.013, own[:, 6] - 0.026))
         start = np.column_stack([own[:, :2] - ahead * (behind + _RUN_UP)[:, None], height])
         end = np.column_stack([own[:, :2] - ahead * behind[:, None] + params[:, 1:], height])
-        yaw = (heading + np.pi / 2 + 0.75 * np.pi) % np.pi - 0.75 * np.pi
-        return _Shoves(start, end, heading, yaw)
+        yaw = grasping.easy_yaw(heading - np.pi / 2, np.arctan2(own[:, 1], own[:, 0]), ~leans)
+        return _Shoves(start, end, heading, yaw, _LEAN * leans)
 
 
 def _lane(blocks: Array, ends: Array, heading: Array) -> Array:

@@ -1,37 +1,68 @@
-"""Put one block on another."""
+"""Put one object on another, or into a bowl."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from sem_core import Array, Parameter
-from sem_tabletop import BlockParameter, Command, RegionTask, Skill, State, can_carry, carry
+from sem_tabletop import (
+    BlockParameter,
+    Command,
+    RegionTask,
+    Skill,
+    State,
+    bottom,
+    can_carry,
+    carry,
+    containers,
+    top,
+)
+
+_SPOTS = np.column_stack([np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)])
+# Between a bowl's outside and the middle of the fingers, and what it holds; and over its bottom.
+_FINGER_ROOM, _LOAD_ROOM, _BOWL_FLOOR = 0.038, 0.03, 0.006
+# The tool stays within this much of the rim's height, where the bowl is widest.
+_BELOW_RIM = 0.009
 
 
 class Stack(Skill):
-    """Parameters: the block, from anywhere, and the block whose middle it goes on."""
+    """Parameters: the object, from anywhere, and the one whose middle it goes on, or the bowl."""
 
     def parameter_space(self) -> Sequence[Parameter]:
         """Two blocks."""
         return [BlockParameter("block"), BlockParameter("onto")]
 
     def sample(self, states: State, rng: np.random.Generator) -> Array:
-        """Any two. A camera loses sight of the lower one, so with one only a goal's pairs count."""
-        if self.under_camera:
-            return np.zeros((len(states.positions), 2))
-        return rng.integers(len(states.ids), size=(len(states.positions), 2)).astype(float)
+        """Any two, but often a bowl. A camera loses sight of what is covered, so then only bowls."""
+        bowls, count = states.stands_as("bowl"), len(states.positions)
+        params = np.zeros((count, 2))
+        if not self.under_camera:
+            params[:] = rng.integers(len(states.ids), size=(count, 2))
+        if len(rows := np.flatnonzero(bowls.any(axis=1))):
+            rows = rows[(rng.random(len(rows)) < 0.7) | self.under_camera]
+            params[rows, 0] = rng.integers(len(states.ids), size=len(rows))
+            params[rows, 1] = (bowls[rows] * rng.random(bowls[rows].shape)).argmax(axis=1)
+        return params
 
     def sample_near_goal(
         self, states: State, task: object, rng: np.random.Generator
     ) -> Array | None:
         """A pair that the goal names."""
-        pairs = task.block_goals(states).on if isinstance(task, RegionTask) else []
+        goals = task.block_goals(states) if isinstance(task, RegionTask) else None
+        pairs = [*goals.on, *goals.inside] if goals else []
         return rng.choice(np.array(pairs, float), len(states.positions)) if pairs else None
 
     def precondition(self, states: State, params: Array) -> Array:
-        """They differ, and there is room for the hand at both ends."""
+        """They differ, a bowl has room for it, and there is room for the hand at both ends."""
         block, onto = params.astype(int).T
-        return can_carry(self.cell, states, block, _target(states, block, onto), block != onto)
+        target, wanted = _target(states, block, onto), block != onto
+        if states.items:
+            own, other = (states.boxes[np.arange(len(block)), k] for k in (block, onto))
+            fits = np.hypot(own[:, 4], own[:, 5]) < other[:, 4] - 1.5 * _LOAD_ROOM
+            fits &= target[:, 2] - own[:, 6] / 2 < top(other) + _BELOW_RIM
+            fits &= containers(states)[np.arange(len(block)), block] != onto
+            wanted &= fits | ~states.stands_as("bowl")[np.arange(len(block)), onto]
+        return can_carry(self.cell, states, block, target, wanted)
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
         """As for any other place."""
@@ -42,4 +73,22 @@ class Stack(Skill):
 def _target(states: State, block: Array, onto: Array) -> Array:
     rows = np.arange(len(block))
     heights = states.sizes[rows, block, 2] + states.sizes[rows, onto, 2]
-    return np.asarray(states.positions[rows, onto] + np.outer(heights / 2, [0, 0, 1]))
+    target = states.positions[rows, onto] + np.outer(heights / 2, [0, 0, 1])
+    if len(i := np.flatnonzero(states.stands_as("bowl")[rows, onto])):
+        target[i] = _in_bowl(states.rows(i), block[i], onto[i])
+    return np.asarray(target)
+
+
+def _in_bowl(states: State, block: Array, onto: Array) -> Array:
+    """Where to let go: over the emptiest part of the bowl, as low as the fingers may go."""
+    rows, boxes = np.arange(len(block)), states.boxes
+    own, bowl, held = boxes[rows, block], boxes[rows, onto], containers(states) == onto[:, None]
+    room = np.maximum(own[:, 4] / 2 + _FINGER_ROOM, np.hypot(own[:, 4], own[:, 5]) / 2 + _LOAD_ROOM)
+    spots = bowl[:, None, :2] + (bowl[:, 4] / 2 - room).clip(0)[:, None, None] * _SPOTS
+    gaps = np.linalg.norm(spots[:, :, None] - boxes[:, None, :, :2], axis=3)
+    spot = spots[rows, np.where(held[:, None], gaps, 1.0).min(axis=2).argmax(axis=1)]
+    floor = np.maximum(bottom(bowl) + _BOWL_FLOOR, np.where(held, top(boxes), -np.inf).max(axis=1))
+    above_centre = np.maximum(0.004, own[:, 6] / 2 - 0.024)
+    return np.column_stack(
+        [spot, np.maximum(floor + own[:, 6] / 2, top(bowl) - _BELOW_RIM - above_centre)]
+    )

@@ -61,7 +61,7 @@ class TraySlide(Skill):
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
         """Lift clear of the table's blocks, carry, tip, wait, and put the tray back."""
         cell, y = self.cell, float(params[0])
-        on_table = state.values[cell.zones_on("table")[cell.zones(state.positions)]]
+        on_table = state.boxes[cell.zones_on("table")[cell.zones(state.positions)]]
         # What the tray passes over, as (y, height): the table's edge and each block's near corner.
         nearest = on_table[:, 1] - half_extents(on_table)[1] - 0.008
         corners = np.column_stack([nearest, top(on_table) - cell.table.z])

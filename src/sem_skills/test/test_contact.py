@@ -6,7 +6,7 @@ import pytest
 from sem_core import Parameter
 from sem_core.errors import ReflexError
 from sem_tabletop import Grasp, Skill, State, Waypoint, registry
-from sem_tabletop.motion.paths import build_motion
+from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.sim import servo, simulator
 from sem_tabletop.sim.backend import STRIDE
 from sem_tabletop.sim.live import LivePhysics
@@ -54,7 +54,7 @@ def test_training_an_episode_and_the_twin_agree_on_a_reflex(cell, monkeypatch, d
         assert world.arena(None, 0).execute("press", params, scene) > 0
 
     physics, overloads = LivePhysics(cell, scene, Bodies.of(scene)), []
-    motion = build_motion(skill.policy(scene, params, 0), Waypoint(cell.home))
+    motion, _ = plan_motion(cell, skill.policy(scene, params, 0), scene)
     targets = servo.motion_targets(motion, physics.targets)[0][:, ARM]
     for first in range(0, len(targets) - STRIDE, STRIDE):
         physics.tick(targets[first : first + STRIDE], None)

@@ -12,7 +12,7 @@ from sem_core.learning.loop import Learner
 from sem_core.registry import _scan
 from sem_core.workers import InlineWorkers
 from sem_tabletop import registry
-from sem_tabletop.motion.paths import home_angles
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.skill_runner import Robot, SkillRunner
 from sem_tabletop.world import Tabletop
 
@@ -83,7 +83,7 @@ def test_training_uses_the_stand_in_and_sets_aside_what_fails_or_is_gone(cell, p
 @pytest.mark.parametrize(("simulated", "called"), [(False, "real"), (True, "stand-in")])
 def test_only_a_real_robot_works_the_real_tool(cell, plugin, simulated, called):
     class Arm(Robot):
-        at = home_angles(cell)
+        at = Arm.of(cell).home
         angles, opening, grip = lambda s: s.at, lambda _: 0.08, lambda *_: True
 
         def follow(self, trajectory):

@@ -14,7 +14,8 @@ from sem_core.search.refinement import shorten
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_tabletop import State, Workcell, load_scene, load_task
-from sem_tabletop.goals import Condition, RegionTask
+from sem_tabletop.conditions import Condition
+from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.manipulation.carrying import grips
 from sem_tabletop.reach import out_of_reach

@@ -4,7 +4,8 @@ Lengths are in metres and angles in radians, in the robot's base frame. A box is
 numbers: its centre, its yaw and its three sides.
 """
 
-from sem_tabletop.fixtures import HANDLE_SIZE, Bin, Table, Tray
+from sem_tabletop import grasping
+from sem_tabletop.fixtures import HANDLE_SIZE, Bin, Shelf, Table, Tray
 from sem_tabletop.geometry import Box, bottom, half_extents, separation, top
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import grid_scene
@@ -24,8 +25,9 @@ from sem_tabletop.manipulation.routes import TRAVEL_SPEED, route
 from sem_tabletop.motion.commands import Command, Grasp, Open, UseTool, Waypoint
 from sem_tabletop.reach import reachable
 from sem_tabletop.registry import load_task
-from sem_tabletop.relations import WIDEST_GAP
+from sem_tabletop.relations import WIDEST_GAP, containers
 from sem_tabletop.scenes import load_scene
+from sem_tabletop.shapes import Item
 from sem_tabletop.skill import BlockParameter, Skill
 from sem_tabletop.state import State
 from sem_tabletop.task import Task
@@ -39,8 +41,10 @@ __all__ = [
     "Command",
     "Grasp",
     "HANDLE_SIZE",
+    "Item",
     "Open",
     "RegionTask",
+    "Shelf",
     "Skill",
     "State",
     "TRAVEL_SPEED",
@@ -55,6 +59,8 @@ __all__ = [
     "bottom",
     "can_carry",
     "carry",
+    "containers",
+    "grasping",
     "grid_scene",
     "half_extents",
     "hand",

@@ -6,6 +6,7 @@ FIXTURE_COLORS = {
     "table": (0.76, 0.64, 0.48, 1.0),
     "tray": (0.25, 0.45, 0.75, 1.0),
     "obstacle": (0.36, 0.33, 0.4, 1.0),
+    "shelf": (0.62, 0.46, 0.3, 1.0),
     "bin": (0.55, 0.57, 0.62, 1.0),
 }
 # The CSS orange is nearer to painted yellow than to painted orange.

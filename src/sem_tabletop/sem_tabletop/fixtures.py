@@ -3,19 +3,41 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from sem_core.files.documents import PlacedError, Schema
+from sem_core.state import Array
 from sem_tabletop.geometry import Box
 
 HANDLE_SIZE = 0.03
 _TABLE_THICKNESS, _BIN_FLOOR = 0.04, 0.02
+_SIDES = ("-x", "-y", "floor", "+x", "+y", "roof")
 
 
 def _metres(value: float) -> float:
     if abs(value) > 5:
-        raise ValueError(f"{value:g} looks like millimetres; write metres ({value / 1000:g})")
+        raise ValueError(
+            f"{value:g} looks like millimetres or centimetres; write metres "
+            f"({value / 1000:g} or {value / 100:g})"
+        )
     return value
+
+
+def _radians(angle: float) -> float:
+    if abs(angle) > 2 * np.pi + 0.01:
+        raise ValueError(f"{angle:g} looks like degrees; write radians ({np.radians(angle):.3f})")
+    return angle
+
+
+def _no_degrees(text: Any) -> Any:
+    if isinstance(text, str) and text.rstrip().endswith(("°", "deg", "degrees")):
+        raise ValueError(f"{text!r} is in degrees; write radians (90 degrees are 1.571)")
+    return text
+
+
+def _signed(side: Any) -> Any:
+    side = side.strip().lower() if isinstance(side, str) else side
+    return f"+{side}" if side in ("x", "y") else side
 
 
 def _ascending(span: tuple[float, float]) -> tuple[float, float]:
@@ -30,14 +52,32 @@ Span = Annotated[tuple[Metres, Metres], AfterValidator(_ascending)]
 Thickness = Annotated[Metres, Field(gt=0, le=0.05)]
 Friction = Annotated[float, Field(gt=0, le=2)]
 Mass = Annotated[float, Field(gt=0, le=3)]
+Yaw = Annotated[float, BeforeValidator(_no_degrees), AfterValidator(_radians)]
 
 
-class Table(Schema):
+class _Placed(Schema):
+    """A fixture spans `x` and `y`, and is then turned by `yaw` about its centre."""
+
+    kind: str
+    x: Span
+    y: Span
+    yaw: Yaw = 0.0
+
+    @model_validator(mode="after")
+    def _check_turn(self) -> Self:
+        if self.yaw and getattr(self, "handle", None):
+            raise PlacedError("a fixture with a `handle` must be square to the base", "yaw")
+        return self
+
+    def placed(self, box: Box) -> Box:
+        """Return a box, given as `x` and `y` are, turned along with the fixture."""
+        return box.turned(self.yaw, (sum(self.x) / 2, sum(self.y) / 2))
+
+
+class Table(_Placed):
     """A level surface at height `z`. Blocks are put down within `work_x` and `work_y`."""
 
     kind: Literal["table"] = "table"
-    x: Span
-    y: Span
     z: Metres
     work_x: Span = (0.0, 0.0)
     work_y: Span = (0.0, 0.0)
@@ -63,12 +103,10 @@ class Table(Schema):
         return {"top": Box.spanning(self.x, self.y, (self.z - _TABLE_THICKNESS, self.z))}
 
 
-class Tray(Schema):
+class Tray(_Placed):
     """A shallow tray that lies at height `z`. One with a `handle` has no rim at its low-y edge."""
 
     kind: Literal["tray"] = "tray"
-    x: Span
-    y: Span
     z: Metres
     thickness: Thickness = 0.005
     rim: Thickness = 0.01
@@ -107,15 +145,13 @@ class Tray(Schema):
         }
 
 
-class Bin(Schema):
+class Bin(_Placed):
     """An open box whose inside spans `x`, `y` and `z`.
 
     One with a `handle` hinges on its floor's low-y edge.
     """
 
     kind: Literal["bin"] = "bin"
-    x: Span
-    y: Span
     z: Span
     wall: Thickness = 0.008
     handle: Point | None = None
@@ -147,12 +183,54 @@ class Bin(Schema):
         return parts | {"stem": stem, "handle": grip}
 
 
-class Obstacle(Schema):
+class Shelf(_Placed):
+    """A compartment whose inside spans `x`, `y` and `z`, with walls on all sides but the `open`."""
+
+    kind: Literal["shelf"] = "shelf"
+    z: Span
+    open: Annotated[Literal["-x", "+x", "-y", "+y"], BeforeValidator(_signed)]
+    wall: Thickness = 0.015
+    friction: Friction = 0.4
+
+    @property
+    def floor(self) -> float:
+        """The height that objects rest at, in metres."""
+        return self.z[0]
+
+    @property
+    def inward(self) -> float:
+        """The direction in which the hand reaches in, in radians from the base's x axis."""
+        return self.yaw + ["-x", "-y", "+x", "+y"].index(self.open) * np.pi / 2
+
+    def depth(self, points: Array) -> Array:
+        """Return how many metres (..., 2 or more) points lie behind the open side."""
+        span = self.x if "x" in self.open else self.y
+        dx, dy = points[..., 0] - sum(self.x) / 2, points[..., 1] - sum(self.y) / 2
+        beyond_centre = dx * np.cos(self.inward) + dy * np.sin(self.inward)
+        return np.asarray(beyond_centre + (span[1] - span[0]) / 2)
+
+    def parts(self) -> dict[str, Box]:
+        """Return the boxes that it is made of, by name: the floor, the roof and three walls."""
+        inside = Box.spanning(self.x, self.y, self.z)
+        walls = np.reshape([side != self.open for side in _SIDES], (2, 3)) * self.wall
+        parts = {}
+        for number, side in enumerate(_SIDES):
+            low, high, axis = inside.low - walls[0], inside.high + walls[1], number % 3
+            if number < 3:
+                high[axis] = inside.low[axis]
+            else:
+                low[axis] = inside.high[axis]
+            if axis < 2:
+                low[2], high[2] = self.z
+            if side != self.open:
+                parts[side if axis == 2 else f"{side} wall"] = Box(low, high)
+        return parts
+
+
+class Obstacle(_Placed):
     """Something that nothing may touch."""
 
     kind: Literal["obstacle"] = "obstacle"
-    x: Span
-    y: Span
     z: Span
 
     def parts(self) -> dict[str, Box]:
@@ -169,15 +247,16 @@ def _tag(entry: Any) -> str:
     return f"<{kind}>"
 
 
-Surface = Table | Tray | Bin
+Surface = Table | Tray | Bin | Shelf
 Fixture = Annotated[
     Annotated[Table, Tag("<table>")]
     | Annotated[Tray, Tag("<tray>")]
     | Annotated[Bin, Tag("<bin>")]
+    | Annotated[Shelf, Tag("<shelf>")]
     | Annotated[Obstacle, Tag("<obstacle>")],
     Discriminator(
         _tag,
         custom_error_type="kind",
-        custom_error_message="give it a `kind`: table, tray, bin or obstacle",
+        custom_error_message="give it a `kind`: table, tray, bin, shelf or obstacle",
     ),
 ]

@@ -1,6 +1,6 @@
-"""Boxes: those square to the base, and upright ones as rows of position, yaw and size."""
+"""Upright boxes: between two corners, and as rows of position, yaw and size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,15 @@ from sem_core.state import Array
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """An axis-aligned box between two corners, each of shape (3,)."""
+    """A box between two corners, each of shape (3,).
+
+    It is square to the base, unless it is then turned by `yaw` about the vertical through `pivot`.
+    """
 
     low: Array
     high: Array
+    yaw: float = 0.0
+    pivot: tuple[float, float] = (0.0, 0.0)
 
     @classmethod
     def spanning(cls, *spans: tuple[float, float]) -> "Box":
@@ -23,21 +28,49 @@ class Box:
     @property
     def center(self) -> Array:
         """The middle of the box."""
-        return np.asarray((self.low + self.high) / 2)
+        return self.to_base((self.low + self.high) / 2)
+
+    def turned(self, yaw: float, pivot: tuple[float, float]) -> "Box":
+        """Return the box with the same corners, turned by `yaw` about `pivot`."""
+        return replace(self, yaw=yaw, pivot=pivot) if yaw else self
+
+    def to_base(self, points: Array) -> Array:
+        """Return where (..., 2 or 3) points, given as `low` and `high` are, lie after the turn."""
+        return _turned(points, self.yaw, self.pivot)
+
+    def from_base(self, points: Array) -> Array:
+        """Return (..., 2 or 3) points of the base frame, to compare with `low` and `high`."""
+        return _turned(points, -self.yaw, self.pivot)
+
+    def bounds(self) -> "Box":
+        """Return the smallest box that holds this one and is square to the base."""
+        if not self.yaw:
+            return self
+        reach = np.array([*half_extents(self.row()), (self.high[2] - self.low[2]) / 2])
+        return Box(self.center - reach, self.center + reach)
 
     def contains(self, points: Array) -> Array:
         """Return (...) booleans, true for the (..., 3) points inside."""
-        x, y, z = np.ascontiguousarray(points.T)
+        x, y, z = np.ascontiguousarray(self.from_base(points).T)
         (x0, y0, z0), (x1, y1, z1) = self.low.tolist(), self.high.tolist()
         return np.asarray((x >= x0) & (x <= x1) & (y >= y0) & (y <= y1) & (z >= z0) & (z <= z1)).T
 
     def distance(self, points: Array) -> Array:
         """Return the (...) distances of (..., 3) points from the box, which are zero inside."""
+        points = self.from_base(points)
         return np.asarray(np.linalg.norm(points - np.clip(points, self.low, self.high), axis=-1))
 
     def row(self) -> Array:
         """Return the box as seven numbers: centre, yaw and size."""
-        return np.array([*self.center, 0.0, *(self.high - self.low)])
+        return np.array([*self.center, self.yaw, *(self.high - self.low)])
+
+
+def _turned(points: Array, yaw: float, pivot: tuple[float, float]) -> Array:
+    if not yaw:
+        return np.asarray(points)
+    turned = np.array(points, float)
+    turned[..., :2] = (turned[..., :2] - pivot) @ rotation_about(2, yaw)[:2, :2].T + pivot
+    return turned
 
 
 def separation(a: Array, b: Array) -> Array:
@@ -80,3 +113,14 @@ def depth_inside(points: Array, boxes: Array) -> Array:
     cos, sin = np.cos(boxes[..., 3]), np.sin(boxes[..., 3])
     along, across = np.abs(cos * dx + sin * dy), np.abs(cos * dy - sin * dx)
     return np.asarray(np.minimum(boxes[..., 4] / 2 - along, boxes[..., 5] / 2 - across))
+
+
+def rotation_about(axis: int, angle: Array | float) -> Array:
+    """(...) angles to (..., 3, 3) rotations about base axis 0, 1 or 2."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    i, j = (axis + 1) % 3, (axis + 2) % 3
+    matrix = np.zeros((*np.shape(angle), 3, 3))
+    matrix[..., axis, axis] = 1
+    matrix[..., i, i] = matrix[..., j, j] = cos
+    matrix[..., j, i], matrix[..., i, j] = sin, -sin
+    return matrix

@@ -11,7 +11,9 @@ from sem_core.files import documents
 from sem_core.files.documents import Name, Schema
 from sem_core.state import Array
 from sem_tabletop.fixtures import Table
-from sem_tabletop.geometry import bottom, half_extents, separation, top
+from sem_tabletop.geometry import bottom, separation, top
+from sem_tabletop.groceries import TASKS, named_scene
+from sem_tabletop.placing import FROM_OBSTACLES, fits, somewhere
 from sem_tabletop.reach import reachable
 from sem_tabletop.scenes import Size
 from sem_tabletop.state import DEFAULT_SIZE, MAX_BLOCKS, State
@@ -19,9 +21,8 @@ from sem_tabletop.workcell import Workcell
 
 DEFAULT_BLOCKS = {"red": 3, "green": 3}
 Counts = dict[Name, Annotated[int, Field(ge=0, le=MAX_BLOCKS)]]
-Layout = Literal["grid", "messy", "huddle", "tower", "stacks"]
+Layout = Literal["grid", "messy", "huddle", "tower", "stacks", "groceries", "scraps"]
 _TOUCHING, _STACKED, _HUDDLE_GAP = 0.2, 0.12, 0.002
-_FROM_OBSTACLES = 0.11
 _TRIES = 400
 
 
@@ -44,6 +45,12 @@ class Recipe(Schema):
         layout = self.layout or ("grid" if cell.grid else "messy")
         if layout == "grid":
             return grid_scene(cell, rng, self.blocks, self.size or DEFAULT_SIZE)
+        if layout in TASKS:
+            if self.blocks != DEFAULT_BLOCKS or self.size:
+                raise InputError(
+                    f"the layout {layout} has its own objects; leave out blocks and size"
+                )
+            return named_scene(layout, cell, rng)
         colors = _colors(self.blocks)
         arrange = {"messy": _messy, "huddle": _huddle, "tower": _tower, "stacks": _stacks}[layout]
         rows = rng.permutation(arrange(cell, rng, len(colors), self.size))
@@ -112,35 +119,13 @@ def scattered_scene(
                 continue
         for attempt in range(_TRIES):
             name = names[rng.choice(len(names), p=shares if attempt < 30 else None)]
-            row = np.concatenate([_somewhere(cell, rng, name, block[6]), block[3:]])
-            if _fits(cell, name, row, rows, 0.002, in_reach=name in cell.surfaces):
+            row = np.concatenate([somewhere(cell, rng, name, block[6]), block[3:]])
+            if fits(cell, name, row, rows, 0.002, in_reach=name in cell.surfaces):
                 rows = np.vstack([rows, row])
                 break
         else:
             raise InputError(f"the workcell has no room for {len(like.ids)} blocks")
     return like.with_values(rows)
-
-
-def _somewhere(cell: Workcell, rng: np.random.Generator, region: str, height: float) -> Array:
-    box = cell.regions[region]
-    return np.append(rng.uniform(box.low[:2], box.high[:2]), cell.floor(region) + height / 2)
-
-
-def _fits(
-    cell: Workcell, region: str, row: Array, others: Array, gap: float, in_reach: bool = True
-) -> bool:
-    box, reach = cell.regions[region], np.array(half_extents(row)) + 0.004
-    if (row[:2] - reach < box.low[:2]).any() or (row[:2] + reach > box.high[:2]).any():
-        return False
-    if in_reach and not reachable(row[:3] + np.array([[0, 0, 0], [0, 0, 0.15]])).all():
-        return False
-    if in_reach and (separation(row, cell.obstacle_rows) < _FROM_OBSTACLES).any():
-        return False
-    fixed = cell.solid_rows[top(cell.solid_rows) > bottom(row) + 1e-3]
-    # Nobody could pick a block from right beside a wall.
-    room = np.where(top(fixed) > bottom(row) + 0.03, 0.06 * in_reach, 0.0) + 0.003
-    level = others[top(others) > bottom(row) + 1e-3]
-    return bool((separation(row, fixed) > room).all() and (separation(row, level) > gap).all())
 
 
 def _sides(rng: np.random.Generator, size: float | None, crowded: bool) -> Array:
@@ -162,7 +147,7 @@ def _messy(cell: Workcell, rng: np.random.Generator, count: int, size: float | N
         for attempt in range(10 * _TRIES):
             name = tables[rng.choice(len(tables), p=areas / areas.sum())]
             row = np.array(
-                [*_somewhere(cell, rng, name, sides[2]), rng.uniform(-np.pi, np.pi), *sides]
+                [*somewhere(cell, rng, name, sides[2]), rng.uniform(-np.pi, np.pi), *sides]
             )
             if len(rows) and attempt < 20 and luck < _STACKED + _TOUCHING:
                 other = rows[rng.integers(len(rows))]
@@ -171,7 +156,7 @@ def _messy(cell: Workcell, rng: np.random.Generator, count: int, size: float | N
                 grounded = abs(bottom(other) - cell.floor(name)) < 1e-6
                 if not grounded or (luck < _STACKED and min(other[4:6]) < 0.025):
                     continue
-            if _fits(cell, name, row, rows, 1e-4):
+            if fits(cell, name, row, rows, 1e-4):
                 rows = np.vstack([rows, row])
                 break
         else:
@@ -215,7 +200,7 @@ def _stacks(cell: Workcell, rng: np.random.Generator, count: int, size: float | 
         edge, sway = size or DEFAULT_SIZE, rng.uniform(-0.003, 0.003, (height, 2))
         tower = _group(cell, rng, np.column_stack([sway, edge * np.arange(height)]), edge)
         tower[:, 3] *= rng.random() < 0.5
-        rows = np.vstack([rows, tower]) if _fits(cell, name, tower[0], rows, 0.02) else rows
+        rows = np.vstack([rows, tower]) if fits(cell, name, tower[0], rows, 0.02) else rows
         if len(rows) == count:
             return rows
     raise InputError(f"the table has no room in reach for {count} blocks in that layout")
@@ -224,10 +209,10 @@ def _stacks(cell: Workcell, rng: np.random.Generator, count: int, size: float | 
 def _group(cell: Workcell, rng: np.random.Generator, offsets: Array, size: float) -> Array:
     name, count = next(iter(cell.surfaces)), len(offsets)
     for _ in range(10 * _TRIES):
-        yaw, centre = rng.uniform(-np.pi, np.pi), _somewhere(cell, rng, name, size)
+        yaw, centre = rng.uniform(-np.pi, np.pi), somewhere(cell, rng, name, size)
         turn = np.array([[np.cos(yaw), np.sin(yaw), 0], [-np.sin(yaw), np.cos(yaw), 0], [0, 0, 1]])
         rows = np.column_stack([centre + offsets @ turn, [[yaw, size, size, size]] * count])
-        if all(_fits(cell, name, row + [0, 0, 0, 0, 0.02, 0.02, 0], rows[:0], 0) for row in rows):
+        if all(fits(cell, name, row + [0, 0, 0, 0, 0.02, 0.02, 0], rows[:0], 0) for row in rows):
             return rows
     raise InputError(f"the table has no room in reach for {count} blocks in that layout")
 
@@ -245,9 +230,9 @@ def _with_obstacles(
             (_TRIES, 7),
         )
         rows[:, 2] = cell.floor(name) + rows[:, 6] / 2
-        clear = (separation(rows[:, None], state.values) > _FROM_OBSTACLES).all(axis=1)
+        clear = (separation(rows[:, None], state.boxes) > FROM_OBSTACLES).all(axis=1)
         clear &= (separation(rows, home) > 0) & reachable(rows[:, :3])
-        fitting = (row for row in rows[clear] if _fits(cell, name, row, obstacles, 0.01, False))
+        fitting = (row for row in rows[clear] if fits(cell, name, row, obstacles, 0.01, False))
         if (row := next(fitting, None)) is None:
             return None
         obstacles = np.vstack([obstacles, row])

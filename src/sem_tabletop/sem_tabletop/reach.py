@@ -1,8 +1,11 @@
-"""Where the hand can point straight down."""
+"""Where the hand can point straight down, with the arm in its usual posture."""
 
 import numpy as np
 
 from sem_core.state import Array
+from sem_tabletop.fixtures import Shelf
+from sem_tabletop.geometry import Box, bottom, depth_inside
+from sem_tabletop.motion.kinematics import POSITION_HIGH
 from sem_tabletop.workcell import Workcell
 
 # Any nearer to the base, and the elbow is folded against its stop.
@@ -10,8 +13,10 @@ NEAREST = 0.32
 _SHOULDER, _WRIST_ABOVE_TOOL, _WRIST_BEHIND_TOOL = 0.333, 0.2104, 0.088
 # Short of the straight arm's 0.72 m, where the joints would have to race.
 _LONGEST_ARM = 0.68
-_WIDEST_HEADING = 2.0
-_UPPER_ARM, _FOREARM = 0.3266, 0.3928
+# Joint 1 stops here.
+_WIDEST_HEADING = POSITION_HIGH[0] - 0.08
+# A hand that comes down needs this much room over a surface, and one that reaches in this much.
+_HEADROOM, _LOWEST_SHELF = 0.42, 0.13
 
 
 def _wrist_from_shoulder(points: Array) -> tuple[Array, Array]:
@@ -28,25 +33,54 @@ def reachable(points: Array) -> Array:
     return np.asarray((radius > NEAREST) & (np.hypot(out, below) < _LONGEST_ARM) & ahead)
 
 
-def forearm_elevation(points: Array) -> Array:
-    """(..., 3) tool positions to the (...) angles at which the elbow stands above the wrist."""
-    out, below = _wrist_from_shoulder(points)
-    stretch = np.hypot(out, below)
-    cosine = (_FOREARM**2 + stretch**2 - _UPPER_ARM**2) / (2 * _FOREARM * stretch + 1e-9)
-    return np.asarray(np.arctan2(below, out) + np.arccos(cosine.clip(-1, 1)))
+def covered(cell: Workcell, points: Array) -> Array:
+    """(N,) booleans: whether a fixture hangs so low over (N, 3) points that no hand comes down."""
+    room = bottom(cell.solid_rows) - points[:, 2:]
+    over = depth_inside(points[:, None], cell.solid_rows) > -0.03
+    return np.asarray((over & (room > 0.03) & (room < _HEADROOM)).any(axis=1))
 
 
-def share_in_reach(low: Array, high: Array, height: float) -> float:
-    """Of the level rectangle between two corners."""
-    x, y = np.meshgrid(*np.linspace(low[:2], high[:2], 25).T)
-    return float(reachable(np.stack([x, y, np.full_like(x, height)], axis=-1)).mean())
+def spread_over(box: Box, height: float) -> Array:
+    """(N, 3) points all over a box's footprint, at this height."""
+    x, y = np.meshgrid(*np.linspace(box.low[:2], box.high[:2], 25).T)
+    return box.to_base(np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height)]))
 
 
 def out_of_reach(cell: Workcell) -> list[str]:
-    """A sentence for each table, tray, bin and named region that the hand cannot cover."""
+    """A sentence for each surface and named region that the hand cannot wholly reach."""
     notes = []
     for name in (*cell.surfaces, *cell.named_regions):
-        box = cell.regions[name]
-        if (share := share_in_reach(box.low, box.high, cell.floor(name) + 0.02)) < 0.99:
+        points, fixture = (
+            spread_over(cell.regions[name], cell.floor(name) + 0.02),
+            cell.surfaces[cell.surface_of(name)],
+        )
+        if isinstance(fixture, Shelf):
+            notes += _shelf_notes(cell, name, fixture, points)
+            continue
+        if (share := reachable(points).mean()) < 0.99:
             notes.append(f"{1 - share:.0%} of {name} is out of the arm's reach")
+        if (share := covered(cell, points).mean()) > 0.05:
+            notes.append(
+                f"{share:.0%} of {name} is covered, so the hand cannot come down on it; to reach "
+                "it from the side, describe it as a `shelf`"
+            )
     return notes
+
+
+def _shelf_notes(cell: Workcell, name: str, shelf: Shelf, points: Array) -> list[str]:
+    from sem_tabletop.manipulation.reaching import COARSE, arm_reaches
+    from sem_tabletop.state import State
+
+    if shelf.z[1] - shelf.z[0] < _LOWEST_SHELF:
+        return [f"{name} is too low for the hand, which needs {_LOWEST_SHELF} m inside"]
+    nothing, yaw, tool = (
+        State((), (), np.empty((0, 3))),
+        shelf.inward - np.pi / 2,
+        points + [0, 0, 0.04],
+    )
+    share = np.any(
+        [arm_reaches(cell, nothing, tool, yaw, lean, COARSE) for lean in (0.85, 1.25, 1.5)], axis=0
+    ).mean()
+    return [f"{1 - share:.0%} of {name} is out of the arm's reach from its open side"] * int(
+        share < 0.99
+    )

@@ -12,7 +12,9 @@ from sem_core.extensions.catalog import resolve
 from sem_core.files import documents
 from sem_core.registry import Plugins, plugins
 from sem_core.values import normal_name
-from sem_tabletop.goals import Goal, RegionTask, goal_schema
+from sem_tabletop import groceries
+from sem_tabletop.conditions import Goal, goal_schema
+from sem_tabletop.goals import RegionTask
 from sem_tabletop.resources import CONFIG_DIR
 from sem_tabletop.skill import Skill
 from sem_tabletop.task import Task
@@ -31,9 +33,15 @@ def skill_needs(cell: Workcell) -> dict[str, str]:
     return {name: kind.lacks(cell) for name, kind in _plugins("skill").classes.items()}
 
 
+def is_for_everyday_objects(skill: str) -> bool:
+    """Whether an installed skill has no use among plain blocks."""
+    return bool(_plugins("skill").classes[skill].for_everyday_objects)
+
+
 def task_names() -> list[str]:
     """The shipped tasks, and every task plugin that imports."""
-    return [*sorted(path.stem for path in _TASK_DIR.glob("*.yaml")), *_plugins("task").classes]
+    files = sorted(path.stem for path in _TASK_DIR.glob("*.yaml"))
+    return [*files, *groceries.TASKS, *_plugins("task").classes]
 
 
 def broken_names() -> list[str]:
@@ -59,12 +67,14 @@ def load_task(name: str, cell: Workcell) -> Task:
     name = _resolve("task", name, task_names())
     if name in _plugins("task").classes:
         return _instantiate("task", name, cell)  # type: ignore[no-any-return]
-    return RegionTask(cell, _shipped_goal(name).goal, name)
+    if name in groceries.TASKS:
+        return RegionTask(cell, groceries.named_goal(name, cell), name)
+    return RegionTask.of(cell, _shipped_goal(name), name)
 
 
 def load_task_file(path: Path | str, cell: Workcell) -> RegionTask:
     """A task from a file of block-to-region conditions."""
-    return RegionTask(cell, documents.load(path, goal_schema(cell)).goal, Path(path).stem)
+    return RegionTask.of(cell, documents.load(path, goal_schema(cell)), Path(path).stem)
 
 
 def is_task_file(text: str) -> bool:

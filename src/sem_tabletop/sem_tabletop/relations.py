@@ -1,9 +1,10 @@
-"""How two blocks stand to each other. Each takes (..., 7) rows, and a margin to spare."""
+"""How objects stand to each other. Most take (..., 7) rows, and a margin to spare."""
 
 import numpy as np
 
 from sem_core.state import Array
 from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.state import State
 
 WIDEST_GAP = 0.03
 """Blocks that are at most this many metres apart are next to each other."""
@@ -19,11 +20,23 @@ def rests_on(block: Array, support: Array, margin: float = 0.0) -> Array:
 def next_to(block: Array, other: Array, margin: float = 0.0) -> Array:
     """They stand at one height, with a gap of at most `WIDEST_GAP`."""
     level = np.abs(bottom(block) - bottom(other)) < _LEVEL
-    gap = np.minimum(_corner_gap(block, other), _corner_gap(other, block))
+    gap = np.minimum(corner_gap(block, other), corner_gap(other, block))
     return np.asarray(level & ((gap <= WIDEST_GAP - margin) | (separation(block, other) < 0)))
 
 
-def _corner_gap(block: Array, other: Array) -> Array:
+def containers(states: State) -> Array:
+    """Return for each object, as (..., K) indices, the upright bowl that it is in, or -1."""
+    found, bowls = np.full(states.yaws.shape, -1), states.stands_as("bowl")
+    for k in np.flatnonzero(bowls.reshape(-1, len(states.ids)).any(axis=0)):
+        boxes, bowl = states.boxes, states.boxes[..., k, None, :]
+        apart = np.hypot(boxes[..., 0] - bowl[..., 0], boxes[..., 1] - bowl[..., 1])
+        within = (apart < bowl[..., 4] / 2 - _LEVEL) & (boxes[..., 4] < bowl[..., 4] - _LEVEL)
+        level = (boxes[..., 2] > bottom(bowl)) & (bottom(boxes) < top(bowl) - _LEVEL)
+        found[bowls[..., k, None] & within & level] = k
+    return found
+
+
+def corner_gap(block: Array, other: Array) -> Array:
     """From the nearest of one footprint's corners to the other footprint."""
     turn = block[..., 3] - other[..., 3]
     dx, dy = block[..., 0] - other[..., 0], block[..., 1] - other[..., 1]

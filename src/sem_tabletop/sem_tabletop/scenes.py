@@ -1,16 +1,30 @@
 """Scene files and messages, and the checks that what they say could be so."""
 
+from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from sem_core.files import documents
 from sem_core.files.documents import FormatVersion, Name, PlacedError, Schema
-from sem_tabletop.fixtures import Metres, Point
+from sem_core.state import Array
+from sem_core.values import normal_name
+from sem_tabletop import relations
+from sem_tabletop.fixtures import Metres, Point, Yaw
 from sem_tabletop.geometry import bottom, separation, top
+from sem_tabletop.meshes import MOST_VERTICES, convex_corners, read_hull
+from sem_tabletop.shapes import (
+    HEAVIEST_ITEM,
+    LARGEST_ITEM,
+    SMALLEST_ITEM,
+    Item,
+    Shape,
+    orientation,
+    usual_mass,
+)
 from sem_tabletop.state import (
     DEFAULT_SIZE,
     LONGEST_SIDE,
@@ -22,6 +36,10 @@ from sem_tabletop.state import (
 )
 from sem_tabletop.workcell import Workcell
 
+# Set while a scene file is read. A message or a log never makes us open a path.
+_MESH_FOLDER: ContextVar[Path | None] = ContextVar("mesh_folder", default=None)
+Loaded = TypeVar("Loaded", bound=Schema)
+_SMALLEST_BOWL = (0.08, 0.03)
 # Room for measurement noise in a scene typed up from a real table.
 _SLACK = 0.006
 
@@ -40,41 +58,113 @@ def _spannable(sides: Any) -> Any:
     return sides
 
 
-def _radians(angle: float) -> float:
-    if abs(angle) > 2 * np.pi + 0.01:
-        raise ValueError(f"{angle:g} looks like degrees; write radians ({np.radians(angle):.3f})")
-    return angle
-
-
-def _no_degrees(text: Any) -> Any:
-    if isinstance(text, str) and text.rstrip().endswith(("°", "deg", "degrees")):
-        raise ValueError(f"{text!r} is in degrees; write radians (90 degrees are 1.571)")
-    return text
-
-
 def _three(size: Any) -> Any:
     return size if isinstance(size, list | tuple) else [size] * 3
 
 
 BlockId = Annotated[int, Field(ge=0, lt=2**31)]
-Yaw = Annotated[float, BeforeValidator(_no_degrees), AfterValidator(_radians)]
 _Side = Annotated[Metres, AfterValidator(_side)]
 _Length = Annotated[Metres, Field(gt=0)]
 Size = Annotated[_Side, AfterValidator(_spannable)]
-_Sides = Annotated[tuple[_Side, _Side, _Side], BeforeValidator(_three), AfterValidator(_spannable)]
+_Sides = Annotated[tuple[_Length, _Length, _Length], BeforeValidator(_three)]
 
 
-class _Block(Schema):
+def _kilograms(mass: float) -> float:
+    if not 0 < mass <= HEAVIEST_ITEM:
+        hint = f"; if these are grams, write {mass / 1000:g}" if mass >= 10 else ""
+        raise ValueError(f"the mass must be above 0 and up to {HEAVIEST_ITEM:g} kg{hint}")
+    return mass
+
+
+def _plain(text: Any) -> Any:
+    return normal_name(text) if isinstance(text, str) else text
+
+
+class Described(Schema):
+    """What an object is. With none of these but a block's `size`, it is a plain block."""
+
+    label: Annotated[str, Field(max_length=64), BeforeValidator(_plain)] = ""
+    shape: Annotated[Shape, BeforeValidator(_plain)] = "box"
+    size: _Sides | None = None
+    mass: Annotated[float, AfterValidator(_kilograms)] | None = None
+    mesh: str | None = None
+    scale: float = Field(default=1.0, gt=0)
+    hull: list[Point] = Field(default=[], max_length=MOST_VERTICES)
+    _hull: tuple[tuple[float, float, float], ...] = PrivateAttr(default=())
+
+    @model_validator(mode="after")
+    def _check_shape(self) -> Self:
+        if self.mesh is not None or self.hull:
+            self._read_mesh()
+        elif self.shape == "mesh" or "scale" in self.model_fields_set:
+            raise ValueError("give the path of its file as `mesh`")
+        if self.size is None and self.shape != "box":
+            raise ValueError(f"give the {self.shape}'s `size`: its diameter twice, and its height")
+        if self.size and (problem := self._size_problem(self.size)):
+            raise PlacedError(problem, "size")
+        return self
+
+    def _read_mesh(self) -> None:
+        try:
+            if self.mesh is None:
+                corners = convex_corners(np.array(self.hull))
+            elif folder := _MESH_FOLDER.get():
+                size = None if self.size is None else np.array(self.size)
+                corners = read_hull(folder / Path(self.mesh).expanduser(), self.scale, size)
+            else:
+                raise ValueError("only a file can name a mesh; give its corners as `hull`")
+        except ValueError as error:
+            raise PlacedError(str(error), "hull" if self.mesh is None else "mesh") from None
+        vars(self)["size"] = tuple((2 * np.abs(corners).max(axis=0)).round(5).tolist())
+        if "shape" not in self.model_fields_set or self.shape == "mesh":
+            vars(self)["shape"], self._hull = "mesh", tuple(map(tuple, corners.tolist()))
+
+    def _size_problem(self, size: tuple[float, float, float]) -> str:
+        least = SMALLEST_ITEM if self.is_everyday else SHORTEST_SIDE
+        for side in (side for side in size if not least <= side <= LARGEST_ITEM):
+            return f"a side must be between {least} and {LARGEST_ITEM} m, not {side:g}"
+        if self.shape in ("cylinder", "bowl") and abs(size[0] - size[1]) > 0.05 * size[0]:
+            return f"a {self.shape} is round about its own z, so its x and y must be equal"
+        if self.shape == "bowl" and (size[0] < _SMALLEST_BOWL[0] or size[2] < _SMALLEST_BOWL[1]):
+            return "a bowl must be at least {} m wide and {} m high".format(*_SMALLEST_BOWL)
+        return ""
+
+    @property
+    def is_everyday(self) -> bool:
+        """Whether it is more than a plain block."""
+        large = self.size and (max(self.size) > LONGEST_SIDE or min(self.size) > WIDEST_GRASP)
+        return bool(self.label or self.shape != "box" or self.mass or large)
+
+    def item(self, side: float = DEFAULT_SIZE) -> Item:
+        """Return it as an item. Without a size it is a cube of this `side`."""
+        x, y, z = self.size or (side, side, side)
+        size = (max(x, y), max(x, y), z) if self.shape in ("cylinder", "bowl") else (x, y, z)
+        mass = self.mass or usual_mass(self.shape, size)
+        return Item(self.label or self.shape, self.shape, size, mass, self._hull)
+
+
+class _Block(Described):
     id: BlockId
-    color: Name
+    color: Name = "gray"
     position: Point
     yaw: Yaw = 0.0
-    size: _Sides | None = None
+    tilt: Yaw = 0.0
+    spin: Yaw = 0.0
+
+    @model_validator(mode="after")
+    def _check_color(self) -> Self:
+        if not (self.is_everyday or "color" in self.model_fields_set):
+            raise PlacedError("give it a `color`, or a `label`", "color")
+        return self
+
+    @property
+    def is_everyday(self) -> bool:
+        return super().is_everyday or bool(self.tilt)
 
 
 class _Obstacle(Schema):
     position: Point
-    size: Annotated[tuple[_Length, _Length, _Length], BeforeValidator(_three)]
+    size: _Sides
     yaw: Yaw = 0.0
 
 
@@ -85,6 +175,15 @@ class Blocks(Schema):
     size: Size = DEFAULT_SIZE
     blocks: list[_Block] = Field(min_length=1, max_length=MAX_BLOCKS)
     obstacles: list[_Obstacle] = Field(default=[], max_length=MAX_BLOCKS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_objects(cls, data: Any) -> Any:
+        if not (isinstance(data, dict) and "objects" in data):
+            return data
+        if "blocks" in data:
+            raise ValueError("list everything under either `blocks` or `objects`, not both")
+        return {"blocks" if key == "objects" else key: value for key, value in data.items()}
 
     @model_validator(mode="after")
     def _check_ids(self) -> Self:
@@ -99,7 +198,9 @@ class Blocks(Schema):
         ids, colors = tuple(b.id for b in self.blocks), tuple(b.color for b in self.blocks)
         rows = [[*b.position, b.yaw, *(b.size or [self.size] * 3)] for b in self.blocks]
         obstacles = [[*o.position, o.yaw, *o.size] for o in self.obstacles]
-        return State.of(ids, colors, np.array(rows), np.array(obstacles))
+        items = [b.item(self.size) if b.is_everyday else None for b in self.blocks]
+        turns = orientation(*np.transpose([(b.yaw, b.tilt, b.spin) for b in self.blocks]))
+        return State.posed(ids, colors, items, np.array(rows), turns).among(np.array(obstacles))
 
 
 def scene_data(state: State) -> dict[str, Any]:
@@ -111,7 +212,7 @@ def scene_data(state: State) -> dict[str, Any]:
 
 def scene_schema(cell: Workcell) -> type[Blocks]:
     """The schema of blocks that really could be standing like that in `cell`."""
-    return _scene_schema(cell.model_dump_json())
+    return _scene_schema(cell.key)
 
 
 @lru_cache(maxsize=4)
@@ -136,7 +237,16 @@ def load_scene(path: Path | str, cell: Workcell) -> State:
     Raises:
         InputError: The file cannot be read, or its blocks could not stand so in this cell.
     """
-    return documents.load(path, scene_schema(cell)).state()
+    return load_with_meshes(path, scene_schema(cell)).state()
+
+
+def load_with_meshes(path: Path | str, schema: type[Loaded]) -> Loaded:
+    """Read a file whose objects may name meshes, by paths that are relative to it."""
+    token = _MESH_FOLDER.set(Path(path).expanduser().parent)
+    try:
+        return documents.load(path, schema)
+    finally:
+        _MESH_FOLDER.reset(token)
 
 
 def outside_problem(state: State, i: int, cell: Workcell) -> str:
@@ -145,27 +255,28 @@ def outside_problem(state: State, i: int, cell: Workcell) -> str:
     if cell.zones(position[None])[0] < len(cell.zone_names) - 1:
         return ""
     name = min(cell.surfaces, key=lambda n: float(cell.regions[n].distance(position)))
-    box = cell.regions[name]
+    box = cell.regions[name].bounds()
     return (
-        f"block {state.ids[i]} at {position.round(3).tolist()} is outside the workcell; the "
+        f"{state.name(i)} at {position.round(3).tolist()} is outside the workcell; the "
         f"nearest region, {name}, spans {box.low.round(3).tolist()} to {box.high.round(3).tolist()}"
     )
 
 
 def _rest_problem(state: State, i: int, cell: Workcell) -> str:
-    block, name = state.values[i], f"block {state.ids[i]}"
+    block, name, bowls = state.boxes[i], state.name(i), relations.containers(state)
 
-    def inside(boxes: Any) -> Any:
+    def inside(boxes: Array) -> Array:
         shared = np.minimum(top(boxes), top(block)) - np.maximum(bottom(boxes), bottom(block))
         return np.flatnonzero((separation(block, boxes) < -_SLACK) & (shared > _SLACK))
 
-    for j in inside(state.values[:i]):
-        return f"{name} overlaps block {state.ids[j]}; move them apart"
+    for j in inside(state.boxes[:i]):
+        nested = bowls[i] == j or bowls[j] == i or bowls[i] == bowls[j] >= 0
+        if not nested and _level_gap(state, i, j) < -_SLACK:
+            return f"{name} overlaps {state.name(j)}; move them apart"
     zone = cell.zone_names[cell.zones(block[None, :3])[0]]
     resting = cell.floor(zone) + block[6] / 2
-    under = (separation(block, state.values) < 0) & (
-        abs(top(state.values) - bottom(block)) < _SLACK
-    )
+    under = (separation(block, state.boxes) < 0) & (abs(top(state.boxes) - bottom(block)) < _SLACK)
+    under |= bowls[i] >= 0
     if block[2] < resting - _SLACK or (block[2] > resting + _SLACK and not under.any()):
         how = "floats above" if block[2] > resting else "is sunk into"
         return f"{name} {how} the {zone}; resting there, its z is {resting:g}"
@@ -173,3 +284,14 @@ def _rest_problem(state: State, i: int, cell: Workcell) -> str:
         if len(inside(np.array([box.row() for box in parts.values()]))):
             return f"{name} is in a wall of the {fixture}; move it clear"
     return f"{name} is inside an obstacle" if len(inside(state.obstacles)) else ""
+
+
+def _level_gap(state: State, i: int, j: int) -> float:
+    """Between two footprints. The box around something round has corners that are not there."""
+    pair, is_round = state.boxes[[i, j]], state.stands_as("cylinder", "bowl")[[i, j]]
+    circle, other = pair if is_round[0] else pair[::-1]
+    if is_round.all():
+        return float(np.linalg.norm((circle - other)[:2]) - (circle[4] + other[4]) / 2)
+    if is_round.any():
+        return float(relations.corner_gap(circle * [1, 1, 1, 1, 0, 0, 1], other) - circle[4] / 2)
+    return float(separation(circle, other))

@@ -33,9 +33,12 @@ class Skill(BaseSkill[State]):
     Attributes:
         cell: The workcell that it works in.
         under_camera: Whether blocks are observed by a camera, which cannot see a covered one.
+        for_everyday_objects: Whether it has no use among plain blocks, so that `sem learn` leaves
+            it out of models for those.
     """
 
     under_camera = False
+    for_everyday_objects = False
 
     def __init__(self, cell: Workcell) -> None:
         self.cell = cell

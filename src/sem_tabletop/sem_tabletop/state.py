@@ -1,5 +1,6 @@
-"""The tabletop's state: the blocks, and what stands in their way."""
+"""The tabletop's state: blocks and everyday objects, and what stands in their way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -7,13 +8,25 @@ from typing import Any, Self
 import numpy as np
 
 from sem_core.state import MAX_OBJECTS, Array, Feature, Layout, ObjectState, ObjectType
+from sem_tabletop.shapes import (
+    HEAVIEST_ITEM,
+    LARGEST_ITEM,
+    SHAPES,
+    UPRIGHT,
+    Item,
+    attitude,
+    bounding_box,
+    orientation,
+)
 
 MAX_BLOCKS = MAX_OBJECTS
 DEFAULT_SIZE = 0.04
 SHORTEST_SIDE, LONGEST_SIDE, WIDEST_GRASP = 0.015, 0.08, 0.074
 POSITION, YAW, SIZE = slice(0, 3), 3, slice(4, 7)
+TILT, HEADING, SPIN, SHAPE, MASS = range(7, 12)
+BLOCK_DENSITY = 500.0
 _TOLERANCE = 0.012
-_SQUARE = 0.003
+_SQUARE, _STANDING = 0.003, 0.01
 BLOCK = ObjectType(
     "block",
     [
@@ -24,6 +37,22 @@ BLOCK = ObjectType(
         *(Feature(f"size_{axis}", SHORTEST_SIDE, LONGEST_SIDE, constant=True) for axis in "xyz"),
     ],
 )
+EVERYDAY = ObjectType(
+    "object",
+    [
+        Feature("x", -0.2, 0.8, tolerance=_TOLERANCE),
+        Feature("y", -0.6, 0.6, tolerance=_TOLERANCE),
+        Feature("z", -0.15, 0.35, tolerance=_TOLERANCE),
+        BLOCK.features[YAW],
+        *(Feature(f"size_{axis}", 0.0, LARGEST_ITEM, tolerance=_TOLERANCE) for axis in "xyz"),
+        Feature("tilt", 0.0, np.pi, tolerance=UPRIGHT),
+        Feature("heading", -np.pi, np.pi, "angle", hidden=True),
+        Feature("spin", -np.pi, np.pi, "angle", hidden=True),
+        Feature("shape", 0, len(SHAPES) - 1, "discrete", constant=True),
+        Feature("mass", 0.0, HEAVIEST_ITEM, constant=True),
+    ],
+)
+EVERYDAY_LAYOUT = Layout([EVERYDAY])
 
 
 def no_obstacles() -> Array:
@@ -33,12 +62,16 @@ def no_obstacles() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class State(ObjectState):
-    """K upright cuboids, in one arrangement or in a batch of N.
+    """K objects, in one arrangement or in a batch of N.
 
     `positions` holds centres in the robot's base frame, in metres: shape (K, 3) for one
     arrangement and (N, K, 3) for a batch. Each block is turned by its `yaws` about z, and `sizes`
     are its sides along its own axes. Left out, they mean cubes of `size`, square to the base;
-    otherwise `size` is the longest side of any. `obstacles` are (M, 7) rows like those of `values`.
+    otherwise `size` is the longest side of any. `obstacles` are (M, 7) rows like those of `boxes`.
+
+    `items` is empty if all are plain blocks. Otherwise it says what each object is, with None for
+    a block. `yaws` and `sizes` then describe the upright box around each object as it lies, and
+    `values` has five more columns, which are `extras`: tilt, heading, spin, shape and mass.
     """
 
     ids: tuple[int, ...]
@@ -48,6 +81,8 @@ class State(ObjectState):
     yaws: Array = None  # type: ignore[assignment]
     sizes: Array = None  # type: ignore[assignment]
     obstacles: Array = field(default_factory=no_obstacles)
+    items: tuple[Item | None, ...] = ()
+    extras: Array | None = None
     layout = Layout([BLOCK])
 
     def __post_init__(self) -> None:
@@ -56,6 +91,9 @@ class State(ObjectState):
             given = getattr(self, name)
             if given is None or np.shape(given) != wanted:
                 vars(self)[name] = np.broadcast_to(default if given is None else given, wanted)
+        if self.extras is not None:
+            extras = np.broadcast_to(self.extras, (*shape[:-1], self.extras.shape[-1]))
+            vars(self).update(extras=extras, layout=EVERYDAY_LAYOUT)
 
     @classmethod
     def of(
@@ -70,10 +108,83 @@ class State(ObjectState):
         blocks = cls(ids, colors, rows[:, POSITION], size, rows[:, YAW], rows[:, SIZE])
         return blocks if obstacles is None else blocks.among(obstacles)
 
+    @classmethod
+    def posed(
+        cls,
+        ids: tuple[int, ...],
+        colors: tuple[str, ...],
+        items: Sequence[Item | None],
+        rows: Array,
+        rotations: Array,
+    ) -> Self:
+        """Build a state of any objects, from (K, 7) rows and (K, 3, 3) orientations.
+
+        The orientation counts for an item, and the row's yaw and size for a block.
+        """
+        rows = np.array(rows, float)
+        extras = np.zeros((len(ids), 5))
+        extras[:, MASS - TILT] = BLOCK_DENSITY * rows[:, SIZE].prod(axis=1)
+        for k, (item, rotation) in enumerate(zip(items, rotations, strict=True)):
+            if item:
+                rows[k, YAW:] = bounding_box(item, rotation)
+                heading, tilt, spin = attitude(rotation)
+                extras[k] = tilt, heading, spin, SHAPES.index(item.shape), item.mass
+        blocks = cls.of(ids, colors, rows)
+        return blocks.holding(tuple(items), extras) if any(items) else blocks
+
+    def holding(self, items: tuple[Item | None, ...], extras: Array | None) -> Self:
+        """Return the same boxes as these `items`, with (..., K, 5) `extras`."""
+        pose = self.positions, self.size, self.yaws, self.sizes
+        return type(self)(self.ids, self.colors, *pose, self.obstacles, items, extras)
+
+    def widened(self) -> Self:
+        """Return the same state with all twelve columns, even if it has only blocks."""
+        if self.extras is not None:
+            return self
+        extras = np.zeros((*self.yaws.shape, 5), self.values.dtype)
+        extras[..., MASS - TILT] = BLOCK_DENSITY * self.sizes.prod(axis=-1)
+        return self.holding((None,) * len(self.ids), extras)
+
     @cached_property
     def values(self) -> Array:
-        """(..., K, 7): position, yaw and size."""
-        return np.concatenate([self.positions, self.yaws[..., None], self.sizes], axis=-1)
+        """(..., K, 7): position, yaw and size; then any `extras`."""
+        extras = [] if self.extras is None else [self.extras]
+        return np.concatenate([self.positions, self.yaws[..., None], self.sizes, *extras], axis=-1)
+
+    @property
+    def boxes(self) -> Array:
+        """(..., K, 7): the upright box around each object."""
+        return self.values[..., :TILT]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Each object's label, which is empty for a block."""
+        return tuple(item.label if item else "" for item in self.items or [None] * len(self.ids))
+
+    @property
+    def tilts(self) -> Array:
+        """(..., K) radians from upright. A block is upright on any face."""
+        return np.zeros(self.yaws.shape) if self.extras is None else self.values[..., TILT]
+
+    def stands_as(self, *shapes: str) -> Array:
+        """Return (..., K) booleans, true for the upright objects with one of these shapes."""
+        if self.extras is None:
+            return np.full(self.yaws.shape, "box" in shapes)
+        wanted = np.array([shape in shapes for shape in SHAPES])
+        return np.asarray(wanted[self.values[..., SHAPE].astype(int)] & (self.tilts < UPRIGHT))
+
+    def rotations(self) -> Array:
+        """Return the (K, 3, 3) orientations of one arrangement's objects."""
+        angles = np.zeros((len(self.ids), 3))
+        angles[:, 0] = self.yaws
+        for k in (k for k, item in enumerate(self.items) if item):
+            angles[k] = self.values[k, [HEADING, TILT, SPIN]]
+        return orientation(*angles.T)
+
+    def name(self, k: int) -> str:
+        """Return what messages call the object with index `k`."""
+        label = self.labels[k]
+        return f"the {label} (object {self.ids[k]})" if label else f"block {self.ids[k]}"
 
     @property
     def kinds(self) -> tuple[int, ...]:
@@ -86,9 +197,11 @@ class State(ObjectState):
         return np.asarray(self.positions[..., 2] + self.sizes[..., 2] / 2)
 
     def with_values(self, values: Array) -> Self:
-        """Return the same blocks with other (K, 7) or (N, K, 7) values."""
+        """Return the same blocks with other (K, F) or (N, K, F) values."""
         state = object.__new__(type(self))
         views = {"positions": values[..., POSITION], "yaws": values[..., YAW]}
+        if self.extras is not None:
+            views["extras"] = values[..., TILT:]
         vars(state).update(vars(self), values=values, sizes=values[..., SIZE], **views)
         return state
 
@@ -98,21 +211,41 @@ class State(ObjectState):
         if self.positions.ndim == 3 and np.shape(positions) != self.positions.shape:
             like = self.rows(0)
         pose = positions, self.size, like.yaws, like.sizes
-        return type(self)(self.ids, self.colors, *pose, self.obstacles)
+        return type(self)(self.ids, self.colors, *pose, self.obstacles, self.items, like.extras)
 
     def among(self, obstacles: Array) -> Self:
         """Return the same blocks with these (M, 7) obstacles."""
         pose = self.positions, self.size, self.yaws, self.sizes
-        return type(self)(self.ids, self.colors, *pose, np.reshape(obstacles, (-1, 7)))
+        rows = np.reshape(obstacles, (-1, 7))
+        return type(self)(self.ids, self.colors, *pose, rows, self.items, self.extras)
 
     def blocks(self) -> list[dict[str, Any]]:
-        """Return one arrangement as JSON data: each block's id, colour, position, yaw and size."""
-        rows = zip(self.ids, self.colors, self.values, strict=True)
-        return [{"id": id_, "color": color, **box_data(row)} for id_, color, row in rows]
+        """Return one arrangement as a scene file lists it."""
+        rows = zip(self.ids, self.colors, self.boxes, strict=True)
+        entries = [{"id": id_, "color": color, **box_data(row)} for id_, color, row in rows]
+        for entry, item, row in zip(entries, self.items, self.values, strict=False):
+            entry |= _item_data(item, row) if item else {}
+        return entries
 
     def objects(self) -> list[dict[str, Any]]:
-        """Return `blocks`."""
-        return self.blocks()
+        """Return `blocks`, each with a `label`, a `shape` and a `tilt`."""
+        return [
+            entry | {key: entry.get(key, plain) for key, plain in _PLAIN_BLOCK.items()}
+            for entry in self.blocks()
+        ]
+
+
+_PLAIN_BLOCK = {"label": "", "shape": "box", "tilt": 0.0}
+
+
+def _item_data(item: Item, row: Array) -> dict[str, Any]:
+    tilt, yaw, spin = (round(float(angle), 5) + 0.0 for angle in row[[TILT, HEADING, SPIN]])
+    if tilt < _STANDING:
+        # The direction of so slight a tilt is noise.
+        tilt, yaw, spin = 0.0, round((yaw + spin + np.pi) % (2 * np.pi) - np.pi, 5), 0.0
+    data = {"label": item.label, "shape": item.shape, "size": list(item.size), "mass": item.mass}
+    data |= {"yaw": yaw, "tilt": tilt} | ({"spin": spin} if spin else {})
+    return data | ({"hull": [list(corner) for corner in item.hull]} if item.hull else {})
 
 
 def box_data(row: Array) -> dict[str, Any]:

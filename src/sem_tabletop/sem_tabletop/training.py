@@ -1,10 +1,15 @@
 """What the tabletop is trained on: its scenes, and goals over a cell's own regions."""
 
+from contextlib import suppress
+
 import numpy as np
 from pydantic import Field
 
+from sem_core.errors import InputError
 from sem_core.files.documents import Schema
-from sem_tabletop.goals import Condition, RegionTask
+from sem_tabletop.conditions import Condition
+from sem_tabletop.goals import RegionTask
+from sem_tabletop.groceries import random_scene
 from sem_tabletop.layouts import DEFAULT_BLOCKS, Counts, Recipe, scattered_scene
 from sem_tabletop.scenes import Size
 from sem_tabletop.state import DEFAULT_SIZE, State
@@ -12,6 +17,7 @@ from sem_tabletop.workcell import Workcell
 
 SORTING = "red to "
 _STACKED = 0.25
+_DRAWS, _OBJECT_COUNTS = 8, (4, 6, 8)
 _UNTIDY = {"messy": 0.45, "huddle": 0.2, "stacks": 0.35}
 
 
@@ -22,10 +28,19 @@ class Scenes(Schema):
     size: Size = DEFAULT_SIZE
     scattered: float = Field(default=0.6, ge=0, le=1)
     messy: float = Field(default=0.0, ge=0, le=1)
+    groceries: float = Field(default=0.0, ge=0, le=1)
     variation: float = Field(default=0.0, ge=0, le=3)
 
     def state(self, cell: Workcell, rng: np.random.Generator, scattered: bool) -> State:
-        """One start state."""
+        """One start state. A kind of scene that a small table has no room for is drawn again."""
+        for _ in range(_DRAWS):
+            with suppress(InputError):
+                return self._state(cell, rng, scattered)
+        return self._state(cell, rng, scattered)
+
+    def _state(self, cell: Workcell, rng: np.random.Generator, scattered: bool) -> State:
+        if self.groceries and rng.random() < self.groceries:
+            return random_scene(cell, rng, int(rng.choice(_OBJECT_COUNTS)), scattered)
         blocks = self.blocks[rng.integers(len(self.blocks))]
         recipe = Recipe(blocks=blocks, size=self.size)
         if rng.random() < self.messy:

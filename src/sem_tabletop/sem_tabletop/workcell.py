@@ -11,33 +11,34 @@ from pydantic import ConfigDict, model_validator
 from sem_core.errors import InputError
 from sem_core.files import documents
 from sem_core.state import Array
-from sem_tabletop.fixtures import Bin, Obstacle, Surface, Table, Tray
+from sem_tabletop.fixtures import Bin, Obstacle, Shelf, Surface, Table, Tray
 from sem_tabletop.geometry import Box
-from sem_tabletop.resources import CONFIG_DIR
-from sem_tabletop.workcell_files import OUTSIDE, Format1, Format2
+from sem_tabletop.resources import CONFIG_DIR, KITCHEN
+from sem_tabletop.workcell_files import OUTSIDE, Format1, Format3
 
-_HEADROOM, _HEADROOM_IN_BINS = 0.4, 0.12
+_HEADROOM, _HEADROOM_IN_BINS = 0.4, 0.13
 _WIDEST_GAP_TO_BIN = 0.03
 
 
-class Workcell(Format2):
+class Workcell(Format3):
     """Fixtures and regions in the robot's base frame. See docs/files.md.
 
-    Zones split space without overlap: one for each table, tray and bin, the bin called `bin`
-    in two halves, and then `outside`. A region is one or two zones, or a named part of one.
+    Zones split space without overlap: one for each table, tray, bin and shelf, the bin called
+    `bin` in two halves, and then `outside`. A region is one or two zones, or a named part of one.
     """
 
     model_config = ConfigDict(serialize_by_alias=True)
 
     @classmethod
     def load(cls, path: Path | str | None = None) -> "Workcell":
-        """Read a workcell file, or the shipped one."""
+        """Read a workcell file, the shipped `kitchen`, or by default the paper's cell."""
 
         def schema(data: object) -> Any:
             given = data if isinstance(data, dict) else {}
-            return cls if "fixtures" in given or given.get("format") == "2" else Format1
+            return cls if "fixtures" in given or given.get("format") in ("2", "3") else Format1
 
         path = path or CONFIG_DIR / "workcell.yaml"
+        path = KITCHEN if str(path) == "kitchen" and not Path(path).is_file() else path
         found = documents.load(path, schema)
         return (
             found
@@ -60,9 +61,15 @@ class Workcell(Format2):
 
     @cached_property
     def surfaces(self) -> dict[str, Surface]:
-        """The tables, then the trays, then the bins."""
-        fixtures = self.fixtures.items()
-        return {n: f for kind in (Table, Tray, Bin) for n, f in fixtures if isinstance(f, kind)}
+        """The tables, then the trays, the bins and the shelves."""
+        fixtures, kinds = self.fixtures.items(), (Table, Tray, Bin, Shelf)
+        return {n: f for kind in kinds for n, f in fixtures if isinstance(f, kind)}
+
+    @cached_property
+    def shelves(self) -> dict[int, Shelf]:
+        """The shelves, each by the index of its zone."""
+        fixtures = self.surfaces.items()
+        return {self.zone_names.index(n): f for n, f in fixtures if isinstance(f, Shelf)}
 
     @property
     def table(self) -> Table:
@@ -96,6 +103,8 @@ class Workcell(Format2):
         """Whether the bin lies just beyond the table's low-y edge, and no higher."""
         if not any(isinstance(fixture, Bin) for fixture in self.surfaces.values()):
             return False
+        if self.table.yaw or self.bin.yaw:
+            return False
         gap = self.table.y[0] - self.bin.y[1]
         return 0 <= gap <= _WIDEST_GAP_TO_BIN and self.bin.z[1] <= self.table.z
 
@@ -115,16 +124,32 @@ class Workcell(Format2):
                     box.low[axis], box.high[axis] = np.clip(span, box.low[axis], box.high[axis])
         return regions
 
-    def region_summary(self) -> dict[str, dict[str, list[float]]]:
-        """Return each region's `min` and `max` corner, as JSON data."""
-        boxes = self.regions.items()
-        return {name: {"min": box.low.tolist(), "max": box.high.tolist()} for name, box in boxes}
+    def region_summary(self) -> dict[str, dict[str, Any]]:
+        """Return each region's `min` and `max` corner, and any `yaw` about its centre, as JSON."""
+        summary: dict[str, dict[str, Any]] = {}
+        for name, box in self.regions.items():
+            shift = box.center - (box.low + box.high) / 2
+            summary[name] = {"min": (box.low + shift).tolist(), "max": (box.high + shift).tolist()}
+            summary[name] |= {"yaw": box.yaw} if box.yaw else {}
+        return summary
 
     def surface_of(self, region: str) -> str:
         """Return the name of the fixture that a region or a zone belongs to."""
         if region in self.named_regions:
             return self.named_regions[region].of
         return region if region in self.surfaces else "bin"
+
+    def surfaces_at(self, point: tuple[float, float], region: str | None = None) -> list[str]:
+        """Return the surfaces at an (x, y), of all or of one region. A tray hides its table."""
+        found = []
+        for name in [region] if region else self.surfaces:
+            spot = np.array([[*point, self.floor(name) + 0.02]])
+            zone = self.zone_names[self.zones(spot)[0]]
+            if zone != OUTSIDE and self.surface_of(zone) == self.surface_of(name):
+                found += [self.surface_of(name)] * int(
+                    not region or self.regions[name].contains(spot)[0]
+                )
+        return found
 
     def floor(self, region: str) -> float:
         """Return the height, in metres, of the surface that blocks rest on in a region."""
@@ -145,7 +170,7 @@ class Workcell(Format2):
         ]
 
     def zones_on(self, *kinds: str) -> Array:
-        """Return a boolean for each zone: whether it is on a `table`, `tray` or `bin`, as asked."""
+        """Return a boolean for each zone: whether its fixture is of one of these kinds."""
         fixtures = (self.surfaces[self.surface_of(name)] for name in self._zone_boxes)
         return np.array([*(fixture.kind in kinds for fixture in fixtures), False])
 
@@ -155,6 +180,9 @@ class Workcell(Format2):
         columns = np.ascontiguousarray(points.reshape(-1, 3).T, np.float32)
         low, high, ranks, by_rank = self._zone_lookup
         inside = ((columns >= low) & (columns <= high)).all(axis=1)
+        for zone, box in enumerate(self._zone_boxes.values()):
+            if box.yaw:
+                inside[zone] = box.contains(columns.T)
         return np.asarray(by_rank[(inside * ranks).max(axis=0)]).reshape(points.shape[:-1])
 
     @cached_property
@@ -176,9 +204,12 @@ class Workcell(Format2):
 
     def _space_over(self, fixture: Surface) -> Box:
         if isinstance(fixture, Bin):
-            height = max(fixture.z[1], fixture.floor + _HEADROOM_IN_BINS)
-            return Box.spanning(fixture.x, fixture.y, (fixture.floor, height))
-        return Box.spanning(fixture.x, fixture.y, (fixture.z, fixture.z + _HEADROOM))
+            heights = fixture.floor, max(fixture.z[1], fixture.floor + _HEADROOM_IN_BINS)
+        else:
+            heights = (
+                fixture.z if isinstance(fixture, Shelf) else (fixture.z, fixture.z + _HEADROOM)
+            )
+        return fixture.placed(Box.spanning(fixture.x, fixture.y, heights))
 
     def _halves(self) -> dict[str, Box]:
         if not isinstance(whole := self.surfaces.get("bin"), Bin):
@@ -196,7 +227,10 @@ class Workcell(Format2):
     @cached_property
     def solids(self) -> dict[str, dict[str, Box]]:
         """The boxes each fixture is made of, at rest: fixture name to part name to box."""
-        solids = {name: fixture.parts() for name, fixture in self.fixtures.items()}
+        solids = {
+            name: {part: fixture.placed(box) for part, box in fixture.parts().items()}
+            for name, fixture in self.fixtures.items()
+        }
         if "tray" in self.movable:
             solids[next(iter(self.surfaces))] |= self.tray.stops()
         return solids
@@ -209,8 +243,17 @@ class Workcell(Format2):
     @cached_property
     def obstacle_rows(self) -> Array:
         """(M, 7): the cell's own obstacles."""
-        own = [f.parts()["body"].row() for f in self.fixtures.values() if isinstance(f, Obstacle)]
+        own = [
+            self.solids[n]["body"].row()
+            for n, f in self.fixtures.items()
+            if isinstance(f, Obstacle)
+        ]
         return np.reshape(own, (-1, 7))
+
+    @cached_property
+    def key(self) -> str:
+        """All its settings as text, for caches."""
+        return self.model_dump_json()
 
     def differences(self, other: "Workcell") -> list[str]:
         """Return the settings that differ and matter to the models, such as `bin.friction`."""
@@ -221,7 +264,7 @@ class Workcell(Format2):
 
 
 def _modelled(cell: Workcell) -> Iterator[tuple[str, object]]:
-    """Obstacles, regions and the size of a table are left out: no effect depends on them."""
+    """Obstacles, regions, the tool and the size of a table are left out: no effect needs them."""
     yield from (("home", cell.home), ("bin_penalty", cell.bin_penalty))
     for name, fixture in cell.surfaces.items():
         extents = {"x", "y", "work_x", "work_y"} if isinstance(fixture, Table) else set()

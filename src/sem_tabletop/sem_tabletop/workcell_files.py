@@ -1,12 +1,13 @@
-"""The two formats of a workcell file."""
+"""The formats of a workcell file."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sem_core.files.documents import Name, PlacedError, Schema, known_format
 from sem_core.values import normal_name
-from sem_tabletop.fixtures import Bin, Fixture, Metres, Obstacle, Point, Span, Table, Tray
+from sem_tabletop.fixtures import Bin, Fixture, Metres, Obstacle, Point, Span, Table, Tray, Yaw
+from sem_tabletop.geometry import Box, separation
 
 OUTSIDE = "outside"
 
@@ -23,6 +24,8 @@ def _plain_kind(entry: Any) -> Any:
 
 
 RegionName = Annotated[Name, AfterValidator(region_name)]
+Length = Annotated[Metres, Field(gt=0)]
+Joint = Literal["joint1", "joint2", "joint3", "joint4", "joint5", "joint6", "joint7"]
 
 
 class Grid(Schema):
@@ -41,6 +44,24 @@ class Region(Schema):
     y: Span | None = None
 
 
+class ToolBox(Schema):
+    """Something mounted on the wrist. Its `position` is from the Franka hand's tool centre point.
+
+    The axes are the hand's: z points out along the fingers, and they close along y.
+    """
+
+    position: Point
+    size: tuple[Length, Length, Length]
+
+
+class Tool(Schema):
+    """The hand: how much longer its fingers are than the Franka's, its force, and its payload."""
+
+    offset: Annotated[Metres, Field(ge=0, le=0.15)] = 0.0
+    grip_force: float = Field(default=30.0, gt=0, le=70)
+    boxes: list[ToolBox] = Field(default=[], max_length=16)
+
+
 class _TrayOnTheTable(Tray):
     z: Metres = 0.0
 
@@ -48,7 +69,7 @@ class _TrayOnTheTable(Tray):
 class Format1(Schema):
     """One table, and at most one tray and one bin."""
 
-    format: Annotated[int, known_format(2)] = 1
+    format: Annotated[int, known_format(3)] = 1
     home: Point
     bin_penalty: float = Field(default=0.0, ge=0)
     table: Table
@@ -75,10 +96,10 @@ class Format1(Schema):
         return data | {"format": 2, "fixtures": fixtures}
 
 
-class Format2(Schema):
-    """Any number of tables, trays, bins and obstacles."""
+class Format3(Schema):
+    """Any number of fixtures. A file of format 2 is one that leaves out what format 3 added."""
 
-    format: Annotated[int, known_format(2)] = 2
+    format: Annotated[int, known_format(3)] = 2
     home: Point
     bin_penalty: float = Field(default=0.0, ge=0)
     fixtures: dict[RegionName, Annotated[Fixture, BeforeValidator(_plain_kind)]] = Field(
@@ -86,12 +107,16 @@ class Format2(Schema):
     )
     named_regions: dict[RegionName, Region] = Field(default={}, alias="regions", max_length=64)
     grid: Grid | None = None
+    tool: Tool = Tool()
+    joint_limits: dict[Joint, tuple[Yaw, Yaw]] = {}
 
     @model_validator(mode="after")
     def _check_layout(self) -> Self:
         fixtures = self.fixtures
         if not any(isinstance(fixture, Table) for fixture in fixtures.values()):
             raise PlacedError("a cell needs at least one table", "fixtures")
+        for joint in (name for name, (low, high) in self.joint_limits.items() if low >= high):
+            raise PlacedError("write the lower bound first", "joint_limits", joint)
         for name, region in self.named_regions.items():
             self._check_region(name, region)
         for name in {OUTSIDE, "near_bin", "far_bin"} & {*fixtures, *self.named_regions}:
@@ -126,7 +151,6 @@ def _fills(fixture: Any, inside: Bin) -> bool:
     """Whether a table's top passes through a bin, above its floor."""
     if not isinstance(fixture, Table):
         return False
-    overlaps = (
-        min(a[1], b[1]) > max(a[0], b[0]) for a, b in ((fixture.x, inside.x), (fixture.y, inside.y))
-    )
-    return all(overlaps) and inside.z[0] + 1e-6 < fixture.z <= inside.z[1] + 0.04
+    top, space = (one.placed(Box.spanning(one.x, one.y, (0, 1))).row() for one in (fixture, inside))
+    overlaps = bool(separation(top, space) < -1e-9)
+    return overlaps and inside.z[0] + 1e-6 < fixture.z <= inside.z[1] + 0.04

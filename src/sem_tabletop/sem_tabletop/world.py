@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sem_core import Array, BaseTask, Outcome, Trial, World
-from sem_tabletop import registry
+from sem_tabletop import groceries, registry
 from sem_tabletop.extensions.catalog import TabletopCatalog
 from sem_tabletop.extensions.files import TabletopConfiguration, TabletopFiles
 from sem_tabletop.extensions.representation import TabletopRepresentation
@@ -14,7 +14,8 @@ from sem_tabletop.extensions.simulation import PhysicsBatches
 from sem_tabletop.extensions.training import TabletopTraining
 from sem_tabletop.extensions.validation import MotionValidator
 from sem_tabletop.layouts import Recipe
-from sem_tabletop.resources import CONFIG_DIR, SHIPPED
+from sem_tabletop.relations import containers
+from sem_tabletop.resources import CONFIG_DIR, EVERYDAY_MODELS, KITCHEN_MODELS, SHIPPED
 from sem_tabletop.sim.arena import TabletopArena
 from sem_tabletop.sim.backends import check_backend, shared_backend
 from sem_tabletop.sim.faults import Faults
@@ -29,7 +30,7 @@ from sem_tabletop.workcell import Workcell
 
 @dataclass(eq=False)
 class Tabletop(World[State, Skill]):
-    """A Franka arm and blocks, among tables, trays and bins.
+    """A Franka arm, and blocks or everyday objects among tables, trays, bins and shelves.
 
     Attributes:
         cell: The workcell that plans are made for; by default the shipped one.
@@ -41,6 +42,8 @@ class Tabletop(World[State, Skill]):
         threads: How many simulations the engine may run at once.
         training: The scenes that models are trained on.
         camera: Whether episodes are observed through a rendered camera and the detector.
+        everyday: Whether its facts and models are those for everyday objects. By default they are
+            if the cell has a shelf or the scenes have such objects.
     """
 
     cell: Workcell = field(default_factory=Workcell.load)
@@ -52,11 +55,10 @@ class Tabletop(World[State, Skill]):
     threads: int = 1
     training: Scenes = field(default_factory=Scenes)
     camera: bool = False
+    everyday: bool | None = None
 
     name = family = "tabletop"
-    types, layout, models = (BLOCK,), State.layout, SHIPPED
-    # It names no skill and no task, so it suits any cell.
-    learning_config = CONFIG_DIR / "learn/cell.yaml"
+    types, layout = (BLOCK,), State.layout
     planner_extensions = (
         TabletopCatalog,
         TabletopConfiguration,
@@ -69,17 +71,27 @@ class Tabletop(World[State, Skill]):
 
     def __post_init__(self) -> None:
         check_backend(self.backend)
-        self.fact_names = self.cell.zone_names
+        if self.everyday is None:
+            scenes = self.recipe.layout in groceries.TASKS or self.training.groceries
+            self.everyday = bool(self.cell.shelves or scenes or (self.scene and self.scene.items))
+        zones = self.cell.zone_names
+        self.fact_names = zones + tuple(f"a bowl in {zone}" for zone in zones if self.everyday)
+        # These configs name no skill and no task, so they suit any cell.
+        self.learning_config = CONFIG_DIR / f"learn/{'groceries' if self.everyday else 'cell'}.yaml"
+        self.models = SHIPPED
+        if self.everyday:
+            self.models = KITCHEN_MODELS if self.cell.shelves else EVERYDAY_MODELS
 
     def skills(self) -> Sequence[Skill]:
         """Return the skills that are installed and that the cell allows."""
         return registry.load_skills(TabletopCatalog(self).skill_names(), self.cell)
 
     def tasks(self) -> Sequence[BaseTask]:
-        """Return B, which is the default, then the other shipped tasks and the plugins' tasks."""
+        """Return the default task, then the other shipped tasks and the plugins' tasks."""
         default = TabletopCatalog(self).default_task_name()
         names = sorted(registry.task_names(), key=lambda name: name != default)
-        return [registry.load_task(name, self.cell) for name in names]
+        own = (name for name in names if name == default or name not in groceries.TASKS)
+        return [registry.load_task(name, self.cell) for name in own]
 
     def start(self, task: BaseTask | None, seed: int) -> State:
         """Return the scene, which is the same for every task, resting on the true cell."""
@@ -92,11 +104,15 @@ class Tabletop(World[State, Skill]):
 
     def training_state(self, rng: np.random.Generator) -> State:
         """Draw a scene as the learning config's `scenes` section says."""
-        return self.training.state(self.cell, rng, scattered=rng.random() < self.training.scattered)
+        state = self.training.state(self.cell, rng, rng.random() < self.training.scattered)
+        return state.widened() if self.everyday else state
 
     def facts(self, states: State) -> Array:
-        """Return the zone that each block is in, as (..., K) indices into `cell.zone_names`."""
-        return self.cell.zones(states.positions)
+        """Return each object's zone, and whether it is in a bowl there, as (..., K) indices."""
+        zones = self.cell.zones(states.positions)
+        if not (self.everyday and states.items):
+            return zones
+        return np.asarray(zones + len(self.cell.zone_names) * (containers(states) >= 0))
 
     def picture(self, state: State) -> Array:
         """Render the cell, with the arm at home."""

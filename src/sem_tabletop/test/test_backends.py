@@ -13,7 +13,7 @@ import pytest
 from sem_core import InputError
 from sem_core.errors import UnavailableError
 from sem_tabletop.motion import kinematics
-from sem_tabletop.motion.paths import home_angles
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.sim import pipe
 from sem_tabletop.sim.backends import open_backend
 from sem_tabletop.sim.conformance import check_backend
@@ -62,7 +62,7 @@ def test_the_urdf_for_other_engines_is_the_same_arm(cell, tmp_path):
     scene = describe_scene(cell, tmp_path)
     model = mujoco.MjModel.from_xml_path(str(tmp_path / "panda.urdf"))
     data = mujoco.MjData(model)
-    data.qpos[:7] = angles = home_angles(cell) + 0.3
+    data.qpos[:7] = angles = Arm.of(cell).home + 0.3
     mujoco.mj_kinematics(model, data)
     tool, turn, _ = kinematics.forward(angles[None])
     knuckles = tool[0] - (kinematics.TCP_OFFSET - 0.0584) * turn[0, :, 2]

@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 from sem_core.errors import UnsafeMotionError
 from sem_tabletop import Grasp, Open, State, Waypoint, Workcell
 from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.braking import braked
 from sem_tabletop.motion.cost import whole_trace
-from sem_tabletop.motion.paths import build_motion, home_angles
 from sem_tabletop.motion.safety import MotionChecker, check_limits
 from sem_tabletop.motion.skill_runner import Robot, SkillRunner
 from sem_tabletop.resources import CONFIG_DIR
 
 CELL = Workcell.load()
-HOME, HOME_ANGLES = Waypoint(CELL.home), home_angles(CELL)
+HOME, HOME_ANGLES = Waypoint(CELL.home), Arm.of(CELL).home
 BLOCK = State((0,), ("red",), np.array([[0.4, -0.1, 0.02]]))
 (REACH,) = build_motion([Waypoint([0.4, -0.1, 0.1])], HOME)
 

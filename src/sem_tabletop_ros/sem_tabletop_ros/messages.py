@@ -9,7 +9,7 @@ from sem_core.files import documents
 from sem_core.models.learned import LearnedModel
 from sem_planner_ros.messages import Messages
 from sem_tabletop import RegionTask, State, Tabletop
-from sem_tabletop.goals import Goal
+from sem_tabletop.conditions import Goal
 from sem_tabletop.state import MAX_BLOCKS
 from sem_tabletop_ros import predictions
 from sem_tabletop_ros.scenes import scene_message, scene_state

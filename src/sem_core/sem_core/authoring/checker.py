@@ -186,7 +186,7 @@ def _execution(world: World, skill: BaseSkill, state: ObjectState, params: Array
         yield f"its cost must be above zero, not {outcome.cost}"
     yield from _state(world, outcome.state)
     again = simulate(world, Trial(skill, params, state.with_values(before)))
-    if world.layout.changed(again.state.values, outcome.state.values).any():
+    if outcome.state.layout.changed(again.state.values, outcome.state.values).any():
         yield (
             "simulate gave two outcomes for the same arguments; seed whatever is random, or take "
             "a fourth argument, `rng`, and draw from that alone"

@@ -20,7 +20,7 @@ def differences(
     a bystander, in a world that has facts.
     """
     moves = move_codes(world, before, predicted) >= 0
-    off = world.layout.distance(after.values, predicted.values) >= _WRONG_BY_TOLERANCES
+    off = before.layout.distance(after.values, predicted.values) >= _WRONG_BY_TOLERANCES
     was, wanted, is_now = (world.facts(state) for state in (before, predicted, after))
     bystanders = is_now != wanted if world.fact_names else off
     return moves & np.where(was != wanted, is_now != wanted, off), ~moves & bystanders
@@ -31,9 +31,11 @@ def observation(
 ) -> Observation:
     """`failed` marks the objects that let the plan down; the prediction included `offset`."""
     names, moves = move_names(world), move_codes(world, before, step.predicted)
-    errors = world.layout.difference(after.values, step.predicted.values) + offset
+    errors = before.layout.difference(after.values, step.predicted.values)
+    # A state may have further columns than all of the world's states have.
+    errors = errors[:, : offset.shape[1]] + offset
     # An object that never left says nothing of where it would have arrived.
-    arrived = world.layout.changed(after.values, before.values)
+    arrived = before.layout.changed(after.values, before.values)
     by_move = {}
     for move in np.unique(moves[moves >= 0]):
         own = errors[(moves == move) & arrived]

@@ -185,7 +185,7 @@ class GoalRun:
         if self._verdict is not Verdict.ORDINARY or self._last_try():
             return []
         # If the failure has changed something, another plan may have become the better one.
-        if state.ids != before.ids or self.world.layout.changed(state.values, before.values).any():
+        if state.ids != before.ids or state.layout.changed(state.values, before.values).any():
             return []
         return self._still_good(before, state, steps)
 
@@ -236,7 +236,7 @@ class GoalRun:
     def _record(self, before: ObjectState, step: Step, after: ObjectState, failed: Array) -> None:
         world, observations = self.world, self.experience.observations
         records, names = move_records(world, observations), move_names(world)
-        offset = np.zeros(before.values.shape)
+        offset = np.zeros((len(before.ids), len(world.layout.features)))
         for k, move in enumerate(move_codes(world, before, step.predicted)):
             if move >= 0 and (record := records.get((step.skill, names[move]))):
                 offset[k] = record.offset

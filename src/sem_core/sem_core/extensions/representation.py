@@ -10,6 +10,7 @@ from sem_core.state import Array, Feature, ObjectState, StateT
 
 if TYPE_CHECKING:
     from sem_core.models.encoding import Encoding
+    from sem_core.world import World
 
 JsonObject = Mapping[str, Any]
 
@@ -35,6 +36,10 @@ class Representation(Extension[WorldT], Generic[WorldT, StateT]):
         """Rebuild a state from its `header` and its K * F values, which may be flattened."""
         rows = values.reshape(len(header["ids"]), -1)
         return ObjectState(self.world.layout, header["ids"], header["kinds"], rows)
+
+    def with_models(self, architecture: str) -> "World":
+        """Return the world as models of this architecture know it. Its facts may differ."""
+        return self.world
 
     def encoding(self, architecture: str) -> "Encoding | None":
         """Return the world's own network inputs for an architecture, or None for the engine's."""

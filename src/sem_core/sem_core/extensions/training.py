@@ -45,7 +45,7 @@ class TrainingDistribution(Extension[WorldT]):
 
     def succeeded(self, trial: Trial, outcome: Outcome) -> bool:
         """Label a trial for a learned precondition: by default, it changed something and ended."""
-        changed = self.world.layout.changed(trial.state.values, outcome.state.values)
+        changed = trial.state.layout.changed(trial.state.values, outcome.state.values)
         return bool(changed.any()) and not outcome.failure
 
 

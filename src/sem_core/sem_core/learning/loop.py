@@ -14,6 +14,7 @@ from sem_core.errors import InputError, StorageError, TrainingError, UnknownName
 from sem_core.execution.trials import EpisodeJob, Setup, episode_summary, statistics
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.files import WorldFiles
+from sem_core.extensions.representation import Representation
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.learning import collect, fitting, probing, verdict
 from sem_core.learning.collect import Job, JobResult
@@ -89,8 +90,9 @@ class Learner:
                 update={"epochs": self.config.training.max_steps}
             )
             self.config = self.config.model_copy(update={"training": training})
-        self._check_names()
         self._versions = Versions(self.folder)
+        self.world = Representation.of(self.world).with_models(self._architecture())
+        self._check_names()
         with open_run(self.folder, self.world) as self._store:
             self._import_logs()
             self._begin()
@@ -116,6 +118,14 @@ class Learner:
             with writing(self.folder):
                 write_progress(self.folder, history)
             return history
+
+    def _architecture(self) -> str:
+        models = self._served() or self._inherited()
+        return models.manifest.design if models else self.config.training.architecture
+
+    def _inherited(self) -> Bundle | None:
+        source = self.config.start_from
+        return load_models(self.world, None if source == "shipped" else source) if source else None
 
     def _goes_on(self) -> bool:
         """Whether the models need another round, and there is time for one."""
@@ -176,10 +186,7 @@ class Learner:
         fixed = {"seed": config.seed, "architecture": config.training.architecture}
         if store.record("run") is None:
             inherited = []
-            if config.start_from:
-                bundle = load_models(
-                    self.world, None if config.start_from == "shipped" else config.start_from
-                )
+            if bundle := self._inherited():
                 bundle.manifest.check_fits(self.world)
                 if config.training.architecture not in ("default", bundle.manifest.design):
                     raise InputError(f"start_from holds {bundle.manifest.architecture} models")

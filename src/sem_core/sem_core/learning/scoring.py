@@ -24,7 +24,7 @@ def score(model: EffectModel, transitions: Sequence[Transition], world: World) -
     """
     if not transitions:
         return {}
-    layout, parts, wholes = world.layout, [], []
+    layout, parts, wholes = transitions[0].start.layout, [], []
     position = [layout.columns[name] for name in "xyz" if name in layout.columns]
     for group in grouped(transitions):
         (found,) = model.predict([Query(transitions[0].skill, group.starts, group.params)])
@@ -59,14 +59,15 @@ def _whole(found: Prediction, group: Examples, world: World) -> Array:
 
     In a stochastic world, any outcome that a plan might count on is right.
     """
-    real = np.asarray((world.layout.distance(group.end, group.start) > 1).any(axis=1))
+    layout = group.starts.layout
+    real = np.asarray((layout.distance(group.end, group.start) > 1).any(axis=1))
     right, predicted = np.zeros((2, len(real)), np.bool_)
     left_over = np.ones(len(real))
     for outcome in found.outcomes():
         chance = np.ones(len(real)) if outcome.chance is None else outcome.chance
         likely, left_over = chance >= TUNING.least_chance, left_over - chance
         right |= likely & _matches(outcome, group, world)
-        predicted |= likely & (world.layout.distance(outcome.values, group.start) > 1).any(axis=1)
+        predicted |= likely & (layout.distance(outcome.values, group.start) > 1).any(axis=1)
     return np.array([right | (~real & (left_over >= TUNING.least_chance)), real, predicted])
 
 
@@ -87,7 +88,7 @@ def confidences(
         chances = found.facts.max(axis=2) if found.facts is not None else found.right
         if chances is not None:
             sure = chances.prod(axis=1) * (1.0 if found.chance is None else found.chance)
-            acts = world.layout.changed(found.values, group.start).any(axis=1)
+            acts = group.starts.layout.changed(found.values, group.start).any(axis=1)
             right = _matches(found, group, world) & (group.failed == 0)
             parts.append(np.array([sure, right])[:, acts])
     sure, right = np.concatenate(parts, axis=1)

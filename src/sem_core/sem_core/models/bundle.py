@@ -28,7 +28,7 @@ from sem_core.skill import SKILL_NAME, BaseSkill
 from sem_core.world import World
 
 ENCODER, DECODER = "latent.encoder", "latent.decoder"
-Architecture = Literal["default", "cubes", "paper", "latent"]
+Architecture = Literal["default", "cubes", "paper", "latent", "objects"]
 
 
 def precondition_name(skill: str) -> str:
@@ -70,6 +70,10 @@ class Manifest(Schema):
     def design(self) -> Architecture:
         """The architecture, by today's names."""
         return "cubes" if (self.format, self.architecture) == (1, "default") else self.architecture
+
+    def known_world(self, world: World) -> World:
+        """The world as these models know it."""
+        return Representation.of(world).with_models(self.design)
 
     def encoding(self, world: World) -> Encoding:
         """What turns states into these networks' inputs."""

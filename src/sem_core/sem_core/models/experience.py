@@ -70,7 +70,7 @@ class Experience:
 
 def move_codes(world: World, before: ObjectState, after: ObjectState) -> Array:
     """(..., K) indices into `move_names`, or -1 for an object that stays."""
-    changed = world.layout.changed(after.values, before.values)
+    changed = before.layout.changed(after.values, before.values)
     if not world.fact_names:
         return np.asarray(np.where(changed, before.kinds, -1))
     codes = world.facts(before).astype(int) * len(world.fact_names) + world.facts(after)
@@ -203,7 +203,7 @@ class CorrectedModel(EffectModel):
             for move, record in own.items():
                 rows = (moves == move).any(axis=1)
                 trust[rows] = np.minimum(trust[rows], record.trust(query.params[rows], scale))
-                values[moves == move] += record.offset
+                values[moves == move, : len(record.offset)] += record.offset
             found = self._shifted(found, after, after.with_values(values))
         barred, often_refused = self._barred(skill, query, scale, found)
         # Without facts a move is too wide a class to give up on.
@@ -252,9 +252,9 @@ class CorrectedModel(EffectModel):
         return barred | (failures >= _PATIENCE), refusals >= _PATIENCE
 
     def _is_in(self, banned: BannedStep, states: ObjectState) -> Array:
-        if banned.state.ids != states.ids:
+        if (banned.state.ids, banned.state.layout) != (states.ids, states.layout):
             return np.zeros(len(states.values), bool)
-        gaps = self._world.layout.distance(states.values, banned.state.values)
+        gaps = states.layout.distance(states.values, banned.state.values)
         return np.asarray((gaps < _SAME_STATE).all(axis=1))
 
 

@@ -50,7 +50,7 @@ class LearnedModel(EffectModel):
         device = None if plain else best_device()
         self._dense = {name: DenseNetwork(w, device) for name, w in bundle.weights.items()}
         self._networks: dict[str, Network] = dict(self._dense)
-        self._check_shapes(world, bundle)
+        self._check_shapes(bundle.manifest.known_world(world), bundle)
         if plain:
             require_torch("the paper's forward pass")
             import torch

@@ -15,7 +15,7 @@ import numpy as np
 
 from sem_core.models.effect import Prediction, Query
 from sem_core.models.encoding import Encoding, Network, ParameterSpec, Specs, softmax, stacked
-from sem_core.state import Array, Feature, ObjectState
+from sem_core.state import Array, Feature, Layout, ObjectState
 from sem_core.world import World
 
 CHANGES, RIGHT = 0, 1
@@ -26,8 +26,8 @@ _POSITION = ("x", "y", "z")
 class ObjectEncoding(Encoding):
     """`smooth` lists the columns that change continuously, and `classes` the discrete ones."""
 
-    def __init__(self, world: World) -> None:
-        self.world, self.layout = world, world.layout
+    def __init__(self, world: World, layout: Layout | None = None) -> None:
+        self.world, self.layout = world, layout or world.layout
         features = self.layout.features
         self.units = _TOLERANCES_PER_UNIT * self.layout.tolerances
         changing = np.flatnonzero(self.layout.changing).tolist()

@@ -30,9 +30,10 @@ class Budget:
         """Seconds since the search began."""
         return time.perf_counter() - self._began
 
-    def part(self, expansions: int) -> "Budget":
-        """Return the budget of a search within this one, which shares its time limit."""
-        return Budget(self.timeout - self.elapsed, expansions, self._cancelled, self.max_memory)
+    def part(self, expansions: int, share: float = 1.0) -> "Budget":
+        """Return the budget of a search within this one, with a share of the time that is left."""
+        seconds = share * (self.timeout - self.elapsed)
+        return Budget(seconds, expansions, self._cancelled, self.max_memory)
 
     def limit(self, expansions: int) -> None:
         """Allow at most so many expansions more."""

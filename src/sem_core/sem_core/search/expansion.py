@@ -125,6 +125,8 @@ class Expander:
         if other is not None and other.chance is not None and self._recovery:
             price = price + other.chance * self._recovery.costs(skills, before, other.values)
         price = np.where(chance < tuning.least_chance, np.inf, price / chance)
+        if (forbidden := heuristic.task.forbidden(after)) is not None:
+            price[forbidden] = np.inf
         return Nodes(
             own.values,
             marks,

@@ -44,9 +44,11 @@ class FactHeuristic(Heuristic):
         self._exact = task.needs_more_than_facts(start) & (
             task.unmet(start.repeated(1)) is not None
         )
-        self.wanted = np.asarray(task.wanted_facts(start), bool)
+        # A task may know of more or fewer facts than the models do.
+        wanted = np.asarray(task.wanted_facts(start), bool)[:, : self._facts]
+        self.wanted = np.pad(wanted, ((0, 0), (0, self._facts - wanted.shape[1])))
         goal = np.where(self.wanted, 0.0, np.inf)
-        sets, prices = self._bulk_sets(goal)
+        sets, prices = self._bulk_sets(goal, world.facts(start))
         routes = _route_costs(goal, prices.min(axis=0))
         self._routes = np.concatenate([routes, np.maximum(routes, self.step_cost)], axis=1)
 
@@ -62,7 +64,7 @@ class FactHeuristic(Heuristic):
         self._harmless = np.asarray(no_dearer.all(axis=-1), np.float32)
         self._detours = self._skill_detours(routes, prices)
 
-    def _bulk_sets(self, goal: Array) -> tuple[list[set[int]], Array]:
+    def _bulk_sets(self, goal: Array, start: Array) -> tuple[list[set[int]], Array]:
         """The B sets of the bulk moves that could help, and each move's (S, Z, Z, B) prices."""
         costs = np.full((len(self.surveys), self._facts, self._facts, 1), np.inf)
         for skill, survey in enumerate(self.surveys):
@@ -73,16 +75,26 @@ class FactHeuristic(Heuristic):
             (move.cost, skill, move.source, move.target)
             for skill, survey in enumerate(self.surveys)
             for move in survey.moves or ()
-            if survey.bulk
+            if move.bulk
             and (np.isfinite(to_go[:, move.target]) & (to_go[:, move.source] > 0)).any()
         )
-        paid = range(min(len(bulk), self._tuning.most_bulk_moves))
+        if len(bulk) > self._tuning.most_bulk_moves:
+            # Only those that make the start's routes cheaper; the rest are paid for each object.
+            free = np.repeat(costs.min(axis=0), len(bulk), axis=-1)
+            for i, (*_, source, target) in enumerate(bulk):
+                free[source, target, i] = 0.0
+            after = _route_costs(goal, free)[self._objects, start].clip(max=1e6)
+            worth = (to_go[self._objects, start, None].clip(max=1e6) - after).sum(axis=0) - [
+                cost for cost, *_ in bulk
+            ]
+            best = np.argsort(-worth)[: self._tuning.most_bulk_moves]
+            bulk = [bulk[i] for i in sorted(best) if worth[i] > 0]
+        paid = range(len(bulk))
         sets = [set(chosen) for n in range(len(paid) + 1) for chosen in combinations(paid, n)]
         self._fees = np.array([sum(bulk[i][0] for i in chosen) for chosen in sets])
-        costs[[survey.bulk for survey in self.surveys]] = np.inf
         prices = np.repeat(costs, len(sets), axis=-1)
         for i, (_, skill, source, target) in enumerate(bulk):
-            prices[skill, source, target, [i in chosen or i not in paid for chosen in sets]] = 0.0
+            prices[skill, source, target] = [0.0 if i in chosen else np.inf for chosen in sets]
         return sets, prices
 
     def _skill_detours(self, routes: Array, prices: Array) -> Array:

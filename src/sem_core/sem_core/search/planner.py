@@ -128,7 +128,27 @@ class Planner:
         budget = Budget(settings.timeout, settings.max_expansions, cancelled, settings.max_memory)
         PlanValidator.of(self.world).check_start(state)
         task.check(state)
-        rng, tuning = np.random.default_rng(seed), self.tuning
+        rng = np.random.default_rng(seed)
+        if stricter := task.preferred(state):
+            share = self.tuning.preferred_share
+            part = budget.part(max(1, int(share * budget.max_expansions)), share)
+            found = self._search(state, stricter, settings, known, rng, part, on_plan)
+            budget.expansions = part.expansions
+            if found.plan:
+                return replace(found, budget=budget)
+        return self._search(state, task, settings, known, rng, budget, on_plan)
+
+    def _search(
+        self,
+        state: ObjectState,
+        task: BaseTask,
+        settings: Settings,
+        known: Experience,
+        rng: np.random.Generator,
+        budget: Budget,
+        on_plan: Callable[[Plan], None],
+    ) -> Search:
+        tuning = self.tuning
         optimised = optimises(self.world, self.skills, self.model, settings)
         heuristic = self._heuristic(state, task.with_margin(), settings, optimised)
         recovery = RecoveryCosts(state, self.skills, self.model, heuristic.dearest_cost, tuning)
@@ -211,6 +231,12 @@ class Planner:
         """
         task.check(state)
         settings, tuning = self.settings, self.tuning
+        # Steps that were to leave the other objects alone must still do so.
+        stricter, foreseen = task.preferred(state), [s.predicted.repeated(1) for s in steps]
+        if stricter and not any(
+            s.ids != state.ids or np.any(stricter.forbidden(s)) for s in foreseen
+        ):
+            task = stricter
         heuristic = self._heuristic(state, task, settings)
         expander = self._expander(state, heuristic, experience, settings)
         tree, node, names = expander.tree, 0, [skill.name for skill in self.skills]

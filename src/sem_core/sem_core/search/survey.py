@@ -8,10 +8,10 @@ import numpy as np
 from sem_core.errors import NoSimulationError
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
-from sem_core.search.sampling import sample_valid
+from sem_core.search.sampling import object_column, sample_valid
 from sem_core.search.tuning import Tuning
 from sem_core.skill import BaseSkill
-from sem_core.state import ObjectState
+from sem_core.state import Array, ObjectState
 from sem_core.world import World
 
 # Enough for the costs alone: states, and the samples that a slow model is asked about.
@@ -20,11 +20,15 @@ _FEW_STATES, _FEW_SAMPLES = 16, 2
 
 @dataclass(frozen=True)
 class Move:
-    """A skill takes an object from fact `source` to fact `target` for as little as `cost`."""
+    """A skill takes an object from fact `source` to fact `target` for as little as `cost`.
+
+    A `bulk` move takes several objects for that one cost.
+    """
 
     source: int
     target: int
     cost: float
+    bulk: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,17 +99,23 @@ def _survey(
     if prediction.facts is not None:
         chance = np.take_along_axis(prediction.facts, after[..., None], axis=2)[..., 0]
         moved &= chance > tuning.least_move_chance
-    moves = []
+    moves, counts = [], moved.sum(axis=1)
+    # A skill that names no object takes whatever is in its way.
+    takes_all = object_column(skill) is None and _often_several(counts)
     pairs = zip(before[moved].tolist(), after[moved].tolist(), strict=True)
     for source, target in sorted(set(pairs)):
-        rows = (moved & (before == source) & (after == target)).any(axis=1)
-        if rows.mean() >= tuning.least_move_share:
-            moves.append(Move(source, target, float(prediction.costs[rows].min())))
-    counts = moved.sum(axis=1)
-    bulk = (counts > 1).sum() > 0.1 * (counts > 0).sum()
-    changes = np.abs(world.layout.difference(prediction.values, states.values)).max(axis=1)
+        own = (moved & (before == source) & (after == target)).sum(axis=1)
+        if (own > 0).mean() >= tuning.least_move_share:
+            cost = float(prediction.costs[own > 0].min())
+            moves.append(Move(source, target, cost, takes_all or _often_several(own)))
+    bulk = takes_all or (moves and all(move.bulk for move in moves))
+    changes = np.abs(states.layout.difference(prediction.values, states.values)).max(axis=1)
     reach = np.quantile(changes[possible], 0.98, axis=0)
     return Survey(tuple(moves), bool(bulk), least, usual, tuple(reach.tolist()))
+
+
+def _often_several(counts: Array) -> bool:
+    return bool((counts > 1).sum() > 0.1 * (counts > 0).sum())
 
 
 def _likely_outcomes(

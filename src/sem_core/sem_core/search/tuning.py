@@ -112,6 +112,8 @@ class Tuning:
     recovery_expansions: int = 400
     """The search for one has this many expansions, and three times those of the first plan."""
 
+    preferred_share: float = 0.5
+    """A task's `preferred` goal gets this share of the limits, and the task itself the rest."""
     most_refusals: int = 40
     """Plans that validation may refuse before the search gives up."""
     kept_confidence: float = 0.5

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from sem_core import BaseSkill, BaseTask, Catalog
-from sem_tabletop import registry
+from sem_tabletop import groceries, registry
 
 if TYPE_CHECKING:
     from sem_tabletop.world import Tabletop  # noqa: F401
@@ -17,7 +17,8 @@ class TabletopCatalog(Catalog["Tabletop"]):
 
     def skill_names(self) -> list[str]:
         """Return the installed skills that the cell has everything for."""
-        return [name for name, lack in registry.skill_needs(self.world.cell).items() if not lack]
+        names = [name for name, lack in registry.skill_needs(self.world.cell).items() if not lack]
+        return [n for n in names if self.world.everyday or not registry.is_for_everyday_objects(n)]
 
     def load_skills(self, names: Iterable[str]) -> list[BaseSkill]:
         """Return the named skills, each told whether the blocks are seen by a camera."""
@@ -27,8 +28,9 @@ class TabletopCatalog(Catalog["Tabletop"]):
         return list(skills)
 
     def default_task_name(self) -> str:
-        """Return B: the red blocks in the bin, and the rest on the table."""
-        return "B"
+        """Return the layout's own task, or else B: the red blocks in the bin."""
+        layout = self.world.recipe.layout
+        return str(layout) if layout in groceries.TASKS else "B"
 
     def load_task(self, name: str) -> BaseTask:
         """Return a shipped task or a plugin's."""

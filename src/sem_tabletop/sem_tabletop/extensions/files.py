@@ -4,13 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from sem_core import BaseTask, Catalog, Configuration, InputError, WorldFiles
+import numpy as np
+
+from sem_core import BaseTask, Catalog, Configuration, InputError, TrainingDistribution, WorldFiles
 from sem_core.files import documents
 from sem_core.files.documents import Document
-from sem_tabletop import registry
-from sem_tabletop.goals import RegionTask, goal_schema
+from sem_core.learning.config import load_config
+from sem_core.values import normal_name
+from sem_tabletop import groceries, registry
+from sem_tabletop.conditions import goal_schema
+from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.reach import out_of_reach
+from sem_tabletop.resources import KITCHEN
 from sem_tabletop.scenes import Blocks, load_scene, scene_data
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.state import State
@@ -21,6 +27,7 @@ if TYPE_CHECKING:
     from sem_tabletop.world import Tabletop
 
 _RECIPE = ("blocks", "size", "layout", "obstacles")
+_SAMPLE_SCENES = 6
 
 
 class TabletopFiles(WorldFiles["Tabletop", State]):
@@ -38,7 +45,7 @@ class TabletopFiles(WorldFiles["Tabletop", State]):
     def parse_task(self, document: Document, name: str) -> BaseTask:
         """Return a task of block-to-region conditions."""
         cell = self.world.cell
-        return RegionTask(cell, document.validated(goal_schema(cell)).goal, name)
+        return RegionTask.of(cell, document.validated(goal_schema(cell)), name)
 
     def logged_state(self, data: object) -> State:
         """Return the blocks, and any obstacles."""
@@ -60,7 +67,8 @@ class TabletopConfiguration(Configuration["Tabletop"]):
     def apply(self, choices: Mapping[str, object], prefix: str = "") -> "Tabletop":
         """Read the files that the options name, and check that they fit together."""
         texts = {name: str(value) for name, value in choices.items()}
-        cell = Workcell.load(texts.get("workcell"))
+        in_kitchen = normal_name(texts.get("layout", "")) in groceries.TASKS
+        cell = Workcell.load(texts.get("workcell") or (KITCHEN if in_kitchen else None))
         recipe = {name: choices[name] for name in _RECIPE if name in choices}
         if "scene" in texts and recipe:
             others = " and ".join(prefix + name for name in recipe)
@@ -78,6 +86,7 @@ class TabletopConfiguration(Configuration["Tabletop"]):
             faults=Faults.parse(texts.get("faults", "")),
             true_cell=true,
             backend=texts.get("backend") or "mujoco",
+            everyday=None,
             camera=bool(choices.get("camera")),
         )
 
@@ -90,7 +99,27 @@ class TabletopConfiguration(Configuration["Tabletop"]):
         if not (file := choices.get("workcell")):
             return []
         cell, allowed = self.world.cell, Catalog.of(self.world).skill_names()
-        lines = [*out_of_reach(cell), f"skills: {', '.join(allowed)}"]
+        lines = [
+            *out_of_reach(cell),
+            *self._obstacles_to_learning(),
+            f"skills: {', '.join(allowed)}",
+        ]
         needs = registry.skill_needs(cell).items()
         lines += [f"not {name}, which needs {lack}" for name, lack in needs if lack]
         return [f"{file}: {line}" for line in lines]
+
+    def _obstacles_to_learning(self) -> list[str]:
+        cell, training = self.world.cell, TrainingDistribution.of(self.world)
+        problems = []
+        if len(cell.surfaces) < 2:
+            problems.append("with one surface, `sem learn` has no task to check its models on")
+        world, rng = (
+            training.configured(load_config(None, self.world).scenes),
+            np.random.default_rng(0),
+        )
+        try:
+            for _ in range(_SAMPLE_SCENES):
+                world.training_state(rng)
+        except InputError as error:
+            problems.append(f"`sem learn` would stop: {error}")
+        return problems

@@ -1,6 +1,7 @@
 """How blocks and workcells are stored, and which networks read them."""
 
 from collections.abc import Hashable
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +10,13 @@ from sem_core import Array, Representation
 from sem_core.extensions.representation import JsonObject
 from sem_core.models.encoding import Encoding
 from sem_tabletop.models import encodings
-from sem_tabletop.state import DEFAULT_SIZE, State
+from sem_tabletop.models.everyday import EverydayEncoding
+from sem_tabletop.shapes import Item
+from sem_tabletop.state import DEFAULT_SIZE, TILT, State
 from sem_tabletop.workcell import Workcell
 
 if TYPE_CHECKING:
-    from sem_tabletop.world import Tabletop  # noqa: F401
+    from sem_tabletop.world import Tabletop
 
 _FOR_EQUAL_CUBES = {"cubes": encodings.Cubes, "paper": encodings.Paper, "latent": encodings.Latent}
 
@@ -34,24 +37,48 @@ class TabletopRepresentation(Representation["Tabletop", State]):
         return f"another workcell ({', '.join(changed)} differ)" if changed else ""
 
     def header(self, state: State) -> dict[str, object]:
-        """Return the blocks' ids and colours, and the obstacles if there are any."""
+        """Return the objects' ids and colours, and any items and obstacles."""
         header: dict[str, object] = {"ids": state.ids, "colors": state.colors, "size": state.size}
+        if any(state.items):
+            header["items"] = [item and asdict(item) for item in state.items]
         return header | ({"obstacles": state.obstacles.tolist()} if len(state.obstacles) else {})
 
     def restore(self, header: JsonObject, values: Array) -> State:
-        """Rebuild the blocks from (K, 7) rows or, in format 1, from (K, 3) positions."""
+        """Rebuild a state, with the columns that this world's models read.
+
+        Rows have 7 or 12 numbers or, in format 1, the 3 of a position.
+        """
         ids, size = tuple(header["ids"]), header.get("size", DEFAULT_SIZE)
         rows = values.reshape(len(ids), -1)
         state = State(ids, tuple(header.get("colors", ["red"] * len(ids))), rows[:, :3], size)
-        state = state if rows.shape[1] == 3 else state.with_values(rows)
-        return state.among(np.array(header.get("obstacles", [])))
+        state = state if rows.shape[1] == 3 else state.with_values(rows[:, :TILT])
+        if self.world.everyday and rows.shape[1] > TILT:
+            items = header.get("items", [None] * len(ids))
+            state = state.holding(tuple(item and _item(item) for item in items), rows[:, TILT:])
+        state = state.among(np.array(header.get("obstacles", [])))
+        return state.widened() if self.world.everyday else state
+
+    def with_models(self, architecture: str) -> "Tabletop":
+        """Return the world with the facts of everyday objects if the models are for those."""
+        everyday = architecture == "objects"
+        return (
+            self.world
+            if self.world.everyday == everyday
+            else replace(self.world, everyday=everyday)
+        )
 
     def encoding(self, architecture: str) -> Encoding:
         """Return one of the architectures in docs/training.md."""
+        world = self.with_models(architecture)
         if architecture in _FOR_EQUAL_CUBES:
-            return _FOR_EQUAL_CUBES[architecture](self.world.cell)
-        return encodings.BlockEncoding(self.world, self.world.cell)
+            return _FOR_EQUAL_CUBES[architecture](world.cell)
+        return (EverydayEncoding if world.everyday else encodings.BlockEncoding)(world, world.cell)
 
     def planner_key(self) -> Hashable:
         """Tell worlds apart by their camera too, since it changes what skills sample."""
         return super().planner_key(), self.world.camera
+
+
+def _item(data: JsonObject) -> Item:
+    hull = tuple(map(tuple, data["hull"]))
+    return Item(data["label"], data["shape"], tuple(data["size"]), data["mass"], hull)

@@ -45,7 +45,8 @@ class PhysicsBatches(BatchSimulator["Tabletop"]):
             return Attempt(skill, trial.params, state, last.frames[-1], last.bodies)
         # Seeded by the state, so that all its trials share one model of the physics.
         rng = np.random.default_rng(state.values.view(np.uint32).ravel())
-        errors = scale * _PLACEMENT_ERROR * rng.standard_normal(state.values.shape)
+        errors = scale * _PLACEMENT_ERROR * rng.standard_normal(state.boxes.shape)
+        errors = np.pad(errors, ((0, 0), (0, state.values.shape[1] - errors.shape[1])))
         snapshot = snapshot_of(state.with_values(state.values + errors), self.world.cell)
         return Attempt(skill, trial.params, state, snapshot, varied_bodies(state, scale, rng))
 

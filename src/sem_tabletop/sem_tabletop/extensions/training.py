@@ -8,6 +8,7 @@ import numpy as np
 
 from sem_core import BaseTask, ObjectState, Outcome, TrainingDistribution, Trial
 from sem_core.skill import chosen_objects
+from sem_tabletop import groceries
 from sem_tabletop.extensions.validation import MotionValidator
 from sem_tabletop.geometry import bottom
 from sem_tabletop.layouts import Recipe
@@ -30,9 +31,8 @@ class TabletopTraining(TrainingDistribution["Tabletop"]):
         layout = "messy" if training.messy > 0.5 else None
         size = None if layout else training.size
         recipe = {"blocks": training.blocks[0], "size": size, "layout": layout}
-        return replace(
-            self.world, training=training, recipe=Recipe.model_validate(recipe), scene=None
-        )
+        own = Recipe.model_validate(recipe)
+        return replace(self.world, training=training, recipe=own, scene=None, everyday=None)
 
     def task_names(self) -> list[str]:
         """Return tasks that send the red blocks to each of up to three of the cell's fixtures."""
@@ -40,10 +40,15 @@ class TabletopTraining(TrainingDistribution["Tabletop"]):
 
     def start(self, task: BaseTask, rng: np.random.Generator) -> State:
         """Draw a scene with all its blocks on the tables."""
-        return self.world.training.state(self.world.cell, rng, scattered=False)
+        if task.name in groceries.TASKS:
+            return groceries.named_scene(task.name, self.world.cell, rng)
+        state = self.world.training.state(self.world.cell, rng, scattered=False)
+        return state.widened() if self.world.everyday else state
 
     def typical_states(self, count: int, rng: np.random.Generator) -> list[ObjectState]:
         """Draw scenes with their blocks spread over all the zones."""
+        if self.world.everyday:
+            return [groceries.random_scene(self.world.cell, rng, 6, True) for _ in range(2 * count)]
         return [Scenes().state(self.world.cell, rng, scattered=True) for _ in range(count)]
 
     def succeeded(self, trial: Trial, outcome: Outcome) -> bool:
@@ -53,7 +58,7 @@ class TabletopTraining(TrainingDistribution["Tabletop"]):
         """
         assert isinstance(trial.state, State)
         cell, end = self.world.cell, outcome.state.values
-        zones, moved = cell.zones(end[:, :3]), State.layout.changed(end, trial.state.values)
+        zones, moved = cell.zones(end[:, :3]), trial.state.layout.changed(end, trial.state.values)
         if outcome.failure or not moved.any() or (zones == len(cell.zone_names) - 1).any():
             return False
         named = chosen_objects(trial.skill, trial.params)

@@ -9,9 +9,11 @@ from sem_core import Array, BaseSkill, InputError, PlanValidator
 from sem_core.errors import UnsafeMotionError
 from sem_core.search.sampling import object_column, sample_valid
 from sem_tabletop import registry
-from sem_tabletop.motion.commands import MAX_OPENING, Waypoint, as_simulated
-from sem_tabletop.motion.paths import build_motion, home_angles
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.commands import MAX_OPENING, as_simulated
+from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.motion.safety import MotionChecker
+from sem_tabletop.reach import reachable
 from sem_tabletop.scenes import outside_problem
 from sem_tabletop.skill import Skill
 from sem_tabletop.state import MAX_BLOCKS, State
@@ -28,8 +30,8 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         cell = self.world.cell
         (own,) = registry.load_skills([skill.name], cell)
         try:
-            motion = build_motion(as_simulated(own.policy(state, params, 0)), Waypoint(cell.home))
-            MotionChecker(cell).check(motion, home_angles(cell), state, MAX_OPENING)
+            motion, _ = plan_motion(cell, as_simulated(own.policy(state, params, 0)), state)
+            MotionChecker(cell).check(motion, Arm.of(cell).home, state, MAX_OPENING)
         except UnsafeMotionError as error:
             return str(error)
         return ""
@@ -39,7 +41,13 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         cell = self.world.cell
         # A skill whose precondition is learned is wrapped, and so is no `Skill` itself.
         learned = not all(isinstance(skill, Skill) for skill in skills)
-        cluttered = len(start.obstacles) or len(cell.obstacle_rows)
+        cluttered = len(start.obstacles) or len(cell.fixtures) > 3 or start.items
+        cluttered = (
+            cluttered
+            or cell.tool.boxes
+            or cell.joint_limits
+            or not reachable(start.positions).all()
+        )
         return bool(cluttered or learned or len(cell.movable) < 2)
 
     def check_start(self, state: State) -> None:

@@ -1,163 +1,239 @@
-"""Picking a block up by two of its faces, and putting it down with the hand square to the base."""
+"""Picking an object up, and putting it down square to the fixture that it goes on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sem_core import Array
 from sem_tabletop.manipulation import hand
+from sem_tabletop.manipulation.grasps import (
+    APPROACH_GAP,
+    LEANS,
+    RAISE,
+    RIM_GAP,
+    STANDOFF,
+    Grasps,
+    best_grasps,
+    easy_yaw,
+    hand_fits,
+    in_reach,
+    shelf_runs,
+)
+from sem_tabletop.manipulation.reaching import COARSE
 from sem_tabletop.manipulation.routes import TRAVEL_SPEED, route
-from sem_tabletop.motion.commands import MAX_OPENING, Command, Grasp, Open, Waypoint, rotation_about
-from sem_tabletop.reach import reachable
+from sem_tabletop.meshes import span_along
+from sem_tabletop.motion.commands import MAX_FORCE, MAX_OPENING, Command, Grasp, Open, Waypoint
 from sem_tabletop.skill import nudged
-from sem_tabletop.state import WIDEST_GRASP, State
+from sem_tabletop.state import MASS, State
 from sem_tabletop.workcell import Workcell
 
-_APPROACH_GAP, _ROOMY_GAP, _RELEASE_GAP = 0.014, 0.026, 0.012
+_ROOMY_GAP, _RELEASE_GAP = 0.026, 0.012
 _RUN_IN = 0.025
-_ABOVE_CENTRE, _LOWEST_GRIP, _DEEPEST_GRIP = 0.004, 0.012, 0.024
-_DROP, _BESIDE = 0.002, 0.006
-# Leaning takes the wrist away from a tall obstacle. One corner of the hand then hangs lower.
-_LEANS, _LEANING_RISE = (0.3, -0.3, 0.55, -0.55), np.array([0.005, 0.018])
-_DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
+DROP, _BESIDE = 0.002, 0.006
+# Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
+_FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
 
 
 @dataclass(frozen=True, eq=False)
-class Grips:
-    """N ways to take a block: across its `width`, with the tool `rise` above its centre.
+class Hold:
+    """One object in the hand: its index, its grasp, and the tool's pose where it is at rest."""
 
-    The hand leans by `lean` radians about the line between its fingers until it lets go.
-    """
+    block: int
+    grasp: Grasps
+    tool: Array
+    yaw: float
+    run: float
 
-    possible: Array
-    yaw: Array
-    width: Array
-    length: Array
-    rise: Array
-    lean: Array
+    def waypoint(self, shift: Array | float = 0.0, **timing: float) -> Waypoint:
+        """The hand there, or so far from there."""
+        return Waypoint(self.tool + shift, yaw=self.yaw, lean=float(self.grasp.lean), **timing)
 
+    def before(self) -> list[Waypoint]:
+        """Where an empty hand that leans stands off, so that its palm does not brush the object."""
+        lean = self.grasp.lean
+        back = np.array([0, 0, np.cos(lean)]) - hand.pointing(np.array(self.yaw)) * np.sin(lean)
+        return [self.waypoint(STANDOFF * back, blend=0.008)] if lean else []
 
-def grips(cell: Workcell, states: State, block: Array) -> Grips:
-    """From straight above, or else leaning no more than an obstacle makes necessary."""
-    best = _grips_at(cell, states, block, 0.0)
-    centres = states.positions[np.arange(len(block)), block]
-    hindered = ~hand.arm_clears_obstacles(cell, states, centres)
-    for lean in _LEANS:
-        if len(rows := np.flatnonzero(hindered & ~best.possible)):
-            for name, values in vars(_grips_at(cell, states.rows(rows), block[rows], lean)).items():
-                getattr(best, name)[rows] = values
-    return best
+    def raised(self) -> list[Waypoint]:
+        """Where a loaded hand is as it passes into or out of a shelf."""
+        return [self.waypoint(np.array([0, 0, RAISE]), blend=0.008)] if self.run else []
 
-
-def _grips_at(cell: Workcell, states: State, block: Array, lean: float) -> Grips:
-    """Across the block's shorter side if the hand fits so, and else across the longer."""
-    rows = np.arange(len(block))
-    own = states.values[rows, block]
-    half_height = own[:, 6] / 2
-    off_floor, off_block = _LEANING_RISE * abs(lean) / max(_LEANS)
-    limits = _LOWEST_GRIP + off_floor - half_height, half_height - _DEEPEST_GRIP + off_block
-    rise = np.maximum(_ABOVE_CENTRE, np.maximum(*limits))
-    tool = own[:, :3] + np.outer(rise, [0, 0, 1])
-
-    # Both ways at once: first every row across its shorter side, then across its longer.
-    twice, side = np.tile(rows, 2), np.repeat([0, 1], len(rows))
-    # A half turn gives the same grasp; this range keeps joint 7 around its middle.
-    yaw = (own[twice, 3] - side * np.pi / 2 + 0.75 * np.pi) % np.pi - 0.75 * np.pi
-    width, leans = own[twice, 4 + side], np.full(len(twice), lean)
-    parts, wrist = hand.holding_parts(tool[twice], yaw, width + _APPROACH_GAP, leans)
-    fits = hand.is_free(cell, states.rows(twice), block[twice], parts) & (width <= WIDEST_GRASP)
-    fits &= hand.arm_clears_obstacles(cell, states, wrist)
-    turned = ~fits[: len(rows)]
-    chosen, length = rows + turned * len(rows), own[rows, 5 - turned]
-    possible = fits[chosen] & _in_reach(wrist[chosen])
-    return Grips(possible, yaw[chosen], width[chosen], length, rise, leans[chosen])
-
-
-def _in_reach(tool: Array) -> Array:
-    return np.asarray(reachable(tool + _DOWN_AND_LIFTED).all(axis=0))
-
-
-def _shared_grips(cell: Workcell, states: State, block: Array) -> Grips:
-    """A batch repeats each state many times over, with only a few blocks to choose from."""
-    changes = np.append(0, (states.values[1:] != states.values[:-1]).any(axis=(1, 2)).cumsum())
-    keys = changes * len(states.ids) + block
-    _, first, copies = np.unique(keys, return_index=True, return_inverse=True)
-    found = grips(cell, states.rows(first), block[first])
-    return Grips(**{name: values[copies] for name, values in vars(found).items()})
+    def end(self, near: list[Waypoint]) -> Array:
+        """Where a route ends, given `before` or `raised`."""
+        return np.asarray(near[0].position if near else self.tool)
 
 
 def can_carry(cell: Workcell, states: State, block: Array, target: Array, wanted: Array) -> Array:
-    """Return (N,) booleans, true where the hand has room to take a block and to put it down.
+    """Return (N,) booleans, true where the hand has room to take an object and to put it down.
 
     Args:
         cell: The workcell.
         states: A batch of N arrangements.
-        block: (N,) indices of the blocks.
+        block: (N,) indices of the objects.
         target: (N, 3) positions for their centres.
         wanted: (N,) booleans; the other rows are not examined, and come out false.
     """
-    allowed = np.array(wanted & _in_reach(target))
-    if not len(rows := np.flatnonzero(allowed)):
-        return allowed
-    states, block, target = states.rows(rows), block[rows], target[rows]
-    grip, height = _shared_grips(cell, states, block), states.sizes[np.arange(len(rows)), block, 2]
-    tool = target + np.outer(grip.rise + _DROP, [0, 0, 1])
-    itself = hand.part(
-        target, 0, grip.width + 2 * _BESIDE, grip.length + 2 * _BESIDE, 0.004 - height / 2
-    )
-    parts, wrist = hand.holding_parts(tool, 0, grip.width + _RELEASE_GAP + _BESIDE, grip.lean)
-    room = hand.is_free(cell, states, block, [itself, *parts])
-    room &= hand.arm_clears_obstacles(cell, states, wrist)
-    if grip.lean.any():
-        room &= _in_reach(wrist)
-    allowed[rows] = grip.possible & room
+    allowed = np.array(wanted)
+    if len(rows := np.flatnonzero(allowed)):
+        allowed[rows] = _ways(cell, states.rows(rows), block[rows], target[rows])[0].possible
     return allowed
 
 
+def _ways(cell: Workcell, states: State, block: Array, target: Array) -> tuple[Grasps, Array]:
+    """For each row, the least leaning grasp that works at both ends, and its yaw at the target."""
+    count, cases = len(block), _cases(states, block)
+    grasps = _shared_grasps(cell, states, block, cases, np.zeros(count, int))
+    yaws = place(cell, states, block, target, grasps)
+    # Plain blocks in the open need no lean, and a search is much quicker for not trying one.
+    open_cell = not (states.items or cell.shelves or len(hand.obstacles(cell, states)))
+    if open_cell or not len(left := np.flatnonzero(~grasps.possible)):
+        return grasps, yaws
+    rows, levels = np.repeat(left, len(LEANS) - 1), np.tile(np.arange(1, len(LEANS)), len(left))
+    leaning = _shared_grasps(cell, states.rows(rows), block[rows], cases[rows], levels)
+    turned = place(cell, states.rows(rows), block[rows], target[rows], leaning)
+    works = np.flatnonzero(leaning.possible)
+    first = works[np.unique(rows[works], return_index=True)[1]]
+    for name, values in vars(leaning[first]).items():
+        getattr(grasps, name)[rows[first]] = values
+    yaws[rows[first]] = turned[first]
+    return grasps, yaws
+
+
+def _cases(states: State, block: Array) -> Array:
+    """A batch repeats each state many times over, with only a few objects to choose from."""
+    changes = np.append(0, (states.values[1:] != states.values[:-1]).any(axis=(1, 2)).cumsum())
+    return np.asarray(changes * len(states.ids) + block)
+
+
+def _shared_grasps(
+    cell: Workcell, states: State, block: Array, cases: Array, level: Array
+) -> Grasps:
+    _, first, copies = np.unique(cases * len(LEANS) + level, return_index=True, return_inverse=True)
+    return best_grasps(cell, states.rows(first), block[first], level[first])[copies]
+
+
+def place(cell: Workcell, states: State, block: Array, target: Array, grasps: Grasps) -> Array:
+    """The hand's (N,) yaws at the targets. Grasps that cannot end there are made impossible."""
+    zones, heading = cell.zones(target), np.arctan2(target[:, 1], target[:, 0])
+    fixtures = [cell.surfaces[cell.surface_of(name)] for name in cell.zone_names[:-1]]
+    yaws = np.array([*(fixture.yaw for fixture in fixtures), 0.0])[zones]
+    # A hand that leans points outwards, if that leaves it room.
+    yaws += np.pi * ((grasps.lean > 0) & (np.sin(heading - yaws) < 0))
+    for zone, shelf in cell.shelves.items():
+        yaws[zones == zone] = shelf.inward - np.pi / 2
+    # A bowl is not turned, so that what is in it keeps its place.
+    yaws = np.where(grasps.rim, grasps.yaw, yaws)
+    waiting, placed = np.flatnonzero(grasps.possible), np.zeros(len(block), bool)
+    for _ in range(2):
+        if len(waiting):
+            own = grasps[waiting]
+            yaws[waiting] = easy_yaw(yaws[waiting], heading[waiting], (own.lean == 0) & ~own.rim)
+            there = states.rows(waiting), block[waiting], target[waiting], own, yaws[waiting]
+            placed[waiting] = fits_at(cell, *there)
+            in_the_open = ~cell.zones_on("shelf")[zones[waiting]]
+            waiting = waiting[~placed[waiting] & (own.lean > 0) & in_the_open]
+            yaws[waiting] += np.pi
+    grasps.possible[:] = placed
+    return np.asarray(yaws)
+
+
+def fits_at(
+    cell: Workcell, states: State, block: Array, target: Array, grasps: Grasps, yaw: Array
+) -> Array:
+    """(N,) booleans: whether held objects can be set down at `target`, with the hand at `yaw`."""
+    tool = grasps.tool(target, yaw) + [0, 0, DROP]
+    height, ahead = states.sizes[np.arange(len(block)), block, 2], grasps.length / 2
+    run = shelf_runs(cell, tool, yaw, ahead - grasps.offset[:, 1])
+    width = np.where(grasps.rim, grasps.length, grasps.width) + 2 * _BESIDE
+    middle, length = target - hand.pointing(yaw) * run[:, None] / 2, 2 * (ahead + _BESIDE) + run
+    load = hand.part(middle, yaw, width, length, 0.004 - height / 2, height / 2 + RAISE + 0.012)
+    opening = grasps.width + np.where(grasps.rim, RIM_GAP, _RELEASE_GAP + _BESIDE)
+    fits = hand_fits(cell, states, block, tool, yaw, grasps.lean, opening, run, load)
+    fits[fits] = in_reach(cell, states, tool[fits], yaw[fits], grasps.lean[fits], COARSE)
+    return fits
+
+
 def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Command]:
-    """Return the commands that grasp a block, carry it, put it down and bring the arm home.
+    """Return the commands that grasp an object, carry it, put it down and bring the arm home.
 
     Args:
         cell: The workcell.
         state: One arrangement, with the arm at home.
-        block: The block's index.
+        block: The object's index.
         target: The (3,) position for its centre.
     """
-    batch, own = state.repeated(1), np.array([block])
-    grip = grips(cell, batch, own)
-    if not grip.possible[0]:
-        # The skill was let start within its tolerance, so it takes the grip that fits there.
-        nearby = nudged(state)
-        grip = grips(cell, nearby, np.full(len(nearby.values), block))
-    way = grip.possible.argmax()
-    yaw, width, rise = float(grip.yaw[way]), float(grip.width[way]), float(grip.rise[way])
-    pick, place = state.positions[block] + [0, 0, rise], target + [0, 0, rise + _DROP]
-
-    # Where there is room, wide enough for a hand that is still swinging, or a yaw that is off.
-    wide = min(MAX_OPENING, max(width + _ROOMY_GAP, width * 2**0.5 + 0.006))
-    roomy = hand.is_free(cell, batch, own, [hand.fingers(pick[None], yaw, wide + _BESIDE)])[0]
-    opening = wide if roomy else min(MAX_OPENING, width + _APPROACH_GAP)
-    # Else the corner above the block is rounded off before the fingers reach its top.
-    run_in = 0.0 if opening >= width + _ROOMY_GAP - 0.005 else _RUN_IN
-    below = rise + state.sizes[block, 2] / 2
+    grasps, yaws = _ways(cell, state.repeated(1), np.array([block]), target[None])
+    if not grasps.possible[0]:
+        # The skill was let start within its tolerance, so it takes the grasp that fits there.
+        count = len((nearby := nudged(state)).values)
+        grasps, yaws = _ways(cell, nearby, np.full(count, block), np.tile(target, (count, 1)))
+    grasp, yaw = grasps[way := int(grasps.possible.argmax())], float(yaws[way])
+    start = hold(cell, block, grasp, state.positions[block], float(grasp.yaw))
+    end = hold(cell, block, grasp, target + [0, 0, DROP], yaw)
     positions = state.positions.copy()
     positions[block] = target
-    commands: list[Command] = [
-        Open(opening, wait=False),
-        *route(cell, state, (cell.home, pick), (0, yaw), hand.FINGERTIP + run_in),
-        Waypoint(pick, yaw=yaw),
-        Grasp(width),
-        *route(cell, state, (pick, place), (yaw, 0), below, block),
-        Waypoint(place),
-        Open(min(MAX_OPENING, width + _RELEASE_GAP)),
-        *route(cell, state.at(positions), (place, cell.home), (0, 0)),
+    return [
+        *take(cell, state, start),
+        *bring(cell, state, start, end),
+        *leave(cell, state.at(positions), end),
     ]
-    if lean := float(grip.lean[way]):
-        commands = [_leaning(c, lean) if isinstance(c, Waypoint) else c for c in commands]
-    return [*commands, Waypoint(cell.home, speed=TRAVEL_SPEED)]
 
 
-def _leaning(upright: Waypoint, lean: float) -> Waypoint:
-    turn = rotation_about(2, np.array(upright.yaw)) @ rotation_about(0, np.array(lean))
-    roll, yaw = np.arctan2(-turn[1, 2], turn[2, 2]), np.arctan2(-turn[0, 1], turn[0, 0])
-    return replace(upright, roll=float(roll), pitch=float(np.arcsin(turn[0, 2])), yaw=float(yaw))
+def hold(cell: Workcell, block: int, grasp: Grasps, centre: Array, yaw: float) -> Hold:
+    """The object with its centre there, and the hand at this yaw."""
+    tool, ahead = grasp.tool(centre, np.array(yaw)), grasp.length / 2 - grasp.offset[1]
+    run = shelf_runs(cell, tool[None], np.array([yaw]), np.array([ahead]))[0]
+    return Hold(block, grasp, tool, yaw, float(run))
+
+
+def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
+    """The commands that go from home to the object, and grasp it."""
+    grasp, width = at.grasp, float(at.grasp.width)
+    opening, run_in = min(MAX_OPENING, width + (RIM_GAP if grasp.rim else APPROACH_GAP)), _RUN_IN
+    # Where there is room, wide enough for a hand that is still swinging, or a yaw that is off.
+    wide = min(MAX_OPENING, max(width + _ROOMY_GAP, width * 2**0.5 + 0.006))
+    fingers = hand.leaning(at.tool[None], at.yaw, grasp.lean, wide + _BESIDE, at.run)[:1]
+    if not grasp.rim and hand.is_free(cell, state.repeated(1), np.array([at.block]), fingers)[0]:
+        opening = wide
+        # Else the corner above the object is rounded off before the fingers reach its top.
+        run_in = 0.0 if wide >= width + _ROOMY_GAP - 0.005 else _RUN_IN
+    ends, leans = (cell.home, at.end(at.before())), (0.0, float(grasp.lean))
+    way = route(cell, state, ends, (0, at.yaw), hand.FINGERTIP + run_in, None, leans, (0, at.run))
+    mass = state.widened().values[at.block, MASS]
+    force = max(
+        cell.tool.grip_force, _RIM_FORCE * grasp.rim, mass * _FORCE_PER_KG[bool(grasp.lean)]
+    )
+    close = Grasp(_width_in_hand(state, at), min(float(force), MAX_FORCE))
+    return [Open(opening, wait=False), *way, *at.before(), at.waypoint(), close]
+
+
+def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint]:
+    """The waypoints that carry the object from one place to the other."""
+    below = start.grasp.offset[2] + state.sizes[start.block, 2] / 2
+    ends, leans = (
+        (start.end(start.raised()), end.end(end.raised())),
+        (start.grasp.lean, end.grasp.lean),
+    )
+    way = route(
+        cell, state, ends, (start.yaw, end.yaw), below, start.block, leans, (start.run, end.run)
+    )
+    return [*start.raised(), *way, *end.raised(), end.waypoint()]
+
+
+def leave(cell: Workcell, state: State, at: Hold) -> list[Command]:
+    """The commands that let go, and bring the arm home past the objects as `state` has them."""
+    ends, leans = (at.end(at.before()), cell.home), (float(at.grasp.lean), 0.0)
+    way = route(cell, state, ends, (at.yaw, 0), hand.FINGERTIP, None, leans, (at.run, 0))
+    gap = RIM_GAP - _BESIDE if at.grasp.rim else _RELEASE_GAP
+    release = Open(min(MAX_OPENING, float(at.grasp.width) + gap))
+    return [release, *at.before(), *way, Waypoint(cell.home, speed=TRAVEL_SPEED)]
+
+
+def _width_in_hand(state: State, at: Hold) -> float:
+    """A mesh may be much narrower where it is grasped than the box around it."""
+    item = state.items[at.block] if state.items else None
+    if not (item and item.hull):
+        return float(at.grasp.width)
+    corners = np.array(item.hull) @ state.rotations()[at.block].T + state.positions[at.block]
+    closing = hand.pointing(np.array(at.yaw - np.pi / 2))
+    return min(span_along(corners - at.tool, closing) or np.inf, float(at.grasp.width))

@@ -1,6 +1,6 @@
-"""Where the hand fits: its parts as upright boxes, against blocks, fixtures and obstacles.
+"""Where the hand fits: its parts as upright boxes, against objects, fixtures and obstacles.
 
-The hand comes straight down, so whatever reaches above a part's underside is in its way.
+A part stands for the space that it passes through: from its underside to some way above it.
 """
 
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import half_extents, separation, top
-from sem_tabletop.reach import forearm_elevation
+from sem_tabletop.geometry import bottom, depth_inside, half_extents, separation, top
+from sem_tabletop.manipulation.reaching import COARSE, arm_reaches
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
 
@@ -22,8 +22,10 @@ __all__ = [
     "body",
     "fingers",
     "is_free",
+    "leaning",
     "obstacles",
     "part",
+    "pointing",
 ]
 
 FINGERTIP = 0.0095
@@ -32,34 +34,39 @@ _FINGER_DEPTH, _FINGER_WIDTH = 0.0215, 0.024
 # Length along the closing direction, width, and underside above the tool's centre point.
 _BODY = (0.214, 0.07, 0.033)
 _FLANGE = (0.18, 0.092, 0.1)
-_WRIST_RISE, _WRIST_JUT = 0.16, 0.13
-# The wrist and the forearm's end keep their heading from the base: how far ahead of the tool their
-# middles are, how far to its left, and their sizes as above.
+_WRIST_RISE = 0.16
+# In the usual posture, the wrist and the forearm's end keep their heading from the base: how far
+# ahead of the tool their middles are, how far to its left, and their sizes as above.
 _WRIST = (
     (-0.046, -0.006, (0.17, 0.09, _WRIST_RISE)),
     (-0.088, 0.055, (0.1, 0.08, _WRIST_RISE)),
     (-0.088, 0.07, (0.085, 0.122, 0.175)),
 )
-# The forearm's underside as a stair: each step's ends behind the tool, and its left edge. It
-# thins towards the elbow, so it climbs more steeply than its axis.
-_FOREARM = ((0.138, 0.152, 0.12), (0.152, 0.17, 0.12), (0.17, 0.2, 0.105), (0.2, 0.27, 0.095))
-_FOREARM_RIGHT, _FOREARM_RISE, _STEEPER, _STEEPEST = -0.05, 0.195, 1.5, 1.4
+# Along a leaning hand: where each part begins and ends behind the tool, its length and its width.
+_BEHIND_FINGERS = ((0.033, 0.1, 0.214, 0.054), (0.1, 0.16, 0.14, 0.094), (0.16, 0.29, 0.2, 0.16))
+# Over the tool's centre point: the top of the wrist, once it has lifted something.
+_HEADROOM = 0.4
 _OBSTACLE_ROOM = np.array([0, 0, 0, 0, 2, 2, 2]) * 0.008
+# No link comes lower than this over the tool, or farther than this from between base and tool.
+_LOWEST_LINK, _WIDEST_ARM, _OVERHEAD = 0.14, 0.2, 0.6
 # Joint friction may leave the hand this much too low, and a finger would then pinch a rim.
 _SAG = 0.003
-_Place = tuple[float, float, tuple[float, float, Array | float]]
 
 
 class Part(NamedTuple):
-    """Something that comes down from above, in N places.
+    """Something that moves with the hand, in N places.
 
     Attributes:
         boxes: Its (N, 7) footprints.
         undersides: The (N,) heights of its lower face, in metres.
+        ceilings: The (N,) heights up to which it needs room.
+        soft: Whether only objects count as in its way, since `arm_reaches` tests the rest.
     """
 
     boxes: Array
     undersides: Array
+    ceilings: Array
+    soft: bool = False
 
 
 def part(
@@ -68,6 +75,7 @@ def part(
     length: Array | float,
     width: Array | float,
     rise: Array | float,
+    ceiling: Array | float = _HEADROOM,
 ) -> Part:
     """Return a box that moves with the tool.
 
@@ -77,10 +85,11 @@ def part(
         length: Its extent along `yaw`, in metres.
         width: Its extent across `yaw`.
         rise: The height of its underside above the tool centre point.
+        ceiling: The height above that point up to which it needs room.
     """
-    boxes = np.zeros((len(tool), 7), np.float32)
+    boxes, heights = np.zeros((len(tool), 7), np.float32), tool[:, 2].astype(np.float32)
     boxes[:, :2], boxes[:, 3], boxes[:, 4], boxes[:, 5] = tool[:, :2], yaw, length, width
-    return Part(boxes, (tool[:, 2] + rise).astype(np.float32))
+    return Part(boxes, (tool[:, 2] + rise).astype(np.float32), heights + np.float32(ceiling))
 
 
 def fingers(tool: Array, yaw: Array | float, opening: Array | float) -> Part:
@@ -102,87 +111,111 @@ def body(tool: Array, yaw: Array | float, sweep: Array | float = 0.0) -> list[Pa
         yaw: The direction in which the fingers close, in radians.
         sweep: Metres by which to widen the hand, for a move sideways.
     """
-    hand = part(tool, yaw, _BODY[0], _BODY[1] + sweep, _BODY[2])
-    return [hand, part(tool, yaw, *_FLANGE), *_behind(tool, _WRIST)]
-
-
-def _behind(tool: Array, places: Sequence[_Place]) -> list[Part]:
     heading = np.arctan2(tool[:, 1], tool[:, 0])
     cos, sin = np.cos(heading), np.sin(heading)
-    parts = [part(tool, heading, *size) for *_, size in places]
-    for (boxes, _), (ahead, left, _) in zip(parts, places, strict=True):
-        boxes[:, 0] += ahead * cos - left * sin
-        boxes[:, 1] += ahead * sin + left * cos
+    wrist = [part(tool, heading, *size) for *_, size in _WRIST]
+    for one, (ahead, left, _) in zip(wrist, _WRIST, strict=True):
+        one.boxes[:, 0] += ahead * cos - left * sin
+        one.boxes[:, 1] += ahead * sin + left * cos
+    hand = part(tool, yaw, _BODY[0], _BODY[1] + sweep, _BODY[2])
+    return [hand, part(tool, yaw, *_FLANGE), *wrist]
+
+
+def leaning(
+    tool: Array,
+    yaw: Array | float,
+    lean: Array | float,
+    opening: Array | float,
+    run: Array | float = 0.0,
+    lift: Array | float = 0.05,
+) -> list[Part]:
+    """Return the fingers, the hand and the wrist, with a `lean` as `Waypoint` has it.
+
+    Args:
+        tool: (N, 3) positions of the tool centre point.
+        yaw: The direction in which the fingers close, in radians.
+        lean: Radians from pointing down, up to a quarter turn either way.
+        opening: The gap between the fingers, in metres.
+        run: How far the hand draws back on the level.
+        lift: How far it rises.
+    """
+    sin, cos, ahead = np.sin(lean), np.cos(lean), pointing(np.broadcast_to(yaw, len(tool)))
+    stack = [(-FINGERTIP, _BODY[2], opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH), *_BEHIND_FINGERS]
+    parts = []
+    for near, far, length, width in stack:
+        middle = tool - ahead * np.reshape(sin * (near + far) / 2 + run / 2, (-1, 1))
+        span, half = abs(sin) * (far - near) + cos * width + run, abs(sin) * width / 2
+        parts.append(part(middle, yaw, length, span, cos * near - half, cos * far + half + lift))
+    return [*parts[:-1], parts[-1]._replace(soft=True)]
+
+
+def mounted(cell: Workcell, tool: Array, yaw: Array, lean: Array, lift: Array) -> list[Part]:
+    """What the workcell has on the wrist, as for `leaning`."""
+    sin, cos, parts = np.sin(lean), np.cos(lean), []
+    for box in cell.tool.boxes:
+        (x, y, z), (width, length, height) = box.position, box.size
+        z -= cell.tool.offset
+        middle = tool + pointing(yaw) * (cos * x + sin * z)[:, None] + pointing(yaw - np.pi / 2) * y
+        rise, half = sin * x - cos * z, (abs(sin) * width + cos * height) / 2
+        span = cos * width + abs(sin) * height
+        parts.append(part(middle, yaw, length, span, rise - half, rise + half + lift))
     return parts
 
 
-def holding_parts(
-    tool: Array, yaw: Array | float, opening: Array, lean: Array
-) -> tuple[list[Part], Array]:
-    """Fingers and body, leaning about the closing direction; and `tool` as the wrist sees it."""
-    if not lean.any():
-        return [fingers(tool, yaw, opening), *body(tool, yaw)], tool
-    sine, sag = np.sin(lean), np.abs(np.sin(lean))
-    up = np.column_stack([np.sin(yaw) * sine, -np.cos(yaw) * sine, np.cos(lean) - 1])
-    stack: list[tuple[Array | float, float, float]] = [
-        (opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH, -FINGERTIP),
-        _BODY,
-        _FLANGE,
-    ]
-    tops = _BODY[2], _FLANGE[2], _WRIST_RISE
-    parts = []
-    for (length, width, rise), upper in zip(stack, tops, strict=True):
-        middle, wider = tool + up * (rise + upper) / 2, width + sag * (upper - rise)
-        parts.append(part(middle, yaw, length, wider, rise - sag * width / 2))
-    # The wrist juts out behind and to the left, and dips where the hand leans that way.
-    outward = tool[:, :2] / np.linalg.norm(tool[:, :2], axis=1, keepdims=True)
-    back = -(up[:, :2] * outward).sum(axis=1)
-    left = outward[:, 0] * up[:, 1] - outward[:, 1] * up[:, 0]
-    under_wrist = tool + up * _WRIST_RISE
-    under_wrist[:, 2] -= _WRIST_JUT * (back.clip(0) + left.clip(0))
-    return [*parts, *_behind(under_wrist, _WRIST)], under_wrist
+def pointing(yaw: Array) -> Array:
+    """(..., 3) level directions in which a hand with these yaws leans."""
+    return np.stack([-np.sin(yaw), np.cos(yaw), np.zeros_like(yaw)], axis=-1)
 
 
-def arm_clears_obstacles(cell: Workcell, states: State, tool: Array) -> Array:
-    """Return (N,) booleans: whether the arm clears all obstacles at (N, 3) `tool` points."""
+def arm_clears_obstacles(
+    cell: Workcell, states: State, tool: Array, yaw: Array | float = 0.0, grain: float = COARSE
+) -> Array:
+    """Return (N,) booleans: whether the links can clear all obstacles, with the hand pointing down.
+
+    Args:
+        cell: The workcell.
+        states: Any state; only its obstacles count.
+        tool: (N, 3) positions of the tool centre point.
+        yaw: The direction in which the fingers close, in radians.
+        grain: Points that are within about this many metres get the same answer.
+    """
     clear, rows = np.ones(len(tool), bool), obstacles(cell, states)
-    if not len(rows):
-        return clear
-    slope = _STEEPER * np.tan(np.minimum(forearm_elevation(tool), _STEEPEST))
-    stair: list[_Place] = []
-    for near, far, left in _FOREARM:
-        rise = _FOREARM_RISE + slope * (near - _FOREARM[0][0])
-        size = (far - near, left - _FOREARM_RIGHT, rise)
-        stair.append((-(near + far) / 2, (left + _FOREARM_RIGHT) / 2, size))
-    for boxes, undersides in _behind(tool, [*_WRIST, *stair]):
-        row, obstacle = np.nonzero(undersides[:, None] < top(rows))
-        clear[row[separation(boxes[row], rows[obstacle]) < 0]] = False
+    if len(rows):
+        along = np.linspace(0.1, 1, 6)[:, None, None, None] * tool[:, None]
+        near = depth_inside(along, rows).max(axis=0) > -_WIDEST_ARM
+        asked = (near & (top(rows) > tool[:, 2:] + _LOWEST_LINK)).any(axis=1)
+        yaws = np.broadcast_to(yaw, len(tool))[asked]
+        clear[asked] = arm_reaches(cell, states, tool[asked], yaws, 0.0, grain)
     return clear
 
 
 def obstacles(cell: Workcell, states: State) -> Array:
-    """Return the cell's and the scene's obstacles as (M, 7) boxes, grown by a safety margin."""
-    return np.asarray(np.vstack([cell.obstacle_rows, states.obstacles]) + _OBSTACLE_ROOM)
+    """Return the cell's and the scene's obstacles as (M, 7) boxes, grown by a safety margin.
+
+    Those high overhead are left out.
+    """
+    rows = np.vstack([cell.obstacle_rows, states.obstacles]) + _OBSTACLE_ROOM
+    highest = max(surface.floor for surface in cell.surfaces.values())
+    return np.asarray(rows[bottom(rows) < highest + _OVERHEAD])
 
 
 def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) -> Array:
-    """Return (N,) booleans, true where no block, fixture or obstacle is in the parts' way.
+    """Return (N,) booleans, true where no object, fixture or obstacle is in the parts' way.
 
     Args:
         cell: The workcell.
         states: A batch of N arrangements.
-        own: (N,) indices of the block that each row may touch.
-        parts: From `fingers`, `body` or `part`, each in N places.
+        own: (N,) indices of the object that each row may touch, or (N, K) booleans for several.
+        parts: From `fingers`, `body`, `leaning` or `part`, each in N places.
     """
-    free, blocks = np.ones(len(own), bool), states.values
-    boxes = np.concatenate([part.boxes for part in parts])
-    undersides = np.concatenate([part.undersides for part in parts])
+    free, blocks = np.ones(len(own), bool), states.boxes
+    boxes, undersides, ceilings = (np.concatenate([p[i] for p in parts]) for i in range(3))  # type: ignore[arg-type]
     rows, (reach_x, reach_y) = np.arange(len(boxes)) % max(len(own), 1), half_extents(boxes)
     x, y = boxes[:, 0].copy(), boxes[:, 1].copy()
 
     # Most pairs are too low or too far apart to need the exact test; the rest get it all at once.
     tops = states.tops
-    tops[np.arange(len(own)), own] = -np.inf
+    tops[own if own.ndim == 2 else (np.arange(len(own)), own)] = -np.inf
     low = np.flatnonzero(undersides < tops.max(initial=-np.inf))
     radii = np.hypot(blocks[..., 4], blocks[..., 5])[rows[low]].T / 2
     near = undersides[low] < tops[rows[low]].T
@@ -191,12 +224,14 @@ def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) ->
     block, at_block = np.nonzero(near)
 
     fixed, (left, right, front, back, height) = _fixed(cell, states)
-    near = (height > undersides) & (left < x + reach_x) & (right > x - reach_x)
+    hard = np.repeat([not one.soft for one in parts], len(own))
+    near = (height > undersides) & (left < x + reach_x) & (right > x - reach_x) & hard
     solid, at_solid = np.nonzero(near & (front < y + reach_y) & (back > y - reach_y))
 
     if len(suspects := np.concatenate([low[at_block], at_solid])):
         others = np.concatenate([blocks[rows[low[at_block]], block], fixed[solid]])
-        free[rows[suspects[separation(boxes[suspects], others) < 0]]] = False
+        hit = (separation(boxes[suspects], others) < 0) & (bottom(others) < ceilings[suspects])
+        free[rows[suspects[hit]]] = False
     return free
 
 

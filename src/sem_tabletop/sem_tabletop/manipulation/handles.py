@@ -99,7 +99,7 @@ def lane_is_free(cell: Workcell, states: State, first_y: Array, last_y: Array | 
 def tray_can_lift(cell: Workcell, states: State) -> Array:
     """Return (N,) booleans: whether no block lies against the tray, where it is set down again."""
     floor = cell.solids[cell.movable["tray"]]["floor"].row()
-    gaps, outside = separation(states.values, floor), ~in_zones(cell, states, cell.movable["tray"])
+    gaps, outside = separation(states.boxes, floor), ~in_zones(cell, states, cell.movable["tray"])
     return np.asarray(~(outside & (gaps < _CLEAR_OF_STOPS + 0.004)).any(axis=1))
 
 

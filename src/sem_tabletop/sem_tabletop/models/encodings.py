@@ -1,10 +1,12 @@
 """The tabletop's architectures: `default` for any blocks, and three for equal cubes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from sem_core.errors import ModelError
 from sem_core.models.bundle import DECODER, ENCODER
 from sem_core.models.effect import Prediction, Query
 from sem_core.models.encoding import Encoding, Network, Specs, softmax
@@ -13,7 +15,7 @@ from sem_core.state import Array
 from sem_core.world import World
 from sem_tabletop.models import cube_features as features
 from sem_tabletop.models.cube_features import LATENT_SIZE, LENGTH_UNIT
-from sem_tabletop.state import State
+from sem_tabletop.state import HEADING, LONGEST_SIDE, TILT, YAW, State
 from sem_tabletop.workcell import Workcell
 
 Sizes = dict[str, tuple[int, int]]
@@ -32,13 +34,41 @@ class BlockEncoding(ObjectEncoding):
 
     def further_columns(self, states: State, params: Array, specs: Specs) -> list[Array]:
         """One column for each zone, if the parameters hold a point."""
-        axes: dict[int | None, Array] = {
-            s.axis: row for s, row in zip(specs, params, strict=True) if not s.relative
-        }
-        if not {0, 1, 2} <= set(axes):
-            return []
-        zones = self._cell.zones(np.column_stack([axes[axis] for axis in range(3)]))
-        return [zones == zone for zone in range(len(self._cell.zone_names) - 1)]
+        return target_zones(self._cell, params, specs)
+
+    def features(self, states: State, params: Array, specs: Specs) -> Array:
+        """Small everyday objects are taken for blocks."""
+        return super().features(_as_blocks(states), params, specs)
+
+    def predict(self, networks: Networks, query: Query, specs: Specs) -> Prediction:
+        """Those keep their further columns."""
+        states = _blocks(query)
+        if not states.items:
+            return super().predict(networks, query, specs)
+        found = super().predict(networks, replace(query, states=_as_blocks(states)), specs)
+        values = np.concatenate(
+            [found.values, states.values[..., TILT:]], axis=-1, dtype=np.float32
+        )
+        return replace(found, values=turned_along(values, states.values))
+
+
+def target_zones(cell: Workcell, params: Array, specs: Specs) -> list[Array]:
+    """For each zone, (N,) booleans: whether (P, N) parameters hold a point that lies in it."""
+    axes: dict[int | None, Array] = {
+        s.axis: row for s, row in zip(specs, params, strict=True) if not s.relative
+    }
+    if not {0, 1, 2} <= set(axes):
+        return []
+    zones = cell.zones(np.column_stack([axes[axis] for axis in range(3)]))
+    return [zones == zone for zone in range(len(cell.zone_names) - 1)]
+
+
+def turned_along(values: Array, before: Array) -> Array:
+    """Predicted `values`, with each object's heading turned as far as the box around it."""
+    values[..., HEADING] = before[..., HEADING] + (
+        values[..., YAW] - before[..., YAW].astype(np.float32)
+    )
+    return values
 
 
 class Cubes(Encoding):
@@ -117,7 +147,18 @@ class Latent(Cubes):
 
 def _blocks(query: Query) -> State:
     assert isinstance(query.states, State)
+    _as_blocks(query.states)
     return query.states
+
+
+def _as_blocks(states: State) -> State:
+    for k, item in enumerate(states.items):
+        if item and (item.shape == "bowl" or max(item.size) > LONGEST_SIDE):
+            raise ModelError(
+                f"these models know only blocks, and {states.name(k)} is no block; "
+                "`sem learn --config groceries` trains models for everyday objects"
+            )
+    return states.holding((), None) if states.items else states
 
 
 def _moved(query: Query, moves: Array) -> Array:

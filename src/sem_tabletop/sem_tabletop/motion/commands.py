@@ -3,10 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
-
-from sem_core.state import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +15,13 @@ class Waypoint:
     swings about it as the hand turns. The move takes at least `duration` seconds, and its peak
     speed is at most `speed` m/s. With a `blend`, the hand does not stop here but rounds the corner,
     within that many metres of it. A descent that ends in a stop is slowed to land softly.
+
+    Before all that, `lean` turns the hand about the line between its fingers, so that it points
+    that many radians from straight down, towards the direction `yaw` + 90 degrees.
+
+    A `free` waypoint only suggests a way through free space. If the straight lines through it are
+    not clear, the motion planner finds another way to the next waypoint that is not free. It keeps
+    as much as it can of the line that leaves and of the line that arrives.
     """
 
     position: ArrayLike
@@ -28,6 +32,8 @@ class Waypoint:
     duration: float = 0.2
     pivot: ArrayLike | None = None
     blend: float = 0.0
+    lean: float = 0.0
+    free: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,15 +86,4 @@ MAX_FORCE = 70.0
 
 def grasp_window(width: float) -> tuple[float, float]:
     """How much narrower and wider than `width` a good grasp may be; a cube may sit askew."""
-    return 0.3 * width, 0.45 * width
-
-
-def rotation_about(axis: int, angle: Array | float) -> Array:
-    """(...) angles to (..., 3, 3) rotations about base axis 0, 1 or 2."""
-    cos, sin = np.cos(angle), np.sin(angle)
-    i, j = (axis + 1) % 3, (axis + 2) % 3
-    matrix = np.zeros((*np.shape(angle), 3, 3))
-    matrix[..., axis, axis] = 1
-    matrix[..., i, i] = matrix[..., j, j] = cos
-    matrix[..., j, i], matrix[..., i, j] = sin, -sin
-    return matrix
+    return max(0.3 * width, min(0.003, 0.6 * width)), max(0.45 * width, 0.006)

@@ -1,16 +1,17 @@
 """Batched kinematics of the Panda and the FR3, which share their geometry."""
 
 import numpy as np
+import yaml
 
 from sem_core.state import Array
-from sem_tabletop.motion.commands import rotation_about
+from sem_tabletop.geometry import rotation_about
+from sem_tabletop.resources import CONFIG_DIR
 
-# The tighter of the two arms' limits, joint by joint.
-POSITION_LOW = np.array([-2.7437, -1.7628, -2.8973, -3.0421, -2.8065, 0.5445, -2.8973])
-POSITION_HIGH = np.array([2.7437, 1.7628, 2.8973, -0.1518, 2.8065, 3.7525, 2.8973])
-VELOCITY_LIMIT = np.array([2.175, 2.175, 2.175, 2.175, 2.61, 2.61, 2.61])
-ACCELERATION_LIMIT = np.array([10.0, 7.5, 10.0, 10.0, 10.0, 10.0, 10.0])
-TORQUE_LIMIT = np.array([87.0, 87.0, 87.0, 87.0, 12.0, 12.0, 12.0])
+_LIMITS = yaml.safe_load((CONFIG_DIR / "arm.yaml").read_text())
+POSITION_LOW, POSITION_HIGH, VELOCITY_LIMIT, ACCELERATION_LIMIT, TORQUE_LIMIT = (
+    np.array(_LIMITS[name], float)
+    for name in ("position_low", "position_high", "velocity", "acceleration", "torque")
+)
 # Coulomb friction, as identified for the FR3 of MuJoCo Menagerie.
 JOINT_FRICTION = np.array([1.137, 1.137, 1.137, 1.137, 0.763, 0.44, 0.248])
 # Joint impedance and the most it may ask for, as in config/franka_controllers.yaml.
@@ -77,17 +78,24 @@ def pose_error(position: Array, rotation: Array, goal: Array, goal_rotation: Arr
     return np.concatenate([goal - position, turn], axis=1)
 
 
-def inverse(positions: Array, rotations: Array) -> tuple[Array, Array]:
-    """Tool poses to (N, 7) joint angles and (N,) booleans that say which were reached.
-
-    The spare joint is spent on staying near one posture, so the answer is a smooth function of
-    the pose alone and every skill returns to the same home angles. Analytic solvers, which fix
-    joint 7 instead, swing joints 1 and 3 where joint 2 crosses zero, as it does over the table.
-    """
+def usual_posture(positions: Array, rotations: Array) -> Array:
+    """(N, 7) angles that face these poses with the elbow up."""
     posture = np.tile(_POSTURE, (len(positions), 1))
     heading = np.arctan2(positions[:, 1], positions[:, 0])
+    turn = heading - np.arctan2(rotations[:, 1, 1], rotations[:, 0, 1])
     posture[:, 0] += heading
-    posture[:, 6] += heading - np.arctan2(rotations[:, 1, 1], rotations[:, 0, 1])
+    posture[:, 6] = (posture[:, 6] + turn + np.pi) % (2 * np.pi) - np.pi
+    return posture
+
+
+def inverse(positions: Array, rotations: Array, near: Array | None = None) -> tuple[Array, Array]:
+    """Tool poses to (N, 7) joint angles and (N,) booleans that say which were reached.
+
+    The spare joint is spent on staying `near` (N, 7) angles, by default the usual posture, so the
+    answer is a smooth function of the pose and suits a straight line. Analytic solvers, which fix
+    joint 7 instead, swing joints 1 and 3 where joint 2 crosses zero, as it does over the table.
+    """
+    posture = usual_posture(positions, rotations) if near is None else near
     q = posture.copy()
     for iteration in range(_ITERATIONS):
         position, rotation, jacobian = forward(q)

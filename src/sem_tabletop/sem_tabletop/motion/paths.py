@@ -1,17 +1,20 @@
-"""From a policy's commands to the one motion that both the simulator and the arm carry out."""
+"""From a policy's commands to the one motion that both the simulator and the arm carry out.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import groupby
-from typing import Any
+Lines stay straight wherever they are clear. Otherwise the arm leaves along its first line and
+arrives along its last, in whichever configuration the IK offers, and the way between is a
+straight line in joint space or else a sampled path.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from sem_core.errors import UnsafeMotionError
 from sem_core.state import Array
 from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import (
     GRIPPER_RESPONSE_S,
     GRIPPER_SPEED,
@@ -21,197 +24,261 @@ from sem_tabletop.motion.commands import (
     Open,
     UseTool,
     Waypoint,
-    rotation_about,
 )
-from sem_tabletop.motion.trajectory import Trajectory
+from sem_tabletop.motion.free_paths import Curve, find_path
+from sem_tabletop.motion.lines import (
+    Line,
+    Piece,
+    angles_of,
+    blended,
+    check_waypoint,
+    hand_rotation,
+    joint_line,
+    lines_from,
+    usual_lines,
+)
+from sem_tabletop.motion.sweep import Sweep
+from sem_tabletop.motion.trajectory import Motion, Trajectory
+from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
 
-Motion = list[Trajectory | Open | Grasp | UseTool]
-
-# Well inside the limits: the controller has no feed-forward, so it lags as it accelerates.
-_VELOCITY_SHARE = 0.85
-PLANNED_ACCELERATION = np.array([6.0, 4.8, 6.0, 6.5, 7.5, 7.5, 8.0])
-_POINT_PERIOD = 0.04
 # Fingers that move beside the arm must be done within this share of its move.
 FINGERS_DUE = 0.5
-# Where two lines overlap their accelerations add up, to at most this share of the limits.
-_BLENDED_SHARE = 0.92
-_PEAK_RATE, _FINAL_JERK = 1.875, 60.0  # of a minimum-jerk profile that covers 1 in 1 s
-# The arm overshoots a stop in proportion to the final jerk: by about 2 mm at this many m/s^3. A
-# descent ends near something, which a centimetre of overshoot strikes hard enough for a reflex.
-_LANDING_JERK = 6.0
-# IK runs at Chebyshev nodes along each line, and a polynomial carries the joints between them.
-_NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
-_FIT = np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1))
+# What is kept of a leaving or arriving line that is not clear as a whole.
+_STUB, _STUB_BLEND = 0.05, 0.015
+_SOLUTIONS, _ARRIVALS, _SEARCHES = 14, 4, 3
+_SAME_ANGLES = 2e-3
+_RETREAT, _RETREAT_SPEED = 0.12, 0.8
 
 
-def home_angles(cell: Workcell) -> Array:
-    """Joint angles of the home pose."""
-    return _angles_pointing_down(cell.home)
+@dataclass(frozen=True, eq=False)
+class Stance:
+    """Where a motion begins or ends: the hand's last waypoint, and the arm's (7,) angles."""
+
+    hand: Waypoint
+    angles: Array
+
+    @classmethod
+    def home(cls, cell: Workcell) -> "Stance":
+        """Between skills."""
+        return cls(Waypoint(cell.home), Arm.of(cell).home)
 
 
-@lru_cache(maxsize=8)
-def _angles_pointing_down(position: tuple[float, float, float]) -> Array:
-    q, reached = kinematics.inverse(np.array([position]), kinematics.HAND_DOWN[None])
-    if not reached[0]:
-        raise UnsafeMotionError(f"the home position {list(position)} is out of reach")
-    return np.asarray(q[0])
+def plan_motion(
+    cell: Workcell, commands: Sequence[Command], state: State, start: Stance | None = None
+) -> tuple[Motion, Stance]:
+    """Return the motion for some commands, and where it ends. It starts at home by default.
 
+    The same commands and state give the same motion. Only the ways through `free` waypoints are
+    checked here; `MotionChecker` checks the whole.
 
-def build_motion(commands: Sequence[Command], start: Waypoint) -> Motion:
-    """Join waypoints by minimum-jerk lines, solve IK, and time the result within the limits."""
-    waypoints = [start, *(c for c in commands if isinstance(c, Waypoint))]
-    lines = iter(_lines(waypoints) if len(waypoints) > 1 else [])
-    motion: Motion = []
+    Raises:
+        UnsafeMotionError: A line is out of reach, or no way leads to a waypoint.
+    """
+    planner, motion = _Planner(cell, state, start or Stance.home(cell)), Motion()
     for is_move, group in groupby(commands, lambda command: isinstance(command, Waypoint)):
         if is_move:
-            motion.append(_blended([next(lines) for _ in group]))
+            motion.append(planner.move([c for c in group if isinstance(c, Waypoint)]))
+            continue
+        for command in (c for c in group if not isinstance(c, Waypoint)):
+            planner.sweep.apply(command, planner.stance.angles)
+            motion.append(command)
+    following = [*motion[1:], None]
+    return list(map(_waiting_if_slow, motion, following)), planner.stance
+
+
+def plan_way_home(cell: Workcell, state: State, angles: Array, opening: float) -> Trajectory:
+    """Return a motion from any angles that draws the hand back, goes home and touches nothing."""
+    from scipy.spatial.transform import Rotation
+
+    (position,), (rotation,) = Arm.of(cell).pose(angles[None])
+    roll, pitch, yaw = Rotation.from_matrix(rotation @ kinematics.HAND_DOWN.T).as_euler("XYZ")
+    hand = Waypoint(position, roll, pitch, yaw, _RETREAT_SPEED)
+    back = replace(hand, position=position - _RETREAT * rotation[:, 2], free=True)
+    planner = _Planner(cell, state, Stance(hand, angles))
+    planner.sweep = Sweep(cell, state, opening, avoid_objects=True)
+    return planner.move([back, Waypoint(cell.home, speed=_RETREAT_SPEED)])
+
+
+class _Planner:
+    def __init__(self, cell: Workcell, state: State, stance: Stance) -> None:
+        self.stance, self.sweep = stance, Sweep(cell, state, MAX_OPENING)
+        self._arm, self._home = Arm.of(cell), np.array(cell.home)
+        self._problem = ""
+
+    def move(self, waypoints: list[Waypoint]) -> Trajectory:
+        """Plan from one stop to the next, and go there."""
+        pieces: list[Piece] = []
+        for waypoint in waypoints:
+            check_waypoint(waypoint)
+        waypoints[-1] = replace(waypoints[-1], free=False)
+        for hints, fixed in _legs(waypoints):
+            pieces += self._leg(hints, fixed) if hints else self._fixed(fixed)
+            self.stance = Stance(fixed[-1], pieces[-1].at(np.array([pieces[-1].duration]))[0, 0])
+        return blended(pieces)
+
+    def _fixed(self, waypoints: list[Waypoint]) -> Sequence[Piece]:
+        if lines := self._straight(waypoints):
+            return lines
+        usual = usual_lines(self._arm, [self.stance.hand, *waypoints])
+        if all(usual) and usual[0] and _same(usual[0].nodes[0], self.stance.angles):
+            # The checker says which joint cannot follow.
+            return [line for line in usual if line]
+        missed = next((w for w, line in zip(waypoints, usual, strict=True) if not line), None)
+        raise UnsafeMotionError(
+            f"the line to {_place(missed or waypoints[-1])} is out of the arm's reach"
+        )
+
+    def _straight(self, waypoints: list[Waypoint]) -> list[Line]:
+        """The lines from the stance through all the waypoints, or none."""
+        arm, (hand, angles) = self._arm, vars(self.stance).values()
+        usual = usual_lines(arm, [hand, *waypoints])
+        lines = [line for line in usual if line and line.is_followable(arm)]
+        if len(lines) < len(usual) or not _same(lines[0].nodes[0], angles):
+            (lines,) = self._continued(angles[None], [hand, *waypoints])
+        if lines and self._is_home(waypoints[-1]) and not _same(lines[-1].nodes[-1], arm.home):
+            lines.append(joint_line(arm, lines[-1].nodes[-1], arm.home, waypoints[-1].speed))
+        return lines
+
+    def _continued(self, starts: Array, waypoints: Sequence[Waypoint]) -> list[list[Line]]:
+        """For each of (C, 7) angles at the first waypoint, the lines through the rest, or none."""
+        chains: list[list[Line]] = [[] for _ in starts]
+        alive, ends = list(range(len(starts))), np.array(starts)
+        for a, b in zip(waypoints, waypoints[1:], strict=False):
+            lines = lines_from(self._arm, ends[alive], a, b) if alive else []
+            for row, line in zip(alive, lines, strict=True):
+                chains[row] = [*chains[row], line] if line else []
+                ends[row] = line.nodes[-1] if line else 0
+            alive = [row for row in alive if chains[row]]
+        return chains
+
+    def _leg(self, hints: list[Waypoint], fixed: list[Waypoint]) -> Sequence[Piece]:
+        self._problem = "it is out of the arm's reach"
+        leaves, arrives = not self._is_home(self.stance.hand), not self._is_home(fixed[0])
+        lines = self._straight([*hints, *fixed])
+        if len(lines) == len(hints) + len(fixed):
+            first, last = int(leaves), max(int(leaves), len(hints) + (not arrives))
+            if self._are_clear([*lines[:first], *lines[last:]]) and self._is_roomy(
+                lines[first:last]
+            ):
+                return lines
+        departure = self._departure(hints[0]) if leaves else []
+        start = departure[-1].nodes[-1] if departure else self.stance.angles
+        speed, goals = min(hint.speed for hint in hints), []
+        for arrival, goal in islice(self._arrivals(hints[-1], fixed, start), _ARRIVALS):
+            line = joint_line(self._arm, start, goal, speed, _blend(arrival, hints[-1]))
+            if self._is_roomy([line]) and (pieces := self._joined(departure, line, arrival)):
+                return pieces
+            goals.append((arrival, goal))
+        for seed in range(_SEARCHES * bool(goals)):
+            arrival, goal = goals[seed % len(goals)]
+            corners = find_path(self._arm, start, goal, self.sweep.roomy([start, goal]), seed)
+            blend = _blend(arrival, hints[-1])
+            curve = None if corners is None else Curve.along(self._arm, corners, speed, blend)
+            if curve and (pieces := self._joined(departure, curve, arrival)):
+                return pieces
+        raise UnsafeMotionError(f"no way leads to {_place(fixed[0])}: {self._problem}")
+
+    def _departure(self, hint: Waypoint) -> list[Line]:
+        hand, angles = self.stance.hand, self.stance.angles
+        for end in (hint, _stub(hand, hint)):
+            (line,) = lines_from(self._arm, angles[None], hand, end)
+            if line and self._are_clear([line]):
+                return [line]
+        return []
+
+    def _arrivals(
+        self, hint: Waypoint, fixed: list[Waypoint], start: Array
+    ) -> Iterator[tuple[list[Line], Array]]:
+        """Clear lines to and through the fixed waypoints, each with the angles that they start at."""
+        arm, target = self._arm, fixed[0]
+        at_home = self._is_home(target)
+        options = arm.home[None] if at_home else self._configurations(target, start)
+        onward = self._continued(options, fixed)
+        rows = [i for i, lines in enumerate(onward) if lines or len(fixed) == 1]
+        found = False
+        for entry in [] if at_home or not rows else (hint, _stub(target, hint)):
+            lines = lines_from(arm, options[rows], entry, target, backwards=True)
+            for row, line in zip(rows, lines, strict=True):
+                if line and self._are_clear([line, *onward[row]]):
+                    found = True
+                    yield [line, *onward[row]], line.nodes[0]
+            if found:
+                return
+        if at_home and rows and self._are_clear(onward[0]):
+            yield onward[0], options[0]
+
+    def _configurations(self, target: Waypoint, start: Array) -> Array:
+        """Angles at the target that collide with nothing, the quickest to get to first."""
+        position, rotation = np.array(target.position, float), hand_rotation(angles_of(target))
+        usual, reached = self._arm.inverse(position[None], rotation[None])
+        options = np.vstack(
+            [usual[reached & self._arm.allows(usual)], self._arm.solutions(position, rotation)]
+        )
+        # The way back home counts too.
+        gaps = np.square(options - start) + np.square(options - self._arm.home)
+        ordered = options[np.argsort(gaps.sum(axis=1))]
+        free = (q for q in ordered if self._passes(self.sweep.first_hit(q[None])))
+        return np.reshape(list(islice(free, _SOLUTIONS)), (-1, 7))
+
+    def _joined(self, departure: list[Line], middle: Piece, arrival: list[Line]) -> list[Piece]:
+        """The pieces, if their timed trajectory is still clear."""
+        pieces = [*departure, middle, *arrival]
+        return pieces if self._passes(self.sweep.first_hit(blended(pieces).path())) else []
+
+    def _are_clear(self, lines: Sequence[Line]) -> bool:
+        return all(self._passes(self.sweep.first_hit(line.path())) for line in lines)
+
+    def _is_roomy(self, lines: Sequence[Line]) -> bool:
+        if not lines:
+            return True
+        path = np.vstack([line.path() for line in lines])
+        return self._passes(self.sweep.first_hit(path, roomy_between=path[[0, -1]]))
+
+    def _passes(self, hit: str) -> bool:
+        self._problem = hit or self._problem
+        return not hit
+
+    def _is_home(self, waypoint: Waypoint) -> bool:
+        away = np.abs(np.subtract(waypoint.position, self._home)).max()
+        return bool(away < 1e-6 and not angles_of(waypoint).any())
+
+
+def _legs(waypoints: list[Waypoint]) -> Iterator[tuple[list[Waypoint], list[Waypoint]]]:
+    """Each run of waypoints that are not free, with the free ones before it."""
+    hints: list[Waypoint] = []
+    for free, group in groupby(waypoints, lambda waypoint: waypoint.free):
+        if free:
+            hints = list(group)
         else:
-            motion += [command for command in group if not isinstance(command, Waypoint)]
-    return [
-        _waiting_if_slow(part, after)
-        for part, after in zip(motion, [*motion[1:], None], strict=False)
-    ]
+            yield hints, list(group)
 
 
-def last_waypoint(commands: Sequence[Command], start: Waypoint) -> Waypoint:
-    """Where the hand is once `commands` have run from `start`."""
-    return next((c for c in reversed(commands) if isinstance(c, Waypoint)), start)
+def _stub(end: Waypoint, hint: Waypoint) -> Waypoint:
+    """A little way from `end` towards the hint, with the hand turned as at `end`."""
+    way = np.subtract(hint.position, end.position)
+    position = np.add(end.position, way * min(1.0, _STUB / (np.linalg.norm(way) + 1e-9)))
+    return replace(end, position=position, pivot=None, duration=hint.duration, blend=_STUB_BLEND)
 
 
-def joint_move(start: Array, end: Array) -> Trajectory:
-    """A straight minimum-jerk move in joint space, slowly."""
-    return _blended([_line(start + _NODES[:, None] * (end - start), 0.3)]).slowed(0.4)
+def _blend(arrival: list[Line], hint: Waypoint) -> float:
+    return min(hint.blend, arrival[0].length / 3) if arrival else 0.0
 
 
-def lift(start: Array, height: float) -> Trajectory:
-    """Raise the hand straight up from any angles, slowly."""
-    position, rotation, _ = kinematics.forward(start[None])
-    goals = position + np.outer(_NODES, [0, 0, height])
-    q = np.tile(start, (len(_NODES), 1))
-    for _ in range(8):
-        here, turned, jacobian = kinematics.forward(q)
-        error = kinematics.pose_error(here, turned, goals, rotation)
-        q += (np.linalg.pinv(jacobian, 1e-2) @ error[..., None])[..., 0]
-    return _blended([_line(q, 0.6)]).slowed(0.4)
+def _same(a: Array, b: Array) -> bool:
+    return bool(np.abs(a - b).max() < _SAME_ANGLES)
 
 
-def _lines(waypoints: list[Waypoint]) -> list["_Line"]:
-    pairs = list(zip(waypoints, waypoints[1:], strict=False))
-    for waypoint in waypoints:
-        numbers = [*np.ravel(waypoint.position), waypoint.roll, waypoint.pitch, waypoint.yaw]
-        timing = waypoint.speed > 1e-3 and 0 < waypoint.duration < 600 and 0 <= waypoint.blend < 1
-        if len(numbers) != 6 or not np.isfinite(numbers).all() or not timing:
-            raise UnsafeMotionError(f"a waypoint is malformed: {waypoint}")
-    poses = [_poses_between(a, b) for a, b in pairs]
-    q, reached = kinematics.inverse(*(np.concatenate(part) for part in zip(*poses, strict=True)))
-    lines = []
-    for i, (_, end) in enumerate(pairs):
-        nodes = slice(i * len(_NODES), (i + 1) * len(_NODES))
-        if not reached[nodes].all():
-            where = np.round(np.asarray(end.position, float), 3).tolist()
-            raise UnsafeMotionError(f"the line to {where} is out of the arm's reach")
-        length = np.linalg.norm(np.diff(poses[i][0], axis=0), axis=1).sum()
-        least = max(end.duration, _PEAK_RATE * length / end.speed)
-        if not end.blend:
-            drop = max(0.0, poses[i][0][0, 2] - poses[i][0][-1, 2])
-            least = max(least, np.cbrt(_FINAL_JERK * drop / _LANDING_JERK))
-        lines.append(_line(q[nodes], least, length, end.blend))
-    return lines
+def _place(waypoint: Waypoint) -> list[float]:
+    return list(np.round(np.asarray(waypoint.position, float), 3).tolist())
 
 
-def _poses_between(a: Waypoint, b: Waypoint) -> tuple[Array, Array]:
-    s = _NODES[:, None]
-    roll, pitch, yaw = ((1 - s) * [a.roll, a.pitch, a.yaw] + s * [b.roll, b.pitch, b.yaw]).T
-    turns = rotation_about(0, roll) @ rotation_about(1, pitch) @ rotation_about(2, yaw)
-    start, end = np.asarray(a.position, float), np.asarray(b.position, float)
-    path = np.tile(start, (len(s), 1))
-    if b.pivot is not None:
-        pivot = np.asarray(b.pivot, float)
-        path = pivot + turns @ turns[0].T @ (start - pivot)
-    return path + s * (end - path[-1]), turns @ kinematics.HAND_DOWN
-
-
-def _waiting_if_slow(part: Trajectory | Open | Grasp | UseTool, after: object) -> Any:
+def _waiting_if_slow(
+    part: Trajectory | Open | Grasp | UseTool, after: object
+) -> Trajectory | Open | Grasp | UseTool:
     """Fingers move beside the arm only if they are sure to be done well before it arrives."""
     if isinstance(part, Open) and not part.wait:
         longest = GRIPPER_RESPONSE_S + max(part.width, MAX_OPENING - part.width) / GRIPPER_SPEED
         if not (isinstance(after, Trajectory) and longest < FINGERS_DUE * after.duration):
             return Open(part.width)
     return part
-
-
-@dataclass(frozen=True, eq=False)
-class _Line:
-    """Joint angles as a polynomial of the share of the way, with a minimum-jerk timing."""
-
-    coefficients: Array
-    duration: float
-    length: float
-    blend: float
-
-    def at(self, times: Array) -> Array:
-        """(3, T, 7) angles, velocities and accelerations; at rest before and after the line."""
-        rates = self.duration ** -np.arange(3.0)[:, None, None]
-        return np.asarray(_basis((times / self.duration).clip(0, 1)) @ self.coefficients * rates)
-
-    def time_within(self, metres: float) -> float:
-        """How long the hand is within this distance of one end, or at most half the time."""
-        shares = np.linspace(0, 0.5, 26)
-        covered = shares**3 * (10 - 15 * shares + 6 * shares**2) * self.length
-        return float(np.interp(metres, covered + 1e-9 * shares, shares)) * self.duration
-
-
-def _line(nodes: Array, least_duration: float, length: float = 0.0, blend: float = 0.0) -> _Line:
-    coefficients = _FIT @ nodes
-    position, velocity, acceleration = _COARSE @ coefficients
-    duration = max(
-        least_duration,
-        _speed_share(position, velocity) / _VELOCITY_SHARE,
-        np.sqrt((np.abs(acceleration) / PLANNED_ACCELERATION).max()),
-    )
-    return _Line(coefficients, duration, length, blend)
-
-
-def _speed_share(position: Array, velocity: Array) -> float:
-    """The largest share of its allowed speed that any joint uses."""
-    # At a stop no speed is allowed, and no slowing helps: the checker refuses that.
-    return float((np.abs(velocity) / kinematics.velocity_limit(position, velocity).clip(0.1)).max())
-
-
-def _blended(lines: list[_Line]) -> Trajectory:
-    """Lines end to end. At a blended corner the next begins early, and the two motions add up."""
-    starts = [0.0]
-    for line, following in zip(lines, lines[1:], strict=False):
-        overlap = min(one.time_within(line.blend) for one in (line, following))
-        starts.append(starts[-1] + line.duration - overlap)
-    # Jerk jumps where a line begins or ends, so those times are among the points.
-    marks = np.unique(np.round([*starts, *np.add(starts, [line.duration for line in lines])], 6))
-    marks = np.append(marks[:-1][np.diff(marks) > 0.005], marks[-1])
-    marks[0] = 0.0
-    spans = zip(marks, marks[1:], strict=False)
-    pieces = [np.linspace(a, b, int((b - a) / _POINT_PERIOD) + 1, endpoint=False) for a, b in spans]
-    times = np.append(np.concatenate(pieces), marks[-1])
-    motions = [line.at(times - start) for line, start in zip(lines, starts, strict=True)]
-    position, velocity, acceleration = np.sum(motions, axis=0)
-    position -= sum(line.coefficients[0] for line in lines[1:])
-    # The controller rejects a goal whose last velocity is not zero.
-    velocity[[0, -1]] = acceleration[[0, -1]] = 0.0
-    excess = max(
-        _speed_share(position, velocity) / _BLENDED_SHARE,
-        np.sqrt((np.abs(acceleration) / (_BLENDED_SHARE * kinematics.ACCELERATION_LIMIT)).max()),
-    )
-    return Trajectory(times, position, velocity, acceleration).slowed(1 / max(1.0, excess))
-
-
-def _basis(shares: Array) -> Array:
-    """(3, T, nodes): powers of the minimum-jerk profile s(t), and two time derivatives."""
-    t = shares[:, None]
-    s = t**3 * (10 - 15 * t + 6 * t**2)
-    ds, dds = 30 * t**2 * (1 - t) ** 2, 60 * t * (1 - t) * (1 - 2 * t)
-    n = np.arange(len(_NODES))
-    slope, bend = n * s ** (n - 1).clip(0), n * (n - 1) * s ** (n - 2).clip(0)
-    return np.stack([s**n, slope * ds, bend * ds**2 + slope * dds])
-
-
-_COARSE = _basis(np.linspace(0, 1, 41))

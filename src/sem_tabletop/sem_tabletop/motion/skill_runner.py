@@ -16,32 +16,15 @@ from sem_core.errors import (
 from sem_core.skill import check_start
 from sem_core.state import Array
 from sem_tabletop.fixtures import HANDLE_SIZE
-from sem_tabletop.geometry import top
-from sem_tabletop.motion import kinematics
-from sem_tabletop.motion.commands import (
-    MAX_OPENING,
-    Grasp,
-    Open,
-    UseTool,
-    Waypoint,
-    as_simulated,
-)
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.commands import MAX_OPENING, Grasp, Open, UseTool, as_simulated
 from sem_tabletop.motion.cost import motion_cost, whole_trace
-from sem_tabletop.motion.paths import (
-    Motion,
-    build_motion,
-    home_angles,
-    joint_move,
-    last_waypoint,
-    lift,
-)
-from sem_tabletop.motion.safety import (
-    START_TOLERANCE_RAD,
-    MotionChecker,
-    check_limits,
-    in_hand,
-)
-from sem_tabletop.motion.trajectory import Trajectory
+from sem_tabletop.motion.paths import Stance, plan_motion, plan_way_home
+from sem_tabletop.motion.safety import START_TOLERANCE_RAD, MotionChecker, check_limits
+from sem_tabletop.motion.sweep import in_hand
+from sem_tabletop.motion.trajectory import Motion, Trajectory
+from sem_tabletop.relations import containers
+from sem_tabletop.shapes import BOWL_WALL
 from sem_tabletop.skill import MAX_STAGES, Skill
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
@@ -49,6 +32,7 @@ from sem_tabletop.workcell import Workcell
 _SNUG = 0.005
 _RELEASE_GAP = 0.01
 _WITHIN_REACH = 0.06
+_HOMING_SCALE = 0.5
 
 
 class Robot(ABC):
@@ -102,12 +86,12 @@ class SkillRunner:
         self._speed_scale = speed_scale
         self.handled: set[int] = set()
         self._robot, self._cell, self._simulated = robot, cell, simulated
-        self._checker = MotionChecker(cell)
+        self._checker, self._arm = MotionChecker(cell), Arm.of(cell)
         self._traces: list[Array] = []
 
     def at_home(self) -> bool:
         """Whether a skill could start from here."""
-        away = np.abs(self._robot.angles() - home_angles(self._cell)).max()
+        away = np.abs(self._robot.angles() - self._arm.home).max()
         return bool(away < 0.8 * START_TOLERANCE_RAD)
 
     def execute(
@@ -130,7 +114,7 @@ class SkillRunner:
     def _run_stages(
         self, skill: Skill, params: Array, state: State, observe: Callable[[], State]
     ) -> State:
-        hand = Waypoint(self._cell.home)
+        stance = Stance.home(self._cell)
         travelled: list[Trajectory] = []
         ids, holding = state.ids, False
         for stage in range(MAX_STAGES + 1):
@@ -147,11 +131,10 @@ class SkillRunner:
                 raise PerceptionError(f"the blocks changed to {list(state.ids)} in {skill.name}")
             commands = skill.policy(state, params, stage)
             commands = as_simulated(commands) if self._simulated else commands
-            motion, untouched = (
-                self._checked(build_motion(commands, hand), state),
-                set(self.handled),
-            )
-            self.handled |= _within_reach(motion, state)
+            motion, stance = plan_motion(self._cell, commands, state, stance)
+            self._check(motion, state)
+            untouched = set(self.handled)
+            self.handled |= _within_reach(self._arm, motion, state)
             for number, part in enumerate(motion):
                 if isinstance(part, Trajectory):
                     self._follow(part)
@@ -178,7 +161,7 @@ class SkillRunner:
                                 f"belongs; put the {missed} back in its place"
                             )
                         raise GraspError(f"{skill.name} missed its grasp")
-            hand, state = last_waypoint(commands, hand), observe()
+            state = observe()
         raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
 
     def release_and_go_home(self, observe: Callable[[], State]) -> None:
@@ -202,35 +185,22 @@ class SkillRunner:
         self._robot.prepare_hand()
 
     def _move_home(self, state: State, released: bool) -> None:
-        start, home = self._robot.angles(), home_angles(self._cell)
-        tallest = top(np.vstack([state.values, state.obstacles])).max() + 0.03
-        rise = max(self._cell.home[2], min(tallest, 0.4)) - kinematics.forward(start[None])[0][0, 2]
-        routes: list[Motion] = [[joint_move(start, home)]]
-        for height in (rise + 0.08, rise):
-            if height > 0.01:
-                up = lift(start, height)
-                routes.insert(0, [up, joint_move(up.positions[-1], home)])
         # What was just let go of is no longer where it was seen, nor is what closed fingers fill.
         unreal = self._in_hand(state) & (released or self._robot.opening() < state.sizes.min() / 2)
         seen = state.at(state.positions - np.outer(unreal, [0, 0, 10]))
-        refusals = []
-        for route in routes:
-            try:
-                route = self._checked(route, seen, avoid_blocks=True)
-            except UnsafeMotionError as error:
-                refusals.append(error)
-                continue
-            for part in route:
-                assert isinstance(part, Trajectory)
-                self._follow(part)
-            return
-        raise UnsafeMotionError(f"there is no safe way home: {refusals[0]}; guide the arm clear")
+        try:
+            way = plan_way_home(self._cell, seen, self._robot.angles(), self._robot.opening())
+            self._check([way], seen, avoid_blocks=True)
+        except UnsafeMotionError as error:
+            raise UnsafeMotionError(
+                f"there is no safe way home: {error}; guide the arm clear"
+            ) from None
+        self._follow(way.slowed(_HOMING_SCALE))
 
-    def _checked(self, motion: Motion, state: State, avoid_blocks: bool = False) -> Motion:
+    def _check(self, motion: Motion, state: State, avoid_blocks: bool = False) -> None:
         # At full speed, which is the harder test and samples the path as finely.
         robot = self._robot
         self._checker.check(motion, robot.angles(), state, robot.opening(), avoid_blocks)
-        return motion
 
     def _follow(self, trajectory: Trajectory) -> None:
         slowed = trajectory.slowed(self._speed_scale())
@@ -247,31 +217,34 @@ class SkillRunner:
             self._follow(trajectory.reversed())
 
     def _in_hand(self, state: State) -> Array:
-        tool = kinematics.forward(self._robot.angles()[None])[0][0]
-        return in_hand(state, tool)
+        return in_hand(state, self._arm.position(self._robot.angles()))
 
     def _handle_at_hand(self) -> str:
-        cell, tool = self._cell, kinematics.forward(self._robot.angles()[None])[0][0]
+        cell, tool = self._cell, self._arm.position(self._robot.angles())
         names = cell.movable.values()
         return next((name for name in names if cell.solids[name]["handle"].contains(tool)), "")
 
     def _held(self, state: State) -> str:
         """The driver does not say, so judge by the gap. A held block is often hidden."""
         opening, away = self._robot.opening(), not self.at_home()
-        widths, there = state.sizes[:, :2], self._in_hand(state)
+        widths = np.where(state.stands_as("bowl")[:, None], BOWL_WALL + 0.001, state.sizes[:, :2])
+        there = self._in_hand(state)
         gripped = (widths.min(axis=1) / 2 < opening) & (opening < widths.max(axis=1) + _SNUG)
         if (there & gripped).any() or (away and (abs(opening - widths) < _SNUG / 2).any()):
             return "a block"
         return "the tray or the bin" if away and abs(opening - HANDLE_SIZE) < _SNUG / 2 else ""
 
 
-def _within_reach(motion: Motion, state: State) -> set[int]:
+def _within_reach(arm: Arm, motion: Motion, state: State) -> set[int]:
     """The blocks near the hand's path, or all of them if it works a tool, the tray or the bin."""
     path, near = np.empty((0, 3)), np.zeros(len(state.ids), bool)
     for part in motion:
         if isinstance(part, Trajectory):
-            path = kinematics.forward(part.positions)[0]
-            near |= (np.linalg.norm(path[:, None] - state.positions, axis=2) < _WITHIN_REACH).any(0)
+            path = arm.pose(part.positions)[0]
+            reach = _WITHIN_REACH + (state.sizes.max(axis=1) / 2 - 0.04).clip(0) * 2
+            near |= (np.linalg.norm(path[:, None] - state.positions, axis=2) < reach).any(0)
         elif isinstance(part, Grasp | UseTool):
             near |= isinstance(part, UseTool) or not (len(path) and in_hand(state, path[-1]).any())
+    bowls = containers(state)
+    near |= (bowls >= 0) & near[bowls]
     return {id_ for id_, reached in zip(state.ids, near, strict=True) if reached}

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core.state import Array
+from sem_tabletop.motion.commands import Grasp, Open, UseTool
+
+_CHECK_PERIOD = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,10 @@ class Trajectory:
             self.accelerations[::-1],
         )
 
+    def path(self) -> Array:
+        """The positions at which it is checked for collisions."""
+        return self.sample(np.arange(0, self.duration + _CHECK_PERIOD, _CHECK_PERIOD))[0]
+
     def sample(self, times: Array) -> tuple[Array, Array]:
         """Positions and velocities at `times`, on quintics through the points."""
         times = np.clip(times, self.times[0], self.times[-1])
@@ -54,3 +61,6 @@ class Trajectory:
         u = (times - self.times[i])[:, None] / span
         positions = self.positions[i] + u * (c1 + u * (c2 + u * (c3 + u * (c4 + u * c5))))
         return positions, (c1 + u * (2 * c2 + u * (3 * c3 + u * (4 * c4 + u * 5 * c5)))) / span
+
+
+Motion = list[Trajectory | Open | Grasp | UseTool]

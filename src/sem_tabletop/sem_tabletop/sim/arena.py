@@ -19,10 +19,11 @@ from sem_core.errors import (
 from sem_core.state import Array
 from sem_core.task import BaseTask, holds
 from sem_tabletop import registry
-from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, Grasp
-from sem_tabletop.motion.paths import Motion
-from sem_tabletop.motion.safety import MotionChecker, in_hand
+from sem_tabletop.motion.safety import MotionChecker
+from sem_tabletop.motion.sweep import in_hand
+from sem_tabletop.motion.trajectory import Motion
 from sem_tabletop.sim.backend import STRIDE
 from sem_tabletop.sim.faults import SLIP_OPENING, Faults, move_a_block, varied_bodies
 from sem_tabletop.sim.render import render
@@ -104,7 +105,7 @@ class TabletopArena(Arena[State]):
     def details(self) -> dict[str, Any]:
         """The true `final` state, the arm's time, the fault, and any touch of an obstacle."""
         return {
-            "final": self.truth.blocks(),
+            "final": self.truth.objects(),
             "motion_s": round((len(self.frames) - 1) * STRIDE * TIMESTEP, 2),
             "fault": self.struck,
             "obstacle_contact": self._obstacle_contact(),
@@ -120,7 +121,7 @@ class TabletopArena(Arena[State]):
             raise RobotError(
                 f"{skill} left the tray {1000 * shift:.0f} mm out of place; put it back"
             )
-        if in_hand(result.state, kinematics.forward(result.frames[-1:, ARM])[0][0]).any():
+        if in_hand(result.state, Arm.of(self._cell).position(result.frames[-1, ARM])).any():
             raise RobotError(f"a block is still in the hand after {skill}")
 
     def _obstacle_contact(self) -> str:
@@ -137,7 +138,7 @@ class TabletopArena(Arena[State]):
             for i, part in enumerate(motion[:-1]):
                 if not (isinstance(part, Grasp) and self._pending_fault in ("drop", "miss")):
                     continue
-                if in_hand(state, kinematics.forward(targets[ends[i] - 1, None, ARM])[0][0]).any():
+                if in_hand(state, Arm.of(self._cell).position(targets[ends[i] - 1, ARM])).any():
                     slip = ends[i] + int(self._rng.uniform(0.1, 0.9) * (ends[i + 1] - ends[i]))
                     first = slip if self._pending_fault == "drop" else ends[i - 1]
                     width = min(max(1.5 * part.width, part.width + SLIP_OPENING), MAX_OPENING)

@@ -54,7 +54,7 @@ def open_backend(name: str, cell: Workcell, threads: int = 1) -> Backend:
 
 def shared_backend(name: str, cell: Workcell, threads: int = 1) -> Backend:
     """A back end that lives as long as this process."""
-    return _shared(name, cell.model_dump_json(), threads)
+    return _shared(name, cell.key, threads)
 
 
 @lru_cache(maxsize=4)

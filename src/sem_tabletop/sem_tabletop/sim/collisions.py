@@ -1,6 +1,7 @@
-"""Finds the contacts that must not be, in snapshots of the cell."""
+"""Finds the contacts that must not be, with MuJoCo's collision checker."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import mujoco
@@ -8,79 +9,205 @@ import numpy as np
 
 from sem_core.state import Array
 from sem_tabletop.sim.mjcf import build_model
-from sem_tabletop.sim.snapshot import Bodies
+from sem_tabletop.sim.snapshot import ARM, BIN, FINGERS, Bodies
 from sem_tabletop.workcell import Workcell
 
 # What tracking error may take of the room around an obstacle.
 OBSTACLE_MARGIN = 0.008
-# The tray is pressed against its stops on purpose, by a little less than this.
-_TRAY_DEPTH = 0.004
+CLEARANCE = 0.012
+"""How many metres a move through free space keeps from everything."""
+# The tray is pressed against its stops on purpose, by a little less than this. An object is set
+# down by where it was seen, which may be off by as much.
+_TRAY_DEPTH, _OBJECT_DEPTH = 0.004, 0.007
 Hit = tuple[int, str, str]
 
 
 def collisions_in(cell: Workcell, bodies: Bodies, margin: float = OBSTACLE_MARGIN) -> "Collisions":
-    """For this cell and these blocks, with obstacles grown by `margin`."""
-    return _cached(cell.model_dump_json(), bodies.rounded(), margin)
+    """For this cell and these objects, with obstacles grown by `margin`."""
+    return _cached(cell.key, bodies.rounded(), margin, threading.get_ident())
 
 
-@lru_cache(maxsize=4)
-def _cached(cell: str, bodies: Bodies, margin: float) -> "Collisions":
+@lru_cache(maxsize=8)
+def _cached(cell: str, bodies: Bodies, margin: float, _thread: int) -> "Collisions":
     return Collisions(Workcell.model_validate_json(cell), bodies, margin)
 
 
 class Collisions:
-    """One thread at a time."""
+    """A model of the cell, and booleans for the kinds of its G geoms. One thread at a time."""
 
     def __init__(self, cell: Workcell, bodies: Bodies, margin: float) -> None:
-        self._model = model = build_model(cell, bodies, self_collision=True, margin=margin)
-        self._data = mujoco.MjData(model)
-        self._names = [model.geom(i).name for i in range(model.ngeom)]
-        self._bodies = np.array([model.body(body).name for body in model.geom_bodyid])
+        self.model = model = build_model(cell, bodies, self_collision=True, margin=margin)
+        self.data = mujoco.MjData(model)
+        self.names = [model.geom(i).name for i in range(model.ngeom)]
+        self.bodies = np.array([model.body(body).name for body in model.geom_bodyid])
         self._solid = model.geom_contype > 0
-        self._fingers = self._named("leftfinger", "rightfinger")
-        self._links, self._blocks = self._named("link", "hand"), self._named("block")
-        self._obstacles = self._named("obstacle")
-
-    def first(
-        self, scenes: Array, held: str, avoid_blocks: bool, absent: Sequence[int]
-    ) -> Hit | None:
-        """The first of (T, ...) snapshots in which the arm, or what it holds, hits something."""
-        fingers, links, blocks = self._fingers, self._links, self._blocks
-        carried, handle = self._bodies == held, np.char.endswith(self._names, "_handle")
-        gone = np.isin(self._bodies, [f"block{k}" for k in absent])
-        touchable = fingers | (blocks & (not avoid_blocks)) | (carried & handle)
-        forbidden = np.outer(fingers, ~touchable) | np.outer(links, ~gone & ~(carried & blocks))
-        forbidden &= ~np.outer(self._named("link0"), self._named("link1"))
-        forbidden &= ~np.outer(self._named("link1"), self._named("link0"))
-        # The base may stand on a table.
-        forbidden[self._named("link0")] &= fingers | links
-        furniture = ~(fingers | links | blocks | carried) if held == "tray" else self._obstacles
-        return self._first(scenes, forbidden | np.outer(carried, furniture))
-
-    def first_with_obstacle(self, scenes: Array) -> Hit | None:
-        """The first snapshot in which the arm, the tray or a block touches an obstacle."""
-        moving = self._fingers | self._links | self._blocks | (self._bodies == "tray")
-        return self._first(scenes, np.outer(moving & ~self._named("link0"), self._obstacles))
-
-    def _first(self, scenes: Array, forbidden: Array) -> Hit | None:
-        model, data = self._model, self._data
-        # Things that only rest on each other need not be tested against each other.
-        model.geom_contype[:] = self._solid & forbidden.any(axis=1)
+        self.fingers, self.hand = self.named("leftfinger", "rightfinger"), self.named("hand")
+        self.links, self.objects = self.named("link", "hand"), self.named("block")
+        self.obstacles, self.base = self.named("obstacle"), self.named("link0")
+        self.robot = self.fingers | self.links
+        model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MULTICCD
         model.geom_conaffinity[:] = self._solid
-        for body in range(model.nbody):
-            model.body_contype[body] = model.geom_contype[model.geom_bodyid == body].any()
-        forbidden = forbidden | forbidden.T
-        allowance = _TRAY_DEPTH * (self._bodies == "tray")
-        for index, scene in enumerate(scenes):
-            data.qpos[:] = scene
-            mujoco.mj_kinematics(model, data)
-            mujoco.mj_collision(model, data)
-            if data.ncon:
-                a, b = data.contact.geom.T
-                deep = -data.contact.dist > np.maximum(allowance[a], allowance[b])
-                for hit in np.flatnonzero(forbidden[a, b] & deep):
-                    return index, self._names[a[hit]], self._names[b[hit]]
+
+    def named(self, *prefixes: str) -> Array:
+        """(G,) booleans, true for the geoms whose names begin so."""
+        return np.array([name.startswith(prefixes) for name in self.names])
+
+    def arm_against(self, others: Array) -> Array:
+        """(G, G) booleans: the links, against each other and against these (G,) `others`."""
+        pairs = np.outer(self.links, others | self.links)
+        # The base may stand on a table, and touches the link that turns on it.
+        pairs[self.base] = False
+        pairs[np.ix_(self.named("link1"), self.base)] = False
+        return pairs
+
+    def select(self, moving: Array, margin: float = 0.0) -> None:
+        """Test only pairs with one of these (G,) geoms, and report them from `margin` apart."""
+        model = self.model
+        model.geom_contype[:] = self._solid & moving
+        model.geom_margin[:] = margin * ~(self.robot | moving)
+        model.body_contype[:] = model.body_margin[:] = 0
+        model.body_contype[model.geom_bodyid[model.geom_contype > 0]] = 1
+        model.body_margin[model.geom_bodyid[model.geom_margin > 0]] = margin
+
+    def place(self) -> None:
+        """Put the geoms where the data's positions say."""
+        mujoco.mj_kinematics(self.model, self.data)
+
+    def too_near(self, least: Array) -> tuple[str, str] | None:
+        """Two geoms that are nearer than (G, G) `least` allows, as the data places them."""
+        mujoco.mj_collision(self.model, self.data)
+        if self.data.ncon:
+            contacts = self.data.contact
+            pairs = contacts.geom
+            for a, b in pairs[contacts.dist < least[pairs[:, 0], pairs[:, 1]]][:1]:
+                a, b = (b, a) if self.robot[b] and not self.robot[a] else (a, b)
+                return self.names[a], self.names[b]
         return None
 
-    def _named(self, *prefixes: str) -> Array:
-        return np.array([name.startswith(prefixes) for name in self._names])
+    def first_contact(self, scenes: Array, forbidden: Array, depth: float = 0.0) -> Hit | None:
+        """The first of (T, ...) snapshots in which a (G, G) `forbidden` pair overlaps by `depth`."""
+        self.select(forbidden.any(axis=1))
+        least = np.where(forbidden | forbidden.T, -depth, -np.inf)
+        for index, scene in enumerate(scenes):
+            self.data.qpos[:] = scene
+            self.place()
+            if pair := self.too_near(least):
+                return index, *pair
+        return None
+
+    def first_with_obstacle(self, scenes: Array) -> Hit | None:
+        """The first snapshot in which the arm, the tray or an object touches an obstacle."""
+        moving = self.robot | self.objects | (self.bodies == "tray")
+        return self.first_contact(scenes, np.outer(moving & ~self.base, self.obstacles))
+
+
+class Probe:
+    """Puts the arm at any angles in one `scene`, together with what its hand has taken."""
+
+    def __init__(self, collisions: Collisions, scene: Array, avoid_objects: bool = False) -> None:
+        self._world, self._scene, self._avoid_objects = collisions, scene, avoid_objects
+        self._hand = collisions.data.body("hand")
+        self._carried: list[tuple[int, Array, Array]] = []
+        self._hinged: Array | None = None
+        self._up, self._least_level = np.array([0, 0, 1.0]), -1.0
+        self._set_rules([], [])
+
+    def take(
+        self, q: Array, names: Sequence[str], absent: Sequence[str] = (), most_tilt: float = np.pi
+    ) -> None:
+        """Fix the bodies with these `names` to the hand, and ignore the `absent` ones."""
+        self._place(q)
+        model, turn = self._world.model, self._hand.xmat.reshape(3, 3).copy()
+        self._up, self._least_level = turn[2], float(np.cos(most_tilt)) - 1e-9
+        inverse = np.empty(3), np.empty(4)
+        mujoco.mju_negPose(*inverse, self._hand.xpos, self._hand.xquat)
+        self._hinged = turn if "bin" in names else None
+        for name in (name for name in names if name != "bin"):
+            first, grip = model.jnt_qposadr[model.body(name).jntadr[0]], (np.empty(3), np.empty(4))
+            pose = self._scene[first : first + 7]
+            mujoco.mju_mulPose(*grip, *inverse, pose[:3], pose[3:])
+            self._carried.append((first, *grip))
+        self._set_rules(names, absent)
+        if names[0].startswith("block"):
+            # What it seems to be sunk into already, it only leaves.
+            self._least = self._relaxed(self._least, [q], self._held, floor=None)
+
+    def let_go(self, q: Array, opening: float) -> None:
+        """Leave what was taken where it is at these angles, and move the fingers."""
+        self._place(q)
+        self._scene = self._world.data.qpos.copy()
+        self._scene[FINGERS] = opening / 2
+        self._carried, self._hinged, self._least_level = [], None, -1.0
+        self._set_rules([], [])
+
+    def watch(self, roomy_between: Sequence[Array] | Array | None) -> Callable[[Array], str]:
+        """Return a function from (7,) angles to what would hit what. See `Sweep.first_hit`."""
+        world, least, level = self._world, self._least, -1.0
+        if roomy_between is not None:
+            least = self._relaxed(self._roomy, roomy_between, self._moving, self._least)
+            level = self._least_level
+        world.select(self._moving, CLEARANCE * (roomy_between is not None))
+
+        def hit(q: Array) -> str:
+            self._place(q)
+            if level > -1 and self._hand.xmat[6:] @ self._up < level:
+                return "the bowl would spill"
+            pair = world.too_near(least)
+            return f"{pair[0]} would hit {pair[1]}" if pair else ""
+
+        return hit
+
+    def _set_rules(self, names: Sequence[str], absent: Sequence[str]) -> None:
+        """The least distance for each pair of geoms: anywhere, and on the way through free space."""
+        world = self._world
+        self._held = held = np.isin(world.bodies, names)
+        self._moving = (world.robot & ~world.base) | held
+        others = ~(world.robot | held | np.isin(world.bodies, absent))
+        fixed, handle = others & ~world.objects, np.char.endswith(world.names, "_handle")
+        grasped = held & (world.objects | handle)
+        forbidden = world.arm_against(others | (held & ~world.objects))
+        touchable = others & world.objects & (not self._avoid_objects)
+        forbidden |= np.outer(
+            world.fingers, ~(world.fingers | touchable | grasped) & ~(world.objects & ~others)
+        )
+        forbidden |= np.outer(world.links & ~world.hand, held)
+        forbidden |= np.outer(held, fixed if "tray" in names else world.obstacles)
+        least = np.where(forbidden | forbidden.T, 0.0, -np.inf)
+        tray = world.bodies == "tray"
+        least[tray] -= _TRAY_DEPTH
+        least[:, tray] -= _TRAY_DEPTH
+        against = np.outer(held & world.objects, others)
+        self._least = np.where(against | against.T, np.maximum(least, -_OBJECT_DEPTH), least)
+        near = np.outer(self._moving, others)
+        near[world.named("link1")] = False
+        self._roomy = np.where(near | near.T, CLEARANCE, self._least)
+
+    def _relaxed(
+        self, least: Array, ends: Sequence[Array] | Array, geoms: Array, floor: Array | None
+    ) -> Array:
+        """`least`, lowered for each pair to what it is at the `ends`, but not below `floor`."""
+        world, least = self._world, least.copy()
+        world.select(geoms, CLEARANCE)
+        for q in ends:
+            self._place(q)
+            mujoco.mj_collision(world.model, world.data)
+            (a, b), gaps = world.data.contact.geom.T, world.data.contact.dist - 0.002
+            np.minimum.at(least, (np.append(a, b), np.append(b, a)), np.append(gaps, gaps))
+        if floor is None:
+            floor = np.where(world.obstacles | world.obstacles[:, None], self._least, -np.inf)
+        return np.asarray(np.maximum(least, floor))
+
+    def _place(self, q: Array) -> None:
+        model, data, hand = self._world.model, self._world.data, self._hand
+        qpos = data.qpos
+        qpos[:] = self._scene
+        qpos[ARM] = q
+        mujoco.mj_kinematics(model, data)
+        for first, position, turn in self._carried:
+            pose = qpos[first : first + 3], qpos[first + 3 : first + 7]
+            mujoco.mju_mulPose(*pose, hand.xpos, hand.xquat, position, turn)
+        if self._hinged is not None:
+            turned = hand.xmat.reshape(3, 3) @ self._hinged.T
+            qpos[BIN] += np.arctan2(turned[2, 1], turned[1, 1])
+        if self._carried or self._hinged is not None:
+            mujoco.mj_kinematics(model, data)

@@ -8,9 +8,12 @@ import numpy as np
 
 from sem_core.state import Array
 from sem_tabletop.colors import FIXTURE_COLORS, block_color
+from sem_tabletop.shapes import HEAVIEST_ITEM
 from sem_tabletop.sim import snapshot
+from sem_tabletop.sim.items import add_item
 from sem_tabletop.sim.panda import add, add_panda
 from sem_tabletop.sim.snapshot import Bodies
+from sem_tabletop.state import BLOCK_DENSITY
 from sem_tabletop.workcell import Workcell
 
 
@@ -29,15 +32,19 @@ def build_model(
     add(add(root, "option", timestep=snapshot.TIMESTEP, **solver), "flag", autoreset="disable")
     _add_defaults(root, self_collision)
     world = add(root, "worldbody")
-    add_panda(root, world)
+    add_panda(root, world, cell.tool)
     _add_scenery(root, world, cell)
 
     _add_fixtures(root, world, cell, bodies, margin)
     for index, sides in enumerate(bodies.sizes):
         body = add(world, "body", name=f"block{index}")
         add(body, "freejoint")
-        density, friction = snapshot.BLOCK_DENSITY * bodies.density, snapshot.BLOCK_FRICTION
         color = block_color(colors[index] if colors else "gray")
+        if item := bodies.items[index] if bodies.items else None:
+            mass = min(item.mass * bodies.density, max(item.mass, HEAVIEST_ITEM))
+            add_item(add(root, "asset"), body, f"block{index}", item, mass, color)
+            continue
+        density, friction = BLOCK_DENSITY * bodies.density, snapshot.BLOCK_FRICTION
         shape = {"type": "box", "size": np.array(sides) / 2, "rgba": color}
         add(body, "geom", name=f"block{index}", density=density, friction=friction, **shape)
     return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
@@ -99,6 +106,7 @@ def _add_parts(
     prefix = name if name == kind else f"{kind} {name}"
     for part, box in parts.items():
         shape = {"type": "box", "pos": box.center - origin, "size": (box.high - box.low) / 2}
+        shape["euler"] = (0, 0, box.yaw)
         material = {"density": density, "friction": friction, "rgba": FIXTURE_COLORS[kind]}
         add(body, "geom", name=f"{prefix}_{part}", priority=1, **shape, **material)
 

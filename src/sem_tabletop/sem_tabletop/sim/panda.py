@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, parse
 from sem_core.errors import InputError
 from sem_tabletop.motion import kinematics
 from sem_tabletop.sim.snapshot import FINGER_STIFFNESS
+from sem_tabletop.workcell_files import Tool
 
 FINGER_DAMPING = 40.0
 # Rotor inertia as the joints feel it; the URDF has the links only.
@@ -33,8 +34,8 @@ def add(parent: Element, tag: str, **attributes: object) -> Element:
     return SubElement(parent, tag, {k.rstrip("_"): text(v) for k, v in attributes.items()})
 
 
-def add_panda(root: Element, world: Element) -> None:
-    """Add arm, hand and their joint impedance actuators."""
+def add_panda(root: Element, world: Element, tool: Tool) -> None:
+    """Add arm, hand, what is mounted on it, and their joint impedance actuators."""
     folder = description_dir()
     urdf = parse(folder / "urdf" / "panda.urdf").getroot()
     assets, actuators = add(root, "asset"), add(root, "actuator")
@@ -72,13 +73,18 @@ def add_panda(root: Element, world: Element) -> None:
         gains = {"kp": kinematics.STIFFNESS[i], "kv": kinematics.DAMPING[i]}
         add(actuators, "position", joint=f"joint{i + 1}", forcerange=(-torque, torque), **gains)
     hand = link(body, "hand", pos=(0, 0, 0.107), euler=(0, 0, -0.7853981633974483))
+    for i, mounted in enumerate(tool.boxes):
+        (x, y, z), size = mounted.position, [side / 2 for side in mounted.size]
+        shape = {"type": "box", "pos": (x, y, z + kinematics.TCP_OFFSET), "size": size}
+        add(hand, "geom", name=f"hand_box{i}", class_="robot", rgba=_DARK, **shape)
     for name, turn in (("leftfinger", 0), ("rightfinger", 3.141592653589793)):
         finger = link(hand, name, pos=(0, 0, 0.0584), euler=(0, 0, turn))
         slide = {"type": "slide", "axis": (0, 1, 0), "range": (0, 0.04), "armature": 0.3}
         add(finger, "joint", name=name, solreflimit=(0.008, 1), **slide)
         box = {"class_": "finger", "type": "box", "rgba": _DARK}
-        pad = {"pos": (0, 0.0076, 0.04525), "size": (0.00875, 0.0076, 0.00925)}
-        stalk = {"pos": (0, 0.014, 0.018), "size": (0.00875, 0.006, 0.018)}
+        pad = {"pos": (0, 0.0076, 0.04525 + tool.offset), "size": (0.00875, 0.0076, 0.00925)}
+        half = 0.018 + tool.offset / 2
+        stalk = {"pos": (0, 0.014, half), "size": (0.00875, 0.006, half)}
         add(finger, "geom", name=f"{name}_pad", **pad, **box)
         add(finger, "geom", name=f"{name}_stalk", **stalk, **box)
         add(actuators, "position", joint=name, kp=FINGER_STIFFNESS, kv=FINGER_DAMPING)

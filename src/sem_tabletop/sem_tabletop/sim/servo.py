@@ -5,8 +5,7 @@ import numpy as np
 from sem_core.state import Array
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.commands import GRIPPER_SPEED, Grasp, Open, UseTool
-from sem_tabletop.motion.paths import Motion
-from sem_tabletop.motion.trajectory import Trajectory
+from sem_tabletop.motion.trajectory import Motion, Trajectory
 from sem_tabletop.sim.snapshot import ARM, FINGER_STIFFNESS, FINGERS, TIMESTEP
 
 _SQUEEZE_STEPS = 30

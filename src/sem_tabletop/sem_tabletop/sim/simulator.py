@@ -7,9 +7,10 @@ import numpy as np
 
 from sem_core.errors import UnsafeMotionError
 from sem_core.state import Array
-from sem_tabletop.motion.commands import Grasp, Waypoint, as_simulated, grasp_window
+from sem_tabletop.motion.commands import Grasp, as_simulated, grasp_window
 from sem_tabletop.motion.cost import motion_cost
-from sem_tabletop.motion.paths import Motion, build_motion, last_waypoint
+from sem_tabletop.motion.paths import Stance, plan_motion
+from sem_tabletop.motion.trajectory import Motion
 from sem_tabletop.sim import servo
 from sem_tabletop.sim.backend import STRIDE, Backend, Rollout, Trace
 from sem_tabletop.sim.reflex import first_reflex, shipped_limits
@@ -63,7 +64,7 @@ class Result:
 class _Progress:
     attempt: Attempt
     outcome: Result
-    hand: Waypoint
+    stance: Stance
     held: Array
     motion: Motion = field(default_factory=list)
     ends: list[int] = field(default_factory=list)
@@ -100,7 +101,7 @@ class Simulator:
             snapshot_of(attempt.state, self.cell) if attempt.snapshot is None else attempt.snapshot
         )
         outcome = Result(attempt.state, start[None], attempt.bodies or Bodies.of(attempt.state))
-        return _Progress(attempt, outcome, Waypoint(self.cell.home), servo.resting_targets(start))
+        return _Progress(attempt, outcome, Stance.home(self.cell), servo.resting_targets(start))
 
     def _next_rollout(
         self, progress: _Progress, stage: int, supervisor: Supervisor | None
@@ -112,14 +113,16 @@ class Simulator:
             if stage == MAX_STAGES:
                 raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
             commands = as_simulated(skill.policy(outcome.state, params, stage))
-            progress.motion = build_motion(commands, progress.hand)
+            progress.motion, stance = plan_motion(
+                self.cell, commands, outcome.state, progress.stance
+            )
             targets, progress.ends = servo.motion_targets(progress.motion, progress.held)
             if supervisor:
                 supervisor(progress.motion, outcome.frames[-1], targets, progress.ends)
         except UnsafeMotionError as error:
             outcome.refusal = str(error)
             return None
-        progress.hand, progress.held = last_waypoint(commands, progress.hand), targets[-1]
+        progress.stance, progress.held = stance, targets[-1]
         return Rollout(outcome.frames[-1], outcome.bodies, targets)
 
     def _absorb(self, progress: _Progress, trace: Trace) -> None:

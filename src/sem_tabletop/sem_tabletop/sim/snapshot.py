@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sem_core.state import Array
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING
-from sem_tabletop.motion.paths import home_angles
-from sem_tabletop.state import State, upright
+from sem_tabletop.shapes import Item
+from sem_tabletop.state import HEADING, SPIN, TILT, State, upright
 from sem_tabletop.workcell import Workcell
 
 TIMESTEP = 0.004
-BLOCK_DENSITY = 500.0
 BLOCK_FRICTION = 0.4
 FINGER_FRICTION = 1.5
 FINGER_STIFFNESS = 3000.0
@@ -31,17 +31,21 @@ PARKED = np.array([0.0, 0.0, 5.0])
 
 @dataclass(frozen=True)
 class Bodies:
-    """What a snapshot leaves out: the blocks' sides, the obstacles, and scales on the physics."""
+    """What a snapshot leaves out: the objects' shapes, the obstacles, and scales on the physics."""
 
     sizes: tuple[tuple[float, ...], ...] = ()
     obstacles: tuple[tuple[float, ...], ...] = ()
     friction: float = 1.0
     density: float = 1.0
+    items: tuple[Item | None, ...] = ()
 
     @classmethod
     def of(cls, state: State, friction: float = 1.0, density: float = 1.0) -> "Bodies":
         """For `snapshot_of` the same state."""
-        return cls(_rows(state.sizes), _rows(state.obstacles), friction, density)
+        sizes = np.array(state.sizes)
+        for k, item in enumerate(state.items):
+            sizes[k] = item.size if item else sizes[k]
+        return cls(_rows(sizes), _rows(state.obstacles), friction, density, state.items)
 
     def rounded(self) -> "Bodies":
         """To the millimetre, so that two looks at the same blocks are equal."""
@@ -59,10 +63,19 @@ def tray_origin(cell: Workcell) -> Array:
 
 def snapshot_of(state: State, cell: Workcell) -> Array:
     """The arm at home, tray and bin in place, and the blocks as the state has them."""
-    half, zeros = np.append(0.0, state.yaws) / 2, np.zeros((len(state.ids) + 1, 2))
-    centres = np.vstack([tray_origin(cell), state.positions])
-    poses = np.column_stack([centres, np.cos(half), zeros, np.sin(half)])
-    return np.concatenate([home_angles(cell), [MAX_OPENING / 2] * 2, [0.0], poses.ravel()])
+    heading, tilt, spin = np.zeros((3, len(state.ids) + 1))
+    heading[1:] = state.yaws
+    for k in (k for k, item in enumerate(state.items) if item):
+        heading[k + 1], tilt[k + 1], spin[k + 1] = state.values[k, [HEADING, TILT, SPIN]]
+    both, apart, cos, sin = (
+        (heading + spin) / 2,
+        (spin - heading) / 2,
+        np.cos(tilt / 2),
+        np.sin(tilt / 2),
+    )
+    turns = [cos * np.cos(both), sin * np.sin(apart), sin * np.cos(apart), cos * np.sin(both)]
+    poses = np.column_stack([np.vstack([tray_origin(cell), state.positions]), *turns])
+    return np.concatenate([Arm.of(cell).home, [MAX_OPENING / 2] * 2, [0.0], poses.ravel()])
 
 
 def state_in(snapshot: Array, bodies: Bodies, like: State) -> State:
@@ -76,7 +89,11 @@ def state_in(snapshot: Array, bodies: Bodies, like: State) -> State:
             [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
         ]
     ).transpose(2, 0, 1)
-    return like.with_values(upright(poses[:, :3], rotations, np.array(bodies.sizes)))
+    rows = upright(poses[:, :3], rotations, np.array(bodies.sizes))
+    if like.items and np.isfinite(rows).all():
+        posed = State.posed(like.ids, like.colors, like.items, rows, rotations)
+        return like.with_values(posed.widened().values)
+    return like.with_values(np.hstack([rows, like.values[:, TILT:]]))
 
 
 def block_poses(snapshot: Array) -> Array:

@@ -11,7 +11,7 @@ from vision_msgs.msg import Detection3DArray
 from sem_core.errors import PerceptionError
 from sem_ros_util.node import LATCHED, run_node
 from sem_ros_util.throttling import ThrottledSubscription
-from sem_tabletop.motion.paths import home_angles
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.vision.cameras import CameraPose
 from sem_tabletop.vision.detector import CellDetector
 from sem_tabletop.vision.palette import Palette
@@ -28,7 +28,7 @@ class BlockDetector(TabletopNode):
     def __init__(self) -> None:
         super().__init__("block_detector")
         options = self.options
-        self._frames, self._angles = Frames(self, options.image_topics()), home_angles(self.cell)
+        self._frames, self._angles = Frames(self, options.image_topics()), Arm.of(self.cell).home
         self._problem, self._warning, self._count = "waiting for the camera", "", 0
         self._pose = self._camera_pose()
         palette = Palette.load(options.colors)

@@ -14,8 +14,8 @@ from sem_ros_util.clock import PULSE_S, Clock
 from sem_ros_util.node import run_node
 from sem_ros_util.serving import serve
 from sem_tabletop import State
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING
-from sem_tabletop.motion.paths import home_angles
 from sem_tabletop.sim.detector import FaultyDetector
 from sem_tabletop.sim.faults import (
     SLIP_OPENING,
@@ -177,7 +177,7 @@ class FrankaTwin(TabletopNode):
         self._pending_fault = ""
 
     def _at_home(self) -> bool:
-        return bool(np.abs(self._physics.data.qpos[ARM] - home_angles(self.cell)).max() < 0.03)
+        return bool(np.abs(self._physics.data.qpos[ARM] - Arm.of(self.cell).home).max() < 0.03)
 
     def _reset(self, request: Any, _: Any) -> None:
         faults = Faults.parse(request.faults)

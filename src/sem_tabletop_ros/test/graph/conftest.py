@@ -16,11 +16,11 @@ from sem_planner_ros.bringup.simulation import simulation
 from sem_ros_util.calling import ActionCaller, ServiceCaller, wait_for
 from sem_ros_util.throttling import ThrottledSubscription
 from sem_tabletop import Workcell
-from sem_tabletop.motion.paths import home_angles
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.world import Tabletop
 from sem_tabletop_ros.scenes import scene_state
 
-HOME = home_angles(Workcell.load())
+HOME = Arm.of(Workcell.load()).home
 # Only a test that is about to fail waits this long.
 STUCK_S = 120
 

@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 from sem_core.task import holds
 from sem_ros_util.calling import wait_for
 from sem_tabletop import Workcell, load_task
-from sem_tabletop.motion.paths import home_angles
+from sem_tabletop.motion.arm import Arm
 
 pytestmark = pytest.mark.long
 CELL = Workcell.load()
@@ -49,7 +49,7 @@ def test_a_paused_goal_holds_at_home_until_it_is_resumed(rig, sem, begin):
     rig.client.release_twin()
     assert wait_for(lambda: phases[-1] == "paused", 120)
     assert rig.comes_to_rest()
-    np.testing.assert_allclose(rig.angles, home_angles(CELL), atol=0.02)
+    np.testing.assert_allclose(rig.angles, Arm.of(CELL).home, atol=0.02)
     assert CELL.regions["bin"].contains(rig.truth().positions).sum() == 1
     assert sem.json("resume")["success"]
     assert (running.result().error_msg, len(running.result().steps)) == ("", 2)

@@ -19,11 +19,11 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 from sem_ros_util.calling import wait_for
 from sem_tabletop import Workcell
 from sem_tabletop.motion import kinematics
-from sem_tabletop.motion.paths import home_angles
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.sim.live import TICK_S
 from sem_tabletop.sim.snapshot import snapshot_of
 
-HOME = home_angles(Workcell.load())
+HOME = Arm.of(Workcell.load()).home
 NAMES = [f"fr3_joint{i}" for i in range(1, 8)]
 FOLLOW = Follow, "twin/fr3_arm_controller/follow_joint_trajectory"
 

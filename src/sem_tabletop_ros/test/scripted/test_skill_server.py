@@ -23,10 +23,10 @@ from sem_core.errors import RobotError
 from sem_skills.skill_server import SkillServer
 from sem_tabletop import Open, Waypoint, Workcell
 from sem_tabletop.motion import kinematics
-from sem_tabletop.motion.paths import build_motion, home_angles
+from sem_tabletop.motion.arm import Arm
 
 CELL = Workcell.load()
-HOME, ARM = home_angles(CELL), "fr3_arm_controller"
+HOME, ARM = Arm.of(CELL).home, "fr3_arm_controller"
 AWAY = HOME + np.eye(7)[0] * 0.5
 NAMES = [f"fr3_joint{i}" for i in range(1, 8)]
 STOCK = {

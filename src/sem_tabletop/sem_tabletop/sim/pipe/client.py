@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sem_core.errors import UnavailableError
+from sem_core.errors import InputError, UnavailableError
 from sem_core.state import Array
 from sem_tabletop.sim.backend import Backend, Rollout, Trace
 from sem_tabletop.sim.pipe import protocol
@@ -45,9 +45,14 @@ class PipeBackend(Backend):
 
     def run(self, rollouts: Sequence[Rollout]) -> list[Trace]:
         """One request, and one reply."""
+        for item in (item for rollout in rollouts for item in rollout.bodies.items if item):
+            raise InputError(
+                f"the {self._name} back end simulates plain blocks only, and not the {item.label} "
+                f"(a {item.shape} of {item.mass:g} kg); use the mujoco back end"
+            )
         arrays = [array for rollout in rollouts for array in (rollout.snapshot, rollout.targets)]
         seconds = _START_S + _SECONDS_PER_STEP * sum(len(rollout.targets) for rollout in rollouts)
-        header = {"bodies": [vars(rollout.bodies) for rollout in rollouts]}
+        header = {"bodies": [vars(rollout.bodies) | {"items": ()} for rollout in rollouts]}
         reply = self._exchange(header, arrays, seconds)
         return list(map(Trace, reply[::2], reply[1::2]))
 

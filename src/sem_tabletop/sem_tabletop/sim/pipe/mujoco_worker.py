@@ -23,7 +23,7 @@ def _start(scene: dict[str, Any]) -> Callable[[list[Any]], list[tuple[Array, Arr
 
 def _rollout(snapshot: Array, bodies: dict[str, Any], targets: Array) -> Rollout:
     rows: dict[str, Any] = {
-        name: tuple(map(tuple, bodies[name])) for name in ("sizes", "obstacles")
+        name: tuple(map(tuple, bodies[name])) for name in ("sizes", "obstacles", "items")
     }
     return Rollout(snapshot, Bodies(**bodies | rows), targets)
 

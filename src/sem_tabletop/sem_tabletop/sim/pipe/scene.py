@@ -16,6 +16,7 @@ from sem_tabletop.sim.backend import STRIDE
 from sem_tabletop.sim.mjcf import build_model
 from sem_tabletop.sim.panda import add
 from sem_tabletop.sim.pipe.protocol import VERSION
+from sem_tabletop.state import BLOCK_DENSITY
 from sem_tabletop.workcell import Workcell
 
 _ROOT_BODIES = {"panda": "link0", "table": "table", "bin": "bin", "tray": "tray"}
@@ -47,7 +48,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
         "damping": [*kinematics.DAMPING, *hand[1]],
         "effort": [*kinematics.TORQUE_CLAMP, 200.0, 200.0],
         "armature": model.dof_armature[:9].tolist(),
-        "block_density": snapshot.BLOCK_DENSITY,
+        "block_density": BLOCK_DENSITY,
         "friction": {
             "block": snapshot.BLOCK_FRICTION,
             "panda": snapshot.FINGER_FRICTION,

@@ -1,0 +1,173 @@
+"""Generated scenes of everyday objects, and the goals that go with them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sem_core.errors import InputError
+from sem_core.state import Array
+from sem_tabletop.conditions import Condition
+from sem_tabletop.placing import fits, somewhere
+from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bounding_box, bowl_parts, orientation
+from sem_tabletop.state import WIDEST_GRASP, State
+from sem_tabletop.workcell import Workcell
+
+TASKS = ("groceries", "scraps")
+_TRIES, _RESTARTS, _GAP = 150, 40, 0.035
+_SLOTS = 5
+
+
+class _Kind(NamedTuple):
+    """Sizes and mass are drawn between the bounds. `lying` is the chance that it is on its side."""
+
+    label: str
+    color: str
+    shape: Shape
+    smallest: tuple[float, float, float]
+    largest: tuple[float, float, float]
+    masses: tuple[float, float]
+    lying: float = 0.0
+
+
+_SHELVED = (
+    _Kind("soup", "red", "cylinder", (0.058, 0.058, 0.09), (0.068, 0.068, 0.11), (0.3, 0.4)),
+    _Kind("oil", "yellow", "cylinder", (0.048, 0.048, 0.16), (0.058, 0.058, 0.19), (0.35, 0.5)),
+    _Kind("tea", "green", "box", (0.045, 0.07, 0.11), (0.06, 0.085, 0.14), (0.1, 0.2)),
+)
+_BINNED = (
+    _Kind(
+        "beans", "blue", "cylinder", (0.056, 0.056, 0.075), (0.066, 0.066, 0.1), (0.2, 0.4), 0.35
+    ),
+    _Kind("crackers", "orange", "box", (0.04, 0.095, 0.13), (0.055, 0.12, 0.16), (0.15, 0.25)),
+    _Kind("sponge", "purple", "box", (0.05, 0.08, 0.028), (0.06, 0.095, 0.04), (0.02, 0.04)),
+)
+_BOWL = _Kind("bowl", "white", "bowl", (0.16, 0.16, 0.055), (0.18, 0.18, 0.065), (0.15, 0.25))
+_WATER = _Kind("water", "cyan", "cylinder", (0.056, 0.056, 0.18), (0.064, 0.064, 0.21), (0.45, 0.6))
+_SCRAP = _Kind("scrap", "orange", "box", (0.02, 0.02, 0.02), (0.027, 0.027, 0.027), (0.008, 0.02))
+_ANY = (
+    _Kind("can", "", "cylinder", (0.04, 0.04, 0.05), (0.072, 0.072, 0.13), (0.05, 0.5), 0.3),
+    _Kind("bottle", "", "cylinder", (0.04, 0.04, 0.13), (0.07, 0.07, 0.22), (0.1, 0.8), 0.2),
+    _Kind("carton", "", "box", (0.03, 0.04, 0.07), (0.072, 0.13, 0.2), (0.05, 0.6), 0.15),
+    _Kind("packet", "", "box", (0.02, 0.03, 0.02), (0.065, 0.11, 0.07), (0.01, 0.15)),
+    _Kind("case", "", "box", (0.08, 0.09, 0.04), (0.13, 0.17, 0.14), (0.1, 0.7)),
+)
+_SHARES = (0.26, 0.2, 0.24, 0.24, 0.06)
+_ANY_BOWL = _BOWL._replace(smallest=(0.155, 0.155, 0.05), largest=(0.2, 0.2, 0.07))
+
+
+def named_scene(name: str, cell: Workcell, rng: np.random.Generator) -> State:
+    """The scene of one of `TASKS`, on the tables."""
+    kinds = [*_SHELVED, *_BINNED, _BOWL, _WATER] if name == "groceries" else [_BOWL, *[_SCRAP] * 5]
+    return _arranged(cell, rng, kinds, scattered=False)
+
+
+def named_goal(name: str, cell: Workcell) -> list[Condition]:
+    """The goal of one of `TASKS`, for the cell's first shelf and its first or farthest bin."""
+    bins, shelves = (
+        [name for name, fixture in cell.surfaces.items() if fixture.kind == kind]
+        for kind in ("bin", "shelf")
+    )
+    if not bins or (name == "groceries" and not shelves):
+        raise InputError(
+            f"the task {name} needs a workcell with a {'shelf' if bins else 'bin'}, such as kitchen"
+        )
+    if name == "scraps":
+        far = max(bins, key=lambda bin_: np.linalg.norm(cell.regions[bin_].center - cell.home))
+        return [Condition(label=_SCRAP.label, region=far)]
+    return [
+        *(Condition(label=kind.label, region=shelves[0], upright=True) for kind in _SHELVED),
+        *(Condition(label=kind.label, region=bins[0]) for kind in _BINNED),
+    ]
+
+
+def random_scene(cell: Workcell, rng: np.random.Generator, count: int, scattered: bool) -> State:
+    """Any `count` objects, for training. The first two are red, and the hand can span them.
+
+    If `scattered`, they lie all over the cell, and some in a bowl.
+    """
+    kinds = [_ANY[i] for i in (*rng.integers(4, size=2), *rng.choice(5, count - 2, p=_SHARES))]
+    if rng.random() < 0.6:
+        scraps = min(int(rng.integers(_SLOTS + 1)), count - 3)
+        kinds[2 : 3 + scraps] = [_ANY_BOWL, *[_SCRAP] * scraps]
+    kinds = [
+        kind._replace(color="green")
+        if k > 1
+        else kind._replace(color="red", lying=kind.lying * scattered)
+        for k, kind in enumerate(kinds)
+    ]
+    return _arranged(cell, rng, kinds, scattered)
+
+
+def _item(kind: _Kind, rng: np.random.Generator) -> Item:
+    x, y, z = rng.uniform(kind.smallest, kind.largest).round(3).tolist()
+    size = (x, y if kind.shape == "box" else x, z)
+    return Item(kind.label, kind.shape, size, round(rng.uniform(*kind.masses), 3))
+
+
+def _arranged(
+    cell: Workcell, rng: np.random.Generator, kinds: Sequence[_Kind], scattered: bool
+) -> State:
+    for restart in range(_RESTARTS):
+        items = [_item(kind, rng) for kind in kinds]
+        tilts = np.array([np.pi / 2 * (rng.random() < kind.lying) for kind in kinds])
+        turns = orientation(
+            rng.uniform(-np.pi, np.pi, len(kinds)), tilts, tilts * (rng.random(len(kinds)) < 0.7)
+        )
+        rows = np.array(
+            [[0, 0, 0, *bounding_box(*pair)] for pair in zip(items, turns, strict=True)]
+        )
+        # A small table has room only if they stand closer.
+        if _spread(cell, rng, items, rows, turns, scattered, _GAP * (1 - restart / _RESTARTS)):
+            colors = tuple(kind.color for kind in kinds)
+            return State.posed(tuple(range(len(kinds))), colors, items, rows, turns)
+    raise InputError(f"the workcell's tables have no room in reach for {len(kinds)} objects")
+
+
+def _spread(
+    cell: Workcell,
+    rng: np.random.Generator,
+    items: Sequence[Item],
+    rows: Array,
+    turns: Array,
+    scattered: bool,
+    gap: float,
+) -> bool:
+    """Fill in the rows' positions, the widest object first. False if one finds no room."""
+    names, on_table = cell.zone_names[:-1], cell.zones_on("table")[:-1]
+    shares = rng.dirichlet(np.where(on_table, 1.5, 0.4)) if scattered else on_table / on_table.sum()
+    placed: list[int] = []
+    slots, filling = list[Array](), rng.random() * 1.6 * scattered
+    for k in np.argsort(-rows[:, 4], kind="stable"):
+        if slots and items[k].label == _SCRAP.label and rng.random() < filling:
+            *rows[k, :3], heading = slots.pop() + [0, 0, rows[k, 6] / 2, 0]
+            turns[k] = orientation(heading, 0, 0)
+            continue
+        for attempt in range(_TRIES):
+            name = names[
+                rng.choice(len(names), p=shares if attempt < 60 or not scattered else None)
+            ]
+            rows[k, :3] = somewhere(cell, rng, name, rows[k, 6])
+            if fits(cell, name, rows[k], rows[placed], gap, bool(on_table[names.index(name)])):
+                break
+        else:
+            return False
+        surface = cell.surfaces[cell.surface_of(name)]
+        if surface.kind == "shelf" and rows[k, 4] < WIDEST_GRASP and turns[k, 2, 2] > 0.5:
+            # People put things square into a shelf.
+            turns[k] = orientation(surface.inward - np.pi / 2 + rng.normal(0, 0.1), 0, 0)
+            rows[k, 3:] = bounding_box(items[k], turns[k])
+            if not fits(cell, name, rows[k], rows[placed], 0.002, False):
+                return False
+        placed.append(k)
+        slots = _slots(items[k], rows[k], rng) if items[k].shape == "bowl" else slots
+    return True
+
+
+def _slots(bowl: Item, row: Array, rng: np.random.Generator) -> list[Array]:
+    """Places, each with a heading, in a ring on a bowl's base."""
+    radius = max(bowl_parts(bowl.size)[0] - 0.02, 0.031)
+    floor = row[2] - row[6] / 2 + BOWL_WALL + 0.001
+    angles = rng.uniform(0, 7) + rng.permutation(_SLOTS) * 2 * np.pi / _SLOTS
+    x, y = row[0] + radius * np.cos(angles), row[1] + radius * np.sin(angles)
+    return list(np.column_stack([x, y, np.full(_SLOTS, floor), angles]))

@@ -1,0 +1,216 @@
+"""Straight lines of the hand as joint motions, timed within the limits and joined at corners."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from sem_core.errors import UnsafeMotionError
+from sem_core.state import Array
+from sem_tabletop.geometry import rotation_about
+from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.commands import Waypoint
+from sem_tabletop.motion.trajectory import Trajectory
+
+# Well inside the limits: the controller has no feed-forward, so it lags as it accelerates.
+VELOCITY_SHARE = 0.85
+PLANNED_ACCELERATION = np.array([6.0, 4.8, 6.0, 6.5, 7.5, 7.5, 8.0])
+_POINT_PERIOD = 0.04
+# Where two lines overlap their accelerations add up, to at most this share of the limits.
+_BLENDED_SHARE = 0.92
+_PEAK_RATE, _FINAL_JERK = 1.875, 60.0  # of a minimum-jerk profile that covers 1 in 1 s
+# The arm overshoots a stop in proportion to the final jerk: by about 2 mm at this many m/s^3. A
+# descent ends near something, which a centimetre of overshoot strikes hard enough for a reflex.
+_LANDING_JERK = 6.0
+# IK runs at Chebyshev nodes along each line, and a polynomial carries the joints between them.
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
+_FIT = np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1))
+# A joint that bends more than this between three nodes has jumped to another branch of the IK.
+_SHARPEST_BEND = 0.25
+CHECK_STEP = 0.03
+"""A path is checked for collisions whenever a joint has turned by this many radians."""
+
+
+class Piece(Protocol):
+    """A motion from rest to rest, whose end the next one may overlap within `blend` metres."""
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+
+    @property
+    def blend(self) -> float:
+        """In metres."""
+
+    def at(self, times: Array) -> Array:
+        """(3, T, 7) angles, velocities and accelerations; at rest before and after the motion."""
+
+    def time_within(self, metres: float) -> float:
+        """How long the hand is within this distance of one end, or at most half the time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A `Piece`: joint angles through (9, 7) `nodes`, with a minimum-jerk timing."""
+
+    nodes: Array
+    duration: float
+    length: float
+    blend: float
+
+    @classmethod
+    def through(
+        cls, nodes: Array, least_duration: float, length: float = 0.0, blend: float = 0.0
+    ) -> "Line":
+        """As quick as the limits allow, but no quicker than `least_duration`."""
+        position, velocity, acceleration = _COARSE @ (_FIT @ nodes)
+        duration = max(
+            least_duration,
+            _speed_share(position, velocity) / VELOCITY_SHARE,
+            np.sqrt((np.abs(acceleration) / PLANNED_ACCELERATION).max()),
+        )
+        return cls(nodes, duration, length, blend)
+
+    def at(self, times: Array) -> Array:
+        """See `Piece`."""
+        rates = self.duration ** -np.arange(3.0)[:, None, None]
+        return np.asarray(_basis((times / self.duration).clip(0, 1)) @ (_FIT @ self.nodes) * rates)
+
+    def time_within(self, metres: float) -> float:
+        """See `Piece`."""
+        shares = np.linspace(0, 0.5, 26)
+        covered = shares**3 * (10 - 15 * shares + 6 * shares**2) * self.length
+        return float(np.interp(metres, covered + 1e-9 * shares, shares)) * self.duration
+
+    def path(self) -> Array:
+        """(T, 7) angles from one end to the other, about `CHECK_STEP` apart."""
+        turned = np.abs(np.diff(self.nodes, axis=0)).max(axis=1).sum()
+        shares = np.linspace(0, 1, int(turned / CHECK_STEP) + 2)
+        return np.asarray(polynomial.polyvander(shares, len(_NODES) - 1) @ (_FIT @ self.nodes))
+
+    def is_followable(self, arm: Arm) -> bool:
+        """Whether it keeps within the joint limits, and to one branch of the IK."""
+        slopes = np.diff(self.nodes, axis=0) / np.diff(_NODES)[:, None]
+        bends = np.abs(np.diff(slopes, axis=0)) * np.diff(_NODES)[1:, None]
+        return bool(arm.allows(self.nodes, 0.03).all() and bends.max() < _SHARPEST_BEND)
+
+
+def hand_rotation(angles: Array) -> Array:
+    """(..., 4) rolls, pitches, yaws and leans to the hand's (..., 3, 3) rotations."""
+    roll, pitch, yaw, lean = np.moveaxis(angles, -1, 0)
+    turns = rotation_about(0, roll) @ rotation_about(1, pitch) @ rotation_about(2, yaw)
+    return np.asarray(turns @ rotation_about(0, lean) @ kinematics.HAND_DOWN)
+
+
+def angles_of(waypoint: Waypoint) -> Array:
+    """Its roll, pitch, yaw and lean."""
+    return np.array([waypoint.roll, waypoint.pitch, waypoint.yaw, waypoint.lean], float)
+
+
+def check_waypoint(waypoint: Waypoint) -> None:
+    """Raise `UnsafeMotionError` if a policy has filled it in wrongly."""
+    numbers = [*np.ravel(waypoint.position), *angles_of(waypoint)]
+    timing = waypoint.speed > 1e-3 and 0 < waypoint.duration < 600 and 0 <= waypoint.blend < 1
+    if len(numbers) != 7 or not np.isfinite(numbers).all() or not timing:
+        raise UnsafeMotionError(f"a waypoint is malformed: {waypoint}")
+
+
+def usual_lines(arm: Arm, waypoints: Sequence[Waypoint]) -> list[Line | None]:
+    """The lines between waypoints in the arm's usual posture; None for one that is out of reach."""
+    poses = [_poses_between(a, b) for a, b in zip(waypoints, waypoints[1:], strict=False)]
+    q, reached = arm.inverse(*(np.concatenate(part) for part in zip(*poses, strict=True)))
+    q, reached = q.reshape(len(poses), -1, 7), reached.reshape(len(poses), -1).all(axis=1)
+    parts = zip(q, reached, poses, waypoints[1:], strict=True)
+    return [_timed(nodes, pose[0], end) if ok else None for nodes, ok, pose, end in parts]
+
+
+def lines_from(
+    arm: Arm, starts: Array, a: Waypoint, b: Waypoint, backwards: bool = False
+) -> list[Line | None]:
+    """The line from `a` to `b`, for each of (C, 7) angles at `a` or, if `backwards`, at `b`."""
+    positions, rotations = _poses_between(a, b)
+    count, near = len(starts), np.repeat(starts, len(_NODES), axis=0)
+    q, reached = arm.inverse(
+        np.tile(positions, (count, 1)), np.tile(rotations, (count, 1, 1)), near
+    )
+    q, reached = q.reshape(count, -1, 7), reached.reshape(count, -1).all(axis=1)
+    q[:, -backwards] = starts
+    reached &= arm.allows(q).all(axis=1)
+    lines = [
+        _timed(nodes, positions, b) if ok else None for nodes, ok in zip(q, reached, strict=True)
+    ]
+    return [line if line and line.is_followable(arm) else None for line in lines]
+
+
+def joint_line(arm: Arm, start: Array, end: Array, speed: float, blend: float = 0.0) -> Line:
+    """A straight move in joint space, with the hand no quicker than `speed` m/s."""
+    nodes = start + _NODES[:, None] * (end - start)
+    length = float(np.linalg.norm(np.diff(arm.pose(nodes)[0], axis=0), axis=1).sum())
+    return Line.through(nodes, max(0.3, _PEAK_RATE * length / speed), length, blend)
+
+
+def _timed(nodes: Array, positions: Array, end: Waypoint) -> Line:
+    length = np.linalg.norm(np.diff(positions, axis=0), axis=1).sum()
+    least = max(end.duration, _PEAK_RATE * length / end.speed)
+    if not end.blend:
+        drop = max(0.0, positions[0, 2] - positions[-1, 2])
+        least = max(least, np.cbrt(_FINAL_JERK * drop / _LANDING_JERK))
+    return Line.through(nodes, least, length, end.blend)
+
+
+def _poses_between(a: Waypoint, b: Waypoint) -> tuple[Array, Array]:
+    s = _NODES[:, None]
+    rotations = hand_rotation((1 - s) * angles_of(a) + s * angles_of(b))
+    start, end = np.asarray(a.position, float), np.asarray(b.position, float)
+    path = np.tile(start, (len(s), 1))
+    if b.pivot is not None:
+        pivot = np.asarray(b.pivot, float)
+        path = pivot + rotations @ rotations[0].T @ (start - pivot)
+    return path + s * (end - path[-1]), rotations
+
+
+def _speed_share(position: Array, velocity: Array) -> float:
+    """The largest share of its allowed speed that any joint uses."""
+    # At a stop no speed is allowed, and no slowing helps: the checker refuses that.
+    return float((np.abs(velocity) / kinematics.velocity_limit(position, velocity).clip(0.1)).max())
+
+
+def blended(pieces: Sequence[Piece]) -> Trajectory:
+    """Pieces end to end. At a blended corner the next begins early, and the two motions add up."""
+    starts = [0.0]
+    for piece, following in zip(pieces, pieces[1:], strict=False):
+        overlap = min(one.time_within(piece.blend) for one in (piece, following))
+        starts.append(starts[-1] + piece.duration - overlap)
+    # Jerk jumps where a piece begins or ends, so those times are among the points.
+    marks = np.unique(np.round([*starts, *np.add(starts, [one.duration for one in pieces])], 6))
+    marks = np.append(marks[:-1][np.diff(marks) > 0.005], marks[-1])
+    marks[0] = 0.0
+    spans = zip(marks, marks[1:], strict=False)
+    steps = [np.linspace(a, b, int((b - a) / _POINT_PERIOD) + 1, endpoint=False) for a, b in spans]
+    times = np.append(np.concatenate(steps), marks[-1])
+    motions = [piece.at(times - start) for piece, start in zip(pieces, starts, strict=True)]
+    position, velocity, acceleration = np.sum(motions, axis=0)
+    position -= sum(motion[0, 0] for motion in motions[1:])
+    # The controller rejects a goal whose last velocity is not zero.
+    velocity[[0, -1]] = acceleration[[0, -1]] = 0.0
+    excess = max(
+        _speed_share(position, velocity) / _BLENDED_SHARE,
+        np.sqrt((np.abs(acceleration) / (_BLENDED_SHARE * kinematics.ACCELERATION_LIMIT)).max()),
+    )
+    return Trajectory(times, position, velocity, acceleration).slowed(1 / max(1.0, excess))
+
+
+def _basis(shares: Array) -> Array:
+    """(3, T, nodes): powers of the minimum-jerk profile s(t), and two time derivatives."""
+    t = shares[:, None]
+    s = t**3 * (10 - 15 * t + 6 * t**2)
+    ds, dds = 30 * t**2 * (1 - t) ** 2, 60 * t * (1 - t) * (1 - 2 * t)
+    n = np.arange(len(_NODES))
+    slope, bend = n * s ** (n - 1).clip(0), n * (n - 1) * s ** (n - 2).clip(0)
+    return np.stack([s**n, slope * ds, bend * ds**2 + slope * dds])
+
+
+_COARSE = _basis(np.linspace(0, 1, 41))

@@ -1,0 +1,113 @@
+"""Follows a motion through the cell without physics, to tell what it would hit."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sem_core.state import Array
+from sem_tabletop.geometry import depth_inside
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.commands import Grasp, Open, UseTool
+from sem_tabletop.relations import containers
+from sem_tabletop.sim.snapshot import FINGERS, Bodies, snapshot_of
+from sem_tabletop.state import SHAPE, TILT, State
+from sem_tabletop.workcell import Workcell
+
+if TYPE_CHECKING:
+    from sem_tabletop.sim.collisions import Probe
+
+_RIM = 0.02
+# On its way through free space, a bowl tilts by no more than this.
+_LEVEL_BOWL = 0.3
+
+
+def in_hand(state: State, tool: Array) -> Array:
+    """(K,) booleans: the objects that reach around the tool's centre point; a bowl at its rim."""
+    level = np.abs(state.positions[:, 2] - tool[2]) < state.sizes[:, 2] / 2 + 0.006
+    from_rim = np.linalg.norm((state.positions - tool)[:, :2], axis=1) - state.sizes[:, 0] / 2
+    around = np.where(
+        state.stands_as("bowl"), abs(from_rim) < _RIM / 2, depth_inside(tool, state.boxes) > -0.005
+    )
+    return np.asarray(level & around)
+
+
+class Sweep:
+    """What is grasped goes with the hand, and stays where it is let go.
+
+    The fingers may touch objects unless `avoid_objects`; the rest of the arm may not.
+    """
+
+    def __init__(
+        self, cell: Workcell, state: State, opening: float, avoid_objects: bool = False
+    ) -> None:
+        self._cell, self._arm, self._state = cell, Arm.of(cell), state
+        self._opening, self._avoid_objects = opening, avoid_objects
+        self._waiting: list[tuple[Open | Grasp, Array]] = []
+
+    def apply(self, command: Open | Grasp | UseTool, q: Array) -> None:
+        """Move the fingers, with the arm at these (7,) angles."""
+        if not isinstance(command, UseTool):
+            self._waiting.append((command, q))
+
+    def first_hit(self, path: Array, roomy_between: Sequence[Array] | Array | None = None) -> str:
+        """Say what would first hit what along (T, 7) angles, or return the empty string.
+
+        With `roomy_between`, nothing may come nearer to anything than is safe at speed, or than it
+        already is at those angles.
+        """
+        hit = self._probe().watch(roomy_between)
+        for q in path:
+            if found := hit(q):
+                return f"{found} with the hand at {self._arm.position(q).round(3).tolist()}"
+        return ""
+
+    def roomy(self, ends: Sequence[Array]) -> Callable[[Array], bool]:
+        """Return a test of single configurations, as `first_hit` makes with `roomy_between`."""
+        hit = self._probe().watch(ends)
+        return lambda q: not hit(q)
+
+    @cached_property
+    def _start(self) -> "Probe":
+        # MuJoCo is loaded only by the processes that check or simulate.
+        from sem_tabletop.sim.collisions import Probe, collisions_in
+
+        simple = _simplified(self._state)
+        scene = snapshot_of(simple, self._cell)
+        scene[FINGERS] = self._opening / 2
+        return Probe(collisions_in(self._cell, Bodies.of(simple)), scene, self._avoid_objects)
+
+    def _probe(self) -> "Probe":
+        """Commands are taken in only now, so that a motion of fixed lines needs no model."""
+        probe = self._start
+        while self._waiting:
+            command, q = self._waiting.pop(0)
+            probe.let_go(q, command.width)
+            if isinstance(command, Grasp):
+                self._take(probe, q)
+        return probe
+
+    def _take(self, probe: "Probe", q: Array) -> None:
+        cell, state, tool = self._cell, self._state, self._arm.position(q)
+        for kind, name in cell.movable.items():
+            if cell.solids[name]["handle"].contains(tool):
+                # What lies on the tray or in the bin slides about, so it is left out.
+                loose = np.isin(cell.zones(state.positions), cell.zones_of(name))
+                return probe.take(q, [kind], [f"block{k}" for k in np.flatnonzero(loose)])
+        for k in np.flatnonzero(in_hand(state, tool))[:1]:
+            riders = np.flatnonzero(containers(state) == k)
+            most_tilt = _LEVEL_BOWL if state.stands_as("bowl")[k] else np.pi
+            probe.take(q, [f"block{i}" for i in (k, *riders)], most_tilt=most_tilt)
+        return None
+
+
+def _simplified(state: State) -> State:
+    """Everything as the box around it, which a prediction gives too; but round things that stand."""
+    if not state.items:
+        return state
+    keep, extras = state.stands_as("cylinder", "bowl"), np.zeros((len(state.ids), 5))
+    extras[:, SHAPE - TILT] = state.values[:, SHAPE] * keep
+    return state.holding(
+        tuple(i if k else None for i, k in zip(state.items, keep, strict=True)), extras
+    )
