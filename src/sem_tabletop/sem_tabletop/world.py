@@ -1,11 +1,12 @@
 """The tabletop as a world."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sem_core import Array, BaseTask, Outcome, Trial, World
+from sem_core import Array, BaseTask, InputError, Outcome, Trial, World
 from sem_tabletop import groceries, registry
 from sem_tabletop.extensions.catalog import TabletopCatalog
 from sem_tabletop.extensions.files import TabletopConfiguration, TabletopFiles
@@ -87,11 +88,15 @@ class Tabletop(World[State, Skill]):
         return registry.load_skills(TabletopCatalog(self).skill_names(), self.cell)
 
     def tasks(self) -> Sequence[BaseTask]:
-        """Return the default task, then the other shipped tasks and the plugins' tasks."""
+        """Return the default task, then the other shipped tasks and plugins that suit the cell."""
         default = TabletopCatalog(self).default_task_name()
         names = sorted(registry.task_names(), key=lambda name: name != default)
-        own = (name for name in names if name == default or name not in groceries.TASKS)
-        return [registry.load_task(name, self.cell) for name in own]
+        tasks: list[BaseTask] = []
+        for name in names:
+            # The cell may lack a task's regions.
+            with suppress(InputError):
+                tasks.append(registry.load_task(name, self.cell))
+        return tasks
 
     def start(self, task: BaseTask | None, seed: int) -> State:
         """Return the scene, which is the same for every task, resting on the true cell."""

@@ -1,6 +1,6 @@
 """Picking an object up, and putting it down square to the fixture that it goes on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,9 @@ _RUN_IN = 0.025
 DROP, _BESIDE = 0.002, 0.006
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
+_SPEED_BY_MASS, _BOWL_SPEED, _SHELF_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.4
+# A move of one metre with a bowl takes this long, which keeps its acceleration under 2 m/s^2.
+_BOWL_SECONDS = 1.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class Hold:
 
     def waypoint(self, shift: Array | float = 0.0, **timing: float) -> Waypoint:
         """The hand there, or so far from there."""
+        timing |= {"speed": _SHELF_SPEED} if self.run else {}
         return Waypoint(self.tool + shift, yaw=self.yaw, lean=float(self.grasp.lean), **timing)
 
     def before(self) -> list[Waypoint]:
@@ -217,7 +221,16 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
     way = route(
         cell, state, ends, (start.yaw, end.yaw), below, start.block, leans, (start.run, end.run)
     )
-    return [*start.raised(), *way, *end.raised(), end.waypoint()]
+    waypoints = [*start.raised(), *way, *end.raised(), end.waypoint()]
+    # The controller does not know of the load, and what lies in a bowl is not held at all.
+    mass = state.widened().values[start.block, MASS]
+    speed = _BOWL_SPEED if start.grasp.rim else float(np.interp(mass, *_SPEED_BY_MASS))
+    paced, last = [], start.tool
+    for waypoint in waypoints:
+        length, last = np.linalg.norm(np.subtract(waypoint.position, last)), waypoint.position
+        least = max(waypoint.duration, _BOWL_SECONDS * np.sqrt(length) * start.grasp.rim)
+        paced.append(replace(waypoint, speed=min(waypoint.speed, speed), duration=float(least)))
+    return paced
 
 
 def leave(cell: Workcell, state: State, at: Hold) -> list[Command]:

@@ -19,7 +19,7 @@ from sem_tabletop.workcell import Workcell
 FINE, COARSE = 0.01, 0.04
 """Metres between the poses that are tried: for where an object is, and for where it might go."""
 _ANGLE_GRAIN, _LEAN_GRAIN, _HEIGHT_GRAIN = np.pi / 16, 0.05, 0.02
-_ROOM = {FINE: 0.006, COARSE: 0.016}
+_ROOM = {FINE: 0.012, COARSE: 0.024}
 _TRIED, _KEPT = 16, 200_000
 
 

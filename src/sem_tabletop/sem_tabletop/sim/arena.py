@@ -16,6 +16,7 @@ from sem_core.errors import (
     UnsafeMotionError,
     costing,
 )
+from sem_core.skill import chosen_objects
 from sem_core.state import Array
 from sem_core.task import BaseTask, holds
 from sem_tabletop import registry
@@ -24,6 +25,8 @@ from sem_tabletop.motion.commands import MAX_OPENING, Grasp
 from sem_tabletop.motion.safety import MotionChecker
 from sem_tabletop.motion.sweep import in_hand
 from sem_tabletop.motion.trajectory import Motion
+from sem_tabletop.relations import containers
+from sem_tabletop.shapes import UPRIGHT
 from sem_tabletop.sim.backend import STRIDE
 from sem_tabletop.sim.faults import SLIP_OPENING, Faults, move_a_block, varied_bodies
 from sem_tabletop.sim.render import render
@@ -58,6 +61,7 @@ class TabletopArena(Arena[State]):
         self._bodies = varied_bodies(start, faults.vary, np.random.default_rng([seed, 5]))
         self.struck = ""
         """The fault that has happened, if any."""
+        self._handlings: list[tuple[Array, list[int], bool]] = []
         self.frames = snapshot_of(start, true)[None]
         self.frames[0, ARM] = snapshot_of(start, self._cell)[ARM]
 
@@ -82,6 +86,10 @@ class TabletopArena(Arena[State]):
         if not result.stable:
             raise RobotError(f"the simulation became unstable during {skill}")
         self.frames = np.vstack([self.frames, result.frames[1:]])
+        named, bowls = chosen_objects(loaded, params), containers(state)
+        own = [k for k, bowl in enumerate(bowls) if not named or k in named or bowl in named]
+        own += [int(bowls[k]) for k in named if bowls[k] >= 0]
+        self._handlings.append((result.frames, own, result.grasped and not np.isin(bowls, named).any()))
         with costing(lambda: result.cost):
             if result.refusal:
                 raise UnsafeMotionError(result.refusal)
@@ -103,8 +111,11 @@ class TabletopArena(Arena[State]):
         return self.truth
 
     def details(self) -> dict[str, Any]:
-        """The true `final` state, the arm's time, the fault, and any touch of an obstacle."""
-        return {
+        """The true `final` state, the arm's time, the fault, and any touch of an obstacle.
+
+        Among everyday objects, also any other unplanned contact, and the ids of those that tipped.
+        """
+        return self._mishandling() | {
             "final": self.truth.objects(),
             "motion_s": round((len(self.frames) - 1) * STRIDE * TIMESTEP, 2),
             "fault": self.struck,
@@ -123,6 +134,18 @@ class TabletopArena(Arena[State]):
             )
         if in_hand(result.state, Arm.of(self._cell).position(result.frames[-1, ARM])).any():
             raise RobotError(f"a block is still in the hand after {skill}")
+
+    def _mishandling(self) -> dict[str, Any]:
+        if not self._start.items:
+            return {}
+        from sem_tabletop.sim.contacts import Handling, unplanned_contact
+
+        steps = [Handling(*one) for one in self._handlings]
+        fallen = (self._start.tilts < UPRIGHT) & (self.truth.tilts >= UPRIGHT)
+        return {
+            "unplanned_contact": unplanned_contact(self._true, self._bodies, steps),
+            "tipped": [self._start.ids[k] for k in np.flatnonzero(fallen)],
+        }
 
     def _obstacle_contact(self) -> str:
         if not (self._bodies.obstacles or len(self._true.obstacle_rows)):

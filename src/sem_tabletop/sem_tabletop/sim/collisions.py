@@ -44,6 +44,7 @@ class Collisions:
         self.fingers, self.hand = self.named("leftfinger", "rightfinger"), self.named("hand")
         self.links, self.objects = self.named("link", "hand"), self.named("block")
         self.obstacles, self.base = self.named("obstacle"), self.named("link0")
+        self.shelves = self.named("shelf")
         self.robot = self.fingers | self.links
         model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MULTICCD
         model.geom_conaffinity[:] = self._solid
@@ -146,7 +147,7 @@ class Probe:
         if roomy_between is not None:
             least = self._relaxed(self._roomy, roomy_between, self._moving, self._least)
             level = self._least_level
-        world.select(self._moving, CLEARANCE * (roomy_between is not None))
+        world.select(self._moving, CLEARANCE * (roomy_between is not None or world.shelves.any()))
 
         def hit(q: Array) -> str:
             self._place(q)
@@ -178,6 +179,9 @@ class Probe:
         least[:, tray] -= _TRAY_DEPTH
         against = np.outer(held & world.objects, others)
         self._least = np.where(against | against.T, np.maximum(least, -_OBJECT_DEPTH), least)
+        # The elbow and the wrist stray farther from their path than the hand does.
+        beside = np.outer(world.links & ~world.hand & ~world.base, world.shelves)
+        self._least[beside | beside.T] = OBSTACLE_MARGIN
         near = np.outer(self._moving, others)
         near[world.named("link1")] = False
         self._roomy = np.where(near | near.T, CLEARANCE, self._least)

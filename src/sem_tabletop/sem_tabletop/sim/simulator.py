@@ -45,6 +45,7 @@ class Result:
     frames: Array
     bodies: Bodies
     cost: float = 0.0
+    grasped: bool = False
     grasps_held: bool = True
     refusal: str = ""
     reflex: str = ""
@@ -136,4 +137,5 @@ class Simulator:
             if isinstance(part, Grasp) and end // STRIDE <= len(frames):
                 inner, outer = grasp_window(part.width)
                 gap = frames[end // STRIDE - 1, FINGERS].sum()
+                outcome.grasped = True
                 outcome.grasps_held &= bool(part.width - inner < gap < part.width + outer)
