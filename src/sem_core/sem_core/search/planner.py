@@ -279,4 +279,13 @@ class Planner:
         validator, skills = PlanValidator.of(self.world), {s.name: s for s in self.skills}
         if not validator.is_needed(self.skills, start):
             return None
-        return lambda state, step: validator.refusal(skills[step.skill], state, step.params)
+        # Plans that are offered one after another mostly begin with the same steps.
+        answers: dict[tuple[str, bytes, bytes], str] = {}
+
+        def refusal(state: ObjectState, step: Step) -> str:
+            key = step.skill, state.values.tobytes(), step.params.tobytes()
+            if key not in answers:
+                answers[key] = validator.refusal(skills[step.skill], state, step.params)
+            return answers[key]
+
+        return refusal

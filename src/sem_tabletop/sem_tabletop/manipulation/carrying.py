@@ -13,6 +13,7 @@ from sem_tabletop.manipulation.grasps import (
     RIM_GAP,
     STANDOFF,
     Grasps,
+    backwards,
     best_grasps,
     easy_yaw,
     hand_fits,
@@ -54,9 +55,8 @@ class Hold:
 
     def before(self) -> list[Waypoint]:
         """Where an empty hand that leans stands off, so that its palm does not brush the object."""
-        lean = self.grasp.lean
-        back = np.array([0, 0, np.cos(lean)]) - hand.pointing(np.array(self.yaw)) * np.sin(lean)
-        return [self.waypoint(STANDOFF * back, blend=0.008)] if lean else []
+        back = backwards(np.array(self.yaw), self.grasp.lean)
+        return [self.waypoint(STANDOFF * back, blend=0.008)] if self.grasp.lean else []
 
     def raised(self) -> list[Waypoint]:
         """Where a loaded hand is as it passes into or out of a shelf."""

@@ -210,7 +210,14 @@ def in_reach(
     asked = ~usual & ((lean != 0) | (grain != COARSE) | bool(cell.joint_limits))
     if asked.any():
         found[asked] = arm_reaches(cell, states, tool[asked], yaw[asked], lean[asked], grain)
-    if len(i := np.flatnonzero(found & cell.zones_on("shelf")[cell.zones(tool)])):
-        raised = tool[i] + [0, 0, RAISE + FINE]
-        found[i] = arm_reaches(cell, states, raised, yaw[i], lean[i], grain)
+    if len(i := np.flatnonzero(found & (lean != 0))):
+        # A leaning hand comes from behind and leaves upwards, which folds the arm further.
+        away = tool[i] + (STANDOFF + FINE) * backwards(yaw[i], lean[i]) + [0, 0, RAISE]
+        found[i] = arm_reaches(cell, states, away, yaw[i], lean[i], grain)
     return found
+
+
+def backwards(yaw: Array, lean: Array) -> Array:
+    """(..., 3) directions from the fingertips to the wrist."""
+    lean = np.asarray(lean)[..., None]
+    return np.asarray(np.cos(lean) * [0, 0, 1] - hand.pointing(np.asarray(yaw)) * np.sin(lean))

@@ -19,6 +19,7 @@ CLEARANCE = 0.012
 # The tray is pressed against its stops on purpose, by a little less than this. An object is set
 # down by where it was seen, which may be off by as much.
 _TRAY_DEPTH, _OBJECT_DEPTH = 0.004, 0.007
+_CLOSED = 0.005
 Hit = tuple[int, str, str]
 
 
@@ -148,15 +149,29 @@ class Probe:
             least = self._relaxed(self._roomy, roomy_between, self._moving, self._least)
             level = self._least_level
         world.select(self._moving, CLEARANCE * (roomy_between is not None or world.shelves.any()))
+        closed = self._scene[FINGERS].sum() < _CLOSED and not self._held.any()
+        pushing = closed and roomy_between is None and not self._avoid_objects
 
         def hit(q: Array) -> str:
             self._place(q)
             if level > -1 and self._hand.xmat[6:] @ self._up < level:
                 return "the bowl would spill"
             pair = world.too_near(least)
+            if pushing and self._note_pushes():
+                pair = world.too_near(least)
             return f"{pair[0]} would hit {pair[1]}" if pair else ""
 
         return hit
+
+    def _note_pushes(self) -> bool:
+        """What closed fingers touch gives way, so the hand may follow into its place."""
+        world, contacts = self._world, self._world.data.contact
+        pairs = contacts.geom[contacts.dist < 0]
+        touched = pairs[world.fingers[pairs][:, ::-1] & world.objects[pairs]]
+        if len(touched):
+            gone = np.outer(world.links, np.isin(world.bodies, world.bodies[touched]))
+            self._least[gone | gone.T] = -np.inf
+        return bool(len(touched))
 
     def _set_rules(self, names: Sequence[str], absent: Sequence[str]) -> None:
         """The least distance for each pair of geoms: anywhere, and on the way through free space."""
