@@ -7,7 +7,7 @@ WITH_ROS := eval "$$($(BIN)/sem env)" &&
 # These packages name no world. released.py keeps the names that sem_core once had for one.
 GENERIC := $(foreach name,sem_core sem_ros_util sem_planner_ros,src/$(name)/$(name))
 
-.PHONY: setup demo examples test test-long lint
+.PHONY: setup demo examples test test-long lint docs results
 
 COLCON := $(BIN)/python -m colcon --log-level error --log-base /dev/null build --base-paths src \
   --symlink-install --event-handlers status- summary- console_start_end-
@@ -26,10 +26,17 @@ endif
 demo: setup
 	$(BIN)/sem demo
 
+# It resumes; delete the folder to measure everything anew.
+results: .venv/examples setup
+	$(WITH_ROS) $(BIN)/python -m sem_bench.results runs/results docs/results.md
+
+docs: .venv/developing
+	$(BIN)/mkdocs build --strict
+
 examples: .venv/examples
 	$(PIP) --no-build-isolation -e examples/sem_push
 
-lint: .venv/developing
+lint: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

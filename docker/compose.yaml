@@ -8,7 +8,7 @@ services:
     network_mode: none
     init: true
     stop_signal: SIGINT
-    volumes: ["simulated-runs:/root/.ros/sem_planner"]
+    volumes: ["simulated-runs:/root/.ros/sem_planner_twin"]
 
   # FRANKA_WS=~/franka_ws docker compose -f docker/compose.yaml up robot
   # The driver runs on the host, from that workspace; see docs/real-robot.md.

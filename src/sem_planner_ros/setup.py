@@ -11,7 +11,16 @@ NODES = [path.split("/")[-1][:-3] for path in glob("sem_planner_ros/nodes/[a-z]*
 INTERFACES = [f"_interfaces{'/*' * depth}.*" for depth in (1, 2, 3, 4)]
 # Earlier releases had these nodes here, and `ros2 run sem_planner_ros` still starts them.
 MOVED = ("block_detector", "plan_visualizer", "world_state")
-FROM_PYPI = ("mujoco", "pydantic_core", "safetensors", "threadpoolctl")
+FROM_PYPI = (
+    "frankik",
+    "mujoco",
+    "ompl",
+    "toppra",
+    "trimesh",
+    "pydantic_core",
+    "safetensors",
+    "threadpoolctl",
+)
 
 if missing := [name for name in FROM_PYPI if not find_spec(name)]:
     print(

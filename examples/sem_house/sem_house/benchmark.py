@@ -1,4 +1,4 @@
-"""Sends random goals to a running real graph, and judges them by what pyrobosim reports.
+"""Starts pyrobosim's house and a real graph, sends random goals, and lets pyrobosim judge them.
 
 python -m sem_house.benchmark [--goals N] [--first-seed N]
 """
@@ -6,7 +6,11 @@ python -m sem_house.benchmark [--goals N] [--first-seed N]
 import argparse
 import json
 import statistics
+import subprocess
+import sys
+import tempfile
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +18,8 @@ from pyrobosim_msgs.srv import RequestWorldState
 from sem_msgs.action import SolveTask
 
 from sem_house.world import DOORS, PLACES
+from sem_planner_ros.bringup import graph
+from sem_planner_ros.bringup.supervisor import Supervisor, private_domain
 from sem_planner_ros.client import GOAL_S, Client, connected
 from sem_ros_util.calling import ServiceCaller
 
@@ -57,23 +63,44 @@ def trials(client: Client, seeds: range, time_limit: float = 0.0) -> Iterator[Tr
         )
 
 
+@contextmanager
+def running_house() -> Iterator[Client]:
+    """On a ROS domain of their own, so that no other robot can hear the goals."""
+    with ExitStack() as stack:
+        stack.enter_context(private_domain())
+        server = subprocess.Popen([sys.executable, "-m", "sem_house.server", "--speed", "1000"])
+        stack.callback(server.kill)
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        options = graph.checked_options(False, {"world": "house", "run_dir": folder})
+        supervisor = stack.enter_context(Supervisor(options))
+        client = stack.enter_context(connected())
+        client.await_ready([node.name for node in graph.nodes(options)], supervisor.check_alive)
+        yield client
+
+
 def main() -> None:
-    """Print each failure, and a summary."""
+    """Print each failure, and a summary as JSON."""
     parser = argparse.ArgumentParser(description="random goals for the house's robot")
     parser.add_argument("--goals", type=int, default=50)
     parser.add_argument("--first-seed", type=int, default=0)
     args, done = parser.parse_args(), []
-    with connected() as client:
+    with running_house() as client:
         for trial in trials(client, range(args.first_seed, args.first_seed + args.goals)):
             done.append(trial)
             if trial.result.error_code or not trial.reached:
-                print(trial.goal, trial.result.error_msg or "falsely claimed", flush=True)
+                print(trial.goal, trial.result.error_msg or "falsely claimed", file=sys.stderr)
     false = sum(not (trial.reached or trial.result.error_code) for trial in done)
     steps = statistics.mean(len(trial.result.steps) for trial in done)
     seconds = statistics.median(trial.result.plan_time_s for trial in done)
+    row: dict[str, object] = {"solved": f"{sum(trial.reached for trial in done)} of {len(done)}"}
     print(
-        f"{sum(trial.reached for trial in done)} of {len(done)} reached, {false} falsely claimed; "
-        f"{steps:.1f} steps on average; median plan time {seconds:.2f} s"
+        json.dumps(
+            {
+                "rows": [
+                    row | {"false successes": false, "mean steps": steps, "median plan s": seconds}
+                ]
+            }
+        )
     )
 
 

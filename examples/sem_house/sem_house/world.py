@@ -85,6 +85,10 @@ class House(sem.World):
         cost = 1 + robot.get_pose().get_linear_distance(before)
         return sem.Outcome(final, cost, "" if end.is_success() else end.message)
 
+    def picture(self, state: sem.ObjectState) -> Any:
+        """A floor plan, for GIFs."""
+        return import_module("sem_house.floor_plan").floor_plan(load_house(), state)
+
     def seen(self, at: dict[str, str], places: dict[str, Any]) -> sem.ObjectState:
         """The state for what the robot and the items are at, and each place's position and door."""
         # pyrobosim names a surface after its place, as in `fridge_storage`.

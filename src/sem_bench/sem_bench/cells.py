@@ -18,6 +18,16 @@ def outcome(episodes: Episodes) -> Row:
     return from_statistics(statistics(episodes))
 
 
+def tally(episodes: Episodes) -> Row:
+    """How many were solved, and how many had each of the worst faults."""
+    touched = sum(bool(e.get("obstacle_contact") or e.get("unplanned_contact")) for e in episodes)
+    return {
+        "solved": f"{sum(e['success'] for e in episodes)} of {len(episodes)}",
+        "false successes": sum(bool(e.get("false_success")) for e in episodes),
+        "unplanned contacts": touched,
+    }
+
+
 def from_statistics(found: Mapping[str, Any]) -> Row:
     """The same, from episodes that have been summed up already."""
     low, high = found["success_interval"]

@@ -1,9 +1,11 @@
-"""Messy goals through a simulated graph, judged by the twin's truth."""
+"""Goals through a simulated graph, judged by the twin's truth."""
 
+import re
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from sem_msgs.action import SolveTask
 from sem_msgs.srv import GetRecording
 from tqdm import tqdm
@@ -13,32 +15,45 @@ from sem_bench.search import Bench
 from sem_core.task import holds
 from sem_planner_ros.client import GOAL_S, Client
 from sem_ros_util.calling import checked
-from sem_tabletop import load_task
+from sem_tabletop import RegionTask, Tabletop, load_task
 from sem_tabletop.layouts import Recipe
+from sem_tabletop.shapes import UPRIGHT
 from sem_tabletop_ros.scenes import scene_state
 
 # Each case's task, its number of obstacles, and its share of the goals.
 _CASES = (("B", 0, 0.33), ("D", 0, 0.33), ("B", 1, 0.17), ("D", 1, 0.17))
+# An obstacle with anything, a link with anything, and the hand with a fixed part of the cell.
+_UNPLANNED = re.compile(r"obstacle|link|(hand|finger), table")
 
 
 def messy_goals(bench: Bench, client: Client, first_seed: int) -> Iterator[Row]:
     """One row for each case. `sem eval --layout messy` repeats it with the row's seeds."""
     for name, obstacles, share in _CASES:
         seeds = range(first_seed, first_seed + max(1, round(share * (bench.problems or 100))))
-        first_seed, task = seeds.stop, load_task(name, bench.world.cell)
+        first_seed = seeds.stop
         world = replace(bench.world, recipe=Recipe(layout="messy", obstacles=obstacles))
-        counts = dict.fromkeys(("solved", "false successes", "reflexes", "obstacles touched"), 0)
-        for seed in tqdm(seeds, unit="goal", disable=None, leave=False):
-            client.new_scene(world.start(task, seed), seed)
-            result = client.solve.result(SolveTask.Goal(task=name, seed=seed), GOAL_S)
-            recording = checked(client.recording.call(GetRecording.Request()))
-            met = holds(task, scene_state(recording.scene))
-            counts["solved"] += met and not result.error_code
-            counts["false successes"] += not (met or result.error_code)
-            counts["reflexes"] += bool(recording.reflexes)
-            counts["obstacles touched"] += any("obstacle" in pair for pair in recording.contacts)
-            if result.error_code or not met:
-                why = result.error_msg or "false success"
-                print(f"seed {seed}, {name}: {why}", *recording.reflexes, file=sys.stderr)
-        case = {"task": name, "obstacles": obstacles, "seeds": f"{seeds.start}:{seeds.stop}"}
-        yield {**case, "goals": len(seeds), **counts}
+        yield {"task": name, "obstacles": obstacles, **goals(client, world, name, seeds)}
+
+
+def goals(client: Client, world: Tabletop, name: str, seeds: range) -> Row:
+    """Send the named task for the world's scene of each seed, and count how that went."""
+    task = load_task(name, world.cell)
+    assert isinstance(task, RegionTask)
+    faults = ("false successes", "reflexes", "unplanned contacts", "bystanders tipped")
+    counts = dict.fromkeys(("solved", *faults), 0)
+    for seed in tqdm(seeds, unit="goal", disable=None, leave=False):
+        client.new_scene(start := world.start(task, seed), seed)
+        result = client.solve.result(SolveTask.Goal(task=name, seed=seed), GOAL_S)
+        recording = checked(client.recording.call(GetRecording.Request()))
+        met = holds(task, end := scene_state(recording.scene))
+        others = np.array([region is None for region in task.block_goals(start).regions])
+        touched = [pair for pair in recording.contacts if _UNPLANNED.search(pair)]
+        counts["solved"] += met and not result.error_code
+        counts["false successes"] += not (met or result.error_code)
+        counts["reflexes"] += bool(recording.reflexes)
+        counts["unplanned contacts"] += bool(touched)
+        counts["bystanders tipped"] += bool((others & (end.tilts - start.tilts > UPRIGHT)).any())
+        if result.error_code or not met or touched:
+            why = result.error_msg or touched or "false success"
+            print(f"seed {seed}, {name}: {why}", *recording.reflexes, file=sys.stderr)
+    return {"seeds": f"{seeds.start}:{seeds.stop}", "goals": len(seeds), **counts}

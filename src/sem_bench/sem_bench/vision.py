@@ -11,6 +11,7 @@ from sem_bench.search import Bench
 from sem_core import Array
 from sem_tabletop import State
 from sem_tabletop.layouts import Recipe
+from sem_tabletop.perception.detection import UNSEEN
 from sem_tabletop.sim.camera import Camera, mounted
 from sem_tabletop.sim.snapshot import ARM, Bodies, snapshot_of
 from sem_tabletop.vision.cameras import Frame
@@ -34,6 +35,7 @@ def vision(bench: Bench) -> Iterator[Row]:
         began = time.perf_counter()
         found = detector.detect(frame, snapshot[ARM])
         times.append(time.perf_counter() - began)
+        found = [seen for seen in found if seen.color != UNSEEN]
         rows = np.reshape([seen.row for seen in found], (-1, 7))
         gaps = np.linalg.norm(truth.positions[:, None] - rows[:, :3], axis=2)
         gaps += np.not_equal.outer(truth.colors, [seen.color for seen in found])
@@ -55,6 +57,7 @@ def vision(bench: Bench) -> Iterator[Row]:
         "median mm": millimetres,
         "median degrees": degrees,
         "median ms": 1000 * np.median(times),
+        "95th percentile ms": 1000 * np.percentile(times, 95),
     }
 
 

@@ -2,6 +2,8 @@
 
 import pytest
 
+from sem_bench.results import Measurement, filled
+
 
 @pytest.mark.long
 def test_the_benchmark_compares_presets_and_marks_timeouts(sem):
@@ -21,3 +23,16 @@ def test_reproduce_writes_tables_and_plots_and_resumes(sem):
     assert (sem.folder / "study/random-planner.png").stat().st_size
     # Even the plan times are the same, so nothing ran again.
     assert sem.json(*words)["experiments"] == results
+
+
+def test_results_are_written_between_their_markers_and_nothing_else_changes():
+    record = {"commit": "abc", "machine": "a box", "seconds": 120, "output": {"rows": [{"n": 3}]}}
+    done = [(Measurement("poles", "", "sem bench poles"), record)]
+    page = "kept\n<!-- table method -->old<!-- end -->\n<!-- table poles -->old<!-- end -->\ntoo"
+    text = filled(page, done)
+    assert text.startswith("kept\n")
+    assert text.endswith("\ntoo")
+    assert "old" not in text
+    assert "commit abc, on a box, in 2 minutes" in text
+    assert "| 3 |\n\n    sem bench poles" in text
+    assert filled(text, done) == text

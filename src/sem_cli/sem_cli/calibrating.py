@@ -48,7 +48,7 @@ def calibrate(args: Namespace) -> None:
     if not in_twin:
         _ask_for_the_cube(places[0], size, args.yes)
     with _twin(args, places[0], size) if in_twin else connected(args.namespace) as client:
-        rig = _Rig(client, topics, size)
+        rig = _Rig(client, topics, size, args.depth_scale or 0.001)
         matrix, residual = find_pose(places, size, rig.move, rig.look, palette)
     pose = CameraPose.of(matrix, rig.optical_frame, residual)
     with writing(Path(args.out).parent):
@@ -62,9 +62,9 @@ def calibrate(args: Namespace) -> None:
 
 
 class _Rig:
-    def __init__(self, client: Client, topics: dict[str, str], size: float) -> None:
+    def __init__(self, client: Client, topics: dict[str, str], size: float, scale: float) -> None:
         node, self._size, self.optical_frame = client.node, size, ""
-        self._frames = node.call_and_wait(lambda: Frames(node, topics))
+        self._frames = node.call_and_wait(lambda: Frames(node, topics, scale))
         self._mover = node.call_and_wait(
             lambda: ActionCaller(node, ExecuteSkill, "_move_unseen_cube")
         )

@@ -78,7 +78,9 @@ def _names_objects(path: str) -> bool:
     return bool(re.search(r"\b(object|type)\b", Document.read(path).text))
 
 
-def _send(args: Namespace, client: Client, fields: dict[str, Any]) -> tuple[dict[str, Any], int]:
+def _send(
+    args: Namespace, client: Client, fields: dict[str, Any]
+) -> tuple[dict[str, Any], int | None]:
     """The goal's summary, and how many of its steps have been printed."""
     if not args.preview:
         request = SolveTask.Goal(open_loop=args.open_loop, replace=args.replace, **fields)
@@ -87,8 +89,8 @@ def _send(args: Namespace, client: Client, fields: dict[str, Any]) -> tuple[dict
     search = result.plan_time_s, result.expansions
     if result.error_code:
         error = error_from_code(result.error_code, result.error_msg)
-        return outcome_summary(error, *search) | {"steps": []}, 0
-    return plan_summary(conversions.plan_from(result.plan, client.messages, *search)), 0
+        return outcome_summary(error, *search) | {"steps": []}, None
+    return plan_summary(conversions.plan_from(result.plan, client.messages, *search)), None
 
 
 def home(args: Namespace) -> int:
@@ -155,7 +157,7 @@ def _goal_fields(args: Namespace, world: World, task: str) -> dict[str, Any]:
     return fields | messages.task_fields(task)
 
 
-def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any], int]:
+def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any], int | None]:
     """The goal's summary, and how many of its steps have been printed."""
     shown, replans, phase = 0, -1, ""
     stream = sys.stderr if as_json else sys.stdout
@@ -170,9 +172,12 @@ def _solve(client: Client, request: Any, as_json: bool) -> tuple[dict[str, Any],
             done = conversions.executed_from(step, client.messages)
             print(report.step_line(shown, done.summary()), file=stream, flush=True)
         if feedback.plan.steps and feedback.replans > replans:
-            calls = (conversions.step_from(s, client.messages).call for s in feedback.plan.steps)
-            replans, skills = feedback.replans, ", ".join(calls)
-            print(f"{'new ' if replans else ''}plan: {skills}", file=stream, flush=True)
+            if replans < 0:
+                print(f"Goal: {feedback.plan.goal}", file=stream)
+            replans, steps = feedback.replans, "; ".join(s.description for s in feedback.plan.steps)
+            print(f"{'new ' if replans else ''}plan: {steps}", file=stream, flush=True)
 
     result = client.solve.result(request, GOAL_S, lambda: None, show)
-    return conversions.episode_from(result, client.messages).summary(), shown
+    return conversions.episode_from(
+        result, client.messages
+    ).summary(), None if replans < 0 else shown

@@ -25,6 +25,7 @@ _WORLD_OPTIONS = (
     "true_workcell",
     "backend",
     "camera",
+    "objects",
 )
 
 

@@ -13,14 +13,22 @@ from collections.abc import Sequence
 
 from sem_cli.parser import GRAPH_PARTS, UsageError, parse
 
+_CANCELLED = 41
 _NEEDS_ROS = ("graph", "exploring", "soak", "calibrating", "viewing")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 no plan or task not achieved, 2 bad input."""
+    """Exit status: 0 done, 1 no plan or task not achieved, 2 bad input, 130 interrupted."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        return _run(words)
+    except KeyboardInterrupt:
+        return _fail("interrupted", _CANCELLED, "--json" in words, 130)
+
+
+def _run(words: list[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = parse(words)
     except UsageError as error:
@@ -31,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # MuJoCo loads its GL library at import, and only the process that draws should risk that.
     os.environ.setdefault("SEM_GL", os.environ.get("MUJOCO_GL", ""))
     os.environ["MUJOCO_GL"] = "disable"
-    from sem_core.errors import CancelledError, InputError, SemError
+    from sem_core.errors import InputError, SemError
 
     # A script's background job inherits an ignored SIGINT, which must still stop the arm.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -47,8 +55,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(command(args) or 0)
     except SemError as error:
         return _fail(str(error), error.code, args.json, 2 if isinstance(error, InputError) else 1)
-    except KeyboardInterrupt:
-        return _fail("interrupted", CancelledError.code, args.json, 130)
+    except ImportError as error:
+        # A compiled module that is interrupted while it loads reports that in this way.
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        raise
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

@@ -13,8 +13,7 @@ from visualization_msgs.msg import Marker
 from sem_core import InputError
 from sem_planner_ros.markers import IDS_PER_STEP
 from sem_ros_util.geometry import xyz
-from sem_tabletop.sim.panda import description_dir
-from sem_tabletop_ros.robot_markers import MESHES
+from sem_tabletop.description import MESHES, mesh_parts
 
 try:
     import trimesh
@@ -23,7 +22,7 @@ except ImportError:
     raise InputError("the viewer needs the view extra: pip install 'sem-planner[view]'") from None
 
 _NOTE = "<p style='margin: 8px 12px'>{}</p>"
-_IN_THE_PANEL = ("steps", "outcome")
+_IN_THE_PANEL = ("goal", "steps", "outcome", "note")
 
 
 class _Server(viser.ViserServer):  # type: ignore[misc]
@@ -60,6 +59,8 @@ class Page:
     def show_plan(self, markers: Sequence[Any]) -> None:
         """Take in `plan_markers`. A new plan is shown whole, wherever the slider stood."""
         earlier, self._plan = self._plan, [m for m in markers if m.action == Marker.ADD]
+        if self._plan == earlier:
+            return
         if _step_texts(self._plan) != _step_texts(earlier):
             self._slider.value = 0
         self._draw_plan()
@@ -69,7 +70,7 @@ class Page:
     def _aim(self, client: Any) -> None:
         """At another world's objects, or else at the arm's cell."""
         camera = client.camera
-        camera.position, camera.look_at = (1.12, -0.2, 0.66), (0.38, -0.02, 0.06)
+        camera.position, camera.look_at = (1.35, -0.4, 0.85), (0.3, 0.12, 0.16)
         if points := [xyz(m.pose.position) for m in self._plan if m.ns == "objects"]:
             low, high = np.min(points, axis=0), np.max(points, axis=0)
             middle, reach = (low + high) / 2, max((high - low).max(), 0.5)
@@ -80,7 +81,7 @@ class Page:
         with self._lock:
             markers, chosen = self._plan, self._slider.value
             self._slider.max = max([1, *map(_step, markers)])
-            listed = [m for m in markers if m.ns in _IN_THE_PANEL and not m.text.isdecimal()]
+            listed = [m for m in markers if m.ns in _IN_THE_PANEL]
             lines = (_line(marker, bool(chosen) and _step(marker) == chosen) for marker in listed)
             self._panel.content = "".join(lines) or _NOTE.format("No goal yet.")
             self._draw("plan", [m for m in markers if m not in listed and _shown(m, chosen)])
@@ -116,22 +117,42 @@ class Page:
             return scene.add_line_segments(
                 name, segments, color, line_width=min(800 * marker.scale.x, 5.6)
             )
-        shape = "" if marker.type == Marker.CUBE else Path(marker.mesh_resource).stem
-        if marker.type != Marker.CUBE and shape not in MESHES:
+        if marker.type == Marker.MESH_RESOURCE:
+            # Only our own meshes are drawn: a path in a message is never opened.
+            link = Path(marker.mesh_resource).stem
+            return scene.add_glb(name, _link(link)) if link in MESHES.values() else None
+        if (mesh := _solid(marker)) is None:
             return None
-        mesh, opacity = _mesh(shape), marker.color.a if marker.color.a < 1 else None
-        vertices = mesh.vertices * xyz(marker.scale)
-        return scene.add_mesh_simple(
-            name, vertices, mesh.faces, color=color, opacity=opacity, flat_shading=True
-        )
+        opacity = marker.color.a if marker.color.a < 1 else None
+        look = {"color": color, "opacity": opacity, "flat_shading": True, "side": "double"}
+        return scene.add_mesh_simple(name, mesh.vertices, mesh.faces, **look)
+
+
+def _solid(marker: Any) -> Any:
+    points, sides = np.array([xyz(point) for point in marker.points]), xyz(marker.scale)
+    if marker.type == Marker.CUBE:
+        return trimesh.creation.box(sides)
+    if marker.type == Marker.CYLINDER:
+        return trimesh.creation.cylinder(sides[0] / 2, sides[2])
+    if marker.type == Marker.TRIANGLE_LIST and len(points) and not len(points) % 3:
+        return trimesh.Trimesh(points, np.arange(len(points)).reshape(-1, 3))
+    if marker.type == Marker.ARROW and len(points) == 2:
+        turn = trimesh.geometry.align_vectors([0, 0, 1], points[1] - points[0])
+        head = trimesh.creation.cone(sides[1] / 2, sides[2], 12, transform=turn)
+        return head.apply_translation(points[0])
+    return None
 
 
 @cache
-def _mesh(link: str) -> Any:
-    """A unit cube, or one of our own meshes: a path in a message is never opened."""
-    if not link:
-        return trimesh.creation.box()
-    return trimesh.load_mesh(description_dir() / f"meshes/collision/{link}.stl")
+def _link(mesh: str) -> bytes:
+    parts = []
+    for part, color in mesh_parts(mesh):
+        paint = trimesh.visual.material.PBRMaterial(
+            baseColorFactor=[*color, 1.0], metallicFactor=0.0, roughnessFactor=0.6
+        )
+        parts.append(part.smooth_shaded.copy())
+        parts[-1].visual = trimesh.visual.TextureVisuals(material=paint)
+    return bytes(trimesh.Scene(parts).export(file_type="glb", include_normals=True))
 
 
 def _step(marker: Any) -> int:
@@ -158,5 +179,13 @@ def _rgb(marker: Any) -> tuple[int, ...]:
 
 def _line(marker: Any, chosen: bool) -> str:
     style = f"margin: 6px 12px; padding-left: 8px; border-left: 6px solid rgb{_rgb(marker)}"
-    weight = "bold" if chosen or marker.ns == "outcome" else "normal"
-    return f"<p style='{style}; font-weight: {weight}'>{html.escape(marker.text)}</p>"
+    weight = "bold" if chosen or marker.ns in ("goal", "outcome") else "normal"
+    # The panel wraps lines itself. A step's last line has its figures.
+    words, _, last = marker.text.rpartition("\n" if _step(marker) else "\0")
+    text = (
+        f"{html.escape(words)}<br><small>{html.escape(last)}</small>"
+        if words
+        else html.escape(last)
+    )
+    tint = f"; color: rgb{_rgb(marker)}" if marker.ns == "outcome" else ""
+    return f"<p style='{style}{tint}; font-weight: {weight}'>{text}</p>"

@@ -56,7 +56,7 @@ _OPTIONS = {
     "world": _value("NAME", "an installed world (default: tabletop)"),
     "task": _value("NAME|FILE", "a task's name, or a task file (default: B, or the world's first)"),
     "layout": _value(
-        "NAME", "grid, messy, huddle, tower or stacks (default: grid, if the cell has one)"
+        "NAME", "grid (the default), messy, huddle, tower or stacks; groceries or scraps"
     ),
     "obstacles": _value("N", "obstacles in a generated scene", _whole),
     "true-workcell": _value("FILE", "physics follows this file, unknown to the planner"),
@@ -68,6 +68,9 @@ _OPTIONS = {
     "intrinsics": _value("FX,FY,CX,CY", "the colour camera's, in pixels") | {"required": True},
     "colors": _value("FILE", "the blocks' colours (default: six common ones)"),
     "teach": _value("COLOR=U:V,...", "a pixel of each colour; writes the --colors file"),
+    "objects": _value("FILE", "catalogue of your everyday objects"),
+    "teach-objects": _value("LABEL=U:V,...", "a pixel of each object; adds it to --objects"),
+    "depth-scale": _value("METRES", "of one unit of depth (default: 0.001)", _number),
     "driver": _value("NAME", "realsense or kinect (default: calibrate a twin)", default=""),
     "camera-topics": _value("color=T,depth=T,info=T", "another driver's topics", default=""),
     "yes": _flag("the cube is in place and the cell is clear; do not ask"),
@@ -80,7 +83,7 @@ _OPTIONS = {
     "scene": _value("FILE", "scene file, instead of a generated scene"),
     "blocks": _value("COLOR=N,...", "blocks of a generated scene (default: red=3,green=3)"),
     "size": _value("METRES", "their edge length (default: 0.04, or mixed when messy)", _number),
-    "workcell": _value("FILE", "workcell file (default: the shipped one)"),
+    "workcell": _value("FILE", "workcell file, or `kitchen` (default: the paper's cell)"),
     "models": _value("DIR", "model or run folder (default: the shipped models)"),
     "skills": _value("NAME,...", "allowed skills (default: all that have a model)", _names),
     "preset": _value("NAME", "search: default, paper, bounded or random", default="default"),
@@ -117,7 +120,9 @@ _OPTIONS = {
     "bag": _value("DIR", "record them in this new bag"),
     "goals": _value("N", "number of goals", _count, 200),
     "problems": _value("N", "seeded problems per case (default: depends on the part)", _count),
-    "first-seed": _value("N", "of the parts `goals` and `stops`", _whole, 1000),
+    "first-seed": _value(
+        "N", "of the parts that send goals, and of poles, meshes and grocery-plans", _whole, 1000
+    ),
     "tiny": _flag("the smallest size that exercises every part"),
 }
 _WORLD = "world scene blocks size layout obstacles workcell"
@@ -125,7 +130,7 @@ _SCENE = f"seed {_WORLD}"
 _SEARCH = "task skills preset timeout anytime"
 _LIMITS = "max-depth max-expansions max-memory"
 _LOCAL = f"{_SEARCH} models epsilon {_LIMITS} learned-preconditions with-simulator"
-_EXECUTE = "open-loop faults backend true-workcell camera"
+_EXECUTE = "open-loop faults backend true-workcell camera objects"
 _WORKERS = "workers ray-address"
 _COMMANDS = {
     "scene": ("sem_cli.local:scene", "print a scene as YAML", f"{_SCENE} image"),
@@ -153,20 +158,20 @@ _COMMANDS = {
     ),
     "detect": (
         "sem_cli.seeing:detect",
-        "find the blocks in one RGB-D frame",
-        "color depth intrinsics colors teach image",
+        "find the objects in one RGB-D frame",
+        "color depth depth-scale intrinsics colors teach objects teach-objects image",
     ),
     "calibrate": (
         "sem_cli.calibrating:calibrate",
         "find the camera's pose in the base frame",
-        "driver camera-topics colors workcell size yes namespace seed models",
+        "driver camera-topics depth-scale colors workcell size yes namespace seed models",
     ),
     "view": ("sem_cli.viewing:view", "show a running graph in a browser", "port host namespace"),
     "check-world": ("sem_cli.local:check", "say what is wrong with a world", "world"),
     "up": (
         "sem_cli.graph:up",
         "start the ROS graph",
-        f"{_SCENE} models faults true-workcell camera namespace time-scale view port host",
+        f"{_SCENE} models faults true-workcell camera objects namespace time-scale view port host",
     ),
     "goal": (
         "sem_cli.graph:goal",
@@ -189,7 +194,7 @@ _COMMANDS = {
     "demo": (
         "sem_cli.graph:demo",
         "start a simulated graph, solve one goal, draw it, shut down",
-        f"{_SEARCH} {_SCENE} models open-loop faults true-workcell camera time-scale gif",
+        f"{_SEARCH} {_SCENE} models open-loop faults true-workcell camera objects time-scale gif",
     ),
     "soak": (
         "sem_bench.commands.soak:soak",
@@ -217,7 +222,7 @@ _COMMANDS = {
         "",
     ),
 }
-GRAPH_PARTS = ("graph", "detector", "goals", "stops")
+GRAPH_PARTS = ("graph", "detector", "goals", "groceries", "stops")
 BENCH_PARTS = (
     "search",
     "anytime",
@@ -227,6 +232,9 @@ BENCH_PARTS = (
     "collection",
     *GRAPH_PARTS,
     "vision",
+    "poles",
+    "meshes",
+    "grocery-plans",
     "confidence",
 )
 

@@ -13,25 +13,28 @@ from sem_core.support import drawing
 
 def step_line(number: int, step: Mapping[str, Any]) -> str:
     """One step of a plan or an episode."""
-    params = ", ".join(step["arguments"] or (f"{value:.3g}" for value in step["params"]))
-    actual = f"  actual {step['cost']:.2f}" if "cost" in step else ""
-    call = f"{step['skill']}({params})"
-    failed = f"  failed: {step['failure']}" if step.get("failure") else ""
+    actual = f" (actual {step['cost']:.2f})" if "cost" in step else ""
+    skill = "" if step["description"].startswith(f"{step['skill']}(") else f"{step['skill']}, "
+    failed = f"; failed: {step['failure']}" if step.get("failure") else ""
     return (
-        f"{number:2}. {call:<42} predicted {step['predicted_cost']:.2f}{actual}"
-        f"  confidence {step['confidence']:.0%}{failed}"
+        f"{number:2}. {step['description']:<36} {skill}cost {step['predicted_cost']:.2f}{actual}, "
+        f"confidence {step['confidence']:.0%}{failed}"
     )
 
 
-def conclude(summary: Mapping[str, Any], as_json: bool, already_shown: int = 0) -> int:
-    """Print a plan's or an episode's summary, and return the exit status."""
+def conclude(summary: Mapping[str, Any], as_json: bool, already_shown: int | None = None) -> int:
+    """Print a summary and return the exit status. The first steps may be `already_shown`."""
     if as_json:
         print(json.dumps(summary))
     else:
+        if already_shown is None and summary.get("goal"):
+            print(f"Goal: {summary['goal']}")
         for number, step in list(enumerate(summary["steps"], start=1))[already_shown:]:
             print(step_line(number, step))
         if summary["success"]:
             print(_closing_line(summary))
+    for space in summary.get("unseen", ()):
+        print(f"warning: {space['text']}, and could hold an object of the goal", file=sys.stderr)
     if summary["success"]:
         return 0
     print(f"error: {summary['error_msg']}", file=sys.stderr)

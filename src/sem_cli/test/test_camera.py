@@ -6,7 +6,7 @@ from PIL import Image
 from sensor_msgs.msg import CameraInfo
 from sensor_msgs.msg import Image as ImageMessage
 
-from sem_core.errors import PerceptionError
+from sem_core.errors import InputError, PerceptionError
 from sem_core.support.drawing import gl_library
 from sem_tabletop.vision import calibration
 from sem_tabletop.vision.cameras import CameraPose, Frame, Intrinsics
@@ -137,3 +137,52 @@ def test_calibration_finds_the_twins_camera_and_the_graph_solves_a_goal_from_pix
     assert found["error_degrees"] < 0.5
     assert CameraPose.load(sem.folder / "camera.yaml").frame == found["frame"]
     assert sem.json("demo", "--camera", "--blocks", "red=1,green=1")["steps"]
+
+
+def test_detect_lists_every_object_and_is_taught_a_catalogue(sem, frame):
+    color, depth = (np.array(Image.open(sem.folder / name)) for name in ("c.png", "d.png"))
+    rows, columns = np.mgrid[:480, :640]
+    can, packet = np.hypot(rows - 240, columns - 200) < 35, np.s_[330:400, 260:380]
+    color[can], depth[can] = (200, 30, 30), 840
+    color[packet], depth[packet] = (30, 30, 35), 930
+    Image.fromarray(color).save(sem.folder / "c.png")
+    Image.fromarray(depth).save(sem.folder / "d.png")
+    found = sem.json(*frame, "--teach-objects", "soup=200:240", "--objects", "objects.yaml")
+    assert found == sem.json(*frame, "--objects", "objects.yaml")
+    assert len(found["blocks"]) == 2
+    soup, flat = found["objects"][2:]
+    assert (soup["label"], soup["shape"], flat["shape"], flat["color"]) == (
+        "soup",
+        "cylinder",
+        "box",
+        "black",
+    )
+    np.testing.assert_allclose(
+        [soup["size"], sorted(flat["size"])],
+        [[0.065, 0.065, 0.1], [0.01, 0.071, 0.123]],
+        atol=0.004,
+    )
+    refused = sem.json(*frame, "--teach-objects", "x=20:20", "--objects", "objects.yaml", status=2)
+    assert "nothing stands" in refused["error_msg"]
+
+
+def test_a_wrong_depth_scale_is_named_and_can_be_given(sem, frame):
+    right = sem.json(*frame)["blocks"]
+    Image.fromarray(np.array(Image.open(sem.folder / "d.png")) * 10).save(sem.folder / "d.png")
+    assert "depth scale" in sem.json(*frame, status=2)["error_msg"]
+    assert len(sem.json(*frame, "--depth-scale", 0.0001)["blocks"]) == len(right) == 2
+
+
+def test_a_calibration_of_easy_handeye2_is_read(tmp_path):
+    text = """parameters: {name: cell, calibration_type: eye_on_base, robot_base_frame: fr3_link0,
+  tracking_base_frame: camera_color_optical_frame, move_group_namespace: /}
+transform:
+  translation: {x: 0.7, y: -0.2, z: 1.0}
+  rotation: {x: 1.0, y: 0.0, z: 0.0, w: 0.0}"""
+    (path := tmp_path / "cell.calib").write_text(text)
+    pose = CameraPose.load(path)
+    assert pose.frame == "camera_color_optical_frame"
+    np.testing.assert_allclose(pose.matrix @ [0, 0, 1, 1], [0.7, -0.2, 0, 1], atol=1e-9)
+    path.write_text(text.replace("eye_on_base", "eye_in_hand"))
+    with pytest.raises(InputError, match="must be fixed"):
+        CameraPose.load(path)

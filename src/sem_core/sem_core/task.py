@@ -63,6 +63,10 @@ class BaseTask(ABC, Generic[StateT]):
     def check(self, state: StateT) -> None:
         """Raise `InputError` if the goal makes no sense for these objects."""
 
+    def describe(self) -> str:
+        """Return the goal in words, to be shown above its plan; by default its name."""
+        return self.name
+
     def describe_unmet(self, state: StateT) -> str:
         """Say, for an error message, what keeps one state from meeting the goal."""
         states = state.repeated(1)

@@ -47,6 +47,7 @@ def step_message(step: Step, messages: Messages, with_scene: bool = True) -> msg
         confidence=float(step.confidence),
         arguments=list(step.arguments),
         miss_chance=float(step.miss_chance),
+        description=step.description,
         predicted=messages.scene(step.predicted if with_scene else None),
     )
 
@@ -63,7 +64,7 @@ def step_from(message: msg.Step, messages: Messages) -> Step:
     """A step; one written by hand need not say what it predicts."""
     predicted, params = messages.state(message.predicted) or UNKNOWN_STATE, np.array(message.params)
     said = message.predicted_cost, message.confidence, tuple(message.arguments), message.miss_chance
-    return Step(message.skill, params, predicted, *said)
+    return Step(message.skill, params, predicted, *said, message.description)
 
 
 def executed_from(message: msg.Step, messages: Messages) -> Executed:
@@ -74,9 +75,8 @@ def executed_from(message: msg.Step, messages: Messages) -> Executed:
 def plan_message(plan: Plan, messages: Messages) -> msg.Plan:
     """A `sem_msgs/Plan`."""
     steps = [step_message(step, messages) for step in plan.steps]
-    return msg.Plan(
-        start=messages.scene(plan.start), steps=steps, predicted_cost=plan.predicted_cost
-    )
+    start, cost = messages.scene(plan.start), plan.predicted_cost
+    return msg.Plan(start=start, steps=steps, predicted_cost=cost, goal=plan.goal)
 
 
 def plan_from(
@@ -87,7 +87,7 @@ def plan_from(
         raise InputError(f"the plan has {len(message.steps)} steps, but the limit is {MAX_STEPS}")
     start: ObjectState = messages.state(message.start) or UNKNOWN_STATE
     steps = tuple(step_from(step, messages) for step in message.steps)
-    return Plan(start, steps, plan_time_s, expansions)
+    return Plan(start, steps, plan_time_s, expansions, message.goal)
 
 
 def banned_step_messages(banned_steps: Sequence[BannedStep], messages: Messages) -> list[msg.Plan]:
@@ -122,7 +122,7 @@ def progress_fields(episode: Episode, plan: Plan, index: int, messages: Messages
     steps = [step_message(step, messages, with_scene=False) for step in plan.steps]
     ahead = f"step {index + 1} of {len(plan.steps)}: "
     return {
-        "plan": msg.Plan(steps=steps, predicted_cost=plan.predicted_cost),
+        "plan": msg.Plan(steps=steps, predicted_cost=plan.predicted_cost, goal=plan.goal),
         "running_step": index,
         "skill_feedback": "",
         "executed": [executed_message(done, messages, with_scene=False) for done in episode.steps],
@@ -140,7 +140,7 @@ def fill_result(result: Any, episode: Episode, messages: Messages) -> None:
     result.replans = episode.replans
     details: dict[str, Any] = WorldFiles.of(messages.world).result_fields() | episode.details
     result.regions = [
-        msg.Region(name=name, min=point(box["min"]), max=point(box["max"]))
+        msg.Region(name=name, min=point(box["min"]), max=point(box["max"]), yaw=box.get("yaw", 0.0))
         for name, box in details.pop("regions", {}).items()
     ]
     result.details = json.dumps(details) if details else ""
@@ -148,7 +148,10 @@ def fill_result(result: Any, episode: Episode, messages: Messages) -> None:
 
 def episode_from(result: Any, messages: Messages) -> Episode:
     """The episode in a `SolveTask` result."""
-    regions = {r.name: {"min": xyz(r.min), "max": xyz(r.max)} for r in result.regions}
+    regions = {
+        r.name: {"min": xyz(r.min), "max": xyz(r.max)} | ({"yaw": r.yaw} if r.yaw else {})
+        for r in result.regions
+    }
     return Episode(
         error_from_code(result.error_code, result.error_msg) if result.error_code else None,
         [executed_from(step, messages) for step in result.steps],

@@ -18,7 +18,14 @@ import numpy as np
 from sem_core.errors import UnavailableError
 
 _SOURCES = Path(__file__).parent / "_interfaces"
-_PACKAGES = ("sem_msgs", "control_msgs", "controller_manager_msgs", "franka_msgs", "vision_msgs")
+_PACKAGES = (
+    "sem_msgs",
+    "control_msgs",
+    "controller_manager_msgs",
+    "franka_msgs",
+    "tf2_msgs",
+    "vision_msgs",
+)
 # Built only where the package that an example uses them with is installed.
 _FOR_EXAMPLES = {"pyrobosim_msgs": "pyrobosim"}
 _PREFIX = Path(sys.prefix)

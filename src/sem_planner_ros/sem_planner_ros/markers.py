@@ -1,18 +1,24 @@
 """Builds a marker array in the namespaces that RViz and `sem view` show."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import count
 
+import numpy as np
+from sem_msgs.msg import Progress
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from sem_core import Array
-from sem_ros_util.geometry import point, turned, vector
+from sem_ros_util.geometry import point, quaternion, turned, vector
 
 IDS_PER_STEP = 10_000
 """A marker's id, divided by this, is the number of the step that it belongs to, or 0."""
 TEXT = (1.0, 1.0, 1.0, 1.0)
 _DONE, _RUNNING, _AHEAD = (0.55, 0.55, 0.55, 0.7), (1.0, 0.8, 0.1, 1.0), (0.45, 0.8, 1.0, 0.9)
+_FAILED, _REACHED, _NOTE = (1.0, 0.3, 0.25, 1.0), (0.4, 0.95, 0.5, 1.0), (1.0, 0.7, 0.4, 1.0)
+_COLUMNS, _ROWS, _MOST_TEXT = 46, 20, 400
+_ARC = np.linspace(0, 1, 17)[:, None]
 Numbers = Iterable[float]
 Color = Sequence[float]
 
@@ -21,35 +27,85 @@ class Markers:
     """Collects markers in one frame. The first clears whatever was drawn before."""
 
     def __init__(self, frame: str) -> None:
-        self._frame, self._ids = frame, count(1)
+        self._frame, self._step = frame, 0
+        self._ids = {0: count(1)}
         self.markers = [Marker(action=Marker.DELETEALL)]
         self.markers[0].header.frame_id = frame
 
-    def begin_step(self, index: int, running: int) -> Color:
-        """Have the next markers belong to a step, and return its colour."""
-        self._ids = count(IDS_PER_STEP * (index + 1))
-        return _DONE if index < running else _RUNNING if index == running else _AHEAD
+    def begin_step(self, index: int, progress: Progress) -> Color:
+        """Have the next markers belong to a step, or with -1 to none. Return its colour."""
+        self._step, running = index + 1, progress.running_step
+        self._ids.setdefault(self._step, count(IDS_PER_STEP * self._step))
+        if index == running:
+            return _FAILED if progress.failed else _RUNNING
+        return _DONE if index < running else _AHEAD
 
     def box(self, space: str, row: Sequence[float] | Array, color: Color) -> None:
         """Add a box, given its centre, yaw and sides."""
         self._add(space, Marker.CUBE, row[:3], row[4:], color).pose.orientation = turned(row[3])
 
-    def line(self, points: Iterable[Numbers], width: float, color: Color) -> None:
-        """Add a path."""
-        marker = self._add("paths", Marker.LINE_STRIP, [0, 0, 0], [width, 0, 0], color)
-        marker.points = list(map(point, points))
+    def solid(
+        self, space: str, kind: int, where: Numbers, rotation: Array, size: Numbers, color: Color
+    ) -> Marker:
+        """Add a marker of any type, turned by a (3, 3) rotation, and return it."""
+        marker = self._add(space, kind, where, size, color)
+        marker.pose.orientation = quaternion(rotation)
+        return marker
+
+    def arrow(self, start: Array, end: Array, width: float, color: Color) -> Array:
+        """Add an arrow that arches from one point to another, and return its highest point."""
+        points = start + _ARC * (end - start)
+        points[:, 2:] += _ARC * (1 - _ARC) * max(float(np.linalg.norm(end - start)), 40 * width)
+        last = points[-2] - points[-1]
+        neck = points[-1] + 6 * width * last / np.linalg.norm(last)
+        shaft = self._add("paths", Marker.LINE_STRIP, [0, 0, 0], [width, 0, 0], color)
+        shaft.points = list(map(point, points))
+        head = self._add("paths", Marker.ARROW, [0, 0, 0], [width, 4 * width, 6 * width], color)
+        head.points = [point(neck), point(end)]
+        return np.asarray(points[points[:, 2].argmax()])
 
     def text(
         self, space: str, where: Numbers, text: str, color: Color, height: float = 0.03
     ) -> None:
-        """Add a line of text."""
+        """Add some lines of text, centred on a point."""
         # Scale x is the width of a space.
         self._add(space, Marker.TEXT_VIEW_FACING, where, [height / 3, 0, height], color).text = text
 
+    def legend(self, progress: Progress, note: str, foot: Array, up: Array) -> None:
+        """Add the goal, its steps, its outcome and a note. Each line rises `up` from `foot`."""
+        plan = progress.plan
+        entries: list[tuple[int, str, str, Color | None]] = []
+        entries += [(-1, "goal", f"Goal: {plan.goal}", TEXT)] if plan.goal else []
+        for i, step in enumerate(plan.steps):
+            skill = "" if step.description.startswith(f"{step.skill}(") else f"{step.skill}, "
+            figures = f"{skill}cost {step.predicted_cost:.2f}, confidence {step.confidence:.0%}"
+            entries.append((i, "steps", f"{i + 1}. {step.description}\n{figures}", None))
+        if plan.steps:
+            entries.append((-1, "steps", f"predicted cost {plan.predicted_cost:.2f}", TEXT))
+        if outcome := progress.outcome:
+            entries.append((-1, "outcome", outcome, _FAILED if progress.failed else _REACHED))
+        entries += [(-1, "note", note, _NOTE)] if note else []
+
+        texts = [_wrapped(entry[2]) for entry in entries]
+        heights = np.array([text.count("\n") + 1.4 for text in texts])
+        # A long plan is written smaller, so that it stays on the screen.
+        line = up * _ROWS / max(heights.sum(), _ROWS)
+        middles = heights.sum() - heights.cumsum() + heights / 2
+        for (step, space, _, color), text, middle in zip(entries, texts, middles, strict=True):
+            own = self.begin_step(step, progress)
+            self.text(space, foot + middle * line, text, color or own, 0.9 * line[2])
+
     def _add(self, space: str, kind: int, where: Numbers, size: Numbers, color: Color) -> Marker:
-        marker = Marker(ns=space, id=next(self._ids), type=kind)
+        marker = Marker(ns=space, id=next(self._ids[self._step]), type=kind)
         marker.header.frame_id = self._frame
         marker.pose.position, marker.scale = point(where), vector(size)
         marker.color = ColorRGBA(**dict(zip("rgba", map(float, color), strict=True)))
         self.markers.append(marker)
         return marker
+
+
+def _wrapped(text: str) -> str:
+    short = text if len(text) <= _MOST_TEXT else f"{text[:_MOST_TEXT]}..."
+    return "\n".join(
+        textwrap.fill(line, _COLUMNS, break_on_hyphens=False) for line in short.split("\n")
+    )

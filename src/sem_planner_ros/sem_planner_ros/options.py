@@ -78,6 +78,11 @@ class Options(Schema):
         return self.base_frame or "map"
 
     @property
+    def description_topic(self) -> str:
+        """Where RViz finds the robot's URDF."""
+        return "robot_description"
+
+    @property
     def run_folder(self) -> Path:
         """Where executions are recorded and new models are learned."""
         if self.run_dir:

@@ -26,3 +26,17 @@ def turned(yaw: float) -> Quaternion:
 def xyz(message: Point | Vector3) -> list[float]:
     """Return a point's or a vector's numbers."""
     return [message.x, message.y, message.z]
+
+
+def quaternion(rotation: Iterable[Iterable[float]]) -> Quaternion:
+    """Return a (3, 3) rotation matrix as a quaternion."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = (map(float, row) for row in rotation)
+    # Each row is the quaternion times one of its parts; the largest part is the most exact.
+    rows = [
+        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+    ]
+    best = rows[max(range(4), key=lambda i: rows[i][i])]
+    return Quaternion(**{k: v / math.hypot(*best) for k, v in zip("xyzw", best, strict=True)})

@@ -161,9 +161,11 @@ def start_ros(arguments: list[str] | None = None) -> None:
 
 def run_node(make: Callable[[], ReportingNode]) -> None:
     """Make a node and spin it until a signal comes: the whole of a node's `main`."""
-    start_ros()
     try:
+        start_ros()
         node = make()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except SemError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

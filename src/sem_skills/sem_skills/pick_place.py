@@ -153,7 +153,7 @@ class PickPlace(Skill):
         return can_carry(self.cell, states, block, target, wanted)
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
-        """Grasp it from above or from the side, and carry it over or around whatever is in the way."""
+        """Grasp it from above or from the side, and carry it past whatever is in the way."""
         return carry(self.cell, state, int(params[0]), params[1:])
 
 

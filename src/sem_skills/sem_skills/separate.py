@@ -1,4 +1,4 @@
-"""Shove an object along a table with closed fingers: to make room, or if it is too wide to grasp."""
+"""Push an object along a table with closed fingers: to make room, or if it is too wide to hold."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -99,6 +99,9 @@ class Separate(Skill):
             middle + ahead * _FROM_OBSTACLES / 2, shoves.heading, length + _FROM_OBSTACLES, 0.1, 0
         )
         possible &= (separation(lane.boxes[:, None], hand.obstacles(cell, states)) > 0).all(axis=1)
+        possible &= hand.stays_in_view(
+            states, hand.part(shoved, own[:, 3], own[:, 4], own[:, 5], -1.0)
+        )
         if "tray" in cell.movable:
             # Neither the block nor a neighbour that it pushes on may shove the tray off its stops.
             swept = _lane(own, shoves.end + ahead * _SWEPT, shoves.heading)

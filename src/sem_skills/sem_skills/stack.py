@@ -33,7 +33,7 @@ class Stack(Skill):
         return [BlockParameter("block"), BlockParameter("onto")]
 
     def sample(self, states: State, rng: np.random.Generator) -> Array:
-        """Any two, but often a bowl. A camera loses sight of what is covered, so then only bowls."""
+        """Any two, but often a bowl. Under a camera only bowls, since a stack hides things."""
         bowls, count = states.stands_as("bowl"), len(states.positions)
         params = np.zeros((count, 2))
         if not self.under_camera:

@@ -108,7 +108,7 @@ class StandUp(Skill):
 
 
 def _stood_up(states: State, block: Array) -> State:
-    """The objects' boxes as the hand would hold them upright, with x along its closing direction."""
+    """The objects' boxes as the hand would hold them upright, with x between the fingers."""
     values, rows = states.values.copy(), np.arange(len(block))
     own = values[rows, block]
     along_x = np.abs(np.cos(states["heading"][rows, block] - own[:, 3])) > np.sqrt(0.5)

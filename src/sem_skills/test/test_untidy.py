@@ -13,11 +13,10 @@ from sem_core.search.expansion import Edges
 from sem_core.search.refinement import shorten
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
-from sem_tabletop import State, Workcell, load_scene, load_task
+from sem_tabletop import State, Workcell, carry, load_scene, load_task
 from sem_tabletop.conditions import Condition
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import Recipe
-from sem_tabletop.manipulation.carrying import grips
 from sem_tabletop.reach import out_of_reach
 from sem_tabletop.world import Tabletop
 
@@ -126,7 +125,8 @@ def test_the_hand_leans_where_a_bottle_is_in_the_wrists_way(yaw):
     bottle = np.array([[0.41, -0.02, 0.12, 0, 0.06, 0.06, 0.24]])
     world = Tabletop(scene=two([0.55, -0.02, 0.02], [0.65, 0.05, 0.02], yaws=np.array([yaw, 0])))
     scene = world.scene.among(bottle)
-    assert grips(world.cell, scene.repeated(1), np.array([0])).lean[0]
+    moves = carry(world.cell, scene, 0, np.array([0.45, -0.35, -0.12]))
+    assert any(getattr(move, "lean", 0) for move in moves)
     assert solved(replace(world, scene=scene))
 
 

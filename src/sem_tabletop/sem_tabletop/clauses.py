@@ -152,7 +152,7 @@ class Negation(Clause):
         self.objects = self.inner.objects
 
     def unmet(self, batch: Batch) -> Array:
-        """See `Clause`. With the margin the other way, plans keep well clear of the inner clause."""
+        """See `Clause`. With the margin reversed, plans keep well clear of the inner clause."""
         inner = Batch(batch.cell, batch.states, -batch.margin)
         own = np.isin(np.arange(len(batch.states.ids)), self.objects)
         # To push something out of the cell is no way to get it out of a region.

@@ -89,6 +89,20 @@ class Condition(Schema):
         """The conditions under its `not` or its `any`."""
         return [self.negated] if self.negated else self.options
 
+    def words(self, alone: bool = True) -> str:
+        """Return it for people to read. Unless it is `alone`, naming nothing means the rest."""
+        if self.parts:
+            either = " or ".join(part.words() for part in self.parts)
+            return f"not {either}" if self.negated else either
+        named = " ".join(filter(None, (self.color, self.label or (self.color and "blocks"))))
+        ids = self.ids and f"object{'s' * bool(self.ids[1:])} {', '.join(map(str, self.ids))}"
+        words = [ids or named or ("everything" if alone else "the rest")]
+        words += [] if self.upright is None else ["upright" if self.upright else "lying"]
+        words += [f"in {self.region}"] if self.region else []
+        for how, other in (("on", self.on), ("next to", self.next_to), ("in", self.inside)):
+            words += [] if other is None else [f"{how} {'object ' * isinstance(other, int)}{other}"]
+        return " ".join(words + ([f"at {list(self.at)}"] if self.at else []))
+
 
 def leaves(
     conditions: Sequence[Condition], place: tuple[str | int, ...] = ()

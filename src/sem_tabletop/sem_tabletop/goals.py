@@ -144,6 +144,10 @@ class RegionTask(Task):
             return None
         return np.asarray(self._disturbed(Batch(self.cell, states, 0.0)).any(axis=-1))
 
+    def describe(self) -> str:
+        """Return the conditions as a sentence."""
+        return ", ".join(one.words(len(self.conditions) == 1) for one in self.conditions)
+
     def describe_unmet(self, state: State) -> str:
         """Name each object that is out of place, and where it should be."""
         clauses, words = self._resolved(state).clauses, []

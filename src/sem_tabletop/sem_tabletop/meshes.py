@@ -48,7 +48,7 @@ def convex_corners(points: Array) -> Array:
 
 
 def span_along(corners: Array, direction: Array, reach: float = 0.008) -> float:
-    """How wide a convex hull is along a level direction, within `reach` of the line through zero."""
+    """A convex hull's width along a level direction, within `reach` of the line through zero."""
     from scipy.spatial import ConvexHull
 
     planes, steps = ConvexHull(corners).equations, np.array([-reach, 0, reach])

@@ -11,6 +11,8 @@ from sem_tabletop.workcell import Workcell
 # Any nearer to the base, and the elbow is folded against its stop.
 NEAREST = 0.32
 _SHOULDER, _WRIST_ABOVE_TOOL, _WRIST_BEHIND_TOOL = 0.333, 0.2104, 0.088
+SHOULDER = np.array([0, 0, _SHOULDER], np.float32)
+_WHOLE_ARM = 1.05
 # Short of the straight arm's 0.72 m, where the joints would have to race.
 _LONGEST_ARM = 0.68
 # Joint 1 stops here.
@@ -31,6 +33,11 @@ def reachable(points: Array) -> Array:
     radius = out + _WRIST_BEHIND_TOOL
     ahead = points[..., 0] > np.cos(_WIDEST_HEADING) * radius
     return np.asarray((radius > NEAREST) & (np.hypot(out, below) < _LONGEST_ARM) & ahead)
+
+
+def within_reach(points: Array) -> Array:
+    """(...) booleans: whether any part of the arm, or its load, could get to (..., 3) points."""
+    return np.asarray(np.square(points - SHOULDER).sum(axis=-1) < _WHOLE_ARM**2)
 
 
 def covered(cell: Workcell, points: Array) -> Array:

@@ -29,7 +29,7 @@ class Resolver:
         placing = [c for c in conditions if not c.parts and c.says_where]
         besides = [self._clause(c) for c in conditions if c.parts or not c.says_where]
         taken: set[int] = set()
-        demands = []
+        demands: list[Demand] = []
         for rank in range(4):
             if rank == 3:
                 taken |= {k for one in besides if not isinstance(one, Demand) for k in one.objects}

@@ -175,6 +175,7 @@ class Blocks(Schema):
     size: Size = DEFAULT_SIZE
     blocks: list[_Block] = Field(min_length=1, max_length=MAX_BLOCKS)
     obstacles: list[_Obstacle] = Field(default=[], max_length=MAX_BLOCKS)
+    unseen: list[_Obstacle] = Field(default=[], max_length=MAX_BLOCKS)
 
     @model_validator(mode="before")
     @classmethod
@@ -197,10 +198,13 @@ class Blocks(Schema):
         """The blocks as a planner state."""
         ids, colors = tuple(b.id for b in self.blocks), tuple(b.color for b in self.blocks)
         rows = [[*b.position, b.yaw, *(b.size or [self.size] * 3)] for b in self.blocks]
-        obstacles = [[*o.position, o.yaw, *o.size] for o in self.obstacles]
+        obstacles, unseen = (
+            np.array([[*box.position, box.yaw, *box.size] for box in boxes])
+            for boxes in (self.obstacles, self.unseen)
+        )
         items = [b.item(self.size) if b.is_everyday else None for b in self.blocks]
         turns = orientation(*np.transpose([(b.yaw, b.tilt, b.spin) for b in self.blocks]))
-        return State.posed(ids, colors, items, np.array(rows), turns).among(np.array(obstacles))
+        return State.posed(ids, colors, items, np.array(rows), turns).among(obstacles, unseen)
 
 
 def scene_data(state: State) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The tabletop's state: blocks and everyday objects, and what stands in their way."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -72,6 +72,8 @@ class State(ObjectState):
     `items` is empty if all are plain blocks. Otherwise it says what each object is, with None for
     a block. `yaws` and `sizes` then describe the upright box around each object as it lies, and
     `values` has five more columns, which are `extras`: tilt, heading, spin, shape and mass.
+
+    `unseen` are (U, 7) boxes that the camera cannot see into. Nothing is put or pushed there.
     """
 
     ids: tuple[int, ...]
@@ -83,6 +85,7 @@ class State(ObjectState):
     obstacles: Array = field(default_factory=no_obstacles)
     items: tuple[Item | None, ...] = ()
     extras: Array | None = None
+    unseen: Array = field(default_factory=no_obstacles)
     layout = Layout([BLOCK])
 
     def __post_init__(self) -> None:
@@ -134,8 +137,7 @@ class State(ObjectState):
 
     def holding(self, items: tuple[Item | None, ...], extras: Array | None) -> Self:
         """Return the same boxes as these `items`, with (..., K, 5) `extras`."""
-        pose = self.positions, self.size, self.yaws, self.sizes
-        return type(self)(self.ids, self.colors, *pose, self.obstacles, items, extras)
+        return replace(self, items=items, extras=extras)
 
     def widened(self) -> Self:
         """Return the same state with all twelve columns, even if it has only blocks."""
@@ -210,14 +212,22 @@ class State(ObjectState):
         like = self
         if self.positions.ndim == 3 and np.shape(positions) != self.positions.shape:
             like = self.rows(0)
-        pose = positions, self.size, like.yaws, like.sizes
-        return type(self)(self.ids, self.colors, *pose, self.obstacles, self.items, like.extras)
+        return replace(
+            self, positions=positions, yaws=like.yaws, sizes=like.sizes, extras=like.extras
+        )
 
-    def among(self, obstacles: Array) -> Self:
-        """Return the same blocks with these (M, 7) obstacles."""
-        pose = self.positions, self.size, self.yaws, self.sizes
-        rows = np.reshape(obstacles, (-1, 7))
-        return type(self)(self.ids, self.colors, *pose, rows, self.items, self.extras)
+    def among(self, obstacles: Array, unseen: Array | None = None) -> Self:
+        """Return the same blocks with these (M, 7) obstacles and, if given, this unseen space."""
+        hidden = self.unseen if unseen is None else np.reshape(unseen, (-1, 7))
+        return replace(self, obstacles=np.reshape(obstacles, (-1, 7)), unseen=hidden)
+
+    def plus(self, color: str, row: Array, item: Item | None = None) -> Self:
+        """Return one arrangement with a further object, standing, whose box is the (7,) `row`."""
+        ids, colors = (*self.ids, max(self.ids) + 1), (*self.colors, color)
+        items = (*(self.items or [None] * len(self.ids)), item)
+        turns = np.vstack([self.rotations(), orientation(row[YAW], 0, 0)[None]])
+        more = self.posed(ids, colors, items, np.vstack([self.boxes, row]), turns)
+        return more.among(self.obstacles, self.unseen)
 
     def blocks(self) -> list[dict[str, Any]]:
         """Return one arrangement as a scene file lists it."""

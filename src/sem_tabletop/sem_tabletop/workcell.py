@@ -179,7 +179,7 @@ class Workcell(Format3):
         # Comparing along contiguous rows of one coordinate is several times quicker.
         columns = np.ascontiguousarray(points.reshape(-1, 3).T, np.float32)
         low, high, ranks, by_rank = self._zone_lookup
-        inside = ((columns >= low) & (columns <= high)).all(axis=1)
+        inside = np.asarray(((columns >= low) & (columns <= high)).all(axis=1))
         for zone, box in enumerate(self._zone_boxes.values()):
             if box.yaw:
                 inside[zone] = box.contains(columns.T)

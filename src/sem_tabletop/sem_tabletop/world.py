@@ -8,6 +8,8 @@ import numpy as np
 
 from sem_core import Array, BaseTask, InputError, Outcome, Trial, World
 from sem_tabletop import groceries, registry
+from sem_tabletop.catalogue import Catalogue
+from sem_tabletop.extensions.appearance import TabletopAppearance
 from sem_tabletop.extensions.catalog import TabletopCatalog
 from sem_tabletop.extensions.files import TabletopConfiguration, TabletopFiles
 from sem_tabletop.extensions.representation import TabletopRepresentation
@@ -44,7 +46,8 @@ class Tabletop(World[State, Skill]):
         training: The scenes that models are trained on.
         camera: Whether episodes are observed through a rendered camera and the detector.
         everyday: Whether its facts and models are those for everyday objects. By default they are
-            if the cell has a shelf or the scenes have such objects.
+            if the cell has a shelf, the scenes have such objects, or there is a catalogue.
+        catalogue: The objects that the camera knows; by default those of the episode's scene.
     """
 
     cell: Workcell = field(default_factory=Workcell.load)
@@ -57,10 +60,12 @@ class Tabletop(World[State, Skill]):
     training: Scenes = field(default_factory=Scenes)
     camera: bool = False
     everyday: bool | None = None
+    catalogue: Catalogue | None = None
 
     name = family = "tabletop"
     types, layout = (BLOCK,), State.layout
     planner_extensions = (
+        TabletopAppearance,
         TabletopCatalog,
         TabletopConfiguration,
         TabletopFiles,
@@ -73,7 +78,9 @@ class Tabletop(World[State, Skill]):
     def __post_init__(self) -> None:
         check_backend(self.backend)
         if self.everyday is None:
-            scenes = self.recipe.layout in groceries.TASKS or self.training.groceries
+            scenes = (
+                self.recipe.layout in groceries.TASKS or self.training.groceries or self.catalogue
+            )
             self.everyday = bool(self.cell.shelves or scenes or (self.scene and self.scene.items))
         zones = self.cell.zone_names
         self.fact_names = zones + tuple(f"a bowl in {zone}" for zone in zones if self.everyday)
@@ -137,4 +144,4 @@ class Tabletop(World[State, Skill]):
             return TabletopArena(*arguments, seed)
         from sem_tabletop.sim.watched import WatchedArena
 
-        return WatchedArena(*arguments, seed)
+        return WatchedArena(*arguments, seed, self.catalogue, bool(self.everyday))

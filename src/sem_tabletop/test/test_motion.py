@@ -14,20 +14,27 @@ from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.braking import braked
 from sem_tabletop.motion.cost import whole_trace
+from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.motion.safety import MotionChecker, check_limits
 from sem_tabletop.motion.skill_runner import Robot, SkillRunner
 from sem_tabletop.resources import CONFIG_DIR
 
 CELL = Workcell.load()
-HOME, HOME_ANGLES = Waypoint(CELL.home), Arm.of(CELL).home
+HOME_ANGLES = Arm.of(CELL).home
 BLOCK = State((0,), ("red",), np.array([[0.4, -0.1, 0.02]]))
-(REACH,) = build_motion([Waypoint([0.4, -0.1, 0.1])], HOME)
+
+
+def build_motion(commands):
+    return plan_motion(CELL, commands, BLOCK)[0]
+
+
+(REACH,) = build_motion([Waypoint([0.4, -0.1, 0.1])])
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(st.floats(0.32, 0.58), st.floats(-0.4, 0.25), st.floats(0.02, 0.3), st.floats(-1.5, 0))
 def test_a_line_is_straight_arrives_and_keeps_the_limits(x, y, z, yaw):
-    (line,) = build_motion([Waypoint([x, y, z], yaw=yaw)], HOME)
+    (line,) = build_motion([Waypoint([x, y, z], yaw=yaw)])
     check_limits(line, HOME_ANGLES)
     path = kinematics.forward(line.positions)[0]
     np.testing.assert_allclose(path[-1], [x, y, z], atol=1e-4)
@@ -65,7 +72,7 @@ def test_bad_trajectories_are_refused(trajectory, start, message):
 )
 def test_bad_commands_are_refused(command, message):
     with pytest.raises(UnsafeMotionError, match=message):
-        MotionChecker(CELL).check(build_motion([command], HOME), HOME_ANGLES, BLOCK, 0.08)
+        MotionChecker(CELL).check(build_motion([command]), HOME_ANGLES, BLOCK, 0.08)
 
 
 class PerfectArm(Robot):
@@ -136,7 +143,7 @@ def test_a_closed_empty_hand_beside_a_block_holds_nothing():
 
 
 def test_lost_joint_states_do_not_make_a_motion_look_cheaper():
-    (corner,) = build_motion([Waypoint([0.4, -0.1, 0.17]), Waypoint([0.4, -0.1, 0.05])], HOME)
+    (corner,) = build_motion([Waypoint([0.4, -0.1, 0.17]), Waypoint([0.4, -0.1, 0.05])])
     measured = corner.positions + 0.001
     assert whole_trace(measured, corner.positions) is measured
     assert whole_trace(measured[[0, -1]], corner.positions) is corner.positions
@@ -151,7 +158,7 @@ CARRY = [
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(st.floats(0.02, 1.0), st.sampled_from([1.0, 0.25]))
 def test_a_stop_stays_on_the_path_and_within_the_limits(share, speed):
-    whole = build_motion(CARRY, HOME)[0].slowed(speed)
+    whole = build_motion(CARRY)[0].slowed(speed)
     start = share * whole.duration
     if (stop := braked(whole, start)) is None:
         assert whole.duration - start < 1.0
@@ -170,4 +177,34 @@ def test_a_stop_stays_on_the_path_and_within_the_limits(share, speed):
 @pytest.mark.parametrize(("seconds", "waits"), [(1.5, True), (5.0, False)])
 def test_the_arm_sets_off_with_the_fingers_only_if_a_slow_hand_is_done_in_time(seconds, waits):
     commands = [Open(0.06, wait=False), Waypoint([0.4, -0.1, 0.1], duration=seconds)]
-    assert build_motion(commands, HOME)[0].wait == waits
+    assert build_motion(commands)[0].wait == waits
+
+
+def test_the_inverse_kinematics_solves_what_the_arm_reaches():
+    arm, rng = Arm.of(CELL), np.random.default_rng(0)
+    poses = zip(*arm.pose(rng.uniform(arm.low + 0.3, arm.high - 0.3, (50, 7))), strict=True)
+    errors = [abs(arm.pose(q)[0] - p).max() for p, r in poses if len(q := arm.solutions(p, r))]
+    assert len(errors) >= 47
+    assert max(errors) < 1e-6
+
+
+def test_a_free_move_goes_around_a_wall_and_repeats():
+    walled = BLOCK.among(np.array([0.5, 0.0, 0.2, 0, 0.3, 0.02, 0.4]))
+    way = [Waypoint([0.5, -0.19, 0.15], free=True), Waypoint([0.5, -0.19, 0.1])]
+    first, second = (plan_motion(CELL, way, walled)[0] for _ in range(2))
+    MotionChecker(CELL).check(first, HOME_ANGLES, walled, 0.08)
+    np.testing.assert_array_equal(first[0].positions, second[0].positions)
+    with pytest.raises(UnsafeMotionError, match="would hit obstacle"):
+        MotionChecker(CELL).check(build_motion(way), HOME_ANGLES, walled, 0.08)
+
+
+def test_a_cell_limits_the_joints_and_mounts_a_box_on_the_wrist():
+    reach = [Waypoint([0.4, -0.1, 0.05])]
+    box = {"boxes": [{"position": [0.06, 0, 0.02], "size": [0.03, 0.03, 0.08]}]}
+    for change, message in (
+        ({"tool": box}, "hand_box0"),
+        ({"joint_limits": {"joint1": (0.2, 1)}}, "joint 1"),
+    ):
+        cell = CELL.model_copy(update=change)
+        with pytest.raises(UnsafeMotionError, match=message):
+            MotionChecker(cell).check(build_motion(reach), HOME_ANGLES, BLOCK, 0.08)

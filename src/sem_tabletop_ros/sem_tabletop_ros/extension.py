@@ -10,9 +10,11 @@ from sem_tabletop.vision.palette import Palette
 from sem_tabletop_ros.options import TabletopOptions
 
 _NODES = "sem_tabletop_ros.nodes"
-_FRAME = ("workcell", "joint_prefix", "base_frame", "driver_namespace")
+# These decide the cell, and whether its models are those for everyday objects.
+_CELL = ("workcell", "objects", "labels", "layout", "scene")
+_FRAME = (*_CELL, "joint_prefix", "base_frame", "driver_namespace")
 _DRIVER = ("driver_namespace", "joint_prefix", "arm_controller", "gripper_node", "joint_states")
-_CAMERA = ("camera", "camera_topics", "camera_pose", "colors", "detections")
+_CAMERA = ("camera", "camera_topics", "camera_pose", "colors", "detections", "depth_scale")
 _CONTACT = ("collision_thresholds", "require_contact_limits", "path_tolerance")
 _DETECTIONS = ("detections", "class_colors", "min_score", "block_size", "camera_pose")
 
@@ -32,22 +34,22 @@ class TabletopRos(RosExtension[TabletopOptions]):
         NodeSpec(
             "skill_server",
             "sem_skills.skill_server",
-            ("workcell", *_DRIVER, *_CONTACT, "speed_scale"),
+            (*_CELL, *_DRIVER, *_CONTACT, "speed_scale"),
         ),
         NodeSpec(
             "block_detector",
             f"{_NODES}.block_detector",
-            (*_FRAME, *_DRIVER, *_CAMERA, "seed"),
+            (*_FRAME, *_DRIVER, *_CAMERA, "seed", "class_colors", "min_score"),
             needed=TabletopOptions.image_topics,
         ),
         NodeSpec("world_state", f"{_NODES}.world_state", (*_FRAME, *_DETECTIONS)),
-        NodeSpec("plan_visualizer", f"{_NODES}.plan_visualizer", (*_FRAME, "joint_states")),
+        NodeSpec("plan_visualizer", f"{_NODES}.plan_visualizer", (*_FRAME, *_DRIVER)),
     )
     shared_node_parameters = {
-        "sem_inference": ["workcell"],
-        "task_planner": ["workcell", "camera", "camera_topics"],
-        "task_executor": ["workcell"],
-        "data_orchestrator": ["workcell", "backend"],
+        "sem_inference": _CELL,
+        "task_planner": [*_CELL, "camera", "camera_topics"],
+        "task_executor": _CELL,
+        "data_orchestrator": [*_CELL, "backend"],
     }
     messages = "sem_tabletop_ros.messages:TabletopMessages"
     client = "sem_tabletop_ros.world_client:TabletopClient"
@@ -61,7 +63,8 @@ class TabletopRos(RosExtension[TabletopOptions]):
 
     def check(self, options: TabletopOptions, world: World) -> None:
         """Read each file that a node will read, and generate the twin's scene."""
-        options.image_topics()
+        if not options.image_topics() and options.labels:
+            raise InputError("labels are attached to what the camera sees; set camera as well")
         if options.camera_pose:
             CameraPose.load(options.camera_pose)
         Palette.load(options.colors)

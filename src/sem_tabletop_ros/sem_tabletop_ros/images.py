@@ -12,10 +12,11 @@ from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithP
 
 from sem_core import Array
 from sem_core.errors import PerceptionError
-from sem_ros_util.geometry import point, turned, vector
+from sem_ros_util.geometry import point, quaternion, turned, vector
 from sem_ros_util.node import ThreadedNode
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.vision.cameras import Frame, Intrinsics
+from sem_tabletop_ros.detections import class_id
 
 # For each encoding, its channels and which of them are red, green and blue.
 _COLORS = {
@@ -24,7 +25,7 @@ _COLORS = {
     "rgba8": (4, [0, 1, 2]),
     "bgra8": (4, [2, 1, 0]),
 }
-_DEPTHS = {"16UC1": ("u2", 0.001), "mono16": ("u2", 0.001), "32FC1": ("f4", 1.0)}
+_DEPTHS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
 _SILENCE_S, _SAME_MOMENT_S, _UNPAIRED_S = 2.0, 0.05, 3.0
 # Under load each topic loses other frames, so a pair may lie some way back.
 _KEPT_IMAGES = 12
@@ -37,7 +38,8 @@ _HINTS = {
 class Frames:
     """Pairs the newest colour and depth images."""
 
-    def __init__(self, node: ThreadedNode, topics: Mapping[str, str]) -> None:
+    def __init__(self, node: ThreadedNode, topics: Mapping[str, str], scale: float = 0.001) -> None:
+        self._scale = scale
         self._topics = {part: node.resolve_topic_name(name) for part, name in topics.items()}
         self._recent: dict[str, deque[Any]] = {part: deque(maxlen=_KEPT_IMAGES) for part in topics}
         self._heard = dict.fromkeys(topics, -np.inf)
@@ -59,7 +61,9 @@ class Frames:
         if pair := self._newest_pair():
             self._taken, depth = pair
             self._paired_at, self._ever_paired = now, True
-            return frame_from(self._taken, depth, self._recent["info"][-1]), depth.header
+            return frame_from(
+                self._taken, depth, self._recent["info"][-1], self._scale
+            ), depth.header
         self._paired_at = now if self._paired_at is None else self._paired_at
         if now - self._paired_at > _UNPAIRED_S:
             raise PerceptionError(
@@ -111,8 +115,8 @@ def seconds(message: Any) -> float:
     return float(message.header.stamp.sec + message.header.stamp.nanosec / 1e9)
 
 
-def frame_from(color: Any, depth: Any, info: Any) -> Frame:
-    """From two `Image`s and the colour camera's `CameraInfo`."""
+def frame_from(color: Any, depth: Any, info: Any, scale: float = 0.001) -> Frame:
+    """From two `Image`s and the colour camera's `CameraInfo`. 16-bit depth is in `scale` metres."""
     for image, known in ((color, _COLORS), (depth, _DEPTHS)):
         if image.encoding not in known:
             raise PerceptionError(
@@ -128,7 +132,8 @@ def frame_from(color: Any, depth: Any, info: Any) -> Frame:
         raise PerceptionError("camera_info is empty, or is not that of the colour image")
     if any(info.d) and info.distortion_model not in ("plumb_bob", "rational_polynomial"):
         raise PerceptionError(f"unknown distortion model {info.distortion_model[:40]!r}")
-    (channels, order), (kind, metres) = _COLORS[color.encoding], _DEPTHS[depth.encoding]
+    (channels, order), kind = _COLORS[color.encoding], _DEPTHS[depth.encoding]
+    metres = scale if kind == "u2" else 1.0
     depths = _pixels(depth, (">" if depth.is_bigendian else "<") + kind, 1)[..., 0] * np.float32(
         metres
     )
@@ -150,10 +155,12 @@ def detections_message(detections: Sequence[Detection], header: Any) -> Any:
     message = Detection3DArray(header=header)
     for seen in detections:
         result = ObjectHypothesisWithPose()
-        result.hypothesis.class_id, result.hypothesis.score = seen.color, float(seen.score)
+        result.hypothesis.class_id, result.hypothesis.score = class_id(seen), float(seen.score)
         detection = Detection3D(header=header, results=[result], id=seen.label)
         box = detection.bbox
         box.center.position, box.center.orientation = point(seen.position), turned(seen.yaw)
-        box.size = vector(seen.extent)
+        box.size = vector(seen.item.size if seen.item else seen.extent)
+        if seen.rotation is not None:
+            box.center.orientation = quaternion(seen.rotation)
         message.detections.append(detection)
     return message

@@ -14,7 +14,8 @@ from sem_tabletop.state import MAX_BLOCKS
 from sem_tabletop_ros import predictions
 from sem_tabletop_ros.scenes import scene_message, scene_state
 
-_RELATIONS, _NO_BLOCK = ("on", "next_to"), -1
+_SINGLE_VALUES = ("region", "color", "label", "upright", "within", "optional")
+_RELATIONS, _NO_BLOCK = ("on", "next_to", "inside"), -1
 
 
 class TabletopMessages(Messages[Tabletop]):
@@ -53,7 +54,8 @@ class TabletopMessages(Messages[Tabletop]):
 
 
 def _condition_data(message: Condition) -> dict[str, object]:
-    named = {"region": message.region, "color": message.color, "ids": list(message.ids)}
+    named = {name: getattr(message, name) for name in _SINGLE_VALUES}
+    named |= {"ids": list(message.ids), "at": list(message.at)}
     others = {name: getattr(message, name) for name in _RELATIONS}
     return {name: value for name, value in named.items() if value} | {
         name: id_ for name, id_ in others.items() if id_ != _NO_BLOCK

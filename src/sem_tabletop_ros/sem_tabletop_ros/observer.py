@@ -1,6 +1,7 @@
 """Reads the blocks from the `world_state` topic."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from sem_msgs.msg import WorldState
@@ -38,6 +39,13 @@ class Observer:
     def last_known(self, check: Check) -> State:
         """The blocks, even if some are hidden or moving."""
         return self._await(check, 0, settled=False)
+
+    def latest(self) -> State | None:
+        """The blocks in the last message, if it has any. It does not wait."""
+        message = self._latest[0]
+        with suppress(InputError):
+            return scene_state(message.scene) if message else None
+        return None
 
     def _await(self, check: Check, since: int, settled: bool) -> State:
         message, problem = None, ""

@@ -1,7 +1,7 @@
 """The tabletop's launch arguments and node parameters."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pydantic import Field, field_validator
 
@@ -24,6 +24,7 @@ class TabletopOptions(Options):
         "time_scale",
         "joint_state_rate",
         "camera_rate",
+        "camera_size",
     )
     hardware_only: ClassVar[tuple[str, ...]] = (
         *Options.hardware_only,
@@ -43,6 +44,7 @@ class TabletopOptions(Options):
     simulation_defaults: ClassVar[Mapping[str, object]] = {"speed_scale": 1.0}
 
     workcell: str = Field(default="", description="Workcell file; default: the shipped one")
+    objects: str = Field(default="", description="Catalogue of your everyday objects")
     speed_scale: float = Field(
         default=0.25, ge=0.02, le=1, description="Share of the trained speed"
     )
@@ -77,6 +79,12 @@ class TabletopOptions(Options):
     camera_topics: str = Field(
         default="", description="Instead of the driver's: color=TOPIC,depth=TOPIC,info=TOPIC"
     )
+    depth_scale: float = Field(
+        default=0.001, gt=0, le=1, description="Metres for each unit of a 16-bit depth image"
+    )
+    labels: RosName = Field(
+        default="", description="A Detection2DArray or 3DArray topic that labels what is seen"
+    )
     colors: str = Field(default="", description="The file that `sem detect --teach` wrote")
     collision_thresholds: str = Field(
         default="",
@@ -91,7 +99,9 @@ class TabletopOptions(Options):
 
     blocks: str = Field(default="", description="Of the generated scene; default: red=3,green=3")
     size: float = Field(default=0.0, description="Their edge length; 0: 0.04, or mixed when messy")
-    layout: str = Field(default="", description="grid, messy, huddle, tower or stacks")
+    layout: str = Field(
+        default="", description="grid, messy, huddle, tower, stacks, groceries or scraps"
+    )
     obstacles: int = Field(default=0, ge=0, le=8, description="Obstacles in the generated scene")
     true_workcell: str = Field(default="", description="The twin's physics follows this file")
     faults: str = Field(default="", description="Faults to inject, such as noise=0.003,drop=1")
@@ -100,6 +110,9 @@ class TabletopOptions(Options):
     )
     joint_state_rate: float = Field(
         default=1000.0, ge=10, le=1000, description="The twin's joint states per second"
+    )
+    camera_size: Literal["1280x720", "848x480", "640x480"] = Field(
+        default="1280x720", description="The twin's image size"
     )
     camera_rate: float = Field(default=5.0, ge=1, le=30, description="The twin's frames per second")
 
@@ -112,10 +125,11 @@ class TabletopOptions(Options):
         """Return the cell, the scene, the back end and the camera, as far as they are set."""
         fields = type(self).model_fields
         given = {k: v for k, v in vars(self).items() if v and v != fields[k].default}
-        choices = {k: given[k] for k in ("workcell", "backend", *_SCENE) if k in given}
+        choices = {k: given[k] for k in ("workcell", "objects", "backend", *_SCENE) if k in given}
         if "scene" in choices:
             choices = {k: v for k, v in choices.items() if k not in ("blocks", "size")}
         camera = given.get("camera", "false") != "false" or "camera_topics" in given
+        choices |= {"everyday": True} if "labels" in given else {}
         return choices | ({"camera": True} if camera else {})
 
     def image_topics(self) -> dict[str, str]:
@@ -147,6 +161,11 @@ class TabletopOptions(Options):
         """A topic or action of the driver. The twin's live apart from any real robot's."""
         space = self.driver_namespace or ("twin" if self.simulated else "")
         return name if name.startswith("/") or not space else f"{space.rstrip('/')}/{name}"
+
+    @property
+    def description_topic(self) -> str:
+        """Where the driver, or the twin, publishes the URDF."""
+        return "robot_description" if self.simulated else self.of_driver("robot_description")
 
     @property
     def controller(self) -> str:

@@ -8,6 +8,7 @@ from sem_planner_ros.world_client import WorldClient
 from sem_ros_util.clock import Check
 from sem_ros_util.node import ThreadedNode
 from sem_tabletop import State, Task
+from sem_tabletop.perception.unseen import unseen_that_matters
 from sem_tabletop.perception.verdict import confirmed
 from sem_tabletop_ros.observer import Observer
 
@@ -54,5 +55,7 @@ class TabletopClient(WorldClient):
         self._suspected = set()
 
     def details(self, task: BaseTask, check: Check) -> dict[str, object]:
-        """Return nothing further."""
-        return {}
+        """Return the `unseen` space that the goal depends on, if there is any."""
+        state = self._observer.latest()
+        unseen = state and isinstance(task, Task) and unseen_that_matters(task, state)
+        return {"unseen": unseen} if unseen else {}

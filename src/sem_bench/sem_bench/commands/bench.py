@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import closing
 
-from sem_bench import Row, search, throughput
+from sem_bench import Row, everyday, search, throughput
 from sem_cli import report
 from sem_cli.parser import GRAPH_PARTS
 from sem_core.models.versions import load_models
@@ -13,6 +13,12 @@ from sem_tabletop import Workcell
 from sem_tabletop.sim.backends import open_backend
 from sem_tabletop.sim.conformance import check_backend
 from sem_tabletop.world import Tabletop
+
+_EVERYDAY = {
+    "meshes": everyday.meshes,
+    "poles": everyday.poles,
+    "grocery-plans": everyday.grocery_plans,
+}
 
 
 def bench(args: Namespace) -> None:
@@ -23,6 +29,10 @@ def bench(args: Namespace) -> None:
         from sem_bench.stops import cancels
 
         rows = list(cancels(setup, args.first_seed))
+    elif args.part in _EVERYDAY:
+        rows = list(_EVERYDAY[args.part](_seeds(args)))
+    elif args.part == "groceries":
+        rows = [_groceries(args)]
     elif args.part in GRAPH_PARTS:
         rows = list(_graph(setup, args))
     elif args.part == "vision":
@@ -42,6 +52,18 @@ def sim_check(args: Namespace) -> int:
     passed, rows = all(f.passed for f in findings), [vars(finding) for finding in findings]
     print(json.dumps({"success": passed, "checks": rows}) if args.json else report.table(rows))
     return 0 if passed else 1
+
+
+def _seeds(args: Namespace) -> range:
+    return range(args.first_seed, args.first_seed + (args.problems or 100))
+
+
+def _groceries(args: Namespace) -> Row:
+    from sem_bench.goals import goals
+    from sem_planner_ros.bringup.simulation import simulation
+
+    with simulation({"layout": "groceries", "models": args.models or ""}) as (client, _):
+        return goals(client, everyday.kitchen(), "groceries", _seeds(args))
 
 
 def _graph(setup: search.Bench, args: Namespace) -> Iterator[Row]:

@@ -95,10 +95,10 @@ def _states(world: World, states: list[ObjectState]) -> Problems:
 
 
 def _state(world: World, state: ObjectState) -> Problems:
-    layout = world.layout
     if not isinstance(state, ObjectState) or state.values.ndim != 2:
         yield "make each state with `self.state([...])`"
         return
+    layout = state.layout
     for kind in layout.types:
         if kind.unique and len(state.of_type(kind.name)) != 1:
             yield f"{kind.name} is unique, so every state needs exactly one"

@@ -85,4 +85,4 @@ def plan_summary(found: Plan | NoPlanError) -> dict[str, Any]:
     if isinstance(found, NoPlanError):
         return {**outcome_summary(found, found.plan_time_s, found.expansions), "steps": []}
     outcome = outcome_summary(None, found.plan_time_s, found.expansions, found.predicted_cost)
-    return {**outcome, "steps": [step.summary() for step in found.steps]}
+    return {**outcome, "goal": found.goal, "steps": [step.summary() for step in found.steps]}

@@ -105,7 +105,8 @@ class GoalRun:
                 self._reach(stored)
         except SemError as error:
             episode.error = self._explained(error)
-        episode.details = WorldFiles.of(self.world).result_fields() | self.arena.details()
+        episode.details = {"goal": self.task.describe()}
+        episode.details |= WorldFiles.of(self.world).result_fields() | self.arena.details()
         return episode
 
     def _reach(self, stored: Sequence[Step] | None) -> None:

@@ -7,6 +7,7 @@ from typing import Generic
 import numpy as np
 
 from sem_core.extensions.base import Extension, WorldT
+from sem_core.search.plan import Step
 from sem_core.state import Array, ObjectState, StateT
 from sem_core.values import show_value
 
@@ -59,6 +60,10 @@ class Appearance(Extension[WorldT], Generic[WorldT, StateT]):
             label = " ".join([name, *told[:3]])
             shapes.append(Shape((x, y, z), (side, side, side), color, yaw, name, label))
         return shapes
+
+    def describe_step(self, before: StateT, step: Step) -> str:
+        """Return what a step from `before` is predicted to do, in words; by default its call."""
+        return step.call
 
 
 def _positions(state: ObjectState, side: float) -> list[Array]:

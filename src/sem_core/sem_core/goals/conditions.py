@@ -26,6 +26,11 @@ class Test:
     wanted: str
     where: str
 
+    def words(self) -> str:
+        """Return it for people to read."""
+        who = ", ".join(self.objects) or f"every {self.type}"
+        return f"{who}: {self.feature.name} {self.wanted}"
+
 
 @dataclass(frozen=True)
 class Group:
@@ -34,6 +39,11 @@ class Group:
     parts: tuple["Test | Group", ...]
     any_: bool = False
     negated: bool = False
+
+    def words(self) -> str:
+        """Return it for people to read."""
+        text = (", or " if self.any_ else "; ").join(part.words() for part in self.parts)
+        return f"not ({text})" if self.negated else text
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,10 @@ class ConditionTask(BaseTask[ObjectState]):
         """Refuse conditions on objects that are not there, and those that can never hold."""
         check_feasible(self._formula(state), state)
 
+    def describe(self) -> str:
+        """Return the conditions as a sentence."""
+        return self._conditions.words()
+
     def describe_unmet(self, state: ObjectState) -> str:
         """Name each value that is wrong."""
         return self._formula(state).describe(state) or "the goal is met with no margin"

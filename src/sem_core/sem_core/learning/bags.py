@@ -53,8 +53,8 @@ def _entry(message: Any) -> dict[str, object]:
 def _scene(scene: Any) -> dict[str, object]:
     if scene.objects:
         return {"objects": list(map(object_entry, scene.objects))}
-    blocks = [{"id": block.id, "color": block.color, **_box(block)} for block in scene.blocks]
-    return {"blocks": blocks, "obstacles": list(map(_box, scene.obstacles))}
+    blocks = list(map(block_entry, scene.blocks))
+    return {"blocks": blocks, "obstacles": list(map(box_entry, scene.obstacles))}
 
 
 def object_entry(message: Any) -> dict[str, object]:
@@ -64,6 +64,17 @@ def object_entry(message: Any) -> dict[str, object]:
     return {**features, "name": message.name, "type": message.type}
 
 
-def _box(box: Any) -> dict[str, object]:
+def block_entry(block: Any) -> dict[str, object]:
+    """Return a `sem_msgs/Block` as a scene file has it. Older bags lack its later fields."""
+    later = {key: getattr(block, key, None) for key in ("label", "shape", "mass", "tilt", "spin")}
+    later["hull"] = [[v.x, v.y, v.z] for v in getattr(block, "hull", ())]
+    entry = {"id": block.id, **box_entry(block)} | {k: v for k, v in later.items() if v}
+    return entry | ({"color": block.color} if block.color or not later["label"] else {})
+
+
+def box_entry(box: Any) -> dict[str, object]:
+    """Return the pose and any size of a `sem_msgs/Block`."""
     position, size = ([v.x, v.y, v.z] for v in (box.position, box.size))
-    return {"position": position, "yaw": box.yaw, "size": [round(side, 6) for side in size]}
+    # Rounded, or a side of just 8 cm that has been through float32 would be too long.
+    sides = {"size": [round(side, 6) for side in size]} if any(size) else {}
+    return {"position": position, "yaw": box.yaw} | sides

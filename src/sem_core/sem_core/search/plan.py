@@ -24,6 +24,7 @@ class Step:
         arguments: The parameters as text, with objects and choices by their names.
         miss_chance: In a stochastic world, the probability that the step ends in another way by
             chance alone. `confidence` includes it.
+        description: What it is predicted to do, in words, such as `soup to rack`.
     """
 
     skill: str
@@ -33,6 +34,7 @@ class Step:
     confidence: float = 1.0
     arguments: tuple[str, ...] = ()
     miss_chance: float = 0.0
+    description: str = ""
 
     @property
     def call(self) -> str:
@@ -49,6 +51,7 @@ class Step:
             "predicted_cost": round(self.predicted_cost, 4),
             "confidence": round(self.confidence, 4),
             "miss_chance": round(self.miss_chance, 4),
+            "description": self.description or self.call,
         }
 
 
@@ -61,12 +64,14 @@ class Plan:
         steps: The steps, in order; none if the goal already holds.
         plan_time_s: How long the search took, in seconds.
         expansions: How many expansions it made.
+        goal: The goal that it is for, in words.
     """
 
     start: ObjectState
     steps: tuple[Step, ...] = ()
     plan_time_s: float = 0.0
     expansions: int = 0
+    goal: str = ""
 
     @property
     def predicted_cost(self) -> float:

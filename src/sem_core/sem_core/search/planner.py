@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sem_core.errors import InputError, NoPlanError
+from sem_core.extensions.appearance import Appearance
 from sem_core.extensions.validation import PlanValidator
 from sem_core.models.effect import EffectModel
 from sem_core.models.experience import CorrectedModel, Experience
@@ -111,7 +112,9 @@ class Planner:
         if search.plan is None:
             message = f"no plan for task {task.name}: {search.failure}"
             raise NoPlanError(message, budget.elapsed, budget.expansions)
-        return Plan(state, search.plan.steps, budget.elapsed, budget.expansions)
+        return self._in_words(
+            Plan(state, search.plan.steps, budget.elapsed, budget.expansions), task
+        )
 
     def search(
         self,
@@ -252,7 +255,16 @@ class Planner:
             if new.confidence[0] < tuning.kept_confidence * step.confidence or np.isinf(new.g[0]):
                 return None
             node = int(tree.add(new)[0])
-        return Plan(state, tree.steps(node)) if holds(task, tree.step(node).predicted) else None
+        reached = holds(task, tree.step(node).predicted)
+        return self._in_words(Plan(state, tree.steps(node)), task) if reached else None
+
+    def _in_words(self, plan: Plan, task: BaseTask) -> Plan:
+        looks, befores = Appearance.of(self.world), [plan.start, *(s.predicted for s in plan.steps)]
+        steps = tuple(
+            replace(step, description=looks.describe_step(before, step))
+            for before, step in zip(befores, plan.steps, strict=False)
+        )
+        return replace(plan, steps=steps, goal=task.describe())
 
     def _heuristic(
         self, start: ObjectState, task: BaseTask, settings: Settings, optimised: bool = False

@@ -17,7 +17,7 @@ from sem_core.errors import UnavailableError
 from sem_core.state import Array
 
 _FRAME_MS, _SLOW_FRAME_MS, _LAST_FRAME_MS = 80, 700, 1500
-_DEADLINE_S = 300
+_DEADLINE_S, _DRAWS_NOTHING = 300, "this world draws nothing"
 INSTALL_GL = "install it with: sudo apt-get install libosmesa6"
 
 
@@ -44,15 +44,17 @@ def draw(path: Path, pictures: Callable[[], Iterable[Array]]) -> None:
         raise UnavailableError(f"no picture: drawing took over {_DEADLINE_S} s") from None
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip().splitlines()
-        hint = "" if library else f". No off-screen GL library was found; {INSTALL_GL}"
-        raise UnavailableError(f"no picture: {(said or ['the renderer crashed'])[-1]}{hint}")
+        cause = (said or ["the renderer crashed"])[-1]
+        if not library and _DRAWS_NOTHING not in cause:
+            cause = f"there is no off-screen GL library; {INSTALL_GL}"
+        raise UnavailableError(f"no picture: {cause}")
 
 
 def _write(path: str, arrays: Iterable[Array]) -> None:
     from PIL import Image
 
     if not (pictures := [Image.fromarray(np.asarray(array, np.uint8)) for array in arrays]):
-        sys.exit("this world draws nothing")
+        sys.exit(_DRAWS_NOTHING)
     if len(pictures) == 1 and not path.lower().endswith(".gif"):
         pictures[0].save(path, None if Path(path).suffix else "PNG")
         return

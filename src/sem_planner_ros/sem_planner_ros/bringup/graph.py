@@ -79,7 +79,7 @@ def checked_options(simulated: bool, given: Mapping[str, object]) -> Options:
     if WORLD_SERVER in nodes(options):
         _check_arena(world, simulated)
     if bundle := starting_models(options, world):
-        LearnedModel(world, bundle)
+        LearnedModel(bundle.manifest.known_world(world), bundle)
     if options.learn_config:
         learning_config(options, world)
     extension.check(options, world)

@@ -4,19 +4,22 @@ import json
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
-from sem_core import SemError
+from sem_core import InputError, Schema, SemError
+from sem_core.files import documents
 from sem_core.released import DEFAULT_WORLD
 from sem_planner_ros import interfaces
 from sem_planner_ros.bringup import graph
 from sem_planner_ros.bringup.params_file import refuse_near_miss
-from sem_planner_ros.extension import extension_of
+from sem_planner_ros.extension import Options, RosExtension, extension_of
 
 
 def arguments(simulated: bool, world: str = DEFAULT_WORLD) -> dict[str, tuple[str, str]]:
     """The launch file's arguments, each with its default and description."""
     own = {"rviz": (str(not simulated).lower(), "Whether to start RViz")}
+    own["rviz_config"] = ("", "The RViz config file; default: the world's")
     if not simulated:
         own |= extension_of(world).driver_arguments
     return graph.arguments(simulated, world) | own
@@ -31,7 +34,6 @@ def plan(simulated: bool, given: Mapping[str, str]) -> dict[str, Any]:
     chosen = {name: given.get(name, default) for name, (default, _) in known.items()}
     ours = {k: value for k, value in given.items() if k in graph.arguments(simulated, world)}
     options = graph.checked_options(simulated, ours)
-    rviz = ["-d", str(extension.rviz_config.resolve()), "-f", options.frame]
     driver = None if simulated else extension.driver(options, chosen)
     return {
         "namespace": options.namespace,
@@ -47,9 +49,29 @@ def plan(simulated: bool, given: Mapping[str, str]) -> dict[str, Any]:
             }
             for node in graph.nodes(options)
         ],
-        "rviz": rviz if chosen["rviz"].lower() in ("true", "1") else None,
+        "rviz": _rviz_arguments(extension, options, chosen),
         "driver": asdict(driver) if driver else None,
     }
+
+
+class _Rviz(Schema):
+    rviz: bool
+    rviz_config: str
+
+
+def _rviz_arguments(
+    extension: RosExtension, options: Options, chosen: Mapping[str, str]
+) -> list[str] | None:
+    wanted = documents.validate(
+        {key: chosen[key] for key in _Rviz.model_fields}, _Rviz, "arguments"
+    )
+    config = Path(wanted.rviz_config or extension.rviz_config).expanduser()
+    if not config.is_file():
+        raise InputError(f"rviz_config: there is no file {config}")
+    words = ["-d", str(config.resolve()), "-f", options.frame]
+    if (topic := options.description_topic) != "robot_description":
+        words += ["--ros-args", "-r", f"robot_description:={topic}"]
+    return words if wanted.rviz else None
 
 
 def main() -> None:

@@ -42,7 +42,7 @@ class Inference(GraphNode[Options]):
 
     def _load(self, bundle: Bundle) -> None:
         bundle.manifest.check_fits(self.world)
-        model = LearnedModel(self.world, bundle)
+        model = LearnedModel(bundle.manifest.known_world(self.world), bundle)
         self._models.pop(bundle.digest, None)
         self._models = dict([*self._models.items(), (bundle.digest, model)][-_KEPT:])
         self._digest, self._manifest, self._folder = bundle.digest, bundle.manifest, bundle.origin

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from sem_msgs.action import GoHome, SolveTask
-from sem_msgs.msg import Heartbeat, Progress
+from sem_msgs.msg import Heartbeat, Plan, Progress
 from std_srvs.srv import Trigger
 
 from sem_core import BaseTask, Catalog, SemError, Step
@@ -78,7 +78,7 @@ class TaskExecutor(GraphNode[Options]):
     ) -> Episode:
         self._beat()
         links = self._links
-        links.shown = Progress()
+        links.show(Progress(plan=Plan(goal=task.describe())))
         try:
             remote.wait_while_paused()
             remote.prepare()
@@ -93,6 +93,7 @@ class TaskExecutor(GraphNode[Options]):
         except SemError as error:
             episode = Episode(error)
         links.shown.outcome = str(episode.error or "goal reached")
+        links.shown.failed = not episode.success
         links.show(links.shown)
         return episode
 

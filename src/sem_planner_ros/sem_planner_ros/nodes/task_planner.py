@@ -55,8 +55,23 @@ class TaskPlanner(GraphNode[Options]):
             self._planner(self._served().digest, (), tuple(Catalog.of(self.world).skill_names()))
 
     def _serve(self, goal: Goal) -> None:
+        """A preview is shown however it ends. The executor shows its own plans."""
+        shown = Progress(running_step=-1)
+        try:
+            task = conversions.goal_task(goal.request, self.messages)
+            shown.plan.goal = task.describe()
+            self._answer(goal, task)
+            shown.plan = goal.result.plan
+        except SemError as error:
+            shown.outcome, shown.failed = str(error), True
+            raise
+        finally:
+            if not goal.request.observed:
+                shown.stamp = self.get_clock().now().to_msg()
+                self._preview.publish(shown)
+
+    def _answer(self, goal: Goal, task: BaseTask) -> None:
         request = goal.request
-        task = conversions.goal_task(request, self.messages)
         state = self.messages.state(request.start, invented=not request.observed)
         state = state or self._world_client.current(task, goal.check)
         if not self.clock.wait_for(lambda: self._turn.acquire(blocking=False), QUEUE_S, goal.check):
@@ -71,9 +86,6 @@ class TaskPlanner(GraphNode[Options]):
             self._turn.release()
         goal.result.plan = conversions.plan_message(plan, self.messages)
         goal.result.plan_time_s, goal.result.expansions = plan.plan_time_s, plan.expansions
-        if not request.observed:
-            now = self.get_clock().now().to_msg()
-            self._preview.publish(Progress(stamp=now, plan=goal.result.plan, running_step=-1))
 
     def _plan(self, goal: Goal, state: ObjectState, task: BaseTask) -> Plan:
         request, settings, world = goal.request, conversions.goal_settings(goal.request), self.world

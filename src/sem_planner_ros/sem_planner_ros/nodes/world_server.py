@@ -58,6 +58,7 @@ class WorldServer(GraphNode[Options]):
         # The arena's latest call, with its name. If that is not done, it has outlived its deadline.
         self._call: tuple[str, Future[Any]] | None = None
         self._problem = "waiting for the robot"
+        self._reset_at = WorldState().reset
         self._publisher = self.create_publisher(WorldState, "world_state", LATCHED)
         self._executions = ExecutionPublisher(self)
         self._admission = Admission(self, self.options.simulated)
@@ -143,7 +144,7 @@ class WorldServer(GraphNode[Options]):
         for kind in (kind for kind in state.layout.types if kind.unique):
             if (count := len(state.of_type(kind.name))) != 1:
                 raise PerceptionError(f"there must be exactly one {kind.name}, not {count}")
-        message = WorldState(scene=self.messages.scene(state))
+        message = WorldState(scene=self.messages.scene(state), reset=self._reset_at)
         message.header.frame_id = self.options.frame
         message.header.stamp = message.since = self.get_clock().now().to_msg()
         self._publisher.publish(message)
@@ -233,6 +234,7 @@ class WorldServer(GraphNode[Options]):
             self.world, self._seed = copy(self.world), request.seed
             given = self.messages.state(request.scene, invented=True)
             self.world.start_state = given or self._launch_scene
+            self._reset_at = self.get_clock().now().to_msg()
             self._begin(self._task)
 
     def _forget(self, _: Any, response: Any) -> Any:

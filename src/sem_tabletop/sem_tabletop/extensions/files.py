@@ -12,6 +12,7 @@ from sem_core.files.documents import Document
 from sem_core.learning.config import load_config
 from sem_core.values import normal_name
 from sem_tabletop import groceries, registry
+from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.conditions import goal_schema
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import Recipe
@@ -86,7 +87,8 @@ class TabletopConfiguration(Configuration["Tabletop"]):
             faults=Faults.parse(texts.get("faults", "")),
             true_cell=true,
             backend=texts.get("backend") or "mujoco",
-            everyday=None,
+            everyday=bool(choices.get("everyday")) or None,
+            catalogue=Catalogue.load(texts["objects"]) if "objects" in texts else None,
             camera=bool(choices.get("camera")),
         )
 

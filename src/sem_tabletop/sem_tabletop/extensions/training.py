@@ -46,10 +46,15 @@ class TabletopTraining(TrainingDistribution["Tabletop"]):
         return state.widened() if self.world.everyday else state
 
     def typical_states(self, count: int, rng: np.random.Generator) -> list[ObjectState]:
-        """Draw scenes with their blocks spread over all the zones."""
+        """Draw scenes with their blocks spread over all the zones, as if there were no obstacle."""
+        cell = self.world.cell
+        if len(cell.obstacle_rows):
+            cell = cell.model_copy(
+                update={"fixtures": {n: vars(f) for n, f in cell.surfaces.items()}}
+            )
         if self.world.everyday:
-            return [groceries.random_scene(self.world.cell, rng, 6, True) for _ in range(2 * count)]
-        return [Scenes().state(self.world.cell, rng, scattered=True) for _ in range(count)]
+            return [groceries.random_scene(cell, rng, 6, True) for _ in range(2 * count)]
+        return [Scenes().state(cell, rng, scattered=True) for _ in range(count)]
 
     def succeeded(self, trial: Trial, outcome: Outcome) -> bool:
         """Return whether a safe motion moved something and lost nothing.

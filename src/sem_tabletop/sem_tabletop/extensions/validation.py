@@ -16,7 +16,7 @@ from sem_tabletop.motion.safety import MotionChecker
 from sem_tabletop.reach import reachable
 from sem_tabletop.scenes import outside_problem
 from sem_tabletop.skill import Skill
-from sem_tabletop.state import MAX_BLOCKS, State
+from sem_tabletop.state import MAX_BLOCKS, WIDEST_GRASP, State
 
 if TYPE_CHECKING:
     from sem_tabletop.world import Tabletop  # noqa: F401
@@ -42,13 +42,8 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         # A skill whose precondition is learned is wrapped, and so is no `Skill` itself.
         learned = not all(isinstance(skill, Skill) for skill in skills)
         cluttered = len(start.obstacles) or len(cell.fixtures) > 3 or start.items
-        cluttered = (
-            cluttered
-            or cell.tool.boxes
-            or cell.joint_limits
-            or not reachable(start.positions).all()
-        )
-        return bool(cluttered or learned or len(cell.movable) < 2)
+        unusual = cell.tool.boxes or cell.joint_limits or not reachable(start.positions).all()
+        return bool(cluttered or unusual or learned or len(cell.movable) < 2)
 
     def check_start(self, state: State) -> None:
         """Refuse too many blocks, and a block outside the cell."""
@@ -59,7 +54,7 @@ class MotionValidator(PlanValidator["Tabletop", State]):
             raise InputError(outside_problem(state, int(block), cell))
 
     def hindrance(self, skills: Sequence[BaseSkill], state: State, unmet: Array) -> str:
-        """Name the blocks that a skill could take hold of, were it not for the obstacles."""
+        """Name what is out of reach or too wide to grasp, or what obstacles keep the arm from."""
 
         def takers(scene: State, block: int) -> int:
             chosen, rng = np.arange(len(scene.ids))[None] == block, np.random.default_rng(0)
@@ -68,6 +63,11 @@ class MotionValidator(PlanValidator["Tabletop", State]):
             return sum(len(owners) for owners, _ in found)
 
         clear = state.among(np.empty(0))
+        for k in np.flatnonzero(unmet).tolist():
+            if state.sizes[k, :2].min() > WIDEST_GRASP and not state.stands_as("bowl")[k]:
+                return f"{state.name(k)} is too wide for the hand, and can only be pushed"
+            if not reachable(state.positions[k]) and not takers(clear, k):
+                return f"{state.name(k)} is out of the arm's reach"
         suspects = np.flatnonzero(unmet).tolist() if len(state.obstacles) else []
         blocked = ", ".join(
             str(state.ids[k]) for k in suspects if takers(state, k) < takers(clear, k)

@@ -1,6 +1,7 @@
 """Picking an object up, and putting it down square to the fixture that it goes on."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class Hold:
     yaw: float
     run: float
 
-    def waypoint(self, shift: Array | float = 0.0, **timing: float) -> Waypoint:
+    def waypoint(self, shift: Array | float = 0.0, **timing: Any) -> Waypoint:
         """The hand there, or so far from there."""
         timing |= {"speed": _SHELF_SPEED} if self.run else {}
         return Waypoint(self.tool + shift, yaw=self.yaw, lean=float(self.grasp.lean), **timing)
@@ -153,6 +154,7 @@ def fits_at(
     load = hand.part(middle, yaw, width, length, 0.004 - height / 2, height / 2 + RAISE + 0.012)
     opening = grasps.width + np.where(grasps.rim, RIM_GAP, _RELEASE_GAP + _BESIDE)
     fits = hand_fits(cell, states, block, tool, yaw, grasps.lean, opening, run, load)
+    fits &= hand.stays_in_view(states, load)
     fits[fits] = in_reach(cell, states, tool[fits], yaw[fits], grasps.lean[fits], COARSE)
     return fits
 
@@ -203,7 +205,7 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
         run_in = 0.0 if wide >= width + _ROOMY_GAP - 0.005 else _RUN_IN
     ends, leans = (cell.home, at.end(at.before())), (0.0, float(grasp.lean))
     way = route(cell, state, ends, (0, at.yaw), hand.FINGERTIP + run_in, None, leans, (0, at.run))
-    mass = state.widened().values[at.block, MASS]
+    mass = float(state.widened().values[at.block, MASS])
     force = max(
         cell.tool.grip_force, _RIM_FORCE * grasp.rim, mass * _FORCE_PER_KG[bool(grasp.lean)]
     )
@@ -216,7 +218,7 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
     below = start.grasp.offset[2] + state.sizes[start.block, 2] / 2
     ends, leans = (
         (start.end(start.raised()), end.end(end.raised())),
-        (start.grasp.lean, end.grasp.lean),
+        (float(start.grasp.lean), float(end.grasp.lean)),
     )
     way = route(
         cell, state, ends, (start.yaw, end.yaw), below, start.block, leans, (start.run, end.run)
@@ -227,7 +229,10 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
     speed = _BOWL_SPEED if start.grasp.rim else float(np.interp(mass, *_SPEED_BY_MASS))
     paced, last = [], start.tool
     for waypoint in waypoints:
-        length, last = np.linalg.norm(np.subtract(waypoint.position, last)), waypoint.position
+        length, last = (
+            np.linalg.norm(np.subtract(waypoint.position, last)),
+            np.asarray(waypoint.position),
+        )
         least = max(waypoint.duration, _BOWL_SECONDS * np.sqrt(length) * start.grasp.rim)
         paced.append(replace(waypoint, speed=min(waypoint.speed, speed), duration=float(least)))
     return paced

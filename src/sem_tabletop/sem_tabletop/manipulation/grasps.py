@@ -18,7 +18,7 @@ LEANS = np.array([0.0, 0.45, 0.85, 1.25, 1.5])
 """The leans that are tried, in radians from pointing down."""
 APPROACH_GAP, RIM_GAP = 0.014, 0.022
 RAISE, STANDOFF = 0.025, 0.025
-"""An object is raised this much in a shelf; a leaning hand makes its last approach from this far."""
+"""An object is raised this much in a shelf; a leaning hand approaches from this far."""
 _LOWEST_GRIPS = np.array([0.012, 0.016, 0.02, 0.035, 0.075])
 _ABOVE_CENTRE, _DEEPEST_GRIP, _SHALLOWEST_GRIP, _RIM_GRIP = 0.004, 0.024, 0.008, 0.0125
 # How far the palm is behind the tool's centre point, less some room, and half its thickness.

@@ -26,6 +26,7 @@ __all__ = [
     "obstacles",
     "part",
     "pointing",
+    "stays_in_view",
 ]
 
 FINGERTIP = 0.0095
@@ -199,6 +200,13 @@ def obstacles(cell: Workcell, states: State) -> Array:
     return np.asarray(rows[bottom(rows) < highest + _OVERHEAD])
 
 
+def stays_in_view(states: State, swept: Part) -> Array:
+    """Return (N,) booleans, true where a part keeps out of the space that was not seen."""
+    unseen = states.unseen
+    level = (swept.undersides[:, None] < top(unseen)) & (swept.ceilings[:, None] > bottom(unseen))
+    return np.asarray(~(level & (separation(swept.boxes[:, None], unseen) < 0)).any(axis=1))
+
+
 def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) -> Array:
     """Return (N,) booleans, true where no object, fixture or obstacle is in the parts' way.
 
@@ -209,7 +217,7 @@ def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) ->
         parts: From `fingers`, `body`, `leaning` or `part`, each in N places.
     """
     free, blocks = np.ones(len(own), bool), states.boxes
-    boxes, undersides, ceilings = (np.concatenate([p[i] for p in parts]) for i in range(3))  # type: ignore[arg-type]
+    boxes, undersides, ceilings = (np.concatenate([p[i] for p in parts]) for i in range(3))
     rows, (reach_x, reach_y) = np.arange(len(boxes)) % max(len(own), 1), half_extents(boxes)
     x, y = boxes[:, 0].copy(), boxes[:, 1].copy()
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,9 +88,10 @@ def in_zones(cell: Workcell, states: State, fixture: str) -> Array:
 def lane_is_free(cell: Workcell, states: State, first_y: Array, last_y: Array | float) -> Array:
     """Return (N,) booleans: whether the tray can pass from (N, 1) `first_y` up to `last_y`.
 
-    Only obstacles count, not blocks.
+    Only obstacles and unseen parts of a table count, not blocks.
     """
-    rows, (left, right) = obstacles(cell, states), cell.tray.x
+    unseen = states.unseen[cell.zones_on("table")[cell.zones(states.unseen[:, :3])]]
+    rows, (left, right) = np.vstack([obstacles(cell, states), unseen]), cell.tray.x
     reach_x, reach_y = half_extents(rows)
     in_line = (rows[:, 0] + reach_x > left - 0.04) & (rows[:, 0] - reach_x < right + 0.04)
     between = (rows[:, 1] + reach_y > first_y) & (rows[:, 1] - reach_y < last_y)
@@ -111,7 +113,7 @@ def _lip_offset(cell: Workcell, tilt: float) -> Array:
     )
 
 
-def lip_at(cell: Workcell, y: float, height: float, tilt: float, **timing: float) -> Waypoint:
+def lip_at(cell: Workcell, y: float, height: float, tilt: float, **timing: Any) -> Waypoint:
     """Return the waypoint that puts the open edge of the held tray in a given place.
 
     Args:

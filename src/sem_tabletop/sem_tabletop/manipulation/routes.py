@@ -55,7 +55,7 @@ def route(
     away = [point[2] for point, home in zip(points, at_home, strict=True) if not home]
     highest = max(_HIGHEST, cell.home[2], min(away, default=0) + _MOST_LIFT)
     things = things[top(things) + below + _CLEARANCE <= highest]
-    gaps = -depth_inside(np.linspace(*points, _SAMPLES)[:, None], things).max(axis=0)
+    gaps = -depth_inside(np.linspace(points[0], points[1], _SAMPLES)[:, None], things).max(axis=0)
     over_hand = top(things[gaps < _HAND_RADIUS]) + below + _CLEARANCE
     over_wrist = top(things[gaps < _WRIST_RADIUS]) - _WRIST_ABOVE * np.cos(max(leans))
     height = max([*over_hand, *over_wrist, *np.add(away, _LEAST_LIFT)])

@@ -115,4 +115,4 @@ class Curve:
     def time_within(self, metres: float) -> float:
         """See `Piece`."""
         ends = (np.searchsorted(s.cumsum(), metres) for s in (self.travelled, self.travelled[::-1]))
-        return float(min(*ends, len(self.travelled) / 2) * _PERIOD)
+        return min(*map(float, ends), len(self.travelled) / 2) * _PERIOD

@@ -122,7 +122,10 @@ def usual_lines(arm: Arm, waypoints: Sequence[Waypoint]) -> list[Line | None]:
     """The lines between waypoints in the arm's usual posture; None for one that is out of reach."""
     poses = [_poses_between(a, b) for a, b in zip(waypoints, waypoints[1:], strict=False)]
     q, reached = arm.inverse(*(np.concatenate(part) for part in zip(*poses, strict=True)))
-    q, reached = q.reshape(len(poses), -1, 7), reached.reshape(len(poses), -1).all(axis=1)
+    q, reached = (
+        q.reshape(len(poses), -1, 7),
+        np.asarray(reached.reshape(len(poses), -1).all(axis=1)),
+    )
     parts = zip(q, reached, poses, waypoints[1:], strict=True)
     return [_timed(nodes, pose[0], end) if ok else None for nodes, ok, pose, end in parts]
 
@@ -136,7 +139,7 @@ def lines_from(
     q, reached = arm.inverse(
         np.tile(positions, (count, 1)), np.tile(rotations, (count, 1, 1)), near
     )
-    q, reached = q.reshape(count, -1, 7), reached.reshape(count, -1).all(axis=1)
+    q, reached = q.reshape(count, -1, 7), np.asarray(reached.reshape(count, -1).all(axis=1))
     q[:, -backwards] = starts
     reached &= arm.allows(q).all(axis=1)
     lines = [

@@ -190,7 +190,7 @@ class _Planner:
     def _arrivals(
         self, hint: Waypoint, fixed: list[Waypoint], start: Array
     ) -> Iterator[tuple[list[Line], Array]]:
-        """Clear lines to and through the fixed waypoints, each with the angles that they start at."""
+        """Clear lines to and through the fixed waypoints, each with its first angles."""
         arm, target = self._arm, fixed[0]
         at_home = self._is_home(target)
         options = arm.home[None] if at_home else self._configurations(target, start)

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from sem_tabletop.sim.collisions import Probe
 
 _RIM = 0.02
-# On its way through free space, a bowl tilts by no more than this.
-_LEVEL_BOWL = 0.3
+# On its way through free space, a load tilts by no more than this: a bowl, and any other item.
+_LEVEL_BOWL, _LEVEL_ITEM = 0.3, 0.7
 
 
 def in_hand(state: State, tool: Array) -> Array:
@@ -97,13 +97,14 @@ class Sweep:
                 return probe.take(q, [kind], [f"block{k}" for k in np.flatnonzero(loose)])
         for k in np.flatnonzero(in_hand(state, tool))[:1]:
             riders = np.flatnonzero(containers(state) == k)
-            most_tilt = _LEVEL_BOWL if state.stands_as("bowl")[k] else np.pi
+            most_tilt = _LEVEL_ITEM if state.items else np.pi
+            most_tilt = _LEVEL_BOWL if state.stands_as("bowl")[k] else most_tilt
             probe.take(q, [f"block{i}" for i in (k, *riders)], most_tilt=most_tilt)
         return None
 
 
 def _simplified(state: State) -> State:
-    """Everything as the box around it, which a prediction gives too; but round things that stand."""
+    """Everything but standing round things as the box around it, which a prediction gives too."""
     if not state.items:
         return state
     keep, extras = state.stands_as("cylinder", "bowl"), np.zeros((len(state.ids), 5))

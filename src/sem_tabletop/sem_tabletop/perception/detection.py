@@ -10,6 +10,8 @@ import numpy as np
 from sem_core.errors import PerceptionError
 from sem_core.state import Array
 from sem_tabletop.geometry import Box, half_extents
+from sem_tabletop.reach import SHOULDER, within_reach
+from sem_tabletop.shapes import Item, bounding_box
 from sem_tabletop.state import (
     DEFAULT_SIZE,
     LONGEST_SIDE,
@@ -21,7 +23,11 @@ from sem_tabletop.state import (
 )
 from sem_tabletop.workcell import Workcell
 
-OBSTACLE = "obstacle"
+OBSTACLE, UNSEEN = "obstacle", "unseen"
+DOUBTS = {
+    "merged": "may be several blocks; part them, or if it is one thing, set min_score to 0.25",
+    "tilted": "is tilted; lay it flat",
+}
 _SIZE_NOISE = 0.006
 _UPRIGHT = np.cos(np.radians(20))
 _BESIDE, _ABOVE = 0.05, 0.5
@@ -30,7 +36,11 @@ _FLAT = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """`extent` is its box's three sides, or zeros; `label` is the detector's own id, or empty."""
+    """`extent` is its upright box's sides, or zeros; `label` is the detector's own id, or empty.
+
+    An everyday object also has its `item` and its (3, 3) `rotation`. `color` may instead be
+    `OBSTACLE` or `UNSEEN`. `doubt` is one of `DOUBTS` if it cannot be taken as it is.
+    """
 
     color: str
     position: Array
@@ -38,10 +48,33 @@ class Detection:
     label: str = ""
     score: float = 1.0
     yaw: float = 0.0
+    item: Item | None = None
+    rotation: Array | None = None
+    doubt: str = ""
+
+    @classmethod
+    def of_item(
+        cls, color: str, item: Item, position: Array, rotation: Array, score: float = 1.0
+    ) -> "Detection":
+        """An everyday object with its centre at `position`."""
+        yaw, *sides = bounding_box(item, rotation).tolist()
+        return cls(color, position, sides, "", score, yaw, item, rotation)
+
+    @classmethod
+    def of_box(cls, color: str, row: Array, score: float = 1.0, doubt: str = "") -> "Detection":
+        """A block, an obstacle or unseen space, from its (7,) row."""
+        return cls(color, row[:3], row[SIZE].tolist(), "", score, float(row[YAW]), doubt=doubt)
+
+    @property
+    def kind(self) -> str:
+        """What two detections of one thing share."""
+        return f"{self.color} {self.item.label}" if self.item else self.color
 
     @cached_property
     def is_obstacle(self) -> bool:
         """Whether it is too large for a block, or was classed as none."""
+        if self.item or self.doubt or self.color == UNSEEN:
+            return False
         too_long = max(self.extent) > LONGEST_SIDE + _SIZE_NOISE
         return self.color == OBSTACLE or too_long or min(self.extent) > WIDEST_GRASP + _SIZE_NOISE
 
@@ -53,6 +86,9 @@ class Detection:
 
     def coincides(self, other: "Detection") -> bool:
         """Whether the two are too close to be two solid things."""
+        bowls = [bool(one.item and one.item.shape == "bowl") for one in (self, other)]
+        if bowls[0] != bowls[1]:
+            return False
         thinnest = min(*self.row[SIZE], *other.row[SIZE])
         return bool(math.dist(self.position, other.position) < 0.6 * thinnest)
 
@@ -69,21 +105,24 @@ class Detection:
 
 def envelope(cell: Workcell) -> Box:
     """The space that the skills work in."""
-    solids = [box for parts in cell.solids.values() for box in parts.values()]
+    solids = [box.bounds() for parts in cell.solids.values() for box in parts.values()]
     low, high = np.min([b.low for b in solids], axis=0), np.max([b.high for b in solids], axis=0)
     return Box(low - _BESIDE, high + [_BESIDE, _BESIDE, _ABOVE])
 
 
 def relevant(detections: Sequence[Detection], cell: Workcell, space: Box) -> list[Detection]:
-    """Those that reach into the cell's `envelope` and are not the table, the surest first."""
+    """Those in the cell's `envelope`, and obstacles that the arm could hit, the surest first."""
     if not all(np.isfinite([*d.position, *d.extent, d.score, d.yaw]).all() for d in detections):
         raise PerceptionError("a detection holds NaN or infinite values")
     kept = []
     for detection in sorted(detections, key=lambda d: -d.score):
         half = np.array([*half_extents(detection.row), detection.extent[2] / 2])
         low, high = detection.position - half, detection.position + half
-        furniture = max(detection.extent[:2]) > 0.3 and high[2] < cell.table.z + _FLAT
-        if (high >= space.low).all() and (low <= space.high).all() and not furniture:
+        furniture = max(detection.extent[:2]) > 0.3 and high[2] < cell.table.z + _FLAT / 2
+        inside = (high >= space.low).all() and (low <= space.high).all()
+        if not inside and detection.is_obstacle and high[2] > cell.table.z + _FLAT / 2:
+            inside = within_reach(np.clip(SHOULDER, low, high))
+        if inside and not furniture:
             kept.append(detection)
     if len(kept) > 2 * MAX_BLOCKS:
         raise PerceptionError(f"{len(kept)} detections, but the limit is {MAX_BLOCKS} blocks")

@@ -13,8 +13,9 @@ from scipy.optimize import linear_sum_assignment
 
 from sem_core.state import Array
 from sem_tabletop.geometry import bottom, depth_inside, separation, top
-from sem_tabletop.perception.detection import Detection, envelope, relevant
+from sem_tabletop.perception.detection import DOUBTS, UNSEEN, Detection, envelope, relevant
 from sem_tabletop.perception.tracks import CERTAIN, WINDOW, Track, Tracks
+from sem_tabletop.perception.unseen import UnseenSpace
 from sem_tabletop.state import (
     LONGEST_SIDE,
     MAX_BLOCKS,
@@ -51,7 +52,8 @@ class _Block:
     handled: bool = False
 
     def __str__(self) -> str:
-        return f"block {self.id} ({self.color})"
+        item = self.track.last.item
+        return f"the {item.label} (object {self.id})" if item else f"block {self.id} ({self.color})"
 
     @property
     def lost(self) -> bool:
@@ -65,7 +67,7 @@ class Tracker:
         self._cell, self._space, self._tracks = cell, envelope(cell), Tracks()
         self._blocks: list[_Block] = []
         self._time, self._next_id = 0.0, 0
-        self._arm_away = False
+        self._arm_away, self._unseen = False, UnseenSpace()
 
     def note_arm(self, away: bool, handled: Collection[int]) -> None:
         """Say whether the arm is away from home, and which blocks it may have moved."""
@@ -75,14 +77,15 @@ class Tracker:
 
     def update(self, time: float, detections: Sequence[Detection]) -> list[str]:
         """Take in one frame, made at `time` seconds; returns the blocks found to be gone."""
-        self._tracks.update(time, relevant(detections, self._cell, self._space), self._taken())
+        things = [seen for seen in detections if seen.color != UNSEEN]
+        self._tracks.update(time, relevant(things, self._cell, self._space), self._taken())
         elapsed, self._time = min(max(time - self._time, 0.0), 0.5), time
         certain = [
             track for track in self._free() if track.evidence >= CERTAIN and not track.missed
         ]
         usable = [track for track in certain if not self._doubt(track)]
-        for color in sorted({track.last.color for track in usable}):
-            self._identify(color, [track for track in usable if track.last.color == color])
+        for color in sorted({track.last.kind for track in usable}):
+            self._identify(color, [track for track in usable if track.last.kind == color])
         for block in self._blocks:
             block.unseen_s = block.unseen_s + elapsed if block.track.missed else 0.0
             block.empty_s = block.empty_s + elapsed if self._place_is_empty(block) else 0.0
@@ -95,6 +98,9 @@ class Tracker:
                 self._note_covers()
         gone = [b for b in self._blocks if b.empty_s > GONE_S and b.track.missed >= _GONE_FRAMES]
         self._blocks = [b for b in self._blocks if b not in gone and not self._was_a_piece(b)]
+        if not self._arm_away:
+            hidden = np.reshape([seen.row for seen in detections if seen.color == UNSEEN], (-1, 7))
+            self._unseen.update(hidden, (self._next_id, len(self._obstacles())))
         return list(map(str, gone))
 
     def state(self) -> State | None:
@@ -106,8 +112,11 @@ class Tracker:
         rows[:, SIZE] = rows[:, SIZE].clip(SHORTEST_SIDE, LONGEST_SIDE).round(4)
         shortest = np.arange(len(rows)), 4 + rows[:, SIZE].argmin(axis=1)
         rows[shortest] = rows[shortest].clip(max=WIDEST_GRASP)
-        ids, colors = tuple(b.id for b in blocks), tuple(b.color for b in blocks)
-        return State.of(ids, colors, rows, np.array([track.row for track in self._obstacles()]))
+        ids, seen = tuple(block.id for block in blocks), [block.track.last for block in blocks]
+        turns = np.array([np.eye(3) if one.rotation is None else one.rotation for one in seen])
+        colors, items = tuple(one.color for one in seen), [one.item for one in seen]
+        obstacles = np.array([track.row for track in self._obstacles()])
+        return State.posed(ids, colors, items, rows, turns).among(obstacles, self._unseen.rows)
 
     def since(self) -> float:
         """The time of the oldest detection in `state`, leaving out covered blocks."""
@@ -116,6 +125,8 @@ class Tracker:
 
     def omission(self) -> str:
         """What is in the cell but not in `state`, or the empty string."""
+        if (count := len(self._obstacles())) > MAX_BLOCKS:
+            return f"{count} obstacles are seen, but the limit is {MAX_BLOCKS}"
         if len(self._blocks) > MAX_BLOCKS:
             return f"{len(self._blocks)} blocks are seen, but the limit is {MAX_BLOCKS}"
         taken = {*self._taken(), *self._obstacles()}
@@ -167,7 +178,9 @@ class Tracker:
 
     def _doubt(self, track: Track) -> str:
         """Why a steady track cannot be taken for a block."""
-        color, label = track.last.color, track.label
+        color, label = track.last.kind, track.label
+        if track.last.doubt:
+            return f"{_thing(track)} {DOUBTS[track.last.doubt]}"
         missing = [block for block in self._blocks if block.lost and block.color == color]
         expected = bool(label) and any(block.label == label for block in missing)
         if track.score < _LEAST_SCORE and not expected:
@@ -189,8 +202,8 @@ class Tracker:
                 return f"{block} is now seen as {color}; if it was exchanged, {_RESET}"
         for rival in self._free():
             disputed = rival is not track and rival.evidence >= _WORTH_WAITING
-            if disputed and rival.last.color != color and rival.last.coincides(track.last):
-                return f"{_thing(track)} is also seen as {rival.last.color}"
+            if disputed and rival.last.kind != color and rival.last.coincides(track.last):
+                return f"{_thing(track)} is also seen as {rival.last.kind}"
         return ""
 
     def _identify(self, color: str, new: list[Track]) -> None:
@@ -231,7 +244,7 @@ class Tracker:
             number = self._next_id
         self._next_id = max(self._next_id, number + 1)
         self._blocks.append(
-            _Block(number, track.last.color, label or "", track, track.position, track.row[SIZE])
+            _Block(number, track.last.kind, label or "", track, track.position, track.row[SIZE])
         )
 
     def _note_covers(self) -> None:
@@ -278,7 +291,7 @@ def _came_out(block: _Block, track: Track) -> bool:
 
 
 def _may_hide(other: Track, unseen: Track) -> bool:
-    if not other.last.is_obstacle:
+    if not (other.last.is_obstacle or other.last.item):
         return bool(_gap(other.position[:2], unseen.position[:2]) < 0.9 * unseen.row[SIZE].max())
     gap = float(separation(other.row, unseen.row))
     seen_beside_it = other.still_since + 3 * WINDOW <= unseen.sightings[-1].frame
@@ -304,4 +317,4 @@ def _where(track: Track) -> str:
 
 
 def _thing(track: Track) -> str:
-    return f"something {track.last.color[:40]} at {_where(track)}"
+    return f"something {track.last.kind[:40]} at {_where(track)}"

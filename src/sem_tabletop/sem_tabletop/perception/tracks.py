@@ -164,7 +164,7 @@ class Tracks:
 
 
 def _kind(detection: Detection) -> str:
-    return "" if detection.is_obstacle else detection.color
+    return "" if detection.is_obstacle else detection.kind
 
 
 def _alike(a: Detection, b: Detection) -> bool:
@@ -174,7 +174,7 @@ def _alike(a: Detection, b: Detection) -> bool:
 def _outvoted(detection: Detection, frame: Sequence[Detection]) -> bool:
     """Whether the same frame gives the same thing another class, and a clearly better score."""
     surer = (other for other in frame if other.score > _CLEARLY_SURER * detection.score)
-    return not detection.is_obstacle and any(
+    return not (detection.is_obstacle or detection.doubt) and any(
         not _alike(detection, other) and detection.coincides(other) for other in surer
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 from sem_core.errors import PerceptionError
 from sem_core.task import holds
 from sem_tabletop.geometry import bottom, depth_inside, top
+from sem_tabletop.relations import containers, rests_on
 from sem_tabletop.state import MAX_BLOCKS, SHORTEST_SIDE, State
 from sem_tabletop.task import Task
 
@@ -40,20 +41,19 @@ def with_unseen(task: Task, state: State) -> State:
 
     Planning on for that block uncovers whatever is really there.
     """
-    cell, rows = task.cell, state.values
+    cell, rows = task.cell, state.boxes
     zones, over = cell.zones(state.positions), depth_inside(rows[:, None], rows) > 0
-    for k in np.flatnonzero(cell.zones_on("table")[zones]):
+    for k in np.flatnonzero(cell.zones_on("table")[zones] & (containers(state) < 0)):
         floor, underside = cell.floor(cell.zone_names[zones[k]]), float(bottom(rows[k]))
         carried = over[k] & (np.abs(top(rows) - underside) < 2 * _NEAR) & (rows[:, 2] < underside)
+        carried |= (rests_on(rows[k], state.obstacles)).any()
         if underside - floor < _LEAST_GAP or carried.any() or len(rows) >= MAX_BLOCKS:
             continue
         sides = [SHORTEST_SIDE, SHORTEST_SIDE, underside - floor]
-        more = np.vstack([rows, [*rows[k, :2], (floor + underside) / 2, rows[k, 3], *sides]])
+        support = np.array([*rows[k, :2], (floor + underside) / 2, rows[k, 3], *sides])
         named = [c.color for c in getattr(task, "conditions", ()) if c.color]
         for color in dict.fromkeys([*named, *state.colors]):
-            ids = (*state.ids, max(state.ids) + 1)
-            suspected = State.of(ids, (*state.colors, color), more, state.obstacles)
-            if not holds(task, suspected):
+            if not holds(task, suspected := state.plus(color, support)):
                 return suspected
     return state
 

@@ -81,15 +81,13 @@ class TabletopArena(Arena[State]):
         """In physics, from wherever the last skill left everything."""
         (loaded,) = registry.load_skills([skill], self._cell)
         self.check_precondition(loaded, state, params)
-        attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies)
+        before = self.truth
+        attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies, before)
         (result,) = self._simulator.run([attempt], self._supervisor(state))
         if not result.stable:
             raise RobotError(f"the simulation became unstable during {skill}")
         self.frames = np.vstack([self.frames, result.frames[1:]])
-        named, bowls = chosen_objects(loaded, params), containers(state)
-        own = [k for k, bowl in enumerate(bowls) if not named or k in named or bowl in named]
-        own += [int(bowls[k]) for k in named if bowls[k] >= 0]
-        self._handlings.append((result.frames, own, result.grasped and not np.isin(bowls, named).any()))
+        self._note_handling(before, state.positions[chosen_objects(loaded, params)], result)
         with costing(lambda: result.cost):
             if result.refusal:
                 raise UnsafeMotionError(result.refusal)
@@ -108,6 +106,8 @@ class TabletopArena(Arena[State]):
         """Success is the simulator's truth, and not a noisy view."""
         if not holds(task, self.truth):
             raise GoalNotReachedError(task.describe_unmet(self.truth))
+        if touched := self._obstacle_contact():
+            raise RobotError(f"an obstacle was touched: {touched}")
         return self.truth
 
     def details(self) -> dict[str, Any]:
@@ -125,6 +125,18 @@ class TabletopArena(Arena[State]):
     def pictures(self) -> Callable[[], Iterable[Array]]:
         """Drawn from the snapshots."""
         return partial(render, self._true, self._bodies, self._start.colors, self.frames)
+
+    def _note_handling(self, before: State, seen_at: Array, result: Result) -> None:
+        """A step may touch the objects that it names, their bowls and their contents."""
+        gaps, bowls = (
+            np.linalg.norm(seen_at[:, None] - before.positions, axis=2),
+            containers(before),
+        )
+        named = gaps.argmin(axis=1).tolist()
+        own = [k for k, bowl in enumerate(bowls) if not named or k in named or bowl in named]
+        own += [int(bowls[k]) for k in named if bowls[k] >= 0]
+        alone = result.grasped and not np.isin(bowls, named).any()
+        self._handlings.append((result.frames, own, alone))
 
     def _check_left_in_order(self, skill: str, result: Result) -> None:
         shift = np.linalg.norm(self.frames[-1, TRAY][:3] - self.frames[0, TRAY][:3])

@@ -19,10 +19,9 @@ from sem_tabletop.vision.cameras import Frame, Intrinsics
 from sem_tabletop.workcell import Workcell
 
 WIDTH, HEIGHT, _FOCAL = 1280, 720, 930.0
-LENS = Intrinsics(_FOCAL, _FOCAL, (WIDTH - 1) / 2, (HEIGHT - 1) / 2)
 _DEPTH_NOISE_AT_1_M, _COLOR_NOISE = 0.001, 3.0
 _HOLES, _EDGE_JUMP, _LOST_AT_EDGES = 400, 0.015, 0.4
-_SLACK = 64
+_SLACK, _LONGEST_IN_VIEW = 64, 0.9
 
 
 def mounted(cell: Workcell, seed: int | None = None) -> Array:
@@ -30,8 +29,15 @@ def mounted(cell: Workcell, seed: int | None = None) -> Array:
     space = envelope(cell)
     middle, width = space.center, (space.high - space.low)[1]
     eye = np.array([space.high[0] - 0.06, middle[1] - 0.06, cell.table.z + max(0.85 * width, 0.9)])
-    ahead = np.array([*middle[:2], cell.table.z]) - eye
-    ahead /= np.linalg.norm(ahead)
+    target = np.array([*middle[:2], cell.table.z])
+    for shelf in list(cell.shelves.values())[:1]:
+        eye[:2] -= 0.25 * np.array([np.cos(shelf.inward), np.sin(shelf.inward)])
+    if (length := (space.high - space.low)[0]) > _LONGEST_IN_VIEW:
+        # A long cell needs a camera farther off, which looks halfway between its two ends.
+        eye[0], eye[2] = eye[0] + 0.16 * length, cell.table.z + length
+        ends = np.arctan((eye[0] - np.array([space.low[0] + 0.15, space.high[0] - 0.05])) / length)
+        target[0] = eye[0] - length * np.tan(ends.mean())
+    ahead = (target - eye) / np.linalg.norm(target - eye)
     right = np.array([0, 1.0, 0]) - ahead[1] * ahead
     right /= np.linalg.norm(right)
     pose = np.eye(4)
@@ -41,6 +47,12 @@ def mounted(cell: Workcell, seed: int | None = None) -> Array:
         pose[:3, :3] = pose[:3, :3] @ Rotation.from_rotvec(rng.uniform(-0.04, 0.04, 3)).as_matrix()
         pose[:3, 3] += rng.uniform(-0.03, 0.03, 3)
     return pose
+
+
+def lens_of(size: tuple[int, int]) -> Intrinsics:
+    """For an image of this width and height. At any size, it sees as far to either side."""
+    focal = _FOCAL * size[0] / WIDTH
+    return Intrinsics(focal, focal, (size[0] - 1) / 2, (size[1] - 1) / 2)
 
 
 def check_gl() -> str:
@@ -68,8 +80,15 @@ class Camera:
     """One episode's. All cameras of a process must be used from one thread."""
 
     def __init__(
-        self, cell: Workcell, bodies: Bodies, colors: tuple[str, ...], pose: Array, seed: int
+        self,
+        cell: Workcell,
+        bodies: Bodies,
+        colors: tuple[str, ...],
+        pose: Array,
+        seed: int,
+        size: tuple[int, int] = (WIDTH, HEIGHT),
     ) -> None:
+        self._size, self._lens = size, lens_of(size)
         self._rng, self._pose = np.random.default_rng([seed, 7]), pose
         self._model = model = build_model(cell, bodies, colors)
         model.vis.global_.offwidth, model.vis.global_.offheight = WIDTH, HEIGHT
@@ -89,16 +108,17 @@ class Camera:
         if self._drawn is None or np.abs(self._drawn[0] - snapshot).max() > 1e-4:
             self._drawn = snapshot.copy(), *self._draw(snapshot)
         (_, color, depth), rng = self._drawn, self._rng
+        width, height = self._size
         row, column = rng.integers(_SLACK, size=2)
-        noise = _noise()[row : row + HEIGHT, column : column + WIDTH]
+        noise = _noise()[row : row + height, column : column + width]
         light = (rng.uniform(0.7, 1.1) * rng.uniform(0.95, 1.05, 3)).astype(np.float32)
         color = (color * light + _COLOR_NOISE * noise).clip(0, 255).astype(np.uint8)
         edges = np.abs(np.diff(depth, axis=1, prepend=depth[:, :1])) > _EDGE_JUMP
         depth = np.round(depth + _DEPTH_NOISE_AT_1_M * depth**2 * noise[::-1, :, 0], 3)
         depth[edges] *= rng.random(edges.sum()) > _LOST_AT_EDGES
-        for row, column, side in rng.integers([0, 0, 2], [HEIGHT, WIDTH, 8], (_HOLES, 3)):
+        for row, column, side in rng.integers([0, 0, 2], [height, width, 8], (_HOLES, 3)):
             depth[row : row + side, column : column + side] = 0
-        return Frame(color, depth, LENS)
+        return Frame(color, depth, self._lens)
 
     def _draw(self, snapshot: Array) -> tuple[Array, Array]:
         model, data, scene = self._model, self._data, self._scene
@@ -109,15 +129,15 @@ class Camera:
         mujoco.mjv_updateScene(
             model, data, mujoco.MjvOption(), None, mujoco.MjvCamera(), everything, scene
         )
-        near, far = 0.2, 4.0
+        (width, height), near, far = self._size, 0.2, 4.0
         for eye in scene.camera:
             eye.pos, eye.forward, eye.up = self._pose[:3, 3], self._pose[:3, 2], -self._pose[:3, 1]
             eye.frustum_near, eye.frustum_far, eye.frustum_center = near, far, 0
-            eye.frustum_top = near * HEIGHT / 2 / _FOCAL
+            eye.frustum_top = near * height / 2 / self._lens.fx
             eye.frustum_bottom = -eye.frustum_top
         scene.lights[0].dir = self._pose[:3, 2]
-        view = mujoco.MjrRect(0, 0, WIDTH, HEIGHT)
-        color, depth = np.empty((HEIGHT, WIDTH, 3), np.uint8), np.empty((HEIGHT, WIDTH), np.float32)
+        view = mujoco.MjrRect(0, 0, width, height)
+        color, depth = np.empty((height, width, 3), np.uint8), np.empty((height, width), np.float32)
         mujoco.mjr_render(view, scene, self._context)
         mujoco.mjr_readPixels(color, depth, view, self._context)
         return color[::-1].copy(), near / (1 - depth[::-1] * np.float32(1 - near / far))

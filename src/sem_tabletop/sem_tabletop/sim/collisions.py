@@ -87,8 +87,8 @@ class Collisions:
         return None
 
     def first_contact(self, scenes: Array, forbidden: Array, depth: float = 0.0) -> Hit | None:
-        """The first of (T, ...) snapshots in which a (G, G) `forbidden` pair overlaps by `depth`."""
-        self.select(forbidden.any(axis=1))
+        """The first of (T, ...) snapshots where a (G, G) `forbidden` pair overlaps by `depth`."""
+        self.select(np.asarray(forbidden.any(axis=1)))
         least = np.where(forbidden | forbidden.T, -depth, -np.inf)
         for index, scene in enumerate(scenes):
             self.data.qpos[:] = scene
@@ -111,7 +111,8 @@ class Probe:
         self._hand = collisions.data.body("hand")
         self._carried: list[tuple[int, Array, Array]] = []
         self._hinged: Array | None = None
-        self._up, self._least_level = np.array([0, 0, 1.0]), -1.0
+        self._least: Array
+        self._up, self._most_tilt = np.array([0, 0, 1.0]), np.pi
         self._set_rules([], [])
 
     def take(
@@ -120,7 +121,7 @@ class Probe:
         """Fix the bodies with these `names` to the hand, and ignore the `absent` ones."""
         self._place(q)
         model, turn = self._world.model, self._hand.xmat.reshape(3, 3).copy()
-        self._up, self._least_level = turn[2], float(np.cos(most_tilt)) - 1e-9
+        self._up, self._most_tilt = turn[2], most_tilt
         inverse = np.empty(3), np.empty(4)
         mujoco.mju_negPose(*inverse, self._hand.xpos, self._hand.xquat)
         self._hinged = turn if "bin" in names else None
@@ -139,7 +140,7 @@ class Probe:
         self._place(q)
         self._scene = self._world.data.qpos.copy()
         self._scene[FINGERS] = opening / 2
-        self._carried, self._hinged, self._least_level = [], None, -1.0
+        self._carried, self._hinged, self._most_tilt = [], None, np.pi
         self._set_rules([], [])
 
     def watch(self, roomy_between: Sequence[Array] | Array | None) -> Callable[[Array], str]:
@@ -147,7 +148,9 @@ class Probe:
         world, least, level = self._world, self._least, -1.0
         if roomy_between is not None:
             least = self._relaxed(self._roomy, roomy_between, self._moving, self._least)
-            level = self._least_level
+            # A load that is to be turned may tilt so much more.
+            turned = max(np.arccos(self._level_at(q).clip(-1, 1)) for q in roomy_between)
+            level = np.cos(min(self._most_tilt + turned, np.pi))
         world.select(self._moving, CLEARANCE * (roomy_between is not None or world.shelves.any()))
         closed = self._scene[FINGERS].sum() < _CLOSED and not self._held.any()
         pushing = closed and roomy_between is None and not self._avoid_objects
@@ -155,13 +158,17 @@ class Probe:
         def hit(q: Array) -> str:
             self._place(q)
             if level > -1 and self._hand.xmat[6:] @ self._up < level:
-                return "the bowl would spill"
+                return "the load would tip over"
             pair = world.too_near(least)
             if pushing and self._note_pushes():
                 pair = world.too_near(least)
             return f"{pair[0]} would hit {pair[1]}" if pair else ""
 
         return hit
+
+    def _level_at(self, q: Array) -> Array:
+        self._place(q)
+        return np.asarray(self._hand.xmat[6:] @ self._up)
 
     def _note_pushes(self) -> bool:
         """What closed fingers touch gives way, so the hand may follow into its place."""
@@ -174,7 +181,7 @@ class Probe:
         return bool(len(touched))
 
     def _set_rules(self, names: Sequence[str], absent: Sequence[str]) -> None:
-        """The least distance for each pair of geoms: anywhere, and on the way through free space."""
+        """The least distance for each pair of geoms: anywhere, and in free space."""
         world = self._world
         self._held = held = np.isin(world.bodies, names)
         self._moving = (world.robot & ~world.base) | held

@@ -17,8 +17,15 @@ _CHAIR = Detection("chair", np.array([1.5, 0.3, 0.1]), (0.45, 0.45, 0.9), "90", 
 _BOTTLE = Detection("bottle", np.array([0.4, -0.15, 0.11]), (0.08, 0.08, 0.22), "91", 0.9)
 
 
-def _detection(color: str, row: Array, label: str) -> Detection:
-    return Detection(color, row[:3], row[4:].tolist(), label, yaw=float(row[3]))
+def _true_detections(truth: State) -> list[Detection]:
+    items = truth.items or [None] * len(truth.ids)
+    seen = (
+        Detection.of_item(color, item, row[:3], turn) if item else Detection.of_box(color, row)
+        for color, item, row, turn in zip(
+            truth.colors, items, truth.boxes, truth.rotations(), strict=True
+        )
+    )
+    return [replace(one, label=str(id_)) for one, id_ in zip(seen, truth.ids, strict=True)]
 
 
 class FaultyDetector:
@@ -38,10 +45,9 @@ class FaultyDetector:
     def frame(self, truth: State) -> list[Detection]:
         """The next frame, in a random order."""
         self._frame += 1
-        rows = zip(truth.ids, truth.colors, truth.values, strict=True)
-        blocks = [_detection(color, row, str(id_)) for id_, color, row in rows]
+        blocks = _true_detections(truth)
         seen = [d for block in self._spoilt_for_good(blocks) for d in self._spoilt(block, truth)]
-        seen += [_detection(OBSTACLE, row, "") for row in truth.obstacles]
+        seen += [Detection.of_box(OBSTACLE, row) for row in truth.obstacles]
         if self._happens("ghost"):
             # Half of them recur at one place, as a reflection does.
             place = self._haunt if self._rng.random() < 0.5 else self._on_the_table()

@@ -108,11 +108,12 @@ def move_a_block(snapshot: Array, bodies: Bodies, cell: Workcell, rng: np.random
     poses, table = block_poses(snapshot), cell.table
     if not len(candidates := _on_a_table(poses, cell)):
         return False
-    index, room = rng.choice(candidates), 1.5 * np.max(bodies.sizes)
+    index, sides = rng.choice(candidates), np.max(bodies.sizes, axis=1)
+    room = 0.75 * (sides[index] + sides) if bodies.items else 1.5 * sides.max()
     obstacles = np.vstack([cell.obstacle_rows, np.reshape(bodies.obstacles, (-1, 7))])
     low, high = np.array([table.work_x, table.work_y]).T
-    for spot in rng.uniform(low + room / 2, high - room / 2, (200, 2)):
-        free = np.linalg.norm(poses[:, :2] - spot, axis=1).min() > room
+    for spot in rng.uniform(low + np.max(room) / 2, high - np.max(room) / 2, (200, 2)):
+        free = (np.linalg.norm(poses[:, :2] - spot, axis=1) > room).all()
         if free and (depth_inside(spot, obstacles) < -0.12).all():
             half, height = rng.uniform(-0.15, 0.15), table.z + bodies.sizes[index][2] / 2
             poses[index] = [*spot, height, np.cos(half), 0, 0, np.sin(half)]

@@ -11,7 +11,7 @@ from sem_tabletop.colors import FIXTURE_COLORS, block_color
 from sem_tabletop.shapes import HEAVIEST_ITEM
 from sem_tabletop.sim import snapshot
 from sem_tabletop.sim.items import add_item
-from sem_tabletop.sim.panda import add, add_panda
+from sem_tabletop.sim.panda import add, add_panda, dress_panda
 from sem_tabletop.sim.snapshot import Bodies
 from sem_tabletop.state import BLOCK_DENSITY
 from sem_tabletop.workcell import Workcell
@@ -23,6 +23,7 @@ def build_model(
     colors: Sequence[str] = (),
     self_collision: bool = False,
     margin: float = 0.0,
+    dressed: bool = False,
 ) -> mujoco.MjModel:
     """A model whose `qpos` is a snapshot (see `snapshot`) and whose controls are joint targets."""
     root = Element("mujoco")
@@ -30,9 +31,11 @@ def build_model(
     # Elliptic cones with a high impedance ratio keep a friction grasp from creeping.
     solver = {"integrator": "implicitfast", "cone": "elliptic", "impratio": 50, "tolerance": 1e-6}
     add(add(root, "option", timestep=snapshot.TIMESTEP, **solver), "flag", autoreset="disable")
-    _add_defaults(root, self_collision)
+    _add_defaults(root, self_collision, any(bodies.items))
     world = add(root, "worldbody")
     add_panda(root, world, cell.tool)
+    if dressed:
+        dress_panda(root)
     _add_scenery(root, world, cell)
 
     _add_fixtures(root, world, cell, bodies, margin)
@@ -50,14 +53,15 @@ def build_model(
     return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
 
 
-def _add_defaults(root: Element, self_collision: bool) -> None:
+def _add_defaults(root: Element, self_collision: bool, curved: bool) -> None:
     defaults = add(root, "default")
     add(defaults, "geom", solref=(0.008, 1))
     robot = add(defaults, "default", class_="robot")
     add(robot, "geom", contype=1, conaffinity=int(self_collision))
     # The geom of higher priority decides a contact's friction: fingers, then fixtures.
     grip = {"friction": snapshot.FINGER_FRICTION, "solimp": (0.98, 0.999, 0.001), "priority": 2}
-    add(add(robot, "default", class_="finger"), "geom", **grip)
+    # A rubber pad meets a curved thing in a patch, which resists twisting, and not in one point.
+    add(add(robot, "default", class_="finger"), "geom", condim=4 if curved else 3, **grip)
 
 
 def _add_fixtures(

@@ -1,10 +1,8 @@
 """The Panda's links as MJCF, with inertias and meshes from the `example-robot-data` package."""
 
-from importlib import metadata
-from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, parse
 
-from sem_core.errors import InputError
+from sem_tabletop.description import MESHES, description_dir, mesh_parts
 from sem_tabletop.motion import kinematics
 from sem_tabletop.sim.snapshot import FINGER_STIFFNESS
 from sem_tabletop.workcell_files import Tool
@@ -12,16 +10,8 @@ from sem_tabletop.workcell_files import Tool
 FINGER_DAMPING = 40.0
 # Rotor inertia as the joints feel it; the URDF has the links only.
 _ARMATURE = 0.1
+_NOT_DRAWN = "3"
 _WHITE, _DARK = "0.92 0.92 0.94 1", "0.2 0.2 0.22 1"
-
-
-def description_dir() -> Path:
-    """The folder with the Panda's `urdf/` and `meshes/`."""
-    inside = "cmeel.prefix/share/example-robot-data/robots/panda_description"
-    try:
-        return Path(str(metadata.distribution("example-robot-data").locate_file(inside)))
-    except metadata.PackageNotFoundError:
-        raise InputError("the Panda's meshes are missing: pip install example-robot-data") from None
 
 
 def add(parent: Element, tag: str, **attributes: object) -> Element:
@@ -92,3 +82,20 @@ def add_panda(root: Element, world: Element, tool: Tool) -> None:
     add(
         add(root, "equality"), "joint", joint1="leftfinger", joint2="rightfinger", solref=(0.008, 1)
     )
+
+
+def dress_panda(root: Element) -> None:
+    """Show the arm by its visual meshes. They are slow to load and to draw, and touch nothing."""
+    assets = add(root, "asset")
+    for mesh in dict.fromkeys(MESHES.values()):
+        for i, (part, _) in enumerate(mesh_parts(mesh)):
+            shape = {"vertex": part.vertices.round(5).ravel(), "face": part.faces.ravel()}
+            add(assets, "mesh", name=f"visual_{mesh}{i}", inertia="shell", **shape)
+    for body in (body for body in root.iter("body") if body.attrib["name"] in MESHES):
+        for geom in body.findall("geom"):
+            if not geom.attrib["name"].startswith("hand_box"):
+                geom.set("group", _NOT_DRAWN)
+        mesh = MESHES[body.attrib["name"]]
+        for i, (_, color) in enumerate(mesh_parts(mesh)):
+            look = {"type": "mesh", "mesh": f"visual_{mesh}{i}", "rgba": (*color, 1)}
+            add(body, "geom", contype=0, conaffinity=0, **look)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sem_core.state import Array
+from sem_tabletop.perception.detection import envelope
 from sem_tabletop.sim.snapshot import Bodies
 from sem_tabletop.workcell import Workcell
 
@@ -23,7 +24,8 @@ def render(
 
     from sem_tabletop.sim.mjcf import build_model
 
-    model = build_model(cell, bodies, colors)
+    model = build_model(cell, bodies, colors, dressed=True)
+    model.vis.headlight.ambient[:], model.vis.quality.offsamples = 0.45, 4
     model.vis.global_.offwidth, model.vis.global_.offheight = width, width * 3 // 4
     data, count = mujoco.MjData(model), min(_MOST_PICTURES, len(frames) // _FRAMES_PER_PICTURE + 1)
     with mujoco.Renderer(model, width * 3 // 4, width) as renderer:
@@ -35,15 +37,10 @@ def render(
 
 
 def _camera(camera: Any, cell: Workcell) -> Any:
-    rows = cell.solid_rows
-    low, high = (
-        (rows[:, :3] - rows[:, 4:] / 2).min(axis=0),
-        (rows[:, :3] + rows[:, 4:] / 2).max(axis=0),
-    )
-    camera.lookat[:] = (low[0] + high[0]) / 2 - 0.06, (low[1] + high[1]) / 2, 0.08
-    camera.distance, camera.azimuth, camera.elevation = (
-        max(1.2, 1.15 * (high - low).max()),
-        172,
-        -42,
-    )
+    space = envelope(cell)
+    camera.lookat[:] = space.center[0] - 0.03, space.center[1], 0.17
+    camera.distance, camera.elevation = max(1.35, 1.12 * (space.high - space.low)[:2].max()), -30
+    # From in front, and from the side that the first shelf opens to.
+    inward = next((shelf.inward for shelf in cell.shelves.values()), np.pi - 0.15)
+    camera.azimuth = 180 + np.degrees(np.arctan2(-np.sin(inward), 1.3 - np.cos(inward)))
     return camera

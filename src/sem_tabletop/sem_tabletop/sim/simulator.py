@@ -25,13 +25,17 @@ Supervisor = Callable[[Motion, Array, Array, list[int]], None]
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """A skill to try. `state` is what its policy sees; `snapshot` and `bodies` are real."""
+    """A skill to try. `state` is what its policy sees; `snapshot` and `bodies` are real.
+
+    If a camera has seen other objects than there are, `truth` lists the real ones.
+    """
 
     skill: Skill
     params: Array
     state: State
     snapshot: Array | None = None
     bodies: Bodies | None = None
+    truth: State | None = None
 
 
 @dataclass(eq=False)
@@ -132,7 +136,9 @@ class Simulator:
         if reflex := first_reflex(sensed[:, :7], sensed[:, 7:], shipped_limits()):
             outcome.reflex, frames = reflex.cause, frames[: reflex.step // STRIDE + 1]
         outcome.frames = np.vstack([outcome.frames, frames])
-        outcome.state = state_in(frames[-1], outcome.bodies, outcome.state)
+        outcome.state = state_in(
+            frames[-1], outcome.bodies, progress.attempt.truth or outcome.state
+        )
         for part, end in zip(progress.motion, progress.ends, strict=True):
             if isinstance(part, Grasp) and end // STRIDE <= len(frames):
                 inner, outer = grasp_window(part.width)

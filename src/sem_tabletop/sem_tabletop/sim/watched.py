@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from sem_core.errors import PerceptionError
+from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.perception.tracking import Tracker
+from sem_tabletop.perception.unseen import unseen_that_matters
 from sem_tabletop.perception.verdict import with_unseen
 from sem_tabletop.sim.arena import TabletopArena
 from sem_tabletop.sim.camera import Camera, mounted
@@ -28,16 +30,25 @@ class WatchedArena(TabletopArena):
     """Success is still the simulator's truth; `details` says if the camera claimed otherwise."""
 
     def __init__(
-        self, simulator: Simulator, true: Workcell, start: State, faults: Faults, seed: int
+        self,
+        simulator: Simulator,
+        true: Workcell,
+        start: State,
+        faults: Faults,
+        seed: int,
+        catalogue: Catalogue | None = None,
+        everyday: bool = False,
     ) -> None:
         super().__init__(simulator, true, start, faults, seed)
         pose = mounted(self._cell, seed)
         self._camera = Camera(self._true, self._bodies, self._start.colors, pose, seed)
         self._detector, self._tracker = (
-            CellDetector(self._cell, pose, _PALETTE),
+            CellDetector(self._cell, pose, _PALETTE, everyday),
             Tracker(self._cell),
         )
+        self._detector.catalogue = catalogue or Catalogue.of(start)
         self._time, self._claimed_wrongly = 0.0, False
+        self._unseen: list[dict[str, object]] = []
 
     def observe(self) -> State:
         """Raises if the tracker stays in doubt."""
@@ -61,14 +72,18 @@ class WatchedArena(TabletopArena):
         """Called when the camera shows the goal met."""
         if (suspected := with_unseen(task, state)) is not state:
             return suspected
-        self._claimed_wrongly = True
+        self._claimed_wrongly, self._unseen = True, unseen_that_matters(task, state)
         truth = super().confirm(task, state)
         self._claimed_wrongly = False
         return truth
 
     def details(self) -> dict[str, Any]:
-        """With `false_success`: a robot would have reported success, and been wrong."""
-        return super().details() | {"false_success": self._claimed_wrongly}
+        """With `false_success`: a robot would have reported success, and been wrong.
+
+        `unseen` lists the hidden space that the claim depends on.
+        """
+        unseen = {"unseen": self._unseen} if self._unseen else {}
+        return super().details() | {"false_success": self._claimed_wrongly} | unseen
 
     def _named(self, seen: Detection) -> Detection:
         """A goal may name the scene's ids, which no camera can see."""

@@ -1,4 +1,4 @@
-"""Finds coloured, upright cuboids in one RGB-D frame."""
+"""Measures coloured, upright cuboids by their outlines, which tell apart those that touch."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,20 +12,14 @@ from sem_tabletop.geometry import bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, canonical
 from sem_tabletop.vision import rectangles
-from sem_tabletop.vision.cameras import Frame
-from sem_tabletop.vision.grounds import Ground
+from sem_tabletop.vision.cloud import Cloud
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.vision.patches import SAME_HEIGHT, Face, Patch
 
-_SUSPECT_SCORE = 0.2
 _ABOVE_GROUND, _LEAST_PIXELS, _BORDER = 0.005, 25, 6
 _SHORTEST, _LONGEST, _WIDEST_PATCH = 0.011, LONGEST_SIDE + 0.003, 0.45
-_ROUND, _LEAST_SUPPORT = 0.13, 0.016
+_ROUND, _LEAST_SUPPORT, _MOST_CUBES = 0.13, 0.016, 16
 _STRIP_GAP, _WIDEST_STRIP = 0.008, 0.023
-
-
-class Suspect(Detection):
-    """Something that is not one block, but may be several."""
 
 
 @dataclass(eq=False)
@@ -35,12 +29,10 @@ class _Top:
     face: Face
 
 
-def find_blocks(
-    frame: Frame, ground: Ground, palette: Palette, suspects: bool = False
-) -> list[Detection]:
-    """In the ground's frame. A block's height reaches down to the next block, or to the ground."""
+def find_blocks(cloud: Cloud, mask: Array, palette: Palette) -> list[Detection]:
+    """Those in the cloud's (H, W) `mask`. Each reaches down to the next block, or to the ground."""
     tops, sides = [], []
-    for color, patch in _patches(frame, ground, palette):
+    for color, patch in _patches(cloud, mask, palette):
         faces = _joined(patch, patch.faces())
         tops += [_Top(color, patch, face) for face in faces]
         rest = patch.mask & ~np.any([patch.mask & False, *(face.owned for face in faces)], axis=0)
@@ -51,12 +43,16 @@ def find_blocks(
     found: list[Detection] = []
     for one in sorted(tops, key=lambda one: one.face.height):
         found += _standing(one, [*covered, *found], tops)
-    return [d for d in (*covered, *found) if suspects or not isinstance(d, Suspect)]
+    return [*covered, *found]
 
 
-def _patches(frame: Frame, ground: Ground, palette: Palette) -> Iterator[tuple[str, Patch]]:
-    colors = palette.classify(frame.color)
-    rows, columns = np.nonzero(colors)
+def _patches(cloud: Cloud, mask: Array, palette: Palette) -> Iterator[tuple[str, Patch]]:
+    frame, ground, (height, width) = cloud.frame, cloud.ground, cloud.frame.depth.shape
+    near = ndimage.maximum_filter(mask, 2 * _BORDER // cloud.step + 1) & (mask | ~cloud.raised)
+    rows, columns = np.nonzero(near.repeat(cloud.step, 0).repeat(cloud.step, 1)[:height, :width])
+    colors = np.zeros((height, width), np.uint8)
+    colors[rows, columns] = found = palette.classify(frame.color[rows, columns])
+    rows, columns = rows[found > 0], columns[found > 0]
     points = ground.points(frame, (rows, columns))
     low = points[:, 2] < ground.under(rows, columns, points) + _ABOVE_GROUND
     holes = frame.depth[rows, columns] == 0
@@ -75,20 +71,20 @@ def _patches(frame: Frame, ground: Ground, palette: Palette) -> Iterator[tuple[s
             solid = (seen == index) & inside & raised[window]
             if solid.sum() < _LEAST_PIXELS:
                 continue
-            mask = ndimage.binary_propagation(solid, mask=(seen == index) & inside)
-            (own,) = ndimage.find_objects(mask.view(np.uint8))
+            whole = ndimage.binary_propagation(solid, mask=(seen == index) & inside)
+            (own,) = ndimage.find_objects(whole.view(np.uint8))
             own = tuple(slice(max(part.start - _BORDER, 0), part.stop + _BORDER) for part in own)
             shape, starts = (
-                mask[own].shape,
+                whole[own].shape,
                 [w.start + o.start for w, o in zip(window, own, strict=True)],
             )
-            width = max(shape) * np.median(frame.depth[window][solid]) / frame.intrinsics.fx
-            if width < _WIDEST_PATCH:
+            across = max(shape) * np.median(frame.depth[window][solid]) / frame.intrinsics.fx
+            if across < _WIDEST_PATCH:
                 tight = (
                     slice(starts[0], starts[0] + shape[0]),
                     slice(starts[1], starts[1] + shape[1]),
                 )
-                yield name, Patch(frame, ground, tight, mask[own])
+                yield name, Patch(frame, ground, tight, whole[own])
 
 
 def _joined(patch: Patch, faces: list[Face]) -> list[Face]:
@@ -148,14 +144,16 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
     if sides.min() < _SHORTEST:
         return []
     if empty > _ROUND:
-        # Something round, or blocks whose common face was not cut where they meet.
-        several = sides[:2].max() > _LONGEST or _is_cut_off(one, tops)
-        return _suspects(one, outline, sides) if several else []
+        return []
     # Too long for one block: cubes in a row, or in a tower.
     counts = np.where(sides > _LONGEST, np.rint(sides / sides.min()), 1).astype(int)
     each = sides / counts
-    if each.max() > _LONGEST or (counts.max() > 1 and np.ptp(each) > 0.15 * each.min()):
-        return _suspects(one, outline, sides)
+    if (
+        each.max() > _LONGEST
+        or counts.prod() > _MOST_CUBES
+        or (counts.max() > 1 and np.ptp(each) > 0.15 * each.min())
+    ):
+        return []
     # Of a block, much of the top shows; of a tower, its colour also reaches far down.
     shown = face.pixels.sum() * patch.pixel**2 / sides[:2].prod()
     if shown < 0.15 or (counts[2] > 1 and patch.heights[face.owned].min() > base + each[2]):
@@ -168,29 +166,6 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
         part = np.array([*centre, 0, outline[3], *each])
         blocks.append(_block(one.color, part, base + low[2], base + low[2] + each[2], score))
     return blocks
-
-
-def _is_cut_off(one: _Top, tops: list[_Top]) -> bool:
-    others = (t.face for t in tops if t is not one and t.patch is one.patch)
-    level = (face for face in others if abs(face.height - one.face.height) < SAME_HEIGHT)
-    return any(separation(face.outline, one.face.outline) < 0 for face in level)
-
-
-def _suspects(one: _Top, outline: Array, sides: Array) -> list[Detection]:
-    """Perhaps a box, and perhaps unlike blocks of one colour, in a tower or in a row.
-
-    Only the ends are named: the tracker would take the middle for a second view of the obstacle.
-    """
-    (width, length), height, ends = np.sort(sides[:2]), sides[2], []
-    if length < _LONGEST < height < 1.6 * _LONGEST:
-        ends, height = [outline], _LONGEST / 2
-    elif height < _LONGEST and width < 1.3 * _LONGEST and length < 3 * _LONGEST:
-        out = rectangles.axes(outline[3])[:, sides[:2].argmax()] * (length - SHORTEST_SIDE) / 2
-        small = [0, outline[3], SHORTEST_SIDE, SHORTEST_SIDE]
-        ends = [np.array([*outline[:2] + way * out, *small]) for way in (-1, 1)]
-    upper = one.face.height
-    blocks = (_block(one.color, end, upper - height, upper, _SUSPECT_SCORE) for end in ends)
-    return [Suspect(**vars(block)) for block in blocks]
 
 
 def _end_of_sides(one: _Top, base: float, tops: list[_Top]) -> float:
@@ -242,4 +217,4 @@ def _with_silhouette(patch: Patch, face: Face, base: float) -> Array:
 
 def _block(color: str, outline: Array, base: float, height: float, score: float) -> Detection:
     row = canonical(np.array([*outline[:2], (base + height) / 2, *outline[3:6], height - base]))
-    return Detection(color, row[:3], row[4:].tolist(), "", score, float(row[3]))
+    return Detection.of_box(color, row, score)

@@ -14,6 +14,7 @@ from sem_core.state import Array
 from sem_tabletop.reach import reachable
 from sem_tabletop.vision.blocks import find_blocks
 from sem_tabletop.vision.cameras import Frame
+from sem_tabletop.vision.cloud import Cloud
 from sem_tabletop.vision.grounds import SeenGround
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.workcell import Workcell
@@ -95,10 +96,10 @@ def fit(known: Array, seen: Array, ups: Array) -> tuple[Array, float]:
 
 def _sighting(frame: Frame, size: float, palette: Palette) -> tuple[Array, Array] | None:
     """The middle of the one cube's top, and the way up, in the optical frame."""
-    ground = SeenGround(frame)
+    cloud = Cloud(frame, ground := SeenGround(frame))
     cubes = [
         block
-        for block in find_blocks(frame, ground, palette)
+        for block in find_blocks(cloud, cloud.raised, palette)
         if np.abs(np.array(block.extent) - size).max() < 0.2 * size
     ]
     if len(cubes) != 1:

@@ -1,5 +1,6 @@
 """A camera's frames, its lens and its pose. Optical frames have x right, y down and z ahead."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -7,14 +8,15 @@ from typing import Any, Self
 
 import numpy as np
 import yaml
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
 from sem_core.errors import PerceptionError
 from sem_core.files import atomic, documents
-from sem_core.files.documents import FormatVersion, Schema
+from sem_core.files.documents import FormatVersion, PlacedError, Schema
 from sem_core.state import Array
 from sem_tabletop.fixtures import Point
 
+_NEAREST, _FARTHEST = 0.2, 3.0
 DRIVER_TOPICS = {
     "realsense": {
         "color": "/camera/camera/color/image_raw",
@@ -39,6 +41,21 @@ class Intrinsics:
     cy: float
     distortion: tuple[float, ...] = ()
 
+    def pixels(self, points: Array) -> Array:
+        """(..., 3) points in the optical frame to (..., 2) columns and rows."""
+        x, y = np.moveaxis(points[..., :2] / points[..., 2:].clip(1e-3), -1, 0).clip(-3, 3)
+        if any(self.distortion):
+            radial, shift_x, shift_y = _distortion(self, x, y)
+            x, y = x * radial + shift_x, y * radial + shift_y
+        return np.stack([x * self.fx + self.cx, y * self.fy + self.cy], axis=-1)
+
+
+def _distortion(lens: Intrinsics, x: Array, y: Array) -> tuple[Array, Array, Array]:
+    k1, k2, p1, p2, k3, k4, k5, k6 = (*lens.distortion, *[0.0] * 8)[:8]
+    r2 = x * x + y * y
+    radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
+    return radial, 2 * p1 * x * y + p2 * (r2 + 2 * x * x), 2 * p2 * x * y + p1 * (r2 + 2 * y * y)
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -56,6 +73,13 @@ class Frame:
             )
         if min(self.depth.shape) < 32:
             raise PerceptionError("the image is too small to hold a table")
+        measured = self.depth[::16, ::16][self.depth[::16, ::16] > 0]
+        if len(measured) and not _NEAREST < (usual := np.median(measured)) < _FARTHEST:
+            raise PerceptionError(
+                f"most depths are about {usual:.3g} m, so the depth scale is wrong; set "
+                "depth_scale (--depth-scale) to the metres of one unit, such as 0.0001 for tenths "
+                "of a millimetre, or 0.001"
+            )
 
     @property
     def rays(self) -> Array:
@@ -68,14 +92,10 @@ def _rays(lens: Intrinsics, height: int, width: int) -> Array:
     u, v = np.meshgrid(
         (np.arange(width) - lens.cx) / lens.fx, (np.arange(height) - lens.cy) / lens.fy
     )
-    k1, k2, p1, p2, k3, k4, k5, k6 = (*lens.distortion, *[0.0] * 8)[:8]
     x, y = u, v
     # The lens model has no closed inverse, and is near enough to the identity to iterate.
     for _ in range(8 if any(lens.distortion) else 0):
-        r2 = x * x + y * y
-        radial = (1 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1 + r2 * (k4 + r2 * (k5 + r2 * k6)))
-        shift_x = 2 * p1 * x * y + p2 * (r2 + 2 * x * x)
-        shift_y = 2 * p2 * x * y + p1 * (r2 + 2 * y * y)
+        radial, shift_x, shift_y = _distortion(lens, x, y)
         x, y = (u - shift_x) / radial, (v - shift_y) / radial
     return np.stack([x, y, np.ones_like(x)], axis=-1).astype(np.float32)
 
@@ -97,8 +117,14 @@ class CameraPose(Schema):
 
     @classmethod
     def load(cls, path: Path | str) -> Self:
-        """Read a file."""
-        return documents.load(path, cls)
+        """Read a file of `sem calibrate`, or a calibration of easy_handeye2."""
+        found = documents.load(
+            path, lambda data: _HandEye if isinstance(data, dict) and "transform" in data else cls
+        )
+        if isinstance(found, _HandEye):
+            return documents.validate(found.pose(), cls, str(path))
+        assert isinstance(found, cls)
+        return found
 
     @classmethod
     def of(cls, matrix: Array, frame: str = "", residual: float = 0.0) -> Self:
@@ -121,6 +147,47 @@ class CameraPose(Schema):
             self.model_dump(mode="json"), sort_keys=False, default_flow_style=None
         )
         atomic.write_file(path, text.encode())
+
+
+class _HandEyeSetup(Schema):
+    model_config = ConfigDict(extra="ignore")
+
+    calibration_type: str
+    robot_base_frame: str
+    tracking_base_frame: str
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.calibration_type != "eye_on_base":
+            raise PlacedError("the camera must be fixed: `eye_on_base`", "calibration_type")
+        if not re.search(r"(link_?0|base|base_link)$", self.robot_base_frame):
+            raise PlacedError("calibrate against the arm's link0", "robot_base_frame")
+        return self
+
+
+class _Vector(Schema):
+    x: float
+    y: float
+    z: float
+
+
+class _Quaternion(_Vector):
+    w: float
+
+
+class _Transform(Schema):
+    translation: _Vector
+    rotation: _Quaternion
+
+
+class _HandEye(Schema):
+    parameters: _HandEyeSetup
+    transform: _Transform
+
+    def pose(self) -> dict[str, object]:
+        position, turn = ([value for _, value in part] for _, part in self.transform)
+        frame = self.parameters.tracking_base_frame.lstrip("/")
+        return {"frame": frame, "position": position, "orientation": turn}
 
 
 def _rotations() -> Any:

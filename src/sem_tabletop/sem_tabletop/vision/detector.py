@@ -1,54 +1,116 @@
-"""Everything that a camera of known pose sees in a cell: blocks, and all else as obstacles."""
+"""Everything that a camera of known pose sees in a cell, and the space that it does not see."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 from sem_core.state import Array
-from sem_tabletop.geometry import depth_inside, top
+from sem_tabletop.catalogue import Catalogue
+from sem_tabletop.geometry import depth_inside
 from sem_tabletop.motion import kinematics
-from sem_tabletop.perception.detection import OBSTACLE, Detection
-from sem_tabletop.vision import rectangles
-from sem_tabletop.vision.blocks import Suspect, find_blocks
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.perception.detection import OBSTACLE, UNSEEN, Detection
+from sem_tabletop.reach import within_reach
+from sem_tabletop.shapes import LARGEST_ITEM, SMALLEST_ITEM
+from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, WIDEST_GRASP, canonical
 from sem_tabletop.vision.cameras import Frame
+from sem_tabletop.vision.cloud import Cloud
+from sem_tabletop.vision.fitting import GOOD_FIT
 from sem_tabletop.vision.grounds import CellGround
+from sem_tabletop.vision.labels import Label, Labeller, labelled
+from sem_tabletop.vision.obstacles import hidden_boxes, obstacle_boxes
 from sem_tabletop.vision.palette import Palette
+from sem_tabletop.vision.things import BESIDE, PLAIN, Thing, find_things, near_any
 from sem_tabletop.workcell import Workcell
 
 _COARSE = np.s_[::4, ::4]
-_LOWEST, _HIGHEST, _BESIDE = 0.02, 0.6, 0.012
-_GRID, _LEAST_AREA = 0.015, 3e-4
-_BASE_RADIUS, _LINK_RADIUS, _HAND_RADIUS, _HALF_HAND = 0.18, 0.125, 0.06, 0.09
-_TABLE_MOVED = 0.004
+_BASE_RADIUS, _LINK_RADIUS, _HAND_RADIUS, _HALF_HAND, _LOAD_RADIUS = 0.18, 0.14, 0.07, 0.09, 0.13
+# The capsules are generous. The arm itself fills about this share of their radii.
+_CORE = 0.6
+_TABLE_MOVED, _AWAY_RAD, _DEPTH_JUMP = 0.004, 0.1, 0.015
+_DOUBT_SCORE = 0.2
 
 
 class CellDetector:
-    """`pose` is the camera's (4, 4) transform to the base frame."""
+    """`pose` is the camera's (4, 4) transform to the base frame.
 
-    def __init__(self, cell: Workcell, pose: Array, palette: Palette) -> None:
+    Attributes:
+        catalogue: The objects that it knows by label.
+        everyday: Whether other things that fit a shape are objects too, and not obstacles.
+    """
+
+    def __init__(
+        self, cell: Workcell, pose: Array, palette: Palette, everyday: bool = False
+    ) -> None:
+        self.catalogue, self.everyday = Catalogue(), everyday
         self._cell, self._palette = cell, palette
-        self._ground, self._wide = CellGround(cell, pose), CellGround(cell, pose, _BESIDE)
+        self._ground, self._labeller = CellGround(cell, pose), Labeller()
 
-    def detect(self, frame: Frame, angles: Array) -> list[Detection]:
+    def detect(self, frame: Frame, angles: Array, labels: Sequence[Label] = ()) -> list[Detection]:
         """In the base frame, leaving out the fixtures and the arm at these (7,) angles."""
-        blocks = find_blocks(frame, self._ground, self._palette, suspects=True)
-        points = self._coarse(frame)
-        rise = points[:, 2] - self._wide.under(points, points, points)
-        points = points[(rise > _LOWEST) & (rise < _HIGHEST)]
-        points = points[~_on_arm(points, angles)]
-        for row in (block.row for block in blocks if not isinstance(block, Suspect)):
-            points = points[
-                (depth_inside(points, row) < -_BESIDE) | (points[:, 2] > top(row) + _BESIDE)
-            ]
-        pixel = _COARSE[0].step * self._ground.pose[2, 3] / frame.intrinsics.fx
-        return [*blocks, *self._obstacles(points, _LEAST_AREA / pixel**2)]
+        cloud, cell = Cloud(frame, self._ground), self._cell
+        capsules, mask = _capsules(cell, angles), cloud.raised.copy()
+        mask[mask] = within_reach(cloud.points[mask])
+        mask[mask] = ~_in_capsules(capsules, 1.0, cloud.points[mask])
+        in_cell = mask.copy()
+        in_cell[mask] = cell.zones(cloud.points[mask]) < len(cell.zone_names) - 1
+        found, things = find_things(cloud, in_cell, self._palette, self.catalogue)
+        names = self._labeller.names(cloud, [thing.seen for thing in things], labels)
+        doubts = []
+        for thing, name in zip(things, names, strict=True):
+            if (seen := self._recognised(thing, name)) and seen.doubt:
+                doubts.append(seen)
+            elif seen:
+                found.append(seen)
+                mask[thing.segment.pixels] = False
+        # Just behind an edge, a depth camera makes up points between the near and the far side.
+        edges = ndimage.minimum_filter(np.where(mask | (cloud.depth == 0), np.inf, cloud.depth), 5)
+        mask &= cloud.depth < edges + _DEPTH_JUMP
+        mask[mask] = ~near_any(cloud.points[mask], found, BESIDE)
+        obstacles = obstacle_boxes(cloud, mask, partial(_in_capsules, capsules, _CORE))
+        solids = np.vstack([cell.obstacle_rows, *obstacles, *(seen.row for seen in found)])
+        boxes = {OBSTACLE: obstacles, UNSEEN: hidden_boxes(cloud, cell, solids)}
+        rest = [Detection.of_box(kind, row) for kind, rows in boxes.items() for row in rows]
+        return [*found, *doubts, *rest]
+
+    def _recognised(self, thing: Thing, name: str) -> Detection | None:
+        """The object or the block that a thing is, or a doubt; None if it is just an obstacle."""
+        seen, sides = thing.seen, np.array(thing.seen.extent)
+        assert seen.item
+        handy = sides.min() >= SMALLEST_ITEM and sides.max() <= LARGEST_ITEM
+        if name and handy:
+            known = self.catalogue.labelled(name, sides)
+            return labelled(seen, name, known.item.mass if known else None)
+        if thing.known:
+            return seen
+        fits, is_box = seen.score >= GOOD_FIT, seen.item.shape == "box"
+        small = sides.max() < LONGEST_SIDE + 0.004 and sides.min() < WIDEST_GRASP
+        block = Detection.of_box(seen.color, canonical(seen.row), seen.score)
+        if fits and is_box and small and sides.min() > SHORTEST_SIDE - 0.002:
+            return block
+        if fits and handy and self.everyday:
+            return seen
+        painted = thing.tint.name in self._palette.hues and thing.tint.share > PLAIN
+        if not painted or (fits and not is_box) or sides[2] < SHORTEST_SIDE - 0.002:
+            return None
+        if fits or sides.max() > 1.25 * LONGEST_SIDE:
+            return replace(block, score=_DOUBT_SCORE, doubt="merged")
+        # Blocks often lean in a bin, where it is mostly enough to know that they are there.
+        if self._cell.zones_on("bin")[self._cell.zones(seen.position[None])[0]]:
+            return replace(block, score=0.5, extent=np.minimum(block.extent, WIDEST_GRASP).tolist())
+        return replace(block, score=_DOUBT_SCORE, doubt="tilted")
 
     def misfit(self, frame: Frame) -> str:
         """A warning if the table is not where the camera's pose puts it, or the empty string."""
-        points, table = self._coarse(frame), self._cell.table
+        points, table = (
+            self._coarse(frame),
+            self._cell.solids[next(iter(self._cell.surfaces))]["top"].row(),
+        )
         rise = points[:, 2] - self._ground.under(points, points, points)
-        (x0, x1), (y0, y1) = table.x, table.y
-        x, y = points[:, 0], points[:, 1]
-        rise = rise[(x > x0) & (x < x1) & (y > y0) & (y < y1) & (rise < 0.1)]
+        rise = rise[(depth_inside(points, table) > 0) & (rise < 0.1)]
         if len(rise) < 100:
             return "the table is not in view"
         error = float(np.median(np.abs(rise)))
@@ -57,36 +119,29 @@ class CellDetector:
     def _coarse(self, frame: Frame) -> Array:
         return np.asarray(self._ground.points(frame, _COARSE)[frame.depth[_COARSE] > 0])
 
-    def _obstacles(self, points: Array, least_points: float) -> list[Detection]:
-        """What is under an obstacle cannot be seen, so each reaches down to the ground."""
-        if len(points) < least_points:
-            return []
-        cells = tuple(((points[:, :2] - points[:, :2].min(axis=0)) / _GRID).astype(int).T)
-        taken = np.zeros([index.max() + 1 for index in cells], bool)
-        taken[cells] = True
-        numbers, found = ndimage.label(taken, np.ones((3, 3)))[0][cells], []
-        for number in np.flatnonzero(np.bincount(numbers) >= least_points):
-            own = points[numbers == number]
-            outline, height = rectangles.around(own[:, :2]), float(own[:, 2].max())
-            floor = float(self._ground.under(own, own, own).min())
-            centre = np.array([*outline[:2], (floor + height) / 2])
-            sides = [*(outline[4:6] + 0.005).tolist(), height - floor]
-            found.append(Detection(OBSTACLE, centre, sides, yaw=float(outline[3])))
-        return found
+
+Capsule = tuple[Array, Array, float]
 
 
-def _on_arm(points: Array, angles: Array) -> Array:
-    """(N,) booleans, with the arm as capsules."""
+def _capsules(cell: Workcell, angles: Array) -> list[Capsule]:
+    """The arm and what is mounted on it; away from home, also whatever the hand may hold."""
     (tool,), (turn,), _ = kinematics.forward(angles[None])
     joints, palm = kinematics.joint_origins(angles), tool - 0.045 * turn[:, 2]
-    chain = [*joints, tool - 0.17 * turn[:, 2]]
-    capsules = [(np.zeros(3), joints[0] / 2, _BASE_RADIUS)]
+    chain, tip = [*joints, tool - 0.17 * turn[:, 2]], tool + cell.tool.offset * turn[:, 2]
+    capsules = [(np.zeros(3), joints[0] / 2, _BASE_RADIUS), (palm, tip, _HAND_RADIUS)]
     capsules += [(a, b, _LINK_RADIUS) for a, b in zip(chain, chain[1:], strict=False)]
-    capsules += [
-        (palm - _HALF_HAND * turn[:, 1], palm + _HALF_HAND * turn[:, 1], _HAND_RADIUS + 0.01)
-    ]
+    capsules += [(palm - _HALF_HAND * turn[:, 1], palm + _HALF_HAND * turn[:, 1], _HAND_RADIUS)]
+    for box in cell.tool.boxes:
+        centre = tool + turn @ box.position
+        capsules.append((centre, centre, float(np.linalg.norm(box.size)) / 2 + 0.01))
+    away = np.abs(angles - Arm.of(cell).home).max() > _AWAY_RAD
+    return capsules + [(tip, tip, _LOAD_RADIUS)] * bool(away)
+
+
+def _in_capsules(capsules: list[Capsule], scale: float, points: Array) -> Array:
     inside = np.zeros(len(points), bool)
-    for a, b, radius in capsules:
-        share = ((points - a) @ (b - a) / ((b - a) @ (b - a) + 1e-9)).clip(0, 1)
-        inside |= np.square(points - a - np.outer(share, b - a)).sum(axis=1) < radius**2
+    for start, end, radius in capsules:
+        offsets, way = points - start.astype(np.float32), (end - start).astype(np.float32)
+        offsets -= np.outer((offsets @ way / (way @ way + 1e-9)).clip(0, 1), way)
+        inside |= np.einsum("ij,ij->i", offsets, offsets) < (scale * radius) ** 2
     return inside

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +14,28 @@ from sem_core.state import Array
 
 _PAINTED_WOOD = {"red": 356, "orange": 17, "yellow": 46, "green": 140, "blue": 212, "purple": 292}
 _BITS, _LEAST_CHROMA, _WIDEST_HUE_GAP = 6, 20, 45
+_SAME_HUE, _BLACK, _WHITE = 18, 60, 150
+
+
+class Tint(NamedTuple):
+    """A thing's commonest colour: its name, its usual RGB, and its share of the thing."""
+
+    name: str
+    rgb: tuple[int, ...]
+    share: float
+
+
+def look_alike(seen: tuple[int, ...], known: tuple[int, ...] | None) -> bool:
+    """Whether light could turn one RGB colour into the other. Any colour suits an unknown one."""
+    if known is None:
+        return True
+    colors = np.array([seen, known], float)
+    hues, saturations, chromas = _hues(colors)
+    vivid = (saturations > 0.27) & (chromas > _LEAST_CHROMA)
+    if vivid.all():
+        return bool(abs((hues[0] - hues[1] + 180) % 360 - 180) < _SAME_HUE)
+    values = np.sort(colors.max(axis=1)) + 30
+    return bool(np.ptp(saturations) < 0.25 and values[1] < 2.2 * values[0])
 
 
 class Palette(Schema):
@@ -47,6 +69,15 @@ class Palette(Schema):
     def are_neighbours(self, a: str, b: str) -> bool:
         """Whether light could make one look like the other."""
         return abs((self.hues[a] - self.hues[b] + 180) % 360 - 180) < 70
+
+    def tint(self, colors: Array) -> Tint:
+        """Of (N, 3) pixels. Without a hue, they are white, gray or black."""
+        classes = self.classify(colors)
+        own = colors[classes == (number := np.bincount(classes).argmax())]
+        value = np.percentile(own.max(axis=1), 85)
+        plain = "black" if value < _BLACK else "gray" if value < _WHITE else "white"
+        rgb = tuple(np.median(own, axis=0).astype(int).tolist())
+        return Tint([plain, *self.hues][number], rgb, len(own) / len(colors))
 
     def classify(self, image: Array) -> Array:
         """(H, W) numbers of the colours, from 1 in the order of `hues`; 0 is none."""

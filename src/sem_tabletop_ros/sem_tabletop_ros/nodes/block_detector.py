@@ -16,6 +16,8 @@ from sem_tabletop.vision.cameras import CameraPose
 from sem_tabletop.vision.detector import CellDetector
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop_ros.images import Frames, detections_message
+from sem_tabletop_ros.known_objects import KnownObjects
+from sem_tabletop_ros.labels import Labels
 from sem_tabletop_ros.node import TabletopNode
 
 _POLL_S, _JOINTS_S = 0.03, 0.05
@@ -28,11 +30,17 @@ class BlockDetector(TabletopNode):
     def __init__(self) -> None:
         super().__init__("block_detector")
         options = self.options
-        self._frames, self._angles = Frames(self, options.image_topics()), Arm.of(self.cell).home
+        self._frames, self._angles = (
+            Frames(self, options.image_topics(), options.depth_scale),
+            Arm.of(self.cell).home,
+        )
+        self._known, self._labels = KnownObjects(self), Labels(self) if options.labels else None
         self._problem, self._warning, self._count = "waiting for the camera", "", 0
         self._pose = self._camera_pose()
         palette = Palette.load(options.colors)
-        self._detector = self._pose and CellDetector(self.cell, self._pose.matrix, palette)
+        self._detector = self._pose and CellDetector(
+            self.cell, self._pose.matrix, palette, bool(self.world.everyday)
+        )
         self._detections = self.create_publisher(
             Detection3DArray, options.of_driver(options.detections), 10
         )
@@ -82,7 +90,9 @@ class BlockDetector(TabletopNode):
             raise PerceptionError(
                 f"camera_pose is for {self._pose.frame}, not {header.frame_id[:80]}"
             )
-        found = self._detector.detect(frame, self._angles)
+        labels = self._labels.take(header.frame_id, self._pose.matrix) if self._labels else ()
+        self._detector.catalogue = self._known.catalogue
+        found = self._detector.detect(frame, self._angles, labels)
         self._detections.publish(
             detections_message(found, Header(stamp=header.stamp, frame_id=self.options.frame))
         )

@@ -19,6 +19,7 @@ from sem_ros_util.node import LATCHED, run_node
 from sem_tabletop.perception.tracking import Tracker
 from sem_tabletop.vision.cameras import CameraPose
 from sem_tabletop_ros.detections import DetectionReader, rotation_of
+from sem_tabletop_ros.known_objects import KnownObjects
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.scenes import scene_message
 
@@ -46,7 +47,8 @@ class WorldStateNode(TabletopNode):
         self._tracker, self._arm_away = Tracker(self.cell), False
         self._reader = DetectionReader(options.classes(), options.min_score, options.block_size)
         self._camera = CameraPose.load(options.camera_pose) if options.camera_pose else None
-        self._detector_problem = ""
+        self._detector_problem, self._known = "", KnownObjects(self)
+        self._reset_at = Time().to_msg()
         self.create_subscription(String, "detector_problem", self._on_detector_problem, LATCHED)
         every_one = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self.create_subscription(Handling, "handling", self._on_handling, every_one)
@@ -85,7 +87,8 @@ class WorldStateNode(TabletopNode):
                     f"{_STALE_S:g} s from this node's clock; if they come from a simulator, set "
                     "use_sim_time:=true"
                 )
-            detections = self._reader.read(message, self._to_base(message.header))
+            to_base = self._to_base(message.header)
+            detections = self._reader.read(message, to_base, self._known.catalogue)
             # A frame out of order is skipped, unless the clock itself was set back.
             if not 0 <= self._stamp - stamp < 2e9 * _STALE_S:
                 for block in self._tracker.update(stamp / 1e9, detections):
@@ -143,7 +146,7 @@ class WorldStateNode(TabletopNode):
         if problem == self._problem and time.monotonic() - self._published < _REPEAT_S:
             return
         self._problem, self._published = problem, time.monotonic()
-        message = WorldState(problem=problem)
+        message = WorldState(problem=problem, reset=self._reset_at)
         message.header.frame_id = self.options.frame
         message.header.stamp = Time(nanoseconds=self._stamp).to_msg()
         if with_blocks:
@@ -154,6 +157,7 @@ class WorldStateNode(TabletopNode):
     def _reset(self, _: Any, response: Any) -> Any:
         self._tracker, self._stamp = Tracker(self.cell), self.get_clock().now().nanoseconds
         self._tracker.note_arm(self._arm_away, ())
+        self._reset_at = Time(nanoseconds=self._stamp).to_msg()
         self._fail("the blocks were just forgotten")
         response.success = True
         return response

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
+from sem_msgs.msg import Scene
 from sem_msgs.srv import GetRecording, ResetTwin
 
 from sem_ros_util.clock import PULSE_S, Clock
-from sem_ros_util.node import run_node
+from sem_ros_util.node import LATCHED, run_node
 from sem_ros_util.serving import serve
 from sem_tabletop import State
-from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion import arm
 from sem_tabletop.motion.commands import MAX_OPENING
 from sem_tabletop.sim.detector import FaultyDetector
 from sem_tabletop.sim.faults import (
@@ -26,10 +27,12 @@ from sem_tabletop.sim.faults import (
 )
 from sem_tabletop.sim.live import TICK_S, LivePhysics
 from sem_tabletop.sim.snapshot import ARM, FINGERS
+from sem_tabletop_ros.known_objects import TWIN_OBJECTS
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.scenes import scene_message, scene_state
 from sem_tabletop_ros.twin.arm import Arm, Result
 from sem_tabletop_ros.twin.camera import TwinCamera
+from sem_tabletop_ros.twin.description import Description
 from sem_tabletop_ros.twin.hand import Hand
 from sem_tabletop_ros.twin.manager import Manager
 from sem_tabletop_ros.twin.pace import Pace
@@ -52,10 +55,11 @@ class FrankaTwin(TabletopNode):
         super().__init__("franka_twin", Clock(), simulated=True)
         options = self.options
         self._true = self.world.true_cell or self.cell
+        self._objects = self.create_publisher(Scene, TWIN_OBJECTS, LATCHED)
         self._physics = self._new_physics(None, self.world.faults, options.seed)
         self._camera = TwinCamera(self) if options.image_topics() else None
         self._ticker = self.every(TICK_S / options.time_scale, self._tick)
-        self._sensors = Sensors(self)
+        self._sensors, self._description = Sensors(self), Description(self, self._camera)
         self._arm = Arm(self, self._physics, self._wake_up)
         self._hand = Hand(self, self._physics, self._wake_up, self._on_grasp)
         self._manager, self._pace = Manager(self, self._arm), Pace(self, self._arm)
@@ -77,6 +81,7 @@ class FrankaTwin(TabletopNode):
     def _new_physics(self, scene: State | None, faults: Faults, seed: int) -> LivePhysics:
         start = replace(self.world, scene=scene or self.world.scene).start(None, seed)
         bodies = varied_bodies(start, faults.vary, np.random.default_rng([seed, 5]))
+        self._objects.publish(scene_message(start))
         return LivePhysics(self._true, start, bodies)
 
     def _draw_faults(self, faults: Faults, seed: int) -> None:
@@ -134,7 +139,7 @@ class FrankaTwin(TabletopNode):
             self._camera.physics = self._physics
         else:
             self._sensors.publish_blocks(self._detector.frame(self._physics.state))
-        self._sensors.publish_robot(self._physics)
+        self._description.publish(self._physics.data.qpos[ARM], self._physics.opening)
         if self._periods % _PERIODS_PER_PULSE == 0:
             self._pulse()
 
@@ -177,7 +182,7 @@ class FrankaTwin(TabletopNode):
         self._pending_fault = ""
 
     def _at_home(self) -> bool:
-        return bool(np.abs(self._physics.data.qpos[ARM] - Arm.of(self.cell).home).max() < 0.03)
+        return bool(np.abs(self._physics.data.qpos[ARM] - arm.Arm.of(self.cell).home).max() < 0.03)
 
     def _reset(self, request: Any, _: Any) -> None:
         faults = Faults.parse(request.faults)

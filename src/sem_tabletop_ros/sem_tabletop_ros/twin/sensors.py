@@ -1,4 +1,4 @@
-"""What the twin publishes: joint states, detections, and a picture of the robot."""
+"""What the twin publishes: joint states and detections."""
 
 import threading
 import time
@@ -15,7 +15,6 @@ from sem_tabletop.sim.live import LivePhysics
 from sem_tabletop.sim.snapshot import ARM
 from sem_tabletop_ros.images import detections_message
 from sem_tabletop_ros.node import TabletopNode
-from sem_tabletop_ros.robot_markers import RobotMarkers
 
 
 class Sensors:
@@ -29,7 +28,6 @@ class Sensors:
         self._detections = node.create_publisher(
             Detection3DArray, name(node.options.detections), 10
         )
-        self._robot = RobotMarkers(node)
         self._joints: Any = None
         node.run_in_background(self._broadcast)
 
@@ -63,11 +61,6 @@ class Sensors:
     def publish_blocks(self, frame: Sequence[Detection]) -> None:
         """One frame of detections."""
         self._detections.publish(detections_message(frame, self._header()))
-
-    def publish_robot(self, physics: LivePhysics) -> None:
-        """The links as markers, in place of the real driver's robot description."""
-        if self._robot.wanted():
-            self._robot.publish(physics.model, physics.data)
 
     def _header(self) -> Any:
         return Header(stamp=self._node.get_clock().now().to_msg(), frame_id=self._options.frame)

@@ -21,9 +21,10 @@ from sensor_msgs.msg import JointState
 
 from sem_core.errors import RobotError
 from sem_skills.skill_server import SkillServer
-from sem_tabletop import Open, Waypoint, Workcell
+from sem_tabletop import Open, State, Waypoint, Workcell
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.paths import plan_motion
 
 CELL = Workcell.load()
 HOME, ARM = Arm.of(CELL).home, "fr3_arm_controller"
@@ -310,9 +311,10 @@ def test_a_controller_that_never_answers_is_cancelled_by_the_clock_alone(stage, 
 
 def test_an_arm_whose_fingers_are_late_is_stopped(stage, franka, background):
     franka.arrives = franka.hand_answers = False
+    nothing = State((), (), np.empty((0, 3)))
     robot, (move,) = (
         franka.node._robot,
-        build_motion([Waypoint([0.4, -0.1, 0.1], duration=4.0)], Waypoint(CELL.home)),
+        plan_motion(CELL, [Waypoint([0.4, -0.1, 0.1], duration=4.0)], nothing)[0],
     )
     franka.angles = HOME
     stage.until(lambda: np.allclose(robot.angles(), HOME))

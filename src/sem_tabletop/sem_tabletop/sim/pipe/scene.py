@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from sem_core.state import Array
+from sem_tabletop.description import description_dir
 from sem_tabletop.motion import kinematics
 from sem_tabletop.sim import panda, snapshot
 from sem_tabletop.sim.backend import STRIDE
@@ -73,9 +74,7 @@ def _add_link(robot: Element, model: mujoco.MjModel, index: int, folder: Path) -
     for geom in map(model.geom, np.flatnonzero(model.geom_bodyid == index)):
         collision = add(link, "collision")
         if geom.type[0] == mujoco.mjtGeom.mjGEOM_MESH:
-            mesh = shutil.copy(
-                panda.description_dir() / f"meshes/collision/{geom.name}.stl", folder
-            )
+            mesh = shutil.copy(description_dir() / f"meshes/collision/{geom.name}.stl", folder)
             add(add(collision, "geometry"), "mesh", filename=Path(mesh).name)
         else:
             add(collision, "origin", xyz=geom.pos)

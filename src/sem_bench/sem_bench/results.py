@@ -1,0 +1,160 @@
+"""Takes every measurement of docs/results.md, and writes its tables: `make results`.
+
+Each measurement is one command. Its output is kept in a folder, so an interrupted run resumes.
+"""
+
+import json
+import os
+import platform
+import re
+import shlex
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sem_bench import Row, cells
+from sem_cli import report
+from sem_core.files import atomic
+
+_DEADLINE_S = 3600
+_PANTRY = "--workcell examples/cells/pantry.yaml"
+
+
+class Measurement(NamedTuple):
+    """A command that prints JSON, the table that it belongs to, and its name there."""
+
+    table: str
+    case: str
+    command: str
+
+
+def _measurements(folder: Path) -> Iterator[Measurement]:
+    def evaluate(table: str, case: str, options: str, first: int, count: int = 100) -> Measurement:
+        return Measurement(table, case, f"sem eval {options} --seeds {first}:{first + count}")
+
+    def bench(table: str, case: str, part: str, first: int, count: int = 100) -> Measurement:
+        return Measurement(table, case, f"sem bench {part} --first-seed {first} --problems {count}")
+
+    yield evaluate("everyday", "six groceries", "--layout groceries", 41000)
+    yield evaluate("bowl", "five scraps", "--layout scraps", 41100)
+    yield bench("meshes", "", "meshes", 41200)
+    yield bench("plans", "", "grocery-plans", 41300, 30)
+    for task in "ABCD":
+        yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 31000)
+    for task in "ABCD":
+        yield evaluate("blocks", f"{task}, messy", f"--task {task} --layout messy", 31000)
+    yield evaluate("blocks", "B, one obstacle", "--layout messy --obstacles 1", 42000, 50)
+    yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 42050, 50)
+    for number, task in enumerate("BD"):
+        options = f"--camera --layout messy --task {task}"
+        yield evaluate("camera", f"{task}, messy", options, 43000 + 100 * number)
+    yield evaluate("camera", "six groceries", "--camera --layout groceries", 43200)
+    yield bench("poles", "", "poles", 43300)
+    yield Measurement("vision", "", "sem bench vision --problems 100")
+    yield bench("graph-groceries", "", "groceries", 44000, 30)
+    yield bench("graph", "", "goals", 44100, 60)
+    yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 45000")
+    yield Measurement("learning", "pantry", f"sem learn {_PANTRY} --out {folder}/pantry")
+    options = f"{_PANTRY} --models {folder}/pantry --layout groceries"
+    yield evaluate("learned", "six groceries", options, 46000, 30)
+    for world, task, count in (
+        ("ogbench-scene", "--task task4", 20),
+        ("ogbench-cube-quadruple", "--task task5", 20),
+        ("stick-button-5", "", 50),
+        ("obstruction-4", "", 50),
+    ):
+        yield evaluate(
+            "worlds", f"{world} {task[7:]}".strip(), f"--world {world} {task}", 47000, count
+        )
+
+
+def main(folder: Path, page: Path) -> None:
+    """Measure what the folder does not have yet, and rewrite the page's tables."""
+    folder.mkdir(parents=True, exist_ok=True)
+    done: list[tuple[Measurement, dict[str, Any]]] = []
+    for one in _measurements(folder):
+        path = folder / (re.sub(r"\W+", "_", one.command) + ".json")
+        if not path.exists():
+            atomic.write_file(path, json.dumps(_measure(one.command)).encode())
+        done.append((one, json.loads(path.read_text())))
+    atomic.write_file(page, filled(page.read_text(), done).encode())
+
+
+def filled(text: str, done: list[tuple[Measurement, dict[str, Any]]]) -> str:
+    """The page, with what stands between each `<!-- table NAME -->` and `<!-- end -->` replaced."""
+    commits, machines = (
+        " and ".join(sorted({r[key] for _, r in done})) for key in ("commit", "machine")
+    )
+    minutes = sum(record["seconds"] for _, record in done) / 60
+    parts = {"method": f"Measured at commit {commits}, on {machines}, in {minutes:.0f} minutes."}
+    for table in dict.fromkeys(one.table for one, _ in done):
+        own = [(one, record) for one, record in done if one.table == table]
+        rows = [row for one, record in own for row in _rows(one, record)]
+        commands = "".join(f"    {' '.join(one.command.split())}\n" for one, _ in own)
+        parts[table] = f"{report.table(rows)}\n\n{commands.rstrip()}"
+    return re.sub(
+        r"(<!-- table (\S+) -->).*?(<!-- end -->)",
+        lambda found: f"{found[1]}\n\n{parts[found[2]]}\n\n{found[3]}",
+        text,
+        flags=re.DOTALL,
+    )
+
+
+def _measure(command: str) -> dict[str, Any]:
+    print(command, file=sys.stderr, flush=True)
+    program, *words = shlex.split(command)
+    words = ["-m", "sem_cli.main", *words, "--json"] if program == "sem" else words
+    commit, began = _output("git", "describe", "--always", "--dirty").strip(), time.monotonic()
+    output = json.loads(_output(sys.executable, *words))
+    seconds = time.monotonic() - began
+    return {"commit": commit, "machine": _machine(), "seconds": seconds, "output": output}
+
+
+def _output(*words: str) -> str:
+    done = subprocess.run(words, stdout=subprocess.PIPE, text=True, timeout=_DEADLINE_S)
+    if done.returncode:
+        sys.exit(f"error: {shlex.join(words)} ended with status {done.returncode}")
+    return done.stdout
+
+
+def _machine() -> str:
+    found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return f"{len(os.sched_getaffinity(0))} cores of {found[1] if found else platform.machine()}"
+
+
+def _rows(one: Measurement, record: dict[str, Any]) -> list[Row]:
+    output, name = record["output"], {"case": one.case} if one.case else {}
+    if "rows" in output:
+        return [name | row for row in output["rows"]]
+    if "verdict" in output:
+        return [
+            name | {"minutes": record["seconds"] / 60, "fit to plan with": output["verdict"]["fit"]}
+        ]
+    episodes, summary = output["episodes"], output["summary"]
+    row: Row = name | cells.tally(episodes)
+    if one.table != "camera":
+        # Without a camera, success is the simulator's truth.
+        del row["false successes"]
+    if one.table == "worlds":
+        del row["unplanned contacts"]
+        return [row | {"median plan s": summary["median_plan_time_s"]}]
+    if one.table == "everyday":
+        row["tipped"] = sum(bool(episode["tipped"]) for episode in episodes)
+    if one.table == "bowl":
+        bowl = [any(step["skill"] in ("pour", "stack") for step in e["steps"]) for e in episodes]
+        row["by the bowl"] = sum(
+            used and e["success"] for used, e in zip(bowl, episodes, strict=True)
+        )
+    figures = {
+        "cost": "mean_cost",
+        "motion s": "mean_motion_s",
+        "median plan s": "median_plan_time_s",
+    }
+    return [row | {column: summary[key] for column, key in figures.items()}]
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:3]))

@@ -1,0 +1,53 @@
+"""Scenes that hold more than coloured cubes, from pixels."""
+
+from pathlib import Path
+
+import pytest
+
+from sem_core.support.drawing import gl_library
+
+pytestmark = pytest.mark.skipif(not gl_library(), reason="no off-screen GL library")
+CASES = Path(__file__).parents[2] / "sem_skills/test/cases"
+
+
+def run(sem, scene, *more, status=0, command="run"):
+    path = CASES / f"{scene}.scene.yaml"
+    return sem.json(command, "--camera", "--scene", path, "--timeout", 300, *more, status=status)
+
+
+@pytest.mark.parametrize(
+    "scene", ["pole_behind", pytest.param("pole_on_table", marks=pytest.mark.long), "phone"]
+)
+def test_what_is_thin_or_flat_is_not_touched(sem, scene):
+    episode = run(sem, scene)
+    assert (episode["false_success"], episode["obstacle_contact"]) == (False, "")
+
+
+def test_a_white_block_is_a_block(sem):
+    assert all(block["position"][2] < 0 for block in run(sem, "white", "--task", "A")["final"])
+
+
+def test_a_tower_of_unlike_blocks_is_refused_by_name(sem):
+    assert "may be several blocks" in run(sem, "tower14cm", status=1)["error_msg"]
+
+
+def test_a_leaning_plank_is_called_tilted(sem):
+    assert "is tilted" in run(sem, "plank", status=1)["error_msg"]
+
+
+@pytest.mark.parametrize("command", ["run", pytest.param("demo", marks=pytest.mark.long)])
+def test_the_result_names_the_space_that_was_not_seen(sem, command):
+    episode = run(sem, "behind_box", command=command, status=int(command == "run"))
+    hidden = [space for space in episode["unseen"] if space["region"] == "table"]
+    assert any(abs(s["position"][0] - 0.42) + abs(s["position"][1] - 0.03) < 0.04 for s in hidden)
+
+
+def test_blocks_are_put_beside_a_book_and_not_on_it(sem):
+    episode = run(sem, "small_book", "--task", CASES / "table.task.yaml")
+    assert [round(block["position"][2], 2) for block in episode["final"]] == [0.02, 0.02]
+
+
+@pytest.mark.parametrize("command", ["run", pytest.param("demo", marks=pytest.mark.long)])
+def test_groceries_are_put_away_from_pixels(sem, command):
+    episode = sem.json(command, "--camera", "--layout", "groceries", "--seed", 1, "--timeout", 300)
+    assert sum(thing["position"][1] > 0.46 for thing in episode["final"]) == 3

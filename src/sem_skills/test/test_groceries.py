@@ -1,0 +1,123 @@
+"""Everyday objects in the shipped kitchen, in physics."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import trimesh
+
+from sem_core import Document, InputError, NoPlanError, WorldFiles, check_world
+from sem_core.errors import ModelError
+from sem_core.execution.trials import EpisodeJob, Setup
+from sem_core.models.bundle import Bundle
+from sem_core.models.versions import load_models
+from sem_core.search.settings import Settings
+from sem_tabletop import Tabletop, Workcell, load_scene
+from sem_tabletop.layouts import Recipe
+from sem_tabletop.resources import SHIPPED
+from sem_tabletop.scenes import scene_data
+
+KITCHEN = Tabletop(Workcell.load("kitchen"))
+PATIENT = Settings(timeout=600, max_expansions=5000)
+CAN = "label: soup, shape: cylinder, size: [0.066, 0.066, 0.1], mass: 0.35"
+BOWL = "label: bowl, shape: bowl, size: [0.17, 0.17, 0.06], position: [0.5, 0.18, 0.03]"
+
+
+def job(world, task):
+    files = WorldFiles.of(world)
+    goal = files.parse_task(Document(task, "goal"), "goal") if ":" in task else files.task(task)
+    return EpisodeJob(Setup(world, load_models(world), settings=PATIENT), goal, 0)
+
+
+def skills_of(world, task):
+    episode = job(world, task).run()[0]
+    assert (episode.error, episode.details["unplanned_contact"]) == (None, "")
+    return [done.step.skill for done in episode.steps], episode
+
+
+@pytest.fixture
+def scene(tmp_path):
+    def write(*objects, cell=KITCHEN.cell):
+        entries = ", ".join(f"{{id: {i}, {text}}}" for i, text in enumerate(objects))
+        (tmp_path / "scene.yaml").write_text(f"objects: [{entries}]")
+        return Tabletop(cell, scene=load_scene(tmp_path / "scene.yaml", cell))
+
+    return write
+
+
+def test_six_groceries_are_put_away_and_the_rest_is_left_standing():
+    _, episode = skills_of(replace(KITCHEN, recipe=Recipe(layout="groceries")), "groceries")
+    assert episode.details["tipped"] == []
+    assert "soup to rack" in [done.step.description for done in episode.steps]
+    bowl, water = episode.details["final"][-2:]
+    assert (bowl["shape"], water["label"], water["tilt"]) == ("bowl", "water", 0)
+
+
+def test_the_bowl_is_found_to_be_cheaper_than_five_trips_but_not_with_scrambled_weights():
+    world, rng = replace(KITCHEN, recipe=Recipe(layout="scraps")), np.random.default_rng(0)
+    assert skills_of(world, "scraps")[0] == ["stack"] * 5 + ["pour"]
+    sound = job(world, "scraps")
+    weights = {
+        skill: {name: rng.permutation(w.ravel()).reshape(w.shape) for name, w in network.items()}
+        for skill, network in sound.setup.bundle.weights.items()
+    }
+    bundle, brief = (
+        Bundle(sound.setup.bundle.manifest, weights),
+        PATIENT.changed(max_expansions=100),
+    )
+    scrambled = replace(sound, setup=replace(sound.setup, bundle=bundle, settings=brief))
+    assert isinstance(scrambled.run()[0].error, NoPlanError)
+
+
+@pytest.mark.parametrize(
+    ("objects", "condition", "skill"),
+    [
+        ([f"{CAN}, position: [0.5, 0, 0.033], tilt: 1.571"], "upright: true", "stand_up"),
+        ([f"{CAN}, position: [0.35, 0.52, 0.17]"], "region: counter", "retrieve"),
+        (["color: red, size: 0.03, position: [0.5, -0.1, 0.015]", BOWL], "in: bowl", "stack"),
+        (
+            ["label: case, size: [0.1, 0.12, 0.07], position: [0.5, 0, 0.035]"],
+            "at: [0.5, -0.13], within: 0.02",
+            "separate",
+        ),
+    ],
+    ids=["stood up", "out of the shelf", "into a bowl", "too wide to grasp"],
+)
+def test_each_kind_of_motion_reaches_its_goal(scene, objects, condition, skill):
+    assert skill in skills_of(scene(*objects), f"goal: [{{ids: [0], {condition}}}]")[0]
+
+
+def test_a_mesh_goes_into_the_shelf_and_survives_a_scene_file(scene, tmp_path):
+    outline = [[0, 0], [0.028, 0], [0.03, 0.07], [0.012, 0.13], [0, 0.13]]
+    trimesh.creation.revolve(outline).export(tmp_path / "sauce.obj")
+    world = scene("label: sauce, mesh: sauce.obj, position: [0.5, 0.1, 0.065]")
+    skills_of(world, "goal: [{label: sauce, region: rack, upright: true}]")
+    (tmp_path / "again.json").write_text(json.dumps(scene_data(world.scene)))
+    assert (
+        load_scene(tmp_path / "again.json", world.cell).items[0].size == world.scene.items[0].size
+    )
+
+
+@pytest.mark.parametrize(
+    ("sides", "message"),
+    [(None, "is missing"), ([60, 60, 120], "scale: 0.001"), ([0.6, 0.6, 1.2], "go up to 0.25 m")],
+)
+def test_a_bad_mesh_is_named(scene, tmp_path, sides, message):
+    if sides:
+        trimesh.creation.box(sides).export(tmp_path / "thing.stl")
+    with pytest.raises(InputError, match=message):
+        scene("mesh: thing.stl, position: [0.5, 0, 0.06]")
+
+
+def test_the_papers_cell_takes_a_can_but_not_with_the_models_for_blocks(scene):
+    world = scene(f"{CAN}, position: [0.45, -0.05, 0.05]", cell=Workcell.load())
+    sound = job(world, "goal: [{label: soup, region: bin}]")
+    assert sound.run()[0].success
+    for_blocks = replace(sound.setup, bundle=load_models(Tabletop(), SHIPPED))
+    assert isinstance(replace(sound, setup=for_blocks).run()[0].error, ModelError)
+
+
+@pytest.mark.long
+def test_the_kitchen_passes_the_checker():
+    assert check_world(KITCHEN) == []

@@ -1,0 +1,201 @@
+"""Says what each thing on the ground is: a known object, some blocks, or another shape."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sem_core.state import Array
+from sem_tabletop.catalogue import Catalogue
+from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.perception.detection import Detection
+from sem_tabletop.vision import rectangles
+from sem_tabletop.vision.blocks import find_blocks
+from sem_tabletop.vision.cloud import Cloud
+from sem_tabletop.vision.fitting import GOOD_FIT, Fit, Fitter, box_score
+from sem_tabletop.vision.palette import Palette, Tint, look_alike
+from sem_tabletop.vision.segments import Segment, differ_in_color, find_segments
+
+BESIDE = 0.012
+"""Points within this many metres of something that was found belong to it."""
+# The share of a block that has its colour, and its fit: where a segment has several, and just one.
+_PURE, _LEAST_SCORE = (0.8, 0.3), (0.8, 0.45)
+# Blocks make up at least this share of their segment: usually, and if their fit is sharp.
+_EXPLAINED, _SHARP = (0.85, 0.45), 0.97
+_LEAST_AREA, _LARGEST, _THINNEST = 1.2e-4, 0.45, 0.02
+_MUCH_BETTER, _SLIGHTLY, _POOR = 0.25, 0.03, 0.4
+PLAIN = 0.85
+"""A thing that has one colour on this share of itself is plain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Thing:
+    """Something that is not among the blocks. `known` says whether the catalogue has it."""
+
+    seen: Detection
+    segment: Segment
+    tint: Tint
+    known: bool = False
+
+
+def find_things(
+    cloud: Cloud, mask: Array, palette: Palette, catalogue: Catalogue
+) -> tuple[list[Detection], list[Thing]]:
+    """The coloured blocks in the (H, W) `mask`, and everything else in it that has a surface."""
+    things: list[Thing] = []
+    unknown, mask = [], mask.copy()
+    for segment in sorted(find_segments(cloud, mask), key=lambda s: s.points[:, 2].mean()):
+        if thing := catalogue and _as_known(cloud, segment, palette, catalogue, things):
+            mask[segment.pixels] = False
+            if not any(thing.seen.coincides(other.seen) for other in things):
+                things.append(thing)
+        else:
+            unknown.append(segment)
+    blocks = (
+        _verified(cloud, find_blocks(cloud, mask, palette), unknown, palette) if unknown else []
+    )
+    others: list[Thing] = []
+    for whole in unknown:
+        solids = [*blocks, *(t.seen for t in things if t.known and not _is_bowl(t.seen))]
+        rest = ~near_any(whole.points, solids, BESIDE)
+        pixel = np.linalg.norm(whole.points[0] - cloud.eye) * cloud.pixel_angle
+        if rest.sum() * pixel**2 > _LEAST_AREA and np.ptp(whole.points, axis=0).max() < _LARGEST:
+            segment = replace(whole, points=whole.points[rest], colors=whole.colors[rest])
+            base = _base(segment, [*blocks, *(one.seen for one in (*things, *others))])
+            others.append(_fitted(cloud, segment, palette, base))
+    others = [part for one in others for part in _parted(cloud, one, palette)]
+    others = _united(cloud, others, palette)
+    if catalogue:
+        # What came apart in the picture may be known now that it is whole.
+        others = [_as_known(cloud, t.segment, palette, catalogue, things) or t for t in others]
+    bowls = [thing for thing in (*things, *others) if thing.known and _is_bowl(thing.seen)]
+    return blocks, things + [t for t in others if not any(_is_part_of(t, bowl) for bowl in bowls)]
+
+
+def _is_part_of(thing: Thing, bowl: Thing) -> bool:
+    inside = near_any(thing.segment.points, [bowl.seen], BESIDE).all()
+    return bool(thing is not bowl and inside and look_alike(thing.tint.rgb, bowl.tint.rgb))
+
+
+def near_any(points: Array, found: list[Detection], margin: float) -> Array:
+    """(N,) booleans, true for the (N, 3) points within `margin` of one of the detections' boxes."""
+    near = np.zeros(len(points), bool)
+    for row in (seen.row for seen in found):
+        near |= (depth_inside(points, row) > -margin) & (
+            abs(points[:, 2] - row[2]) < row[6] / 2 + margin
+        )
+    return near
+
+
+def _as_known(
+    cloud: Cloud, segment: Segment, palette: Palette, catalogue: Catalogue, lower: list[Thing]
+) -> Thing | None:
+    tint = palette.tint(segment.colors)
+    entries = [known for known in catalogue.entries if look_alike(tint.rgb, known.rgb)]
+    if not entries:
+        return None
+    fitter = Fitter(cloud, segment.points, _base(segment, [thing.seen for thing in lower]))
+    fits = [(fit, known) for known in entries if (fit := fitter.as_known(known.item))]
+    fit, known = max(fits, key=lambda pair: pair[0].score, default=(None, None))
+    if not (fit and known) or fit.score < GOOD_FIT:
+        return None
+    return Thing(_detection(fit, known.color), segment, tint, known=True)
+
+
+def _fitted(cloud: Cloud, segment: Segment, palette: Palette, base: float) -> Thing:
+    fit, tint = Fitter(cloud, segment.points, base).any_shape(), palette.tint(segment.colors)
+    return Thing(_detection(fit, tint.name), segment, tint)
+
+
+def _parted(cloud: Cloud, whole: Thing, palette: Palette) -> list[Thing]:
+    """One thing; or two, one on or in the other, if they fit much better so."""
+    row, best, score = whole.seen.row, [whole], whole.seen.score + _MUCH_BETTER
+    if whole.seen.score >= GOOD_FIT:
+        return best
+    base = float(bottom(row))
+    levels = np.arange(base + _THINNEST, float(top(row)) - _THINNEST, _THINNEST / 2)
+    cuts = [(row[:2], level, np.inf) for level in levels if whole.tint.share < PLAIN]
+    for centre in (row[:2], rectangles.around(cloud.points[whole.segment.pixels][:, :2])[:2]):
+        cuts += [(centre, base + _THINNEST / 2, share * row[4:6].max()) for share in (0.2, 0.25)]
+    for centre, level, radius in cuts:
+        lower, upper = whole.segment.split(cloud, partial(_in_column, centre, level, radius))
+        if min(len(lower.points), len(upper.points)) > 50:
+            both = [_fitted(cloud, lower, palette, base), _fitted(cloud, upper, palette, level)]
+            worse, better = sorted(thing.seen.score for thing in both)
+            plausible = worse > _POOR and [_is_bowl(t.seen) for t in both] == [
+                radius < np.inf,
+                False,
+            ]
+            plausible &= radius < np.inf or differ_in_color(lower.colors, upper.colors)
+            if plausible and (worse + better) / 2 > score:
+                best, score = both, (worse + better) / 2
+    return best
+
+
+def _in_column(centre: Array, level: float, radius: float, points: Array) -> Array:
+    return np.asarray((points[:, 2] > level) & (np.hypot(*(points[:, :2] - centre).T) < radius))
+
+
+def _united(cloud: Cloud, things: list[Thing], palette: Palette) -> list[Thing]:
+    """Neighbours are one thing if they fit a shape better together, as a bowl's sides do."""
+    kept: list[Thing] = []
+    for thing in sorted(things, key=lambda thing: -len(thing.segment.points)):
+        for k, larger in enumerate(kept):
+            pair = larger, thing
+            scores, sizes = [t.seen.score for t in pair], [len(t.segment.points) for t in pair]
+            if separation(larger.seen.row, thing.seen.row) < BESIDE:
+                base = float(min(bottom(t.seen.row) for t in pair))
+                whole = _fitted(cloud, larger.segment + thing.segment, palette, base)
+                apart = np.average(scores, weights=sizes)
+                unlike = differ_in_color(larger.segment.colors, thing.segment.colors)
+                if whole.seen.score > (max(apart, 0.75) if unlike else apart - _SLIGHTLY):
+                    kept[k] = whole
+                    break
+        else:
+            kept.append(thing)
+    return kept
+
+
+def _verified(
+    cloud: Cloud, blocks: list[Detection], segments: list[Segment], palette: Palette
+) -> list[Detection]:
+    """Drops what is not shaped like a block, or is only a patch of colour on something larger."""
+    points, colors = (np.vstack([vars(s)[name] for s in segments]) for name in ("points", "colors"))
+    owners = np.repeat(np.arange(len(segments)), [len(s.points) for s in segments])
+    insides = {block: near_any(points, [block], 0.003) for block in blocks}
+    homes = {
+        b: np.bincount(owners[inside]).argmax() for b, inside in insides.items() if inside.any()
+    }
+    kept = {}
+    for block, home in homes.items():
+        others = [inside for other, inside in insides.items() if other.color != block.color]
+        own = insides[block] & ~np.any(others, axis=0)
+        pure = palette.classify(colors[own]) == list(palette.hues).index(block.color) + 1
+        alone = list(homes.values()).count(home) == 1
+        score = box_score(cloud, points[own], block.row) if own.any() else 0.0
+        if score > _LEAST_SCORE[alone] and pure.mean() > _PURE[alone]:
+            kept[block] = score
+    rows = np.reshape([block.row for block in kept], (-1, 7))
+    shared = np.minimum.outer(top(rows), top(rows)) - np.maximum.outer(bottom(rows), bottom(rows))
+    clashes = (np.minimum(shared, -separation(rows[:, None], rows)) > BESIDE / 2).sum(axis=1) > 1
+    kept = {
+        b: s for (b, s), clash in zip(kept.items(), clashes, strict=True) if s > _SHARP or not clash
+    }
+    explained = np.bincount(owners, near_any(points, [*kept], BESIDE / 2)) / np.bincount(owners)
+    return [b for b, score in kept.items() if explained[homes[b]] > _EXPLAINED[score > _SHARP]]
+
+
+def _base(segment: Segment, lower: list[Detection]) -> float:
+    """The height that it rests at: the floor's, or the top of what is under it."""
+    middle, lowest = segment.points.mean(axis=0), np.percentile(segment.points[:, 2], 2)
+    under = (seen for seen in lower if depth_inside(middle, seen.row) > 0)
+    levels = (bottom(s.row) + 0.005 if _is_bowl(s) else top(s.row) for s in under)
+    return float(max([segment.floor, *(level for level in levels if level < lowest + BESIDE)]))
+
+
+def _is_bowl(seen: Detection) -> bool:
+    return bool(seen.item and seen.item.shape == "bowl")
+
+
+def _detection(fit: Fit, color: str) -> Detection:
+    return Detection.of_item(color, fit.item, fit.position, fit.rotation, fit.score)
