@@ -147,7 +147,6 @@ def load_config(text: str | Path | None, world: World) -> Config:
     checked = documents.load(shipped.get(str(text), text), schema) if text else schema()
     fields = dict(checked) | {"scenes": dict(checked)["scenes"].model_dump()}
     if not (fields["schedule"] or fields["start_from"]):
-        fields["schedule"] = [
-            Join(round=0, skills=Catalog.of(world).skill_names(), tasks=training.task_names())
-        ]
+        skills = Catalog.of(training.configured(fields["scenes"])).skill_names()
+        fields["schedule"] = [Join(round=0, skills=skills, tasks=training.task_names())]
     return Config(**fields)

@@ -28,7 +28,7 @@ _LEAST_TRUST = 0.25
 _NEARBY = 0.2
 _OFFSET_EXECUTIONS, _OFFSET_WINDOW, _OFFSET_SIGMAS = 3, 8, 3.0
 _SAME_PARAMETERS, _SAME_STATE = 0.12, 2.0
-_PATIENCE = 3
+_PATIENCE, _AFTER_REFUSAL = 3, 0.85
 _REAL_DOUBT, _FAR_SURER = 0.05, 4.0
 
 
@@ -49,12 +49,14 @@ class BannedStep:
     """A step that is not to be tried again from much the same state.
 
     It has failed, or else it was `refused` by validation, which says less about similar steps.
+    A refused one has the state that was `predicted` after it.
     """
 
     skill: str
     state: ObjectState
     params: Array
     refused: bool = False
+    predicted: ObjectState | None = None
 
 
 @dataclass(eq=False)
@@ -205,7 +207,7 @@ class CorrectedModel(EffectModel):
                 trust[rows] = np.minimum(trust[rows], record.trust(query.params[rows], scale))
                 values[moves == move, : len(record.offset)] += record.offset
             found = self._shifted(found, after, after.with_values(values))
-        barred, often_refused = self._barred(skill, query, scale, found)
+        barred = self._barred(skill, query, scale, found)
         # Without facts a move is too wide a class to give up on.
         bans = sum(s.skill == skill.name for s in self._banned_steps) * bool(self._world.fact_names)
         if bans >= _PATIENCE:
@@ -213,7 +215,9 @@ class CorrectedModel(EffectModel):
         if bans >= _PATIENCE - 1 and not (scale == 0).any():
             # A skill that chooses no object has no other use to be tried for.
             barred |= any(one.log_odds > 0 for one in own.values())
-        trust[often_refused] = _LEAST_TRUST
+        here, anywhere = self._refusals(skill, query, found)
+        wary = np.where(here >= _PATIENCE, _LEAST_TRUST, _AFTER_REFUSAL ** (anywhere - 1))
+        trust = np.minimum(trust, wary.clip(_LEAST_TRUST))
         costs = np.where(barred, np.inf, found.costs)
         return replace(found, costs=costs, trust=trust)
 
@@ -228,28 +232,45 @@ class CorrectedModel(EffectModel):
         facts[rows, objects, old] = found.facts[rows, objects, new]
         return replace(found, values=after.values, facts=facts)
 
-    def _barred(
-        self, skill: BaseSkill, query: Query, scale: Array, found: Prediction
-    ) -> tuple[Array, Array]:
-        """Rows much like a banned step, or like three failed ones but for their numbers.
-
-        The second result is the rows whose object has been refused as often: a last resort.
-        """
-        barred = np.zeros(len(query.params), bool)
-        failures, refusals = np.zeros((2, len(query.params)), int)
+    def _barred(self, skill: BaseSkill, query: Query, scale: Array, found: Prediction) -> Array:
+        """Rows much like a banned step, or like three failed ones but for their numbers."""
+        barred, failures = np.zeros(len(query.params), bool), np.zeros(len(query.params), int)
         for banned in self._banned_steps:
             if banned.skill != skill.name:
                 continue
             same = self._is_in(banned, query.states)
             if (doubt := self._doubts.get(banned)) is not None:
                 same |= (doubt < _REAL_DOUBT) | (_doubt(found) > doubt / _FAR_SURER)
-            chooses = chosen_objects(skill, banned.params)
             same &= (query.params == banned.params)[:, scale == 0].all(axis=1)
             spread = np.abs((query.params - banned.params) * scale).max(axis=1, initial=0)
             barred |= same & (spread < _SAME_PARAMETERS)
             failures += same & (not banned.refused)
-            refusals += same & bool(banned.refused and chooses)
-        return barred | (failures >= _PATIENCE), refusals >= _PATIENCE
+        return barred | (failures >= _PATIENCE)
+
+    def _refusals(self, skill: BaseSkill, query: Query, found: Prediction) -> Array:
+        """How often each row's move was refused: in its state, and wherever its object lay so.
+
+        The first makes it a last resort. The second keeps a search from trying every order of the
+        other steps before it tries another way, such as putting the object down elsewhere first.
+        """
+        counts, states = np.zeros((2, len(query.params)), int), query.states
+        refused = [one for one in self._banned_steps if one.refused and one.skill == skill.name]
+        ends = (
+            self._world.facts(states.with_values(found.values))
+            if refused and self._world.fact_names
+            else None
+        )
+        for one in refused:
+            own = chosen_objects(skill, one.params)
+            if not own or (one.state.ids, one.state.layout) != (states.ids, states.layout):
+                continue
+            columns = [isinstance(parameter, ObjectParameter) for parameter in skill.parameters]
+            alike = (query.params == one.params)[:, columns].all(axis=1)
+            if ends is not None and one.predicted:
+                alike &= (ends == self._world.facts(one.predicted))[:, own].all(axis=1)
+            unmoved = states.layout.distance(states.values, one.state.values) < _SAME_STATE
+            counts += alike & [unmoved.all(axis=1), unmoved[:, own].all(axis=1)]
+        return counts
 
     def _is_in(self, banned: BannedStep, states: ObjectState) -> Array:
         if (banned.state.ids, banned.state.layout) != (states.ids, states.layout):

@@ -41,9 +41,10 @@ def failed_search(expander: Expander, budget: Budget, max_depth: int | None, cut
         reason = f"none was found within the depth limit of {max_depth} steps"
     closest = states.rows(row := int(left.argmin()))
     validator = PlanValidator.of(expander.heuristic.world)
+    missing = task.describe_unmet(closest)
     parts = [
         reason,
-        f"in the closest state, {task.describe_unmet(closest)}",
+        missing and f"in the closest state, {missing}",
         "" if unmet is None else validator.hindrance(tree.skills, closest, unmet[row]),
         f"never applied: {', '.join(unused)}" if unused else "",
     ]

@@ -68,7 +68,7 @@ class Incumbent:
         state = plan.start
         for step in plan.steps:
             if self._refusal and (why := self._refusal(state, step)):
-                self.banned.append(BannedStep(step.skill, state, step.params, refused=True))
+                self.banned.append(BannedStep(step.skill, state, step.params, True, step.predicted))
                 self.last_refusal = why
                 return False
             state = step.predicted

@@ -44,7 +44,9 @@ _WRIST = (
     (-0.088, 0.07, (0.085, 0.122, 0.175)),
 )
 # Along a leaning hand: where each part begins and ends behind the tool, its length and its width.
-_BEHIND_FINGERS = ((0.033, 0.1, 0.214, 0.054), (0.1, 0.16, 0.14, 0.094), (0.16, 0.29, 0.2, 0.16))
+_LEANING_BODY = (0.033, 0.1, 0.214, 0.054), (0.1, 0.16, 0.14, 0.094)
+# The same for the wrist, and for the hand with the room that it keeps from other objects.
+_CLEAR_OF_OBJECTS = (0.16, 0.29, 0.2, 0.16), (0.022, 0.1, 0.228, 0.06)
 # Over the tool's centre point: the top of the wrist, once it has lifted something.
 _HEADROOM = 0.4
 _OBSTACLE_ROOM = np.array([0, 0, 0, 0, 2, 2, 2]) * 0.008
@@ -141,13 +143,13 @@ def leaning(
         lift: How far it rises.
     """
     sin, cos, ahead = np.sin(lean), np.cos(lean), pointing(np.broadcast_to(yaw, len(tool)))
-    stack = [(-FINGERTIP, _BODY[2], opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH), *_BEHIND_FINGERS]
+    stack = [(-FINGERTIP, _BODY[2], opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH), *_LEANING_BODY]
     parts = []
-    for near, far, length, width in stack:
+    for near, far, length, width in (*stack, *_CLEAR_OF_OBJECTS):
         middle = tool - ahead * np.reshape(sin * (near + far) / 2 + run / 2, (-1, 1))
         span, half = abs(sin) * (far - near) + cos * width + run, abs(sin) * width / 2
         parts.append(part(middle, yaw, length, span, cos * near - half, cos * far + half + lift))
-    return [*parts[:-1], parts[-1]._replace(soft=True)]
+    return [one._replace(soft=i >= len(stack)) for i, one in enumerate(parts)]
 
 
 def mounted(cell: Workcell, tool: Array, yaw: Array, lean: Array, lift: Array) -> list[Part]:

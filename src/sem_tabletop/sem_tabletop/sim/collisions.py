@@ -45,7 +45,8 @@ class Collisions:
         self.fingers, self.hand = self.named("leftfinger", "rightfinger"), self.named("hand")
         self.links, self.objects = self.named("link", "hand"), self.named("block")
         self.obstacles, self.base = self.named("obstacle"), self.named("link0")
-        self.shelves = self.named("shelf")
+        # Beside these the links come low or lean, where they stray farthest from their path.
+        self.narrows = self.named("shelf") | (self.objects & bool(bodies.items))
         self.robot = self.fingers | self.links
         model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MULTICCD
         model.geom_conaffinity[:] = self._solid
@@ -151,7 +152,7 @@ class Probe:
             # A load that is to be turned may tilt so much more.
             turned = max(np.arccos(self._level_at(q).clip(-1, 1)) for q in roomy_between)
             level = np.cos(min(self._most_tilt + turned, np.pi))
-        world.select(self._moving, CLEARANCE * (roomy_between is not None or world.shelves.any()))
+        world.select(self._moving, CLEARANCE * (roomy_between is not None or world.narrows.any()))
         closed = self._scene[FINGERS].sum() < _CLOSED and not self._held.any()
         pushing = closed and roomy_between is None and not self._avoid_objects
 
@@ -201,8 +202,7 @@ class Probe:
         least[:, tray] -= _TRAY_DEPTH
         against = np.outer(held & world.objects, others)
         self._least = np.where(against | against.T, np.maximum(least, -_OBJECT_DEPTH), least)
-        # The elbow and the wrist stray farther from their path than the hand does.
-        beside = np.outer(world.links & ~world.hand & ~world.base, world.shelves)
+        beside = np.outer(world.links & ~world.hand & ~world.base, world.narrows & others)
         self._least[beside | beside.T] = OBSTACLE_MARGIN
         near = np.outer(self._moving, others)
         near[world.named("link1")] = False
