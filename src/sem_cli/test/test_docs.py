@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from sem_planner_ros.bringup import graph
+import sem_core
+import sem_tabletop
+from sem_planner_ros.bringup import launch_plan
 
 ROOT = Path(__file__).parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,6 +54,14 @@ def test_links_lead_somewhere():
 
 def test_every_launch_argument_is_documented():
     text = (ROOT / "docs/interfaces.md").read_text()
-    assert [
-        name for name in graph.arguments(True) | graph.arguments(False) if f"`{name}`" not in text
-    ] == []
+    names = launch_plan.arguments(True) | launch_plan.arguments(False)
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_every_public_name_is_in_the_reference():
+    text = (ROOT / "docs/api.md").read_text()
+    listed = set(re.findall(r"(?m)^::: (.*)", text))
+    aliases = re.findall(r"`(\w+)`", text.partition("## Names in two places")[2])
+    listed |= {f"sem_core.{name}" for name in aliases if f"sem_tabletop.{name}" in listed}
+    public = {f"{one.__name__}.{name}" for one in (sem_core, sem_tabletop) for name in one.__all__}
+    assert public - listed == set()

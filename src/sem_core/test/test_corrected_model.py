@@ -39,3 +39,14 @@ def test_a_steady_error_is_added_to_the_prediction(wire):
     short = [Observation("slide", [0, 3.0], 0.99, [], {MOVE: [-0.5]})] * 4
     values = predict(wire, wire.at(3), [(0, 3), (0, 1)], observations=short).values
     assert values.ravel().tolist() == [5.5, 4]
+
+
+def test_a_move_that_keeps_being_refused_is_trusted_less_while_its_object_lies_there(wire):
+    banned = [
+        BannedStep("slide", wire.at(3, x), np.array([0, 3.0]), True, wire.at(6, x)) for x in (0, 9)
+    ]
+    same, other_end, other_bead = predict(
+        wire, wire.at(3, 4), [(0, 3), (0, -2), (1, 3)], banned_steps=banned
+    ).trust
+    assert same < other_end == other_bead == 1
+    assert predict(wire, wire.at(2, 4), [(0, 4)], banned_steps=banned).trust == 1

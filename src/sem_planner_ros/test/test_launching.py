@@ -100,3 +100,16 @@ def test_the_twin_has_its_own_run_folder_and_starts_from_the_robots_models(tmp_p
     load_models(Tabletop()).save(versions.path(1))
     versions.serve(1)
     assert str(robot.run_folder) in str(graph.starting_models(twin, Tabletop()).origin)
+
+
+def test_rviz_gets_its_config_and_the_drivers_description_or_is_refused_by_name(tmp_path):
+    (own := tmp_path / "own.rviz").write_text("{}")
+    given = {"rviz": "yes", "rviz_config": str(own), "driver_namespace": "/arm"}
+    words = launch_plan.plan(False, given)["rviz"]
+    assert words[:2] == ["-d", str(own)]
+    assert words[-1] == "robot_description:=/arm/robot_description"
+    assert launch_plan.plan(False, {"rviz": "False"})["rviz"] is None
+    with pytest.raises(InputError, match="rviz: "):
+        launch_plan.plan(False, {"rviz": "maybe"})
+    with pytest.raises(InputError, match="rviz_config: there is no file"):
+        launch_plan.plan(False, {"rviz_config": "absent.rviz"})

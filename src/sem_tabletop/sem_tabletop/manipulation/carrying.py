@@ -34,7 +34,7 @@ _RUN_IN = 0.025
 DROP, _BESIDE = 0.002, 0.006
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
-_SPEED_BY_MASS, _BOWL_SPEED, _SHELF_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.4
+_SPEED_BY_MASS, _BOWL_SPEED, _SHELF_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.22
 # A move of one metre with a bowl takes this long, which keeps its acceleration under 2 m/s^2.
 _BOWL_SECONDS = 1.7
 
