@@ -10,28 +10,27 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sem_core.errors import InputError, StorageError, TrainingError, UnknownNameError
+from sem_core.errors import InputError, StorageError, TrainingError
 from sem_core.execution.trials import EpisodeJob, Setup, episode_summary, statistics
 from sem_core.extensions.catalog import Catalog
-from sem_core.extensions.files import WorldFiles
 from sem_core.extensions.representation import Representation
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.learning import collect, fitting, probing, verdict
 from sem_core.learning.collect import Job, JobResult
 from sem_core.learning.config import MAX_ROUNDS, Config
 from sem_core.learning.logs import LogReader
+from sem_core.learning.participants import check_names, usable_skills, usable_tasks
 from sem_core.learning.plots import write_progress
 from sem_core.learning.roster import Additions, Roster, first_roster, next_roster
-from sem_core.learning.run_folder import absorb_executions, known_names, open_run, writing
+from sem_core.learning.run_folder import absorb_executions, open_run, writing
 from sem_core.learning.store import Store
 from sem_core.learning.train import train
 from sem_core.models.bundle import Bundle
-from sem_core.models.encoding import same_parameters
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
 from sem_core.simulating import has_simulator
 from sem_core.support.extras import require_torch
-from sem_core.support.plugins import Failure, guarded, reporting_world_errors
+from sem_core.support.plugins import Failure, guarded
 from sem_core.task import BaseTask
 from sem_core.workers import Workers
 from sem_core.world import World
@@ -92,7 +91,8 @@ class Learner:
             self.config = self.config.model_copy(update={"training": training})
         self._versions = Versions(self.folder)
         self.world = Representation.of(self.world).with_models(self._architecture())
-        self._check_names()
+        require_torch("learning")
+        check_names(self.config, self.folder, self.world, self.simulate)
         with open_run(self.folder, self.world) as self._store:
             self._import_logs()
             self._begin()
@@ -140,46 +140,11 @@ class Learner:
             reader = LogReader(self.world)
             self.on_import(reader, self._store.add_logs(map(reader.transitions, self.logs)))
 
-    def _check_names(self) -> None:
-        config, rng = self.config, np.random.default_rng(0)
-        require_torch("learning")
-        # Names that the folder has used, or that are installed but broken, are no typing mistakes.
-        excused = {*known_names(self.folder, self.world), *Catalog.of(self.world).broken_plugins()}
-        skills = [name for join in config.schedule for name in join.skills]
-        Catalog.of(self.world).load_skills({*skills, *config.preconditions.trials} - excused)
-        tasks = {
-            *(name for join in config.schedule for name in join.tasks),
-            *config.evaluation.tasks,
-        }
-        with reporting_world_errors():
-            for task in (WorldFiles.of(self.world).task(name) for name in tasks - excused):
-                for _ in range(8 * self.simulate):
-                    task.check(collect.training_start(self.world, task, rng))
-
     def _skills(self, roster: Roster) -> list[str]:
-        """The roster's skills that load, and still have the parameters that their data has."""
-        served = self._served()
-        modelled = served.manifest.skills if served else {}
-        for name in roster["skills"].keys() - self.set_aside.keys():
-            try:
-                (skill,) = Catalog.of(self.world).load_skills([name])
-                if name in modelled and not same_parameters(
-                    modelled[name].parameters, skill.parameters
-                ):
-                    raise InputError("its parameters have changed; give the new skill a new name")
-            except Exception as error:
-                self.set_aside[name] = _why_not_loaded(error)
-        return [name for name in roster["skills"] if name not in self.set_aside]
+        return usable_skills(self.world, list(roster["skills"]), self._served(), self.set_aside)
 
     def _tasks(self, names: Sequence[str]) -> Iterator[BaseTask]:
-        for name in names:
-            try:
-                task = WorldFiles.of(self.world).task(name)
-            except InputError as error:
-                self.set_aside[name] = _why_not_loaded(error)
-                continue
-            if task.name not in self.set_aside:
-                yield task
+        return usable_tasks(self.world, names, self.set_aside)
 
     def _begin(self) -> None:
         config, store = self.config, self._store
@@ -439,9 +404,3 @@ class Learner:
     def _save(self, bundle: Bundle) -> None:
         with writing(self.folder):
             bundle.save(self._versions.path(bundle.manifest.version))
-
-
-def _why_not_loaded(error: Exception) -> str:
-    if isinstance(error, UnknownNameError):
-        return "it is no longer installed"
-    return str(error) if isinstance(error, InputError) else f"it raised {error!r}"

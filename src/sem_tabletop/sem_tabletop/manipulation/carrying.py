@@ -206,10 +206,8 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
     ends, leans = (cell.home, at.end(at.before())), (0.0, float(grasp.lean))
     way = route(cell, state, ends, (0, at.yaw), hand.FINGERTIP + run_in, None, leans, (0, at.run))
     mass = float(state.widened().values[at.block, MASS])
-    force = max(
-        cell.tool.grip_force, _RIM_FORCE * grasp.rim, mass * _FORCE_PER_KG[bool(grasp.lean)]
-    )
-    close = Grasp(_width_in_hand(state, at), min(float(force), MAX_FORCE))
+    needed = max(_RIM_FORCE * bool(grasp.rim), mass * _FORCE_PER_KG[bool(grasp.lean)])
+    close = Grasp(_width_in_hand(state, at), min(max(cell.tool.grip_force, needed), MAX_FORCE))
     return [Open(opening, wait=False), *way, *at.before(), at.waypoint(), close]
 
 

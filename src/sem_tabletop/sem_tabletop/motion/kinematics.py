@@ -34,8 +34,16 @@ _ORIGINS = np.array(
     ]
 )
 _TWISTS = rotation_about(0, np.pi / 2 * np.array([0, -1, 1, 1, -1, 1, 1]))
-_HAND_TURN = rotation_about(2, -np.pi / 4)
-_FLANGE_TO_TCP = 0.107 + TCP_OFFSET
+# Each joint's transform from the one before is these, times its angle's cosine, its sine and 1.
+_JOINT_TERMS = np.zeros((7, 3, 4, 4))
+_JOINT_TERMS[:, 0, :3, :2] = _TWISTS[..., :2]
+_JOINT_TERMS[:, 1, :3, :2] = _TWISTS[..., 1::-1] * [1, -1]
+_JOINT_TERMS[:, 2, :3, 2], _JOINT_TERMS[:, 2, :3, 3] = _TWISTS[..., 2], _ORIGINS
+_JOINT_TERMS[:, 2, 3, 3] = 1
+_JOINT_TERMS = _JOINT_TERMS.reshape(7, 3, 16)
+_TOOL = np.eye(4)
+_TOOL[:3, :3], _TOOL[2, 3] = rotation_about(2, -np.pi / 4), 0.107 + TCP_OFFSET
+_FORTH, _BACK = np.array([1, 2, 0]), np.array([2, 0, 1])
 _POSTURE = np.array([0.0, 0.0, 0.0, -2.2, 0.0, 2.2, -np.pi / 4])
 _ITERATIONS = 12
 
@@ -50,26 +58,26 @@ def velocity_limit(q: Array, velocity: Array) -> Array:
 
 def forward(q: Array) -> tuple[Array, Array, Array]:
     """(N, 7) angles to the tool's (N, 3) positions, (N, 3, 3) rotations and (N, 6, 7) Jacobians."""
-    local = _TWISTS @ rotation_about(2, q)
-    rotation, position = local[:, 0], np.broadcast_to(_ORIGINS[0], (len(q), 3))
-    axes, origins = np.empty((len(q), 3, 7)), np.empty((len(q), 3, 7))
-    for joint in range(7):
-        if joint:
-            position = position + rotation @ _ORIGINS[joint]
-            rotation = rotation @ local[:, joint]
-        axes[..., joint], origins[..., joint] = rotation[..., 2], position
-    tool = position + _FLANGE_TO_TCP * rotation[..., 2]
-    linear = _cross(axes, tool[..., None] - origins)
-    return tool, rotation @ _HAND_TURN, np.concatenate([linear, axes], axis=1)
+    frames = _frames(q)
+    tool = frames[-1] @ _TOOL
+    axes, origins = frames[..., :3, 2:].transpose(3, 1, 2, 0)
+    linear = _cross(axes, tool[:, :3, 3:] - origins)
+    return tool[:, :3, 3], tool[:, :3, :3], np.concatenate([linear, axes], axis=1)
 
 
 def joint_origins(q: Array) -> Array:
     """(7, 3): where the joints are at (7,) angles."""
-    rotation, origins = np.eye(3), [np.zeros(3)]
-    for origin, local in zip(_ORIGINS, _TWISTS @ rotation_about(2, q), strict=True):
-        origins.append(origins[-1] + rotation @ origin)
-        rotation = rotation @ local
-    return np.array(origins[1:])
+    return _frames(q[None])[:, 0, :3, 3]
+
+
+def _frames(q: Array) -> Array:
+    """(7, N, 4, 4): the joints' frames at (N, 7) angles."""
+    terms = np.ones((7, len(q), 3))
+    terms[..., 0], terms[..., 1] = np.cos(q.T), np.sin(q.T)
+    frames = (terms @ _JOINT_TERMS).reshape(7, len(q), 4, 4)
+    for joint in range(1, 7):
+        frames[joint] = frames[joint - 1] @ frames[joint]
+    return np.asarray(frames)
 
 
 def pose_error(position: Array, rotation: Array, goal: Array, goal_rotation: Array) -> Array:
@@ -113,5 +121,4 @@ def inverse(positions: Array, rotations: Array, near: Array | None = None) -> tu
 
 def _cross(a: Array, b: Array) -> Array:
     """Cross product along axis 1; several times quicker than `np.cross` on small batches."""
-    forth, back = [1, 2, 0], [2, 0, 1]
-    return np.asarray(a[:, forth] * b[:, back] - a[:, back] * b[:, forth])
+    return np.asarray(a.take(_FORTH, 1) * b.take(_BACK, 1) - a.take(_BACK, 1) * b.take(_FORTH, 1))

@@ -47,7 +47,7 @@ FINGERS_DUE = 0.5
 # What is kept of a leaving or arriving line that is not clear as a whole.
 _STUB, _STUB_BLEND = 0.05, 0.015
 _SOLUTIONS, _ARRIVALS, _SEARCHES = 14, 4, 3
-_SAME_ANGLES = 2e-3
+_SAME_ANGLES, _ONWARD = 2e-3, 3.0
 _RETREAT, _RETREAT_SPEED = 0.12, 0.8
 
 
@@ -76,9 +76,12 @@ def plan_motion(
         UnsafeMotionError: A line is out of reach, or no way leads to a waypoint.
     """
     planner, motion = _Planner(cell, state, start or Stance.home(cell)), Motion()
-    for is_move, group in groupby(commands, lambda command: isinstance(command, Waypoint)):
-        if is_move:
-            motion.append(planner.move([c for c in group if isinstance(c, Waypoint)]))
+    groups = [list(g) for _, g in groupby(commands, lambda command: isinstance(command, Waypoint))]
+    moves = [[c for c in group if isinstance(c, Waypoint)] for group in groups]
+    for number, group in enumerate(groups):
+        if moves[number]:
+            then = next((later[-1] for later in moves[number + 1 :] if later), None)
+            motion.append(planner.move(moves[number], then))
             continue
         for command in (c for c in group if not isinstance(c, Waypoint)):
             planner.sweep.apply(command, planner.stance.angles)
@@ -105,9 +108,11 @@ class _Planner:
         self.stance, self.sweep = stance, Sweep(cell, state, MAX_OPENING)
         self._arm, self._home = Arm.of(cell), np.array(cell.home)
         self._problem = ""
+        self._then: Waypoint | None = None
 
-    def move(self, waypoints: list[Waypoint]) -> Trajectory:
-        """Plan from one stop to the next, and go there."""
+    def move(self, waypoints: list[Waypoint], then: Waypoint | None = None) -> Trajectory:
+        """Plan from one stop to the next, and go there. `then` is the stop after that."""
+        self._then = then
         pieces: list[Piece] = []
         for waypoint in waypoints:
             check_waypoint(waypoint)
@@ -210,16 +215,21 @@ class _Planner:
 
     def _configurations(self, target: Waypoint, start: Array) -> Array:
         """Angles at the target that collide with nothing, the quickest to get to first."""
-        position, rotation = np.array(target.position, float), hand_rotation(angles_of(target))
-        usual, reached = self._arm.inverse(position[None], rotation[None])
-        options = np.vstack(
-            [usual[reached & self._arm.allows(usual)], self._arm.solutions(position, rotation)]
-        )
-        # The way back home counts too.
-        gaps = np.square(options - start) + np.square(options - self._arm.home)
-        ordered = options[np.argsort(gaps.sum(axis=1))]
+        options, onward = self._solutions(target), self._arm.home[None]
+        if self._then and not self._is_home(self._then):
+            onward = found if len(found := self._solutions(self._then)) else onward
+        # The way on counts more, since a load may keep the arm from changing its branch of the IK.
+        further = np.square(options[:, None] - onward).sum(axis=2).min(axis=1)
+        ordered = options[np.argsort(np.square(options - start).sum(axis=1) + _ONWARD * further)]
         free = (q for q in ordered if self._passes(self.sweep.first_hit(q[None])))
         return np.reshape(list(islice(free, _SOLUTIONS)), (-1, 7))
+
+    def _solutions(self, target: Waypoint) -> Array:
+        position, rotation = np.array(target.position, float), hand_rotation(angles_of(target))
+        usual, reached = self._arm.inverse(position[None], rotation[None])
+        return np.vstack(
+            [usual[reached & self._arm.allows(usual)], self._arm.solutions(position, rotation)]
+        )
 
     def _joined(self, departure: list[Line], middle: Piece, arrival: list[Line]) -> list[Piece]:
         """The pieces, if their timed trajectory is still clear."""
