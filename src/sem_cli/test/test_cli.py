@@ -2,6 +2,7 @@
 
 import ctypes.util
 import os
+import re
 import subprocess
 import sys
 
@@ -26,8 +27,7 @@ def inside(episode, block, region):
 def test_the_demo_solves_task_b_draws_it_and_leaves_nothing_running(sem):
     done = sem("demo", MARK="this demo")
     assert done.returncode == 0, done.stderr
-    assert " 1. pick_place(" in done.stdout
-    assert "  actual " in done.stdout
+    assert re.search(r" 1\. red block \d to \w+ .*pick_place.*actual ", done.stdout, re.DOTALL)
     assert "goal reached" in done.stdout
     everyone = psutil.process_iter(["environ"])
     assert not [p for p in everyone if (p.info["environ"] or {}).get("MARK") == "this demo"]
@@ -70,7 +70,7 @@ def test_no_plan_exits_1_but_eval_exits_0(sem):
         ("plan --world mars", "unknown world 'mars'; choose from: "),
         ("plan --layout heap", "layout"),
         ("plan --scene x.yaml --layout messy", "leave out --layout"),
-        ("detect --color a.png --depth b.png --intrinsics 900,900,640,360", "cannot read a.png"),
+        ("detect --color a.png --depth b.png --intrinsics 900,900,640,360", "cannot read b.png"),
         ("up real camera:=webcam", "realsense or kinect"),
         ("experience nowhere", "no run folder"),
         ("plan --task nowhere.yaml", "nowhere.yaml: cannot read it"),

@@ -6,13 +6,14 @@ import pytest
 from sem_core import InputError
 from sem_core.search.sampling import sample_valid
 from sem_core.skill import check_parameters
-from sem_tabletop import grid_scene, load_task, registry
+from sem_tabletop import Item, State, Workcell, grid_scene, groceries, load_task, registry
+from sem_tabletop.geometry import rotation_about
 from sem_tabletop.layouts import scattered_scene
 from sem_tabletop.sim.snapshot import ARM, BIN, TRAY
 from sem_tabletop.world import Tabletop
 
 SKILLS = sorted({*registry.skill_names(), "push"})
-TASKS = sorted({*registry.task_names(), "front_row"})
+TASKS = sorted({*registry.task_names(), "front_row"} - set(groceries.TASKS))
 
 
 @pytest.fixture(autouse=True)
@@ -27,25 +28,43 @@ def states(cell):
     return like.at(np.array([scattered_scene(cell, rng, like).positions for _ in range(60)]))
 
 
+@pytest.fixture
+def setting(name, cell, states):
+    """A cell and some states in which the named skill has a use."""
+    if not registry.is_for_everyday_objects(name):
+        return cell, states
+    kitchen = Workcell.load("kitchen")
+    scene = groceries.named_scene("scraps", kitchen, np.random.default_rng(0))
+    if name == "stand_up":
+        can = Item("can", "cylinder", (0.06, 0.06, 0.1), 0.3)
+        row = np.array([[0.5, 0, 0.03, 0, 0.1, 0.06, 0.06]])
+        scene = State.posed((0,), ("red",), [can], row, rotation_about(1, np.array([np.pi / 2])))
+    return kitchen, scene.repeated(60)
+
+
 @pytest.mark.parametrize("name", SKILLS)
-def test_samples_are_seeded_in_range_and_judged_row_by_row(name, cell, states):
+def test_samples_are_seeded_in_range_and_judged_row_by_row(name, setting):
+    cell, states = setting
     (skill,), before = registry.load_skills([name], cell), states.positions.copy()
     params = skill.sample(states, np.random.default_rng(1))
     np.testing.assert_array_equal(params, skill.sample(states, np.random.default_rng(1)))
     valid = skill.precondition(states, params)
     assert valid.any()
-    for row, positions in enumerate(states.positions):
-        check_parameters(skill, states.at(positions), params[row])
-        assert skill.precondition(states.at(positions[None]), params[row, None])[0] == valid[row]
+    for row, values in enumerate(states.values):
+        state = states.with_values(values)
+        check_parameters(skill, state, params[row])
+        assert skill.precondition(state.repeated(1), params[row, None])[0] == valid[row]
     np.testing.assert_array_equal(states.positions, before)
 
 
 @pytest.mark.parametrize("name", SKILLS)
-def test_a_skill_passes_the_safety_checks_and_restores_the_cell(name, cell, states):
+def test_a_skill_passes_the_safety_checks_and_restores_the_cell(name, setting):
+    cell, states = setting
     (skill,) = registry.load_skills([name], cell)
     owners, params = sample_valid(skill, states, 1, np.random.default_rng(2))
+    assert len(owners)
     for owner, chosen in list(zip(owners, params, strict=True))[:2]:
-        state = states.at(states.positions[owner])
+        state = states.with_values(states.values[owner])
         arena = Tabletop(cell, scene=state).arena(None, 0)
         assert arena.execute(name, chosen, state) > 0
         change = np.abs(arena.frames[-1] - arena.frames[0])

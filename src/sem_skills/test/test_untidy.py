@@ -164,11 +164,18 @@ def test_a_skill_keeps_to_its_limits(skill, params, refused, allowed):
     assert skill.precondition(allowed.repeated(1), np.array([params], float))[0]
 
 
-def test_a_block_that_an_obstacle_keeps_the_arm_from_is_named():
-    bottle = np.array([[0.4, -0.1, 0.12, 0, 0.05, 0.2, 0.24]])
-    scene = State((4,), ("red",), np.array([[0.45, -0.1, 0.02]])).among(bottle)
+@pytest.mark.parametrize(
+    ("sides", "message"),
+    [
+        ([0.4, 0.5], "an obstacle leaves the arm no room at block 4"),
+        ([0.4], "refused: .* obstacle0 would hit"),
+    ],
+)
+def test_a_block_that_an_obstacle_keeps_the_arm_from_is_named(sides, message):
+    walls = np.array([[x, -0.1, 0.12, 0, 0.05, 0.2, 0.24] for x in sides])
+    scene = State((4,), ("red",), np.array([[0.45, -0.1, 0.02]])).among(walls)
     planner = load_planner()
-    with pytest.raises(NoPlanError, match="an obstacle leaves the arm no room at block 4"):
+    with pytest.raises(NoPlanError, match=message):
         planner.plan(scene, load_task("B", planner.world.cell), 0, Settings(max_expansions=50))
 
 

@@ -97,7 +97,9 @@ class Tabletop(World[State, Skill]):
     def tasks(self) -> Sequence[BaseTask]:
         """Return the default task, then the other shipped tasks and plugins that suit the cell."""
         default = TabletopCatalog(self).default_task_name()
-        names = sorted(registry.task_names(), key=lambda name: name != default)
+        # These tasks name the objects of their own layouts.
+        names = [n for n in registry.task_names() if n == default or n not in groceries.TASKS]
+        names.sort(key=lambda name: name != default)
         tasks: list[BaseTask] = []
         for name in names:
             # The cell may lack a task's regions.

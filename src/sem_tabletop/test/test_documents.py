@@ -77,7 +77,7 @@ def test_damage_anywhere_is_read_or_refused_by_name(file, place, junk):
         ("size: 0.04", "size: 0,04", ":1: size: .* decimal comma; write 0.04"),
         ("0.35", "0,35", ":3: 0,35 has a decimal comma; write 0.35"),
         ("0.35", "nan", r":3: blocks\[0\].position\[0\]: .*finite"),
-        ("0.35", "350", r":3: .* millimetres; write metres \(0.35\)"),
+        ("0.35", "350", r":3: .* millimetres or centimetres; write metres \(0.35 or 3.5\)"),
         ("0.5, 0.01", "0.36, -0.1", ":4: .* block 1 overlaps block 0"),
         ("0.01, 0.02", "0.01, 0.09", ":4: .* floats above the table; resting there, its z is 0.02"),
         ("0.35", "1.35", ":3: .* block 0 .* outside the workcell"),

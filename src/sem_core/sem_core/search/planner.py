@@ -107,7 +107,11 @@ class Planner:
             NoPlanError: There is none within the limits; the message says what was missing.
             InputError: The state or the task is not one to plan for.
         """
-        search = self.search(state, task, seed, settings, cancelled, on_plan, experience)
+
+        def announce(plan: Plan) -> None:
+            on_plan(self._in_words(plan, task))
+
+        search = self.search(state, task, seed, settings, cancelled, announce, experience)
         budget = search.budget
         if search.plan is None:
             message = f"no plan for task {task.name}: {search.failure}"

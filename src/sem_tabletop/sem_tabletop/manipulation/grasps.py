@@ -166,11 +166,11 @@ def hand_fits(
         touched |= in_bowl & inside[:, None] & (lean == 0)[:, None]
     for down in (True, False):
         if len(i := np.flatnonzero((lean == 0) == down)):
-            parts = (
-                [hand.fingers(tool[i], yaw[i], opening[i]), *hand.body(tool[i], yaw[i])]
-                if down
-                else hand.leaning(tool[i], yaw[i], lean[i], opening[i], run[i] + STANDOFF, lift[i])
-            )
+            if down:
+                parts = [hand.fingers(tool[i], yaw[i], opening[i]), *hand.body(tool[i], yaw[i])]
+            else:
+                way = run[i] + STANDOFF, lift[i]
+                parts = hand.leaning(tool[i], yaw[i], lean[i], opening[i], *way, bool(states.items))
             parts += hand.mounted(cell, tool[i], yaw[i], lean[i], lift[i])
             parts += (
                 [hand.Part(load.boxes[i], load.undersides[i], load.ceilings[i])] if load else []

@@ -131,6 +131,7 @@ def leaning(
     opening: Array | float,
     run: Array | float = 0.0,
     lift: Array | float = 0.05,
+    roomy: bool = True,
 ) -> list[Part]:
     """Return the fingers, the hand and the wrist, with a `lean` as `Waypoint` has it.
 
@@ -141,11 +142,12 @@ def leaning(
         opening: The gap between the fingers, in metres.
         run: How far the hand draws back on the level.
         lift: How far it rises.
+        roomy: Whether the hand keeps some room from other objects, as it must if they can tip.
     """
     sin, cos, ahead = np.sin(lean), np.cos(lean), pointing(np.broadcast_to(yaw, len(tool)))
     stack = [(-FINGERTIP, _BODY[2], opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH), *_LEANING_BODY]
     parts = []
-    for near, far, length, width in (*stack, *_CLEAR_OF_OBJECTS):
+    for near, far, length, width in (*stack, *_CLEAR_OF_OBJECTS[: 1 + roomy]):
         middle = tool - ahead * np.reshape(sin * (near + far) / 2 + run / 2, (-1, 1))
         span, half = abs(sin) * (far - near) + cos * width + run, abs(sin) * width / 2
         parts.append(part(middle, yaw, length, span, cos * near - half, cos * far + half + lift))

@@ -44,7 +44,7 @@ class Fitter:
         heights = np.sort(points[:, 2])
         highest = heights[-1 - len(heights) // 100]
         # The middle of the noise on its top, and not the peaks.
-        self._height = float(np.median(heights[heights > highest - 3 * cloud.noise])) - base
+        self._height = float(np.median(heights[heights >= highest - 3 * cloud.noise])) - base
         sight = points.mean(axis=0) - cloud.eye
         yaws = rectangles.around(points[:, :2])[3], np.arctan2(sight[1], sight[0])
         self._square, self._round = ((yaw, *rectangles.extent(points[:, :2], yaw)) for yaw in yaws)

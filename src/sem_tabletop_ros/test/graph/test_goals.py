@@ -17,6 +17,7 @@ from sem_core.learning.store import Store
 from sem_core.search.settings import Settings
 from sem_core.task import holds
 from sem_planner_ros import conversions
+from sem_planner_ros.markers import IDS_PER_STEP
 from sem_ros_util.calling import wait_for
 from sem_ros_util.node import LATCHED
 from sem_tabletop import State, Workcell, grid_scene, load_task
@@ -51,10 +52,8 @@ def test_task_b_is_solved_shown_and_recorded(rig):
     assert all(markers[0].action == Marker.DELETEALL for markers in drawings)
     spaces = {"workcell", "regions", "blocks", "steps", "paths", "ghosts"}
     assert any(spaces <= {marker.ns for marker in markers} for markers in drawings)
-    widths = [
-        [marker.scale.x for marker in markers if marker.ns == "paths"] for markers in drawings
-    ]
-    assert {np.argmax(w) for w in widths if len(set(w)) > 1} >= {0, 1}
+    running = [m for markers in drawings for m in markers if m.ns == "paths" and m.color.r == 1]
+    assert {marker.id // IDS_PER_STEP for marker in running} >= {1, 2}
     with closing(Store(rig.folder / "run/executions.sqlite", Tabletop())) as store:
         assert {transition.source for transition in store.split("pick_place", 0)[0]} == {"twin"}
 
