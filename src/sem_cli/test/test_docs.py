@@ -49,7 +49,7 @@ def test_links_lead_somewhere():
             linked = page.parent / target if target else page
             assert linked.exists(), f"{page.name}: {target}"
             headings = re.findall(r"(?m)^#+ (.*)", linked.read_text().lower()) if anchor else [""]
-            assert anchor in [heading.replace(" ", "-") for heading in headings], page.name
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], page
 
 
 def test_every_launch_argument_is_documented():

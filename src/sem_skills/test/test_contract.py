@@ -35,6 +35,9 @@ def setting(name, cell, states):
         return cell, states
     kitchen = Workcell.load("kitchen")
     scene = groceries.named_scene("scraps", kitchen, np.random.default_rng(0))
+    in_the_bowl = scene.positions.copy()
+    in_the_bowl[1] = [*in_the_bowl[0, :2], in_the_bowl[1, 2] + 0.005]
+    scene = scene.at(in_the_bowl)
     if name == "stand_up":
         can = Item("can", "cylinder", (0.06, 0.06, 0.1), 0.3)
         row = np.array([[0.5, 0, 0.03, 0, 0.1, 0.06, 0.06]])

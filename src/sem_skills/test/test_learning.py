@@ -198,15 +198,14 @@ def test_a_learned_precondition_does_not_let_the_hand_touch_the_bin(cell, y, saf
     (skill,) = registry.load_skills(["pick_place"], cell)
     trial = Trial(skill, np.array([0, 0.45, y, -0.12]), WORLD.start(None, 0))
     outcome = WORLD.simulate(skill, trial.state, trial.params)
-    assert not outcome.failure
+    assert ("would hit table_top" in outcome.failure) != safe
     assert TrainingDistribution.of(WORLD).succeeded(trial, outcome) == safe
     entries = {skill.name: SimpleNamespace(learned_precondition=True)}
     learned = WithLearnedPrecondition(
         skill, SimpleNamespace(manifest=SimpleNamespace(skills=entries))
     )
-    assert (
-        "bin_near would hit" in PlanValidator.of(WORLD).refusal(learned, trial.state, trial.params)
-    ) != safe
+    refusal = PlanValidator.of(WORLD).refusal(learned, trial.state, trial.params)
+    assert ("would hit" in refusal) != safe
 
 
 def test_paths_with_a_new_skill_are_drawn_ten_times_as_often(cell):

@@ -82,7 +82,7 @@ def test_training_uses_the_stand_in_and_sets_aside_what_fails_or_is_gone(cell, p
 
 @pytest.mark.parametrize(("simulated", "called"), [(False, "real"), (True, "stand-in")])
 def test_only_a_real_robot_works_the_real_tool(cell, plugin, simulated, called):
-    class Arm(Robot):
+    class Scripted(Robot):
         at = Arm.of(cell).home
         angles, opening, grip = lambda s: s.at, lambda _: 0.08, lambda *_: True
 
@@ -97,7 +97,7 @@ def test_only_a_real_robot_works_the_real_tool(cell, plugin, simulated, called):
         registry.load_skills(["blow"], cell),
         grid_scene(cell, np.random.default_rng(0)),
     )
-    SkillRunner(Arm(), cell, lambda: 1.0, simulated).execute(
+    SkillRunner(Scripted(), cell, lambda: 1.0, simulated).execute(
         skill, np.zeros(1), state, lambda: state
     )
     assert [called] == sys.modules["tooled"].CALLS

@@ -14,7 +14,7 @@ from sem_core.state import Array
 from sem_core.values import normal_name
 from sem_tabletop import relations
 from sem_tabletop.fixtures import Metres, Point, Yaw
-from sem_tabletop.geometry import bottom, separation, top
+from sem_tabletop.geometry import bottom, depth_inside, separation, top
 from sem_tabletop.meshes import MOST_VERTICES, convex_corners, read_hull
 from sem_tabletop.shapes import (
     HEAVIEST_ITEM,
@@ -275,7 +275,10 @@ def _rest_problem(state: State, i: int, cell: Workcell) -> str:
 
     for j in inside(state.boxes[:i]):
         nested = bowls[i] == j or bowls[j] == i or bowls[i] == bowls[j] >= 0
-        if not nested and _level_gap(state, i, j) < -_SLACK:
+        # What leans on something fills little of the box around it.
+        leans = abs(np.sin(2 * state.tilts[[i, j]])).max() > 0.3
+        apart = leans and depth_inside(block[:3], state.boxes[j]) < 0
+        if not (nested or apart) and _level_gap(state, i, j) < -_SLACK:
             return f"{name} overlaps {state.name(j)}; move them apart"
     zone = cell.zone_names[cell.zones(block[None, :3])[0]]
     resting = cell.floor(zone) + block[6] / 2

@@ -262,9 +262,14 @@ class CorrectedModel(EffectModel):
         )
         for one in refused:
             own = chosen_objects(skill, one.params)
-            if not own or (one.state.ids, one.state.layout) != (states.ids, states.layout):
+            comparable = (one.state.ids, one.state.layout) == (states.ids, states.layout)
+            if not (comparable and (own or self._world.fact_names)):
                 continue
-            columns = [isinstance(parameter, ObjectParameter) for parameter in skill.parameters]
+            # A skill that chooses no object makes much the same motion whatever its numbers are.
+            columns = [
+                isinstance(parameter, ObjectParameter) if own else parameter.discrete
+                for parameter in skill.parameters
+            ]
             alike = (query.params == one.params)[:, columns].all(axis=1)
             if ends is not None and one.predicted:
                 alike &= (ends == self._world.facts(one.predicted))[:, own].all(axis=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -107,18 +108,18 @@ class Planner:
             NoPlanError: There is none within the limits; the message says what was missing.
             InputError: The state or the task is not one to plan for.
         """
+        in_words = cache(lambda plan: self._in_words(plan, task))
 
         def announce(plan: Plan) -> None:
-            on_plan(self._in_words(plan, task))
+            on_plan(in_words(plan))
 
         search = self.search(state, task, seed, settings, cancelled, announce, experience)
         budget = search.budget
         if search.plan is None:
             message = f"no plan for task {task.name}: {search.failure}"
             raise NoPlanError(message, budget.elapsed, budget.expansions)
-        return self._in_words(
-            Plan(state, search.plan.steps, budget.elapsed, budget.expansions), task
-        )
+        plan = Plan(state, in_words(search.plan).steps, budget.elapsed, budget.expansions)
+        return replace(plan, goal=task.describe())
 
     def search(
         self,

@@ -1,6 +1,8 @@
 """A simulated cell that is observed through the camera, the detector and the tracker."""
 
+from copy import deepcopy
 from dataclasses import replace
+from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
@@ -22,8 +24,7 @@ from sem_tabletop.vision.palette import Palette
 from sem_tabletop.workcell import Workcell
 
 _PALETTE = Palette()
-# The scene stands still, so each detection is counted as several frames.
-_LOOKS, _FRAMES_PER_LOOK, _FRAME_S = 4, 20, 0.1
+_ROUNDS, _LOOKS, _FRAMES, _FRAME_S = 2, 4, 20, 0.1
 
 
 class WatchedArena(TabletopArena):
@@ -52,16 +53,32 @@ class WatchedArena(TabletopArena):
 
     def observe(self) -> State:
         """Raises if the tracker stays in doubt."""
-        snapshot = self.frames[-1]
-        for _ in range(_LOOKS):
-            seen = self._detector.detect(self._camera.frame(snapshot), snapshot[ARM])
-            seen = seen if self._time else list(map(self._named, seen))
-            for _ in range(_FRAMES_PER_LOOK):
-                self._time += _FRAME_S
-                self._tracker.update(self._time, seen)
+        before, looks = self._tracker.state(), [self._look()]
+        # A picture takes long to render, so one stands for all if it shows nothing unexpected.
+        hasty = self._watch(deepcopy(self._tracker, {id(self._cell): self._cell}), looks)
+        state = None if hasty.problem() else hasty.state()
+        if state and (before is None or before.ids == state.ids):
+            self._tracker = hasty
+            return state
+        for _ in range(_ROUNDS):
+            looks += [self._look() for _ in range(_LOOKS - len(looks))]
+            self._watch(self._tracker, looks)
             if not self._tracker.problem() and (state := self._tracker.state()):
                 return state
+            looks = []
         raise PerceptionError(f"cannot observe the blocks: {self._tracker.problem()}")
+
+    def _look(self) -> list[Detection]:
+        snapshot = self.frames[-1]
+        seen = self._detector.detect(self._camera.frame(snapshot), snapshot[ARM])
+        return seen if self._tracker.state() else list(map(self._named, seen))
+
+    def _watch(self, tracker: Tracker, looks: list[list[Detection]]) -> Tracker:
+        """The scene stands still, so the same few pictures are shown in turn."""
+        for seen in islice(cycle(looks), _FRAMES * min(len(looks), 2)):
+            self._time += _FRAME_S
+            tracker.update(self._time, seen)
+        return tracker
 
     def execute(self, skill: str, params: Any, state: State) -> float:
         """Whatever the arm may have moved is not taken for gone."""

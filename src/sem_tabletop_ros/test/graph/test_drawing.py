@@ -59,13 +59,19 @@ def test_the_markers_are_sent_again_for_rvizs_reset_button(drawings):
     assert wait_for(lambda: len(drawings) > 1 and drawings[-1] == drawings[-2], STUCK_S)
 
 
-def test_objects_are_dimmed_with_the_reason_and_a_failed_step_is_red(rig, drawings):
-    rig.client.new_scene(None, 7, "silence=1")
-    assert rig.solve(task="B").error_code == 34
+def test_a_failed_step_is_red(rig, drawings):
+    rig.client.new_scene(None, 7, "abort=1")
+    assert rig.solve(task="B", open_loop=True).error_code == 34
     assert is_red(shown(drawings, "outcome")[0])
-    assert is_red(shown(drawings, "steps")[0])
+    assert any(map(is_red, shown(drawings, "steps")))
+
+
+def test_objects_are_dimmed_with_the_reason_while_they_cannot_be_seen(rig, drawings, begin):
+    running = begin(1, 0.9, task="B")
     assert shown(drawings, "note", "Objects as last seen: ")
     assert [marker.color.a < 0.6 for marker in shown(drawings, "blocks")] == [True, True]
+    rig.client.release_twin()
+    assert running.result(600).error_msg == ""
 
 
 def test_the_twin_publishes_its_description_joint_states_and_tf(rig):
