@@ -17,7 +17,7 @@ from sem_tabletop.colors import FIXTURE_COLORS, block_color
 from sem_tabletop.extensions.appearance import short_name
 from sem_tabletop.geometry import rotation_about
 from sem_tabletop.perception.detection import envelope
-from sem_tabletop.shapes import BOWL_LIP, bowl_parts
+from sem_tabletop.shapes import BOWL_LIP, BOWL_WALL, bowl_parts
 
 _REGION_COLORS = (
     (0.3, 0.9, 0.4),
@@ -27,7 +27,7 @@ _REGION_COLORS = (
     (1.0, 0.6, 0.3),
 )
 _UNSEEN = (0.05, 0.05, 0.1, 0.5)
-_LINE_HEIGHT, _MOVED = 0.034, 0.01
+_LINE_HEIGHT, _MOVED = 0.038, 0.01
 
 
 class Drawing(Markers):
@@ -60,7 +60,7 @@ class Drawing(Markers):
         for k, row in enumerate(state.boxes):
             self._object("blocks", state, k, 0.45 if dimmed else 1.0)
             name = short_name(state, k) if state.labels[k] else f"block {state.ids[k]}"
-            self.text("ids", row[:3] + [0, 0, row[6] / 2 + 0.015], name, TEXT, 0.016)
+            self.text("ids", row[:3] + [0, 0, row[6] / 2 + 0.02], name, TEXT, 0.024)
         for row in state.obstacles:
             self.box("obstacles", row, FIXTURE_COLORS["obstacle"])
         for row in state.unseen:
@@ -86,7 +86,7 @@ class Drawing(Markers):
         """The legend. It stands over the cell's low-y side, where the arm seldom rises."""
         space = envelope(self._cell)
         foot = np.array(
-            [space.center[0], min(space.low[1] + 0.15, -0.55), self._cell.table.z + 0.2]
+            [space.center[0], min(space.low[1] + 0.15, -0.55), self._cell.table.z + 0.3]
         )
         self.legend(progress, note, foot, np.array([0, 0, _LINE_HEIGHT]))
 
@@ -111,8 +111,10 @@ def _triangles(item: Item) -> list[Point]:
 
         return list(map(point, trimesh.convex.convex_hull(item.hull).triangles.reshape(-1, 3)))
     outer, top = item.size[0] / 2, item.size[2] / 2
-    profile = [(0, 0.002 - top), (bowl_parts(item.size)[0], 0.002 - top), (outer, top - BOWL_LIP)]
+    outside = [(0, -top), (bowl_parts(item.size)[0], -top), (outer, top - BOWL_LIP), (outer, top)]
+    # RViz lights only the front of a face, so the wall has two sides.
+    inside = [(max(r - BOWL_WALL, 0), min(z + BOWL_WALL, top)) for r, z in outside[::-1]]
     turns = rotation_about(2, np.linspace(0, 2 * np.pi, 21))
-    rings = np.array([turns @ [radius, 0, z] for radius, z in (*profile, (outer, top))])
+    rings = np.array([turns @ [radius, 0, z] for radius, z in (*outside, *inside)])
     a, b, c, d = rings[:-1, :-1], rings[:-1, 1:], rings[1:, 1:], rings[1:, :-1]
     return list(map(point, np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3)))

@@ -16,17 +16,22 @@ def unreachable_goal(expander: Expander) -> str:
     world = heuristic.world
     names, facts = np.array(world.fact_names), world.facts(tree.start)
     routes = {
-        f"{names[facts[k]]} to {' or '.join(names[heuristic.wanted[k]])}"
+        f"{names[facts[k]]} to {_either(names[heuristic.wanted[k]].tolist())}"
         for k in heuristic.unreachable(tree.nodes.marks[0])
     }
     if not routes:
         return ""
-    kind = world.types[0].name if len(world.types) == 1 else "thing"
+    unmet, kind = heuristic.task.describe_unmet(tree.start), world.types[0].name
+    what = f"a {kind}" if len(world.types) == 1 and kind in unmet else "anything"
     return (
-        f"the models know no way to bring a {kind} from {' or from '.join(sorted(routes))} "
-        f"with {', '.join(skill.name for skill in tree.skills)}; "
-        f"{heuristic.task.describe_unmet(tree.start)}"
+        f"the models know no way to bring {what} from {' or from '.join(sorted(routes))} "
+        f"with {', '.join(skill.name for skill in tree.skills)}; {unmet}"
     )
+
+
+def _either(places: list[str]) -> str:
+    """Leaves out what is only a part of another, as "a bowl in crate" is of "crate"."""
+    return " or ".join(p for p in places if not any(p.endswith(f" {o}") for o in places))
 
 
 def failed_search(expander: Expander, budget: Budget, max_depth: int | None, cut_off: bool) -> str:

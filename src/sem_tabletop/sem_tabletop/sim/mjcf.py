@@ -36,6 +36,8 @@ def build_model(
     add_panda(root, world, cell.tool)
     if dressed:
         dress_panda(root)
+        sky = {"builtin": "flat", "rgb1": [0.62] * 3, "rgb2": [0.62] * 3, "width": 8, "height": 8}
+        add(add(root, "asset"), "texture", type="skybox", **sky)
     _add_scenery(root, world, cell)
 
     _add_fixtures(root, world, cell, bodies, margin)
