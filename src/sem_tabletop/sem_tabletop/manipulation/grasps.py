@@ -167,7 +167,9 @@ def hand_fits(
     for down in (True, False):
         if len(i := np.flatnonzero((lean == 0) == down)):
             if down:
-                parts = [hand.fingers(tool[i], yaw[i], opening[i]), *hand.body(tool[i], yaw[i])]
+                palm, flange, *wrist = hand.body(tool[i], yaw[i])
+                parts = [hand.fingers(tool[i], yaw[i], opening[i]), palm, flange]
+                parts += [one._replace(evasive=True) for one in wrist]
             else:
                 way = run[i] + STANDOFF, lift[i]
                 parts = hand.leaning(tool[i], yaw[i], lean[i], opening[i], *way, bool(states.items))

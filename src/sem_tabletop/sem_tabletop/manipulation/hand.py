@@ -64,12 +64,14 @@ class Part(NamedTuple):
         undersides: The (N,) heights of its lower face, in metres.
         ceilings: The (N,) heights up to which it needs room.
         soft: Whether only objects count as in its way, since `arm_reaches` tests the rest.
+        evasive: Whether obstacles do not count, since the arm can swing it clear of them.
     """
 
     boxes: Array
     undersides: Array
     ceilings: Array
     soft: bool = False
+    evasive: bool = False
 
 
 def part(
@@ -238,6 +240,7 @@ def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) ->
     fixed, (left, right, front, back, height) = _fixed(cell, states)
     hard = np.repeat([not one.soft for one in parts], len(own))
     near = (height > undersides) & (left < x + reach_x) & (right > x - reach_x) & hard
+    near[len(cell.solid_rows) :] &= np.repeat([not one.evasive for one in parts], len(own))
     solid, at_solid = np.nonzero(near & (front < y + reach_y) & (back > y - reach_y))
 
     if len(suspects := np.concatenate([low[at_block], at_solid])):

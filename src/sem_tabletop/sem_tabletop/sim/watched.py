@@ -75,9 +75,11 @@ class WatchedArena(TabletopArena):
 
     def _watch(self, tracker: Tracker, looks: list[list[Detection]]) -> Tracker:
         """The scene stands still, so the same few pictures are shown in turn."""
-        for seen in islice(cycle(looks), _FRAMES * min(len(looks), 2)):
+        for number, seen in enumerate(islice(cycle(looks), _FRAMES * len(looks)), start=1):
             self._time += _FRAME_S
             tracker.update(self._time, seen)
+            if number >= 2 * _FRAMES and not tracker.problem():
+                break
         return tracker
 
     def execute(self, skill: str, params: Any, state: State) -> float:

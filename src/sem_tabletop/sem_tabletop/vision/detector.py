@@ -56,7 +56,11 @@ class CellDetector:
         mask[mask] = within_reach(cloud.points[mask])
         mask[mask] = ~_in_capsules(capsules, 1.0, cloud.points[mask])
         in_cell = mask.copy()
-        in_cell[mask] = cell.zones(cloud.points[mask]) < len(cell.zone_names) - 1
+        # A tall thing sticks out of its bin, so it counts as being where its foot would be.
+        feet, floors = cloud.points[mask], cloud.floors[mask]
+        feet[:, 2] = np.maximum(feet[:, 2] - LARGEST_ITEM, floors + SMALLEST_ITEM)
+        zones = np.minimum(cell.zones(feet), cell.zones(cloud.points[mask]))
+        in_cell[mask] = zones < len(cell.zone_names) - 1
         found, things = find_things(cloud, in_cell, self._palette, self.catalogue)
         names = self._labeller.names(cloud, [thing.seen for thing in things], labels)
         doubts = []
@@ -69,7 +73,7 @@ class CellDetector:
         # Just behind an edge, a depth camera makes up points between the near and the far side.
         edges = ndimage.minimum_filter(np.where(mask | (cloud.depth == 0), np.inf, cloud.depth), 5)
         mask &= cloud.depth < edges + _DEPTH_JUMP
-        mask[mask] = ~near_any(cloud.points[mask], found, BESIDE)
+        mask[mask] = ~near_any(cloud.points[mask], list(map(_with_support, found)), BESIDE)
         obstacles = obstacle_boxes(cloud, mask, partial(_in_capsules, capsules, _CORE))
         solids = np.vstack([cell.obstacle_rows, *obstacles, *(seen.row for seen in found)])
         boxes = {OBSTACLE: obstacles, UNSEEN: hidden_boxes(cloud, cell, solids)}
@@ -118,6 +122,12 @@ class CellDetector:
 
     def _coarse(self, frame: Frame) -> Array:
         return np.asarray(self._ground.points(frame, _COARSE)[frame.depth[_COARSE] > 0])
+
+
+def _with_support(seen: Detection) -> Detection:
+    """What shows of a covered block is no obstacle, or the block on it could never be taken."""
+    depth = 0 if seen.item else LONGEST_SIDE
+    return Detection.of_box(seen.color, seen.row + [0, 0, -depth / 2, 0, 0, 0, depth])
 
 
 Capsule = tuple[Array, Array, float]
