@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sem_core import Array
+from sem_tabletop.geometry import bottom, separation, top
 from sem_tabletop.manipulation import hand
 from sem_tabletop.manipulation.grasps import (
     APPROACH_GAP,
@@ -25,13 +26,14 @@ from sem_tabletop.manipulation.reaching import COARSE
 from sem_tabletop.manipulation.routes import TRAVEL_SPEED, route
 from sem_tabletop.meshes import span_along
 from sem_tabletop.motion.commands import MAX_FORCE, MAX_OPENING, Command, Grasp, Open, Waypoint
+from sem_tabletop.relations import containers
 from sem_tabletop.skill import nudged
 from sem_tabletop.state import MASS, State
 from sem_tabletop.workcell import Workcell
 
 _ROOMY_GAP, _RELEASE_GAP = 0.026, 0.012
 _RUN_IN = 0.025
-DROP, _BESIDE = 0.002, 0.006
+DROP, _BESIDE, _HIGHEST_DROP = 0.002, 0.006, 0.03
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
 _SPEED_BY_MASS, _BOWL_SPEED, _SHELF_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.22
@@ -175,7 +177,7 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
         grasps, yaws = _ways(cell, nearby, np.full(count, block), np.tile(target, (count, 1)))
     grasp, yaw = grasps[way := int(grasps.possible.argmax())], float(yaws[way])
     start = hold(cell, block, grasp, state.positions[block], float(grasp.yaw))
-    end = hold(cell, block, grasp, target + [0, 0, DROP], yaw)
+    end = hold(cell, block, grasp, target + [0, 0, DROP + _unseen_below(cell, state, block)], yaw)
     positions = state.positions.copy()
     positions[block] = target
     return [
@@ -183,6 +185,17 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
         *bring(cell, state, start, end),
         *leave(cell, state.at(positions), end),
     ]
+
+
+def _unseen_below(cell: Workcell, state: State, block: int) -> float:
+    """A block that seems to rest on nothing may be taller than it looks, so it is let go higher."""
+    own, others = state.boxes[block], np.vstack([state.boxes, state.obstacles])
+    zone = cell.zones(own[None, :3])[0]
+    if state.labels[block] or not cell.zones_on("table")[zone] or containers(state)[block] >= 0:
+        return 0.0
+    under = others[(separation(own, others) < 0) & (top(others) < own[2])]
+    gap = float(bottom(own) - top(under).max(initial=cell.floor(cell.zone_names[zone])))
+    return min(gap, _HIGHEST_DROP) * (gap > _RELEASE_GAP)
 
 
 def hold(cell: Workcell, block: int, grasp: Grasps, centre: Array, yaw: float) -> Hold:

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from sem_core.state import Array
 from sem_tabletop.catalogue import Catalogue
-from sem_tabletop.geometry import depth_inside
+from sem_tabletop.geometry import bottom, depth_inside
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.perception.detection import OBSTACLE, UNSEEN, Detection
@@ -73,7 +73,8 @@ class CellDetector:
         # Just behind an edge, a depth camera makes up points between the near and the far side.
         edges = ndimage.minimum_filter(np.where(mask | (cloud.depth == 0), np.inf, cloud.depth), 5)
         mask &= cloud.depth < edges + _DEPTH_JUMP
-        mask[mask] = ~near_any(cloud.points[mask], list(map(_with_support, found)), BESIDE)
+        floors = self._ground.under(mask, mask, np.reshape([s.position for s in found], (-1, 3)))
+        mask[mask] = ~near_any(cloud.points[mask], list(map(_with_support, found, floors)), BESIDE)
         obstacles = obstacle_boxes(cloud, mask, partial(_in_capsules, capsules, _CORE))
         solids = np.vstack([cell.obstacle_rows, *obstacles, *(seen.row for seen in found)])
         boxes = {OBSTACLE: obstacles, UNSEEN: hidden_boxes(cloud, cell, solids)}
@@ -124,10 +125,12 @@ class CellDetector:
         return np.asarray(self._ground.points(frame, _COARSE)[frame.depth[_COARSE] > 0])
 
 
-def _with_support(seen: Detection) -> Detection:
+def _with_support(seen: Detection, floor: float) -> Detection:
     """What shows of a covered block is no obstacle, or the block on it could never be taken."""
-    depth = 0 if seen.item else LONGEST_SIDE
-    return Detection.of_box(seen.color, seen.row + [0, 0, -depth / 2, 0, 0, 0, depth])
+    if seen.item or bottom(seen.row) < floor + SHORTEST_SIDE:
+        return seen
+    wider = [0, 0, -LONGEST_SIDE / 2, 0, 2 * BESIDE, 2 * BESIDE, LONGEST_SIDE]
+    return Detection.of_box(seen.color, seen.row + wider)
 
 
 Capsule = tuple[Array, Array, float]

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from sem_core.state import Array
 from sem_tabletop.geometry import depth_inside
+from sem_tabletop.state import LONGEST_SIDE
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.cameras import Frame
 from sem_tabletop.vision.grounds import Ground
@@ -20,7 +21,7 @@ _BLUR, _STEEPEST = 1.4, 0.42
 _LEAST_FACE, _CRUMB, _MOST_CRUMBS = 25e-6, 100e-6, 16
 SAME_HEIGHT = 0.003
 _MOST_EMPTY = 0.07
-_NARROWEST = 0.009
+_NARROWEST, _OTHER_SHADE, _LEAST_SEAM = 0.009, 25, 0.1
 _LEAST_GAP, _INSET, _LEAST_THROUGH = 0.014, 0.002, 24
 
 
@@ -41,7 +42,7 @@ class Patch:
         self, frame: Frame, ground: Ground, window: tuple[slice, slice], mask: Array
     ) -> None:
         self.mask, depth = mask, frame.depth[window]
-        self.measured = depth > 0
+        self.measured, self._colors = depth > 0, frame.color[window]
         if not self.measured.all():
             nearest = ndimage.distance_transform_edt(~self.measured, return_indices=True)[1]
             depth = depth[tuple(nearest)]
@@ -139,7 +140,7 @@ class Patch:
         """Blocks of one colour and height that touch show as one face with a notch."""
         whole = self.face(pixels, height)
         if not tries or self.empty_share(whole.outline, height) < _MOST_EMPTY:
-            return [whole]
+            return self._at_seams(whole)
         side = pixels.copy()
         side[pixels] = rectangles.best_cut(self.crossing(pixels, height))
         halves = side, pixels & ~side
@@ -149,3 +150,29 @@ class Patch:
         sides = np.array([part.outline[4:6] for part in parts])
         tighter = sides.prod(axis=1).sum() < 0.9 * whole.outline[4:6].prod()
         return parts if tighter and sides.min() > _NARROWEST else [whole]
+
+    def _at_seams(self, face: Face) -> list[Face]:
+        """A face that is too long for a block is cut where a thin line of another shade crosses."""
+        outline, longer = face.outline, int(face.outline[4:6].argmax())
+        if outline[4 + longer] < LONGEST_SIDE + SAME_HEIGHT:
+            return [face]
+        points = self.crossing(np.ones_like(self.mask), face.height).reshape(*self.mask.shape, 2)
+        along = (points - outline[:2]) @ rectangles.axes(outline[3])[:, longer]
+        inside = depth_inside(points, outline) > 2 * self.pixel
+        inside &= abs(self.heights - face.height) < 3 * SAME_HEIGHT
+        inside &= abs(along) < outline[4 + longer] / 2 - _NARROWEST
+        if not inside.any():
+            return [face]
+        colors, first, step = self._colors[inside], along[inside].min(), 2 * self.pixel
+        odd = abs(colors - np.median(colors, axis=0)).max(axis=1) > _OTHER_SHADE
+        strips = ((along[inside] - first) / step).astype(int)
+        shares = np.bincount(strips, odd) / np.bincount(strips).clip(8)
+        beside = np.pad(shares, 2, constant_values=1)
+        peaks = shares - np.maximum(beside[:-4], beside[4:])
+        if peaks.max() < _LEAST_SEAM:
+            return [face]
+        side = along < first + (peaks.argmax() + 0.5) * step
+        halves = [face.pixels & side, face.pixels & ~side]
+        if min(half.sum() for half in halves) * self.pixel**2 < 4 * _LEAST_FACE:
+            return [face]
+        return [part for half in halves for part in self._at_seams(self.face(half, face.height))]

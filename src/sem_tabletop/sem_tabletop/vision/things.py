@@ -23,7 +23,7 @@ _PURE, _LEAST_SCORE = (0.8, 0.3), (0.8, 0.45)
 # Blocks make up at least this share of their segment: usually, and if their fit is sharp.
 _EXPLAINED, _SHARP = (0.85, 0.45), 0.97
 _LEAST_AREA, _LARGEST, _THINNEST = 1.2e-4, 0.45, 0.02
-_MUCH_BETTER, _SLIGHTLY, _POOR = 0.25, 0.03, 0.4
+_MUCH_BETTER, _SLIGHTLY, _POOR, _ROUGH = 0.25, 0.03, 0.4, 0.45
 PLAIN = 0.85
 """A thing that has one colour on this share of itself is plain."""
 
@@ -166,7 +166,7 @@ def _verified(
     homes = {
         b: np.bincount(owners[inside]).argmax() for b, inside in insides.items() if inside.any()
     }
-    kept = {}
+    kept, rough = {}, []
     for block, home in homes.items():
         others = [inside for other, inside in insides.items() if other.color != block.color]
         own = insides[block] & ~np.any(others, axis=0)
@@ -175,14 +175,22 @@ def _verified(
         score = box_score(cloud, points[own], block.row) if own.any() else 0.0
         if score > _LEAST_SCORE[alone] and pure.mean() > _PURE[alone]:
             kept[block] = score
+        rough += [block] * bool(score > _ROUGH and pure.mean() > PLAIN and not alone)
     rows = np.reshape([block.row for block in kept], (-1, 7))
     shared = np.minimum.outer(top(rows), top(rows)) - np.maximum.outer(bottom(rows), bottom(rows))
     clashes = (np.minimum(shared, -separation(rows[:, None], rows)) > BESIDE / 2).sum(axis=1) > 1
     kept = {
         b: s for (b, s), clash in zip(kept.items(), clashes, strict=True) if s > _SHARP or not clash
     }
-    explained = np.bincount(owners, near_any(points, [*kept], BESIDE / 2)) / np.bincount(owners)
-    return [b for b, score in kept.items() if explained[homes[b]] > _EXPLAINED[score > _SHARP]]
+
+    def explained(by: list[Detection]) -> Array:
+        return np.bincount(owners, near_any(points, by, BESIDE / 2)) / np.bincount(owners)
+
+    shares = explained([*kept])
+    sure = [b for b, score in kept.items() if shares[homes[b]] > _EXPLAINED[score > _SHARP]]
+    # In a heap, each block hides some of another, so rough fits will do if they account for it.
+    heaps = (explained(sure) < _EXPLAINED[0]) & (explained([*sure, *rough]) > _EXPLAINED[0])
+    return sure + [block for block in rough if heaps[homes[block]] and block not in sure]
 
 
 def _base(segment: Segment, lower: list[Detection]) -> float:
