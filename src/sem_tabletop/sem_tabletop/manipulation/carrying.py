@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, separation, top
+from sem_tabletop.geometry import bottom, depth_inside, top
 from sem_tabletop.manipulation import hand
 from sem_tabletop.manipulation.grasps import (
     APPROACH_GAP,
@@ -193,7 +193,7 @@ def _unseen_below(cell: Workcell, state: State, block: int) -> float:
     zone = cell.zones(own[None, :3])[0]
     if state.labels[block] or not cell.zones_on("table")[zone] or containers(state)[block] >= 0:
         return 0.0
-    under = others[(separation(own, others) < 0) & (top(others) < own[2])]
+    under = others[(depth_inside(own, others) > 0) & (top(others) < own[2])]
     gap = float(bottom(own) - top(under).max(initial=cell.floor(cell.zone_names[zone])))
     return min(gap, _HIGHEST_DROP) * (gap > _RELEASE_GAP)
 
