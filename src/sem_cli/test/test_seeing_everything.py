@@ -47,7 +47,26 @@ def test_blocks_are_put_beside_a_book_and_not_on_it(sem):
     assert [round(block["position"][2], 2) for block in episode["final"]] == [0.02, 0.02]
 
 
-@pytest.mark.parametrize("command", ["run", pytest.param("demo", marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("command", ["run", "demo"])
 def test_groceries_are_put_away_from_pixels(sem, command):
     episode = sem.json(command, "--camera", "--layout", "groceries", "--seed", 1, "--timeout", 300)
     assert sum(thing["position"][1] > 0.46 for thing in episode["final"]) == 3
+
+
+@pytest.mark.parametrize(
+    ("task", "seed"),
+    [("D", 175), ("B", 146), ("D", 170)],
+    ids=["a stack of one colour", "a flush row", "a block that seems to float"],
+)
+def test_blocks_that_hide_each_other_are_parted(sem, task, seed):
+    scene = "--layout", "messy", "--seed", seed, "--task", task
+    assert not sem.json("run", "--camera", *scene, "--timeout", 300)["false_success"]
+
+
+def test_a_carton_that_sticks_out_of_the_crate_is_recognised(sem):
+    carton = "{id: 0, label: crackers, size: [0.044, 0.11, 0.15], position: [0.5, 0, 0.075]}"
+    (sem.folder / "carton.yaml").write_text(f"objects: [{carton}]")
+    (sem.folder / "away.yaml").write_text("goal: [{label: crackers, region: crate}]")
+    given = "--workcell", "kitchen", "--scene", "carton.yaml", "--task", "away.yaml"
+    assert len(sem.json("run", "--camera", *given, "--timeout", 300)["steps"]) == 1

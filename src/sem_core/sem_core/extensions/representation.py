@@ -45,6 +45,10 @@ class Representation(Extension[WorldT], Generic[WorldT, StateT]):
         """Return the world's own network inputs for an architecture, or None for the engine's."""
         return None
 
+    def work_per_object(self) -> float:
+        """Return how much dearer than usual an object is to plan for; searches then try less."""
+        return 1.0
+
     def planner_key(self) -> Hashable:
         """Return a key that is equal for two worlds only if they can share a planner."""
         return self.world.name, json.dumps(self.setup())

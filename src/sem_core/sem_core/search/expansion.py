@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sem_core.extensions.representation import Representation
 from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_core.search.heuristics import Heuristic
 from sem_core.search.mishaps import RecoveryCosts
@@ -44,7 +45,8 @@ class Expander:
         self.work = 0
         """Predictions, weighed by size, and a fee for each query. Unlike time, it repeats."""
         self.model, self._tuning, self._recovery = model, tuning, recovery
-        self.size = max(1.0, len(tree.start.ids) / tuning.usual_objects)
+        objects = len(tree.start.ids) * Representation.of(heuristic.world).work_per_object()
+        self.size = max(1.0, objects / tuning.usual_objects)
         """How much dearer than usual one prediction is."""
         # The weight is given for steps that cost about 2.
         self.risk = risk_weight * heuristic.step_cost / 2

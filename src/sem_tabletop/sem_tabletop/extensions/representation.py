@@ -36,6 +36,10 @@ class TabletopRepresentation(Representation["Tabletop", State]):
             return "a workcell that cannot be read"
         return f"another workcell ({', '.join(changed)} differ)" if changed else ""
 
+    def work_per_object(self) -> float:
+        """Return more for everyday objects, which have 12 numbers where blocks have 7."""
+        return 12 / 7 if self.world.everyday else 1.0
+
     def header(self, state: State) -> dict[str, object]:
         """Return the objects' ids and colours, and any items and obstacles."""
         header: dict[str, object] = {"ids": state.ids, "colors": state.colors, "size": state.size}
