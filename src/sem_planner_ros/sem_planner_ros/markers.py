@@ -69,7 +69,9 @@ class Markers:
     ) -> None:
         """Add some lines of text, centred on a point."""
         # Scale x is the width of a space.
-        self._add(space, Marker.TEXT_VIEW_FACING, where, [0.4 * height, 0, height], color).text = text
+        self._add(
+            space, Marker.TEXT_VIEW_FACING, where, [0.4 * height, 0, height], color
+        ).text = text
 
     def legend(self, progress: Progress, note: str, foot: Array, up: Array) -> None:
         """Add the goal, its steps, its outcome and a note. Each line rises `up` from `foot`."""

@@ -60,7 +60,10 @@ def _write(path: str, arrays: Iterable[Array]) -> None:
         return
     # One palette for all frames lets the GIF store only what changes.
     sample = np.vstack([np.array(pictures[i]) for i in (0, len(pictures) // 2, -1)])
-    palette = Image.fromarray(sample).quantize(128, Image.Quantize.MAXCOVERAGE)
+    # By the root of its share, a colour of a small object is not lost among the background's.
+    colors, counts = np.unique(sample.reshape(-1, sample.shape[-1]), axis=0, return_counts=True)
+    weighed = np.repeat(colors, np.sqrt(counts).astype(int), axis=0)[None]
+    palette = Image.fromarray(weighed).quantize(255, Image.Quantize.MEDIANCUT)
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
     durations = [_FRAME_MS if len(rest) > 15 else _SLOW_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

@@ -3,7 +3,9 @@
 from contextlib import suppress
 
 import numpy as np
+from geometry_msgs.msg import TransformStamped
 from sem_msgs.msg import WorldState
+from tf2_msgs.msg import TFMessage
 
 from sem_core import Appearance, InputError, ObjectState, Plan, SemError, Shape
 from sem_core.support.plugins import reporting_world_errors
@@ -13,6 +15,7 @@ from sem_planner_ros.markers import TEXT, Markers
 from sem_planner_ros.options import Options
 from sem_planner_ros.plan_display import PlanDisplay
 from sem_ros_util.clock import Clock
+from sem_ros_util.node import LATCHED
 
 
 class WorldVisualizer(GraphNode[Options]):
@@ -22,6 +25,11 @@ class WorldVisualizer(GraphNode[Options]):
         super().__init__("plan_visualizer", clock, **defaults)
         self._display, self._drawn, self._problem = PlanDisplay(self), WorldState(), ""
         self.add_periodic_task(self._redraw)
+        # RViz warns about a fixed frame that no transform names, as in a simulation.
+        anchor = TransformStamped(child_frame_id=f"{self.options.frame}_plan")
+        anchor.header.frame_id = self.options.frame
+        frames = self.create_publisher(TFMessage, "/tf_static", LATCHED)
+        frames.publish(TFMessage(transforms=[anchor]))
 
     def problem(self) -> str:
         """Why the world's own drawing failed."""

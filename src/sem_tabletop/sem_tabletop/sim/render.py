@@ -25,7 +25,7 @@ def render(
     from sem_tabletop.sim.mjcf import build_model
 
     model = build_model(cell, bodies, colors, dressed=True)
-    model.vis.headlight.ambient[:], model.vis.quality.offsamples = 0.45, 4
+    model.vis.headlight.ambient[:], model.vis.quality.offsamples = 0.35, 4
     model.vis.global_.offwidth, model.vis.global_.offheight = width, width * 3 // 4
     data, count = mujoco.MjData(model), min(_MOST_PICTURES, len(frames) // _FRAMES_PER_PICTURE + 1)
     with mujoco.Renderer(model, width * 3 // 4, width) as renderer:
@@ -38,8 +38,8 @@ def render(
 
 def _camera(camera: Any, cell: Workcell) -> Any:
     space = envelope(cell)
-    camera.lookat[:] = space.center[0] - 0.03, space.center[1], 0.17
-    camera.distance, camera.elevation = max(1.35, 1.12 * (space.high - space.low)[:2].max()), -30
+    camera.lookat[:] = space.center[0] - 0.03, space.center[1], 0.15
+    camera.distance, camera.elevation = max(1.35, 1.2 * (space.high - space.low)[:2].max()), -30
     # From in front, and from the side that the first shelf opens to.
     inward = next((shelf.inward for shelf in cell.shelves.values()), np.pi - 0.15)
     camera.azimuth = 180 + np.degrees(np.arctan2(-np.sin(inward), 1.3 - np.cos(inward)))
