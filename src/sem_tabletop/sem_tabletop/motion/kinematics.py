@@ -40,7 +40,6 @@ _JOINT_TERMS[:, 0, :3, :2] = _TWISTS[..., :2]
 _JOINT_TERMS[:, 1, :3, :2] = _TWISTS[..., 1::-1] * [1, -1]
 _JOINT_TERMS[:, 2, :3, 2], _JOINT_TERMS[:, 2, :3, 3] = _TWISTS[..., 2], _ORIGINS
 _JOINT_TERMS[:, 2, 3, 3] = 1
-_JOINT_TERMS = _JOINT_TERMS.reshape(7, 3, 16)
 _TOOL = np.eye(4)
 _TOOL[:3, :3], _TOOL[2, 3] = rotation_about(2, -np.pi / 4), 0.107 + TCP_OFFSET
 _FORTH, _BACK = np.array([1, 2, 0]), np.array([2, 0, 1])
@@ -74,7 +73,7 @@ def _frames(q: Array) -> Array:
     """(7, N, 4, 4): the joints' frames at (N, 7) angles."""
     terms = np.ones((7, len(q), 3))
     terms[..., 0], terms[..., 1] = np.cos(q.T), np.sin(q.T)
-    frames = (terms @ _JOINT_TERMS).reshape(7, len(q), 4, 4)
+    frames = (terms @ _JOINT_TERMS.reshape(7, 3, 16)).reshape(7, len(q), 4, 4)
     for joint in range(1, 7):
         frames[joint] = frames[joint - 1] @ frames[joint]
     return np.asarray(frames)
