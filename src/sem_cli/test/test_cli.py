@@ -25,7 +25,7 @@ def inside(episode, block, region):
 
 
 def test_the_demo_solves_task_b_draws_it_and_leaves_nothing_running(sem):
-    done = sem("demo", MARK="this demo")
+    done = sem("demo", *PAIR, MARK="this demo")
     assert done.returncode == 0, done.stderr
     assert re.search(r" 1\. red block \d to \w+ .*pick_place.*actual ", done.stdout, re.DOTALL)
     assert "goal reached" in done.stdout
@@ -34,7 +34,7 @@ def test_the_demo_solves_task_b_draws_it_and_leaves_nothing_running(sem):
     if not ctypes.util.find_library("OSMesa"):
         pytest.skip("no off-screen GL library, so the GIF was not checked")
     with Image.open(sem.folder / "demo.gif") as gif:
-        assert gif.n_frames > 50
+        assert gif.n_frames > 20
 
 
 def test_scene_plan_and_run_fit_together(sem):

@@ -31,8 +31,9 @@ def test_a_tower_of_unlike_blocks_is_refused_by_name(sem):
     assert "may be several blocks" in run(sem, "tower14cm", status=1)["error_msg"]
 
 
-def test_a_leaning_plank_is_called_tilted(sem):
-    assert "is tilted" in run(sem, "plank", status=1)["error_msg"]
+@pytest.mark.parametrize("seed", [0, pytest.param(2, marks=pytest.mark.long)])
+def test_a_leaning_plank_is_called_tilted(sem, seed):
+    assert "is tilted" in run(sem, "plank", "--seed", seed, status=1)["error_msg"]
 
 
 @pytest.mark.parametrize("command", ["run", pytest.param("demo", marks=pytest.mark.long)])
@@ -56,7 +57,7 @@ def test_groceries_are_put_away_from_pixels(sem, command):
 
 @pytest.mark.parametrize(
     ("task", "seed"),
-    [("D", 175), ("B", 146), ("D", 170)],
+    [("D", 175), *(pytest.param(*one, marks=pytest.mark.long) for one in [("B", 146), ("D", 170)])],
     ids=["a stack of one colour", "a flush row", "a block that seems to float"],
 )
 def test_blocks_that_hide_each_other_are_parted(sem, task, seed):

@@ -18,7 +18,7 @@ from sem_tabletop.shapes import LARGEST_ITEM, SMALLEST_ITEM
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, WIDEST_GRASP, canonical
 from sem_tabletop.vision.cameras import Frame
 from sem_tabletop.vision.cloud import Cloud
-from sem_tabletop.vision.fitting import GOOD_FIT
+from sem_tabletop.vision.fitting import GOOD_FIT, is_sloped
 from sem_tabletop.vision.grounds import CellGround
 from sem_tabletop.vision.labels import Label, Labeller, labelled
 from sem_tabletop.vision.obstacles import hidden_boxes, obstacle_boxes
@@ -91,7 +91,8 @@ class CellDetector:
             return labelled(seen, name, known.item.mass if known else None)
         if thing.known:
             return seen
-        fits, is_box = seen.score >= GOOD_FIT, seen.item.shape == "box"
+        is_box = seen.item.shape == "box"
+        fits = seen.score >= GOOD_FIT and not (is_box and is_sloped(thing.segment.points, seen.row))
         small = sides.max() < LONGEST_SIDE + 0.004 and sides.min() < WIDEST_GRASP
         block = Detection.of_box(seen.color, canonical(seen.row), seen.score)
         if fits and is_box and small and sides.min() > SHORTEST_SIDE - 0.002:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from sem_core.state import Array
-from sem_tabletop.geometry import rotation_about
+from sem_tabletop.geometry import depth_inside, rotation_about
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, usual_mass
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.cloud import Cloud
@@ -17,6 +17,7 @@ from sem_tabletop.vision.cloud import Cloud
 GOOD_FIT = 0.6
 """What scores less is only an obstacle."""
 _MOST_POINTS, _TOLERANCE, _SIZE_SLACK = 400, 0.002, 0.008
+_LEAST_ON_A_SLOPE, _SLOPES = 20, (0.4, 1.5)
 _CUBE = np.array(list(product(*[np.linspace(-1, 1, 5)] * 2, (-0.6, 0.2, 1))))
 _ROUNDED = abs(_CUBE[:, :2]).max(axis=1) / np.hypot(*_CUBE.T[:2]).clip(0.1)
 _DISC = np.column_stack([_CUBE[:, :2] * _ROUNDED[:, None], _CUBE[:, 2]])
@@ -154,3 +155,14 @@ def _inside(item: Item) -> Array:
 @lru_cache(maxsize=64)
 def _planes(item: Item) -> Array:
     return np.asarray(ConvexHull(item.hull).equations)
+
+
+def is_sloped(points: Array, row: Array) -> bool:
+    """Whether the (N, 3) points over the middle of a box's footprint lie on one steep plane."""
+    own = points[depth_inside(points, row) > 0.15 * row[4:6].min()].astype(float)
+    if len(own) < _LEAST_ON_A_SLOPE:
+        return False
+    own -= own.mean(axis=0)
+    slope = np.linalg.lstsq(own[:, :2], own[:, 2], rcond=None)[0]
+    scatter = np.var(own[:, 2] - own[:, :2] @ slope)
+    return bool(_SLOPES[0] < np.hypot(*slope) < _SLOPES[1] and scatter < 0.15 * np.var(own[:, 2]))

@@ -12,7 +12,7 @@ from sem_tabletop.perception.detection import Detection
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.blocks import find_blocks
 from sem_tabletop.vision.cloud import Cloud
-from sem_tabletop.vision.fitting import GOOD_FIT, Fit, Fitter, box_score
+from sem_tabletop.vision.fitting import GOOD_FIT, Fit, Fitter, box_score, is_sloped
 from sem_tabletop.vision.palette import Palette, Tint, look_alike
 from sem_tabletop.vision.segments import Segment, differ_in_color, find_segments
 
@@ -163,9 +163,9 @@ def _verified(
     points, colors = (np.vstack([vars(s)[name] for s in segments]) for name in ("points", "colors"))
     owners = np.repeat(np.arange(len(segments)), [len(s.points) for s in segments])
     insides = {block: near_any(points, [block], 0.003) for block in blocks}
-    homes = {
-        b: np.bincount(owners[inside]).argmax() for b, inside in insides.items() if inside.any()
-    }
+    # Blur levels the ends of a slope, which then pass for the tops of small blocks.
+    level = [b for b in blocks if insides[b].any() and not is_sloped(points[insides[b]], b.row)]
+    homes = {block: np.bincount(owners[insides[block]]).argmax() for block in level}
     kept, rough = {}, []
     for block, home in homes.items():
         others = [inside for other, inside in insides.items() if other.color != block.color]
