@@ -44,8 +44,10 @@ class RayWorkers(Workers):
             ValueError,
             ray.exceptions.RayError,
         ) as error:
+            # The client server sends its own traceback, which ends with the cause.
+            cause = str(error).strip().rpartition("\n")[2] if "Traceback" in str(error) else error
             raise UnavailableError(
-                f"cannot join the Ray cluster at {address}: {error}{hint}"
+                f"cannot join the Ray cluster at {address}: {cause}{hint}"
             ) from None
         self._run = ray.remote(max_retries=RETRIES)(_run)
 
