@@ -51,7 +51,7 @@ def test_blocks_are_put_beside_a_book_and_not_on_it(sem):
 @pytest.mark.long
 @pytest.mark.parametrize("command", ["run", "demo"])
 def test_groceries_are_put_away_from_pixels(sem, command):
-    episode = sem.json(command, "--camera", "--layout", "groceries", "--seed", 1, "--timeout", 300)
+    episode = sem.json(command, "--camera", "--layout", "groceries", "--timeout", 300)
     assert sum(thing["position"][1] > 0.46 for thing in episode["final"]) == 3
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from sem_core.state import Array
 from sem_tabletop.catalogue import Catalogue
@@ -68,8 +69,26 @@ def find_things(
     if catalogue:
         # What came apart in the picture may be known now that it is whole.
         others = [_as_known(cloud, t.segment, palette, catalogue, things) or t for t in others]
+        for pieces in _neighbourhoods([thing for thing in others if not thing.known]):
+            whole = sum((piece.segment for piece in pieces[1:]), pieces[0].segment)
+            if known := _as_known(cloud, whole, palette, catalogue, things):
+                others = [known, *(thing for thing in others if thing not in pieces)]
     bowls = [thing for thing in (*things, *others) if thing.known and _is_bowl(thing.seen)]
     return blocks, things + [t for t in others if not any(_is_part_of(t, bowl) for bowl in bowls)]
+
+
+def _neighbourhoods(things: list[Thing]) -> list[list[Thing]]:
+    """The groups of two or more that are beside each other, and alike in colour."""
+    near = [
+        [
+            separation(a.seen.row, b.seen.row) < 3 * BESIDE and look_alike(a.tint.rgb, b.tint.rgb)
+            for b in things
+        ]
+        for a in things
+    ]
+    count, numbers = connected_components(np.reshape(near, (len(things),) * 2), directed=False)
+    groups = ([things[k] for k in np.flatnonzero(numbers == n)] for n in range(count))
+    return [group for group in groups if len(group) > 1]
 
 
 def _is_part_of(thing: Thing, bowl: Thing) -> bool:
