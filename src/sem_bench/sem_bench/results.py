@@ -38,10 +38,10 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     def bench(table: str, case: str, part: str, first: int, count: int = 100) -> Measurement:
         return Measurement(table, case, f"sem bench {part} --first-seed {first} --problems {count}")
 
-    yield evaluate("everyday", "six groceries", "--layout groceries", 41000)
-    yield evaluate("bowl", "five scraps", "--layout scraps", 41100)
-    yield bench("meshes", "", "meshes", 41200)
-    yield bench("plans", "", "grocery-plans", 41300, 30)
+    yield evaluate("everyday", "six groceries", "--layout groceries", 48000)
+    yield evaluate("bowl", "five scraps", "--layout scraps", 48100)
+    yield bench("meshes", "", "meshes", 48200)
+    yield bench("plans", "", "grocery-plans", 48300, 30)
     for task in "ABCD":
         yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 31000)
     for task in "ABCD":

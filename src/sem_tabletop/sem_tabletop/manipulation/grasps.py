@@ -21,6 +21,8 @@ RAISE, STANDOFF = 0.025, 0.025
 """An object is raised this much in a shelf; a leaning hand approaches from this far."""
 _LOWEST_GRIPS = np.array([0.012, 0.016, 0.02, 0.035, 0.075])
 _ABOVE_CENTRE, _DEEPEST_GRIP, _SHALLOWEST_GRIP, _RIM_GRIP = 0.004, 0.024, 0.008, 0.0125
+# Far out, the hand overshoots a stop by 4 mm, and the fingertips would then brush the table.
+_OVER_OVERSHOOT = 0.016
 # How far the palm is behind the tool's centre point, less some room, and half its thickness.
 _PALM, _HALF_PALM = 0.032, 0.021
 # A hand that leans more than this takes an object near its middle, and not near its top.
@@ -109,6 +111,8 @@ def grasp_options(states: State, block: Array, level: Array) -> tuple[Grasps, Ar
 
     grip = np.where(lean > _SIDEWAYS, 0.55 * height, height - _DEEPEST_GRIP + 0.006 * (level > 0))
     grip = np.maximum(np.maximum(grip, height / 2 + _ABOVE_CENTRE), _LOWEST_GRIPS[level])
+    if states.items:
+        grip = np.maximum(grip, np.minimum(_OVER_OVERSHOOT, height - _SHALLOWEST_GRIP / 2))
     # The palm clears the object's upper corner, or else its own upper edge clears the side.
     sin, cos = np.sin(lean), np.cos(lean)
     depth = np.maximum(

@@ -25,6 +25,8 @@ _PEAK_RATE, _FINAL_JERK = 1.875, 60.0  # of a minimum-jerk profile that covers 1
 # The arm overshoots a stop in proportion to the final jerk: by about 2 mm at this many m/s^3. A
 # descent ends near something, which a centimetre of overshoot strikes hard enough for a reflex.
 _LANDING_JERK = 6.0
+# A corner that is rounded less than this is as near to something as a stop is.
+_LANDING_BLEND = 0.01
 # IK runs at Chebyshev nodes along each line, and a polynomial carries the joints between them.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2
 _FIT = np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1))
@@ -158,7 +160,7 @@ def joint_line(arm: Arm, start: Array, end: Array, speed: float, blend: float = 
 def _timed(nodes: Array, positions: Array, end: Waypoint) -> Line:
     length = np.linalg.norm(np.diff(positions, axis=0), axis=1).sum()
     least = max(end.duration, _PEAK_RATE * length / end.speed)
-    if not end.blend:
+    if end.blend < _LANDING_BLEND:
         drop = max(0.0, positions[0, 2] - positions[-1, 2])
         least = max(least, np.cbrt(_FINAL_JERK * drop / _LANDING_JERK))
     return Line.through(nodes, least, length, end.blend)

@@ -79,6 +79,8 @@ def find_things(
 
 def _neighbourhoods(things: list[Thing]) -> list[list[Thing]]:
     """The groups of two or more that are beside each other, and alike in colour."""
+    if len(things) < 2:
+        return []
     near = [
         [
             separation(a.seen.row, b.seen.row) < 3 * BESIDE and look_alike(a.tint.rgb, b.tint.rgb)
@@ -86,7 +88,7 @@ def _neighbourhoods(things: list[Thing]) -> list[list[Thing]]:
         ]
         for a in things
     ]
-    count, numbers = connected_components(np.reshape(near, (len(things),) * 2), directed=False)
+    count, numbers = connected_components(np.array(near), directed=False)
     groups = ([things[k] for k in np.flatnonzero(numbers == n)] for n in range(count))
     return [group for group in groups if len(group) > 1]
 
