@@ -50,7 +50,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 42050, 50)
     for number, task in enumerate("BD"):
         options = f"--camera --layout messy --task {task}"
-        yield evaluate("camera", f"{task}, messy", options, 43000 + 100 * number)
+        yield evaluate("camera", f"{task}, messy", options, 49000 + 100 * number)
     yield evaluate("camera", "six groceries", "--camera --layout groceries", 43200)
     yield bench("poles", "", "poles", 43300)
     yield Measurement("vision", "", "sem bench vision --problems 100")

@@ -57,8 +57,12 @@ def test_groceries_are_put_away_from_pixels(sem, command):
 
 @pytest.mark.parametrize(
     ("task", "seed"),
-    [("D", 175), *(pytest.param(*one, marks=pytest.mark.long) for one in [("B", 146), ("D", 170)])],
-    ids=["a stack of one colour", "a flush row", "a block that seems to float"],
+    [
+        pytest.param("D", 175, id="a stack of one colour"),
+        pytest.param("D", 43103, id="slivers around a cover"),
+        pytest.param("B", 146, id="a flush row", marks=pytest.mark.long),
+        pytest.param("D", 170, id="a block that seems to float", marks=pytest.mark.long),
+    ],
 )
 def test_blocks_that_hide_each_other_are_parted(sem, task, seed):
     scene = "--layout", "messy", "--seed", seed, "--task", task

@@ -19,6 +19,7 @@ from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, WIDEST_GRASP, canoni
 from sem_tabletop.vision.cameras import Frame
 from sem_tabletop.vision.cloud import Cloud
 from sem_tabletop.vision.fitting import GOOD_FIT, is_sloped
+from sem_tabletop.vision.glimpses import with_glimpsed
 from sem_tabletop.vision.grounds import CellGround
 from sem_tabletop.vision.labels import Label, Labeller, labelled
 from sem_tabletop.vision.obstacles import hidden_boxes, obstacle_boxes
@@ -70,6 +71,8 @@ class CellDetector:
             elif seen:
                 found.append(seen)
                 mask[thing.segment.pixels] = False
+        found = with_glimpsed(cloud, in_cell & mask, [*found, *doubts], self._palette)
+        found = [seen for seen in found if not seen.doubt]
         # Just behind an edge, a depth camera makes up points between the near and the far side.
         edges = ndimage.minimum_filter(np.where(mask | (cloud.depth == 0), np.inf, cloud.depth), 5)
         mask &= cloud.depth < edges + _DEPTH_JUMP
