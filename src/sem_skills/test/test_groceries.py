@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import trimesh
 
-from sem_core import Document, InputError, NoPlanError, WorldFiles, check_world
+from sem_core import Document, InputError, NoPlanError, PlanValidator, WorldFiles, check_world
 from sem_core.errors import ModelError
 from sem_core.execution.trials import EpisodeJob, Setup
 from sem_core.models.bundle import Bundle
@@ -52,6 +52,19 @@ def test_six_groceries_are_put_away_and_the_rest_is_left_standing():
     assert "soup to rack" in [done.step.description for done in episode.steps]
     bowl, water = episode.details["final"][-2:]
     assert (bowl["shape"], water["label"], water["tilt"]) == ("bowl", "water", 0)
+
+
+@pytest.mark.parametrize(
+    ("seed", "params"), [(5, [0, 0.206, 0.5, 0.17]), (25, [1, 0.301, 0.557, 0.215])]
+)
+def test_a_load_stays_level_while_the_wrist_changes_its_branch(seed, params):
+    world = replace(KITCHEN, recipe=Recipe(layout="groceries"))
+    start = world.start(WorldFiles.of(world).task("groceries"), seed)
+    skill = next(one for one in world.skills() if one.name == "pick_place")
+    assert PlanValidator.of(world).refusal(skill, start, np.array(params)) == ""
+    end = world.simulate(skill, start, np.array(params)).state
+    assert np.abs(end.positions[params[0]] - params[1:]).max() < 0.02
+    assert end.tilts[params[0]] < 0.05
 
 
 def test_the_bowl_is_found_to_be_cheaper_than_five_trips_but_not_with_scrambled_weights():

@@ -12,8 +12,7 @@ from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.lines import CHECK_STEP, PLANNED_ACCELERATION, VELOCITY_SHARE
 
-# A count and not a time, so that a seed gives the same path on any machine.
-_MOST_ITERATIONS, _RANGE = 1200, 0.7
+_RANGE = 0.7
 _FROM_STOPS, _SPLINE_STEP = 0.08, 0.1
 # TOPP-RA switches between the extremes of acceleration, which an impedance controller cannot track.
 _SMOOTHING_S, _PERIOD = 0.24, 0.01
@@ -23,9 +22,17 @@ _SEEDING = threading.Lock()
 
 
 def find_path(
-    arm: Arm, start: Array, goal: Array, is_free: Callable[[Array], bool], seed: int
+    arm: Arm,
+    start: Array,
+    goal: Array,
+    is_free: Callable[[Array], bool],
+    seed: int,
+    iterations: int,
 ) -> Array | None:
-    """Return the (P, 7) corners of a short path of free configurations, or None."""
+    """Return the (P, 7) corners of a short path of free configurations, or None.
+
+    The limit is a count and not a time, so that a seed gives the same path on any machine.
+    """
     from ompl import base, geometric, util
 
     space, bounds = base.RealVectorStateSpace(7), base.RealVectorBounds(7)
@@ -47,8 +54,8 @@ def find_path(
         planner = geometric.RRTConnect(information)
         planner.setRange(_RANGE)
         setup.setPlanner(planner)
-        iterations = count()
-        setup.solve(base.PlannerTerminationCondition(lambda: next(iterations) > _MOST_ITERATIONS))
+        done = count()
+        setup.solve(base.PlannerTerminationCondition(lambda: next(done) > iterations))
         if not setup.haveExactSolutionPath():
             return None
         path, simplifier = setup.getSolutionPath(), geometric.PathSimplifier(information)

@@ -46,7 +46,10 @@ from sem_tabletop.workcell import Workcell
 FINGERS_DUE = 0.5
 # What is kept of a leaving or arriving line that is not clear as a whole.
 _STUB, _STUB_BLEND = 0.05, 0.015
-_SOLUTIONS, _ARRIVALS, _SEARCHES = 14, 4, 3
+_SOLUTIONS, _ARRIVALS = 14, 4
+# The iterations of each search. A level load leaves only narrow passages, and trees that go on
+# growing find those sooner than new ones do.
+_SEARCHES = (7000, 1200, 1200)
 _SAME_ANGLES, _ONWARD = 2e-3, 3.0
 _RETREAT, _RETREAT_SPEED = 0.12, 0.8
 
@@ -175,9 +178,10 @@ class _Planner:
             if self._is_roomy([line]) and (pieces := self._joined(departure, line, arrival)):
                 return pieces
             goals.append((arrival, goal))
-        for seed in range(_SEARCHES * bool(goals)):
+        for seed, iterations in enumerate(_SEARCHES if goals else ()):
             arrival, goal = goals[seed % len(goals)]
-            corners = find_path(self._arm, start, goal, self.sweep.roomy([start, goal]), seed)
+            is_free = self.sweep.roomy([start, goal])
+            corners = find_path(self._arm, start, goal, is_free, seed, iterations)
             blend = _blend(arrival, hints[-1])
             curve = None if corners is None else Curve.along(self._arm, corners, speed, blend)
             if curve and (pieces := self._joined(departure, curve, arrival)):
