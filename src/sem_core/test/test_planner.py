@@ -23,6 +23,24 @@ def test_a_skill_that_is_refused_is_planned_around(wire):
     assert [step.skill for step in plan.steps] == ["slide"] * 3
 
 
+def test_what_was_refused_for_a_preferred_goal_is_not_offered_again(wire):
+    refused = []
+
+    def refusal(skill, state, params):
+        if skill == "tip" and (state["x"] == 3).all():
+            refused.append(params[0])
+        return "it would spill" if skill == "tip" else ""
+
+    wire.refusal = refusal
+    task, stricter = type(wire.task)(), type(wire.task)()
+    stricter.forbidden = lambda states: np.ptp(states["x"], axis=1) > 0
+    task.preferred = lambda start: stricter
+    plan = wire.planner(2, max_expansions=600).plan(wire.at(3, 3, 3), task)
+    assert [step.skill for step in plan.steps] == ["slide"] * 3
+    (angle,) = wire.skills()[1].parameters
+    assert np.diff(sorted(refused)).min() > 0.1 * (angle.high - angle.low)
+
+
 @pytest.mark.parametrize("engine", ["guided", "astar"])
 def test_refusals_of_some_parameters_leave_the_others(wire, engine):
     wire.refusal = lambda skill, state, params: "too short" if abs(params[1]) < 2 else ""

@@ -11,7 +11,7 @@ from sem_core.errors import InputError, NoPlanError
 from sem_core.extensions.appearance import Appearance
 from sem_core.extensions.validation import PlanValidator
 from sem_core.models.effect import EffectModel
-from sem_core.models.experience import CorrectedModel, Experience
+from sem_core.models.experience import BannedStep, CorrectedModel, Experience
 from sem_core.search import explanation
 from sem_core.search.assembly import assemble, choose_heuristic, optimises
 from sem_core.search.budget import Budget
@@ -40,6 +40,7 @@ class Search:
     failure: str
     expander: Expander
     budget: Budget
+    refused: Sequence[BannedStep] = ()
 
 
 class _Problem(NamedTuple):
@@ -144,6 +145,7 @@ class Planner:
             budget.expansions = part.expansions
             if found.plan:
                 return replace(found, budget=budget)
+            known = replace(known, banned_steps=[*known.banned_steps, *found.refused])
         return self._search(state, task, settings, known, rng, budget, on_plan)
 
     def _search(
@@ -213,7 +215,7 @@ class Planner:
         elif not incumbent.plan:
             failure = explanation.failed_search(expander, budget, settings.max_depth, cut_off)
             failure += incumbent.last_refusal and f"; a step was refused: {incumbent.last_refusal}"
-        return Search(incumbent.plan, failure, expander, budget)
+        return Search(incumbent.plan, failure, expander, budget, incumbent.banned)
 
     def recheck(
         self,
