@@ -54,7 +54,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("camera", "six groceries", "--camera --layout groceries", 43200)
     yield bench("poles", "", "poles", 43300)
     yield Measurement("vision", "", "sem bench vision --problems 100")
-    yield bench("graph-groceries", "", "groceries", 44000, 30)
+    yield bench("graph-groceries", "", "groceries", 44200, 30)
     yield bench("graph", "", "goals", 44100, 60)
     yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 45000")
     yield Measurement("learning", "pantry", f"sem learn {_PANTRY} --out {folder}/pantry")
