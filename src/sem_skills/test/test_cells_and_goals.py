@@ -12,7 +12,9 @@ from sem_core.models.versions import load_models
 from sem_core.registry import configured_world
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
-from sem_tabletop import State, Tabletop, Workcell
+from sem_tabletop import State, Tabletop, Workcell, load_scene
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.reach import out_of_reach
 
 CASES = Path(__file__).parent / "cases"
@@ -100,3 +102,17 @@ def test_a_block_is_carried_in_physics(cell, region):
     arena.execute("pick_place", params, start)
     np.testing.assert_allclose(arena.truth.positions[0], params[1:], atol=0.006)
     assert world.training_state(rng).ids
+
+
+def test_an_obstacle_that_is_near_the_arm_at_home_may_be_left_but_not_approached():
+    cell = Tabletop().cell
+    state, home = load_scene(CASES / "pole_on_table.scene.yaml", cell), Arm.of(cell).home
+    away, towards = (
+        home + np.outer(np.linspace(0, turn, 20), np.eye(7)[0]) for turn in (-0.3, 0.01)
+    )
+    assert Sweep(cell, state, 0.08, start=home).first_hit(away) == ""
+    assert "would hit obstacle0" in Sweep(cell, state, 0.08, start=home).first_hit(towards)
+    # From anywhere else, nothing shows that home is free.
+    assert "would hit obstacle0" in Sweep(cell, state, 0.08, start=away[-1]).first_hit(away[::-1])
+    inside = state.among(state.obstacles + [0, -0.04, 0, 0, 0, 0, 0])
+    assert "would hit obstacle0" in Sweep(cell, inside, 0.08, start=home).first_hit(away)

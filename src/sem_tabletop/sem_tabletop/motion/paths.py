@@ -108,7 +108,7 @@ def plan_way_home(cell: Workcell, state: State, angles: Array, opening: float) -
 
 class _Planner:
     def __init__(self, cell: Workcell, state: State, stance: Stance) -> None:
-        self.stance, self.sweep = stance, Sweep(cell, state, MAX_OPENING)
+        self.stance, self.sweep = stance, Sweep(cell, state, MAX_OPENING, start=stance.angles)
         self._arm, self._home = Arm.of(cell), np.array(cell.home)
         self._problem = ""
         self._then: Waypoint | None = None

@@ -30,7 +30,7 @@ class MotionChecker:
         The fingers begin `opening` metres apart. They may touch objects unless `avoid_blocks`;
         the rest of the arm may not. An object that is grasped goes with the hand.
         """
-        sweep = Sweep(self._cell, state, opening, avoid_blocks)
+        sweep = Sweep(self._cell, state, opening, avoid_blocks, start)
         for part in motion:
             if isinstance(part, Trajectory):
                 check_limits(part, start, Arm.of(self._cell))

@@ -18,7 +18,7 @@ from sem_tabletop.workcell import Workcell
 if TYPE_CHECKING:
     from sem_tabletop.sim.collisions import Probe
 
-_RIM = 0.02
+_RIM, _AT_HOME = 0.02, 0.01
 # On its way through free space, a load tilts by no more than this: a bowl, and any other item.
 _LEVEL_BOWL, _LEVEL_ITEM = 0.3, 0.7
 
@@ -36,14 +36,21 @@ def in_hand(state: State, tool: Array) -> Array:
 class Sweep:
     """What is grasped goes with the hand, and stays where it is let go.
 
-    The fingers may touch objects unless `avoid_objects`; the rest of the arm may not.
+    The fingers may touch objects unless `avoid_objects`; the rest of the arm may not. If the
+    motion's `start` is home, an obstacle may be as near there as it is.
     """
 
     def __init__(
-        self, cell: Workcell, state: State, opening: float, avoid_objects: bool = False
+        self,
+        cell: Workcell,
+        state: State,
+        opening: float,
+        avoid_objects: bool = False,
+        start: Array | None = None,
     ) -> None:
         self._cell, self._arm, self._state = cell, Arm.of(cell), state
         self._opening, self._avoid_objects = opening, avoid_objects
+        self._from_home = start is not None and np.abs(start - self._arm.home).max() < _AT_HOME
         self._waiting: list[tuple[Open | Grasp, Array]] = []
 
     def apply(self, command: Open | Grasp | UseTool, q: Array) -> None:
@@ -76,7 +83,10 @@ class Sweep:
         simple = _simplified(self._state)
         scene = snapshot_of(simple, self._cell)
         scene[FINGERS] = self._opening / 2
-        return Probe(collisions_in(self._cell, Bodies.of(simple)), scene, self._avoid_objects)
+        probe = Probe(collisions_in(self._cell, Bodies.of(simple)), scene, self._avoid_objects)
+        if self._from_home:
+            probe.rest_at(self._arm.home)
+        return probe
 
     def _probe(self) -> "Probe":
         """Commands are taken in only now, so that a motion of fixed lines needs no model."""

@@ -19,7 +19,11 @@ CLEARANCE = 0.012
 # The tray is pressed against its stops on purpose, by a little less than this. An object is set
 # down by where it was seen, which may be off by as much.
 _TRAY_DEPTH, _OBJECT_DEPTH = 0.004, 0.007
-_CLOSED = 0.005
+_CLOSED, _RELAXED_BY = 0.005, 0.002
+# A link that rests within an obstacle's margin must gain this many metres for each radian it moves.
+_FUNNEL, _FUNNEL_SLACK = 0.06, 0.0005
+# A camera makes a pole thicker than it is. What seems deeper in the arm than this is no such error.
+_DEEPEST_AT_REST = OBSTACLE_MARGIN + 0.014
 Hit = tuple[int, str, str]
 
 
@@ -113,8 +117,18 @@ class Probe:
         self._carried: list[tuple[int, Array, Array]] = []
         self._hinged: Array | None = None
         self._least: Array
+        self._rest: tuple[Array, Array] | None = None
         self._up, self._most_tilt = np.array([0, 0, 1.0]), np.pi
         self._set_rules([], [])
+
+    def rest_at(self, q: Array) -> None:
+        """The arm stands at these angles, so it may leave and return, however near an obstacle."""
+        world = self._world
+        gaps = self._relaxed(np.full_like(self._least, np.inf), [q], world.links, floor=-np.inf)
+        gaps += _RELAXED_BY - _FUNNEL_SLACK
+        pairs = np.outer(world.links, world.obstacles)
+        near = (pairs | pairs.T) & (gaps < 0) & (gaps > -_DEEPEST_AT_REST)
+        self._rest = (q, np.where(near, gaps, np.inf)) if near.any() else None
 
     def take(
         self, q: Array, names: Sequence[str], absent: Sequence[str] = (), most_tilt: float = np.pi
@@ -160,12 +174,18 @@ class Probe:
             self._place(q)
             if level > -1 and self._hand.xmat[6:] @ self._up < level:
                 return "the load would tip over"
-            pair = world.too_near(least)
+            pair = world.too_near(self._eased(least, q))
             if pushing and self._note_pushes():
-                pair = world.too_near(least)
+                pair = world.too_near(self._eased(least, q))
             return f"{pair[0]} would hit {pair[1]}" if pair else ""
 
         return hit
+
+    def _eased(self, least: Array, q: Array) -> Array:
+        if self._rest is None:
+            return least
+        angles, gaps = self._rest
+        return np.asarray(np.minimum(least, gaps + _FUNNEL * np.abs(q - angles).max()))
 
     def _level_at(self, q: Array) -> Array:
         self._place(q)
@@ -209,7 +229,7 @@ class Probe:
         self._roomy = np.where(near | near.T, CLEARANCE, self._least)
 
     def _relaxed(
-        self, least: Array, ends: Sequence[Array] | Array, geoms: Array, floor: Array | None
+        self, least: Array, ends: Sequence[Array] | Array, geoms: Array, floor: Array | float | None
     ) -> Array:
         """`least`, lowered for each pair to what it is at the `ends`, but not below `floor`."""
         world, least = self._world, least.copy()
@@ -217,7 +237,7 @@ class Probe:
         for q in ends:
             self._place(q)
             mujoco.mj_collision(world.model, world.data)
-            (a, b), gaps = world.data.contact.geom.T, world.data.contact.dist - 0.002
+            (a, b), gaps = world.data.contact.geom.T, world.data.contact.dist - _RELAXED_BY
             np.minimum.at(least, (np.append(a, b), np.append(b, a)), np.append(gaps, gaps))
         if floor is None:
             floor = np.where(world.obstacles | world.obstacles[:, None], self._least, -np.inf)
