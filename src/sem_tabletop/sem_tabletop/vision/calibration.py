@@ -24,6 +24,7 @@ _LEAST_SIGHTINGS, _LEAST_SPREAD = 5, 0.03
 _FROM_EDGE = 0.045
 # The table's plane fixes the tilt far better than a few points do, as if over this many metres.
 _PLANE_LEVER = 1.0
+_COARSE, _NEAR_TABLE, _REFITS = np.s_[::4, ::4], 0.01, 12
 
 
 def stops(cell: Workcell, size: float) -> Array:
@@ -105,4 +106,17 @@ def _sighting(frame: Frame, size: float, palette: Palette) -> tuple[Array, Array
     if len(cubes) != 1:
         return None
     middle = cubes[0].position + [0, 0, cubes[0].extent[2] / 2]
-    return (np.linalg.inv(ground.pose) @ [*middle, 1])[:3], ground.pose[2, :3]
+    return (np.linalg.inv(ground.pose) @ [*middle, 1])[:3], _way_up(frame, ground)
+
+
+def _way_up(frame: Frame, ground: SeenGround) -> Array:
+    """The table's normal, without what is too thin for the ground to leave out, such as a tray."""
+    points = ground.points(frame, _COARSE)[frame.depth[_COARSE] > 0].astype(float)
+    points = points[np.abs(points[:, 2]) < _NEAR_TABLE]
+    terms, plane = np.column_stack([points[:, :2], np.ones(len(points))]), np.zeros(3)
+    for _ in range(_REFITS):
+        gaps = np.abs(terms @ plane - points[:, 2])
+        near = gaps <= 2 * np.median(gaps)
+        plane = np.linalg.lstsq(terms[near], points[near, 2], rcond=None)[0]
+    up = np.append(-plane[:2], 1) @ ground.pose[:3, :3]
+    return np.asarray(up / np.linalg.norm(up))
