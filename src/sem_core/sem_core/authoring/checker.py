@@ -10,6 +10,7 @@ import numpy as np
 
 from sem_core.chance import simulate
 from sem_core.errors import SemError
+from sem_core.extensions.training import TrainingDistribution
 from sem_core.learning.config import STATE_TRIES, load_config
 from sem_core.outcome import Outcome, Trial
 from sem_core.search.sampling import sample_valid
@@ -158,6 +159,8 @@ def _cases(
 ) -> Iterator[tuple[int, ObjectState, Array]]:
     """States and parameters in which the skill applies, after how many random skills each."""
     rng, skills = np.random.default_rng(2), world.skills()
+    if world.learning_config and world.learning_config.exists():
+        world = TrainingDistribution.of(world).configured(load_config(None, world).scenes)
     further = (world.training_state(rng) for _ in range(STATE_TRIES - len(states)))
     for steps in range(_WALK + 1):
         for state in chain(states, further):
