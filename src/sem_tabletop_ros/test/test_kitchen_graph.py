@@ -1,5 +1,8 @@
 """Everyday objects through a graph of their own, with and without the camera."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from sem_msgs.action import SolveTask
@@ -56,17 +59,17 @@ def test_so_it_does_from_a_fast_stream_that_drops_frames(kitchen, size, rate, sc
         shelve(client, "soup")
 
 
-def labels_in_2d(result):
+def labels_in_2d(result, place):
     pose, detection = mounted(Workcell.load("kitchen"), 0), Detection2D(results=[result])
-    u, v = lens_of((1280, 720)).pixels((PLACE - pose[:3, 3]) @ pose[:3, :3])
+    u, v = lens_of((1280, 720)).pixels((place - pose[:3, 3]) @ pose[:3, :3])
     box = detection.bbox
     box.center.position.x, box.center.position.y, box.size_x, box.size_y = u, v, 70.0, 90.0
     return Detection2DArray(detections=[detection])
 
 
-def labels_in_3d(result):
+def labels_in_3d(result, place):
     message = Detection3DArray(detections=[Detection3D(results=[result])])
-    message.header.frame_id, message.detections[0].bbox.center.position = "fr3_link0", point(PLACE)
+    message.header.frame_id, message.detections[0].bbox.center.position = "fr3_link0", point(place)
     return message
 
 
@@ -76,7 +79,7 @@ def labels_in_3d(result):
 def test_a_goal_may_use_the_labels_of_the_users_detector(kitchen, labels, sem, children):
     result = ObjectHypothesisWithPose()
     result.hypothesis.class_id, result.hypothesis.score = "Chowder", 0.9
-    message = labels(result)
+    message, done = labels(result, PLACE), threading.Event()
     given = kitchen | {"camera": "true", "labels": "my_labels"}
     with private_domain(), connected() as client:
         children.append(sem.start("up", "sim", *map(":=".join, given.items())))
@@ -84,4 +87,17 @@ def test_a_goal_may_use_the_labels_of_the_users_detector(kitchen, labels, sem, c
         publisher = node.call_and_wait(lambda: node.create_publisher(type(message), "my_labels", 1))
         node.call_and_wait(lambda: node.every(0.1, lambda: publisher.publish(message)))
         client.await_ready(["world_state", "block_detector", "task_executor", "task_planner"])
-        shelve(client, "chowder")
+
+        def follow_the_can():
+            nonlocal message
+            while not done.wait(0.3):
+                truth = scene_state(client.recording.call(GetRecording.Request()).scene)
+                message = labels(result, truth.positions[0])
+
+        with ThreadPoolExecutor(1) as pool:
+            following = pool.submit(follow_the_can)
+            try:
+                shelve(client, "chowder")
+            finally:
+                done.set()
+        following.result()
