@@ -247,16 +247,17 @@ class ServiceCaller:
             answered.set()
 
         def send() -> None:
-            nonlocal servers
-            servers = self._node.count_services(self.name)
             pending.append(self._client.call_async(request))
             pending[-1].add_done_callback(receive)
 
         def send_to_a_newcomer() -> None:
             # The request may have gone to a killed server alone, which DDS lists for 20 s more.
             nonlocal servers
-            known, servers = servers, self._node.count_services(self.name)
-            if servers > known and not answered.is_set():
+            listed = self._node.count_services(self.name)
+            servers = min(servers, listed)
+            # A server is listed once it could reply, which may be before a request can reach it.
+            if listed > servers and self.ready() and not answered.is_set():
+                servers = listed
                 send()
 
         def forget() -> None:
@@ -265,7 +266,7 @@ class ServiceCaller:
 
         try:
             deadline, sent = clock.now() + tries * seconds, time.monotonic()
-            self._node.call_soon(send)
+            self._node.call_soon(send_to_a_newcomer)
             while not answered.wait(_PROBE_AGAIN_S):
                 check()
                 if clock.now() >= deadline:

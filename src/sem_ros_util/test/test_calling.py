@@ -99,6 +99,8 @@ def after_a_kill(children):
         first.kill()
         first.wait(10)
         yield client, lambda: join(second)
+        # A call that is still waiting would keep the test from ending.
+        client.node.clock.advance(1000)
 
 
 def test_the_true_result_comes_though_the_reply_was_lost(children):
@@ -118,12 +120,15 @@ def test_handed_work_is_done_though_its_wake_up_was_lost():
 
 
 @pytest.mark.parametrize("call", [send_goal, call_service])
-def test_a_call_reaches_a_restarted_server_once(after_a_kill, background, call):
+def test_a_call_reaches_a_restarted_server_once(background, after_a_kill, monkeypatch, call):
     client, restart = after_a_kill
+    if call is call_service:
+        # So it also looks while the new server is only half discovered.
+        monkeypatch.setattr("sem_ros_util.calling._PROBE_AGAIN_S", 0.0005)
     answer = background(call, client)
     time.sleep(0.5)
     restart()
-    assert answer.result() == "call 1"
+    assert answer.result(120) == "call 1"
     assert call(client) == "call 2"
 
 
