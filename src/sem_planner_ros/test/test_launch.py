@@ -55,9 +55,10 @@ def test_a_launched_graph_solves_task_b(ros2, children, file):
             children[0].send_signal(signal.SIGINT)
         assert "error_code: 0" in output
         assert "SUCCEEDED" in output
+        assert children[0].wait(30) == 0
+        assert "position:" not in output.partition("Result:")[0], "feedback carries a scene"
         print(output.count("\n"), "lines in", output.count("Feedback:"), "messages")
         assert output.count("\n") < 100 * output.count("Feedback:") + 500
-        assert children[0].wait(30) == 0
 
 
 def test_a_bad_argument_starts_nothing(ros2):
