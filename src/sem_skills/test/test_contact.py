@@ -5,7 +5,8 @@ import pytest
 
 from sem_core import Parameter
 from sem_core.errors import ReflexError
-from sem_tabletop import Grasp, Skill, State, Waypoint, registry
+from sem_tabletop import Grasp, Skill, State, Waypoint, load_task, registry
+from sem_tabletop.layouts import Recipe
 from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.sim import servo, simulator
 from sem_tabletop.sim.backend import STRIDE
@@ -81,6 +82,17 @@ def test_where_the_arm_overshoots_most_it_stays_under_60_percent_of_the_threshol
     (skill,) = registry.load_skills([name], cell)
     assert skill.precondition(scene.repeated(1), np.array([params], float))[0]
     assert world.simulate(skill, scene, np.array(params, float)).failure == ""
+
+
+def test_a_long_descent_beside_a_flush_neighbour_does_not_land_on_it(cell):
+    world = Tabletop(cell, recipe=Recipe(layout="messy", obstacles=1))
+    scene, (skill,) = (
+        world.start(load_task("B", cell), 44145),
+        registry.load_skills(["pick_place"], cell),
+    )
+    outcome = world.simulate(skill, scene, np.array([1, 0.379, -0.285, -0.1173]))
+    assert outcome.failure == ""
+    assert outcome.state.positions[1, 2] < 0
 
 
 def test_a_block_is_not_taken_where_a_sagging_finger_would_pinch_the_trays_rim(cell):

@@ -36,7 +36,7 @@ _RUN_IN = 0.025
 DROP, _BESIDE, _HIGHEST_DROP = 0.002, 0.006, 0.03
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
-_SPEED_BY_MASS, _BOWL_SPEED, _SHELF_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.22
+_SPEED_BY_MASS, _BOWL_SPEED, _NARROW_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.22
 # A move of one metre with a bowl takes this long, which keeps its acceleration under 2 m/s^2.
 _BOWL_SECONDS = 1.7
 
@@ -53,7 +53,7 @@ class Hold:
 
     def waypoint(self, shift: Array | float = 0.0, **timing: Any) -> Waypoint:
         """The hand there, or so far from there."""
-        timing |= {"speed": _SHELF_SPEED} if self.run else {}
+        timing |= {"speed": _NARROW_SPEED} if self.run else {}
         return Waypoint(self.tool + shift, yaw=self.yaw, lean=float(self.grasp.lean), **timing)
 
     def before(self) -> list[Waypoint]:
@@ -221,7 +221,16 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
     mass = float(state.widened().values[at.block, MASS])
     needed = max(_RIM_FORCE * bool(grasp.rim), mass * _FORCE_PER_KG[bool(grasp.lean)])
     close = Grasp(_width_in_hand(state, at), min(max(cell.tool.grip_force, needed), MAX_FORCE))
-    return [Open(opening, wait=False), *way, *at.before(), at.waypoint(), close]
+    pace = {"speed": _NARROW_SPEED} if _is_narrow(cell, state, at, opening) else {}
+    return [Open(opening, wait=False), *way, *at.before(), at.waypoint(**pace), close]
+
+
+def _is_narrow(cell: Workcell, state: State, at: Hold, opening: float) -> bool:
+    """Whether the fingers pass so near a neighbour that a quick hand could stray onto it."""
+    fingers = hand.leaning(at.tool[None], at.yaw, at.grasp.lean, opening, at.run)[0]
+    fingers.boxes[:, 4:6] += _BESIDE
+    near = [fingers._replace(soft=True)]
+    return not hand.is_free(cell, state.repeated(1), np.array([at.block]), near)[0]
 
 
 def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint]:
