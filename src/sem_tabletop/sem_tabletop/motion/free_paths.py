@@ -17,6 +17,8 @@ _FROM_STOPS, _SPLINE_STEP = 0.08, 0.1
 # TOPP-RA switches between the extremes of acceleration, which an impedance controller cannot track.
 _SMOOTHING_S, _PERIOD = 0.24, 0.01
 _SHARE_OF_LIMITS = 0.8
+# A shortened path grazes things at the clearance, and the hand strays 7 mm for each m/s^2.
+_HAND_ACCELERATION = 1.0
 # OMPL has one source of seeds for the whole process.
 _SEEDING = threading.Lock()
 
@@ -93,13 +95,14 @@ class Curve:
         ).compute_trajectory()
         if timed is None:
             return None
-        q = timed(np.linspace(0, timed.duration, int(timed.duration / _PERIOD) + 2))
-        fastest = np.linalg.norm(np.diff(arm.pose(q)[0], axis=0), axis=1).max() / _PERIOD
-        q = timed(np.linspace(0, timed.duration, int(len(q) * max(1.0, fastest / speed))))
-        q[0], q[-1] = corners[0], corners[-1]
-        window = np.hanning(int(_SMOOTHING_S / _PERIOD))
-        padded = np.pad(q, ((len(window), len(window)), (0, 0)), "edge")
-        q = np.column_stack([np.convolve(j, window / window.sum(), "valid") for j in padded.T])
+        ticks = int(timed.duration / _PERIOD) + 2
+        hand = arm.pose(_smoothed(timed(np.linspace(0, timed.duration, ticks)), corners))[0]
+        fastest, sharpest = (
+            np.linalg.norm(np.diff(hand, order, axis=0), axis=1).max() / _PERIOD**order
+            for order in (1, 2)
+        )
+        stretch = max(1.0, fastest / speed, np.sqrt(sharpest / _HAND_ACCELERATION))
+        q = _smoothed(timed(np.linspace(0, timed.duration, int(ticks * stretch))), corners)
         velocities = np.gradient(q, _PERIOD, axis=0)
         steps = np.linalg.norm(np.diff(arm.pose(q)[0], axis=0), axis=1)
         samples = np.array([q, velocities, np.gradient(velocities, _PERIOD, axis=0)])
@@ -123,3 +126,11 @@ class Curve:
         """See `Piece`."""
         ends = (np.searchsorted(s.cumsum(), metres) for s in (self.travelled, self.travelled[::-1]))
         return min(*map(float, ends), len(self.travelled) / 2) * _PERIOD
+
+
+def _smoothed(q: Array, corners: Array) -> Array:
+    """(T, 7) angles, averaged over time, from rest at the first corner to rest at the last."""
+    q[0], q[-1] = corners[0], corners[-1]
+    window = np.hanning(int(_SMOOTHING_S / _PERIOD))
+    padded = np.pad(q, ((len(window), len(window)), (0, 0)), "edge")
+    return np.column_stack([np.convolve(j, window / window.sum(), "valid") for j in padded.T])

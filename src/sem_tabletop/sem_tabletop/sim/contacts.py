@@ -35,7 +35,7 @@ def unplanned_contact(cell: Workcell, bodies: Bodies, steps: Sequence[Handling])
         others = world.objects & ~own
         forbidden = np.outer(arm, fixed | others) | np.outer(arm & ~hand, own)
         forbidden |= np.outer(own & alone, others)
-        if hit := _new_contact(world, frames, forbidden):
+        if hit := _new_contact(world, world.with_moments_between(frames, others), forbidden):
             return f"{hit[0]} and {hit[1]}, in step {number}"
     return ""
 

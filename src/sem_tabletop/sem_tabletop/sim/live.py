@@ -36,6 +36,7 @@ class LivePhysics:
         self.start = start
         self._sensed = np.zeros((FILTER_STEPS + STRIDE, 14))
         self._touching: set[tuple[int, int]] = set()
+        self._last_pairs = b""
 
     @property
     def state(self) -> State:
@@ -49,7 +50,7 @@ class LivePhysics:
 
     @property
     def contacts(self) -> list[str]:
-        """Each pair of things that has touched at the end of a tick, such as `block0, tray`."""
+        """Each pair of things that has touched, such as `block0, tray`."""
 
         def thing(geom: int) -> str:
             own, body = self.model.geom(geom).name, self.model.geom_bodyid[geom]
@@ -81,10 +82,12 @@ class LivePhysics:
             controls[:, FINGERS] = fingers[:, None]
         positions, _, torques = step_through(self.model, self.data, controls, self._step)
         self._sensed = np.vstack([self._sensed[STRIDE:], np.hstack([positions[:, ARM], torques])])
-        self._touching.update(map(tuple, self.data.contact.geom.tolist()))
         self.targets = controls[-1]
         self.frames.append(self.data.qpos.astype(np.float32))
 
     def _step(self) -> None:
         mujoco.mj_step(self.model, self.data)
         np.maximum(self.peak_torques, abs(self.data.actuator_force[ARM]), out=self.peak_torques)
+        if (pairs := self.data.contact.geom).tobytes() != self._last_pairs:
+            self._last_pairs = pairs.tobytes()
+            self._touching.update(map(tuple, pairs.tolist()))
