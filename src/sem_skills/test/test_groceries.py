@@ -67,6 +67,29 @@ def test_a_load_stays_level_while_the_wrist_changes_its_branch(seed, params):
     assert end.tilts[params[0]] < 0.05
 
 
+@pytest.mark.parametrize(
+    ("limit", "contact"), [(None, ""), (100.0, "block1 and block4, in step 1")]
+)
+def test_a_detour_keeps_clear_and_a_hasty_one_is_seen_to_strike(root, monkeypatch, limit, contact):
+    if limit:
+        monkeypatch.setattr("sem_tabletop.motion.free_paths._HAND_ACCELERATION", limit)
+    cell = Workcell.load(root / "examples/cells/pantry.yaml")
+    world = Tabletop(cell, recipe=Recipe(layout="groceries"))
+    arena = world.arena(WorldFiles.of(world).task("groceries"), 46012)
+    arena.execute("pick_place", np.array([1, 0.5078577, -0.5011069, 0.1825]), arena.observe())
+    assert arena.details()["unplanned_contact"] == contact
+    assert arena.details()["tipped"] == [4] * bool(contact)
+
+
+@pytest.mark.parametrize(("gap", "allowed"), [(0.007, False), (0.013, True)])
+def test_a_load_is_put_down_with_room_for_the_hands_error(scene, gap, allowed):
+    sponge = "label: sponge, size: [0.055, 0.08, 0.033], position: [0.45, 0.0, 0.0165]"
+    world = scene(f"{CAN}, position: [0.55, 0.2, 0.05]", sponge)
+    skill = next(one for one in world.skills() if one.name == "pick_place")
+    params = np.array([[0, 0.45, -0.04 - gap - 0.033, 0.05]])
+    assert skill.precondition(world.scene.repeated(1), params)[0] == allowed
+
+
 def test_the_bowl_is_found_to_be_cheaper_than_five_trips_but_not_with_scrambled_weights():
     world, rng = replace(KITCHEN, recipe=Recipe(layout="scraps")), np.random.default_rng(0)
     assert skills_of(world, "scraps")[0] == ["stack"] * 5 + ["pour"]

@@ -228,8 +228,7 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
 def _is_narrow(cell: Workcell, state: State, at: Hold, opening: float) -> bool:
     """Whether the fingers pass so near a neighbour that a quick hand could stray onto it."""
     fingers = hand.leaning(at.tool[None], at.yaw, at.grasp.lean, opening, at.run)[0]
-    fingers.boxes[:, 4:6] += _BESIDE
-    near = [fingers._replace(soft=True)]
+    near = [hand.with_room(fingers, _BESIDE / 2)]
     return not hand.is_free(cell, state.repeated(1), np.array([at.block]), near)[0]
 
 

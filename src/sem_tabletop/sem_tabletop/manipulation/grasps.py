@@ -27,6 +27,8 @@ _OVER_OVERSHOOT = 0.016
 _PALM, _HALF_PALM = 0.032, 0.021
 # A hand that leans more than this takes an object near its middle, and not near its top.
 _SIDEWAYS = 1.0
+# Under a heavy load the hand strays this much more, and so did the neighbours when put down.
+_STRAY = 0.005
 _BEYOND_MOUTH = 0.03
 _DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
 
@@ -181,6 +183,9 @@ def hand_fits(
             parts += (
                 [hand.Part(load.boxes[i], load.undersides[i], load.ceilings[i])] if load else []
             )
+            if states.items:
+                wide = ([palm] if down else []) + (parts[-1:] if load else [])
+                parts += [hand.with_room(one, _STRAY) for one in wide]
             fits[i] = hand.is_free(cell, states.rows(i), touched[i], parts)
     return fits
 

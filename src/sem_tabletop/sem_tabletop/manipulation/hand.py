@@ -97,6 +97,13 @@ def part(
     return Part(boxes, (tool[:, 2] + rise).astype(np.float32), heights + np.float32(ceiling))
 
 
+def with_room(one: Part, metres: float) -> Part:
+    """The part, so much wider on every side, as far as objects are concerned."""
+    boxes = one.boxes.copy()
+    boxes[:, 4:6] += 2 * metres
+    return one._replace(boxes=boxes, soft=True)
+
+
 def fingers(tool: Array, yaw: Array | float, opening: Array | float) -> Part:
     """Return both fingers and the space between them.
 
