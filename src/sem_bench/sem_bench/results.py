@@ -38,28 +38,28 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     def bench(table: str, case: str, part: str, first: int, count: int = 100) -> Measurement:
         return Measurement(table, case, f"sem bench {part} --first-seed {first} --problems {count}")
 
-    yield evaluate("everyday", "six groceries", "--layout groceries", 48000)
-    yield evaluate("bowl", "five scraps", "--layout scraps", 48100)
-    yield bench("meshes", "", "meshes", 48200)
-    yield bench("plans", "", "grocery-plans", 48300, 30)
+    yield evaluate("everyday", "six groceries", "--layout groceries", 88000)
+    yield evaluate("bowl", "five scraps", "--layout scraps", 88100)
+    yield bench("meshes", "", "meshes", 88200)
+    yield bench("plans", "", "grocery-plans", 88300, 30)
     for task in "ABCD":
         yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 31000)
     for task in "ABCD":
         yield evaluate("blocks", f"{task}, messy", f"--task {task} --layout messy", 31000)
-    yield evaluate("blocks", "B, one obstacle", "--layout messy --obstacles 1", 42000, 50)
-    yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 42050, 50)
+    yield evaluate("blocks", "B, one obstacle", "--layout messy --obstacles 1", 82000, 50)
+    yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 82050, 50)
     for number, task in enumerate("BD"):
         options = f"--camera --layout messy --task {task}"
-        yield evaluate("camera", f"{task}, messy", options, 49000 + 100 * number)
-    yield evaluate("camera", "six groceries", "--camera --layout groceries", 43200)
-    yield bench("poles", "", "poles", 43300)
+        yield evaluate("camera", f"{task}, messy", options, 89000 + 100 * number)
+    yield evaluate("camera", "six groceries", "--camera --layout groceries", 83200)
+    yield bench("poles", "", "poles", 83300)
     yield Measurement("vision", "", "sem bench vision --problems 100")
-    yield bench("graph-groceries", "", "groceries", 44200, 30)
-    yield bench("graph", "", "goals", 44100, 60)
-    yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 45000")
+    yield bench("graph-groceries", "", "groceries", 84200, 30)
+    yield bench("graph", "", "goals", 84100, 60)
+    yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 85000")
     yield Measurement("learning", "pantry", f"sem learn {_PANTRY} --out {folder}/pantry")
     options = f"{_PANTRY} --models {folder}/pantry --layout groceries"
-    yield evaluate("learned", "six groceries", options, 46000, 30)
+    yield evaluate("learned", "six groceries", options, 86000, 30)
     for world, task, count in (
         ("ogbench-scene", "--task task4", 20),
         ("ogbench-cube-quadruple", "--task task5", 20),
@@ -67,7 +67,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
         ("obstruction-4", "", 50),
     ):
         yield evaluate(
-            "worlds", f"{world} {task[7:]}".strip(), f"--world {world} {task}", 47000, count
+            "worlds", f"{world} {task[7:]}".strip(), f"--world {world} {task}", 87000, count
         )
 
 
