@@ -23,6 +23,11 @@ def test_what_is_thin_or_flat_is_not_touched(sem, scene):
     assert (episode["false_success"], episode["obstacle_contact"]) == (False, "")
 
 
+def test_the_head_of_a_stand_is_not_touched_though_it_is_above_the_picture(sem):
+    episode = run(sem, "stand", "--seed", 83394)
+    assert (episode["success"], episode["obstacle_contact"]) == (True, "")
+
+
 def test_a_white_block_is_a_block(sem):
     assert all(block["position"][2] < 0 for block in run(sem, "white", "--task", "A")["final"])
 
@@ -59,6 +64,7 @@ def test_groceries_are_put_away_from_pixels(sem, command):
     ("task", "seed"),
     [
         pytest.param("D", 175, id="a stack of one colour"),
+        pytest.param("B", 89102, id="a corner under a block of its colour"),
         pytest.param("D", 43103, id="slivers around a cover"),
         pytest.param("B", 146, id="a flush row", marks=pytest.mark.long),
         pytest.param("D", 170, id="a block that seems to float", marks=pytest.mark.long),

@@ -32,7 +32,7 @@ class _Top:
 def find_blocks(cloud: Cloud, mask: Array, palette: Palette) -> list[Detection]:
     """Those in the cloud's (H, W) `mask`. Each reaches down to the next block, or to the ground."""
     tops, sides = [], []
-    for color, patch in _patches(cloud, mask, palette):
+    for color, patch in colored_patches(cloud, mask, palette):
         faces = _joined(patch, patch.faces())
         tops += [_Top(color, patch, face) for face in faces]
         rest = patch.mask & ~np.any([patch.mask & False, *(face.owned for face in faces)], axis=0)
@@ -46,7 +46,8 @@ def find_blocks(cloud: Cloud, mask: Array, palette: Palette) -> list[Detection]:
     return [*covered, *found]
 
 
-def _patches(cloud: Cloud, mask: Array, palette: Palette) -> Iterator[tuple[str, Patch]]:
+def colored_patches(cloud: Cloud, mask: Array, palette: Palette) -> Iterator[tuple[str, Patch]]:
+    """Each patch of a block's colour that stands in the cloud's (H, W) `mask`, with that colour."""
     frame, ground, (height, width) = cloud.frame, cloud.ground, cloud.frame.depth.shape
     near = ndimage.maximum_filter(mask, 2 * _BORDER // cloud.step + 1) & (mask | ~cloud.raised)
     rows, columns = np.nonzero(near.repeat(cloud.step, 0).repeat(cloud.step, 1)[:height, :width])

@@ -56,6 +56,10 @@ class Cloud:
         """(...) booleans, true for a point behind something, out of view, or without depth."""
         return np.asarray(self._ahead(points) < -_BEYOND)
 
+    def is_in_picture(self, points: Array) -> Array:
+        """(...) booleans, true for a point in the field of view, whether hidden or not."""
+        return np.asarray(self._ahead(points) > -np.inf)
+
     def _ahead(self, points: Array) -> Array:
         """How far the measured surface lies behind the points; very negative if there is none."""
         (pixels, depths), (height, width) = self.project(points), self.frame.depth.shape

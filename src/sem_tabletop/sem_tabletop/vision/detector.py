@@ -24,6 +24,7 @@ from sem_tabletop.vision.grounds import CellGround
 from sem_tabletop.vision.labels import Label, Labeller, labelled
 from sem_tabletop.vision.obstacles import hidden_boxes, obstacle_boxes
 from sem_tabletop.vision.palette import Palette
+from sem_tabletop.vision.stacks import parted_stack
 from sem_tabletop.vision.things import BESIDE, PLAIN, Thing, find_things, near_any
 from sem_tabletop.workcell import Workcell
 
@@ -66,11 +67,13 @@ class CellDetector:
         names = self._labeller.names(cloud, [thing.seen for thing in things], labels)
         doubts = []
         for thing, name in zip(things, names, strict=True):
-            if (seen := self._recognised(thing, name)) and seen.doubt:
-                doubts.append(seen)
-            elif seen:
-                found.append(seen)
+            seen = self._recognised(thing, name)
+            sure = [seen] if seen and not seen.doubt else []
+            if sure := sure or parted_stack(cloud, thing, self._palette, found):
+                found += sure
                 mask[thing.segment.pixels] = False
+            elif seen:
+                doubts.append(seen)
         found = with_glimpsed(cloud, in_cell & mask, [*found, *doubts], self._palette)
         found = [seen for seen in found if not seen.doubt]
         # Just behind an edge, a depth camera makes up points between the near and the far side.
@@ -78,7 +81,9 @@ class CellDetector:
         mask &= cloud.depth < edges + _DEPTH_JUMP
         floors = self._ground.under(mask, mask, np.reshape([s.position for s in found], (-1, 3)))
         mask[mask] = ~near_any(cloud.points[mask], list(map(_with_support, found, floors)), BESIDE)
-        obstacles = obstacle_boxes(cloud, mask, partial(_in_capsules, capsules, _CORE))
+        # What is only guessed must not bar the way back home.
+        arm = partial(_in_capsules, [*capsules, *_capsules(cell, Arm.of(cell).home)], _CORE)
+        obstacles = obstacle_boxes(cloud, mask, arm)
         solids = np.vstack([cell.obstacle_rows, *obstacles, *(seen.row for seen in found)])
         boxes = {OBSTACLE: obstacles, UNSEEN: hidden_boxes(cloud, cell, solids)}
         rest = [Detection.of_box(kind, row) for kind, rows in boxes.items() for row in rows]

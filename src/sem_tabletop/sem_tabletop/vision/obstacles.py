@@ -17,6 +17,8 @@ _VOXEL, _LEAST_POINTS, _PADDING = 0.02, 12, 0.004
 # A box is cut in two if that leaves this share of its volume, and saves this many cubic metres.
 _WORTH_CUTTING, _LEAST_SAVING, _MOST_CUTS = 0.6, 2e-4, 4
 _STEP, _HIGHEST, _THICKEST_POLE = 0.02, 1.3, 0.06
+# A pole may carry a camera or a lamp of this width. That guess keeps so far from the arm.
+_HEAD, _FROM_ARM = 0.11, 0.035
 _SHARES = np.array(list(product((-0.3, 0, 0.3), (-0.3, 0, 0.3), [0])))
 # Space counts as hidden if a cube of three such cells could stand in it unseen.
 _CELL, _CUBE = 0.01, 3
@@ -37,7 +39,8 @@ def obstacle_boxes(cloud: Cloud, mask: Array, in_arm: Callable[[Array], Array]) 
     numbers, rows = ndimage.label(taken, np.ones((3, 3, 3)))[0][voxels], []
     for number in np.flatnonzero(np.bincount(numbers) >= _LEAST_POINTS):
         own, floor = points[numbers == number], float(floors[numbers == number].min())
-        rows += [_prolonged(cloud, row, floor, in_arm) for row in _cover(own, _MOST_CUTS)]
+        for row in (_prolonged(cloud, part, floor, in_arm) for part in _cover(own, _MOST_CUTS)):
+            rows += [row, *_heads(cloud, row, in_arm)]
     kept: list[Array] = []
     for row in sorted(rows, key=lambda row: -row[4:].prod()):
         if not any(_contains(other, row) for other in kept):
@@ -103,6 +106,22 @@ def _prolonged(cloud: Cloud, row: Array, floor: float, in_arm: Callable[[Array],
         # Without its top, only its front is seen.
         sides = np.maximum(sides, min(sides.max(), _THICKEST_POLE)) + 2 * _PADDING
     return np.array([*row[:2], (low + high) / 2, row[3], *sides, high - low])
+
+
+def _heads(cloud: Cloud, row: Array, in_arm: Callable[[Array], Array]) -> list[Array]:
+    """Wider boxes around the stretches of a pole that are above the picture."""
+    levels = np.arange(max(float(bottom(row)), 0.0), float(top(row)), _STEP)
+    axis = np.column_stack([np.tile(row[:2], (len(levels), 1)), levels])
+    above = np.logical_and.accumulate(~cloud.is_in_picture(axis)[::-1])[::-1]
+    if row[4:6].min() >= _HEAD or not above.any():
+        return []
+    sides = np.maximum(row[4:6], _HEAD)
+    around = _SHARES / 0.3 * [*(sides / 2 + _FROM_ARM), 0] @ rotation_about(2, row[3]).T
+    taken = in_arm((axis[:, None] + around).reshape(-1, 3)).reshape(len(axis), -1).any(axis=1)
+    # The edge of the picture is between two levels.
+    free = ndimage.binary_dilation(above) & ~ndimage.binary_dilation(taken, iterations=2)
+    spans = (levels[run][[0, -1]] for (run,) in ndimage.find_objects(ndimage.label(free)[0]))
+    return [np.array([*row[:2], s.mean(), row[3], *sides, np.ptp(s) + _STEP]) for s in spans]
 
 
 def _contains(outer: Array, inner: Array) -> bool:
