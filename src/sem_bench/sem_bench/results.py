@@ -50,9 +50,9 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 82050, 50)
     for number, task in enumerate("BD"):
         options = f"--camera --layout messy --task {task}"
-        yield evaluate("camera", f"{task}, messy", options, 89000 + 100 * number)
+        yield evaluate("camera", f"{task}, messy", options, 91000 + 100 * number)
     yield evaluate("camera", "six groceries", "--camera --layout groceries", 83200)
-    yield bench("poles", "", "poles", 83300)
+    yield bench("poles", "", "poles", 93300)
     yield Measurement("vision", "", "sem bench vision --problems 100")
     yield bench("graph-groceries", "", "groceries", 84200, 30)
     yield bench("graph", "", "goals", 84100, 60)
