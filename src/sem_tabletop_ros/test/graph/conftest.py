@@ -1,6 +1,8 @@
 """One simulated graph of real processes, shared by the tests in this folder."""
 
 import os
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from sem_msgs.action import SolveTask
 from sem_msgs.srv import GetRecording
 from sensor_msgs.msg import JointState
 
+from sem_core.errors import UnavailableError
 from sem_core.learning.run_folder import forget_observations
 from sem_planner_ros.bringup import graph
 from sem_planner_ros.bringup.simulation import simulation
@@ -112,7 +115,16 @@ def _graph(request, tmp_path_factory):
             every = graph.nodes
             patch.setattr(graph, "nodes", lambda o: [n for n in every(o) if n.name in names])
         with simulation(given) as (client, supervisor):
+            for caller in () if names else (client.solve, client.plan, client.home):
+                assert wait_for(partial(_answers, caller), STUCK_S)
             yield Rig(client, supervisor, folder)
+
+
+def _answers(caller):
+    """On a busy machine, the first exchange with a server may outlast a client's patience."""
+    with suppress(UnavailableError):
+        caller._await_live_server(lambda: None)
+        return True
 
 
 @pytest.fixture
