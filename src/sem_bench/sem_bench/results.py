@@ -40,7 +40,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
 
     yield evaluate("everyday", "six groceries", "--layout groceries", 88000)
     yield evaluate("bowl", "five scraps", "--layout scraps", 88100)
-    yield bench("meshes", "", "meshes", 88200)
+    yield bench("meshes", "", "meshes", 98200)
     yield bench("plans", "", "grocery-plans", 88300, 30)
     for task in "ABCD":
         yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 31000)

@@ -1,5 +1,7 @@
 """The benchmarks and the paper's experiments, at their smallest."""
 
+import importlib.util
+
 import pytest
 
 from sem_bench.results import Measurement, filled
@@ -36,3 +38,10 @@ def test_results_are_written_between_their_markers_and_nothing_else_changes():
     assert "commit abc, on a box, in 2 minutes" in text
     assert "| 3 |\n\n    sem bench poles" in text
     assert filled(text, done) == text
+
+
+def test_a_can_that_is_swung_over_a_bottle_does_not_strike_it(sem):
+    if not importlib.util.find_spec("kinder"):
+        pytest.skip("the meshes come with `make examples`")
+    (row,) = sem.json("bench", "meshes", "--first-seed", 88295, "--problems", 1)["rows"]
+    assert (row["solved"], row["unplanned contacts"]) == ("1 of 1", 0)

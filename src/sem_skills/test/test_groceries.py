@@ -15,6 +15,8 @@ from sem_core.models.versions import load_models
 from sem_core.search.settings import Settings
 from sem_tabletop import Tabletop, Workcell, load_scene
 from sem_tabletop.layouts import Recipe
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.lines import gentle, joint_line
 from sem_tabletop.resources import SHIPPED
 from sem_tabletop.scenes import scene_data
 
@@ -72,13 +74,21 @@ def test_a_load_stays_level_while_the_wrist_changes_its_branch(seed, params):
 )
 def test_a_detour_keeps_clear_and_a_hasty_one_is_seen_to_strike(root, monkeypatch, limit, contact):
     if limit:
-        monkeypatch.setattr("sem_tabletop.motion.free_paths._HAND_ACCELERATION", limit)
+        monkeypatch.setattr("sem_tabletop.motion.free_paths.DETOUR_ACCELERATION", limit)
     cell = Workcell.load(root / "examples/cells/pantry.yaml")
     world = Tabletop(cell, recipe=Recipe(layout="groceries"))
     arena = world.arena(WorldFiles.of(world).task("groceries"), 46012)
     arena.execute("pick_place", np.array([1, 0.5078577, -0.5011069, 0.1825]), arena.observe())
     assert arena.details()["unplanned_contact"] == contact
     assert arena.details()["tipped"] == [4] * bool(contact)
+
+
+def test_a_move_in_joint_space_is_as_gentle_as_a_sampled_one():
+    arm = Arm.of(KITCHEN.cell)
+    line = gentle(joint_line(arm, arm.home, arm.home + [1.2, 0, 0, 0, 0, 0, 0], speed=2.0))
+    times, period = np.linspace(0, line.duration, 200, retstep=True)
+    speeds = np.linalg.norm(np.diff(arm.pose(line.at(times)[0])[0], axis=0), axis=1) / period
+    assert np.diff(speeds).max() / period == pytest.approx(1.0, abs=0.02)
 
 
 @pytest.mark.parametrize(("gap", "allowed"), [(0.007, False), (0.013, True)])

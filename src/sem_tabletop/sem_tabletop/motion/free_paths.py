@@ -10,15 +10,18 @@ import numpy as np
 from sem_core.state import Array
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
-from sem_tabletop.motion.lines import CHECK_STEP, PLANNED_ACCELERATION, VELOCITY_SHARE
+from sem_tabletop.motion.lines import (
+    CHECK_STEP,
+    DETOUR_ACCELERATION,
+    PLANNED_ACCELERATION,
+    VELOCITY_SHARE,
+)
 
 _RANGE = 0.7
 _FROM_STOPS, _SPLINE_STEP = 0.08, 0.1
 # TOPP-RA switches between the extremes of acceleration, which an impedance controller cannot track.
 _SMOOTHING_S, _PERIOD = 0.24, 0.01
 _SHARE_OF_LIMITS = 0.8
-# A shortened path grazes things at the clearance, and the hand strays 7 mm for each m/s^2.
-_HAND_ACCELERATION = 1.0
 # OMPL has one source of seeds for the whole process.
 _SEEDING = threading.Lock()
 
@@ -101,7 +104,7 @@ class Curve:
             np.linalg.norm(np.diff(hand, order, axis=0), axis=1).max() / _PERIOD**order
             for order in (1, 2)
         )
-        stretch = max(1.0, fastest / speed, np.sqrt(sharpest / _HAND_ACCELERATION))
+        stretch = max(1.0, fastest / speed, np.sqrt(sharpest / DETOUR_ACCELERATION))
         q = _smoothed(timed(np.linspace(0, timed.duration, int(ticks * stretch))), corners)
         velocities = np.gradient(q, _PERIOD, axis=0)
         steps = np.linalg.norm(np.diff(arm.pose(q)[0], axis=0), axis=1)

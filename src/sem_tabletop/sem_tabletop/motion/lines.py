@@ -1,7 +1,7 @@
 """Straight lines of the hand as joint motions, timed within the limits and joined at corners."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -21,7 +21,8 @@ PLANNED_ACCELERATION = np.array([6.0, 4.8, 6.0, 6.5, 7.5, 7.5, 8.0])
 _POINT_PERIOD = 0.04
 # Where two lines overlap their accelerations add up, to at most this share of the limits.
 _BLENDED_SHARE = 0.92
-_PEAK_RATE, _FINAL_JERK = 1.875, 60.0  # of a minimum-jerk profile that covers 1 in 1 s
+# Of a minimum-jerk profile that covers 1 in 1 s.
+_PEAK_RATE, _PEAK_ACCELERATION, _FINAL_JERK = 1.875, 5.77, 60.0
 # The arm overshoots a stop in proportion to the final jerk: by about 2 mm at this many m/s^3. A
 # descent ends near something, which a centimetre of overshoot strikes hard enough for a reflex.
 _LANDING_JERK = 6.0
@@ -33,6 +34,8 @@ _FIT = np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1))
 # A joint that bends more than this between three nodes has jumped to another branch of the IK.
 _SHARPEST_BEND = 0.25
 CHECK_STEP = 0.03
+# A detour may graze things at the clearance, and the hand strays 7 mm for each m/s^2.
+DETOUR_ACCELERATION = 1.0
 """A path is checked for collisions whenever a joint has turned by this many radians."""
 
 
@@ -155,6 +158,12 @@ def joint_line(arm: Arm, start: Array, end: Array, speed: float, blend: float = 
     nodes = start + _NODES[:, None] * (end - start)
     length = float(np.linalg.norm(np.diff(arm.pose(nodes)[0], axis=0), axis=1).sum())
     return Line.through(nodes, max(0.3, _PEAK_RATE * length / speed), length, blend)
+
+
+def gentle(line: Line) -> Line:
+    """The line, slowed until the hand speeds up along it by no more than a detour allows."""
+    least = np.sqrt(_PEAK_ACCELERATION * line.length / DETOUR_ACCELERATION)
+    return replace(line, duration=max(line.duration, float(least)))
 
 
 def _timed(nodes: Array, positions: Array, end: Waypoint) -> Line:

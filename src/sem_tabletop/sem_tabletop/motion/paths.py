@@ -32,6 +32,7 @@ from sem_tabletop.motion.lines import (
     angles_of,
     blended,
     check_waypoint,
+    gentle,
     hand_rotation,
     joint_line,
     lines_from,
@@ -174,7 +175,7 @@ class _Planner:
         start = departure[-1].nodes[-1] if departure else self.stance.angles
         speed, goals = min(hint.speed for hint in hints), []
         for arrival, goal in islice(self._arrivals(hints[-1], fixed, start), _ARRIVALS):
-            line = joint_line(self._arm, start, goal, speed, _blend(arrival, hints[-1]))
+            line = gentle(joint_line(self._arm, start, goal, speed, _blend(arrival, hints[-1])))
             if self._is_roomy([line]) and (pieces := self._joined(departure, line, arrival)):
                 return pieces
             goals.append((arrival, goal))
