@@ -17,7 +17,10 @@ from sem_tabletop.motion.cost import whole_trace
 from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.motion.safety import MotionChecker, check_limits
 from sem_tabletop.motion.skill_runner import Robot, SkillRunner
+from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.resources import CONFIG_DIR
+from sem_tabletop.sim.collisions import Collisions
+from sem_tabletop.sim.snapshot import Bodies, snapshot_of
 
 CELL = Workcell.load()
 HOME_ANGLES = Arm.of(CELL).home
@@ -208,3 +211,16 @@ def test_a_cell_limits_the_joints_and_mounts_a_box_on_the_wrist():
         cell = CELL.model_copy(update=change)
         with pytest.raises(UnsafeMotionError, match=message):
             MotionChecker(cell).check(build_motion(reach), HOME_ANGLES, BLOCK, 0.08)
+
+
+def test_a_link_keeps_clear_of_a_block_by_more_than_the_arm_strays():
+    world = Collisions(CELL, Bodies.of(BLOCK), 0.0)
+    beside_wrist = Arm.of(CELL).position(HOME_ANGLES) + [0, 0, 0.3]
+    sides, touching, refused = np.arange(0.2, 0, -0.001), [], []
+    for side in sides:
+        state = BLOCK.at(np.array([beside_wrist + [0, side, 0]]))
+        scene = snapshot_of(state, CELL)[None]
+        touching.append(bool(world.first_contact(scene, np.outer(world.links, world.objects))))
+        refused.append(bool(Sweep(CELL, state, 0.08).first_hit(HOME_ANGLES[None])))
+    assert any(touching) and not refused[0]
+    assert sides[refused][0] - sides[touching][0] == pytest.approx(0.009, abs=0.003)

@@ -51,7 +51,7 @@ class Collisions:
         self.links, self.objects = self.named("link", "hand"), self.named("block")
         self.obstacles, self.base = self.named("obstacle"), self.named("link0")
         # Beside these the links come low or lean, where they stray farthest from their path.
-        self.narrows = self.named("shelf") | (self.objects & bool(bodies.items))
+        self.narrows = self.named("shelf", "block")
         self.robot = self.fingers | self.links
         model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MULTICCD
         model.geom_conaffinity[:] = self._solid
