@@ -222,5 +222,6 @@ def test_a_link_keeps_clear_of_a_block_by_more_than_the_arm_strays():
         scene = snapshot_of(state, CELL)[None]
         touching.append(bool(world.first_contact(scene, np.outer(world.links, world.objects))))
         refused.append(bool(Sweep(CELL, state, 0.08).first_hit(HOME_ANGLES[None])))
-    assert any(touching) and not refused[0]
+    assert any(touching)
+    assert not refused[0]
     assert sides[refused][0] - sides[touching][0] == pytest.approx(0.009, abs=0.003)
