@@ -50,8 +50,6 @@ class Collisions:
         self.fingers, self.hand = self.named("leftfinger", "rightfinger"), self.named("hand")
         self.links, self.objects = self.named("link", "hand"), self.named("block")
         self.obstacles, self.base = self.named("obstacle"), self.named("link0")
-        # Beside these the links come low or lean, where they stray farthest from their path.
-        self.narrows = self.named("shelf", "block")
         self.robot = self.fingers | self.links
         model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MULTICCD
         model.geom_conaffinity[:] = self._solid
@@ -181,7 +179,7 @@ class Probe:
             # A load that is to be turned may tilt so much more.
             turned = max(np.arccos(self._level_at(q).clip(-1, 1)) for q in roomy_between)
             level = np.cos(min(self._most_tilt + turned, np.pi))
-        world.select(self._moving, CLEARANCE * (roomy_between is not None or world.narrows.any()))
+        world.select(self._moving, CLEARANCE)
         closed = self._scene[FINGERS].sum() < _CLOSED and not self._held.any()
         pushing = closed and roomy_between is None and not self._avoid_objects
 
@@ -237,7 +235,9 @@ class Probe:
         least[:, tray] -= _TRAY_DEPTH
         against = np.outer(held & world.objects, others)
         self._least = np.where(against | against.T, np.maximum(least, -_OBJECT_DEPTH), least)
-        beside = np.outer(world.links & ~world.hand & ~world.base, world.narrows & others)
+        # The arm strays from its planned path, so the links keep a margin from shelves and objects.
+        avoided = (world.named("shelf") | world.objects) & others
+        beside = np.outer(world.links & ~world.hand & ~world.base, avoided)
         self._least[beside | beside.T] = OBSTACLE_MARGIN
         near = np.outer(self._moving, others)
         near[world.named("link1")] = False
