@@ -152,6 +152,12 @@ class UnavailableError(SemError):
     code = 42
 
 
+class InterruptedByOthersError(SemError):
+    """A person or another program has stopped the robot, or has given it a goal of their own."""
+
+    code = 43
+
+
 @contextmanager
 def costing(spent: Callable[[], float]) -> Iterator[None]:
     """Give any error that ends the block the cost that `spent` then returns."""
