@@ -1,6 +1,7 @@
 """Models and transitions on disk."""
 
 import json
+import multiprocessing
 import resource
 import shutil
 import sqlite3
@@ -12,7 +13,14 @@ import numpy as np
 import pytest
 
 from sem_core.errors import ModelError, StorageError
-from sem_core.learning.run_folder import absorb_executions, open_run, record_execution, writing
+from sem_core.execution.record import Execution
+from sem_core.learning.run_folder import (
+    absorb_executions,
+    open_run,
+    read_executions,
+    record_execution,
+    writing,
+)
 from sem_core.learning.store import Store
 from sem_core.models.examples import Transition
 from sem_core.models.versions import Versions, load_models
@@ -29,6 +37,17 @@ def transition(x):
     return Transition(
         "push", start, np.array([0.0, 0.1]), start.values - [0, 0.1, 0, 0, 0, 0, 0], 0.9, "seed"
     )
+
+
+def execution(x=0.4, **changes):
+    t = transition(x)
+    done = Execution(t.skill, t.params, t.start, t.start.with_values(t.end), t.cost, "robot")
+    return replace(done, **changes)
+
+
+def content(one):
+    states = {k: s and s.objects() for k, s in (("start", one.start), ("final", one.final))}
+    return vars(one) | states | {"params": one.params.tolist()}
 
 
 @contextmanager
@@ -124,7 +143,64 @@ def test_models_know_their_workcell():
 )
 def test_the_twin_never_trains_a_robots_models(tmp_path, recorded, for_a_robot, used):
     for number, source in enumerate(recorded):
-        record_execution(tmp_path, WORLD, replace(transition(0.4 + number / 10), source=source))
+        record_execution(tmp_path, WORLD, execution(0.4 + number / 10, source=source))
     with open_run(tmp_path, WORLD) as store:
         absorb_executions(tmp_path, WORLD, store, for_a_robot)
         assert [one.source for one in store.split("push", 0.0)[0]] == used
+
+
+OTHERS = State((5, 6), ("red", "blue"), np.array([[0.3, 0.0, 0.02], [0.5, 0.1, 0.02]]))
+
+
+def test_every_execution_is_kept_whole(tmp_path):
+    assert read_executions(tmp_path, WORLD) == []
+    begun = execution(final=None, interrupted=True)
+    rest = [
+        execution(),
+        execution(),
+        execution(failure="the Tür is shut"),
+        execution(final=None, interrupted=True),
+        execution(final=OTHERS, source="twin"),
+    ]
+    ended = execution(id=begun.id)
+    for one in (begun, *rest, ended):
+        record_execution(tmp_path, WORLD, one)
+    assert list(map(content, read_executions(tmp_path, WORLD))) == list(
+        map(content, [ended, *rest])
+    )
+
+
+def record_many(folder):
+    for _ in range(20):
+        record_execution(folder, WORLD, execution())
+
+
+def test_several_processes_record_in_one_new_folder(tmp_path):
+    with multiprocessing.get_context("fork").Pool(4) as pool:
+        pool.map(record_many, [tmp_path / "run"] * 4)
+    assert len({one.id for one in read_executions(tmp_path / "run", WORLD)}) == 80
+
+
+def test_an_execution_that_cannot_be_kept_is_an_error(tmp_path):
+    record_execution(tmp_path, WORLD, kept := execution())
+    with disk_full_at(1000), pytest.raises(StorageError, match="full"):
+        record_execution(tmp_path, WORLD, execution())
+    with pytest.raises(StorageError, match="cannot write"):
+        record_execution(tmp_path / "executions.sqlite/run", WORLD, execution())
+    assert [one.id for one in read_executions(tmp_path, WORLD)] == [kept.id]
+
+
+def test_failures_and_repetitions_are_learned_from_once_each(tmp_path):
+    evidence = [
+        execution(),
+        execution(),
+        execution(failure="x"),
+        execution(failure="x", final=None),
+    ]
+    unknown = [execution(interrupted=True), execution(final=None), execution(final=OTHERS)]
+    for one in evidence + unknown:
+        record_execution(tmp_path, WORLD, one)
+    with open_run(tmp_path, WORLD) as store:
+        for _ in range(2):
+            absorb_executions(tmp_path, WORLD, store)
+        assert sorted(t.failed for t in store.split("push", 0.0)[0]) == [False, False, True, True]

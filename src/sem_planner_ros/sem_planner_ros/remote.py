@@ -12,8 +12,8 @@ from sem_core import Arena, Array, BaseTask, NoPlanError, ObjectState, Plan, Sem
 from sem_core.errors import CancelledError, RobotError, UnavailableError, costing
 from sem_core.execution.episode import Episode
 from sem_core.execution.loop import Strategy
+from sem_core.execution.record import Execution
 from sem_core.learning import run_folder
-from sem_core.models.examples import Transition
 from sem_core.models.experience import Experience
 from sem_planner_ros import conversions
 from sem_planner_ros.executor_links import ExecutorLinks
@@ -116,8 +116,8 @@ class Remote(Arena, Strategy):
                 raise
         start, end = map(self._messages.state, (result.start, result.final))
         self._just_seen = end
-        if start and end and start.ids == end.ids:
-            done = Transition(skill, start, params, end.values, result.cost, options.source)
+        if start:
+            done = Execution(skill, params, start, end, result.cost, options.source)
             with self._warning_only("this execution was not recorded"):
                 run_folder.record_execution(options.run_folder, self._world, done)
         return float(result.cost)

@@ -10,6 +10,7 @@ import pytest
 
 from sem_core import PlanValidator, TrainingDistribution, load_planner
 from sem_core.errors import TrainingError
+from sem_core.execution.record import Execution
 from sem_core.execution.trials import EpisodeJob, Setup
 from sem_core.learning import collect
 from sem_core.learning.config import Config
@@ -17,7 +18,6 @@ from sem_core.learning.loop import Learner
 from sem_core.learning.run_folder import record_execution, share_seed_data
 from sem_core.learning.store import Store
 from sem_core.models.effect import Query
-from sem_core.models.examples import Transition
 from sem_core.models.learned import LearnedModel
 from sem_core.models.preconditions import WithLearnedPrecondition
 from sem_core.models.versions import Versions, load_models
@@ -127,9 +127,8 @@ def test_diverged_training_leaves_the_folder_usable(cell, run):
 
 def test_executions_are_trained_on(cell, run):
     seen = stored(run)[0]
-    record_execution(
-        run, WORLD, replace(seen, params=seen.params + [0, 1e-3, 0, 0], source="robot")
-    )
+    params, final = seen.params + [0, 1e-3, 0, 0], seen.start.with_values(seen.end)
+    record_execution(run, WORLD, Execution(seen.skill, params, seen.start, final, 1.0, "robot"))
     learn(run, training={"max_steps": 2}, rounds=2, collection={"states": 0})
     assert [transition.source for transition in stored(run)].count("robot") == 1
 
@@ -140,7 +139,7 @@ def test_fine_tuning_on_a_few_dozen_executions_forgets_nothing(cell, tmp_path):
     start = grid_scene(cell, rng, PAIR)
     for params in sample_valid(skill, start.repeated(1), 26, rng, tries=8)[1]:
         outcome = WORLD.simulate(skill, start, params)
-        seen = Transition(skill.name, start, params, outcome.state.values, outcome.cost, "robot")
+        seen = Execution(skill.name, params, start, outcome.state, outcome.cost, "robot")
         record_execution(tmp_path, WORLD, seen)
     idle = {"start_from": "shipped", "schedule": [], "scenes": {"messy": 1}}
     learn(tmp_path, training={"held_out": 0.05, "max_steps": 200, "hidden": 64}, **idle)

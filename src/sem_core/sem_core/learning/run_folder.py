@@ -2,16 +2,15 @@
 
 import fcntl
 import time
-import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
 from sem_core.errors import StorageError
+from sem_core.execution.record import Execution
 from sem_core.extensions.representation import Representation
 from sem_core.learning.store import Store
-from sem_core.models.examples import Transition
 from sem_core.models.experience import KEPT, Observation
 from sem_core.released import DEFAULT_WORLD
 from sem_core.world import World
@@ -54,12 +53,24 @@ def known_names(folder: Path, world: World) -> set[str]:
         return {name for r in store.records("roster/") for name in (*r["skills"], *r["tasks"])}
 
 
-def record_execution(folder: Path, world: World, transition: Transition) -> None:
-    """Keep what was observed on the twin or on an arm."""
+def record_execution(folder: Path, world: World, execution: Execution) -> None:
+    """Keep an execution, however it ended. It replaces an earlier record with its id.
+
+    Raises:
+        StorageError: The folder is full, cannot be written, or stays locked by another process.
+    """
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     with _open_for(folder / EXECUTIONS, world) as store:
-        store.commit(f"execution/{uuid.uuid4().hex}", {}, [transition])
+        store.keep(execution)
+
+
+def read_executions(folder: Path, world: World) -> list[Execution]:
+    """Return every execution that the folder has kept, oldest first."""
+    if not (folder / EXECUTIONS).exists():
+        return []
+    with _open_for(folder / EXECUTIONS, world) as store:
+        return store.executions()
 
 
 def read_observations(folder: Path, world: World, source: str) -> list[Observation]:
@@ -94,10 +105,9 @@ def absorb_executions(folder: Path, world: World, store: Store, for_a_robot: boo
 
     The twin's are left out of models `for_a_robot`, and of a folder that a robot has recorded in.
     """
-    if (folder / EXECUTIONS).exists():
-        with _open_for(folder / EXECUTIONS, world) as executions:
-            real = for_a_robot or executions.has_source("robot")
-            store.absorb(executions, "execution/", without_source="twin" if real else "")
+    executions = read_executions(folder, world)
+    real = for_a_robot or any(one.source == "robot" for one in executions)
+    store.add_executions(one for one in executions if not (real and one.source == "twin"))
 
 
 def share_seed_data(source: Path, folder: Path, world: World) -> None:

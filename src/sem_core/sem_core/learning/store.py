@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from sem_core.errors import StorageError
+from sem_core.execution.record import Execution
 from sem_core.extensions.representation import Representation
+from sem_core.learning.evidence import as_transition
 from sem_core.models.examples import Transition
 from sem_core.simulating import is_uncertain
+from sem_core.state import ObjectState
 from sem_core.world import World
 
 # Format 2 has the same tables, but rows of any width; format 1 has positions alone.
@@ -31,7 +34,9 @@ COMMIT;
 """
 _COLUMNS = "digest, job, source, skill, blocks, start, params, end, cost, succeeded"
 _INSERT = f"INSERT OR IGNORE INTO transitions ({_COLUMNS}) VALUES ({', '.join('?' * 10)})"
-_LOGGED = "execution/log/"
+_EXECUTED = "execution/"
+_LOGGED = _EXECUTED + "log/"
+_WHOLE = "attempt/"
 MOST_LOGGED = 10_000
 """How many of a skill's logged executions are trained on, which bounds the memory."""
 
@@ -66,6 +71,35 @@ class Store:
                 rows = [(_repeat(row[0], key, i), *row[1:]) for i, row in enumerate(rows)]
             self._insert(rows)
             self._db.execute("REPLACE INTO records VALUES (?, ?)", (key, json.dumps(record)))
+
+    def keep(self, execution: Execution) -> None:
+        """Store an execution whole, in the place of any that has its id."""
+        value = json.dumps(_execution_data(execution, self._world))
+        sql = "INSERT INTO records VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value"
+        with self._errors(), self._db:
+            self._db.execute(sql, (_WHOLE + execution.id, value))
+
+    def executions(self) -> list[Execution]:
+        """Return the executions that are kept here, in the order in which they began."""
+        # Earlier releases kept only successes, and those as transitions.
+        sql = f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ? ORDER BY id"
+        earlier = [_earlier_execution(r, self._world) for r in self._query(sql, _EXECUTED + "*")]
+        rows = self._query(
+            "SELECT value FROM records WHERE key GLOB ? ORDER BY rowid", _WHOLE + "*"
+        )
+        return earlier + [_execution(json.loads(value), self._world) for (value,) in rows]
+
+    def add_executions(self, executions: Iterable[Execution]) -> None:
+        """Store the transitions of those executions that are evidence, each id once."""
+        sql = "SELECT job FROM transitions WHERE job GLOB ?"
+        known = {job for (job,) in self._query(sql, _EXECUTED + "*")}
+        rows = []
+        for execution in executions:
+            job = _EXECUTED + execution.id
+            if job not in known and (transition := as_transition(execution)):
+                rows.append((_id_digest(execution.id), *_row(job, transition, self._world)[1:]))
+        with self._errors(), self._db:
+            self._insert(rows)
 
     def add_logs(self, logs: Iterable[Iterable[Transition]]) -> int:
         """Store the executions of some logs, all or none, and return how many were new.
@@ -138,19 +172,15 @@ class Store:
         sql = "SELECT count(*) FROM transitions WHERE skill = ? AND job GLOB 'execution/*'"
         return int(self._query(sql, skill)[0][0])
 
-    def has_source(self, source: str) -> bool:
-        """Whether any transition comes from this source, such as `robot`."""
-        return bool(self._query("SELECT 1 FROM transitions WHERE source = ? LIMIT 1", source))
-
-    def export(self, prefix: str, without_source: str) -> tuple[list[Any], list[Any]]:
+    def export(self, prefix: str) -> tuple[list[Any], list[Any]]:
         """Return the raw transitions and records of the jobs whose keys start with `prefix`."""
-        wanted = f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ? AND source != ?"
+        wanted = f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ?"
         records = self._query("SELECT key, value FROM records WHERE key GLOB ?", prefix + "*")
-        return self._query(wanted, prefix + "*", without_source), records
+        return self._query(wanted, prefix + "*"), records
 
-    def absorb(self, other: "Store", prefix: str, without_source: str = "") -> None:
+    def absorb(self, other: "Store", prefix: str) -> None:
         """Copy in another database's records whose keys start so, with their transitions."""
-        rows, records = other.export(prefix, without_source)
+        rows, records = other.export(prefix)
         with self._errors(), self._db:
             self._insert(rows)
             self._db.executemany("INSERT OR IGNORE INTO records VALUES (?, ?)", records)
@@ -186,6 +216,10 @@ def _repeat(digest: str, job: str, number: int) -> str:
     return hashlib.sha256(f"{digest}{job}{number}".encode()).hexdigest()[:32]
 
 
+def _id_digest(execution_id: str) -> str:
+    return hashlib.sha256(f"id {execution_id}".encode()).hexdigest()[:32]
+
+
 def _transition(row: tuple[Any, ...], world: World) -> Transition:
     _, _, source, skill, objects, *arrays, cost, succeeded = row
     start, params, end = (np.frombuffer(blob, "<f8") for blob in arrays)
@@ -193,3 +227,32 @@ def _transition(row: tuple[Any, ...], world: World) -> Transition:
     before, after = (Representation.of(world).restore(header, values) for values in (start, end))
     label = None if succeeded is None else bool(succeeded)
     return Transition(skill, before, params, after.values, cost, source, label, "failed" in header)
+
+
+def _execution_data(execution: Execution, world: World) -> dict[str, Any]:
+    def state_data(state: ObjectState | None) -> dict[str, Any] | None:
+        if state is None or not state.ids:
+            return None
+        return {"header": Representation.of(world).header(state), "values": state.values.tolist()}
+
+    return vars(execution) | {
+        "params": np.asarray(execution.params, float).tolist(),
+        "start": state_data(execution.start),
+        "final": state_data(execution.final),
+        "cost": float(execution.cost),
+    }
+
+
+def _execution(data: dict[str, Any], world: World) -> Execution:
+    restore = Representation.of(world).restore
+    for key in ("start", "final"):
+        if state := data[key]:
+            data[key] = restore(state["header"], np.array(state["values"], float))
+    data["params"] = np.array(data["params"], float)
+    return Execution(**data)
+
+
+def _earlier_execution(row: tuple[Any, ...], world: World) -> Execution:
+    t, name = _transition(row, world), row[1].removeprefix(_EXECUTED)
+    final = t.start.with_values(t.end)
+    return Execution(t.skill, t.params, t.start, final, t.cost, t.source, id=name)

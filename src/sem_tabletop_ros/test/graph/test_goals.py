@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from array import array
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -13,7 +12,7 @@ from sem_msgs.srv import PredictEffects, ReloadModels
 from visualization_msgs.msg import Marker, MarkerArray
 
 from sem_core import load_planner
-from sem_core.learning.store import Store
+from sem_core.learning.run_folder import read_executions
 from sem_core.search.settings import Settings
 from sem_core.task import holds
 from sem_planner_ros import conversions
@@ -54,8 +53,7 @@ def test_task_b_is_solved_shown_and_recorded(rig):
     assert any(spaces <= {marker.ns for marker in markers} for markers in drawings)
     running = [m for markers in drawings for m in markers if m.ns == "paths" and m.color.r == 1]
     assert {marker.id // IDS_PER_STEP for marker in running} >= {1, 2}
-    with closing(Store(rig.folder / "run/executions.sqlite", Tabletop())) as store:
-        assert {transition.source for transition in store.split("pick_place", 0)[0]} == {"twin"}
+    assert {one.source for one in read_executions(rig.folder / "run", Tabletop())} == {"twin"}
 
 
 @pytest.mark.long
