@@ -27,8 +27,13 @@ class Arena(ABC, Generic[StateT]):
             whose preconditions take the place of the world's own in `check_precondition`.
         on_feedback: Set by a graph. `execute` may call it with text on its progress, which then
             reaches the goal's client.
+        observation_lag: For a real robot, the seconds that `observe` may be behind it. A graph
+            judges a state only once it has stayed the same for this long.
+        expected: Set by the engine before `execute`: the state that the step should end in.
     """
 
+    observation_lag = 1.0
+    expected: ObjectState | None = None
     precondition_skills: Sequence[BaseSkill] = ()
     on_feedback: Callable[[str], None] = staticmethod(lambda _: None)
 
@@ -66,6 +71,23 @@ class Arena(ABC, Generic[StateT]):
         A graph calls this from another thread on a cancel, a timeout or a shutdown, several times a
         second until `execute` has returned. The goal's result waits for that.
         """
+
+    def claim(self, check: Callable[[], None]) -> bool:
+        """Take the robot over, as a goal begins or goes on after a pause. Nothing may move.
+
+        Args:
+            check: Raises once the goal is cancelled; call it while waiting.
+
+        Returns:
+            Whether the robot has lately acted unobserved, so that its state may be out of date.
+
+        Raises:
+            SemError: The robot is not free.
+        """
+        return False
+
+    def check_interrupted(self) -> None:
+        """Raise, without blocking, if somebody else has commanded the robot since `claim`."""
 
     def problem(self) -> str:
         """Say, without blocking, what keeps the robot from working; `/diagnostics` shows it."""

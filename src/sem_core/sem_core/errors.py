@@ -10,6 +10,8 @@ class SemError(Exception):
     code = 1
     cost = 0.0
     """What the attempt at a skill had cost when it ended in this error."""
+    nothing_ran = False
+    """Whether an attempt at a skill ended in this error before the robot had begun it."""
 
     def __reduce__(self) -> tuple[object, ...]:
         # Subclasses take other arguments than their message, and errors leave worker processes.
@@ -20,6 +22,7 @@ class InputError(SemError):
     """A file, option or goal is wrong. Nothing has moved."""
 
     code = 10
+    nothing_ran = True
 
 
 class UnknownNameError(InputError):
@@ -32,9 +35,9 @@ class UnknownNameError(InputError):
 class MissingObjectError(InputError, ValueError):
     """An object that a goal or a skill names is not in the state."""
 
-    def __init__(self, name: object, present: Iterable[object]) -> None:
+    def __init__(self, name: object, present: Iterable[object], where: str = "") -> None:
         there = ", ".join(map(str, present))
-        super().__init__(f"there is no object {str(name)[:80]!r}; the objects are: {there}")
+        super().__init__(f"{where}there is no object {str(name)[:80]!r}; the objects are: {there}")
 
 
 class NoSimulationError(InputError):
@@ -103,6 +106,7 @@ class PreconditionError(SemError):
     """A skill was asked to start where it does not apply."""
 
     code = 31
+    nothing_ran = True
 
 
 class UnsafeMotionError(SemError):
@@ -121,6 +125,16 @@ class RobotError(SemError):
     """The driver is missing or silent, or it rejected or aborted a motion."""
 
     code = 34
+
+
+class NotReadyError(RobotError):
+    """The robot would not begin a skill. It is asked again for `patience` seconds."""
+
+    nothing_ran = True
+
+    def __init__(self, message: str, patience: float = 10.0) -> None:
+        super().__init__(message)
+        self.patience = patience
 
 
 class ReflexError(RobotError):
@@ -165,6 +179,16 @@ def costing(spent: Callable[[], float]) -> Iterator[None]:
         yield
     except SemError as error:
         error.cost = spent()
+        raise
+
+
+@contextmanager
+def refusing() -> Iterator[None]:
+    """Mark any error that ends the block as having come before the robot began a skill."""
+    try:
+        yield
+    except SemError as error:
+        error.nothing_ran = True
         raise
 
 

@@ -13,7 +13,7 @@ from sem_core.state import Array, ObjectState, StateT
 from sem_core.task import BaseTask
 from sem_core.values import name_index, read_value, show_value
 
-SKILL_NAME = r"[a-z][a-z0-9]*(_[a-z0-9]+)*"
+SKILL_NAME = r"[a-z][a-z0-9]*([_-][a-z0-9]+)*"
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class BaseSkill(ABC, Generic[StateT]):
     `states` is always a batch of N arrangements, with one row of P parameters for each.
 
     Attributes:
-        name: Lower-case words joined by underscores.
+        name: Lower-case words joined by underscores or hyphens.
         branching: How many parameter samples a search tries in each state.
         timeout: Seconds after which a graph stops the skill, which has then failed. If it is None,
             a real robot gets 300. The Franka's skills have deadlines of their own instead.

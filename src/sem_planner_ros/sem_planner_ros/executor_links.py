@@ -9,6 +9,7 @@ from sem_core import Catalog
 from sem_core.errors import UnavailableError
 from sem_planner_ros.graph_node import GraphNode
 from sem_planner_ros.options import Options
+from sem_planner_ros.skill_actions import skill_action
 from sem_ros_util.calling import ActionCaller
 from sem_ros_util.node import LATCHED
 
@@ -23,6 +24,7 @@ class ExecutorLinks:
         self.planner = ActionCaller(node, PlanTask, "plan_task")
         self.home = ActionCaller(node, GoHome, "go_home")
         self.shown = Progress()
+        self.storage_problem = ""
         self._progress = node.create_publisher(Progress, "plan_progress", LATCHED)
         self._skills: dict[str, ActionCaller] = {}
         self._find_skills()
@@ -42,4 +44,4 @@ class ExecutorLinks:
     def _find_skills(self) -> None:
         for name in Catalog.of(self.node.world).skill_names():
             if name not in self._skills:
-                self._skills[name] = ActionCaller(self.node, ExecuteSkill, f"skills/{name}")
+                self._skills[name] = ActionCaller(self.node, ExecuteSkill, skill_action(name))

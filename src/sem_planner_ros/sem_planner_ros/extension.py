@@ -69,7 +69,9 @@ class DriverLaunch:
 
 
 _NODES, _RUN = "sem_planner_ros.nodes", ("models", "run_dir")
-WORLD_SERVER = NodeSpec("world_server", f"{_NODES}.world_server", ["seed", "scene", "base_frame"])
+WORLD_SERVER = NodeSpec(
+    "world_server", f"{_NODES}.world_server", (*_RUN, "seed", "scene", "base_frame")
+)
 """Serves a world's skills as actions, and publishes its state, through the world's `Arena`."""
 VISUALIZER = NodeSpec("plan_visualizer", f"{_NODES}.world_visualizer", ["base_frame"])
 """Draws a world's objects and plans as markers."""

@@ -23,7 +23,7 @@ class GraphNode(ReportingNode, Generic[OptionsT]):
 
     Args:
         name: The name of its `NodeSpec`.
-        clock: What its deadlines go by; by default the twin's clock in simulation.
+        clock: What its deadlines go by; by default that of the twin or of `/clock`.
         **defaults: Values for options that no parameter sets.
 
     Attributes:
@@ -42,7 +42,11 @@ class GraphNode(ReportingNode, Generic[OptionsT]):
         self.options = cast(OptionsT, options)
         if clock:
             self.clock = clock
-        elif options.simulated or self.get_parameter("use_sim_time").value:
+        elif options.simulated:
+            self.follow_twin_clock()
+        elif self.get_parameter("use_sim_time").value:
+            self.follow_sim_time()
+            # The simulator may be our twin, which also says when the machine keeps it waiting.
             self.follow_twin_clock()
         self.world = options.chosen_world()
 

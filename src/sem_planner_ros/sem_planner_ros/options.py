@@ -35,7 +35,9 @@ class Options(Schema):
     simulation_defaults: ClassVar[Mapping[str, object]] = {}
 
     simulated: bool = Field(default=False, description="Whether the robot is simulated")
-    use_sim_time: bool = Field(default=False, description="Take stamps by the /clock topic")
+    use_sim_time: bool = Field(
+        default=False, description="Take stamps, costs and deadlines by /clock"
+    )
     namespace: RosName = Field(default="", description="Namespace of the nodes and of the driver")
     world: str = Field(default=DEFAULT_WORLD, description="An installed world")
     models: str = Field(

@@ -5,18 +5,24 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from sem_msgs.action import ExecuteSkill, PlanTask
+from sem_msgs.action import ExecuteSkill, GoHome, PlanTask
 from sem_msgs.msg import Progress
 
 from sem_core import Arena, Array, BaseTask, NoPlanError, ObjectState, Plan, SemError, Step
-from sem_core.errors import CancelledError, RobotError, UnavailableError, costing
+from sem_core.errors import (
+    CancelledError,
+    MissingObjectError,
+    RobotError,
+    UnavailableError,
+    costing,
+)
 from sem_core.execution.episode import Episode
 from sem_core.execution.loop import Strategy
-from sem_core.execution.record import Execution
 from sem_core.learning import run_folder
 from sem_core.models.experience import Experience
 from sem_planner_ros import conversions
 from sem_planner_ros.executor_links import ExecutorLinks
+from sem_planner_ros.settling import BLINK_S
 from sem_ros_util.calling import checked
 from sem_ros_util.serving import Goal
 
@@ -24,6 +30,7 @@ from sem_ros_util.serving import Goal
 SKILL_S = 6000.0
 _PAUSE_S = 3600.0
 _PLANNER_SLACK_S = 90.0
+_LOOK_AGAIN_S = 0.2
 
 
 class Remote(Arena, Strategy):
@@ -37,32 +44,48 @@ class Remote(Arena, Strategy):
         self._just_seen: ObjectState | None = None
         self._server_lost = False
         self.experience, self._stored = Experience(), 0
+        self.not_recorded = ""
+        """Why something that this goal did could not be written to the run folder."""
 
     def prepare(self) -> None:
         """Refuse a goal that does not fit what is there, before anything moves."""
-        self._task.check(self._links.world.begin(self._task, self._goal.check_not_replaced))
+        clock, check = self._node.clock, self._goal.check_not_replaced
+        deadline = clock.now() + (0.0 if self._node.options.simulated else BLINK_S)
+        while True:
+            try:
+                return self._task.check(self._links.world.begin(self._task, check))
+            except MissingObjectError:
+                if clock.now() >= deadline:
+                    raise
+            clock.wait_for(lambda: False, _LOOK_AGAIN_S, check)
+
+    def take_over(self) -> None:
+        """Make the robot this goal's, and bring it home if it has one."""
+        self.enter("homing")
+        request = GoHome.Goal(caller=self._links.caller)
+        checked(self._links.home.result(request, SKILL_S, self._goal.check))
 
     def recall(self) -> None:
         """Take up what earlier goals observed."""
         options = self._node.options
-        with self._warning_only("earlier executions are not used"):
+        with self._reported("earlier executions are not used"):
             known = run_folder.read_observations(options.run_folder, self._world, options.source)
             self.experience.observations, self._stored = known, len(known)
 
     def remember(self) -> None:
         """Store what has been observed since the last call."""
         options, observations = self._node.options, self.experience.observations
-        new, self._stored = observations[self._stored :], len(observations)
-        if new:
-            with self._warning_only("this execution was not recorded"):
+        if new := observations[self._stored :]:
+            with self._reported("executions are not being recorded"):
                 run_folder.add_observations(options.run_folder, self._world, options.source, new)
+                self._stored, self._links.storage_problem = len(observations), ""
 
     def enter(self, phase: str) -> None:
         """Tell the client what goes on now."""
         self._goal.report(phase=phase, summary=phase)
 
     def wait_while_paused(self) -> bool:
-        """Wait for `resume`."""
+        """Wait for `resume`. Others may use the robot meanwhile."""
         check = self._goal.check_not_replaced
         check()
         if not self._links.paused:
@@ -70,6 +93,8 @@ class Remote(Arena, Strategy):
         self.enter("paused")
         if not self._node.clock.wait_for(lambda: not self._links.paused, _PAUSE_S, check):
             raise CancelledError(f"the goal was paused for more than {_PAUSE_S:g} s")
+        self._just_seen = None
+        self.take_over()
         return True
 
     def confirm(self, task: BaseTask, state: ObjectState) -> ObjectState:
@@ -89,8 +114,8 @@ class Remote(Arena, Strategy):
 
     def execute(self, skill: str, params: Array, state: ObjectState) -> float:
         """Through the skill's action."""
-        options = self._node.options
         request = ExecuteSkill.Goal(params=array("d", params), caller=self._links.caller)
+        request.expected = self._messages.scene(self.expected)
         self._links.world.add_to_skill_goal(request, state)
         caller = self._links.skill(skill)
         earlier, goal = caller.last, self._goal
@@ -114,12 +139,9 @@ class Remote(Arena, Strategy):
                 if getattr(last_result(), "error_code", 0) == RobotError.code:
                     checked(last_result())
                 raise
-        start, end = map(self._messages.state, (result.start, result.final))
-        self._just_seen = end
-        if start:
-            done = Execution(skill, params, start, end, result.cost, options.source)
-            with self._warning_only("this execution was not recorded"):
-                run_folder.record_execution(options.run_folder, self._world, done)
+            finally:
+                self.not_recorded = getattr(last_result(), "not_recorded", "") or self.not_recorded
+        self._just_seen = self._messages.state(result.final)
         return float(result.cost)
 
     def plan(self, state: ObjectState, attempt: int, experience: Experience) -> Plan:
@@ -158,9 +180,9 @@ class Remote(Arena, Strategy):
         return self._links.planner.result(request, seconds, self._goal.check_not_replaced)
 
     @contextmanager
-    def _warning_only(self, consequence: str) -> Iterator[None]:
+    def _reported(self, consequence: str) -> Iterator[None]:
         """For work whose failure must not end a goal."""
         try:
             yield
         except SemError as error:
-            self._node.get_logger().warning(f"{consequence}: {error}")
+            self.not_recorded = self._links.storage_problem = f"{consequence}: {error}"

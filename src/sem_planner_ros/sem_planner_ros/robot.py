@@ -1,36 +1,41 @@
-"""Turns a robot's own action servers into skills. See docs/own-robot.md."""
+"""Turns a robot's own actions and services into skills. See docs/own-robot.md."""
 
 import math
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
 from typing import Any, Generic
 
 from action_msgs.msg import GoalStatus
+from rclpy.exceptions import InvalidServiceNameException, InvalidTopicNameException
 
-from sem_core import Arena, Array, Catalog, InputError, ObjectState, SkillError
-from sem_core.errors import CancelledError, RobotError, UnavailableError, costing
+from sem_core import Arena, Array, Catalog, InputError, ObjectState, SemError, SkillError
+from sem_core.errors import (
+    CancelledError,
+    NotReadyError,
+    RobotError,
+    UnavailableError,
+    costing,
+    refusing,
+)
 from sem_core.extensions.base import WorldT
 from sem_core.skill import named_arguments
-from sem_ros_util.calling import DISCOVERY_S, ActionCaller, SentGoal, ServiceCaller
+from sem_planner_ros.binding import Binding
+from sem_ros_util.calling import DISCOVERY_S, ServiceCaller
+from sem_ros_util.clock import Check
+from sem_ros_util.fields import all_fields, conformed
 from sem_ros_util.node import ThreadedNode
+from sem_ros_util.once import ActingService
+from sem_ros_util.sharing import STOP_S, SharedAction, servers_of
 
 __all__ = ["ActionRobot"]
 
-_STOP_S = 10.0
 _LEAST_COST = 0.01
-
-
-@dataclass(frozen=True)
-class _Binding:
-    caller: ActionCaller
-    goal: Callable[..., object]
-    failure: Callable[[Any], object]
-    cost: Callable[[Any], float] | None
+# Nav2 rejects every goal until all of its nodes are active, which can take most of a minute.
+_REJECTING_S = 60.0
 
 
 class ActionRobot(Arena[ObjectState], Generic[WorldT]):
-    """A real robot whose skills are ROS actions, for `World.robot` to return.
+    """A real robot whose skills are ROS actions or services, for `World.robot` to return.
 
     A subclass calls `bind` for each skill in its constructor, and writes `observe`.
 
@@ -41,45 +46,55 @@ class ActionRobot(Arena[ObjectState], Generic[WorldT]):
 
     def __init__(self, world: WorldT, node: ThreadedNode) -> None:
         self.world, self.node = world, node
-        self._bindings: dict[str, _Binding] = {}
-        self._actions: dict[str, ActionCaller] = {}
+        self._servers = servers_of(node)
+        self._bindings: dict[str, Binding] = {}
         self._services: list[ServiceCaller] = []
         self._stopping = threading.Event()
-        # A goal that was cancelled and has not ended: the robot may still be moving.
-        self._unfinished: tuple[ActionCaller, SentGoal] | None = None
         self._silent: dict[str, str] = {}
 
     def bind(
         self,
         skill: str,
-        action_type: type,
+        action_type: Any,
         action_name: str,
         goal: Callable[..., object],
-        failure: Callable[[Any], object] = lambda _: "",
+        failure: Callable[[Any], object] | None = None,
         cost: Callable[[Any], float] | None = None,
+        *,
+        success: Callable[[Any], object] | None = None,
+        uses: Collection[str] = (),
     ) -> None:
-        """Have a skill carried out by an action. Several skills may share one.
+        """Have a skill carried out by an action or a service. Several skills may share one.
+
+        The functions that read a result are tried here on an empty one, to find their mistakes.
 
         Args:
             skill: The skill's name.
-            action_type: The action's class.
+            action_type: The class of the action or the service.
             action_name: Its name, relative to the graph's namespace.
-            goal: Makes the action's goal. It is called with the skill's parameters in order:
+            goal: Makes the goal or the request. It is called with the skill's parameters in order:
                 objects and choices by their names, and the others as numbers.
-            failure: Given the action's result, says why the skill failed, or returns something
-                false. A goal that the server aborts or rejects has failed in any case.
+            failure: Given the result, says why the skill failed, or returns something false. By
+                default a skill has failed if the result has a field `success` that is false.
             cost: Given the result, returns the cost. By default that is the seconds that it took.
+            success: Given the result, says whether the skill worked. Without this, a goal that the
+                server aborts has failed in any case.
+            uses: The other bound actions that this server sends goals to while it works. Those
+                goals are then not taken for an interruption.
 
         Raises:
-            InputError: The world has no such skill.
+            InputError: The world has no such skill, or the binding has a mistake.
         """
         (loaded,) = Catalog.of(self.world).load_skills([skill])
-        if action_name not in self._actions:
-            caller = self.node.call_and_wait(
-                lambda: ActionCaller(self.node, action_type, action_name)
-            )
-            caller.stop_s, self._actions[action_name] = _STOP_S, caller
-        self._bindings[loaded.name] = _Binding(self._actions[action_name], goal, failure, cost)
+        node, server = self.node, self._server(skill, action_type, action_name)
+        if isinstance(server, SharedAction):
+            server.stop_s = server.silent_stop_s = STOP_S
+            types = action_type.Goal, action_type.Result
+        else:
+            types = action_type.Request, action_type.Response
+        used = [node.resolve_topic_name(n) for n in ([uses] if isinstance(uses, str) else uses)]
+        binding = Binding(loaded.name, server, *types, goal, success, failure, cost, used)
+        self._bindings[loaded.name] = binding
 
     def service(self, service_type: Any, name: str, timeout: float = 5.0) -> Callable[..., Any]:
         """Return a function that calls a service, as `observe` may need to.
@@ -91,8 +106,10 @@ class ActionRobot(Arena[ObjectState], Generic[WorldT]):
         self._services.append(caller)
 
         def call(**fields: object) -> Any:
-            self._await(caller, lambda: None)
-            return caller.call(service_type.Request(**fields), timeout)
+            request = conformed(service_type.Request(**fields), service_type.Request, "request")
+            if not self.node.clock.wait_for(caller.ready, DISCOVERY_S):
+                raise RobotError(_not_served(caller.name))
+            return caller.call(request, timeout)
 
         return call
 
@@ -102,18 +119,20 @@ class ActionRobot(Arena[ObjectState], Generic[WorldT]):
         (loaded,) = Catalog.of(self.world).load_skills([skill])
         if not (binding := self._bindings.get(loaded.name)):
             raise InputError(f"the robot of {self.world.name} binds no action to {skill}")
-        self.check_precondition(loaded, state, params)
-        if problem := self._still_moving():
-            raise RobotError(problem)
-        self._await(binding.caller, self._check)
-        goal, began = binding.goal(*named_arguments(loaded, state, params)), self.node.clock.now()
-        with costing(lambda: self.node.clock.now() - began):
-            sent = self._call(binding.caller, goal)
-            if sent.status == GoalStatus.STATUS_UNKNOWN and sent.accepted:
-                raise RobotError(f"{binding.caller.name} lost the goal; it may have restarted")
-        seconds = max(self.node.clock.now() - began, _LEAST_COST)
-        cost = float(binding.cost(sent.result)) if binding.cost and sent.accepted else seconds
-        if why := _verdict(binding, sent):
+        with refusing():
+            self.check_precondition(loaded, state, params)
+            request = binding.request(named_arguments(loaded, state, params))
+            self.check_interrupted()
+        if unfinished := self._unfinished():
+            raise NotReadyError(unfinished, STOP_S)
+        if not binding.server.ready():
+            raise NotReadyError(_not_served(binding.server.name), DISCOVERY_S)
+        clock, began = self.node.robot_clock, self.node.robot_clock.now()
+        with costing(lambda: clock.now() - began):
+            result, aborted = self._run(binding, request)
+            cost = binding.cost_of(result, max(clock.now() - began, _LEAST_COST))
+            why = binding.why_failed(result, aborted)
+        if why:
             with costing(lambda: cost):
                 raise SkillError(f"{skill} failed: {why}")
         return cost
@@ -122,66 +141,89 @@ class ActionRobot(Arena[ObjectState], Generic[WorldT]):
         """Cancel the running action."""
         self._stopping.set()
 
+    def claim(self, check: Check) -> bool:
+        """Forget what others have done, and wait for any action that we left running to end."""
+        return self._servers.claim(check)
+
+    def check_interrupted(self) -> None:
+        """Raise if somebody else has cancelled our goal, or has sent one to a bound action."""
+        self._servers.check()
+
     def problem(self) -> str:
-        """Name the servers that are missing or hung."""
-        callers: list[ActionCaller | ServiceCaller] = [*self._actions.values(), *self._services]
-        if missing := [caller.name for caller in callers if not caller.ready()]:
+        """Name the servers that are missing, hung or at work for somebody else."""
+        bound = [binding.server for binding in self._bindings.values()]
+        callers: list[SharedAction | ActingService | ServiceCaller] = [*bound, *self._services]
+        if missing := dict.fromkeys(caller.name for caller in callers if not caller.ready()):
             return f"waiting for {', '.join(missing)}"
-        return self._still_moving() or "; ".join(self._silent.values())
+        return self._unfinished() or self._servers.problem() or "; ".join(self._silent.values())
 
-    def _check(self) -> None:
-        if self._stopping.is_set():
-            raise CancelledError("the skill was stopped")
+    def _server(self, skill: str, kind: Any, name: str) -> SharedAction | ActingService:
+        try:
+            if hasattr(kind, "Feedback"):
+                return self.node.call_and_wait(lambda: self._servers.action(kind, name))
+            if hasattr(kind, "Response"):
+                return self.node.call_and_wait(lambda: ActingService(self.node, kind, name))
+            mistake = f"{kind!r:.80} is not the class of an action or a service"
+        except (InvalidServiceNameException, InvalidTopicNameException, RuntimeError):
+            mistake = f"{name!r} is not a valid ROS name"
+        raise InputError(f"in the binding of {skill}, {mistake}")
 
-    def _await(self, caller: ActionCaller | ServiceCaller, check: Callable[[], None]) -> None:
-        if not self.node.clock.wait_for(caller.ready, DISCOVERY_S, check):
-            raise RobotError(f"nothing serves {caller.name}; is the robot running?")
+    def _run(self, binding: Binding, request: Any) -> tuple[Any, bool]:
+        """Return the result, and whether the goal was aborted."""
+        server = binding.server
 
-    def _call(self, caller: ActionCaller, goal: object) -> SentGoal:
         def check() -> None:
-            self._check()
-            if not caller.listed():
-                raise UnavailableError(f"{caller.name} has gone; its node may have died")
+            self._servers.check(besides=binding.uses)
+            if self._stopping.is_set():
+                raise CancelledError("the skill was stopped")
 
-        earlier = caller.last
-        self._silent.pop(caller.name, None)
+        try:
+            if isinstance(server, ActingService):
+                ended = server.call(request, check), False
+            else:
+                ended = self._call(server, request, check)
+        except SemError as error:
+            # That the robot did not stop matters more than why it was to.
+            if not isinstance(error, RobotError) and (unfinished := self._unfinished()):
+                raise RobotError(unfinished) from None
+            raise
+        self._servers.excuse(binding.uses)
+        self._servers.check()
+        return ended
+
+    def _call(self, action: SharedAction, goal: Any, check: Check) -> tuple[Any, bool]:
+        def watch() -> None:
+            check()
+            if not action.listed():
+                raise UnavailableError(f"{action.name} has gone; its node may have died")
+
+        def forward(feedback: Any) -> None:
+            self.on_feedback(all_fields(feedback))
+
+        earlier = action.last
+        self._silent.pop(action.name, None)
         try:
             # The graph applies the skill's timeout, and a server need not send feedback.
-            return caller.call(goal, math.inf, check, self._forward, silence=math.inf)
-        except (CancelledError, UnavailableError) as error:
-            if caller.last and caller.last is not earlier and not caller.last.over.is_set():
-                self._unfinished = caller, caller.last
-            if isinstance(error, UnavailableError):
-                self._silent[caller.name] = str(error)
-                raise RobotError(str(error)) from None
-            if problem := self._still_moving():
-                raise RobotError(problem) from None
-            raise
+            sent = action.call(goal, math.inf, watch, forward, silence=math.inf)
+        except SemError as cause:
+            error = cause
+            if isinstance(cause, UnavailableError):
+                error = RobotError(self._silent.setdefault(action.name, str(cause)))
+            last = action.last
+            rejected = bool(last and last.over.is_set() and not last.accepted)
+            error.nothing_ran = last is earlier or rejected
+            raise error from None
+        if not sent.accepted:
+            raise NotReadyError(f"{action.name} rejects the goal; is it active?", _REJECTING_S)
+        if sent.status == GoalStatus.STATUS_UNKNOWN:
+            raise RobotError(f"{action.name} lost the goal; it may have restarted")
+        return sent.result, sent.status == GoalStatus.STATUS_ABORTED
 
-    def _forward(self, feedback: Any) -> None:
-        fields = feedback.get_fields_and_field_types()
-        self.on_feedback(", ".join(f"{name}: {getattr(feedback, name)}" for name in fields)[:500])
-
-    def _still_moving(self) -> str:
-        if not (unfinished := self._unfinished):
-            return ""
-        caller, sent = unfinished
-        if sent.over.is_set() or not caller.listed():
-            self._unfinished = None
-            return ""
-        # From now on, a server that does not know the goal has restarted, and is rid of it.
-        sent.accepted = True
-        caller.cancel(sent)
-        return (
-            f"{caller.name} is hung: it has not ended a cancelled goal, so the robot may be moving"
-        )
+    def _unfinished(self) -> str:
+        bound = (binding.server for binding in self._bindings.values())
+        services = (server.unfinished() for server in bound if isinstance(server, ActingService))
+        return self._servers.unfinished() or next(filter(None, services), "")
 
 
-def _verdict(binding: _Binding, sent: SentGoal) -> str:
-    name = binding.caller.name
-    if not sent.accepted:
-        return f"{name} rejected the goal"
-    if why := binding.failure(sent.result):
-        return f"{name} reported a failure" if why is True else str(why)
-    ends = {GoalStatus.STATUS_ABORTED: "aborted", GoalStatus.STATUS_CANCELED: "cancelled"}
-    return f"{name} {ends[sent.status]} the goal" if sent.status in ends else ""
+def _not_served(name: str) -> str:
+    return f"nothing serves {name}; is the robot running, and is that its type?"

@@ -61,6 +61,11 @@ def supervised(
     own = running.exception()
     if isinstance(own, SemError) and not isinstance(own, CancelledError | SkillError):
         cause = type(own)(f"{cause}; {own}") if isinstance(own, RobotError) else own
+    if getattr(own, "nothing_ran", False):
+        # A timeout says nothing of a skill that was never begun.
+        cause = RobotError(f"{cause} before it began") if isinstance(cause, SkillError) else cause
+        cause.nothing_ran = True
+        raise cause
     cost = running.result() if own is None else getattr(own, "cost", 0.0) or clock.now() - began
     with costing(lambda: cost):
         raise cause

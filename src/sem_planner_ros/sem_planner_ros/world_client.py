@@ -47,7 +47,7 @@ class WorldClient:
 
     def current(self, task: BaseTask, check: Check) -> ObjectState:
         """Return the state to preview a plan from."""
-        return self._ask(Episode.Request.LOOK, task, check)
+        return self._ask(Episode.Request.PREVIEW, task, check)
 
     def observe(self, task: BaseTask, check: Check) -> ObjectState:
         """Return the objects at rest, as observed after this call began."""
@@ -64,14 +64,17 @@ class WorldClient:
     def details(self, task: BaseTask, check: Check) -> dict[str, object]:
         """Return further fields, as JSON data, for the result of the goal that has just ended."""
         with suppress(SemError):
-            self._ask(Episode.Request.LOOK, task, check)
+            self._call(Episode.Request.DETAILS, task, check)
         return dict(json.loads(self._details))
 
     def _ask(self, what: int, task: BaseTask, check: Check) -> ObjectState:
-        given = {"goal": task.text} if isinstance(task, ConditionTask) else {"task": task.name}
-        answer = checked(
-            self._service.call(Episode.Request(what=what, **given), _ANSWER_S, check=check)
-        )
-        state, self._details = self._messages.state(answer.scene), answer.details
+        state = self._messages.state(self._call(what, task, check).scene)
         assert state
         return state
+
+    def _call(self, what: int, task: BaseTask, check: Check) -> "Episode.Response":
+        given = {"goal": task.text} if isinstance(task, ConditionTask) else {"task": task.name}
+        request = Episode.Request(what=what, **given)
+        answer = checked(self._service.call(request, _ANSWER_S, check=check))
+        self._details = answer.details
+        return answer

@@ -38,15 +38,16 @@ def checked(result: Any) -> Any:
     return result
 
 
-def _new_goal_id() -> Any:
-    return UUID(uuid=list(uuid.uuid4().bytes))
+def _new_goal_id(mark: bytes = b"") -> Any:
+    return UUID(uuid=list(mark + uuid.uuid4().bytes[len(mark) :]))
 
 
 class SentGoal:
     """One goal on its way. `status` stays unknown if the server rejects it."""
 
-    def __init__(self, clock: Clock, on_feedback: Callable[[Any], None]) -> None:
-        self.id = _new_goal_id()
+    def __init__(self, clock: Clock, on_feedback: Callable[[Any], None], mark: bytes) -> None:
+        self.id = _new_goal_id(mark)
+        self.key = bytes(self.id.uuid)
         self.status: int = GoalStatus.STATUS_UNKNOWN
         self.result: Any = None
         self.accepted = self.abandoned = False
@@ -88,6 +89,12 @@ class ActionCaller:
         self.last: SentGoal | None = None
         self.stop_s = 60.0
         """The longest wait for the result of a goal that has been cancelled."""
+        self.silent_stop_s = _ANSWER_S
+        """The same while the server sends no feedback."""
+        self.mark = b""
+        """What the id of each goal begins with."""
+        self.awaited: frozenset[bytes] = frozenset()
+        """The ids of the goals that a call is waiting for."""
         self._node, self._client = node, ActionClient(node, action, name)
 
     def ready(self) -> bool:
@@ -121,7 +128,9 @@ class ActionCaller:
         """`call`, for a server that has just shown that it is alive."""
         check()
         clock = self._node.clock
-        self.last = sent_goal = SentGoal(clock, on_feedback)
+        sent_goal = SentGoal(clock, on_feedback, self.mark)
+        self.awaited |= {sent_goal.key}
+        self.last = sent_goal
         deadline = clock.now() + seconds
 
         def send() -> None:
@@ -152,8 +161,11 @@ class ActionCaller:
                 if now > deadline:
                     raise UnavailableError(f"{self.name} gave no result in {seconds:.0f} s")
         except BaseException as error:
-            self._abandon(sent_goal, 0.5 if isinstance(error, UnavailableError) else _ANSWER_S)
+            silent = isinstance(error, UnavailableError)
+            self._abandon(sent_goal, 0.5 if silent else self.silent_stop_s)
             raise
+        finally:
+            self.awaited -= {sent_goal.key}
         return sent_goal
 
     def result(self, goal: Any, seconds: float, *args: Any) -> Any:

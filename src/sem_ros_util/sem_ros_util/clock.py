@@ -1,5 +1,6 @@
-"""The time that deadlines and watchdogs go by: the machine's, the twin's, or a test's."""
+"""The time that deadlines and watchdogs go by: the machine's, a simulator's, or a test's."""
 
+import threading
 import time
 from collections.abc import Callable
 
@@ -9,6 +10,7 @@ TWIN_CLOCK_TOPIC = "twin/_clock"
 PULSE_S = 0.2
 # A twin that says nothing for this long has died, and every wait must still come to an end.
 _TWIN_LOST_S = 10.0
+_LONGEST_PAUSE_S = 3600.0
 
 
 class Clock:
@@ -44,6 +46,41 @@ class ManualClock(Clock):
     def advance(self, seconds: float) -> None:
         """Let this much time pass."""
         self._now += seconds
+
+
+class SimulatorClock(Clock):
+    """Follows `/clock`. It runs like `wall` while there is no simulator, so that every wait ends.
+
+    Args:
+        read: Returns the simulator's time, or None if there is no simulator.
+        may_outrun: If false, it runs no faster than `wall`. Heartbeats are sent by the machine's
+            time, so their watchdogs must not hurry along with a fast simulator.
+        wall: The machine's clock.
+    """
+
+    def __init__(
+        self, read: Callable[[], float | None], may_outrun: bool, wall: Clock | None = None
+    ) -> None:
+        self._read, self._may_outrun, self._wall = read, may_outrun, wall or Clock()
+        self._lock, self._now = threading.Lock(), 0.0
+        self._simulated: float | None = None
+        self._asked_at = self._ticked_at = self._wall.now()
+
+    def now(self) -> float:
+        """The time that has passed in the simulator. A reset of its clock turns none back."""
+        with self._lock:
+            simulated, wall = self._read(), self._wall.now()
+            if simulated is None or self._simulated is None:
+                self._now += wall - self._asked_at
+            elif simulated != self._simulated:
+                most = float("inf") if self._may_outrun else wall - self._ticked_at
+                self._now += min(max(simulated - self._simulated, 0.0), most)
+            elif wall - self._ticked_at > _LONGEST_PAUSE_S:
+                self._now += wall - self._asked_at
+            if simulated != self._simulated:
+                self._simulated, self._ticked_at = simulated, wall
+            self._asked_at = wall
+            return self._now
 
 
 class TwinClock(Clock):

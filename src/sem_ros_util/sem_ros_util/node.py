@@ -26,7 +26,7 @@ from std_msgs.msg import Float64
 
 from sem_core import InputError, SemError
 from sem_ros_util import PARENT_VARIABLE
-from sem_ros_util.clock import TWIN_CLOCK_TOPIC, Clock, TwinClock
+from sem_ros_util.clock import TWIN_CLOCK_TOPIC, Clock, SimulatorClock, TwinClock
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _WIND_DOWN_S = 6.0
@@ -40,6 +40,7 @@ class ThreadedNode(Node):  # type: ignore[misc]
         super().__init__(name, **settings)
         self.clock = Clock()
         """What deadlines and watchdogs go by. Replace it before anything is made with the node."""
+        self._robot_clock: Clock | None = None
         self.stopping = threading.Event()
         self.at_work = threading.Event()
         """Set while any goal runs."""
@@ -51,9 +52,28 @@ class ThreadedNode(Node):  # type: ignore[misc]
         self._periodic_tasks: list[Callable[[], object]] = []
         self._steady = RosClock(clock_type=ClockType.STEADY_TIME)
 
+    @property
+    def robot_clock(self) -> Clock:
+        """What a skill's cost and timeout go by. It differs from `clock` in a fast simulator."""
+        return self._robot_clock or self.clock
+
+    def follow_sim_time(self) -> None:
+        """Let costs and deadlines go by `/clock`, which the node follows with `use_sim_time`."""
+
+        def read() -> float | None:
+            # A node that is to end cannot wait for a paused simulator.
+            return None if self.stopping.is_set() else self.sim_time()
+
+        self.clock, self._robot_clock = SimulatorClock(read, False), SimulatorClock(read, True)
+
+    def sim_time(self) -> float | None:
+        """The seconds that were last heard on `/clock`, or None if nothing publishes that."""
+        seconds = self.get_clock().now().nanoseconds / 1e9
+        return seconds if seconds and self.count_publishers("/clock") else None
+
     def follow_twin_clock(self) -> None:
         """Let deadlines go by the twin's time, whenever a twin runs in this namespace."""
-        self.clock = clock = TwinClock()
+        self.clock = clock = TwinClock(self.clock)
         self.create_subscription(Float64, TWIN_CLOCK_TOPIC, lambda m: clock.pulse(m.data), 1)
 
     def every(self, seconds: float, function: Callable[[], object]) -> Any:

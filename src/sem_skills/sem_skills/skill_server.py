@@ -9,9 +9,11 @@ from sem_msgs.action import ExecuteSkill, GoHome, Recover
 from sem_msgs.msg import Handling
 
 from sem_core import InputError, SemError
-from sem_core.errors import PreconditionError, RobotError
+from sem_core.errors import GraspError, PreconditionError, RobotError
+from sem_core.skill import check_start
 from sem_planner_ros.admission import Admission
-from sem_planner_ros.executions import ExecutionPublisher
+from sem_planner_ros.executions import ExecutionKeeper
+from sem_planner_ros.skill_actions import skill_action
 from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import LATCHED, run_node
 from sem_ros_util.serving import Goal, GoalServer, GoalSlots
@@ -20,7 +22,6 @@ from sem_tabletop.motion.skill_runner import SkillRunner
 from sem_tabletop_ros.franka.client import FrankaClient
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.observer import Observer
-from sem_tabletop_ros.scenes import scene_message
 
 _DRIVER_PATIENCE_S = 5.0
 
@@ -41,19 +42,21 @@ class SkillServer(TabletopNode):
         GoalServer(self, Recover, "_start_controller", self._start_controller, self._arm)
         GoalServer(self, ExecuteSkill, "_move_unseen_cube", self._move_unseen_cube, self._arm)
         self._admit = Admission(self, self.options.simulated).admit
-        self._executions = ExecutionPublisher(self)
+        self._executions = ExecutionKeeper(self)
         self._offer_skills()
         self.every(2.0, self._offer_skills)
 
     def problem(self) -> str:
         """What is wrong with the driver, or is still to be done to it."""
-        return self._robot.missing() or self._robot.driver.unlimited()
+        robot = self._robot
+        in_the_way = robot.missing() or robot.driver.unlimited() or robot.servers.problem()
+        return in_the_way or self._executions.problem
 
     def _offer_skills(self) -> None:
         for name in registry.skill_names():
             if name not in self._servers:
                 work = partial(self._execute, name)
-                server = GoalServer(self, ExecuteSkill, f"skills/{name}", work, self._arm)
+                server = GoalServer(self, ExecuteSkill, skill_action(name), work, self._arm)
                 self._servers[name] = server
 
     def _execute(self, name: str, goal: Goal) -> None:
@@ -63,7 +66,6 @@ class SkillServer(TabletopNode):
             state = self._observer.current(check)
             if len(goal.request.block_ids) and tuple(goal.request.block_ids) != state.ids:
                 raise PreconditionError(f"the blocks seen are now {list(state.ids)}")
-            goal.result.start = scene_message(state)
             goal.report(phase="moving")
 
             def observe() -> State:
@@ -74,13 +76,18 @@ class SkillServer(TabletopNode):
 
             self._handling.publish(Handling(away=True))
             params = np.array(goal.request.params)
-            try:
-                goal.result.cost, final = self._runner.execute(skill, params, state, observe)
-            except SemError as error:
-                goal.result.cost = error.cost
-                raise
-            goal.result.final = scene_message(final)
-            self._executions.publish(skill, state, params, goal.result)
+            check_start(skill, state, params)
+            with self._executions.keeping(skill, state, params, goal.result) as attempt:
+                try:
+                    attempt.cost, attempt.final = self._runner.execute(
+                        skill, params, state, observe
+                    )
+                except SemError as error:
+                    # The cost is the way that the hand has gone since it left home.
+                    error.nothing_ran = not (error.cost or isinstance(error, GraspError))
+                    with suppress(SemError):
+                        attempt.final = observe() if isinstance(error, GraspError) else None
+                    raise
 
     def _move_unseen_cube(self, goal: Goal) -> None:
         """For calibration, when no camera can be believed: the cell holds this one cube alone."""
@@ -95,7 +102,7 @@ class SkillServer(TabletopNode):
             self._runner.execute(skill, np.append(0, params[3:6]), cube, lambda: moved)
 
     def _go_home(self, goal: Goal) -> None:
-        with self._arm_for(goal) as check:
+        with self._arm_for(goal, begins=True) as check:
             goal.report(phase="homing")
             self._tell_where_the_arm_is()
             if goal.request.release:
@@ -121,12 +128,21 @@ class SkillServer(TabletopNode):
             self._runner.handled.clear()
 
     @contextmanager
-    def _arm_for(self, goal: Goal) -> Iterator[Check]:
-        check, robot = self._admit(goal), self._robot
-        if not self.clock.wait_for(lambda: not robot.missing(), _DRIVER_PATIENCE_S, check):
+    def _arm_for(self, goal: Goal, begins: bool = False) -> Iterator[Check]:
+        """A goal of the executor's `begins` by going home. Any other caller's begins anyway."""
+        admitted, robot = self._admit(goal), self._robot
+
+        def check() -> None:
+            robot.servers.check()
+            admitted()
+
+        if not self.clock.wait_for(lambda: not robot.missing(), _DRIVER_PATIENCE_S, admitted):
             raise robot.driver.diagnose() or RobotError(
                 robot.missing().replace("waiting for", "cannot reach")
             )
+        if begins or not goal.request.caller.owner:
+            robot.servers.claim(admitted)
+        robot.servers.await_free(admitted)
         with robot.driver.in_use(check):
             robot.check = check
             try:

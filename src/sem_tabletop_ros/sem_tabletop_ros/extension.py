@@ -34,7 +34,7 @@ class TabletopRos(RosExtension[TabletopOptions]):
         NodeSpec(
             "skill_server",
             "sem_skills.skill_server",
-            (*_CELL, *_DRIVER, *_CONTACT, "speed_scale"),
+            (*_CELL, *_DRIVER, *_CONTACT, "speed_scale", "models", "run_dir"),
         ),
         NodeSpec(
             "block_detector",

@@ -8,7 +8,7 @@ from sem_core.state import Array, ObjectState
 from sem_core.world import World
 
 # A discrete feature that is off by one is off by just this much.
-_WRONG_BY_TOLERANCES = 2.0
+WRONG_BY_TOLERANCES = 2.0
 
 
 def differences(
@@ -20,7 +20,7 @@ def differences(
     a bystander, in a world that has facts.
     """
     moves = move_codes(world, before, predicted) >= 0
-    off = before.layout.distance(after.values, predicted.values) >= _WRONG_BY_TOLERANCES
+    off = before.layout.distance(after.values, predicted.values) >= WRONG_BY_TOLERANCES
     was, wanted, is_now = (world.facts(state) for state in (before, predicted, after))
     bystanders = is_now != wanted if world.fact_names else off
     return moves & np.where(was != wanted, is_now != wanted, off), ~moves & bystanders

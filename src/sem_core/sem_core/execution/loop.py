@@ -166,6 +166,7 @@ class GoalRun:
         return "" if holds(task, state) else task.describe_unmet(state)
 
     def _attempt(self, step: Step, state: ObjectState) -> None:
+        self.arena.expected = step.predicted
         try:
             cost = self.arena.execute(step.skill, step.params, state)
         except SemError as error:

@@ -150,7 +150,7 @@ def _selected(test: Test, state: ObjectState) -> list[int]:
     indices = []
     for name in test.objects:
         if (k := find_name(name, state.ids)) is None:
-            raise InputError(f"{test.where}{MissingObjectError(name, state.ids)}")
+            raise MissingObjectError(name, state.ids, test.where)
         kind = state.layout.types[state.kinds[k]]
         if test.type not in ("", kind.name):
             raise InputError(f"{test.where}{name} is a {kind.name}, and not a {test.type}")

@@ -65,6 +65,21 @@ def record_execution(folder: Path, world: World, execution: Execution) -> None:
         store.keep(execution)
 
 
+def withdraw_execution(folder: Path, world: World, execution_id: str) -> None:
+    """Delete the record of an execution that the robot turned out never to have begun."""
+    if (folder / EXECUTIONS).exists():
+        with _open_for(folder / EXECUTIONS, world) as store:
+            store.withdraw(execution_id)
+
+
+def last_execution(folder: Path, world: World) -> Execution | None:
+    """Return the execution that began last, if there is one."""
+    if not (folder / EXECUTIONS).exists():
+        return None
+    with _open_for(folder / EXECUTIONS, world) as store:
+        return store.last_execution()
+
+
 def read_executions(folder: Path, world: World) -> list[Execution]:
     """Return every execution that the folder has kept, oldest first."""
     if not (folder / EXECUTIONS).exists():

@@ -79,6 +79,17 @@ class Store:
         with self._errors(), self._db:
             self._db.execute(sql, (_WHOLE + execution.id, value))
 
+    def withdraw(self, execution_id: str) -> None:
+        """Undo `keep`."""
+        with self._errors(), self._db:
+            self._db.execute("DELETE FROM records WHERE key = ?", (_WHOLE + execution_id,))
+
+    def last_execution(self) -> Execution | None:
+        """Return the execution that was kept last."""
+        sql = "SELECT value FROM records WHERE key GLOB ? ORDER BY rowid DESC LIMIT 1"
+        rows = self._query(sql, _WHOLE + "*")
+        return _execution(json.loads(rows[0][0]), self._world) if rows else None
+
     def executions(self) -> list[Execution]:
         """Return the executions that are kept here, in the order in which they began."""
         # Earlier releases kept only successes, and those as transitions.

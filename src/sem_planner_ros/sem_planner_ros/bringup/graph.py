@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from sem_core import InputError, World
+from sem_core import Catalog, InputError, World
 from sem_core.errors import NoSimulationError, UnknownNameError
 from sem_core.files import documents
 from sem_core.learning.config import Config, load_config
@@ -21,6 +21,7 @@ from sem_planner_ros.extension import (
     node_specs,
 )
 from sem_planner_ros.options import Options
+from sem_planner_ros.skill_actions import check_skill_actions
 
 RESPAWN_DELAY_S = 2.0
 
@@ -76,6 +77,7 @@ def checked_options(simulated: bool, given: Mapping[str, object]) -> Options:
     options = documents.validate(chosen, extension.options, "arguments")
     world = options.chosen_world()
     options = options.model_copy(update={"world": world.name})
+    check_skill_actions(Catalog.of(world).skill_names())
     if WORLD_SERVER in nodes(options):
         _check_arena(world, simulated)
     if bundle := starting_models(options, world):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from sem_msgs.action import GoHome, SolveTask
+from sem_msgs.action import SolveTask
 from sem_msgs.msg import Heartbeat, Plan, Progress
 from std_srvs.srv import Trigger
 
@@ -17,8 +17,7 @@ from sem_planner_ros import conversions
 from sem_planner_ros.executor_links import ExecutorLinks
 from sem_planner_ros.graph_node import GraphNode, run_node
 from sem_planner_ros.options import Options
-from sem_planner_ros.remote import SKILL_S, Remote
-from sem_ros_util.calling import checked
+from sem_planner_ros.remote import Remote
 from sem_ros_util.clock import Clock
 from sem_ros_util.serving import Goal, GoalServer, GoalSlots
 
@@ -44,10 +43,11 @@ class TaskExecutor(GraphNode[Options]):
         self.create_service(Trigger, "resume", partial(self._set_paused, False))
 
     def problem(self) -> str:
-        """A rival executor, or the servers that are missing."""
+        """A rival executor, the servers that are missing, or a run folder that is full."""
         servers = self._links.planner, self._links.home
         absent = [caller.name for caller in servers if not caller.ready()]
-        return self._rivalry() or (f"waiting for {', '.join(absent)}" if absent else "")
+        waiting = f"waiting for {', '.join(absent)}" if absent else ""
+        return self._rivalry() or waiting or self._links.storage_problem
 
     def _solve(self, goal: Goal) -> None:
         request, messages, links = goal.request, self.messages, self._links
@@ -70,6 +70,7 @@ class TaskExecutor(GraphNode[Options]):
             # A goal that replaces a paused one starts paused: someone may be in the cell.
             links.paused &= bool(self._slots.goals)
         conversions.fill_result(goal.result, episode, messages)
+        goal.result.not_recorded = remote.not_recorded
         if episode.error:
             raise episode.error
 
@@ -82,8 +83,7 @@ class TaskExecutor(GraphNode[Options]):
         try:
             remote.wait_while_paused()
             remote.prepare()
-            remote.enter("homing")
-            checked(links.home.result(GoHome.Goal(caller=links.caller), SKILL_S, goal.check))
+            remote.take_over()
             remote.recall()
             run = GoalRun(self.world, task, remote, remote, goal.request.open_loop)
             run.experience, run.on_step = remote.experience, remote.show

@@ -26,15 +26,23 @@ from sem_core import (
     SemError,
     SkillError,
 )
-from sem_core.errors import BusyError, PerceptionError, PreconditionError, RobotError
+from sem_core.errors import (
+    BusyError,
+    NotReadyError,
+    PerceptionError,
+    PreconditionError,
+    RobotError,
+)
 from sem_core.goals.task import ConditionTask
 from sem_core.simulating import open_arena, own_task, start_state
 from sem_core.skill import check_start, read_arguments
 from sem_core.support.plugins import reporting_world_errors
 from sem_planner_ros.admission import Admission
-from sem_planner_ros.executions import ExecutionPublisher
+from sem_planner_ros.executions import Attempt, ExecutionKeeper
 from sem_planner_ros.graph_node import GraphNode, run_node
 from sem_planner_ros.options import Options
+from sem_planner_ros.settling import Settling, shows_effect
+from sem_planner_ros.skill_actions import skill_action
 from sem_planner_ros.supervision import started, supervised
 from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import LATCHED
@@ -43,7 +51,8 @@ from sem_ros_util.serving import Goal, GoalServer, GoalSlots, serve_in_backgroun
 _TIMEOUT_S, _STOP_S, _OBSERVE_S = 300.0, 30.0, 20.0
 # A simulation that cannot be stopped runs its skill to the end, however slow that is.
 _SIMULATED_S = 6000.0
-_WATCH_S = 2.0
+_WATCH_S, _ASK_AGAIN_S = 2.0, 1.0
+_NO_CLOCK = "use_sim_time is set, but nothing is published on /clock"
 
 
 class WorldServer(GraphNode[Options]):
@@ -57,15 +66,17 @@ class WorldServer(GraphNode[Options]):
         self._lock, self._moving = threading.Lock(), False
         # The arena's latest call, with its name. If that is not done, it has outlived its deadline.
         self._call: tuple[str, Future[Any]] | None = None
-        self._problem = "waiting for the robot"
+        self._problem, self._refusal = "waiting for the robot", ""
+        self._mistake: InputError | None = None
+        self._settling: Settling | None = None
         self._reset_at = WorldState().reset
         self._publisher = self.create_publisher(WorldState, "world_state", LATCHED)
-        self._executions = ExecutionPublisher(self)
+        self._executions = ExecutionKeeper(self)
         self._admission = Admission(self, self.options.simulated)
         slots = GoalSlots(1, "another skill is running")
         for name in Catalog.of(self.world).skill_names():
-            GoalServer(self, ExecuteSkill, f"skills/{name}", partial(self._execute, name), slots)
-        GoalServer(self, GoHome, "go_home", lambda _: None, slots)
+            GoalServer(self, ExecuteSkill, skill_action(name), partial(self._execute, name), slots)
+        GoalServer(self, GoHome, "go_home", self._claim, slots)
         serve_in_background(self, Episode, "twin/episode", self._episode)
         self.create_service(Trigger, "world_state/reset", self._forget)
         if self._real:
@@ -80,7 +91,12 @@ class WorldServer(GraphNode[Options]):
         with suppress(Exception):
             if own := self._arena and self._arena.problem():
                 return own
-        return (not self._lock.locked() and self._overdue()) or self._problem
+        waiting = self._refusal or (_NO_CLOCK if self._lacks_clock() else "")
+        hung = not self._lock.locked() and self._overdue()
+        return hung or self._problem or waiting or self._executions.problem
+
+    def _lacks_clock(self) -> bool:
+        return self._real and self.get_parameter("use_sim_time").value and self.sim_time() is None
 
     def _watch_the_robot(self, over: threading.Event) -> None:
         """Connect, and from then on keep `world_state` fresh between skills."""
@@ -88,7 +104,9 @@ class WorldServer(GraphNode[Options]):
             try:
                 if self._arena is None:
                     with reporting_world_errors():
-                        self._arena = self.world.robot(self)
+                        arena = self.world.robot(self)
+                    self._settling = Settling(self.clock, arena.observation_lag)
+                    self._arena, self._mistake = arena, None
                 elif not self._moving:
                     with self._exclusive() as arena:
                         self._observe(arena.observe)
@@ -96,6 +114,7 @@ class WorldServer(GraphNode[Options]):
             except Exception as error:
                 if self._arena is None:
                     self._problem = f"waiting for the robot: {error}"
+                    self._mistake = error if isinstance(error, InputError) else None
                 over.wait(_WATCH_S)
             over.wait(0.05)
 
@@ -109,6 +128,8 @@ class WorldServer(GraphNode[Options]):
     @contextmanager
     def _exclusive(self, check: Check = lambda: None) -> Iterator[Arena]:
         def acquired() -> bool:
+            if mistake := self._mistake:
+                raise InputError(str(mistake))
             return self._arena is not None and self._lock.acquire(blocking=False)
 
         if not self.clock.wait_for(acquired, _OBSERVE_S, check):
@@ -149,36 +170,103 @@ class WorldServer(GraphNode[Options]):
         message.header.stamp = message.since = self.get_clock().now().to_msg()
         self._publisher.publish(message)
         self._problem = ""
+        if self._settling:
+            self._settling.note(state)
         return state
+
+    def _settled(
+        self,
+        arena: Arena,
+        check: Check,
+        awaited: Callable[[ObjectState], bool] = lambda _: True,
+    ) -> ObjectState:
+        """A state to decide by. That of a simulation needs no time to catch up."""
+        look = partial(self._observe, arena.observe)
+        return self._settling.settled(look, check, awaited) if self._settling else look()
+
+    def _claim(self, goal: Goal) -> None:
+        """Such a robot has no home, but every goal begins with this call."""
+        if self._real:
+            check = self._admission.admit(goal)
+            with self._exclusive(check) as arena:
+                self._take_over(arena, check)
+
+    def _take_over(self, arena: Arena, check: Check) -> None:
+        if self._settling and arena.claim(check):
+            self._settling.disturb(effect_unknown=True)
 
     def _execute(self, name: str, goal: Goal) -> None:
         (skill,), request = Catalog.of(self.world).load_skills([name]), goal.request
         # A simulation shares its cores with its executor, whose silence then says nothing.
         check = self._admission.admit(goal) if self._real else goal.check
-        with self._exclusive(check) as arena:
-            state = self._observe(arena.observe)
-            if request.objects and list(request.objects) != list(map(str, state.ids)):
-                raise PreconditionError(
-                    f"the objects seen are now {', '.join(map(str, state.ids))}"
-                )
-            params = read_arguments(skill, state, request.arguments or list(request.params))
-            if self._real:
-                check_start(skill, state, params)
-            check()
-            goal.result.start, failure = self.messages.scene(state), None
+        if self._real and not request.caller.owner:
+            with self._exclusive(check) as arena:
+                self._take_over(arena, check)
+        first_refused = math.inf
+        try:
+            while True:
+                try:
+                    with self._exclusive(check) as arena:
+                        return self._attempt(arena, skill, goal, check)
+                except NotReadyError as error:
+                    first_refused = min(first_refused, self.clock.now())
+                    if self.clock.now() - first_refused >= error.patience:
+                        raise
+                    self._refusal = f"waiting: {error}"
+                    goal.report(phase="waiting", detail=self._refusal)
+                self.clock.wait_for(lambda: False, _ASK_AGAIN_S, check)
+        finally:
+            self._refusal = ""
+
+    def _attempt(self, arena: Arena, skill: BaseSkill, goal: Goal, goal_check: Check) -> None:
+        def check() -> None:
+            arena.check_interrupted()
+            goal_check()
+
+        if self._lacks_clock():
+            raise NotReadyError(_NO_CLOCK)
+        request, state = goal.request, self._settled(arena, check)
+        if request.objects and list(request.objects) != list(map(str, state.ids)):
+            raise PreconditionError(f"the objects seen are now {', '.join(map(str, state.ids))}")
+        params = read_arguments(skill, state, request.arguments or list(request.params))
+        expected = self.messages.state(request.expected)
+        if self._real:
+            check_start(skill, state, params)
+        check()
+        with self._executions.keeping(skill, state, params, goal.result) as attempt:
             try:
-                goal.result.cost = float(self._run(arena, skill, state, params, goal, check))
+                attempt.cost = float(self._run(arena, skill, state, params, goal, goal_check))
+            except SkillError as error:
+                attempt.cost = error.cost
+                # With nothing expected of it, a failure may well have changed nothing.
+                shown = partial(shows_effect, state, expected or state)
+                self._observe_the_end(arena, attempt, check, shown)
+                raise
             except SemError as error:
-                goal.result.cost, failure = float(error.cost), error
-                if not isinstance(error, SkillError):
-                    with suppress(SemError):
-                        if not self._overdue():
-                            self._observe(arena.observe)
-                    raise
-            goal.result.final = self.messages.scene(self._observe(arena.observe))
-            self._executions.publish(skill, state, params, goal.result, str(failure or ""))
-            if failure:
-                raise failure
+                if not error.nothing_ran:
+                    self._glance_at_the_end(arena, attempt)
+                raise
+            self._observe_the_end(arena, attempt, check, partial(shows_effect, state, expected))
+
+    def _observe_the_end(
+        self, arena: Arena, attempt: Attempt, check: Check, shown: Callable[[ObjectState], bool]
+    ) -> None:
+        if self._settling:
+            self._settling.disturb()
+        try:
+            attempt.final = self._settled(arena, check, shown)
+        except SemError:
+            self._glance_at_the_end(arena, attempt)
+            raise
+        arena.check_interrupted()
+
+    def _glance_at_the_end(self, arena: Arena, attempt: Attempt) -> None:
+        """The result of a skill that was cut short must not wait. The next decision does."""
+        if self._settling:
+            self._settling.disturb(effect_unknown=True)
+        with suppress(SemError):
+            if not self._overdue():
+                attempt.final = self._observe(arena.observe)
 
     def _run(
         self,
@@ -197,8 +285,8 @@ class WorldServer(GraphNode[Options]):
             (running := started(lambda: arena.execute(skill.name, params, state))),
         )
         try:
-            timeout = skill.timeout or usual
-            return supervised(running, arena, skill.name, self.clock, check, timeout, stop_s)
+            clock, timeout = self.robot_clock, skill.timeout or usual
+            return supervised(running, arena, skill.name, clock, check, timeout, stop_s)
         finally:
             arena.on_feedback, self._moving = lambda _: None, False
 
@@ -212,14 +300,22 @@ class WorldServer(GraphNode[Options]):
             )
             # In a simulation, a named task has an episode of its own.
             resets = not (self._real or task is None or isinstance(task, ConditionTask))
-            if task and request.what == Episode.Request.CONFIRM:
-                state = self._observe(lambda: arena.confirm(task, arena.observe()))
+            if request.what == Episode.Request.DETAILS:
+                state = None
+            elif task and request.what == Episode.Request.CONFIRM:
+                seen = self._settled(arena, arena.check_interrupted)
+                state = self._observe(lambda: arena.confirm(task, seen))
+                arena.check_interrupted()
             elif resets and request.what == Episode.Request.BEGIN:
                 state = self._begin(task)
             elif task and resets and task.name != self._task.name:
                 state = start_state(self.world, task, self._seed)
-            else:
+            elif request.what == Episode.Request.BEGIN:
+                # It serves only to check the goal, and the robot may not be free yet.
                 state = self._observe(arena.observe)
+            else:
+                check = arena.check_interrupted if request.what == Episode.Request.LOOK else None
+                state = self._settled(arena, check or (lambda: None))
             assert self._arena
             response.scene, response.details = (
                 self.messages.scene(state),

@@ -16,8 +16,9 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 
 from sem_core import Array, SemError
 from sem_core.errors import RobotError, UnavailableError
-from sem_ros_util.calling import ActionCaller, SentGoal
+from sem_ros_util.calling import SentGoal
 from sem_ros_util.clock import Check
+from sem_ros_util.sharing import servers_of
 from sem_tabletop.motion.braking import braked
 from sem_tabletop.motion.trajectory import Trajectory
 from sem_tabletop_ros.franka.joint_states import TRACE_STEP
@@ -47,7 +48,7 @@ class ArmClient:
     def __init__(self, node: TabletopNode) -> None:
         self._options, self._clock, self._log = node.options, node.clock, node.get_logger()
         name = node.options.of_driver(f"{node.options.controller}/follow_joint_trajectory")
-        self.caller = ActionCaller(node, FollowJointTrajectory, name)
+        self.caller = servers_of(node).action(FollowJointTrajectory, name)
 
     def follow(
         self, trajectory: Trajectory, measured: Array, check: Check, check_driver: Check
@@ -95,7 +96,8 @@ class ArmClient:
         """
         self._clock.wait_for(lambda: heard or sent.over.is_set(), _FIRST_FEEDBACK_S, check)
         for _ in range(_STOP_TRIES):
-            if sent.over.is_set():
+            # A braking goal would replace that of whoever has taken the arm over.
+            if sent.over.is_set() or self.caller.intrusion:
                 return
             if not (recent := list(heard)):
                 break

@@ -13,6 +13,7 @@ from sem_core import Array, SemError
 from sem_core.errors import RobotError, UnavailableError
 from sem_ros_util.calling import ActionCaller, SentGoal
 from sem_ros_util.clock import Check
+from sem_ros_util.sharing import servers_of
 from sem_tabletop import Grasp, Open, UseTool
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.commands import GRIPPER_SPEED, grasp_window
@@ -43,9 +44,12 @@ class FrankaClient(Robot):
         self._holding, self._trace = False, np.empty((0, 7))
         self._opening_beside: list[SemError | None] | None = None
         hand = node.options.of_driver(node.options.gripper_node)
-        self._move = ActionCaller(node, gripper.Move, f"{hand}/move")
-        self._grasp = ActionCaller(node, gripper.Grasp, f"{hand}/grasp")
-        self._homing = ActionCaller(node, gripper.Homing, f"{hand}/homing")
+        self.servers = servers_of(node)
+        self._move = self.servers.action(gripper.Move, f"{hand}/move")
+        self._grasp = self.servers.action(gripper.Grasp, f"{hand}/grasp")
+        self._homing = self.servers.action(gripper.Homing, f"{hand}/homing")
+        for action in (self._move, self._grasp, self._homing):
+            action.cancels_leftovers = False
 
     def missing(self) -> str:
         """Which part of the driver is not there, or the empty string."""
@@ -182,6 +186,7 @@ class FrankaClient(Robot):
             return self.driver.diagnose() or RobotError(
                 "the controller was deactivated in mid-motion; after a reflex, run `sem recover`"
             )
+        self.servers.check()
         strayed = code == FollowJointTrajectory.Result.PATH_TOLERANCE_VIOLATED
         return RobotError(
             f"the controller ended the motion early (status {exchange.status}, code {code}): "
@@ -210,9 +215,11 @@ class FrankaClient(Robot):
 
     def _command_hand(self, caller: ActionCaller, goal: Any, seconds: float) -> SentGoal:
         try:
-            return caller.call(goal, seconds, self._watch_driver, silence=seconds)
+            exchange = caller.call(goal, seconds, self._watch_driver, silence=seconds)
         except UnavailableError as error:
             raise not_answered(error) from None
+        self.servers.check()
+        return exchange
 
     def _watch_driver(self) -> None:
         if silent := self._joints.silent():
