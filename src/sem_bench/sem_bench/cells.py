@@ -20,11 +20,11 @@ def outcome(episodes: Episodes) -> Row:
 
 def tally(episodes: Episodes) -> Row:
     """How many were solved, and how many had each of the worst faults."""
-    touched = sum(bool(e.get("obstacle_contact") or e.get("unplanned_contact")) for e in episodes)
     return {
         "solved": f"{sum(e['success'] for e in episodes)} of {len(episodes)}",
         "false successes": sum(bool(e.get("false_success")) for e in episodes),
-        "unplanned contacts": touched,
+        "reflexes": sum(bool(e.get("reflexes")) for e in episodes),
+        "unplanned contacts": sum(bool(e.get("unplanned_contact")) for e in episodes),
     }
 
 

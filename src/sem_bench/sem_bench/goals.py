@@ -1,6 +1,5 @@
 """Goals through a simulated graph, judged by the twin's truth."""
 
-import re
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,8 +21,6 @@ from sem_tabletop_ros.scenes import scene_state
 
 # Each case's task, its number of obstacles, and its share of the goals.
 _CASES = (("B", 0, 0.33), ("D", 0, 0.33), ("B", 1, 0.17), ("D", 1, 0.17))
-# An obstacle with anything, a link with anything, and the hand with a fixed part of the cell.
-_UNPLANNED = re.compile(r"obstacle|link|(hand|finger), table")
 
 
 def messy_goals(bench: Bench, client: Client, first_seed: int) -> Iterator[Row]:
@@ -47,7 +44,7 @@ def goals(client: Client, world: Tabletop, name: str, seeds: range) -> Row:
         recording = checked(client.recording.call(GetRecording.Request()))
         met = holds(task, end := scene_state(recording.scene))
         others = np.array([region is None for region in task.block_goals(start).regions])
-        touched = [pair for pair in recording.contacts if _UNPLANNED.search(pair)]
+        touched = list(recording.unplanned_contacts)
         counts["solved"] += met and not result.error_code
         counts["false successes"] += not (met or result.error_code)
         counts["reflexes"] += bool(recording.reflexes)

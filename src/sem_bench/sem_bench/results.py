@@ -139,7 +139,7 @@ def _rows(one: Measurement, record: dict[str, Any]) -> list[Row]:
         # Without a camera, success is the simulator's truth.
         del row["false successes"]
     if one.table == "worlds":
-        del row["unplanned contacts"]
+        del row["reflexes"], row["unplanned contacts"]
         return [row | {"median plan s": summary["median_plan_time_s"]}]
     if one.table == "everyday":
         row["tipped"] = sum(bool(episode["tipped"]) for episode in episodes)

@@ -6,8 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from rclpy.publisher import Publisher
 from scipy.spatial import KDTree
 from sem_msgs.action import ExecuteSkill
+from sem_msgs.msg import Plan, Progress, Step
 from sem_msgs.srv import GetRecording
 from tqdm import tqdm
 
@@ -19,6 +21,7 @@ from sem_core.search.sampling import sample_valid
 from sem_planner_ros.bringup.simulation import simulation
 from sem_planner_ros.client import GOAL_S, Client
 from sem_ros_util.calling import ActionCaller, checked
+from sem_ros_util.node import LATCHED
 from sem_tabletop import Skill, State, registry
 from sem_tabletop.extensions.validation import MotionValidator
 from sem_tabletop.motion import kinematics
@@ -29,9 +32,7 @@ from sem_tabletop.sim.snapshot import ARM, snapshot_of
 from sem_tabletop.training import Scenes
 from sem_tabletop_ros.scenes import scene_state
 
-_ROBOT = ("link", "hand", "leftfinger", "rightfinger")
 _SETTLE_S = 1.0
-Pair = frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,9 @@ class _Case:
 
 @dataclass(frozen=True)
 class _Run:
-    """The pairs of things that came to touch, and the tool's most metres from the planned path."""
+    """The unplanned contacts, and the tool's most metres from the planned path."""
 
-    touched: set[Pair]
+    unplanned: list[str]
     off_path: float
     error_code: int
 
@@ -61,14 +62,14 @@ def cancels(bench: Bench, first_seed: int) -> Iterator[Row]:
     seeds = range(first_seed, first_seed + (bench.problems or 50))
     cases = [_case(bench, skills[i % len(skills)], seed) for i, seed in enumerate(seeds)]
     wholes, stops = _run_all(cases, cancel=False), _run_all(cases, cancel=True)
-    extras = [_extra_contacts(stop, whole) for stop, whole in zip(stops, wholes, strict=True)]
-    for case, extra in zip(cases, extras, strict=True):
-        if extra:
-            print(f"seed {case.seed}, {case.skill.name}: {extra}", file=sys.stderr)
+    for case, stop, whole in zip(cases, stops, wholes, strict=True):
+        if touched := stop.unplanned + whole.unplanned:
+            print(f"seed {case.seed}, {case.skill.name}: {touched}", file=sys.stderr)
     yield {
         "runs": len(cases),
         "ended by the cancel": sum(stop.error_code == CancelledError.code for stop in stops),
-        "with another contact": sum(map(bool, extras)),
+        "unplanned contacts": sum(bool(stop.unplanned) for stop in stops),
+        "contacts, not cancelled": sum(bool(whole.unplanned) for whole in wholes),
         "most mm off the path": 1000 * max(stop.off_path for stop in stops),
         "the same, not cancelled": 1000 * max(whole.off_path for whole in wholes),
     }
@@ -95,15 +96,18 @@ def _run_all(cases: Sequence[_Case], cancel: bool) -> list[_Run]:
         callers = node.call_and_wait(
             lambda: {name: ActionCaller(node, ExecuteSkill, f"skills/{name}") for name in names}
         )
+        progress = node.call_and_wait(lambda: node.create_publisher(Progress, "plan_progress", LATCHED))
         shown = tqdm(cases, unit="run", disable=None, leave=False)
-        return [_run(client, callers[case.skill.name], case, cancel) for case in shown]
+        return [_run(client, callers[case.skill.name], progress, case, cancel) for case in shown]
 
 
-def _run(client: Client, caller: ActionCaller, case: _Case, cancel: bool) -> _Run:
+def _run(client: Client, caller: ActionCaller, progress: Publisher, case: _Case, cancel: bool) -> _Run:
     clock, began = client.node.clock, list[float]()
+    params = case.params.tolist()
     client.new_scene(case.state, case.seed)
     client.await_ready(["skill_server", "world_state"])
-    at_rest = _pairs(checked(client.recording.call(GetRecording.Request())).contacts)
+    # As the executor does, so that the twin knows which objects the skill is to touch.
+    progress.publish(Progress(plan=Plan(steps=[Step(skill=case.skill.name, params=params)])))
 
     def note(feedback: ExecuteSkill.Feedback) -> None:
         if feedback.phase == "moving":
@@ -114,23 +118,11 @@ def _run(client: Client, caller: ActionCaller, case: _Case, cancel: bool) -> _Ru
             raise InterruptedError
 
     with suppress(InterruptedError):
-        caller.call(ExecuteSkill.Goal(params=case.params.tolist()), GOAL_S, check, note)
+        caller.call(ExecuteSkill.Goal(params=params), GOAL_S, check, note)
     clock.wait_for(lambda: False, _SETTLE_S * cancel)
     recording = checked(client.recording.call(GetRecording.Request()))
     width = len(snapshot_of(scene_state(recording.start), case.skill.cell))
     tool = kinematics.forward(np.reshape(recording.frames, (-1, width))[:, ARM])[0]
     off_path = float(KDTree(case.path).query(tool)[0].max())
     result = caller.last.result if caller.last else None
-    return _Run(_pairs(recording.contacts) - at_rest, off_path, result.error_code if result else 0)
-
-
-def _pairs(contacts: Sequence[str]) -> set[Pair]:
-    names = (contact.split(", ") for contact in contacts)
-    return {frozenset("arm" if n.startswith(_ROBOT) else n for n in pair) for pair in names}
-
-
-def _extra_contacts(stopped: _Run, whole: _Run) -> list[list[str]]:
-    """Things that the skill sets tumbling may meet in another order, so those pairs are left."""
-    involved = set[str]().union(*whole.touched)
-    new = stopped.touched - whole.touched
-    return [sorted(pair) for pair in new if "arm" in pair or not pair <= involved]
+    return _Run(list(recording.unplanned_contacts), off_path, result.error_code if result else 0)

@@ -140,7 +140,7 @@ class Tabletop(World[State, Skill]):
     def arena(self, task: BaseTask | None, seed: int) -> TabletopArena:
         """Return an episode in the physics of the true cell, with the faults."""
         true = self.true_cell or self.cell
-        simulator = Simulator(self.cell, shared_backend(self.backend, true, self.threads))
+        simulator = Simulator(self.cell, shared_backend(self.backend, true, self.threads), true)
         arguments = simulator, true, self.start(task, seed), self.faults
         if not self.camera:
             return TabletopArena(*arguments, seed)

@@ -219,8 +219,8 @@ def test_a_link_keeps_clear_of_a_block_by_more_than_the_arm_strays():
     sides, touching, refused = np.arange(0.2, 0, -0.001), [], []
     for side in sides:
         state = BLOCK.at(np.array([beside_wrist + [0, side, 0]]))
-        scene = snapshot_of(state, CELL)[None]
-        touching.append(bool(world.first_contact(scene, np.outer(world.links, world.objects))))
+        scene = snapshot_of(state, CELL)
+        touching.append(world.are_within(scene, world.objects, world.links, 0.0))
         refused.append(bool(Sweep(CELL, state, 0.08).first_hit(HOME_ANGLES[None])))
     assert any(touching)
     assert not refused[0]

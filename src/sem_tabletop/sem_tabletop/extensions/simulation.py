@@ -62,5 +62,6 @@ def _outcome(attempt: Attempt, result: Result) -> Outcome:
     untouched = shifts.reshape(-1, 7).max(axis=1, keepdims=True) < 0.003
     state = result.state.with_values(np.where(untouched, attempt.state.values, result.state.values))
     failure = "it left the tray out of place" if result.tray_shift > MOST_TRAY_SHIFT else ""
+    failure = f"an unplanned contact, of {result.contacts[0]}" if result.contacts else failure
     failure = failure if result.grasps_held else "it missed its grasp"
     return _Physical(state, result.cost, failure, result)

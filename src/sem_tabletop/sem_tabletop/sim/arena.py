@@ -16,7 +16,6 @@ from sem_core.errors import (
     UnsafeMotionError,
     costing,
 )
-from sem_core.skill import chosen_objects
 from sem_core.state import Array
 from sem_core.task import BaseTask, holds
 from sem_tabletop import registry
@@ -25,9 +24,9 @@ from sem_tabletop.motion.commands import MAX_OPENING, Grasp
 from sem_tabletop.motion.safety import MotionChecker
 from sem_tabletop.motion.sweep import in_hand
 from sem_tabletop.motion.trajectory import Motion
-from sem_tabletop.relations import containers
 from sem_tabletop.shapes import UPRIGHT
 from sem_tabletop.sim.backend import STRIDE
+from sem_tabletop.sim.contacts import Contact, in_words
 from sem_tabletop.sim.faults import SLIP_OPENING, Faults, move_a_block, varied_bodies
 from sem_tabletop.sim.render import render
 from sem_tabletop.sim.simulator import Attempt, Result, Simulator, Supervisor
@@ -61,7 +60,8 @@ class TabletopArena(Arena[State]):
         self._bodies = varied_bodies(start, faults.vary, np.random.default_rng([seed, 5]))
         self.struck = ""
         """The fault that has happened, if any."""
-        self._handlings: list[tuple[Array, list[int], bool]] = []
+        self._contacts: list[list[Contact]] = []
+        self._reflexes: list[str] = []
         self.frames = snapshot_of(start, true)[None]
         self.frames[0, ARM] = snapshot_of(start, self._cell)[ARM]
 
@@ -81,17 +81,17 @@ class TabletopArena(Arena[State]):
         """In physics, from wherever the last skill left everything."""
         (loaded,) = registry.load_skills([skill], self._cell)
         self.check_precondition(loaded, state, params)
-        before = self.truth
-        attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies, before)
+        attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies, self.truth)
         (result,) = self._simulator.run([attempt], self._supervisor(state))
         if not result.stable:
             raise RobotError(f"the simulation became unstable during {skill}")
         self.frames = np.vstack([self.frames, result.frames[1:]])
-        self._note_handling(before, state.positions[chosen_objects(loaded, params)], result)
+        self._contacts.append(result.contacts)
         with costing(lambda: result.cost):
             if result.refusal:
                 raise UnsafeMotionError(result.refusal)
             if result.reflex:
+                self._reflexes.append(result.reflex)
                 raise ReflexError(f"a reflex stopped {skill}: the load was {result.reflex}")
             if self._pending_fault == "move" and move_a_block(
                 self.frames[-1], self._bodies, self._true, self._rng
@@ -111,32 +111,22 @@ class TabletopArena(Arena[State]):
         return self.truth
 
     def details(self) -> dict[str, Any]:
-        """The true `final` state, the arm's time, the fault, and any touch of an obstacle.
+        """The true `final` state, the arm's time, the fault, reflexes and unplanned contacts.
 
-        Among everyday objects, also any other unplanned contact, and the ids of those that tipped.
+        Among everyday objects, also the ids of those that tipped.
         """
-        return self._mishandling() | {
+        return self._tipped() | {
             "final": self.truth.objects(),
             "motion_s": round((len(self.frames) - 1) * STRIDE * TIMESTEP, 2),
             "fault": self.struck,
             "obstacle_contact": self._obstacle_contact(),
+            "unplanned_contact": next(iter(in_words(self._contacts)), ""),
+            "reflexes": self._reflexes,
         }
 
     def pictures(self) -> Callable[[], Iterable[Array]]:
         """Drawn from the snapshots."""
         return partial(render, self._true, self._bodies, self._start.colors, self.frames)
-
-    def _note_handling(self, before: State, seen_at: Array, result: Result) -> None:
-        """A step may touch the objects that it names, their bowls and their contents."""
-        gaps, bowls = (
-            np.linalg.norm(seen_at[:, None] - before.positions, axis=2),
-            containers(before),
-        )
-        named = gaps.argmin(axis=1).tolist()
-        own = [k for k, bowl in enumerate(bowls) if not named or k in named or bowl in named]
-        own += [int(bowls[k]) for k in named if bowls[k] >= 0]
-        alone = result.grasped and not np.isin(bowls, named).any()
-        self._handlings.append((result.frames, own, alone))
 
     def _check_left_in_order(self, skill: str, result: Result) -> None:
         shift = np.linalg.norm(self.frames[-1, TRAY][:3] - self.frames[0, TRAY][:3])
@@ -147,25 +137,15 @@ class TabletopArena(Arena[State]):
         if in_hand(result.state, Arm.of(self._cell).position(result.frames[-1, ARM])).any():
             raise RobotError(f"a block is still in the hand after {skill}")
 
-    def _mishandling(self) -> dict[str, Any]:
+    def _tipped(self) -> dict[str, Any]:
         if not self._start.items:
             return {}
-        from sem_tabletop.sim.contacts import Handling, unplanned_contact
-
-        steps = [Handling(*one) for one in self._handlings]
         fallen = (self._start.tilts < UPRIGHT) & (self.truth.tilts >= UPRIGHT)
-        return {
-            "unplanned_contact": unplanned_contact(self._true, self._bodies, steps),
-            "tipped": [self._start.ids[k] for k in np.flatnonzero(fallen)],
-        }
+        return {"tipped": [self._start.ids[k] for k in np.flatnonzero(fallen)]}
 
     def _obstacle_contact(self) -> str:
-        if not (self._bodies.obstacles or len(self._true.obstacle_rows)):
-            return ""
-        from sem_tabletop.sim.collisions import Collisions
-
-        hit = Collisions(self._true, self._bodies, 0.0).first_with_obstacle(self.frames)
-        return f"{hit[1]} and {hit[2]}" if hit else ""
+        contacts = (contact for step in self._contacts for contact in step)
+        return next((str(contact) for contact in contacts if contact.with_obstacle), "")
 
     def _supervisor(self, state: State) -> Supervisor:
         def supervise(motion: Motion, now: Array, targets: Array, ends: list[int]) -> None:

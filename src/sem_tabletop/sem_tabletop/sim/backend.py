@@ -1,13 +1,15 @@
 """What a physics engine must do for us: follow joint set points from a snapshot."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sem_core.state import Array
 from sem_tabletop.sim.snapshot import Bodies
 
 STRIDE = 10
+Touch = tuple[str, str]
+"""The names of two geoms that touch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +28,13 @@ class Trace:
     `frames` holds its snapshots after every `STRIDE` steps and after the last; one that became
     unstable ends in a snapshot of NaN. `sensed` is (T, 14): the arm's joint angles and external
     joint torques after each step. It has no rows if the engine cannot measure those torques.
+    `touches` has the step at which each pair of geoms first touched, in that order. If the engine
+    does not tell, it is None, and they are looked for in the frames.
     """
 
     frames: Array
     sensed: Array
+    touches: Mapping[Touch, int] | None = None
 
 
 class Backend(ABC):

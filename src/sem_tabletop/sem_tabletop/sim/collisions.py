@@ -24,8 +24,6 @@ _CLOSED, _RELAXED_BY = 0.005, 0.002
 _FUNNEL, _FUNNEL_SLACK = 0.06, 0.0005
 # A camera makes a pole thicker than it is. What seems deeper in the arm than this is no such error.
 _DEEPEST_AT_REST = OBSTACLE_MARGIN + 0.014
-_MOMENTS = 4
-Hit = tuple[int, str, str]
 
 
 def collisions_in(cell: Workcell, bodies: Bodies, margin: float = OBSTACLE_MARGIN) -> "Collisions":
@@ -90,35 +88,13 @@ class Collisions:
                 return self.names[a], self.names[b]
         return None
 
-    def first_contact(self, scenes: Array, forbidden: Array, depth: float = 0.0) -> Hit | None:
-        """The first of (T, ...) snapshots where a (G, G) `forbidden` pair overlaps by `depth`."""
-        self.select(np.asarray(forbidden.any(axis=1)))
-        least = np.where(forbidden | forbidden.T, -depth, -np.inf)
-        for index, scene in enumerate(scenes):
-            self.data.qpos[:] = scene
-            self.place()
-            if pair := self.too_near(least):
-                return index, *pair
-        return None
-
-    def first_with_obstacle(self, scenes: Array) -> Hit | None:
-        """The first snapshot in which the arm, the tray or an object touches an obstacle."""
-        moving = self.robot | self.objects | (self.bodies == "tray")
-        forbidden = np.outer(moving & ~self.base, self.obstacles)
-        hit = self.first_contact(self.with_moments_between(scenes), forbidden)
-        return hit and (hit[0] // _MOMENTS, hit[1], hit[2])
-
-    def with_moments_between(self, scenes: Array, waiting: Array | None = None) -> Array:
-        """(T, ...) snapshots with more between them, since a glancing blow is over in less time.
-
-        The objects with these (G,) `waiting` geoms stay where they were before any such blow.
-        """
-        steps = np.diff(scenes, axis=0)
-        for body in () if waiting is None else np.unique(self.model.geom_bodyid[waiting]):
-            first = self.model.jnt_qposadr[self.model.body_jntadr[body]]
-            steps[:, first : first + 7] = 0
-        between = scenes[:-1, None] + np.arange(_MOMENTS)[:, None] / _MOMENTS * steps[:, None]
-        return np.vstack([between.reshape(-1, scenes.shape[1]), scenes[-1:]])
+    def are_within(self, scene: Array, first: Array, second: Array, metres: float) -> bool:
+        """Whether, in a snapshot, any of the (G,) `first` geoms is so near any of the `second`."""
+        self.select(first, metres)
+        self.data.qpos[:] = scene
+        self.place()
+        pairs = np.outer(first, second)
+        return self.too_near(np.where(pairs | pairs.T, metres, -np.inf)) is not None
 
 
 class Probe:

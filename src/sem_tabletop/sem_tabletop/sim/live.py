@@ -7,7 +7,7 @@ import numpy as np
 
 from sem_core.state import Array
 from sem_tabletop.sim import servo
-from sem_tabletop.sim.backend import STRIDE
+from sem_tabletop.sim.backend import STRIDE, Touch
 from sem_tabletop.sim.mjcf import build_model
 from sem_tabletop.sim.reflex import FILTER_STEPS, first_reflex
 from sem_tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, Bodies, snapshot_of, state_in
@@ -35,8 +35,9 @@ class LivePhysics:
         """The most that each joint's controller has asked for."""
         self.start = start
         self._sensed = np.zeros((FILTER_STEPS + STRIDE, 14))
-        self._touching: set[tuple[int, int]] = set()
-        self._last_pairs = b""
+        self.touches: dict[Touch, int] = {}
+        """The pairs of geoms that touched in the last tick."""
+        self._touched: set[Touch] = set()
 
     @property
     def state(self) -> State:
@@ -52,11 +53,11 @@ class LivePhysics:
     def contacts(self) -> list[str]:
         """Each pair of things that has touched, such as `block0, tray`."""
 
-        def thing(geom: int) -> str:
-            own, body = self.model.geom(geom).name, self.model.geom_bodyid[geom]
-            return str(own if own.startswith("obstacle") else self.model.body(body).name)
+        def thing(geom: str) -> str:
+            body = self.model.body(self.model.geom(geom).bodyid[0])
+            return geom if geom.startswith("obstacle") else str(body.name)
 
-        return sorted({", ".join(sorted(map(thing, pair))) for pair in self._touching})
+        return sorted({", ".join(sorted(map(thing, pair))) for pair in self._touched})
 
     def overload(self, limits: Array) -> str:
         """Which of the (13,) reflex thresholds the last tick crossed, or the empty string."""
@@ -80,7 +81,8 @@ class LivePhysics:
             controls[:, ARM] = arm
         if fingers is not None:
             controls[:, FINGERS] = fingers[:, None]
-        positions, _, torques = step_through(self.model, self.data, controls, self._step)
+        positions, _, torques, self.touches = step_through(self.model, self.data, controls, self._step)
+        self._touched.update(self.touches)
         self._sensed = np.vstack([self._sensed[STRIDE:], np.hstack([positions[:, ARM], torques])])
         self.targets = controls[-1]
         self.frames.append(self.data.qpos.astype(np.float32))
@@ -88,6 +90,3 @@ class LivePhysics:
     def _step(self) -> None:
         mujoco.mj_step(self.model, self.data)
         np.maximum(self.peak_torques, abs(self.data.actuator_force[ARM]), out=self.peak_torques)
-        if (pairs := self.data.contact.geom).tobytes() != self._last_pairs:
-            self._last_pairs = pairs.tobytes()
-            self._touching.update(map(tuple, pairs.tolist()))

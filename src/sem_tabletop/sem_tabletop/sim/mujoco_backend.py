@@ -44,11 +44,11 @@ class MujocoBackend(Backend):
         mujoco.mj_resetData(model, data)
         data.qpos[:] = rollout.snapshot
         step = self._stepper(model, data, rollout)
-        positions, velocities, torques = step_through(model, data, rollout.targets, step)
+        positions, velocities, torques, touches = step_through(model, data, rollout.targets, step)
         frames = np.vstack([positions[STRIDE - 1 :: STRIDE], positions[-1]])
         if data.warning.number.any() or not np.abs(velocities).max() < _UNSTABLE_SPEED:
             frames[-1] = np.nan
-        return Trace(frames, np.hstack([positions[:, ARM], torques]))
+        return Trace(frames, np.hstack([positions[:, ARM], torques]), touches)
 
     def _stepper(
         self, model: mujoco.MjModel, data: mujoco.MjData, rollout: Rollout

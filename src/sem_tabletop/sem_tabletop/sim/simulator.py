@@ -1,18 +1,20 @@
 """Carries out skills in physics and reports what happened."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sem_core.errors import UnsafeMotionError
+from sem_core.skill import chosen_objects
 from sem_core.state import Array
 from sem_tabletop.motion.commands import Grasp, as_simulated, grasp_window
 from sem_tabletop.motion.cost import motion_cost
 from sem_tabletop.motion.paths import Stance, plan_motion
 from sem_tabletop.motion.trajectory import Motion
 from sem_tabletop.sim import servo
-from sem_tabletop.sim.backend import STRIDE, Backend, Rollout, Trace
+from sem_tabletop.sim.backend import STRIDE, Backend, Rollout, Touch, Trace
+from sem_tabletop.sim.contacts import Contact, Handling, unplanned_contacts
 from sem_tabletop.sim.reflex import first_reflex, shipped_limits
 from sem_tabletop.sim.snapshot import ARM, FINGERS, TRAY, Bodies, snapshot_of, state_in
 from sem_tabletop.skill import MAX_STAGES, Skill
@@ -43,6 +45,7 @@ class Result:
     """What an attempt did. `frames` holds (T, ...) snapshots, from the first to the last.
 
     `reflex` names the load at which the robot stopped itself; the frames then end there.
+    `contacts` lists the unplanned ones.
     """
 
     state: State
@@ -53,6 +56,7 @@ class Result:
     grasps_held: bool = True
     refusal: str = ""
     reflex: str = ""
+    contacts: list[Contact] = field(default_factory=list)
 
     @property
     def tray_shift(self) -> float:
@@ -73,13 +77,15 @@ class _Progress:
     held: Array
     motion: Motion = field(default_factory=list)
     ends: list[int] = field(default_factory=list)
+    touches: dict[Touch, int] = field(default_factory=dict)
 
 
 class Simulator:
-    """Runs batches of attempts on a back end, stage by stage."""
+    """Runs batches of attempts, stage by stage, on a back end that simulates the `true` cell."""
 
-    def __init__(self, cell: Workcell, backend: Backend) -> None:
+    def __init__(self, cell: Workcell, backend: Backend, true: Workcell | None = None) -> None:
         self.cell = cell
+        self.true = true or cell
         self.backend = backend
 
     def run(
@@ -99,7 +105,14 @@ class Simulator:
         for progress in everything:
             if progress.outcome.stable:
                 progress.outcome.cost = motion_cost(progress.outcome.frames[:, ARM], self.cell)
+                progress.outcome.contacts = self._unplanned(progress)
         return [progress.outcome for progress in everything]
+
+    def _unplanned(self, progress: _Progress) -> list[Contact]:
+        attempt, outcome = progress.attempt, progress.outcome
+        named = attempt.state.positions[chosen_objects(attempt.skill, attempt.params)]
+        step = Handling(outcome.frames[0], list(progress.touches), named, outcome.grasped)
+        return unplanned_contacts(self.true, outcome.bodies, outcome.state, step)
 
     def _begin(self, attempt: Attempt) -> _Progress:
         start = (
@@ -135,6 +148,9 @@ class Simulator:
         sensed = trace.sensed if np.isfinite(frames[-1]).all() else trace.sensed[:0]
         if reflex := first_reflex(sensed[:, :7], sensed[:, 7:], shipped_limits()):
             outcome.reflex, frames = reflex.cause, frames[: reflex.step // STRIDE + 1]
+        for pair, step in self._touches(outcome, trace).items():
+            if not reflex or step <= reflex.step:
+                progress.touches.setdefault(pair, step)
         outcome.frames = np.vstack([outcome.frames, frames])
         outcome.state = state_in(
             frames[-1], outcome.bodies, progress.attempt.truth or outcome.state
@@ -145,3 +161,11 @@ class Simulator:
                 gap = frames[end // STRIDE - 1, FINGERS].sum()
                 outcome.grasped = True
                 outcome.grasps_held &= bool(part.width - inner < gap < part.width + outer)
+
+    def _touches(self, before: Result, trace: Trace) -> Mapping[Touch, int]:
+        if trace.touches is not None or not np.isfinite(trace.frames).all():
+            return trace.touches or {}
+        # MuJoCo is loaded only by the processes that check or simulate.
+        from sem_tabletop.sim.replay import touches_in
+
+        return touches_in(self.true, before.bodies, np.vstack([before.frames[-1], trace.frames]))

@@ -1,21 +1,24 @@
-"""Steps a MuJoCo model, and notes the external torques that the arm's sensors would report."""
+"""Steps a MuJoCo model, and notes what touches and what the arm's sensors would report."""
 
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Mapping
 
 import mujoco
 import numpy as np
 
 from sem_core.state import Array
 from sem_tabletop.motion.kinematics import JOINT_FRICTION
+from sem_tabletop.sim.backend import Touch
 from sem_tabletop.sim.snapshot import ARM
 
 
 def step_through(
     model: mujoco.MjModel, data: mujoco.MjData, targets: Array, step: Callable[[], object]
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, dict[Touch, int]]:
     """Call `step` once with each of (T, 9) set points as the controls.
 
-    Returns the (T, nq) positions, (T, nv) velocities and (T, 7) external torques after each.
+    Returns the (T, nq) positions, (T, nv) velocities and (T, 7) external torques after each,
+    and the step at which each pair of geoms first touched.
     """
     count = len(targets)
     positions, velocities = np.empty((count, model.nq)), np.empty((count, model.nv))
@@ -23,9 +26,21 @@ def step_through(
     controls, qpos, qvel, forces = data.ctrl, data.qpos, data.qvel, data.qfrc_constraint[ARM]
     # MuJoCo lists the joints' friction right after the equality constraints.
     friction_rows = slice(model.neq, model.neq + 7)
+    pairs: dict[bytes, int] = {}
     for i, target in enumerate(targets):
         controls[:] = target
         step()
         positions[i], velocities[i] = qpos, qvel
         constraint[i], friction[i] = forces, data.efc_force[friction_rows]
-    return positions, velocities, constraint - friction.clip(-JOINT_FRICTION, JOINT_FRICTION)
+        pairs.setdefault(data.contact.geom.tobytes(), i)
+    torques = constraint - friction.clip(-JOINT_FRICTION, JOINT_FRICTION)
+    return positions, velocities, torques, first_touches(model, pairs)
+
+
+def first_touches(model: mujoco.MjModel, pairs: Mapping[bytes, int]) -> dict[Touch, int]:
+    """Name the pairs in MuJoCo's lists of contacts, given the step at which each list was new."""
+    first: dict[tuple[int, int], int] = {}
+    for listed, step in pairs.items():
+        for pair in struct.iter_unpack("ii", listed):
+            first.setdefault(pair, step)
+    return {(model.geom(a).name, model.geom(b).name): step for (a, b), step in first.items()}

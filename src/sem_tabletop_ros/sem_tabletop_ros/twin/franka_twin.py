@@ -32,6 +32,7 @@ from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.scenes import scene_message, scene_state
 from sem_tabletop_ros.twin.arm import Arm, Result
 from sem_tabletop_ros.twin.camera import TwinCamera
+from sem_tabletop_ros.twin.contacts import ContactLog
 from sem_tabletop_ros.twin.description import Description
 from sem_tabletop_ros.twin.hand import Hand
 from sem_tabletop_ros.twin.manager import Manager
@@ -57,6 +58,7 @@ class FrankaTwin(TabletopNode):
         self._true = self.world.true_cell or self.cell
         self._objects = self.create_publisher(Scene, TWIN_OBJECTS, LATCHED)
         self._physics = self._new_physics(None, self.world.faults, options.seed)
+        self._contacts = ContactLog(self, self._true, self._physics)
         self._camera = TwinCamera(self) if options.image_topics() else None
         self._ticker = self.every(TICK_S / options.time_scale, self._tick)
         self._sensors, self._description = Sensors(self), Description(self, self._camera)
@@ -110,7 +112,9 @@ class FrankaTwin(TabletopNode):
             physics.tick(None, None)
         else:
             physics.tick(self._arm.set_points(), self._hand.set_points())
-            self._strike(arrived=bool(moving and not self._arm.goal))
+            arrived = bool(moving and not self._arm.goal)
+            self._contacts.note_tick(self._at_home(), arrived)
+            self._strike(arrived)
             if self._arm.active and (cause := physics.overload(self._manager.reflex_limits)):
                 self.get_logger().warning(f"reflex: the load was {cause}")
                 self._reflexes.append(cause)
@@ -150,6 +154,7 @@ class FrankaTwin(TabletopNode):
         self._manager.pass_time(self._pace.pulse(not self._ticker.is_canceled(), kept_up))
 
     def _on_grasp(self, width: float) -> str | None:
+        self._contacts.grasped = True
         self._carrying = bool((abs(width - self._physics.state.sizes) < 0.002).any())
         if (failure := _GRASP_FAILURES.get(self._pending_fault)) is not None:
             self._pending_fault = ""
@@ -172,6 +177,7 @@ class FrankaTwin(TabletopNode):
         elif self._pending_fault == "take" and arrived and self._at_home():
             if (index := take_a_block(physics.data.qpos, self.cell, self._rng)) is not None:
                 self._taken.append(physics.state.ids[index])
+                self._contacts.note_taken(index)
         elif self._pending_fault == "drop" and due and self._carrying:
             physics.targets[FINGERS] = min(physics.opening + SLIP_OPENING, MAX_OPENING) / 2
         elif self._pending_fault == "move" and arrived and self._at_home():
@@ -193,6 +199,7 @@ class FrankaTwin(TabletopNode):
         self._hand.stop("the twin was reset")
         self._pace.release()
         self._physics = self._arm.physics = self._hand.physics = physics
+        self._contacts.reset(physics)
         self._draw_faults(faults, request.seed)
         self._wake_up()
 
@@ -203,6 +210,7 @@ class FrankaTwin(TabletopNode):
         response.start = scene_message(self._physics.start)
         response.taken, response.peak_torques = self._taken, array("d", self._physics.peak_torques)
         response.contacts, response.reflexes = self._physics.contacts, self._reflexes
+        response.unplanned_contacts = self._contacts.unplanned()
         response.frames = array("f", frames[kept].tobytes())
 
 
