@@ -1,4 +1,4 @@
-"""`sem learn`, `sem models` and `sem experience`."""
+"""`sem learn`, `sem check-models`, `sem models` and `sem experience`."""
 
 import json
 import shlex
@@ -11,12 +11,13 @@ from tqdm import tqdm
 
 from sem_cli import inputs, report
 from sem_core.errors import InputError, ModelError
+from sem_core.learning.checking import checked_models
 from sem_core.learning.config import Config, load_config
 from sem_core.learning.logs import LogReader
 from sem_core.learning.loop import Learner, Progress
-from sem_core.learning.run_folder import forget_observations, read_observations
+from sem_core.learning.run_folder import forget_observations, read_observations, writing
 from sem_core.models.experience import record_rows
-from sem_core.models.versions import Versions
+from sem_core.models.versions import Versions, load_models
 from sem_core.workers import open_workers
 
 
@@ -43,8 +44,7 @@ def learn(args: Namespace) -> None:
     world = inputs.world(args)
     config = load_config(args.config, world)
     inputs.print_notes(args, world)
-    named = {name: getattr(args, name) for name in ("world", "workcell", "config", "out")}
-    words = [word for name, value in named.items() if value for word in (f"--{name}", value)]
+    words = _words(args, "world", "workcell", "config", "out")
     words += [word for path in args.logs for word in ("--from", path)]
     command = shlex.join(["sem", "learn", *words, *["--no-simulation"] * args.no_simulation])
     stream, imported = sys.stderr if args.json else sys.stdout, dict[str, int]()
@@ -70,6 +70,34 @@ def learn(args: Namespace) -> None:
         if not verdict["fit"]:
             done += f"\n{_advice(config, learner.simulate)}"
     print(json.dumps(summary | ({"imported": imported} if imported else {})) if args.json else done)
+
+
+def check_models(args: Namespace) -> int:
+    """Judge stored models as a round of learning would. The status is 1 if they are not fit."""
+    world, out = inputs.world(args), Path(args.out)
+    config, bundle = load_config(args.config, world), load_models(world, args.models)
+    if out.exists():
+        raise InputError(f"{out} exists already; --out names a new folder")
+    with writing(out):
+        out.parent.mkdir(parents=True, exist_ok=True)
+    words = _words(args, "world", "workcell", "models", "config", "problems", "out")
+    command = shlex.join(["sem", "check-models", *words])
+    with open_workers(args.workers, args.ray_address) as workers:
+        bundle = checked_models(bundle, world, config, workers, command, args.problems)
+    with writing(out):
+        bundle.save(out)
+    verdict = bundle.manifest.verdict
+    assert verdict
+    summary = {"success": verdict.fit, "verdict": verdict.model_dump()}
+    done = f"{verdict.text}\nThey are saved with this verdict; use --models {shlex.quote(args.out)}"
+    print(json.dumps(summary) if args.json else done)
+    return int(not verdict.fit)
+
+
+def _words(args: Namespace, *names: str) -> list[str]:
+    """The options that were given, as they would be typed."""
+    given = {name: getattr(args, name) for name in names}
+    return [word for name, value in given.items() if value for word in (f"--{name}", str(value))]
 
 
 def _advice(config: Config, simulating: bool) -> str:

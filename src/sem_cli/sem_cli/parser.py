@@ -151,6 +151,11 @@ _COMMANDS = {
         f"world config out from no-simulation workcell backend {_WORKERS}",
     ),
     "models": ("sem_cli.learning:models", "list a run's model versions, or choose one", "serve"),
+    "check-models": (
+        "sem_cli.learning:check_models",
+        "judge stored models in simulation, and save them with their verdict",
+        f"world workcell models config problems out backend {_WORKERS}",
+    ),
     "experience": (
         "sem_cli.learning:experience",
         "list what executions have shown the models to get wrong",
@@ -265,6 +270,10 @@ def _build_parser() -> argparse.ArgumentParser:
                 spec = spec | {"default": None, "required": True, "help": "a task's name or file"}
             if (name, option) == ("explore", "world"):
                 spec = spec | {"required": True, "help": "the graph's world"}
+            if (name, option) == ("check-models", "out"):
+                spec = spec | {"help": "a new folder for the models"}
+            if (name, option) == ("check-models", "problems"):
+                spec = spec | {"help": "how many new problems (default: as the config says)"}
             command.add_argument(f"--{option}", **spec)
         command.add_argument("--json", **_flag("print one JSON object"))
     commands["calibrate"].add_argument("--out", **_value("FILE", "to write", default="camera.yaml"))

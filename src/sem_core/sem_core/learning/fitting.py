@@ -1,6 +1,6 @@
 """Makes the next model version from the stored transitions and the served version."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -112,23 +112,20 @@ def fit(
 
 
 def calibrated(
-    store: Store,
-    config: Config,
     world: World,
     bundle: Bundle,
-    served: Bundle | None,
-    steps: Sequence[Sequence[Any]],
+    held_out: Mapping[str, Sequence[Transition]],
+    episodes: Sequence[Mapping[str, Any]],
 ) -> Manifest:
-    """Give each skill that was just trained its calibration.
+    """Give each skill in `held_out` its calibration.
 
-    `steps` were chosen by the search and executed: the skill, the confidence, and whether it went
-    as predicted. They outweigh held-out transitions, since the search seeks out a model's errors.
+    The steps of the check's `episodes` were chosen by the search and executed. They outweigh
+    held-out transitions, since the search seeks out a model's errors.
     """
     model, entries = LearnedModel(world, bundle), dict(bundle.manifest.skills)
-    for name, entry in entries.items():
-        if entry.calibration or (served and served.manifest.skills.get(name) == entry):
-            continue
-        said, right = confidences(model, store.split(name, config.training.held_out)[1], world)
+    steps = [step for episode in episodes for step in episode["steps"]]
+    for name, transitions in held_out.items():
+        said, right = confidences(model, transitions, world)
         own = np.array([step[1:3] for step in steps if step[0] == name], float).reshape(-1, 2)
         weight = min(1.0, _HELD_OUT_STEPS / max(1, len(said))) if steps else 1.0
         if len(said):
@@ -137,7 +134,7 @@ def calibrated(
                 np.append(right, own[:, 1] > 0),
                 np.append(np.full(len(said), weight), np.ones(len(own))),
             )
-            entries[name] = entry.model_copy(update={"calibration": curve})
+            entries[name] = entries[name].model_copy(update={"calibration": curve})
     return bundle.manifest.model_copy(update={"skills": entries})
 
 

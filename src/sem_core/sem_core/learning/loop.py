@@ -317,8 +317,14 @@ class Learner:
         candidate = self._versions.read(version)
         objection = fitting.objection(store, self.config, self.world, candidate, served)
         episodes = self._check(index, roster, served if objection and served else candidate)
-        steps = [] if objection else [step for episode in episodes for step in episode["steps"]]
-        manifest = fitting.calibrated(store, self.config, self.world, candidate, served, steps)
+        held_out = {
+            name: store.split(name, self.config.training.held_out)[1]
+            for name, entry in candidate.manifest.skills.items()
+            if not (entry.calibration or (served and served.manifest.skills.get(name) == entry))
+        }
+        manifest = fitting.calibrated(
+            self.world, candidate, held_out, [] if objection else episodes
+        )
         with writing(self.folder):
             manifest.write(self._versions.path(version))
         if not objection:

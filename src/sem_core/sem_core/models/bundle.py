@@ -48,6 +48,17 @@ class SkillEntry(Schema):
     calibration: Calibration | None = None
 
 
+class Verdict(Schema):
+    """Whether models are fit to plan with, and on what grounds."""
+
+    fit: bool
+    weak: list[str] = []
+    """The skills that are to blame, the weakest first."""
+    text: str
+    command: str = ""
+    """The command that judged the models, if that is not the one that made them."""
+
+
 class Manifest(Schema):
     """What the models are, and what made them."""
 
@@ -60,6 +71,8 @@ class Manifest(Schema):
     stochastic: bool = False
     """Whether its networks predict two outcomes and their chances."""
     command: str = ""
+    verdict: Verdict | None = None
+    """Models that were stored before there were verdicts have none."""
     seed: int = 0
     training_tasks: list[str] = []
     workcell: dict[str, Any]
