@@ -6,8 +6,8 @@
   <maintainer email="maintainers@sem-planner.invalid">The sem-planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- From PyPI, with the versions in pyproject.toml: pydantic 2, rosbags, safetensors, threadpoolctl,
-       torch and torch_geometric. -->
+  <!-- From PyPI, with the versions in pyproject.toml: mcap, pydantic 2, rosbags, safetensors,
+       threadpoolctl, torch, torch_geometric and zstandard. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

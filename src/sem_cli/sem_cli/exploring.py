@@ -13,7 +13,7 @@ from sem_msgs.srv import Episode
 from tqdm import tqdm
 
 from sem_core import Catalog, InputError, SkillError, load_world
-from sem_core.errors import PreconditionError
+from sem_core.errors import PreconditionError, StorageError
 from sem_core.search.sampling import sample_valid
 from sem_planner_ros.bag_writer import recording
 from sem_planner_ros.client import GOAL_S, spinning
@@ -35,8 +35,7 @@ def explore(args: Namespace) -> None:
         callers = node.call_and_wait(
             lambda: {s.name: ActionCaller(node, ExecuteSkill, f"skills/{s.name}") for s in skills}
         )
-        if args.bag:
-            stack.enter_context(recording(node, Path(args.bag)))
+        bag = stack.enter_context(recording(node, Path(args.bag))) if args.bag else None
         for _ in tqdm(range(args.executions), unit="skill", disable=None, leave=False):
             state = messages.state(checked(look.call(Episode.Request(), 45.0)).scene)
             assert state
@@ -45,10 +44,17 @@ def explore(args: Namespace) -> None:
                 raise PreconditionError("no skill's precondition holds in the observed state")
             skill, params = options[rng.integers(len(options))]
             goal = ExecuteSkill.Goal(params=array("d", params), objects=list(map(str, state.ids)))
+            if bag:
+                bag.check()
+            result = callers[skill.name].result(goal, GOAL_S)
             try:
-                checked(callers[skill.name].result(goal, GOAL_S))
+                checked(result)
             except (SkillError, PreconditionError):
                 failed += 1
+            if result.not_recorded and not bag:
+                raise StorageError(
+                    f"exploring stopped, since its executions are not kept: {result.not_recorded}"
+                )
     summary = {"success": True, "executions": args.executions, "failed": failed}
     print(
         json.dumps(summary)

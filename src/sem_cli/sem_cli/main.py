@@ -7,10 +7,10 @@ import importlib
 import io
 import json
 import os
-import signal
 import sys
 from collections.abc import Sequence
 
+from sem_cli.terminal import Terminal
 from sem_cli.parser import GRAPH_PARTS, UsageError, parse
 
 _CANCELLED = 41
@@ -20,15 +20,16 @@ _NEEDS_ROS = ("graph", "exploring", "soak", "calibrating", "viewing")
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 no plan or task not achieved, 2 bad input, 130 interrupted."""
     words = list(sys.argv[1:] if argv is None else argv)
-    try:
-        return _run(words)
-    except KeyboardInterrupt:
-        return _fail("interrupted", _CANCELLED, "--json" in words, 130)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with Terminal().attached():
+        try:
+            return _run(words)
+        except KeyboardInterrupt:
+            return _fail("interrupted", _CANCELLED, "--json" in words, 130)
 
 
 def _run(words: list[str]) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = parse(words)
     except UsageError as error:
@@ -41,9 +42,6 @@ def _run(words: list[str]) -> int:
     os.environ["MUJOCO_GL"] = "disable"
     from sem_core.errors import InputError, SemError
 
-    # A script's background job inherits an ignored SIGINT, which must still stop the arm.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
     module, function = args.handler.split(":")
     try:
         if module.rpartition(".")[2] in _NEEDS_ROS or getattr(args, "part", "") in GRAPH_PARTS:

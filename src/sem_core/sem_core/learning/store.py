@@ -14,7 +14,7 @@ import numpy as np
 from sem_core.errors import StorageError
 from sem_core.execution.record import Execution
 from sem_core.extensions.representation import Representation
-from sem_core.learning.evidence import as_transition
+from sem_core.learning.evidence import as_transition, outranked
 from sem_core.models.examples import Transition
 from sem_core.simulating import is_uncertain
 from sem_core.state import ObjectState
@@ -38,7 +38,7 @@ _EXECUTED = "execution/"
 _LOGGED = _EXECUTED + "log/"
 _WHOLE = "attempt/"
 MOST_LOGGED = 10_000
-"""How many of a skill's logged executions are trained on, which bounds the memory."""
+"""How many of a skill's executions are trained on, which bounds the memory."""
 
 
 class Store:
@@ -115,8 +115,9 @@ class Store:
     def add_logs(self, logs: Iterable[Iterable[Transition]]) -> int:
         """Store the executions of some logs, all or none, and return how many were new.
 
-        Repeats within a log are all kept, since they say how often something happens. The nth
-        repeat in another log, or in the same one again, is taken for the same execution.
+        An execution with an id counts once. Of the others, repeats within a log are all kept,
+        since they say how often something happens. The nth repeat in another log, or in the same
+        one again, is taken for the same execution.
         """
         count = "INSERT INTO seen VALUES (?, 1) ON CONFLICT DO UPDATE SET n = n + 1 RETURNING n"
         with self._errors(), self._db:
@@ -127,6 +128,10 @@ class Store:
                 self._db.execute("DELETE FROM seen")
                 for transition in log:
                     case, _, *row = _row("", transition, self._world)
+                    if transition.execution_id:
+                        own = _id_digest(transition.execution_id)
+                        self._db.execute(_INSERT, (own, _LOGGED + own, *row))
+                        continue
                     whole = hashlib.sha256(case.encode() + row[5] + repr(row[6]).encode())
                     digest = whole.hexdigest()[:32]
                     (repeat,) = self._db.execute(count, [digest]).fetchone()
@@ -164,18 +169,25 @@ class Store:
     def split(
         self, skill: str, held_out: float, trials: bool = False
     ) -> tuple[list[Transition], list[Transition]]:
-        """A skill's training and held-out transitions. A job's rows all fall on one side."""
+        """A skill's training and held-out transitions. A job's rows all fall on one side.
+
+        Simulated ones that the robot has contradicted stay stored, but are left out.
+        """
         own = f"SELECT {_COLUMNS} FROM transitions WHERE skill = ? AND (succeeded IS NOT NULL) = ?"
         rows = self._query(
-            f"{own} AND job NOT GLOB ? ORDER BY digest", skill, trials, _LOGGED + "*"
+            f"{own} AND job NOT GLOB ? ORDER BY digest", skill, trials, _EXECUTED + "*"
         )
         # The digests are as good as random.
         sample = f"{own} AND job GLOB ? ORDER BY digest LIMIT {MOST_LOGGED}"
-        rows += self._query(sample, skill, trials, _LOGGED + "*")
+        rows += self._query(sample, skill, trials, _EXECUTED + "*")
         sides: tuple[list[Transition], list[Transition]] = [], []
-        for row in rows:
+        transitions = [_transition(row, self._world) for row in rows]
+        left_out = outranked(transitions, self._world)
+        for row, transition in zip(rows, transitions, strict=True):
+            if transition in left_out:
+                continue
             draw = zlib.crc32(hashlib.sha256(row[1].encode()).digest()) / 2**32
-            sides[draw < held_out].append(_transition(row, self._world))
+            sides[draw < held_out].append(transition)
         return sides
 
     def observed(self, skill: str) -> int:

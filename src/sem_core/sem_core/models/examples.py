@@ -21,6 +21,7 @@ class Transition:
     source: str
     succeeded: bool | None = None
     failed: bool = False
+    execution_id: str = ""
 
 
 @dataclass(frozen=True, eq=False)
