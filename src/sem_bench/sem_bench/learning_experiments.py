@@ -21,7 +21,8 @@ def _config(study: Study, rounds: int, schedule: list[Any], states: int, steps: 
         "rounds": rounds,
         "schedule": schedule,
         "seeding": {"states": study.size(states, 3), "params": 2},
-        "collection": paths,
+        "until": {"problems": study.size(4, 1)},
+        "collection": paths | {"probes": 0},
         "training": {
             "epochs": 2000,
             "max_steps": study.size(steps, 20),

@@ -56,6 +56,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield Measurement("vision", "", "sem bench vision --problems 100")
     yield bench("graph-groceries", "", "groceries", 84200, 30)
     yield bench("graph", "", "goals", 96100, 60)
+    yield bench("faults", "", "faults", 71000, 200)
     yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 85000")
     yield Measurement("learning", "pantry", f"sem learn {_PANTRY} --out {folder}/pantry")
     options = f"{_PANTRY} --models {folder}/pantry --layout groceries"

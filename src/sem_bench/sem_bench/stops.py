@@ -96,12 +96,16 @@ def _run_all(cases: Sequence[_Case], cancel: bool) -> list[_Run]:
         callers = node.call_and_wait(
             lambda: {name: ActionCaller(node, ExecuteSkill, f"skills/{name}") for name in names}
         )
-        progress = node.call_and_wait(lambda: node.create_publisher(Progress, "plan_progress", LATCHED))
+        progress = node.call_and_wait(
+            lambda: node.create_publisher(Progress, "plan_progress", LATCHED)
+        )
         shown = tqdm(cases, unit="run", disable=None, leave=False)
         return [_run(client, callers[case.skill.name], progress, case, cancel) for case in shown]
 
 
-def _run(client: Client, caller: ActionCaller, progress: Publisher, case: _Case, cancel: bool) -> _Run:
+def _run(
+    client: Client, caller: ActionCaller, progress: Publisher, case: _Case, cancel: bool
+) -> _Run:
     clock, began = client.node.clock, list[float]()
     params = case.params.tolist()
     client.new_scene(case.state, case.seed)

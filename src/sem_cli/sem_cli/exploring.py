@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from sem_msgs.action import ExecuteSkill
+from sem_msgs.action import ExecuteSkill, GoHome
 from sem_msgs.srv import Episode
 from tqdm import tqdm
 
@@ -19,6 +19,7 @@ from sem_planner_ros.bag_writer import recording
 from sem_planner_ros.client import GOAL_S, spinning
 from sem_planner_ros.extension import WORLD_SERVER, extension_of
 from sem_planner_ros.messages import messages_of
+from sem_planner_ros.skill_actions import skill_action
 from sem_ros_util.calling import ActionCaller, ServiceCaller, checked
 
 
@@ -33,9 +34,12 @@ def explore(args: Namespace) -> None:
         node = stack.enter_context(spinning(args.namespace))
         look = node.call_and_wait(lambda: ServiceCaller(node, Episode, "twin/episode"))
         callers = node.call_and_wait(
-            lambda: {s.name: ActionCaller(node, ExecuteSkill, f"skills/{s.name}") for s in skills}
+            lambda: {s.name: ActionCaller(node, ExecuteSkill, skill_action(s.name)) for s in skills}
         )
+        claim = node.call_and_wait(lambda: ActionCaller(node, GoHome, "go_home"))
         bag = stack.enter_context(recording(node, Path(args.bag))) if args.bag else None
+        # As a goal does, so that whatever others do to the robot from now on ends the exploring.
+        checked(claim.result(GoHome.Goal(), GOAL_S))
         for _ in tqdm(range(args.executions), unit="skill", disable=None, leave=False):
             state = messages.state(checked(look.call(Episode.Request(), 45.0)).scene)
             assert state

@@ -39,8 +39,8 @@ class Bars:
             self._bar.close()
 
 
-def learn(args: Namespace) -> None:
-    """Run or resume lifelong learning."""
+def learn(args: Namespace) -> int:
+    """Run or resume lifelong learning. The status is 1 if the models are not fit."""
     world = inputs.world(args)
     config = load_config(args.config, world)
     inputs.print_notes(args, world)
@@ -53,8 +53,14 @@ def learn(args: Namespace) -> None:
         print(_round_report(record, config.training.least_executions), file=stream, flush=True)
 
     def show_import(reader: LogReader, added: int) -> None:
+        for warning in reader.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
         imported.update(read=reader.read, added=added, skipped=reader.skipped)
+        imported.update({"interrupted": reader.interrupted} if reader.interrupted else {})
         skipped = f"; skipped {reader.skipped} in which an object vanished" * bool(reader.skipped)
+        skipped += f"; left out {reader.interrupted} that were interrupted" * bool(
+            reader.interrupted
+        )
         print(f"read {reader.read} executions, of which {added} are new{skipped}", file=stream)
 
     with open_workers(args.workers, args.ray_address) as workers:
@@ -66,10 +72,12 @@ def learn(args: Namespace) -> None:
     done = f"{len(rounds)} rounds done; use version {served} with --models {shlex.quote(args.out)}"
     summary = {"success": True, "served": served, "rounds": rounds}
     if verdict := rounds[-1].get("verdict"):
-        summary["verdict"], done = verdict, f"{done}\n{verdict['text']}"
+        summary |= {"success": verdict["fit"], "verdict": verdict}
+        done += f"\n{verdict['text']}"
         if not verdict["fit"]:
             done += f"\n{_advice(config, learner.simulate)}"
     print(json.dumps(summary | ({"imported": imported} if imported else {})) if args.json else done)
+    return int(not summary["success"])
 
 
 def check_models(args: Namespace) -> int:
@@ -103,7 +111,7 @@ def _words(args: Namespace, *names: str) -> list[str]:
 def _advice(config: Config, simulating: bool) -> str:
     if not simulating:
         return "Record more executions of the weak skills, and add them with --from."
-    if config.target is None:
+    if config.exact_rounds:
         return "Take `rounds` out of the config, and learning goes on until plans work."
     limits = "`until.minutes`" + " and `rounds`" * bool(config.rounds)
     return f"Raise {limits} in the config, and run the same command to go on."
@@ -117,7 +125,7 @@ def models(args: Namespace) -> None:
     if args.serve:
         versions.serve(args.serve)
     rows = [
-        {"version": n, "served": n == versions.served(), "skills": _skills(versions, n)}
+        {"version": n, "served": n == versions.served(), **_about(versions, n)}
         for n in versions.numbers()
     ]
     print(json.dumps({"versions": rows}) if args.json else report.table(rows))
@@ -139,11 +147,12 @@ def experience(args: Namespace) -> None:
     print(json.dumps({"lessons": rows}) if args.json else table)
 
 
-def _skills(versions: Versions, number: int) -> str:
+def _about(versions: Versions, number: int) -> dict[str, object]:
     try:
-        return ",".join(versions.read(number).manifest.skills)
+        manifest = versions.read(number).manifest
     except ModelError as error:
-        return str(error)
+        return {"fit": None, "skills": str(error)}
+    return {"fit": manifest.verdict and manifest.verdict.fit, "skills": ",".join(manifest.skills)}
 
 
 def _round_report(record: dict[str, Any], enough: int) -> str:

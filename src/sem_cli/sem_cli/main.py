@@ -10,8 +10,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from sem_cli.terminal import Terminal
 from sem_cli.parser import GRAPH_PARTS, UsageError, parse
+from sem_cli.terminal import Terminal
 
 _CANCELLED = 41
 _NEEDS_ROS = ("graph", "exploring", "soak", "calibrating", "viewing")

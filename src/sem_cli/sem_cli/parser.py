@@ -227,7 +227,7 @@ _COMMANDS = {
         "",
     ),
 }
-GRAPH_PARTS = ("graph", "detector", "goals", "groceries", "stops")
+GRAPH_PARTS = ("graph", "detector", "goals", "groceries", "stops", "faults")
 BENCH_PARTS = (
     "search",
     "anytime",

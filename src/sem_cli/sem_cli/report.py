@@ -35,6 +35,8 @@ def conclude(summary: Mapping[str, Any], as_json: bool, already_shown: int | Non
             print(_closing_line(summary))
     for space in summary.get("unseen", ()):
         print(f"warning: {space['text']}, and could hold an object of the goal", file=sys.stderr)
+    if why := summary.get("not_recorded"):
+        print(f"warning: {why}", file=sys.stderr)
     if summary["success"]:
         return 0
     print(f"error: {summary['error_msg']}", file=sys.stderr)

@@ -152,6 +152,7 @@ def episode_from(result: Any, messages: Messages) -> Episode:
         r.name: {"min": xyz(r.min), "max": xyz(r.max)} | ({"yaw": r.yaw} if r.yaw else {})
         for r in result.regions
     }
+    unrecorded = {"not_recorded": result.not_recorded} if result.not_recorded else {}
     return Episode(
         error_from_code(result.error_code, result.error_msg) if result.error_code else None,
         [executed_from(step, messages) for step in result.steps],
@@ -160,5 +161,5 @@ def episode_from(result: Any, messages: Messages) -> Episode:
         result.plan_time_s,
         result.expansions,
         result.replans,
-        ({"regions": regions} if regions else {}) | json.loads(result.details or "{}"),
+        ({"regions": regions} if regions else {}) | json.loads(result.details or "{}") | unrecorded,
     )

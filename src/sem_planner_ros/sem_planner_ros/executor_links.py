@@ -4,13 +4,17 @@ import uuid
 
 from sem_msgs.action import ExecuteSkill, GoHome, PlanTask
 from sem_msgs.msg import Caller, Progress
+from sem_msgs.srv import DescribeModels
 
 from sem_core import Catalog
 from sem_core.errors import UnavailableError
+from sem_core.models.bundle import Manifest
+from sem_planner_ros.fitness import check_fit
 from sem_planner_ros.graph_node import GraphNode
 from sem_planner_ros.options import Options
 from sem_planner_ros.skill_actions import skill_action
-from sem_ros_util.calling import ActionCaller
+from sem_ros_util.calling import ActionCaller, ServiceCaller, checked
+from sem_ros_util.clock import Check
 from sem_ros_util.node import LATCHED
 
 
@@ -22,6 +26,7 @@ class ExecutorLinks:
         self.caller = Caller(owner=uuid.uuid4().hex, simulated=node.options.simulated)
         self.world = node.create_world_client()
         self.planner = ActionCaller(node, PlanTask, "plan_task")
+        self._describe = ServiceCaller(node, DescribeModels, "describe_models")
         self.home = ActionCaller(node, GoHome, "go_home")
         self.shown = Progress()
         self.storage_problem = ""
@@ -35,6 +40,12 @@ class ExecutorLinks:
         if not self.node.clock.wait_for(lambda: name in self._skills, 5.0):
             raise UnavailableError(f"the skill {name} is not installed beside task_executor")
         return self._skills[name]
+
+    def check_models(self, check: Check) -> None:
+        """Raise `ModelError` if a real robot has no models, or none that may move it."""
+        if not self.node.options.simulated:
+            answer = checked(self._describe.call(DescribeModels.Request(), 2.0, 3, check))
+            check_fit(Manifest.model_validate_json(answer.manifest), self.node.options)
 
     def show(self, progress: Progress) -> None:
         """Publish the plan that is being followed."""

@@ -77,8 +77,8 @@ VISUALIZER = NodeSpec("plan_visualizer", f"{_NODES}.world_visualizer", ["base_fr
 """Draws a world's objects and plans as markers."""
 _SHARED_NODES = {
     "sem_inference": _RUN,
-    "task_planner": _RUN,
-    "task_executor": (*_RUN, "max_replans"),
+    "task_planner": (*_RUN, "allow_unfit_models"),
+    "task_executor": (*_RUN, "allow_unfit_models", "max_replans"),
     "data_orchestrator": (*_RUN, "learn_config", "workers", "ray_address"),
 }
 

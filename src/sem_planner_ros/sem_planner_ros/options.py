@@ -30,7 +30,11 @@ class Options(Schema):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     simulation_only: ClassVar[tuple[str, ...]] = ("seed", "scene")
-    hardware_only: ClassVar[tuple[str, ...]] = ("discovery_range", "base_frame")
+    hardware_only: ClassVar[tuple[str, ...]] = (
+        "discovery_range",
+        "base_frame",
+        "allow_unfit_models",
+    )
     live: ClassVar[tuple[str, ...]] = ("max_replans",)
     simulation_defaults: ClassVar[Mapping[str, object]] = {}
 
@@ -45,6 +49,9 @@ class Options(Schema):
     )
     run_dir: str = Field(
         default="", description="Run folder; default: sem_planner[_twin] in ROS_HOME"
+    )
+    allow_unfit_models: bool = Field(
+        default=False, description="Move the robot even with models that were judged not fit"
     )
     max_replans: int = Field(default=5, ge=0, le=100, description="Replans before a goal fails")
     learn_config: str = Field(

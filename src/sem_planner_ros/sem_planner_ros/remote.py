@@ -57,7 +57,7 @@ class Remote(Arena, Strategy):
             except MissingObjectError:
                 if clock.now() >= deadline:
                     raise
-            clock.wait_for(lambda: False, _LOOK_AGAIN_S, check)
+            clock.sleep(_LOOK_AGAIN_S, check)
 
     def take_over(self) -> None:
         """Make the robot this goal's, and bring it home if it has one."""

@@ -84,7 +84,7 @@ class Settling:
                         f"the state has not settled in {waited:.0f} s: {names} kept changing; if "
                         "that is noise, raise the feature's `tolerance`"
                     )
-            clock.wait_for(lambda: False, _LOOK_AGAIN_S, check)
+            clock.sleep(_LOOK_AGAIN_S, check)
 
 
 def shows_effect(start: ObjectState, expected: ObjectState | None, state: ObjectState) -> bool:

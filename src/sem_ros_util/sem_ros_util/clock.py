@@ -32,6 +32,10 @@ class Clock:
             time.sleep(POLL_S)
         return True
 
+    def sleep(self, seconds: float, check: Check = lambda: None) -> None:
+        """Let this much time pass. `check` may raise to end the wait."""
+        self.wait_for(lambda: False, seconds, check)
+
 
 class ManualClock(Clock):
     """Stands still until it is advanced, so that a test decides when a deadline has passed."""
@@ -46,6 +50,11 @@ class ManualClock(Clock):
     def advance(self, seconds: float) -> None:
         """Let this much time pass."""
         self._now += seconds
+
+    def sleep(self, seconds: float, check: Check = lambda: None) -> None:
+        """Advance at once, since nothing else is being waited for."""
+        check()
+        self.advance(seconds)
 
 
 class SimulatorClock(Clock):

@@ -9,6 +9,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Collection
+from functools import cache
 from typing import Any
 
 from action_msgs.msg import GoalStatus, GoalStatusArray
@@ -209,7 +210,7 @@ class SharedServers:
         return f"{action.name} is running another client's goal" if action.others_at_work() else ""
 
 
+@cache
 def servers_of(node: ThreadedNode) -> SharedServers:
     """Return the node's one set of them. A second would take the first's goals for leftovers."""
-    servers: SharedServers = vars(node).setdefault("shared_servers", SharedServers(node))
-    return servers
+    return SharedServers(node)

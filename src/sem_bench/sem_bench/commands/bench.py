@@ -29,6 +29,10 @@ def bench(args: Namespace) -> None:
         from sem_bench.stops import cancels
 
         rows = list(cancels(setup, args.first_seed))
+    elif args.part == "faults":
+        from sem_bench.faults.campaign import campaign
+
+        rows = list(campaign(_seeds(args)))
     elif args.part in _EVERYDAY:
         rows = list(_EVERYDAY[args.part](_seeds(args)))
     elif args.part == "groceries":

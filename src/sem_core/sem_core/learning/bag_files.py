@@ -68,9 +68,10 @@ class BagReader:
                     elif isinstance(record, Channel):
                         self.topics.add(record.topic)
                         schema_of[record.id] = record.schema_id
-                    elif isinstance(record, Message):
-                        if (schema := schema_of[record.channel_id]) in definitions:
-                            yield definitions[schema], record.data
+                    elif (
+                        isinstance(record, Message) and schema_of[record.channel_id] in definitions
+                    ):
+                        yield definitions[schema_of[record.channel_id]], record.data
             except Exception:
                 # Whatever fails to parse at the end of a file that was never finished is the cut.
                 if not stream.ran_out or _is_finished(file):
@@ -94,7 +95,9 @@ class BagReader:
 
 def _files(folder: Path) -> list[Path]:
     """A bag's files in the order of recording, in which bag_2 comes before bag_10."""
-    names = {p.name for p in folder.iterdir() if re.fullmatch(r"[^.].*\.(mcap|db3)(\.zstd)?", p.name)}
+    names = {
+        p.name for p in folder.iterdir() if re.fullmatch(r"[^.].*\.(mcap|db3)(\.zstd)?", p.name)
+    }
     # A file that is still there beside its packed copy was being packed when the recorder died.
     names -= {f"{name}.zstd" for name in names}
     if not names:
@@ -126,7 +129,9 @@ def _records(stream: Any, in_chunk: bool = False) -> Iterator[McapRecord]:
             if isinstance(record, Chunk) and not (record.compression or in_chunk):
                 yield from _records(_Bounded(BytesIO(record.data), len(record.data)), True)
             raise EndOfFile("a record is longer than the file")
-        yield from breakup_chunk(record, validate_crc=True) if isinstance(record, Chunk) else [record]
+        yield from (
+            breakup_chunk(record, validate_crc=True) if isinstance(record, Chunk) else [record]
+        )
 
 
 def _written_length(file: IO[bytes]) -> int:

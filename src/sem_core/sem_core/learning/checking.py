@@ -9,7 +9,7 @@ from sem_core.extensions.files import WorldFiles
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.learning import collect, fitting, probing, verdict
 from sem_core.learning.collect import Job, JobResult
-from sem_core.learning.config import Config, Until
+from sem_core.learning.config import Config
 from sem_core.learning.scoring import score
 from sem_core.models.bundle import Bundle, Verdict
 from sem_core.models.examples import Transition
@@ -39,7 +39,7 @@ def checked_models(
     """
     if not has_simulator(world):
         raise NoSimulationError(world.name, "simulate")
-    manifest, until = bundle.manifest, config.until or Until()
+    manifest, until = bundle.manifest, config.until
     world = manifest.known_world(TrainingDistribution.of(world).configured(config.scenes))
     skills = [skill.name for skill in bundle_planner(world, bundle, None, Settings()).skills]
     if not skills:

@@ -88,7 +88,7 @@ class Evaluation(Schema):
 
 
 class Until(Schema):
-    """When learning stops: once plans for new problems succeed, or the time is spent."""
+    """The check of each round, and when learning stops: once it is passed, or time is spent."""
 
     success: float = Field(default=0.97, gt=0, le=1)
     problems: Positive = 40
@@ -101,7 +101,7 @@ class Config(Schema):
     format: FormatVersion = 1
     seed: int = Field(default=0, ge=0, lt=2**32)
     rounds: int | None = Field(default=None, ge=1, le=MAX_ROUNDS)
-    until: Until | None = None
+    until: Until = Until()
     start_from: str | None = None
     schedule: list[Join] = []
     scenes: Any = {}
@@ -112,9 +112,9 @@ class Config(Schema):
     evaluation: Evaluation = Evaluation()
 
     @property
-    def target(self) -> Until | None:
-        """What ends learning; None if that is a number of `rounds` alone."""
-        return self.until or (None if self.rounds else Until())
+    def exact_rounds(self) -> int | None:
+        """The number of rounds, unless `until` says when to stop."""
+        return None if self.until.model_fields_set & {"success", "minutes"} else self.rounds
 
     @model_validator(mode="after")
     def _check_schedule(self) -> Self:

@@ -87,7 +87,9 @@ def _outranked_among(group: Sequence[Transition], skill: BaseSkill) -> set[Trans
     params = np.array([t.params for t in group])
     costs = np.array([t.cost for t in group])
     failed = np.array([t.failed for t in group])
-    slack = [np.inf if p.discrete else (p.high - p.low) * _PARAMETER_SHARE for p in skill.parameters]
+    slack = [
+        np.inf if p.discrete else (p.high - p.low) * _PARAMETER_SHARE for p in skill.parameters
+    ]
 
     def close(values: Array, to: Array) -> Array:
         within = np.abs(layout.difference(values, to)) <= layout.tolerances
@@ -100,7 +102,7 @@ def _outranked_among(group: Sequence[Transition], skill: BaseSkill) -> set[Trans
         as_dear = np.abs(costs[same] - costs[i]) <= _COST_SHARE * costs[i]
         agree = (failed[same] == failed[i]) & close(ends[same], ends[i]) & (as_dear | failed[i])
         contradicted[same] |= not agree.any()
-    return {group[i] for i in np.flatnonzero(contradicted)}
+    return {group[i] for i in np.flatnonzero(contradicted).tolist()}
 
 
 def _objects(state: ObjectState) -> list[tuple[str | int, int]]:

@@ -8,7 +8,7 @@ import numpy as np
 from sem_core.errors import NoSimulationError
 from sem_core.extensions.representation import Representation
 from sem_core.learning.config import Config
-from sem_core.learning.scoring import confidences, regression, score
+from sem_core.learning.scoring import confidences, score
 from sem_core.learning.store import Store
 from sem_core.learning.train import TrainingJob
 from sem_core.models.bundle import (
@@ -151,19 +151,3 @@ def _rehearsal(
         for params in sample_valid(skill, state.repeated(1), 3, rng, tries=8)[1]:
             cases.append(Transition(skill.name, state, params, state.values, 0.0, "rehearsal"))
     return grouped(cases)
-
-
-def objection(
-    store: Store, config: Config, world: World, candidate: Bundle, served: Bundle | None
-) -> str:
-    """Why `candidate` should not replace `served`, or the empty string."""
-    if served is None:
-        return ""
-    new, old = LearnedModel(world, candidate), LearnedModel(world, served)
-    for name in served.manifest.skills:
-        held_out = store.split(name, config.training.held_out)[1]
-        if name in candidate.manifest.skills and (
-            worse := regression(score(new, held_out, world), score(old, held_out, world))
-        ):
-            return f"{name}: {worse}"
-    return ""

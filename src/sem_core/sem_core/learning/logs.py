@@ -91,7 +91,9 @@ class LogReader:
         if (cost := read_value("cost", entry["cost"])) < 0:
             raise InputError("cost must not be negative")
         kinds = dict(zip(final.ids, final.kinds, strict=True)) if final else {}
-        if any(kinds.get(name, kind) != kind for name, kind in zip(start.ids, start.kinds, strict=True)):
+        if any(
+            kinds.get(name, kind) != kind for name, kind in zip(start.ids, start.kinds, strict=True)
+        ):
             raise InputError("an object has another type in final than in start")
         source = "twin" if entry.get("simulated") is True else "robot"
         failure = "the log says so" if ending is Ending.FAILED else ""

@@ -15,9 +15,10 @@ from sem_core.execution.trials import EpisodeJob, Setup, episode_summary, statis
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.representation import Representation
 from sem_core.extensions.training import TrainingDistribution
-from sem_core.learning import collect, fitting, probing, verdict
+from sem_core.learning import collect, fitting, probing, replacing, verdict
 from sem_core.learning.collect import Job, JobResult
 from sem_core.learning.config import MAX_ROUNDS, Config
+from sem_core.learning.lineage import Lineage
 from sem_core.learning.logs import LogReader
 from sem_core.learning.participants import check_names, usable_skills, usable_tasks
 from sem_core.learning.plots import write_progress
@@ -25,7 +26,7 @@ from sem_core.learning.roster import Additions, Roster, first_roster, next_roste
 from sem_core.learning.run_folder import absorb_executions, open_run, writing
 from sem_core.learning.store import Store
 from sem_core.learning.train import train
-from sem_core.models.bundle import Bundle
+from sem_core.models.bundle import Bundle, Verdict
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
 from sem_core.simulating import has_simulator
@@ -43,6 +44,7 @@ _ROUNDS_AFTER_JOINING = 2
 # Transitions are held out by the job, so there must be many; but each is a commit.
 _MOST_PROBE_JOBS, _SMALLEST_PROBE_JOB = 120, 8
 _HOPELESS = 0.35
+_UNCHECKED = Verdict(fit=False, text="Learning stopped before the models had been checked.")
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ class Learner:
     """JSON Lines files or bags, whose executions are added first."""
     on_import: Callable[[LogReader, int], None] = lambda *_: None
     """Told what was read from the logs, and how many of their executions were new."""
+    in_use: Callable[[], Bundle | None] = lambda: None
+    """Returns the models of the graph that this runs in. Only ones no worse replace them."""
     _store: Store = field(init=False, repr=False)
 
     def run(self, rounds: int = 0, additions: Additions | None = None) -> list[dict[str, Any]]:
@@ -89,19 +93,18 @@ class Learner:
                 update={"epochs": self.config.training.max_steps}
             )
             self.config = self.config.model_copy(update={"training": training})
-        self._versions = Versions(self.folder)
         self.world = Representation.of(self.world).with_models(self._architecture())
         require_torch("learning")
         check_names(self.config, self.folder, self.world, self.simulate)
         with open_run(self.folder, self.world) as self._store:
+            self._versions = Lineage(self.folder, self._store)
             self._import_logs()
             self._begin()
             index = len(done := self._store.records("round/"))
-            # With no simulator there is nothing new for further rounds to learn from.
-            self._until = self.config.target if self.simulate else None
             # However good the models are, the schedule is gone through.
             planned = 1 + max((join.round for join in self.config.schedule), default=0)
-            planned = planned if self._until else self.config.rounds or 1
+            planned = self.config.exact_rounds or planned
+            # With no simulator there is nothing new for further rounds to learn from.
             self._end = index + rounds if rounds else (planned if self.simulate else 1)
             if done and self._store.logged() > done[-1].get("logged", 0):
                 self._end = max(self._end, index + 1)
@@ -120,19 +123,23 @@ class Learner:
             return history
 
     def _architecture(self) -> str:
-        models = self._served() or self._inherited()
+        begun = Versions(self.folder)
+        number = begun.served() or max(begun.numbers(), default=0)
+        models = begun.read(number) if number else self._inherited()
         return models.manifest.design if models else self.config.training.architecture
 
     def _inherited(self) -> Bundle | None:
-        source = self.config.start_from
-        return load_models(self.world, None if source == "shipped" else source) if source else None
+        if source := self.config.start_from:
+            return load_models(self.world, None if source == "shipped" else source)
+        # What a simulator would collect anew, only the models in use know.
+        return None if self.simulate else self.in_use()
 
     def _goes_on(self) -> bool:
         """Whether the models need another round, and there is time for one."""
         history, config = self._store.records("round/"), self.config
-        if not self._until or len(history) >= (config.rounds or MAX_ROUNDS):
+        if not self.simulate or len(history) >= (config.rounds or MAX_ROUNDS):
             return False
-        affordable = verdict.probe_count(history, self._until, config.collection.probes)
+        affordable = verdict.probe_count(history, config.until, config.collection.probes)
         return affordable is not None and not verdict.is_settled(history)
 
     def _import_logs(self) -> None:
@@ -141,7 +148,9 @@ class Learner:
             self.on_import(reader, self._store.add_logs(map(reader.transitions, self.logs)))
 
     def _skills(self, roster: Roster) -> list[str]:
-        return usable_skills(self.world, list(roster["skills"]), self._served(), self.set_aside)
+        return usable_skills(
+            self.world, list(roster["skills"]), self._versions.current(), self.set_aside
+        )
 
     def _tasks(self, names: Sequence[str]) -> Iterator[BaseTask]:
         return usable_tasks(self.world, names, self.set_aside)
@@ -158,8 +167,8 @@ class Learner:
                 inherited = list(bundle.manifest.skills)
                 manifest = bundle.manifest.model_copy(update={"version": 1})
                 if not self._versions.numbers():
-                    self._save(Bundle(manifest, bundle.weights))
-                self._versions.serve(1)
+                    self._versions.save(Bundle(manifest, bundle.weights))
+                self._offer(self._versions.read(1))
             store.commit("run", {**fixed, "inherited": inherited})
         for name, value in fixed.items():
             if (recorded := store.record("run")[name]) != value:
@@ -178,7 +187,7 @@ class Learner:
             absorb_executions(self.folder, self.world, store, self.for_a_robot)
         record = self._train(index, roster, inherited)
         training = time.monotonic() - collected - self._check_seconds
-        if self._until:
+        if self.simulate:
             seconds = {
                 "collect": collected - began,
                 "train": training,
@@ -186,10 +195,6 @@ class Learner:
             }
             record |= {"collected": new, "seconds": {k: round(s, 2) for k, s in seconds.items()}}
         record["tasks"] = self._evaluate(index, roster) if self.simulate else {}
-        record["too_little_data"] = (
-            {} if self.simulate else self._too_little_data(roster, inherited)
-        )
-        record["verdict"] = verdict.verdict(record, self._until)
         record["set_aside"] = dict(self.set_aside)
         jobs = store.records("job/")
         record |= {name: sum(job[name] for job in jobs) for name in ("unstable", "refused")}
@@ -228,7 +233,7 @@ class Learner:
 
     def _explore(self, index: int, roster: Roster) -> None:
         """Collect with the models that the round before produced."""
-        settings, bundle = self.config.collection, self._served()
+        settings, bundle = self.config.collection, self._versions.current()
         assert bundle
         source = collect.planner_paths if settings.source == "planner" else collect.random_paths
         for task in self._tasks(roster["tasks"]):
@@ -240,12 +245,12 @@ class Learner:
 
     def _probe(self, index: int, roster: Roster) -> None:
         """Collect where those models are unsure, and most for the weakest skills."""
-        store, bundle, count = self._store, self._served(), self.config.collection.probes
+        store, bundle, count = self._store, self._versions.current(), self.config.collection.probes
         history = store.records("round/")
         if (recorded := store.record(key := f"probes/{index:04d}")) is not None:
             count = recorded
-        elif self._until:
-            count = verdict.probe_count(history, self._until, count)
+        else:
+            count = verdict.probe_count(history, self.config.until, count)
             store.commit(key, count or 0)
         skills = [
             name for name in self._skills(roster) if bundle and name in bundle.manifest.skills
@@ -265,9 +270,9 @@ class Learner:
         """Try new problems: a first few, and the rest unless those have already decided it."""
         tasks, began = list(self._tasks(roster["tasks"])), time.monotonic()
         skills = [name for name in self._skills(roster) if name in bundle.manifest.skills]
-        if not (self._until and tasks and skills):
+        if not (self.simulate and tasks and skills):
             return []
-        each = math.ceil(self._until.problems / len(tasks))
+        each = math.ceil(self.config.until.problems / len(tasks))
         for count in (math.ceil(each / 4), each):
             for task in self._tasks([task.name for task in tasks]):
                 details = skills, (), task, bundle
@@ -296,52 +301,63 @@ class Learner:
             self._store.commit(key, result.record(), result.transitions)
 
     def _train(self, index: int, roster: Roster, inherited: list[str]) -> dict[str, Any]:
-        store, key = self._store, f"trained/{index:04d}"
+        store, config, key = self._store, self.config, f"trained/{index:04d}"
         if record := store.record(key):
-            return dict(record)
-        version, served = index + 1 + bool(inherited), self._served()
+            return {"too_little_data": {}} | dict(record)
+        version, current = index + 1 + bool(inherited), self._versions.current()
         if version not in self._versions.numbers():
-            tasks = [*(served.manifest.training_tasks if served else []), *roster["tasks"]]
-            about = {"version": version, "command": self.command}
-            about["training_tasks"] = list(dict.fromkeys(tasks))
-            skills = Catalog.of(self.world).load_skills(self._with_data(roster, served))
-
-            def run_jobs(jobs: Sequence[Any]) -> Iterator[Any]:
-                return self._map(index, "train", train, jobs)
-
-            self._save(
-                fitting.fit(
-                    store, self.config, self.world, skills, served, inherited, about, run_jobs
-                )
-            )
-        candidate = self._versions.read(version)
-        objection = fitting.objection(store, self.config, self.world, candidate, served)
-        episodes = self._check(index, roster, served if objection and served else candidate)
+            self._versions.save(self._fit(index, roster, inherited, version))
+        new, share = self._versions.read(version), config.training.held_out
+        setback = replacing.setback(store, share, self.world, new, current) if current else ""
+        episodes = self._check(index, roster, current if setback and current else new)
         held_out = {
-            name: store.split(name, self.config.training.held_out)[1]
-            for name, entry in candidate.manifest.skills.items()
-            if not (entry.calibration or (served and served.manifest.skills.get(name) == entry))
+            name: store.split(name, share)[1]
+            for name, entry in new.manifest.skills.items()
+            if not (entry.calibration or (current and current.manifest.skills.get(name) == entry))
         }
-        manifest = fitting.calibrated(
-            self.world, candidate, held_out, [] if objection else episodes
-        )
-        with writing(self.folder):
-            manifest.write(self._versions.path(version))
-        if not objection:
-            self._versions.serve(version)
+        manifest = fitting.calibrated(self.world, new, held_out, [] if setback else episodes)
         record = {
             "round": index,
             "version": version,
-            "served": not objection,
-            "objection": objection,
             "joined": [name for name, joined in roster["skills"].items() if joined == index],
             "transitions": store.counts(),
             "logged": store.logged(),
-            "held_out": {name: e.held_out for name, e in candidate.manifest.skills.items()},
+            "held_out": {name: entry.held_out for name, entry in manifest.skills.items()},
+            "too_little_data": {} if self.simulate else self._too_little_data(roster, inherited),
         }
         record |= {"check": verdict.check_summary(episodes)} if episodes else {}
+        judged = standing = Verdict(**verdict.verdict(record, config.until))
+        if setback and current:
+            standing = current.manifest.verdict or judged
+            judged = Verdict(fit=False, text=f"The models are worse than earlier ones: {setback}.")
+        new = Bundle(manifest.model_copy(update={"verdict": judged}), new.weights)
+        self._versions.amend(new)
+        objection = setback or self._offer(new)
+        record |= {"served": not objection, "objection": objection}
+        record["verdict"] = standing.model_dump(exclude={"command"})
         store.commit(key, record)
         return record
+
+    def _fit(self, index: int, roster: Roster, inherited: list[str], version: int) -> Bundle:
+        current = self._versions.current()
+        tasks = [*(current.manifest.training_tasks if current else []), *roster["tasks"]]
+        about = {"version": version, "command": self.command, "verdict": _UNCHECKED}
+        about["training_tasks"] = list(dict.fromkeys(tasks))
+        skills = Catalog.of(self.world).load_skills(self._with_data(roster, current))
+        run_jobs = partial(self._map, index, "train", train)
+        return fitting.fit(
+            self._store, self.config, self.world, skills, current, inherited, about, run_jobs
+        )
+
+    def _offer(self, new: Bundle) -> str:
+        """Go on from these models, and serve them unless there is a reason, which is returned."""
+        versions, share = self._versions, self.config.training.held_out
+        in_use = self.in_use()
+        if in_use and (risk := replacing.risk(self._store, share, self.world, new, in_use)):
+            versions.hold_back(new.manifest.version)
+            return risk
+        versions.serve(new.manifest.version)
+        return ""
 
     def _with_data(self, roster: Roster, served: Bundle | None) -> list[str]:
         """The skills that have a model, or transitions to make one from."""
@@ -360,7 +376,7 @@ class Learner:
         return self._skills(roster)
 
     def _evaluate(self, index: int, roster: Roster) -> dict[str, Any]:
-        config, bundle = self.config, self._served()
+        config, bundle = self.config, self._versions.current()
         assert bundle
         skills = [name for name in self._skills(roster) if name in bundle.manifest.skills]
         setup = Setup(self.world, bundle, skills, _EVALUATION_SEARCH)
@@ -402,11 +418,3 @@ class Learner:
         for done, result in enumerate(self.workers.map(function, jobs), start=1):
             yield result
             self.on_progress(Progress(index, phase, done, len(jobs)))
-
-    def _served(self) -> Bundle | None:
-        number = self._versions.served()
-        return None if number is None else self._versions.read(number)
-
-    def _save(self, bundle: Bundle) -> None:
-        with writing(self.folder):
-            bundle.save(self._versions.path(bundle.manifest.version))

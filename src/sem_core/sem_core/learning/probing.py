@@ -96,6 +96,9 @@ def check(job: Job) -> JobResult:
     if not episode.success:
         moved = start.layout.changed(arena.observe().values, start.values)
         troubles += [(skill, arena.observe(), moved) for skill in skills.values()]
+    if job.config.collection.probes == 0:
+        # Such a run compares other ways to collect, so the check adds nothing to the data.
+        troubles, collector.result.transitions = [], []
     for skill, state, fresh in troubles:
         chosen = _telling(
             planner.model, skill, state, fresh, task, _AFTER_A_SURPRISE, collector.rng

@@ -12,7 +12,7 @@ from sem_core.state import Array
 from sem_core.world import World
 
 Scores = Mapping[str, float]
-_LEAST_EVIDENCE = 10
+LEAST_EVIDENCE = 10
 
 
 def score(model: EffectModel, transitions: Sequence[Transition], world: World) -> dict[str, float]:
@@ -97,7 +97,7 @@ def confidences(
 
 def regression(new: Scores, old: Scores) -> str:
     """How `new` is clearly worse than `old` on the same transitions, or the empty string."""
-    if new.get("transitions", 0) < _LEAST_EVIDENCE:
+    if new.get("transitions", 0) < LEAST_EVIDENCE:
         return ""
     worse = {
         "zone_accuracy": new["zone_accuracy"] < old["zone_accuracy"] - 0.05,

@@ -25,12 +25,12 @@ def check_summary(episodes: Sequence[Record]) -> dict[str, Any]:
     }
 
 
-def verdict(record: Record, until: Until | None) -> dict[str, Any]:
+def verdict(record: Record, until: Until) -> dict[str, Any]:
     """Return whether the models are `fit`, the `weak` skills, the weakest first, and a sentence."""
     shares = {skill: _right_share(scores) for skill, scores in record["held_out"].items()}
     check, scarce = record.get("check"), list(record["too_little_data"])
     by_weakness = sorted(shares, key=lambda skill: -_weakness(record, skill))
-    if check and until:
+    if check:
         fit = check["solved"] >= until.success * check["problems"]
         weak = [] if fit else [s for s in by_weakness if _weakness(record, s) > 1 - _FIT_SHARE]
         grounds = f"{check['solved']} of {check['problems']} new problems were solved"

@@ -84,6 +84,11 @@ class Manifest(Schema):
         """The architecture, by today's names."""
         return "cubes" if (self.format, self.architecture) == (1, "default") else self.architecture
 
+    @property
+    def unfit(self) -> str:
+        """Why the models were judged not fit to plan with, or the empty string."""
+        return self.verdict.text if self.verdict and not self.verdict.fit else ""
+
     def known_world(self, world: World) -> World:
         """The world as these models know it."""
         return Representation.of(world).with_models(self.design)

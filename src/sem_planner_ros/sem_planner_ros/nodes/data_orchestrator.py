@@ -1,14 +1,17 @@
 """The `data_orchestrator` node: the lifelong learning loop as an action."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 from sem_msgs.action import Learn
-from sem_msgs.srv import AddToLearning, ReloadModels
+from sem_msgs.srv import AddToLearning, DescribeModels, ReloadModels
 
 from sem_core import InputError
+from sem_core.errors import ModelError
 from sem_core.learning.config import MAX_ROUNDS
 from sem_core.learning.roster import Additions
+from sem_core.models.bundle import Bundle
 from sem_core.models.versions import Versions
 from sem_planner_ros.bringup.graph import base_models, learning_config
 from sem_planner_ros.graph_node import GraphNode, run_node
@@ -26,12 +29,19 @@ class Orchestrator(GraphNode[Options]):
         os.nice(10)
         self._additions = Additions()
         self._reload = ServiceCaller(self, ReloadModels, "reload_models")
+        self._describe = ServiceCaller(self, DescribeModels, "describe_models")
         serve(self, AddToLearning, "add_to_learning", self._add)
         refusal = "learning is already running; use add_to_learning"
         GoalServer(self, Learn, "learn", self._learn, GoalSlots(1, refusal))
 
     def _add(self, request: Any, _: Any = None) -> None:
         self._additions.add(request.skills, request.tasks, self.world)
+
+    def _in_use(self) -> Bundle | None:
+        answer = self._describe.call(DescribeModels.Request(), tries=3)
+        if answer.error_code == ModelError.code:
+            return None
+        return Bundle.read(Path(checked(answer).folder))
 
     def _learn(self, goal: Goal) -> None:
         # MuJoCo and the rest are loaded only in a graph that does learn.
@@ -47,16 +57,19 @@ class Orchestrator(GraphNode[Options]):
 
         def finished(record: dict[str, Any]) -> None:
             goal.result.rounds = record["round"] + 1
+            goal.result.not_served = ""
             if record["served"]:
                 checked(self._reload.call(ReloadModels.Request()))
             else:
-                self.get_logger().warning(f"version {record['version']}: {record['objection']}")
+                goal.result.not_served = f"version {record['version']}: {record['objection']}"
+                self.get_logger().warning(f"not served: {goal.result.not_served}")
 
         with open_workers(options.workers, options.ray_address, inline=False) as workers:
             workers.cancelled = goal.cancelled
             learner = Learner(config, options.run_folder, self.world, workers)
             learner.command = f"data_orchestrator with learn_config {options.learn_config!r}"
             learner.for_a_robot = not options.simulated
+            learner.in_use = self._in_use
             learner.on_progress = lambda progress: goal.report(**vars(progress))
             learner.on_round = finished
             try:

@@ -59,6 +59,7 @@ class TaskExecutor(GraphNode[Options]):
             raise BusyError(rivalry)
         # Whatever is wrong with the goal must come out before anything moves, or is replaced.
         Catalog.of(self.world).load_skills(request.skills)
+        links.check_models(goal.check)
         if request.replace and self._slots.goals:
             goal.report(phase="waiting", summary="waiting for the running goal's skill to end")
             if state := links.world.last_known(goal.check):

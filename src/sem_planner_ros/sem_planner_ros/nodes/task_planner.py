@@ -19,6 +19,7 @@ from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
 from sem_core.support.plugins import reporting_world_errors
 from sem_planner_ros import conversions
+from sem_planner_ros.fitness import check_fit
 from sem_planner_ros.graph_node import GraphNode, run_node
 from sem_planner_ros.options import Options
 from sem_ros_util.calling import ServiceCaller, checked
@@ -98,6 +99,7 @@ class TaskPlanner(GraphNode[Options]):
             experience.observations = read_observations(folder, world, source)
         bundle = self._served()
         goal.result.model_version = bundle.manifest.version
+        check_fit(bundle.manifest, self.options)
         planner = self._planner(
             bundle.digest, tuple(request.skills), tuple(Catalog.of(world).skill_names())
         )

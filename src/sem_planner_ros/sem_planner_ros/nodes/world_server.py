@@ -214,7 +214,7 @@ class WorldServer(GraphNode[Options]):
                         raise
                     self._refusal = f"waiting: {error}"
                     goal.report(phase="waiting", detail=self._refusal)
-                self.clock.wait_for(lambda: False, _ASK_AGAIN_S, check)
+                self.clock.sleep(_ASK_AGAIN_S, check)
         finally:
             self._refusal = ""
 

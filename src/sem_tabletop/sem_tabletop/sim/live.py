@@ -81,7 +81,9 @@ class LivePhysics:
             controls[:, ARM] = arm
         if fingers is not None:
             controls[:, FINGERS] = fingers[:, None]
-        positions, _, torques, self.touches = step_through(self.model, self.data, controls, self._step)
+        positions, _, torques, self.touches = step_through(
+            self.model, self.data, controls, self._step
+        )
         self._touched.update(self.touches)
         self._sensed = np.vstack([self._sensed[STRIDE:], np.hstack([positions[:, ARM], torques])])
         self.targets = controls[-1]

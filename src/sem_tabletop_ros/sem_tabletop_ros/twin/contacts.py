@@ -24,6 +24,10 @@ class ContactLog:
         grasped: Set when the hand is told to grasp.
     """
 
+    _named: Array
+    _noted: Step | None
+    _left_home: bool
+
     def __init__(self, node: TabletopNode, true: Workcell, physics: LivePhysics) -> None:
         self._cell, self._true = node.cell, true
         self._seen = WorldState()
@@ -67,8 +71,7 @@ class ContactLog:
     def _begin_step(self) -> None:
         self._start = self._physics.data.qpos.copy()
         self._touches: dict[Touch, int] = {}
-        self._named = np.empty((0, 3))
-        self._noted: Step | None = None
+        self._named, self._noted = np.empty((0, 3)), None
         self.grasped = self._left_home = False
 
     def _of_this_step(self) -> list[Contact]:
