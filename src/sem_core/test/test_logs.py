@@ -14,6 +14,8 @@ from sem_cli.main import main
 from sem_core import InputError, check_world
 from sem_core.learning.logs import LogReader
 from sem_core.learning.store import Store
+from sem_core.models.examples import Transition
+from sem_core.models.versions import load_models
 
 ROOMS = ["hall", "Küche", "study"]
 
@@ -58,12 +60,13 @@ def test_a_world_is_learned_from_a_log_and_plans_from_a_scene(lamps, install, tm
         assert main([*map(str, words), "--world", "lamps"]) == status
         return "".join(capsys.readouterr())
 
-    def learn(log):
-        return sem(
-            "learn", "--from", log, "--out", tmp_path / "run", "--config", config, "--workers", 1
-        )
+    def learn(log, status=0):
+        given = "--out", tmp_path / "run", "--config", config, "--workers", 1
+        return sem("learn", "--from", log, *given, status=status)
 
-    assert "switch has too little data to plan with" in learn(written(tmp_path / "a.jsonl", goes))
+    report = learn(written(tmp_path / "a.jsonl", goes), status=1)
+    assert "switch has too little data to plan with" in report
+    assert "switch is weak" in load_models(lamps, tmp_path / "run").manifest.unfit
     report = learn(log := written(tmp_path / "b.jsonl", lines))
     assert f"read 300 executions, of which {300 - len(goes)} are new" in report
     assert "too little" not in report
@@ -137,6 +140,36 @@ def test_a_damaged_line_is_named_and_nothing_is_imported(lamps, store, tmp_path,
     assert store.counts() == {}
 
 
+@pytest.mark.parametrize(
+    ("said", "meant"),
+    [
+        ({"success": False}, "failed"),
+        ({"status": "ABORTED"}, "failed"),
+        ({"result": {"error_code": 208}}, "failed"),
+        ({"errorMsg": "stuck"}, "failed"),
+        ({"failure": "None"}, "worked"),
+        ({"failure": "ok"}, "worked"),
+        ({"status": "STATUS_SUCCEEDED", "error_code": 0}, "worked"),
+        ({"started": 1798612244.6, "finished": 1798612245.6}, "worked"),
+        ({"status": "CANCELED"}, "interrupted"),
+        ({"status": 4}, "may mean that the skill failed"),
+        ({"grasp_success": False}, "may mean that the skill failed"),
+        ({"success": True, "failure": "stuck"}, "contradicts"),
+    ],
+)
+def test_a_loggers_own_way_to_tell_a_failure_is_read_as_meant_or_refused(
+    lamps, tmp_path, said, meant
+):
+    line = {"skill": "go", "params": ["study"], "cost": 1, "start": lamps.objects()}
+    log = written(tmp_path / "a.jsonl", [line | {"final": lamps.objects()} | said])
+    try:
+        read = [t.failed for t in LogReader(lamps).transitions(log)]
+        found = {(): "interrupted", (True,): "failed", (False,): "worked"}[tuple(read)]
+    except InputError as error:
+        found = str(error)
+    assert found == meant or (" " in meant and meant in found)
+
+
 @settings(
     max_examples=150,
     derandomize=True,
@@ -176,3 +209,17 @@ def test_a_tabletop_log_lists_blocks(world, tmp_path):
     line = {"skill": "stack", "params": ["0", "1"], "start": blocks, "final": blocks, "cost": 1}
     (read,) = LogReader(world).transitions(written(tmp_path / "a.jsonl", [line]))
     assert (read.params.tolist(), read.start.objects()) == ([0, 1], blocks)
+
+
+def test_what_the_robot_did_outranks_a_simulated_row_of_the_same_case(lamps, store, tmp_path):
+    start, there = lamps.at(), lamps.at("study")
+    simulated = [
+        Transition("go", start, np.array([to]), there.values, 1.0, "seed") for to in (1.0, 2.0)
+    ]
+    store.commit("job/0", {}, simulated)
+    stuck = {"skill": "go", "params": ["study"], "cost": 1, "failure": "the door is shut"}
+    store.add(
+        written(tmp_path / "a.jsonl", [stuck | dict.fromkeys(["start", "final"], start.objects())])
+    )
+    used = sorted((t.source, *t.params, t.failed) for t in store.split("go", 0.0)[0])
+    assert (used, store.counts()) == ([("robot", 2, True), ("seed", 1, False)], {"go": 3})

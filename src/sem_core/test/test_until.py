@@ -41,11 +41,19 @@ def test_learning_goes_on_until_plans_work_and_then_has_nothing_left_to_do(unsee
     assert learn(world, tmp_path, **brief) == rounds
 
 
-def test_a_number_of_rounds_keeps_its_meaning(unseen, tmp_path):
-    (only,) = learn(unseen.Blocks(), tmp_path, rounds=1, training={"max_steps": 1})
-    assert "check" not in only
-    assert sum(only["transitions"].values()) <= 400
-    assert not only["verdict"]["fit"]
+def test_a_number_of_rounds_is_probed_checked_and_judged_like_any_other_run(unseen, tmp_path):
+    brief = {"until": {"problems": 1}, "training": {"max_steps": 1}, "collection": {"states": 0}}
+    first, last = learn(world := unseen.Blocks(), tmp_path, rounds=2, **brief)
+    assert (first["check"]["problems"], last["check"]["problems"]) == (1, 1)
+    assert last["collected"] >= 300
+    assert not last["verdict"]["fit"]
+    assert load_models(world, tmp_path).manifest.unfit == last["verdict"]["text"]
+
+
+@pytest.mark.long
+def test_two_rounds_put_three_discs_in_exact_places(unseen, tmp_path):
+    learn(world := unseen.Discs(), tmp_path, rounds=2)
+    assert all(e["success"] for e in episodes(world, tmp_path, 10))
 
 
 def record(**changes):
@@ -61,7 +69,7 @@ def record(**changes):
 
 
 def test_a_model_that_misses_real_changes_is_called_weak_however_many_objects_it_gets_right():
-    found = verdict(record(), None)
+    found = verdict(record(), Until())
     assert (found["fit"], found["weak"]) == (False, ["stack"])
     assert "5 of 15 real changes" in found["text"]
 

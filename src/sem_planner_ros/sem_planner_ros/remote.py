@@ -165,7 +165,7 @@ class Remote(Arena, Strategy):
     def show(self, episode: Episode, plan: Plan, index: int) -> None:
         """Tell the client and the visualizer which step runs."""
         fields = conversions.progress_fields(episode, plan, index, self._messages)
-        self._goal.report(phase="executing", **fields)
+        self._goal.report({"plan": fields.pop("plan")}, phase="executing", **fields)
         message = conversions.plan_message(plan, self._messages)
         self._links.show(Progress(plan=message, running_step=index))
 

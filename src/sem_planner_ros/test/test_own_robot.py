@@ -2,14 +2,16 @@
 
 import threading
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
+from pyrobosim_msgs.msg import ExecutionResult
 from sem_msgs.action import ExecuteSkill, PlanTask, SolveTask
 from sem_msgs.msg import Caller, ErrorCode
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
-from sem_core import Arena, InputError, load_world
+from sem_core import Arena, load_world
 from sem_core.learning.logs import LogReader
 from sem_house.robot import HouseRobot
 from sem_house.server import HouseServer
@@ -143,8 +145,8 @@ def test_an_absent_robot_is_waited_for_by_name_and_then_used_drawn_and_recorded(
     assert [(one.skill, one.source) for one in logged] == [(s.skill, "robot") for s in result.steps]
     (data,) = (tmp_path / "bag").glob("*.mcap")
     data.write_bytes(data.read_bytes()[:-400])
-    with pytest.raises(InputError, match="bag: the bag is damaged"):
-        list(LogReader(graph.server.world).transitions(tmp_path / "bag"))
+    assert len(list((reader := LogReader(graph.server.world)).transitions(tmp_path / "bag"))) == 4
+    assert "the recording was cut off" in reader.warnings[0]
 
 
 def test_bad_parameters_and_simulated_callers_never_reach_the_robot(graph):
@@ -243,14 +245,16 @@ def test_a_hung_skill_times_out_and_its_server_is_named_until_it_recovers(graph)
     running = graph.background(pick.result, ExecuteSkill.Goal(arguments=["soda0"]), 1)
     until(hanging.is_set)
     graph.clock.advance(121)
-    caller = graph.server._arena._actions["execute_action"]
+    caller = graph.server._arena._bindings["pick"].server
     until(lambda: caller.last.abandoned)
     graph.clock.advance(11)
     result = running.result(STUCK_S)
     assert result.error_code == ErrorCode.ROBOT
     assert "pick timed out after 120 s; /execute_action is hung" in result.error_msg
     assert "/execute_action is hung" in graph.server.problem()
-    assert "is hung" in navigate.result(ExecuteSkill.Goal(arguments=["desk"]), 1).error_msg
+    refused = graph.background(navigate.result, ExecuteSkill.Goal(arguments=["desk"]), 1)
+    until(lambda: graph.clock.advance(0.1) or refused.done())
+    assert "is hung" in refused.result().error_msg
     release.set()
     until(lambda: not graph.server.problem())
 
@@ -274,9 +278,8 @@ def test_a_robots_feedback_reaches_the_goals_client(graph, monkeypatch):
     arena = graph.server._arena
 
     def report():
-        from pyrobosim_msgs.msg import ExecutionResult
-
-        arena._forward(ExecutionResult(status=0, message="half way"))
+        half_way = SimpleNamespace(feedback=ExecutionResult(status=0, message="half way"))
+        arena._bindings["navigate"].server.last.note_feedback(half_way)
         until(said)
 
     graph.before("navigate", report)

@@ -4,8 +4,9 @@ import threading
 import time
 import traceback
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from copy import copy
 from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
@@ -88,12 +89,15 @@ class Goal:
         if self.replaced:
             raise CancelledError("the goal was replaced by another")
 
-    def report(self, **fields: object) -> None:
-        """Change these fields of the feedback, and publish it."""
+    def report(self, once: Mapping[str, object] | None = None, **fields: object) -> None:
+        """Change these fields of the feedback, and publish it. Those in `once` are not kept."""
         for name, value in fields.items():
             setattr(self.feedback, name, value)
+        message = copy(self.feedback)
+        for name, value in (once or {}).items():
+            setattr(message, name, value)
         self.reported = time.monotonic()
-        self._handle.publish_feedback(self.feedback)
+        self._handle.publish_feedback(message)
 
 
 class GoalSlots:

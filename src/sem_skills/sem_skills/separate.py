@@ -21,14 +21,17 @@ from sem_tabletop import (
     reachable,
     route,
     separation,
+    top,
 )
 
 _SHORTEST, _LONGEST = 0.025, 0.1
-_RUN_UP, _HALF_FINGER = 0.008, 0.009
+_RUN_UP, _HALF_FINGER, _FINGERS_WIDTH = 0.008, 0.009, 0.042
 _SPEED, _SWEPT = 0.25, 0.13
 _FROM_EDGE, _FROM_OBSTACLES, _NEIGHBOUR, _LARGEST = 0.015, 0.15, 0.04, 0.08
 # Something tall is pushed near its foot, by a hand that leans so that its body stays behind.
 _LEAN, _LOW = 0.7, 0.025
+# The fingers may push this far off the centre, to pass a neighbour with so much room to stray.
+_OFFSETS, _STRAY = (0.0, 0.01, -0.01), 0.005
 
 
 class _Shoves(NamedTuple):
@@ -40,7 +43,7 @@ class _Shoves(NamedTuple):
 
 
 class Separate(Skill):
-    """Parameters: the block, and how far it is to go along x and y. Its lane need not be free."""
+    """Parameters: the block, and how far it is to go along x and y. It may push others on."""
 
     branching = 12
 
@@ -107,6 +110,10 @@ class Separate(Skill):
             swept = _lane(own, shoves.end + ahead * _SWEPT, shoves.heading)
             possible &= separation(swept, cell.solids[cell.movable["tray"]]["floor"].row()) > 0
         possible &= length > _RUN_UP
+        if len(i := np.flatnonzero(possible)):
+            possible[i], aside = self._fingers_pass(states.rows(i), params[i])
+            shoves.start[i] += aside
+            shoves.end[i] += aside
         for leans in (False, True):
             if len(i := np.flatnonzero(possible & ((shoves.lean > 0) == leans))):
                 start, end, _, yaw, lean = (column[i] for column in shoves)
@@ -134,16 +141,43 @@ class Separate(Skill):
             self.cell,
             (v[0] for v in self._shoves(state.repeated(1), params[None])),
         )
+        nearby = grasping.nudged(state)
+        passes, aside = self._fingers_pass(nearby, np.tile(params, (len(nearby.values), 1)))
+        start, end = start + aside[passes.argmax()], end + aside[passes.argmax()]
+        below = hand.FINGERTIP + grasping.RUN_IN
         back = end + (start - end) * _RUN_UP / np.linalg.norm(start - end)
         return [
             Open(0.002, wait=False),
-            *route(cell, state, (cell.home, start), (0, yaw), leans=(0, lean)),
-            Waypoint(start, yaw=yaw, lean=lean),
-            Waypoint(end, yaw=yaw, lean=lean, speed=_SPEED),
+            *route(cell, state, (cell.home, start), (0, yaw), below, leans=(0, lean)),
+            Waypoint(start, yaw=yaw, lean=lean, duration=grasping.GENTLY_S),
+            Waypoint(end, yaw=yaw, lean=lean, speed=_SPEED, duration=grasping.GENTLY_S),
             Waypoint(back, yaw=yaw, lean=lean, blend=0.002),
-            *route(cell, state, (back, cell.home), (yaw, 0), leans=(lean, 0)),
+            *route(cell, state, (back, cell.home), (yaw, 0), below, leans=(lean, 0)),
             Waypoint(cell.home, speed=TRAVEL_SPEED),
         ]
+
+    def _fingers_pass(self, states: State, params: Array) -> tuple[Array, Array]:
+        """(N,) booleans: the fingers would touch no other object, given these (N, 3) shifts.
+
+        What stands squarely in front of the block is behind its shield, so it is left out.
+        """
+        rows, block, boxes = np.arange(len(params)), params[:, 0].astype(int), states.boxes
+        start, end, heading, *_ = self._shoves(states, params)
+        own, left = boxes[rows, block], hand.pointing(heading)
+        ahead, apart = hand.pointing(heading - np.pi / 2), boxes[..., :3] - own[:, None, :3]
+        in_front = np.einsum("nkd,nd->nk", apart, ahead) > 0
+        in_front &= abs(np.einsum("nkd,nd->nk", apart, left)) < own[:, 4:6].min(axis=1)[:, None] / 4
+        in_front &= bottom(boxes) < top(own)[:, None] - _STRAY
+        in_front[rows, block] = True
+        length = np.linalg.norm(end - start, axis=1) + 2 * (_HALF_FINGER + _STRAY)
+        passes, aside = np.zeros(len(rows), bool), np.zeros((len(rows), 3))
+        for offset in _OFFSETS:
+            if len(i := np.flatnonzero(~passes)):
+                aside[i] = offset * left[i]
+                middle, width = (start + end)[i] / 2 + aside[i], _FINGERS_WIDTH + 2 * _STRAY
+                lane = hand.part(middle, heading[i], length[i], width, -hand.FINGERTIP - _STRAY)
+                passes[i] = hand.is_free(self.cell, states.rows(i), in_front[i], [lane])
+        return passes, aside
 
     def _crowds_the_edge(self, states: State, block: Array, front: Array, heading: Array) -> Array:
         """(N,) booleans: the lane to `front` ends near an open edge, and a neighbour is in it."""
@@ -170,7 +204,8 @@ class Separate(Skill):
         behind += _HALF_FINGER + 0.004 * leans
         ahead = np.column_stack([np.cos(heading), np.sin(heading)])
         # Low, so that it slides and does not tip; but the hand's body must pass over it.
-        height = bottom(own) + np.where(leans, _LOW, np.maximum(0.013, own[:, 6] - 0.026))
+        lowest = grasping.OVER_OVERSHOOT
+        height = bottom(own) + np.where(leans, _LOW, np.maximum(lowest, own[:, 6] - 0.026))
         start = np.column_stack([own[:, :2] - ahead * (behind + _RUN_UP)[:, None], height])
         end = np.column_stack([own[:, :2] - ahead * behind[:, None] + params[:, 1:], height])
         yaw = grasping.easy_yaw(heading - np.pi / 2, np.arctan2(own[:, 1], own[:, 0]), ~leans)

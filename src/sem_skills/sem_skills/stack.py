@@ -15,6 +15,7 @@ from sem_tabletop import (
     can_carry,
     carry,
     containers,
+    depth_inside,
     top,
 )
 
@@ -23,6 +24,7 @@ _SPOTS = np.column_stack([np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) 
 _FINGER_ROOM, _LOAD_ROOM, _BOWL_FLOOR = 0.038, 0.03, 0.006
 # The tool stays within this much of the rim's height, where the bowl is widest.
 _BELOW_RIM = 0.009
+_STRAY = 0.005
 
 
 class Stack(Skill):
@@ -56,6 +58,7 @@ class Stack(Skill):
         """They differ, a bowl has room for it, and there is room for the hand at both ends."""
         block, onto = params.astype(int).T
         target, wanted = _target(states, block, onto), block != onto
+        wanted &= ~_lands_on_another(states, block, onto, target)
         if states.items:
             own, other = (states.boxes[np.arange(len(block)), k] for k in (block, onto))
             fits = np.hypot(own[:, 4], own[:, 5]) < other[:, 4] - 1.5 * _LOAD_ROOM
@@ -68,6 +71,17 @@ class Stack(Skill):
         """As for any other place."""
         block, onto = params[None].astype(int).T
         return carry(self.cell, state, block[0], _target(state.repeated(1), block, onto)[0])
+
+
+def _lands_on_another(states: State, block: Array, onto: Array, target: Array) -> Array:
+    """(N,) booleans: a neighbour of the support is so high and near that the load would meet it."""
+    rows, boxes = np.arange(len(block)), states.boxes
+    own = boxes[rows, block]
+    reach = np.hypot(own[:, 4], own[:, 5]) / 2 + _STRAY
+    near = -depth_inside(target[:, None], boxes) < reach[:, None]
+    near &= abs(top(boxes) - (target[:, 2] - own[:, 6] / 2)[:, None]) < _STRAY
+    near[rows, block] = near[rows, onto] = False
+    return np.asarray(near.any(axis=1) & ~states.stands_as("bowl")[rows, onto])
 
 
 def _target(states: State, block: Array, onto: Array) -> Array:

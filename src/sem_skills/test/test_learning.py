@@ -34,10 +34,11 @@ PAIR = {"red": 1, "green": 1}
 WORLD = Tabletop(recipe=Recipe(blocks=PAIR))
 TINY = {
     "rounds": 1,
+    "until": {"problems": 1},
     "schedule": [{"round": 0, "skills": ["pick_place"], "tasks": ["A"]}],
     "scenes": {"blocks": [PAIR], "scattered": 0},
     "seeding": {"states": 24, "params": 3},
-    "collection": {"states": 1, "paths": 2, "doubtful_paths": 1},
+    "collection": {"states": 1, "paths": 2, "doubtful_paths": 1, "probes": 0},
 }
 TRAINING = {"epochs": 1000, "max_steps": 400, "batch": 32, "hidden": 32, "held_out": 0.3}
 
@@ -129,7 +130,7 @@ def test_executions_are_trained_on(cell, run):
     seen = stored(run)[0]
     params, final = seen.params + [0, 1e-3, 0, 0], seen.start.with_values(seen.end)
     record_execution(run, WORLD, Execution(seen.skill, params, seen.start, final, 1.0, "robot"))
-    learn(run, training={"max_steps": 2}, rounds=2, collection={"states": 0})
+    learn(run, training={"max_steps": 2}, rounds=2, collection={"states": 0, "probes": 0})
     assert [transition.source for transition in stored(run)].count("robot") == 1
 
 

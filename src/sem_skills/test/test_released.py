@@ -15,12 +15,14 @@ import pytest
 import sem_core
 from sem_core import Catalog
 from sem_core.execution.trials import EpisodeJob, Setup
-from sem_core.learning.config import Config, load_config
+from sem_core.learning.config import Config, Until, load_config
+from sem_core.learning.logs import LogReader
 from sem_core.learning.loop import Learner
 from sem_core.learning.store import Store
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
 from sem_core.workers import InlineWorkers
+from sem_tabletop import Tabletop, Workcell
 
 RELEASED = Path(__file__).parent / "released"
 PATIENT = Settings(timeout=600)
@@ -56,13 +58,35 @@ def test_its_models_solve_a_task(run, world):
 def test_it_learns_on(run, world):
     quick = load_config("quick", world)
     brief = {
+        "until": Until(problems=1),
         "training": quick.training.model_copy(update={"max_steps": 3, "fine_tune_rate": 1e-5}),
-        "collection": quick.collection.model_copy(update={"states": 0}),
+        "collection": quick.collection.model_copy(update={"states": 0, "probes": 0}),
         "evaluation": quick.evaluation.model_copy(update={"episodes": 0}),
     }
     rounds = Learner(quick.model_copy(update=brief), run, world, InlineWorkers()).run(rounds=1)
     assert [record["round"] for record in rounds] == [0, 1, 2, 3, 4]
     assert Versions(run).served() == 5
+
+
+@pytest.mark.parametrize("name", ["transitions.sqlite", "executions.sqlite"])
+@pytest.mark.parametrize("place", ["house", "kitchen"])
+def test_a_run_folder_of_format_3_opens_whole_and_is_served_without_a_verdict(
+    place, name, tmp_path
+):
+    run = shutil.copytree(RELEASED / f"run-format-3-{place}", tmp_path / "run")
+    world = sem_core.load_world("house") if place == "house" else Tabletop(Workcell.load(place))
+    if place == "kitchen":
+        # The folder's own was emptied to keep it small.
+        shutil.copy(RELEASED / "transitions-format-3-kitchen.sqlite", run / "transitions.sqlite")
+    assert_opens_whole(run / name, world)
+    bundle = load_models(world, run)
+    assert (bundle.manifest.verdict, bundle.manifest.unfit) == (None, "")
+    assert Setup(world, bundle).planner().skills
+
+
+def test_the_first_bag_is_read_whole():
+    reader = LogReader(sem_core.load_world("house"))
+    assert (len(list(reader.transitions(RELEASED / "bag-house"))), reader.warnings) == (600, [])
 
 
 def test_every_name_is_still_exported():
@@ -82,6 +106,7 @@ def test_a_plugins_skill_is_learned_and_its_task_is_loaded(install, world, tmp_p
     install(RELEASED / "sem_push", entries)
     brief = {
         "rounds": 1,
+        "until": {"problems": 1},
         "schedule": [{"round": 0, "skills": ["push"], "tasks": ["row"]}],
         "seeding": {"states": 4, "params": 2},
         "collection": {"states": 0},

@@ -6,7 +6,7 @@ numbers: its centre, its yaw and its three sides.
 
 from sem_tabletop import grasping
 from sem_tabletop.fixtures import HANDLE_SIZE, Bin, Shelf, Table, Tray
-from sem_tabletop.geometry import Box, bottom, half_extents, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, half_extents, separation, top
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import grid_scene
 from sem_tabletop.manipulation import hand
@@ -60,6 +60,7 @@ __all__ = [
     "can_carry",
     "carry",
     "containers",
+    "depth_inside",
     "grasping",
     "grid_scene",
     "half_extents",

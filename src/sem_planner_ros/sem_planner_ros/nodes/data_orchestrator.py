@@ -17,14 +17,15 @@ from sem_planner_ros.bringup.graph import base_models, learning_config
 from sem_planner_ros.graph_node import GraphNode, run_node
 from sem_planner_ros.options import Options
 from sem_ros_util.calling import ServiceCaller, checked
+from sem_ros_util.clock import Clock
 from sem_ros_util.serving import Goal, GoalServer, GoalSlots, serve
 
 
 class Orchestrator(GraphNode[Options]):
     """Learns into the run folder, and has each good version served."""
 
-    def __init__(self) -> None:
-        super().__init__("data_orchestrator")
+    def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
+        super().__init__("data_orchestrator", clock, **defaults)
         # Learning, which takes every core, must never delay the nodes that watch the arm.
         os.nice(10)
         self._additions = Additions()

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, depth_inside, top
+from sem_tabletop.geometry import bottom, depth_inside, separation, top
 from sem_tabletop.manipulation import hand
 from sem_tabletop.manipulation.grasps import (
     APPROACH_GAP,
     LEANS,
+    OVER_OVERSHOOT,
     RAISE,
     RIM_GAP,
     STANDOFF,
@@ -32,7 +33,10 @@ from sem_tabletop.state import MASS, State
 from sem_tabletop.workcell import Workcell
 
 _ROOMY_GAP, _RELEASE_GAP = 0.026, 0.012
-_RUN_IN = 0.025
+RUN_IN = 0.025
+"""Over this many metres the hand comes straight down, and rounds no corner."""
+GENTLY_S = 1.0
+"""The least time for a move beside something, in which the hand then strays only by friction."""
 DROP, _BESIDE, _HIGHEST_DROP = 0.002, 0.006, 0.03
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
@@ -208,20 +212,22 @@ def hold(cell: Workcell, block: int, grasp: Grasps, centre: Array, yaw: float) -
 def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
     """The commands that go from home to the object, and grasp it."""
     grasp, width = at.grasp, float(at.grasp.width)
-    opening, run_in = min(MAX_OPENING, width + (RIM_GAP if grasp.rim else APPROACH_GAP)), _RUN_IN
+    opening, run_in = min(MAX_OPENING, width + (RIM_GAP if grasp.rim else APPROACH_GAP)), RUN_IN
     # Where there is room, wide enough for a hand that is still swinging, or a yaw that is off.
     wide = min(MAX_OPENING, max(width + _ROOMY_GAP, width * 2**0.5 + 0.006))
     fingers = hand.leaning(at.tool[None], at.yaw, grasp.lean, wide + _BESIDE, at.run)[:1]
     if not grasp.rim and hand.is_free(cell, state.repeated(1), np.array([at.block]), fingers)[0]:
         opening = wide
         # Else the corner above the object is rounded off before the fingers reach its top.
-        run_in = 0.0 if wide >= width + _ROOMY_GAP - 0.005 else _RUN_IN
+        run_in = 0.0 if wide >= width + _ROOMY_GAP - 0.005 else RUN_IN
     ends, leans = (cell.home, at.end(at.before())), (0.0, float(grasp.lean))
     way = route(cell, state, ends, (0, at.yaw), hand.FINGERTIP + run_in, None, leans, (0, at.run))
     mass = float(state.widened().values[at.block, MASS])
     needed = max(_RIM_FORCE * bool(grasp.rim), mass * _FORCE_PER_KG[bool(grasp.lean)])
     close = Grasp(_width_in_hand(state, at), min(max(cell.tool.grip_force, needed), MAX_FORCE))
-    pace = {"speed": _NARROW_SPEED} if _is_narrow(cell, state, at, opening) else {}
+    low = grasp.offset[2] + state.sizes[at.block, 2] / 2 < OVER_OVERSHOOT - 1e-4
+    pace = {"duration": GENTLY_S} if low or _is_narrow(cell, state, at, opening) else {}
+    pace |= {"speed": _NARROW_SPEED} if pace else {}
     return [Open(opening, wait=False), *way, *at.before(), at.waypoint(**pace), close]
 
 
@@ -242,7 +248,11 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
     way = route(
         cell, state, ends, (start.yaw, end.yaw), below, start.block, leans, (start.run, end.run)
     )
-    waypoints = [*start.raised(), *way, *end.raised(), end.waypoint()]
+    there = state.at(state.positions + _moved(state, start, end))
+    landing = {"duration": GENTLY_S} if _clearing(there, end).any() else {}
+    waypoints = [*start.raised(), *way, *end.raised(), end.waypoint(**landing)]
+    if not start.run and (clear := _clearing(state, start)).any():
+        waypoints.insert(0, start.waypoint(clear, duration=GENTLY_S, blend=0.004))
     # The controller does not know of the load, and what lies in a bowl is not held at all.
     mass = state.widened().values[start.block, MASS]
     speed = _BOWL_SPEED if start.grasp.rim else float(np.interp(mass, *_SPEED_BY_MASS))
@@ -255,6 +265,24 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
         least = max(waypoint.duration, _BOWL_SECONDS * np.sqrt(length) * start.grasp.rim)
         paced.append(replace(waypoint, speed=min(waypoint.speed, speed), duration=float(least)))
     return paced
+
+
+def _moved(state: State, start: Hold, end: Hold) -> Array:
+    """(K, 3) shifts that take the held object to where the hand lets go of it."""
+    return np.outer(np.arange(len(state.ids)) == start.block, end.tool - start.tool)
+
+
+def _clearing(state: State, at: Hold) -> Array:
+    """The (3,) shift that takes a load up and away from neighbours that it could be bumped into."""
+    own, others = state.boxes[at.block], np.delete(state.boxes, at.block, axis=0)
+    beside = others[(separation(own, others) < 2 * _BESIDE) & (depth_inside(own, others) < 0)]
+    beside = beside[(top(beside) > bottom(own)) & (depth_inside(beside, own) < 0)]
+    if not len(beside):
+        return np.zeros(3)
+    moved = np.tile(own, (9, 1))
+    moved[1:, :3] += _BESIDE * hand.pointing(own[3] + np.arange(8) * np.pi / 4)
+    best = moved[separation(moved[:, None], beside).min(axis=1).round(4).argmax()]
+    return np.append(best[:2] - own[:2], top(beside).max() - bottom(own) + _BESIDE)
 
 
 def leave(cell: Workcell, state: State, at: Hold) -> list[Command]:

@@ -21,14 +21,16 @@ RAISE, STANDOFF = 0.025, 0.025
 """An object is raised this much in a shelf; a leaning hand approaches from this far."""
 _LOWEST_GRIPS = np.array([0.012, 0.016, 0.02, 0.035, 0.075])
 _ABOVE_CENTRE, _DEEPEST_GRIP, _SHALLOWEST_GRIP, _RIM_GRIP = 0.004, 0.024, 0.008, 0.0125
-# Far out, the hand overshoots a stop by 4 mm, and the fingertips would then brush the table.
-_OVER_OVERSHOOT = 0.016
+OVER_OVERSHOOT = 0.016
+"""The tool keeps this high over a table if it can, since far out it overshoots a stop by 4 mm."""
 # How far the palm is behind the tool's centre point, less some room, and half its thickness.
 _PALM, _HALF_PALM = 0.032, 0.021
 # A hand that leans more than this takes an object near its middle, and not near its top.
 _SIDEWAYS = 1.0
 # Under a heavy load the hand strays this much more, and so did the neighbours when put down.
 _STRAY = 0.005
+# Joint friction leaves even a slow hand this far to one side, and this much too low.
+_FRICTION_STRAY, _SAG = 0.003, 0.004
 _BEYOND_MOUTH = 0.03
 _DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
 
@@ -113,8 +115,7 @@ def grasp_options(states: State, block: Array, level: Array) -> tuple[Grasps, Ar
 
     grip = np.where(lean > _SIDEWAYS, 0.55 * height, height - _DEEPEST_GRIP + 0.006 * (level > 0))
     grip = np.maximum(np.maximum(grip, height / 2 + _ABOVE_CENTRE), _LOWEST_GRIPS[level])
-    if states.items:
-        grip = np.maximum(grip, np.minimum(_OVER_OVERSHOOT, height - _SHALLOWEST_GRIP / 2))
+    grip = np.maximum(grip, np.minimum(OVER_OVERSHOOT, height - _SHALLOWEST_GRIP / 4))
     # The palm clears the object's upper corner, or else its own upper edge clears the side.
     sin, cos = np.sin(lean), np.cos(lean)
     depth = np.maximum(
@@ -166,6 +167,7 @@ def hand_fits(
     """(N,) booleans: whether there is room for the hand and its `load`, on their way in and out."""
     fits, lift = np.zeros(len(own), bool), np.where(run > 0, RAISE + 0.008, 0.05)
     touched = np.arange(len(states.ids)) == own[:, None]
+    floor = load.undersides - _SAG if load else bottom(states.boxes[np.arange(len(own)), own])
     if states.items:
         lowest = load.undersides if load else tool[:, 2]
         in_bowl, inside = _within_bowls(states, tool, yaw, opening, lowest)
@@ -174,7 +176,8 @@ def hand_fits(
         if len(i := np.flatnonzero((lean == 0) == down)):
             if down:
                 palm, flange, *wrist = hand.body(tool[i], yaw[i])
-                parts = [hand.fingers(tool[i], yaw[i], opening[i]), palm, flange]
+                fingers = _sagging(hand.fingers(tool[i], yaw[i], opening[i]), floor[i])
+                parts = [fingers, hand.with_room(fingers, _FRICTION_STRAY), palm, flange]
                 parts += [one._replace(evasive=True) for one in wrist]
             else:
                 way = run[i] + STANDOFF, lift[i]
@@ -188,6 +191,12 @@ def hand_fits(
                 parts += [hand.with_room(one, _STRAY) for one in wide]
             fits[i] = hand.is_free(cell, states.rows(i), touched[i], parts)
     return fits
+
+
+def _sagging(fingers: hand.Part, floor: Array) -> hand.Part:
+    """So that they also miss a step in the floor, such as the edge of a tray."""
+    lowest = np.maximum(fingers.undersides - _SAG, floor + _SAG)
+    return fingers._replace(undersides=np.minimum(fingers.undersides, lowest))
 
 
 def _within_bowls(

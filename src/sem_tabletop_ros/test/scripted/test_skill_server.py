@@ -173,6 +173,27 @@ def franka(stage):
     return franka
 
 
+@pytest.mark.parametrize("how", ["cancels", "sends a goal"])
+def test_another_client_of_the_controller_ends_the_goal(stage, franka, background, how):
+    franka.arrives, node = False, stage.client.node
+    running = background(franka.go_home)
+    stage.until(lambda: franka.motions)
+    other = stage.caller(Follow, f"{ARM}/follow_joint_trajectory")
+    stage.until(other.ready)
+    (ours,) = franka.motions
+    if how == "cancels":
+        handle = ClientGoalHandle(other._client, ours.handle.goal_id, None)
+        stage.until(
+            lambda: node.call_soon(handle.cancel_goal_async) or ours.handle.is_cancel_requested
+        )
+    else:
+        node.call_soon(lambda: other._client.send_goal_async(Follow.Goal()))
+        stage.until(lambda: len(franka.motions) == 2)
+    ours.end(Follow.Result(error_code=Follow.Result.INVALID_GOAL), succeeded=False)
+    assert running.result().error_code == ErrorCode.INTERRUPTED
+    assert len(franka.motions) == 1 + (how != "cancels")
+
+
 def test_ready_comes_with_both_limits_and_tighter_clamps_are_left(stage):
     franka = Franka(stage)
     franka.gains["gains.fr3_joint2.u_clamp_max"] = 12.0
