@@ -1,6 +1,7 @@
 # Makes the shipped models. See docs/training.md for every setting.
 seed: 0
 rounds: 2
+until: {minutes: 30, problems: 60, success: 0.9}
 schedule:
   - round: 0
     skills: [pick_place, tray_slide, tray_sweep, bin_tilt, retrieve, stack, separate]
@@ -15,5 +16,5 @@ scenes:
   messy: 0.8
   variation: 1
 seeding: {states: 360, params: 2}
-collection: {states: 10, paths: 1, doubtful_paths: 1}
+collection: {states: 10, paths: 1, doubtful_paths: 1, probes: 1500}
 training: {epochs: 250, max_steps: 3000}

@@ -176,7 +176,8 @@ def test_an_object_that_blinks_out_is_looked_for_again(graph):
     assert "there is no object 'attic_lamp'" in graph.solve(LAB.replace("lab", "attic")).error_msg
 
 
-def test_failed_and_repeated_executions_are_kept_with_the_servers_code(graph):
+def test_failed_and_repeated_executions_are_kept_with_the_servers_code(start):
+    graph = start(max_replans=2)
     graph.script.error_code = 208
     result = graph.solve()
     assert result.steps[0].failure == (
@@ -308,8 +309,10 @@ def test_learning_from_too_little_leaves_good_models_in_use(
 
 def test_exploring_is_recorded_as_it_goes_and_stops_when_its_terminal_closes(graph, sem, children):
     graph.script.endless = 2
-    children.append(explore := sem.start("explore", "--world", "lamps", "--bag", "bag"))
-    until(graph.robot.held.is_set)
+    children.append(
+        explore := sem.start("explore", "--world", "lamps", "--executions", 9, "--bag", "bag")
+    )
+    until(lambda: graph.robot.held.is_set() or explore.poll())
     until(
         lambda: b"".join(p.read_bytes() for p in sem.folder.glob("bag/*.mcap")).count(b"lamps") > 1
     )

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rclpy.action import ActionServer
 from rclpy.clock import Clock as RosClock
 from rclpy.clock import ClockType
 from rclpy.executors import SingleThreadedExecutor
@@ -137,6 +138,12 @@ class ThreadedNode(Node):  # type: ignore[misc]
         for thread in self._threads:
             thread.join(1.0)
         executor.remove_node(self)
+
+    def destroy_node(self) -> None:
+        """Also withdraw the action servers, which rclpy leaves on the network."""
+        for server in [one for one in self.waitables if isinstance(one, ActionServer)]:
+            server.destroy()
+        super().destroy_node()
 
     def _run_handed(self) -> None:
         while not self._handed.empty():

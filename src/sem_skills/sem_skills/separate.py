@@ -31,7 +31,7 @@ _FROM_EDGE, _FROM_OBSTACLES, _NEIGHBOUR, _LARGEST = 0.015, 0.15, 0.04, 0.08
 # Something tall is pushed near its foot, by a hand that leans so that its body stays behind.
 _LEAN, _LOW = 0.7, 0.025
 # The fingers may push this far off the centre, to pass a neighbour with so much room to stray.
-_OFFSETS, _STRAY = (0.0, 0.01, -0.01), 0.005
+_OFFSETS, _STRAY = (0.0, 0.009, -0.009, 0.017, -0.017), 0.005
 
 
 class _Shoves(NamedTuple):

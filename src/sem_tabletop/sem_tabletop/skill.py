@@ -75,7 +75,11 @@ class Skill(BaseSkill[State]):
 
 
 def nudged(state: State) -> State:
-    """A batch of `state` itself, then copies with blocks up to `START_TOLERANCE` off in x and y."""
-    nudges = np.random.default_rng(0).uniform(-1, 1, (_NUDGES, *state.positions.shape))
+    """A batch of `state` itself, then copies with blocks up to `START_TOLERANCE` off in x and y.
+
+    No two are shifted further than that from each other, or the hand's room would be used up.
+    """
+    draws = np.random.default_rng(0).uniform(-0.5, 0.5, (_NUDGES, len(state.ids) + 1, 3))
+    nudges = draws[:, :1] + draws[:, 1:]
     nudges[0] = nudges[..., 2] = 0
     return state.at(state.positions + START_TOLERANCE * nudges)

@@ -207,7 +207,7 @@ class _Rig:
         return started(solve)
 
     def _strike(self, event: str, running: "Future[str]", wanted: dict[str, int]) -> "Future[str]":
-        """Return the goal to judge. After a crash, a user sends theirs again as soon as they can."""
+        """Return the goal to judge. After a crash, a user sends theirs again at once."""
         robot = self._robot
         if event == "operator cancels":
             self._operator.cancel_everything()

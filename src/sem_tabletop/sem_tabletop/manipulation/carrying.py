@@ -32,7 +32,7 @@ from sem_tabletop.skill import nudged
 from sem_tabletop.state import MASS, State
 from sem_tabletop.workcell import Workcell
 
-_ROOMY_GAP, _RELEASE_GAP = 0.026, 0.012
+_ROOMY_GAP, _RELEASE_GAP, _OUT_OF_A_GAP = 0.026, 0.012, 0.04
 RUN_IN = 0.025
 """Over this many metres the hand comes straight down, and rounds no corner."""
 GENTLY_S = 1.0
@@ -234,7 +234,7 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
 def _is_narrow(cell: Workcell, state: State, at: Hold, opening: float) -> bool:
     """Whether the fingers pass so near a neighbour that a quick hand could stray onto it."""
     fingers = hand.leaning(at.tool[None], at.yaw, at.grasp.lean, opening, at.run)[0]
-    near = [hand.with_room(fingers, _BESIDE / 2)]
+    near = [hand.with_room(fingers, _BESIDE)]
     return not hand.is_free(cell, state.repeated(1), np.array([at.block]), near)[0]
 
 
@@ -291,7 +291,10 @@ def leave(cell: Workcell, state: State, at: Hold) -> list[Command]:
     way = route(cell, state, ends, (at.yaw, 0), hand.FINGERTIP, None, leans, (at.run, 0))
     gap = RIM_GAP - _BESIDE if at.grasp.rim else _RELEASE_GAP
     release = Open(min(MAX_OPENING, float(at.grasp.width) + gap))
-    return [release, *at.before(), *way, Waypoint(cell.home, speed=TRAVEL_SPEED)]
+    away = at.before()
+    if not at.grasp.lean and _is_narrow(cell, state, at, release.width):
+        away = [at.waypoint(np.array([0, 0, _OUT_OF_A_GAP]), duration=GENTLY_S, blend=0.004)]
+    return [release, *away, *way, Waypoint(cell.home, speed=TRAVEL_SPEED)]
 
 
 def _width_in_hand(state: State, at: Hold) -> float:

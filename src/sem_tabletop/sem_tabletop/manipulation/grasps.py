@@ -31,6 +31,8 @@ _SIDEWAYS = 1.0
 _STRAY = 0.005
 # Joint friction leaves even a slow hand this far to one side, and this much too low.
 _FRICTION_STRAY, _SAG = 0.003, 0.004
+# A narrow object with a neighbour against its side is taken this far off its centre.
+_ASIDE = 0.005
 _BEYOND_MOUTH = 0.03
 _DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
 
@@ -69,6 +71,11 @@ def best_grasps(cell: Workcell, states: State, block: Array, level: Array) -> Gr
     options, owners = grasp_options(states, block, level)
     states, own = states.rows(owners), block[owners]
     fits, tool = _has_room(cell, states, own, options)
+    for aside in (_ASIDE, -_ASIDE):
+        crowded = options.possible & (options.lean == 0) & ~options.rim
+        if len(i := np.flatnonzero(crowded & ~np.isin(owners, owners[fits]))):
+            options.offset[i, 1] = aside
+            fits[i], tool[i] = _has_room(cell, states.rows(i), own[i], options[i])
     chosen, found = np.searchsorted(owners, np.arange(len(block))), np.zeros(len(block), bool)
     # The arm is dear to ask about, so each row's options are tried one after another.
     while len(waiting := np.flatnonzero(fits & ~found[owners])):
