@@ -1,11 +1,15 @@
-"""Reflexes: the same thresholds everywhere, and motions that stay well under them."""
+"""Contacts and reflexes: the same thresholds everywhere, and motions that stay well under them."""
 
 import numpy as np
 import pytest
 
 from sem_core import Parameter
 from sem_core.errors import ReflexError
-from sem_tabletop import Grasp, Skill, State, Waypoint, load_task, registry
+from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
+from sem_core.models.versions import load_models
+from sem_core.registry import configured_world
+from sem_core.search.settings import Settings
+from sem_tabletop import BlockParameter, Grasp, Skill, State, Waypoint, load_task, registry
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.sim import servo, simulator
@@ -111,3 +115,42 @@ def test_a_grip_that_only_just_fits_is_not_swapped_for_one_that_cannot(cell):
     assert skill.may_start(scene, params)
     (grasp,) = [c for c in skill.policy(scene, params, 0) if isinstance(c, Grasp)]
     assert grasp.width == pytest.approx(0.044)
+
+
+def test_training_and_an_episode_agree_on_an_unplanned_contact_among_plain_blocks(
+    cell, monkeypatch
+):
+    class PressAnother(Press):
+        def parameter_space(self):
+            return [BlockParameter("block")]
+
+        def policy(self, state, params, stage):
+            return super().policy(state, [0.002], stage)
+
+    places = np.array([[0.45, -0.1, 0.03], [0.35, 0.0, 0.03]])
+    skill, scene = PressAnother(cell), State((0, 1), ("red", "red"), places, 0.06)
+    monkeypatch.setattr(registry, "load_skills", lambda *_: [skill])
+    for named, touched in ((0, ""), (1, "block0")):
+        world, params = Tabletop(cell, scene=scene), np.array([named], float)
+        (arena := world.arena(None, 0)).execute("press", params, scene)
+        contact = arena.details()["unplanned_contact"].removesuffix(", in step 1")
+        assert contact.rpartition(" ")[2] == touched
+        assert world.simulate(skill, scene, params).failure.partition("of ")[2] == contact
+
+
+@pytest.mark.parametrize(
+    ("layout", "task", "seed"),
+    [
+        ("messy", "B", 96109),
+        ("messy", "D", 84137),
+        ("messy", "B", 45302),
+        ("scraps", "scraps", 88131),
+        pytest.param("scraps", "scraps", 88128, marks=pytest.mark.long),
+        pytest.param("groceries", "groceries", 88051, marks=pytest.mark.long),
+    ],
+)
+def test_a_tight_scene_is_solved_with_no_contact_and_no_reflex(layout, task, seed):
+    world = configured_world("tabletop", {"layout": layout})
+    setup = Setup(world, load_models(world), settings=Settings(timeout=600))
+    found = episode_summary(EpisodeJob(setup, load_task(task, world.cell), seed))
+    assert (found["error_msg"], found["unplanned_contact"], found["reflexes"]) == ("", "", [])
