@@ -19,12 +19,14 @@ from sem_tabletop.world import Tabletop
 
 CONFIG = {
     "rounds": 2,
+    "until": {"problems": 1},
     "schedule": [{"round": 0, "skills": ["pick_place"], "tasks": ["A"]}],
     "scenes": {"blocks": [{"red": 2}]},
     "seeding": {"states": 24, "params": 1},
     "collection": {
         "states": 2,
         "paths": 2,
+        "probes": 0,
         "doubtful_paths": 0,
         "search": {"engine": "astar", "max_expansions": 3},
     },
@@ -47,7 +49,8 @@ def undisturbed(tmp_path_factory):
     (folder / "config.json").write_text(json.dumps(CONFIG))
     words = ["learn", "--config", folder / "config.json", "--out", "run"]
     command = [sys.executable, "-m", "sem_cli.main", *words, "--workers", "1"]
-    subprocess.run(command, cwd=folder, check=True, timeout=300)
+    status = subprocess.run(command, cwd=folder, timeout=300).returncode
+    assert status == bool(load_models(Tabletop(), folder / "run").manifest.unfit)
     assert {row[3] for row in rows(folder / "run")} == {"seed", "planner"}
     return words, rows(folder / "run"), load_models(Tabletop(), folder / "run").digest
 
@@ -63,7 +66,7 @@ def test_a_killed_run_resumes_to_the_same_result(undisturbed, sem, children):
         assert process.wait(10) == -signal.SIGKILL
         assert wait_for(lambda: all(gone(worker) for worker in workers), 20)  # noqa: B023
         assert rows(run)[: len(committed)] == committed
-    assert len(sem.json(*words)["rounds"]) == 2
+    assert len(json.loads(sem(*words, "--json").stdout)["rounds"]) == 2
     assert (rows(run), load_models(Tabletop(), run).digest) == (transitions, digest)
     assert sem.json("models", "run", "--serve", 1)["versions"][0]["served"]
 

@@ -57,11 +57,12 @@ def plugin(tmp_path, monkeypatch):
 def learn(cell, folder, rounds):
     config = {
         "rounds": rounds,
+        "until": {"problems": 1},
         "start_from": "shipped",
         "schedule": [{"round": 0, "skills": ["clumsy", "blow"], "tasks": ["A"]}],
         "scenes": {"blocks": [{"red": 1}]},
         "seeding": {"states": 3, "params": 1},
-        "collection": {"states": 1, "paths": 1, "doubtful_paths": 0},
+        "collection": {"states": 1, "paths": 1, "doubtful_paths": 0, "probes": 0},
         "training": {"max_steps": 3, "hidden": 8, "held_out": 0.01},
     }
     return Learner(Config.model_validate(config), folder, Tabletop(cell), InlineWorkers()).run()[-1]

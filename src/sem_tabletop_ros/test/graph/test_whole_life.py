@@ -16,10 +16,11 @@ from sem_tabletop.world import Tabletop
 pytestmark = pytest.mark.long
 CONFIG = {
     "rounds": 1,
+    "until": {"problems": 1},
     "start_from": "shipped",
     "scenes": {"blocks": [{"red": 1, "green": 1}], "scattered": 0},
     "seeding": {"states": 20, "params": 3},
-    "collection": {"states": 1, "paths": 1, "doubtful_paths": 0},
+    "collection": {"states": 1, "paths": 1, "doubtful_paths": 0, "probes": 0},
     "training": {"epochs": 1000, "max_steps": 400, "batch": 32, "hidden": 32},
 }
 
@@ -100,7 +101,7 @@ def test_trouble_with_learning_has_its_codes(rig):
     assert rig.solve(task="B").error_code == 0
     wild = {"least_transitions": 0, "fine_tune_rate": 1e6, "held_out": 1e-9}
     assert (
-        learn(rig, CONFIG | {"training": wild, "collection": {"states": 0}}, rounds=1).error_code
+        learn(rig, CONFIG | {"training": wild, "collection": {"states": 0, "probes": 0}}, rounds=1).error_code
         == ErrorCode.TRAINING
     )
 
@@ -108,7 +109,7 @@ def test_trouble_with_learning_has_its_codes(rig):
 def test_a_plugin_that_raises_costs_one_goal(rig):
     about = rig.folder / "site/clumsy-1.dist-info"
     (rig.folder / "site/clumsy.py").write_text(
-        "from sem_core import Task\nclass Clumsy(Task):\n"
+        "from sem_tabletop import Task\nclass Clumsy(Task):\n"
         "    satisfied = heuristic = lambda *_: 1 / 0"
     )
     (rig.folder / "unpacking").mkdir()
