@@ -4,7 +4,7 @@ BIN := .venv/bin
 HAVE_ROS := $(filter jazzy,$(ROS_DISTRO))
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 WITH_ROS := eval "$$($(BIN)/sem env)" &&
-# These packages name no world. released.py keeps the names that sem_core once had for one.
+# These packages name no world. defaults.py holds the name of the default one.
 GENERIC := $(foreach name,sem_core sem_ros_util sem_planner_ros,src/$(name)/$(name))
 
 .PHONY: setup demo examples test test-long lint docs results
@@ -43,7 +43,8 @@ lint: docs
 	$(BIN)/mypy examples/solve.py launch/sim.launch.py
 	$(BIN)/mypy launch/real_world.launch.py
 	$(BIN)/lint-imports
-	! grep -rin --include='*.py' --exclude=released.py tabletop $(GENERIC)
+	$(BIN)/python .ci/import_cycles.py
+	! grep -rin --include='*.py' --exclude=defaults.py tabletop $(GENERIC)
 
 test: .venv/developing
 	$(MAKE) --no-print-directory --jobs 2 --output-sync setup lint

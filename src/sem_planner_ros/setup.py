@@ -9,8 +9,6 @@ from setuptools import find_packages, setup
 SHARE = "share/sem_planner_ros"
 NODES = [path.split("/")[-1][:-3] for path in glob("sem_planner_ros/nodes/[a-z]*.py")]
 INTERFACES = [f"_interfaces{'/*' * depth}.*" for depth in (1, 2, 3, 4)]
-# Earlier releases had these nodes here, and `ros2 run sem_planner_ros` still starts them.
-MOVED = ("block_detector", "plan_visualizer", "world_state")
 FROM_PYPI = (
     "frankik",
     "mujoco",
@@ -46,7 +44,6 @@ setup(
             # For `ros2 run sem_planner_ros sem`.
             "sem = sem_cli.main:main",
             *(f"{node} = sem_planner_ros.nodes.{node}:main" for node in NODES),
-            *(f"{node} = sem_tabletop_ros.nodes.{node}:main" for node in MOVED),
         ],
     },
 )

@@ -12,10 +12,7 @@ setup(
     ],
     extras_require={"test": ["pytest"]},
     entry_points={
-        "console_scripts": [
-            "skill_server = sem_skills.skill_server:main",
-            "franka_twin = sem_tabletop_ros.twin.franka_twin:main",
-        ],
+        "console_scripts": ["skill_server = sem_skills.skill_server:main"],
         "sem.skills": [
             "pick_place = sem_skills.pick_place:PickPlace",
             "tray_slide = sem_skills.tray_slide:TraySlide",

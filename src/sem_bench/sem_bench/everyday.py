@@ -14,7 +14,6 @@ from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
 from sem_core.models.versions import load_models
 from sem_core.workers import open_workers
 from sem_tabletop import Item, RegionTask, State, Tabletop, Workcell, load_task, separation
-from sem_tabletop.conditions import Condition
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.meshes import read_hull
 from sem_tabletop.motion.arm import Arm
@@ -53,7 +52,7 @@ def grocery_plans(seeds: range) -> Iterator[Row]:
 def meshes(seeds: range) -> Iterator[Row]:
     """In scenes of groceries, a mesh that no model has seen takes the soup's place."""
     world, items = kitchen(), list(map(_mesh, _MESHES))
-    task = RegionTask(world.cell, [Condition(ids=[0], region="rack", upright=True)])
+    task = RegionTask.of(world.cell, [{"ids": [0], "region": "rack", "upright": True}])
     jobs, bundle = [], load_models(world)
     for seed in seeds:
         scene, item = world.start(task, seed), items[seed % len(items)]

@@ -83,7 +83,9 @@ def _send(
 ) -> tuple[dict[str, Any], int | None]:
     """The goal's summary, and how many of its steps have been printed."""
     if not args.preview:
-        request = SolveTask.Goal(open_loop=args.open_loop, replace=args.replace, **fields)
+        request = SolveTask.Goal(
+            open_loop=args.open_loop, replace=args.replace, queue=args.queue, **fields
+        )
         return _solve(client, request, args.json)
     result = client.plan.result(PlanTask.Goal(**fields), GOAL_S)
     search = result.plan_time_s, result.expansions

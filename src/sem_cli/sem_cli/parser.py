@@ -115,6 +115,7 @@ _OPTIONS = {
     "namespace": _value("NAME", "namespace of the graph", default=""),
     "time-scale": _value("X", "simulated seconds per second", _number),
     "replace": _flag("end a running goal, and take its place"),
+    "queue": _flag("wait for the running goals to end"),
     "release": _flag("first open the hand, whatever it holds"),
     "executions": _value("N", "how many skills to run", _count) | {"required": True},
     "bag": _value("DIR", "record them in this new bag"),
@@ -181,7 +182,7 @@ _COMMANDS = {
     "goal": (
         "sem_cli.graph:goal",
         "send a goal to a running graph",
-        f"{_SEARCH} {_SCENE} open-loop plan preview replace new-scene faults namespace",
+        f"{_SEARCH} {_SCENE} open-loop plan preview replace queue new-scene faults namespace",
     ),
     "explore": (
         "sem_cli.exploring:explore",

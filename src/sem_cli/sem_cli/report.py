@@ -15,10 +15,11 @@ def step_line(number: int, step: Mapping[str, Any]) -> str:
     """One step of a plan or an episode."""
     actual = f" (actual {step['cost']:.2f})" if "cost" in step else ""
     skill = "" if step["description"].startswith(f"{step['skill']}(") else f"{step['skill']}, "
+    moved = f"; also moves {', '.join(step['bystanders'])}" if step.get("bystanders") else ""
     failed = f"; failed: {step['failure']}" if step.get("failure") else ""
     return (
         f"{number:2}. {step['description']:<36} {skill}cost {step['predicted_cost']:.2f}{actual}, "
-        f"confidence {step['confidence']:.0%}{failed}"
+        f"confidence {step['confidence']:.0%}{moved}{failed}"
     )
 
 

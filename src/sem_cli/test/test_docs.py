@@ -61,7 +61,5 @@ def test_every_launch_argument_is_documented():
 def test_every_public_name_is_in_the_reference():
     text = (ROOT / "docs/api.md").read_text()
     listed = set(re.findall(r"(?m)^::: (.*)", text))
-    aliases = re.findall(r"`(\w+)`", text.partition("## Names in two places")[2])
-    listed |= {f"sem_core.{name}" for name in aliases if f"sem_tabletop.{name}" in listed}
     public = {f"{one.__name__}.{name}" for one in (sem_core, sem_tabletop) for name in one.__all__}
     assert public - listed == set()

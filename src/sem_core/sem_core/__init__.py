@@ -1,13 +1,10 @@
 """Task planning with learned skill effect models. The names exported here are the public API."""
 
-from typing import TYPE_CHECKING
-
-from sem_core import released
 from sem_core.arena import Arena
 from sem_core.authoring.checker import check_world
 from sem_core.authoring.gym import GymSkill, GymWorld, Moment
 from sem_core.errors import InputError, NoPlanError, SemError, SkillError
-from sem_core.extensions.appearance import Appearance, Shape
+from sem_core.extensions.appearance import Appearance, Lettering, Shape
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.files import Configuration, WorldFiles
 from sem_core.extensions.representation import Representation
@@ -15,6 +12,11 @@ from sem_core.extensions.simulation import BatchSimulator
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.extensions.validation import PlanValidator
 from sem_core.files.documents import Document, Schema
+from sem_core.goals.conditions import Condition
+from sem_core.goals.formulas import Batch, Clause, Formula
+from sem_core.goals.task import ConditionTask
+from sem_core.goals.vocabulary import Vocabulary
+from sem_core.layout import Feature, ObjectType, Relation
 from sem_core.models.effect import EffectModel, Prediction, Query
 from sem_core.outcome import Outcome, Trial
 from sem_core.planning import load_planner
@@ -23,33 +25,9 @@ from sem_core.search.plan import Plan, Step
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
 from sem_core.skill import BaseSkill, ObjectParameter, Parameter
-from sem_core.state import Array, Feature, ObjectState, ObjectType
+from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 from sem_core.world import World
-
-if TYPE_CHECKING:
-    from sem_core.released import (
-        HANDLE_SIZE,
-        BlockParameter,
-        Box,
-        Command,
-        Grasp,
-        Open,
-        Skill,
-        State,
-        Task,
-        UseTool,
-        Waypoint,
-        Workcell,
-        grid_scene,
-        load_scene,
-        load_task,
-    )
-else:
-
-    def __getattr__(name):
-        return released.__getattr__(name)
-
 
 __all__ = [
     "Appearance",
@@ -57,26 +35,26 @@ __all__ = [
     "Array",
     "BaseSkill",
     "BaseTask",
+    "Batch",
     "BatchSimulator",
-    "BlockParameter",
-    "Box",
     "Catalog",
-    "Command",
+    "Clause",
+    "Condition",
+    "ConditionTask",
     "Configuration",
     "Document",
     "EffectModel",
     "Feature",
-    "Grasp",
+    "Formula",
     "GymSkill",
     "GymWorld",
-    "HANDLE_SIZE",
     "InputError",
+    "Lettering",
     "Moment",
     "NoPlanError",
     "ObjectParameter",
     "ObjectState",
     "ObjectType",
-    "Open",
     "Outcome",
     "Parameter",
     "Plan",
@@ -84,27 +62,20 @@ __all__ = [
     "Planner",
     "Prediction",
     "Query",
+    "Relation",
     "Representation",
     "Schema",
     "SemError",
     "Settings",
     "Shape",
-    "Skill",
     "SkillError",
-    "State",
     "Step",
-    "Task",
     "TrainingDistribution",
     "Trial",
-    "UseTool",
-    "Waypoint",
-    "Workcell",
+    "Vocabulary",
     "World",
     "WorldFiles",
     "check_world",
-    "grid_scene",
     "load_planner",
-    "load_scene",
-    "load_task",
     "load_world",
 ]

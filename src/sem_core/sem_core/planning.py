@@ -4,13 +4,13 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from sem_core import released
 from sem_core.errors import InputError
 from sem_core.extensions.catalog import Catalog
 from sem_core.models.bundle import Bundle, Manifest
 from sem_core.models.learned import LearnedModel
 from sem_core.models.preconditions import WithLearnedPrecondition
 from sem_core.models.versions import load_models
+from sem_core.registry import configured_world
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings, preset
 from sem_core.skill import BaseSkill
@@ -18,7 +18,7 @@ from sem_core.world import World
 
 
 def load_planner(
-    cell: "World | released.Workcell | None" = None,
+    cell: object = None,
     models: Path | str | None = None,
     skills: Sequence[str] | None = None,
     preset_name: str = "default",
@@ -34,7 +34,7 @@ def load_planner(
     Raises:
         InputError: A name is unknown, or the models are missing or made for another world.
     """
-    world = cell if isinstance(cell, World) else released.default_world(cell)
+    world = cell if isinstance(cell, World) else configured_world(None, {"workcell": cell})
     return bundle_planner(world, load_models(world, models), skills, preset(preset_name))
 
 

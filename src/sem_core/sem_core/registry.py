@@ -11,10 +11,10 @@ from functools import lru_cache
 from importlib import metadata
 from typing import Any
 
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.errors import InputError
 from sem_core.extensions.catalog import resolve
 from sem_core.extensions.files import Configuration
-from sem_core.released import DEFAULT_WORLD
 from sem_core.skill import SKILL_NAME
 from sem_core.world import World
 
@@ -87,7 +87,9 @@ def _scan(kind: str, base: type, _installed: tuple[frozenset[str], ...]) -> Plug
             if kind == "skill" and not re.fullmatch(SKILL_NAME, entry.name):
                 raise ValueError("its name must be lower-case words joined by underscores")
             if not issubclass(plugin := entry.load(), base):
-                raise TypeError(f"it is not a subclass of sem_core.{base.__name__}")
+                raise TypeError(
+                    f"it is not a subclass of {base.__module__.partition('.')[0]}.{base.__name__}"
+                )
             found.classes[entry.name] = plugin
         except (Exception, SystemExit) as error:
             message = f"the {kind} plugin {entry.name!r} ({entry.value}) failed to load: {error!r}"

@@ -22,7 +22,7 @@ def is_uncertain(world: World) -> bool:
 
 def own_task(world: World, task: BaseTask | None) -> BaseTask:
     """Return `task` or, for none or a goal given as data, one that the world's own code knows."""
-    if task is None or isinstance(task, ConditionTask):
+    if task is None or type(task) is ConditionTask:
         return next(iter(world.tasks()), NO_TASK)
     return task
 

@@ -2,16 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, Generic
 
 import numpy as np
 
 from sem_core.errors import InputError, PreconditionError
+from sem_core.layout import type_names
 from sem_core.state import Array, ObjectState, StateT
 from sem_core.task import BaseTask
-from sem_core.values import name_index, read_value, show_value
+from sem_core.values import read_value, show_value
 
 SKILL_NAME = r"[a-z][a-z0-9]*([_-][a-z0-9]+)*"
 
@@ -43,12 +44,24 @@ class Parameter:
 
 @dataclass(frozen=True)
 class ObjectParameter(Parameter):
-    """A parameter that chooses an object, by its index in the state. Give it only a name."""
+    """A parameter that chooses an object, by its index in the state.
+
+    Give it a name and, unless any object will do, a `type` or a list of types.
+    """
 
     low: float = 0
     high: float = float("inf")
     discrete: bool = True
+    type: str | Sequence[str] = field(default=(), kw_only=True)
     recorded_kind: ClassVar[str] = "object"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["type"] = type_names(self.type)
+
+    def candidates(self, state: ObjectState) -> Array:
+        """Return the indices of the objects that it may choose."""
+        return state.of_type(*self.type) if self.type else np.arange(len(state.ids))
 
 
 class BaseSkill(ABC, Generic[StateT]):
@@ -78,9 +91,12 @@ class BaseSkill(ABC, Generic[StateT]):
         """
         params = rng.random((len(states.values), len(self.parameters)))
         for column, p in zip(params.T, self.parameters, strict=True):
-            high = len(states.ids) - 1 if isinstance(p, ObjectParameter) else p.high
-            column[:] = p.low + column * (high - p.low + p.discrete)
-            column[:] = np.floor(column) if p.discrete else column
+            if isinstance(p, ObjectParameter):
+                objects = p.candidates(states)
+                column[:] = objects[(column * len(objects)).astype(int)] if len(objects) else 0
+            else:
+                column[:] = p.low + column * (p.high - p.low + p.discrete)
+                column[:] = np.floor(column) if p.discrete else column
         return params
 
     def sample_near_goal(
@@ -118,6 +134,15 @@ def chosen_objects(skill: BaseSkill, params: Array) -> list[int]:
     return [int(value) for parameter, value in pairs if isinstance(parameter, ObjectParameter)]
 
 
+def has_right_types(skill: BaseSkill, states: ObjectState, params: Array) -> Array:
+    """Return (N,) booleans, true where each object in a row of parameters has its type."""
+    right = np.ones(len(params), bool)
+    for parameter, column in zip(skill.parameters, params.T, strict=True):
+        if isinstance(parameter, ObjectParameter) and parameter.type:
+            right &= np.isin(column, parameter.candidates(states))
+    return right
+
+
 def named_arguments(skill: BaseSkill, state: ObjectState, params: Array) -> list[str | float]:
     """Return (P,) checked parameters with objects and choices by their names."""
     return [
@@ -143,7 +168,7 @@ def read_arguments(skill: BaseSkill, state: ObjectState, given: Sequence[object]
     for i, (parameter, value) in enumerate(zip(skill.parameters, given, strict=False)):
         try:
             if isinstance(parameter, ObjectParameter) and isinstance(value, str):
-                params[i] = name_index("object", value, state.ids)
+                params[i] = state.find(value, parameter.type, parameter.name)
             else:
                 params[i] = read_value(parameter.name, value, parameter.choices)
         except ValueError as error:
@@ -165,6 +190,9 @@ def check_parameters(skill: BaseSkill, state: ObjectState, params: Array) -> Non
                 f"{skill.name}: {parameter.name} must be {kind}between {parameter.low:g} and "
                 f"{high:g}, not {value:g}"
             )
+        if isinstance(parameter, ObjectParameter) and value not in parameter.candidates(state):
+            wanted, name = " or a ".join(parameter.type), state.ids[int(value)]
+            raise InputError(f"{skill.name}: {parameter.name} takes a {wanted}, and not {name}")
 
 
 def check_start(skill: BaseSkill, state: ObjectState, params: Array) -> None:

@@ -1,108 +1,32 @@
-"""What a world looks like to the engine: typed objects with named features."""
+"""What a world looks like to the engine: typed objects, their features, and relations."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Protocol, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from typing_extensions import TypeVar
 
 from sem_core.errors import InputError, MissingObjectError
-from sem_core.values import read_value, show_value
+from sem_core.layout import MAX_OBJECTS, NOTHING, Array, Feature, Layout, ObjectType
+from sem_core.values import name_index, show_value
 
-Array = NDArray[Any]
-MAX_OBJECTS = 64
+__all__ = ["Array", "Atom", "Atoms", "ObjectState", "StateT"]
 
-
-@dataclass(frozen=True)
-class Feature:
-    """One number that describes an object, usually between `low` and `high`.
-
-    An `angle` wraps around from `high` to `low`, and a `discrete` feature takes the whole numbers
-    from one to the other. A prediction within `tolerance` counts as right; the default is 2% of
-    the range. No skill changes a `constant` feature, and models never see a `hidden` one, such as
-    an object's goal. Features named x, y and z are taken for the object's position.
-
-    With `choices`, the feature is discrete and its values 0, 1, 2 and so on have those names, which
-    files, messages and logs use. A choice that is also an object's name refers to that object.
-    """
-
-    name: str
-    low: float = 0.0
-    high: float = 1.0
-    kind: Literal["continuous", "angle", "discrete"] = "continuous"
-    tolerance: float = 0.0
-    constant: bool = False
-    hidden: bool = False
-    choices: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        vars(self)["choices"] = choices = tuple(self.choices)
-        if choices:
-            vars(self).update(kind="discrete", low=0.0, high=len(choices) - 1.0)
-
-    def read(self, given: object) -> float:
-        """Return the number for a value's name or a number's text, or raise `ValueError`."""
-        binary = (self.kind, self.low, self.high) == ("discrete", 0, 1)
-        return read_value(self.name, given, self.choices, binary)
+Atom = tuple[Any, ...]
+"""A relation that holds: its name, and then the indices of its objects."""
+Atoms = frozenset[Atom]
 
 
-@dataclass(frozen=True)
-class ObjectType:
-    """A kind of object.
+class Arrangements(Protocol):
+    """Whatever holds N arrangements without their objects, such as a prediction."""
 
-    Attributes:
-        name: What states call it.
-        features: The numbers that describe such an object.
-        unique: Whether every state has exactly one, such as the robot. Models then see each object
-            relative to it.
-    """
+    @property
+    def values(self) -> Array:
+        """(N, K, F)."""
 
-    name: str
-    features: Sequence[Feature]
-    unique: bool = False
-
-
-class Layout:
-    """A world's features as the F columns of an array. Types share the column of a shared name."""
-
-    def __init__(self, types: Sequence[ObjectType]) -> None:
-        self.types = tuple(types)
-        by_name: dict[str, Feature] = {}
-        for feature in (feature for kind in types for feature in kind.features):
-            if by_name.setdefault(feature.name, feature) != feature:
-                raise InputError(f"two types define the feature {feature.name} differently")
-        self.features = features = tuple(by_name.values())
-        self.columns = {name: column for column, name in enumerate(by_name)}
-        self.present = np.array([[f in kind.features for f in features] for kind in types])
-        """(types, F) booleans."""
-        self.changing = np.array([not (f.constant or f.hidden) for f in features])
-        self.spans = np.array([f.high - f.low for f in features], np.float32)
-        tolerances = [
-            0.5 if f.kind == "discrete" else f.tolerance or (f.high - f.low) / 50 for f in features
-        ]
-        self.tolerances = np.array(tolerances, np.float32)
-        self.labels = frozenset(choice for feature in features for choice in feature.choices)
-        """Every name that a value can have."""
-        self._angles = [column for column, f in enumerate(features) if f.kind == "angle"]
-
-    def difference(self, after: Array, before: Array) -> Array:
-        """Return `after - before` for (..., F) values, with angles the short way round."""
-        change = np.asarray(after - before)
-        for column in self._angles:
-            period = self.spans[column]
-            change[..., column] -= period * np.rint(change[..., column] / period)
-        return change
-
-    def distance(self, a: Array, b: Array) -> Array:
-        """Return, for (..., F) values, the (...) largest change of any feature, in tolerances."""
-        gaps = np.abs(self.difference(a, b)) / self.tolerances
-        return np.asarray(np.maximum.reduce([gaps[..., c] for c in np.flatnonzero(self.changing)]))
-
-    def changed(self, a: Array, b: Array) -> Array:
-        """Return, for (..., F) values, (...) booleans: whether they differ by more than noise."""
-        return np.asarray(self.distance(a, b) > 1 / 3)
+    @property
+    def atoms(self) -> Array | None:
+        """(N,) sets of atoms, or None if they are those of the state."""
 
 
 class ObjectState:
@@ -114,6 +38,8 @@ class ObjectState:
     layout: Layout
     ids: tuple[str | int, ...]
     """Each object's name."""
+    atoms: Any = frozenset()
+    """The relations that hold, by index: one set, or in a batch an (N,) array of sets."""
 
     def __init__(
         self, layout: Layout, ids: Sequence[str | int], kinds: Sequence[int], values: Array
@@ -121,30 +47,33 @@ class ObjectState:
         self.layout, self.ids, self._kinds, self._values = layout, tuple(ids), tuple(kinds), values
 
     @classmethod
-    def from_objects(cls, layout: Layout, objects: Sequence[Mapping[str, object]]) -> "ObjectState":
+    def from_objects(
+        cls,
+        layout: Layout,
+        objects: Sequence[Mapping[str, object]],
+        relations: Iterable[Sequence[object]] = (),
+    ) -> "ObjectState":
         """Build one arrangement from each object's `name`, `type` and features, or raise."""
         names = [kind.name for kind in layout.types]
         if not 1 <= len(objects) <= MAX_OBJECTS:
             raise InputError(f"{len(objects)} objects; the planner takes 1 to {MAX_OBJECTS}")
-        values, kinds = np.zeros((len(objects), len(layout.features))), []
-        for row, entry in zip(values, objects, strict=True):
-            if entry.get("type") not in names or "name" not in entry:
-                raise InputError(f"each object needs a name, and a type among {', '.join(names)}")
-            kinds.append(names.index(str(entry["type"])))
-            wanted = [feature.name for feature in layout.types[kinds[-1]].features]
-            if set(entry) != {"name", "type", *wanted}:
-                raise InputError(f"{entry['name']} must have just the features {', '.join(wanted)}")
-            for name in wanted:
-                try:
-                    row[layout.columns[name]] = layout.features[layout.columns[name]].read(
-                        entry[name]
-                    )
-                except ValueError as error:
-                    raise InputError(f"{entry['name']}: {error}") from None
+        if any(entry.get("type") not in names or "name" not in entry for entry in objects):
+            raise InputError(f"each object needs a name, and a type among {', '.join(names)}")
         ids = [str(entry["name"]) for entry in objects]
         if len(set(ids)) < len(ids):
             raise InputError("two objects have the same name")
-        return ObjectState(layout, ids, kinds, values)
+        kinds = [names.index(str(entry["type"])) for entry in objects]
+        state = ObjectState(layout, ids, kinds, np.zeros((len(ids), len(layout.features))))
+        for k, entry in enumerate(objects):
+            features = state.type_of(k).features
+            if set(entry) != {"name", "type", *(wanted := [f.name for f in features])}:
+                raise InputError(f"{ids[k]} must have just the features {', '.join(wanted)}")
+            try:
+                for feature in features:
+                    state[feature.name][k] = state.read(feature, entry[feature.name])
+            except ValueError as error:
+                raise InputError(f"{ids[k]}: {error}") from None
+        return state.with_relations(relations)
 
     @property
     def values(self) -> Array:
@@ -155,6 +84,11 @@ class ObjectState:
     def kinds(self) -> tuple[int, ...]:
         """Each object's index into the world's types."""
         return self._kinds
+
+    @property
+    def relations(self) -> list[tuple[str, ...]]:
+        """What holds in one arrangement, by name, such as `("corridor", "dock", "a1")`."""
+        return [(name, *(str(self.ids[k]) for k in own)) for name, *own in sorted(self.atoms)]
 
     def __getitem__(self, feature: str) -> Array:
         return self.values[..., self.layout.columns[feature]]
@@ -169,13 +103,60 @@ class ObjectState:
             raise MissingObjectError(name, self.ids)
         return self.ids.index(name)
 
-    def of_type(self, name: str) -> Array:
-        """Return the indices of the objects of one type."""
-        return np.flatnonzero([self.layout.types[kind].name == name for kind in self.kinds])
+    def name(self, k: int) -> str:
+        """Return what messages call the object with index `k`."""
+        return str(self.ids[k])
+
+    def type_of(self, k: int) -> ObjectType:
+        """Return the type of the object with index `k`."""
+        return self.layout.types[self.kinds[k]]
+
+    def of_type(self, *names: str) -> Array:
+        """Return the indices of the objects of these types."""
+        return np.flatnonzero([self.layout.types[kind].name in names for kind in self.kinds])
+
+    def related(self, relation: str, *objects: str | int | Array) -> Array:
+        """Return whether a relation holds: one boolean, or (N,) for a batch.
+
+        Args:
+            relation: Its name.
+            *objects: Each a name, an index, or for a batch (N,) indices.
+        """
+        count = len(atoms := self.row_atoms())
+        given = (self.index(one) if isinstance(one, str) else one for one in objects)
+        columns = [np.broadcast_to(one, count).astype(int).tolist() for one in given]
+        found = [(relation, *own) in true for true, *own in zip(atoms, *columns, strict=True)]
+        return np.reshape(np.array(found, bool), self.values.shape[:-2])
 
     def with_values(self, values: Array) -> Self:
-        """Return the same objects with other (K, F) or (N, K, F) values."""
-        return type(self)(self.layout, self.ids, self.kinds, values)
+        """Return the same objects and relations with other (K, F) or (N, K, F) values."""
+        state = type(self)(self.layout, self.ids, self.kinds, values)
+        state.atoms = self.atoms
+        return state
+
+    def with_relations(self, relations: Iterable[Sequence[object]]) -> Self:
+        """Return one arrangement in which just these relations hold, given by name.
+
+        Raises:
+            InputError: A relation or an object is unknown, or an object has the wrong type.
+        """
+        try:
+            return self.with_atoms(frozenset(map(self.atom, relations)))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def with_atoms(self, atoms: Atoms | Array) -> Self:
+        """Return the same values with other `atoms`."""
+        state = self.with_values(self.values)
+        vars(state)["atoms"] = atoms
+        return state
+
+    def as_in(self, other: Arrangements) -> Self:
+        """Return the same objects with the values and the relations that `other` has for them."""
+        state = self.with_values(other.values)
+        if self.layout.relations and other.atoms is not None:
+            vars(state)["atoms"] = other.atoms
+        return state
 
     def repeated(self, count: int) -> Self:
         """Return a batch of `count` copies of one arrangement."""
@@ -183,20 +164,116 @@ class ObjectState:
 
     def rows(self, rows: Array | slice | int) -> Self:
         """Return some of a batch's arrangements as a batch or, given a number, that one."""
-        return self.with_values(self.values[rows])
+        state = self.with_values(self.values[rows])
+        if isinstance(self.atoms, np.ndarray):
+            vars(state)["atoms"] = self.atoms[rows]
+        return state
+
+    def restricted_to(self, ids: Sequence[str | int]) -> "ObjectState | None":
+        """Return one arrangement of just these objects, in this order.
+
+        That is None if one of them is missing, or refers to an object that is not among them.
+        """
+        if not set(ids) <= set(self.ids):
+            return None
+        old = [self.index(name) for name in ids]
+        new, values = {k: i for i, k in enumerate(old)} | {NOTHING: NOTHING}, self.values[old]
+        kinds = [self.kinds[k] for k in old]
+        for column in self.layout.references:
+            for k in np.flatnonzero(self.layout.present[kinds, column]):
+                if (held := round(values[k, column])) not in new:
+                    return None
+                values[k, column] = new[held]
+        kept = (atom for atom in self.atoms if new.keys() >= set(atom[1:]))
+        atoms = frozenset((name, *map(new.get, own)) for name, *own in kept)
+        return ObjectState(self.layout, ids, kinds, values).with_atoms(atoms)
+
+    def row_atoms(self) -> Array:
+        """Return an (N,) array with each arrangement's `atoms`; N is 1 for a single one."""
+        if isinstance(self.atoms, np.ndarray):
+            return self.atoms
+        return np.full(len(self.values) if self.values.ndim == 3 else 1, self.atoms, object)
+
+    def distance(self, other: "ObjectState") -> Array:
+        """Return how far each object is from itself in `other`: (..., K), in tolerances.
+
+        That is infinite for an object in a relation which holds in only one of the two. A relation
+        of no objects counts for the first object.
+        """
+        gaps = self.layout.distance(self.values, other.values)
+        if self.layout.relations:
+            rows = gaps.reshape(-1, gaps.shape[-1])
+            pairs = (np.broadcast_to(state.row_atoms(), len(rows)) for state in (self, other))
+            for row, own, theirs in zip(rows, *pairs, strict=True):
+                if own is not theirs:
+                    row[[k for _, *linked in own ^ theirs for k in linked or [0]]] = np.inf
+        return gaps
+
+    def changed(self, other: "ObjectState") -> Array:
+        """Return (..., K) booleans for the objects that differ by more than noise."""
+        return np.asarray(self.distance(other) > 1 / 3)
 
     def objects(self) -> list[dict[str, Any]]:
         """Return one arrangement as JSON data: each object's name, type and features."""
         entries = []
-        for name, index, row in zip(self.ids, self.kinds, self.values, strict=True):
-            kind = self.layout.types[index]
-            numbers = (
-                (f, round(float(row[self.layout.columns[f.name]]), 6)) for f in kind.features
-            )
-            own = {f.name: show_value(x, f.choices) if f.choices else x for f, x in numbers}
-            entries.append({"name": name, "type": kind.name, **own})
+        for k, row in enumerate(self.values.tolist()):
+            kind = self.type_of(k)
+            numbers = ((f, round(row[self.layout.columns[f.name]], 6)) for f in kind.features)
+            own = {f.name: self.show(f, x) if f.choices or f.refers_to else x for f, x in numbers}
+            entries.append({"name": self.ids[k], "type": kind.name, **own})
         return entries
+
+    def show(self, feature: Feature, value: float) -> str | None:
+        """Return a feature's value for people to read; None for a reference to nothing."""
+        if not feature.refers_to:
+            return show_value(value, feature.choices)
+        return str(self.ids[round(value)]) if 0 <= round(value) < len(self.ids) else None
+
+    def read(self, feature: Feature, given: object) -> float:
+        """Return the number for a feature's value from outside, or raise `ValueError`."""
+        if not feature.refers_to:
+            return feature.read(given)
+        return NOTHING if given in (None, "") else self.find(given, feature.refers_to, feature.name)
+
+    def find(self, name: object, types: Sequence[str], role: str) -> int:
+        """Return the index of an object from outside, or raise `ValueError`.
+
+        Args:
+            name: Its name, in any case or spacing.
+            types: The types that it may have; any if there are none.
+            role: What takes the object, for the message.
+        """
+        k = self.ids.index(name) if name in self.ids else name_index("object", name, self.ids)
+        if types and (kind := self.type_of(k).name) not in types:
+            raise ValueError(f"{role} takes a {' or a '.join(types)}, but {name} is a {kind}")
+        return k
+
+    def atom(self, given: object) -> Atom:
+        """Return the atom for a relation's name and its objects' names, or raise `ValueError`."""
+        known = self.layout.relations
+        if not (isinstance(given, list | tuple) and given):
+            raise ValueError("write a relation as a list: its name, and then its objects")
+        if not known:
+            raise ValueError("this world has no relations")
+        relation = list(known.values())[name_index("relation", given[0], list(known))]
+        if len(given) - 1 != len(relation.types):
+            raise ValueError(f"{relation.name} is about {len(relation.types)} objects")
+        pairs = zip(given[1:], relation.types, strict=True)
+        return relation.name, *(self.find(one, types, relation.name) for one, types in pairs)
 
 
 StateT = TypeVar("StateT", bound=ObjectState, default=Any)
 """The state class of a world, for those who subclass with type annotations."""
+
+
+def batch_of(states: Sequence[StateT]) -> StateT:
+    """Return single arrangements of the same objects as one batch."""
+    batch = states[0].with_values(np.array([state.values for state in states]))
+    return (
+        batch.with_atoms(atom_array(s.atoms for s in states)) if batch.layout.relations else batch
+    )
+
+
+def atom_array(sets: Iterable[Atoms]) -> Array:
+    """Return sets of atoms as an (N,) array."""
+    return np.fromiter(sets, object)

@@ -60,6 +60,18 @@ class BaseTask(ABC, Generic[StateT]):
         """Return (N,) booleans, true for the states that no plan may pass through; or None."""
         return None
 
+    def forbidden_steps(self, before: StateT, after: StateT) -> Array | None:
+        """Return (N,) booleans, true for the steps that no plan may take; or None."""
+        return self.forbidden(after)
+
+    def broken_limit(self, before: StateT, after: StateT) -> str:
+        """Say which hard limit an executed step has broken, which ends the goal; or return ""."""
+        return ""
+
+    def named(self, state: StateT) -> Array | None:
+        """Return (K,) booleans for the objects that the goal is about; None if that is unknown."""
+        return None
+
     def check(self, state: StateT) -> None:
         """Raise `InputError` if the goal makes no sense for these objects."""
 

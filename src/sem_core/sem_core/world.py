@@ -1,7 +1,7 @@
 """What a world is: its objects, its skills and tasks, and how a skill plays out in it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic
@@ -13,9 +13,10 @@ from sem_core.arena import Arena, SimulatedArena
 from sem_core.errors import InputError, NoSimulationError
 from sem_core.extensions.base import Extension
 from sem_core.extensions.training import training_seed
+from sem_core.layout import Layout, ObjectType, Relation
 from sem_core.outcome import Outcome
 from sem_core.skill import BaseSkill
-from sem_core.state import Array, Layout, ObjectState, ObjectType, StateT
+from sem_core.state import Array, ObjectState, StateT
 from sem_core.task import NO_TASK, BaseTask
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class World(ABC, Generic[StateT, SkillT]):
     Attributes:
         name: Set from the entry point.
         types: The kinds of object that a state may hold.
+        relations: What may hold between them.
         fact_names: The names of the Z facts that `facts` chooses among; there may be none.
         family: Worlds of one family, which differ only in their number of objects, share models.
         models: The folder of the models that ship with the world, if any do.
@@ -46,6 +48,7 @@ class World(ABC, Generic[StateT, SkillT]):
 
     name: str = ""
     types: Sequence[ObjectType]
+    relations: Sequence[Relation] = ()
     fact_names: Sequence[str] = ()
     family: str = ""
     models: Path | None = None
@@ -118,15 +121,21 @@ class World(ABC, Generic[StateT, SkillT]):
         """Return the arena of one episode. The default begins at `start` and calls `simulate`."""
         return SimulatedArena(self, self.start(task, seed), seed)
 
-    def state(self, objects: Sequence[Mapping[str, object]]) -> ObjectState:
-        """Build a state from one mapping for each object, with its `name`, `type` and features.
+    def state(
+        self, objects: Sequence[Mapping[str, object]], relations: Iterable[Sequence[object]] = ()
+    ) -> ObjectState:
+        """Build a state.
+
+        Args:
+            objects: One mapping for each object, with its `name`, `type` and features.
+            relations: Those that hold, such as `("corridor", "dock", "a1")`. No other does.
 
         Raises:
-            InputError: An object has an unknown type, or other features than its type.
+            InputError: A name is unknown, or an object has other features than its type.
         """
-        return ObjectState.from_objects(self.layout, objects)
+        return ObjectState.from_objects(self.layout, objects, relations)
 
     @cached_property
     def layout(self) -> Layout:
         """The columns of this world's states."""
-        return Layout(self.types)
+        return Layout(self.types, self.relations)

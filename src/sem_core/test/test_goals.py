@@ -30,7 +30,7 @@ def task(lamps, *lines):
         ("{object: bot, x: 0.3}", {"x": 0.315}, {"x": 0.325}),
         ("{object: bot, x: [0.2, 0.4]}", {"x": 0.4}, {"x": 0.41}),
         ("{object: bot, yaw: [3, -3]}", {"yaw": -3.1}, {"yaw": 2.9}),
-        ("not: {type: lamp, lit: 1}", {"lit": (0, 1)}, {"lit": (1, 1)}),
+        ("not: {type: lamp, lit: 1}", {"lit": (0, 0)}, {"lit": (0, 1)}),
         ("any: [{object: lamp1, lit: 1}, {object: lamp2, lit: 1}]", {"lit": (0, 1)}, {}),
     ],
 )
@@ -108,18 +108,20 @@ def nested(depth):
     )
 
 
-def truth(condition, objects):
+def truth(condition, objects, of_none=False):
     (key, value), *rest = condition.items()
     if not rest:
-        parts = [truth(part, objects) for part in value]
-        return {"not": not all(parts), "any": any(parts), "all": all(parts)}[key]
+        if key == "any" and of_none:
+            return all(truth(part, objects, True) for part in value)
+        parts = [truth(part, objects, key == "not") for part in value]
+        return (any if key == "any" else all)(parts) != of_none
     feature = next(name for name in condition if name in ("room", "lit"))
     chosen = [
         o
         for o in objects
         if condition.get("object") == o["name"] or condition.get("type") == o["type"]
     ]
-    return all(o[feature] == condition[feature] for o in chosen)
+    return all((o[feature] == condition[feature]) != of_none for o in chosen)
 
 
 @QUICK

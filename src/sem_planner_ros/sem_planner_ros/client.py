@@ -13,9 +13,9 @@ from sem_msgs.srv import GetRecording, HoldTwin, ResetTwin
 from std_srvs.srv import Trigger
 
 from sem_core import ObjectState, World, load_world
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.errors import UnavailableError
 from sem_core.files import documents
-from sem_core.released import DEFAULT_WORLD
 from sem_planner_ros.messages import ClientMessages
 from sem_planner_ros.options import Options
 from sem_ros_util.calling import ActionCaller, ServiceCaller, checked, wait_for

@@ -48,6 +48,7 @@ def step_message(step: Step, messages: Messages, with_scene: bool = True) -> msg
         arguments=list(step.arguments),
         miss_chance=float(step.miss_chance),
         description=step.description,
+        bystanders=list(step.bystanders),
         predicted=messages.scene(step.predicted if with_scene else None),
     )
 
@@ -64,7 +65,9 @@ def step_from(message: msg.Step, messages: Messages) -> Step:
     """A step; one written by hand need not say what it predicts."""
     predicted, params = messages.state(message.predicted) or UNKNOWN_STATE, np.array(message.params)
     said = message.predicted_cost, message.confidence, tuple(message.arguments), message.miss_chance
-    return Step(message.skill, params, predicted, *said, message.description)
+    return Step(
+        message.skill, params, predicted, *said, message.description, tuple(message.bystanders)
+    )
 
 
 def executed_from(message: msg.Step, messages: Messages) -> Executed:

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Generic, cast
 
 from sem_core import InputError
-from sem_core.released import DEFAULT_WORLD
+from sem_core.defaults import DEFAULT_WORLD
 from sem_planner_ros.extension import OptionsT, declared_names, extension_of, node_specs
 from sem_planner_ros.messages import Messages, messages_of
 from sem_planner_ros.world_client import WorldClient
@@ -39,6 +39,7 @@ class GraphNode(ReportingNode, Generic[OptionsT]):
             raise InputError(f"the graph of the world {world} has no node {name}")
         schema = extension.options
         options = declared_options(self, schema, declared_names(spec), schema.live, defaults)
+        vars(options)["namespace"] = self.get_namespace().strip("/")
         self.options = cast(OptionsT, options)
         if clock:
             self.clock = clock

@@ -2,14 +2,15 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from itertools import count
+from dataclasses import replace
+from itertools import count, pairwise
 
 import numpy as np
 from sem_msgs.msg import Progress
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from sem_core import Array
+from sem_core import Array, Lettering, Shape
 from sem_ros_util.geometry import point, quaternion, turned, vector
 
 IDS_PER_STEP = 10_000
@@ -40,9 +41,41 @@ class Markers:
             return _FAILED if progress.failed else _RUNNING
         return _DONE if index < running else _AHEAD
 
-    def box(self, space: str, row: Sequence[float] | Array, color: Color) -> None:
-        """Add a box, given its centre, yaw and sides."""
-        self._add(space, Marker.CUBE, row[:3], row[4:], color).pose.orientation = turned(row[3])
+    def shapes(self, shapes: Iterable[Shape], height: float, opacity: float = 1.0) -> None:
+        """Add shapes, with labels of this `height`."""
+        for shape in shapes:
+            if any(shape.size):
+                self._shape(shape, opacity)
+            if shape.label:
+                upward = np.abs(shape.rotation[2]) if shape.rotation else [0, 0, 1]
+                above = np.add(
+                    shape.position, [0, 0, np.dot(upward, shape.size) / 2 + 0.8 * height]
+                )
+                self.text("ids" if shape.name else shape.group, above, shape.label, TEXT, height)
+
+    def plan(self, stages: Sequence[Sequence[Shape]], progress: Progress, height: float) -> None:
+        """Given the shapes before and after each step, add arrows to ghosts of what it moves."""
+        for i, (before, after) in enumerate(pairwise(stages)):
+            color, was = self.begin_step(i, progress), {one.name: one.position for one in before}
+            width, peaks = height / (4 if i == progress.running_step else 8), []
+            for shape in (shape for shape in after if shape.name and shape.name in was):
+                start, end = np.array(was[shape.name]), np.array(shape.position)
+                if np.linalg.norm(end - start) > 0.4 * height:
+                    peaks.append(self._arrow(start, end, width, color))
+                    opacity = 0.15 if i < progress.running_step else 0.4
+                    self._shape(replace(shape, group="ghosts"), opacity)
+            for peak in peaks[:1]:
+                self.text("paths", peak + [0, 0, height], f"step {i + 1}", color, height)
+
+    def _shape(self, shape: Shape, opacity: float) -> None:
+        *tint, alpha = (*shape.color, 1.0)[:4]
+        kind = Marker.CYLINDER if shape.round else Marker.CUBE
+        kind, size = (Marker.TRIANGLE_LIST, (1, 1, 1)) if shape.corners else (kind, shape.size)
+        marker = self._add(shape.group, kind, shape.position, size, (*tint, alpha * opacity))
+        marker.pose.orientation = (
+            quaternion(shape.rotation) if shape.rotation else turned(shape.yaw)
+        )
+        marker.points = list(map(point, shape.corners))
 
     def solid(
         self, space: str, kind: int, where: Numbers, rotation: Array, size: Numbers, color: Color
@@ -52,7 +85,7 @@ class Markers:
         marker.pose.orientation = quaternion(rotation)
         return marker
 
-    def arrow(self, start: Array, end: Array, width: float, color: Color) -> Array:
+    def _arrow(self, start: Array, end: Array, width: float, color: Color) -> Array:
         """Add an arrow that arches from one point to another, and return its highest point."""
         points = start + _ARC * (end - start)
         points[:, 2:] += _ARC * (1 - _ARC) * max(float(np.linalg.norm(end - start)), 40 * width)
@@ -73,14 +106,15 @@ class Markers:
             space, Marker.TEXT_VIEW_FACING, where, [0.4 * height, 0, height], color
         ).text = text
 
-    def legend(self, progress: Progress, note: str, foot: Array, up: Array) -> None:
-        """Add the goal, its steps, its outcome and a note. Each line rises `up` from `foot`."""
-        plan = progress.plan
+    def legend(self, progress: Progress, note: str, lettering: Lettering) -> None:
+        """Add the goal, its steps, its outcome and a note."""
+        plan, (_, foot, up) = progress.plan, lettering
         entries: list[tuple[int, str, str, Color | None]] = []
         entries += [(-1, "goal", f"Goal: {plan.goal}", TEXT)] if plan.goal else []
         for i, step in enumerate(plan.steps):
             skill = "" if step.description.startswith(f"{step.skill}(") else f"{step.skill}, "
             figures = f"{skill}cost {step.predicted_cost:.2f}, confidence {step.confidence:.0%}"
+            figures += f"; also moves {', '.join(step.bystanders)}" if step.bystanders else ""
             entries.append((i, "steps", f"{i + 1}. {step.description}\n{figures}", None))
         if plan.steps:
             entries.append((-1, "steps", f"predicted cost {plan.predicted_cost:.2f}", TEXT))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from typing import Any, Generic
 
 from sem_msgs.action import PlanTask, SolveTask
-from sem_msgs.msg import Object, Scene
+from sem_msgs.msg import Object, Relation, Scene, Step
 from sem_msgs.srv import PredictEffects
 
 from sem_core import (
@@ -18,17 +18,20 @@ from sem_core import (
     InputError,
     ObjectState,
     ObjectType,
+    Query,
     World,
     WorldFiles,
+    layout,
 )
 from sem_core.extensions.base import WorldT
-from sem_core.learning.bags import object_entry
+from sem_core.files.scenes import NO_OBJECT, message_data
 from sem_core.models.learned import LearnedModel
-from sem_core.state import Layout
+from sem_core.skill import argument_texts, read_arguments
 from sem_planner_ros.extension import extension_of
 
 GOAL = "goal"
 """What messages call a task that came as text."""
+_MOST_PREDICTED = 1000
 
 
 class Messages(Generic[WorldT]):
@@ -45,8 +48,9 @@ class Messages(Generic[WorldT]):
         """Return one state as a `sem_msgs/Scene`; None gives an empty one."""
         if state is None:
             return Scene()
-        pairs = zip(state.objects(), state.values, strict=True)
-        return Scene(objects=[_object(state, entry, row) for entry, row in pairs])
+        rows = zip(state.objects(), state.values, strict=True)
+        relations = [Relation(name=name, objects=objects) for name, *objects in state.relations]
+        return Scene(objects=[_object(state, *row) for row in rows], relations=relations)
 
     def state(self, scene: Scene, invented: bool = False) -> ObjectState | None:
         """Return the state in a `sem_msgs/Scene`, or None if that is empty.
@@ -60,10 +64,10 @@ class Messages(Generic[WorldT]):
         """
         if not (scene.objects or scene.blocks):
             return None
-        entries = list(map(object_entry, scene.objects))
+        data = message_data(scene)
         if invented:
-            return WorldFiles.of(self.world).logged_state(entries)
-        return ObjectState.from_objects(self.world.layout, entries)
+            return WorldFiles.of(self.world).logged_state(data)
+        return ObjectState.from_objects(self.world.layout, data["objects"], data["relations"])
 
     def task(self, goal: "PlanTask.Goal | SolveTask.Goal") -> BaseTask:
         """Return the task that a goal asks for, or raise `InputError`."""
@@ -98,8 +102,22 @@ class Messages(Generic[WorldT]):
         request: "PredictEffects.Request",
         response: "PredictEffects.Response",
     ) -> None:
-        """Fill in the response of `predict_effects` from the model. The default refuses."""
-        raise InputError(f"predict_effects takes blocks, which {self.world.name} does not have")
+        """Fill in the response of `predict_effects` from the model."""
+        if not (start := self.state(request.start, invented=True)):
+            raise InputError("give a `start` scene, and the `steps` to predict from it")
+        if len(request.steps) > _MOST_PREDICTED:
+            raise InputError(f"a request takes at most {_MOST_PREDICTED} steps")
+        for asked in request.steps:
+            (skill,) = Catalog.of(self.world).load_skills([asked.skill])
+            model.manifest.entry(skill.name)
+            params = read_arguments(skill, start, asked.arguments or list(asked.params))
+            (found,) = model.predict([Query(skill.name, start.repeated(1), params[None])])
+            step = Step(skill=skill.name, params=array("d", params))
+            step.arguments = list(argument_texts(skill, start, params))
+            step.predicted = self.scene(start.as_in(found).rows(0))
+            step.predicted_cost = float(found.costs[0])
+            step.confidence = float(model.confidence(skill.name, found)[0])
+            response.steps.append(step)
 
 
 class ClientMessages(Messages):
@@ -127,7 +145,7 @@ def messages_of(world: World) -> Messages:
 def _object(state: ObjectState, entry: dict[str, Any], row: Array) -> Object:
     name, kind = entry.pop("name"), entry.pop("type")
     values = [round(float(row[state.layout.columns[feature]]), 6) for feature in entry]
-    labels = [value if isinstance(value, str) else "" for value in entry.values()]
+    labels = [NO_OBJECT if v is None else v if isinstance(v, str) else "" for v in entry.values()]
     message = Object(name=name, type=kind, features=list(entry), values=array("d", values))
     message.labels = labels if any(labels) else []
     return message
@@ -135,7 +153,9 @@ def _object(state: ObjectState, entry: dict[str, Any], row: Array) -> Object:
 
 def _as_sent(scene: Scene) -> ObjectState:
     """A state whose layout is made up from the message, with the choices that occur in it."""
-    entries = list(map(object_entry, scene.objects))
+    data = message_data(scene)
+    for entry in data["objects"]:
+        entry.update({name: NO_OBJECT for name, value in entry.items() if value is None})
     choices: dict[str, dict[str, None]] = defaultdict(dict)
     for one in scene.objects:
         for feature, label in zip(one.features, one.labels, strict=False):
@@ -148,4 +168,9 @@ def _as_sent(scene: Scene) -> ObjectState:
     types = {
         o.type: ObjectType(o.type, [features[name] for name in o.features]) for o in scene.objects
     }
-    return ObjectState.from_objects(Layout(list(types.values())), entries)
+    links = {
+        one.name: layout.Relation(one.name, [list(types)] * len(one.objects))
+        for one in scene.relations
+    }
+    made_up = layout.Layout(list(types.values()), list(links.values()))
+    return ObjectState.from_objects(made_up, data["objects"], data["relations"])

@@ -8,8 +8,8 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import ConfigDict, Field
 
 from sem_core import Schema, World
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.registry import configured_world
-from sem_core.released import DEFAULT_WORLD
 
 _WORD = "[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*"
 RosName = Annotated[str, Field(pattern=f"^/?({_WORD}(/{_WORD})*)?$", max_length=128)]
@@ -84,7 +84,13 @@ class Options(Schema):
     @property
     def frame(self) -> str:
         """The frame that all positions are in."""
-        return self.base_frame or "map"
+        return self.base_frame or f"{self.frame_prefix}map"
+
+    @property
+    def frame_prefix(self) -> str:
+        """`/tf` is shared by all namespaces, so a simulation puts its own before its frames."""
+        space = self.namespace.strip("/")
+        return f"{space}/" if self.simulated and space else ""
 
     @property
     def description_topic(self) -> str:

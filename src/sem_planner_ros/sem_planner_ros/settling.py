@@ -23,6 +23,7 @@ class Settling:
         # Each object's features at its last change.
         self._known: dict[str | int, Array] = {}
         self._still_from = -math.inf
+        self._relations: set[tuple[str, ...]] = set()
         self._changed: list[str] = []
         self._missing_since: dict[str | int, float] = {}
 
@@ -34,6 +35,10 @@ class Settling:
             for name, row in zip(state.ids, state.values, strict=True)
             if name not in known or state.layout.distance(row, known[name]) >= 1
         }
+        if (relations := set(state.relations)) != self._relations:
+            linked = {name for _, *names in relations ^ self._relations for name in names}
+            self._changed, self._relations = sorted(linked) or ["a relation"], relations
+            self._still_from = max(now, self._still_from)
         if changed:
             self._changed = list(map(str, changed))
             self._still_from = max(now, self._still_from)
@@ -89,10 +94,9 @@ class Settling:
 
 def shows_effect(start: ObjectState, expected: ObjectState | None, state: ObjectState) -> bool:
     """Return whether `state` has the changes that were expected, or else any change at all."""
-    if not set(start.ids) <= set(state.ids):
+    if (seen := state.restricted_to(start.ids)) is None:
         return True
-    layout, values = start.layout, state.values[[state.index(name) for name in start.ids]]
     if expected is None or expected.ids != start.ids:
-        return bool((layout.distance(values, start.values) >= 1).any())
-    to_change = layout.distance(expected.values, start.values) >= 1
-    return not (to_change & (layout.distance(values, expected.values) >= WRONG_BY_TOLERANCES)).any()
+        return bool((seen.distance(start) >= 1).any())
+    to_change = expected.distance(start) >= 1
+    return not (to_change & (seen.distance(expected) >= WRONG_BY_TOLERANCES)).any()

@@ -128,7 +128,7 @@ def test_an_absent_robot_is_waited_for_by_name_and_then_used_drawn_and_recorded(
         lambda: node.create_subscription(MarkerArray, "plan_markers", drawn.append, LATCHED)
     )
     with recording(node, tmp_path / "bag"):
-        until(lambda: graph.server._executions._publisher.get_subscription_count())
+        until(lambda: graph.server.executions._publisher.get_subscription_count())
         result = graph.solve()
     expected = ["navigate(fridge)", "pick(soda0)", "navigate(table)", "place(table)"]
     assert (result.error_msg, calls(result.steps), graph.place_of("soda0")) == (

@@ -10,7 +10,8 @@ from types import SimpleNamespace
 import pytest
 from franka_msgs.action import Move
 from sem_msgs.action import ExecuteSkill, Learn, SolveTask
-from sem_msgs.msg import ErrorCode, Execution
+from sem_msgs.msg import ErrorCode, Execution, Step
+from sem_msgs.srv import PredictEffects
 from std_srvs.srv import SetBool
 
 from sem_bench.faults import campaign
@@ -30,7 +31,7 @@ from sem_planner_ros.nodes.sem_inference import Inference
 from sem_planner_ros.nodes.task_executor import TaskExecutor
 from sem_planner_ros.nodes.task_planner import TaskPlanner
 from sem_planner_ros.nodes.world_server import WorldServer
-from sem_ros_util.calling import ActionCaller, wait_for
+from sem_ros_util.calling import ActionCaller, ServiceCaller, wait_for
 from sem_ros_util.clock import ManualClock, SimulatorClock
 from sem_tabletop_ros.twin.goals import offer
 
@@ -73,9 +74,9 @@ class Graph:
         self.spin(TaskPlanner(ManualClock(), **self.given))
         self.server = self.spin(WorldServer(self.clock, **self.given))
         # The executor's heartbeat goes by the machine's time, which this clock outruns.
-        self.server._admission.admit = lambda goal: goal.check
+        self.server.admission.admit = lambda goal: goal.check
         until(lambda: not (self.server.problem() or self.executor.problem()))
-        until(self.server._executions._publisher.get_subscription_count)
+        until(self.server.executions._publisher.get_subscription_count)
 
     def spin(self, node):
         thread = threading.Thread(target=node.spin, daemon=True)
@@ -257,6 +258,18 @@ def test_a_mistake_in_a_binding_is_named_and_moves_nothing(graph, gripper):
     with pytest.raises(InputError, match="binding of toggle, `success` raised AttributeError"):
         graph.rebind("toggle", Move, "grip", Move.Goal, success=lambda result: result.staled)
     assert (gripper, graph.kept()) == ([], [])
+
+
+def test_effects_are_predicted_in_any_world(graph):
+    node, messages = graph.client.node, graph.server.messages
+    caller = node.call_and_wait(lambda: ServiceCaller(node, PredictEffects, "predict_effects"))
+    steps = [Step(skill="drive-to", arguments=["lab"]), Step(skill="toggle", params=[1.0])]
+    request = PredictEffects.Request(start=messages.scene(graph.robot.truth), steps=steps)
+    drove, toggled = caller.call(request, tries=3).steps
+    assert messages.state(drove.predicted).objects()[0]["at"] == "lab"
+    assert (toggled.arguments, messages.state(toggled.predicted)["lit"][1]) == (["hall_lamp"], 1)
+    assert (drove.predicted_cost, drove.confidence) == pytest.approx((1, 1), abs=0.2)
+    assert caller.call(PredictEffects.Request(), tries=3).error_code == ErrorCode.BAD_INPUT
 
 
 def test_a_skill_may_be_a_service(graph):

@@ -1,9 +1,13 @@
 """Numbers to and from `geometry_msgs`."""
 
-import math
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from geometry_msgs.msg import Point, Quaternion, Vector3
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
 
 
 def point(position: Iterable[float]) -> Point:
@@ -20,7 +24,9 @@ def vector(sides: Iterable[float]) -> Vector3:
 
 def turned(yaw: float) -> Quaternion:
     """Return a turn about z, in radians, as a quaternion."""
-    return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+    from scipy.spatial.transform import Rotation
+
+    return _message(Rotation.from_rotvec([0, 0, yaw]))
 
 
 def xyz(message: Point | Vector3) -> list[float]:
@@ -28,15 +34,14 @@ def xyz(message: Point | Vector3) -> list[float]:
     return [message.x, message.y, message.z]
 
 
-def quaternion(rotation: Iterable[Iterable[float]]) -> Quaternion:
+def quaternion(rotation: ArrayLike) -> Quaternion:
     """Return a (3, 3) rotation matrix as a quaternion."""
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = (map(float, row) for row in rotation)
-    # Each row is the quaternion times one of its parts; the largest part is the most exact.
-    rows = [
-        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
-        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
-        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
-        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
-    ]
-    best = rows[max(range(4), key=lambda i: rows[i][i])]
-    return Quaternion(**{k: v / math.hypot(*best) for k, v in zip("xyzw", best, strict=True)})
+    # SciPy takes a third of a second to import, which most nodes can do without.
+    from scipy.spatial.transform import Rotation
+
+    return _message(Rotation.from_matrix(rotation))
+
+
+def _message(rotation: "Rotation") -> Quaternion:
+    x, y, z, w = rotation.as_quat().tolist()
+    return Quaternion(x=x, y=y, z=z, w=w)

@@ -22,7 +22,7 @@ from sem_ros_util.node import ThreadedNode
 RESULT_KEPT_S = 1200.0
 # Every status message lists all goals that rclpy still keeps, and every client decodes it.
 _LISTED_S = 10
-_TURN_S = 3600.0
+_TURN_S, _LONGEST_QUEUE = 3600.0, 32
 
 
 class _ResultKeepingServer(ActionServer):  # type: ignore[misc]
@@ -108,20 +108,24 @@ class GoalSlots:
         self._count, self._refusal, self._lock = count, refusal, threading.Lock()
 
     @contextmanager
-    def held(self, goal: Goal, replace: bool = False) -> Iterator[None]:
-        """Refuse the goal, or wait for those that are on their way out and hold its slot."""
+    def held(self, goal: Goal, replace: bool = False, queue: bool = False) -> Iterator[None]:
+        """Refuse the goal, or wait for its turn and hold its slot.
+
+        With `replace` its turn is next, and with `queue` it is last.
+        """
         with self._lock:
             staying = [other for other in self.goals if not (other.cancelled() or other.replaced)]
-            if len(staying) >= self._count:
-                if not replace:
-                    raise BusyError(self._refusal)
-                staying[0].replaced = True
-            self.goals.append(goal)
+            place = len(self.goals)
+            if len(staying) >= self._count and replace:
+                staying[0].replaced, place = True, self.goals.index(staying[0]) + 1
+            elif len(staying) >= (_LONGEST_QUEUE if queue else self._count):
+                raise BusyError(f"{len(staying)} goals are waiting" if queue else self._refusal)
+            self.goals.insert(place, goal)
         try:
             if not wait_for(
                 lambda: goal in self.goals[: self._count], _TURN_S, goal.check_not_replaced
             ):
-                raise BusyError(self._refusal)
+                raise BusyError(f"its turn did not come in {_TURN_S / 60:g} minutes")
             yield
         finally:
             with self._lock:

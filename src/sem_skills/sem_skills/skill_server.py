@@ -1,33 +1,30 @@
 """The `skill_server` node: the only one that commands the robot."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 
 import numpy as np
-from sem_msgs.action import ExecuteSkill, GoHome, Recover
+from sem_msgs.action import ExecuteSkill, Recover
 from sem_msgs.msg import Handling
 
-from sem_core import InputError, SemError
-from sem_core.errors import GraspError, PreconditionError, RobotError
-from sem_core.skill import check_start
-from sem_planner_ros.admission import Admission
-from sem_planner_ros.executions import ExecutionKeeper
-from sem_planner_ros.skill_actions import skill_action
+from sem_core import BaseSkill, InputError, SemError
+from sem_core.errors import GraspError, RobotError
+from sem_planner_ros import skill_server
 from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import LATCHED, run_node
-from sem_ros_util.serving import Goal, GoalServer, GoalSlots
-from sem_tabletop import State, registry
+from sem_ros_util.serving import Goal, GoalServer
+from sem_tabletop import Skill, State, registry
 from sem_tabletop.motion.skill_runner import SkillRunner
 from sem_tabletop_ros.franka.client import FrankaClient
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.observer import Observer
+from sem_tabletop_ros.options import TabletopOptions
 
 _DRIVER_PATIENCE_S = 5.0
 
 
-class SkillServer(TabletopNode):
-    """Serves `skills/<name>` for every skill, also those installed later, and `go_home`."""
+class SkillServer(skill_server.SkillServer[TabletopOptions], TabletopNode):
+    """The Franka's, which also serves `recover`."""
 
     def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
         super().__init__("skill_server", clock, **defaults)
@@ -36,37 +33,27 @@ class SkillServer(TabletopNode):
             self._robot, self.cell, lambda: self.options.speed_scale, self.options.simulated
         )
         self._handling = self.create_publisher(Handling, "handling", LATCHED)
-        self._arm = GoalSlots(1, "the arm is busy with another goal")
-        self._servers = {"": GoalServer(self, GoHome, "go_home", self._go_home, self._arm)}
-        GoalServer(self, Recover, "recover", self._recover, self._arm)
-        GoalServer(self, Recover, "_start_controller", self._start_controller, self._arm)
-        GoalServer(self, ExecuteSkill, "_move_unseen_cube", self._move_unseen_cube, self._arm)
-        self._admit = Admission(self, self.options.simulated).admit
-        self._executions = ExecutionKeeper(self)
-        self._offer_skills()
-        self.every(2.0, self._offer_skills)
+        self.serve()
+        GoalServer(self, Recover, "recover", self._recover, self.slot)
+        GoalServer(self, Recover, "_start_controller", self._start_controller, self.slot)
+        GoalServer(self, ExecuteSkill, "_move_unseen_cube", self._move_unseen_cube, self.slot)
 
     def problem(self) -> str:
         """What is wrong with the driver, or is still to be done to it."""
         robot = self._robot
         in_the_way = robot.missing() or robot.driver.unlimited() or robot.servers.problem()
-        return in_the_way or self._executions.problem
+        return in_the_way or self.executions.problem
 
-    def _offer_skills(self) -> None:
-        for name in registry.skill_names():
-            if name not in self._servers:
-                work = partial(self._execute, name)
-                server = GoalServer(self, ExecuteSkill, skill_action(name), work, self._arm)
-                self._servers[name] = server
+    def skill_names(self) -> Iterable[str]:
+        """Those that the cell does not allow too, so that a goal for one is told why."""
+        return registry.skill_names()
 
-    def _execute(self, name: str, goal: Goal) -> None:
-        (skill,) = registry.load_skills([name], self.cell)
+    def execute(self, skill: BaseSkill, goal: Goal) -> None:
+        """From home and back, by checked motions."""
+        assert isinstance(skill, Skill)
         with self._arm_for(goal) as check:
             goal.report(phase="observing")
             state = self._observer.current(check)
-            if len(goal.request.block_ids) and tuple(goal.request.block_ids) != state.ids:
-                raise PreconditionError(f"the blocks seen are now {list(state.ids)}")
-            goal.report(phase="moving")
 
             def observe() -> State:
                 self._tell_where_the_arm_is()
@@ -74,10 +61,9 @@ class SkillServer(TabletopNode):
                 self._handling.publish(Handling(away=True))
                 return seen
 
-            self._handling.publish(Handling(away=True))
-            params = np.array(goal.request.params)
-            check_start(skill, state, params)
-            with self._executions.keeping(skill, state, params, goal.result) as attempt:
+            with self.attempting(skill, state, goal) as (params, attempt):
+                goal.report(phase="moving")
+                self._handling.publish(Handling(away=True))
                 try:
                     attempt.cost, attempt.final = self._runner.execute(
                         skill, params, state, observe
@@ -101,7 +87,8 @@ class SkillServer(TabletopNode):
             moved = cube.at(params[None, 3:6])
             self._runner.execute(skill, np.append(0, params[3:6]), cube, lambda: moved)
 
-    def _go_home(self, goal: Goal) -> None:
+    def go_home(self, goal: Goal) -> None:
+        """With `release`, the hand opens first."""
         with self._arm_for(goal, begins=True) as check:
             goal.report(phase="homing")
             self._tell_where_the_arm_is()
@@ -111,12 +98,12 @@ class SkillServer(TabletopNode):
                 self._runner.go_home(self._observer.last_known(check))
 
     def _recover(self, goal: Goal) -> None:
-        check = self._admit(goal)
+        check = self.admission.admit(goal)
         goal.report(phase="recovering")
         self._robot.driver.recover(check)
 
     def _start_controller(self, goal: Goal) -> None:
-        self._robot.driver.start(self._admit(goal))
+        self._robot.driver.start(self.admission.admit(goal))
 
     def _tell_where_the_arm_is(self) -> None:
         """So that `world_state` takes no block for gone that the arm hides, or has knocked away."""
@@ -130,7 +117,7 @@ class SkillServer(TabletopNode):
     @contextmanager
     def _arm_for(self, goal: Goal, begins: bool = False) -> Iterator[Check]:
         """A goal of the executor's `begins` by going home. Any other caller's begins anyway."""
-        admitted, robot = self._admit(goal), self._robot
+        admitted, robot = self.admission.admit(goal), self._robot
 
         def check() -> None:
             robot.servers.check()

@@ -6,18 +6,19 @@ import sys
 import numpy as np
 import pytest
 
-from sem_core import grid_scene, load_planner
+from sem_core import load_planner
 from sem_core.learning.config import Config
 from sem_core.learning.loop import Learner
 from sem_core.registry import _scan
 from sem_core.workers import InlineWorkers
-from sem_tabletop import registry
+from sem_tabletop import grid_scene, registry
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.skill_runner import Robot, SkillRunner
 from sem_tabletop.world import Tabletop
 
 SOURCE = """
-from sem_core import Open, Parameter, Skill, UseTool, Waypoint
+from sem_core import Parameter
+from sem_tabletop import Open, Skill, UseTool, Waypoint
 
 CALLS = []
 

@@ -1,10 +1,8 @@
 """What the releases wrote, and what was written for them. Never edit the files in `released/`.
 
-The tabletop's run folders there lack their earlier model versions. The program and the plugin are
-the same in both releases.
+The tabletop's run folders there lack their earlier model versions.
 """
 
-import runpy
 import shutil
 import sqlite3
 from contextlib import closing
@@ -15,7 +13,7 @@ import pytest
 import sem_core
 from sem_core import Catalog
 from sem_core.execution.trials import EpisodeJob, Setup
-from sem_core.learning.config import Config, Until, load_config
+from sem_core.learning.config import Until, load_config
 from sem_core.learning.logs import LogReader
 from sem_core.learning.loop import Learner
 from sem_core.learning.store import Store
@@ -26,10 +24,6 @@ from sem_tabletop import Tabletop, Workcell
 
 RELEASED = Path(__file__).parent / "released"
 PATIENT = Settings(timeout=600)
-NAMES = """Arena Array BaseSkill BaseTask BlockParameter Box Command Feature Grasp GymSkill GymWorld
-HANDLE_SIZE InputError Moment NoPlanError ObjectParameter ObjectState ObjectType Open Outcome
-Parameter Plan SemError Skill SkillError State Step Task UseTool Waypoint Workcell World check_world
-grid_scene load_planner load_scene load_task load_world"""
 
 
 @pytest.fixture(params=["run-format-1", "run-format-2"])
@@ -87,37 +81,6 @@ def test_a_run_folder_of_format_3_opens_whole_and_is_served_without_a_verdict(
 def test_the_first_bag_is_read_whole():
     reader = LogReader(sem_core.load_world("house"))
     assert (len(list(reader.transitions(RELEASED / "bag-house"))), reader.warnings) == (600, [])
-
-
-def test_every_name_is_still_exported():
-    exported = {}
-    exec("from sem_core import *", exported)
-    assert set(NAMES.split()) <= exported.keys()
-
-
-def test_the_manuals_program_plans():
-    assert runpy.run_path(RELEASED / "program.py")["plan"].steps
-
-
-def test_a_plugins_skill_is_learned_and_its_task_is_loaded(install, world, tmp_path):
-    entries = (
-        "[sem.skills]\npush = sem_push.push:Push\n[sem.tasks]\nrow = sem_push.front_row:FrontRow"
-    )
-    install(RELEASED / "sem_push", entries)
-    brief = {
-        "rounds": 1,
-        "until": {"problems": 1},
-        "schedule": [{"round": 0, "skills": ["push"], "tasks": ["row"]}],
-        "seeding": {"states": 4, "params": 2},
-        "collection": {"states": 0},
-        "training": {"max_steps": 3},
-        "evaluation": {"episodes": 0},
-    }
-    (record,) = Learner(
-        Config.model_validate(brief), tmp_path / "run", world, InlineWorkers()
-    ).run()
-    assert (record["set_aside"], list(record["transitions"])) == ({}, ["push"])
-    assert isinstance(sem_core.load_task("row", world.cell), sem_core.Task)
 
 
 def test_a_world_works_with_its_run_folder(install, tmp_path):

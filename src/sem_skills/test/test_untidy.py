@@ -14,7 +14,6 @@ from sem_core.search.refinement import shorten
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_tabletop import State, Workcell, carry, load_scene, load_task
-from sem_tabletop.conditions import Condition
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.reach import out_of_reach
@@ -27,7 +26,7 @@ BOTTLE = np.array([0.40, -0.15, 0.11, 0, 0.08, 0.08, 0.22])
 
 def job(world, task="B", seed=1):
     setup = Setup(world, load_models(world), settings=Settings(timeout=600, max_expansions=20_000))
-    goal = RegionTask(world.cell, [Condition(**c) for c in task]) if task[0] != task else None
+    goal = RegionTask.of(world.cell, task) if task[0] != task else None
     return EpisodeJob(setup, goal or Catalog.of(world).load_task(task), seed)
 
 
@@ -91,7 +90,7 @@ def test_next_to_mixes_with_regions():
 )
 def test_a_contradiction_is_refused_by_name(cell, goal, message):
     with pytest.raises(InputError, match=message):
-        RegionTask(cell, [Condition(**c) for c in goal]).check(two())
+        RegionTask.of(cell, goal).check(two())
 
 
 def test_an_angle_in_degrees_gets_a_message(cell, tmp_path):

@@ -7,8 +7,8 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sem_core.files.documents import FormatVersion, Name, PlacedError, Schema
-from sem_core.state import Array
+from sem_core import Array, Schema
+from sem_core.toolkit import FormatVersion, Name, PlacedError
 from sem_tabletop.colors import block_color
 from sem_tabletop.scenes import Described, load_with_meshes
 from sem_tabletop.shapes import Item

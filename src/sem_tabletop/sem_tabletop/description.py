@@ -1,5 +1,6 @@
 """The arm's URDF from `example-robot-data`: its joints, and the meshes that show it."""
 
+import re
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -8,8 +9,8 @@ from xml.etree.ElementTree import fromstring
 
 import numpy as np
 
+from sem_core import Array
 from sem_core.errors import InputError
-from sem_core.state import Array
 from sem_tabletop.geometry import rotation_about
 
 MESHES = {name: name for name in (*(f"link{i}" for i in range(8)), "hand")}
@@ -36,9 +37,10 @@ def description_dir() -> Path:
         raise InputError("the Panda's meshes are missing: pip install example-robot-data") from None
 
 
-def urdf(prefix: str) -> str:
-    """The URDF with its links and joints named `PREFIX_...`, and meshes that RViz can open."""
+def urdf(prefix: str, link_prefix: str = "") -> str:
+    """The URDF with its joints and links named `PREFIX_...`, and meshes that RViz can open."""
     text = (description_dir() / "urdf/panda.urdf").read_text()
+    text = re.sub(r'(link( name)?=")panda_', rf"\g<1>{link_prefix or prefix}_", text)
     return text.replace('"panda_', f'"{prefix}_').replace(_PACKAGE, description_dir().as_uri())
 
 

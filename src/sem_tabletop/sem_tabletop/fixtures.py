@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from sem_core.files.documents import PlacedError, Schema
-from sem_core.state import Array
+from sem_core import Array, Schema
+from sem_core.toolkit import PlacedError
 from sem_tabletop.geometry import Box
 
 HANDLE_SIZE = 0.03

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,24 +1,22 @@
-"""Tasks that are data: where objects belong, and how they are to stand."""
+"""Tasks that are data, with what the tabletop's search and samplers want to know of them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
-from sem_core.errors import InputError
-from sem_core.state import Array
-from sem_tabletop.clauses import Batch, Clause, Demand, sought
-from sem_tabletop.conditions import Condition, Goal, leaves, place_problem
-from sem_tabletop.geometry import Box
-from sem_tabletop.resolving import Pairs, Resolver, single_pairs
+from sem_core import Array, Batch, Clause, ConditionTask, Document, Formula
+from sem_tabletop.agreement import Pairs, towers
+from sem_tabletop.clauses import MARGIN, Demand, zones_in
+from sem_tabletop.geometry import Box, bottom, separation, top
 from sem_tabletop.shapes import UPRIGHT
 from sem_tabletop.state import State
 from sem_tabletop.task import Task
+from sem_tabletop.vocabulary import PlacingCondition, TabletopTaskFile, TabletopVocabulary
 from sem_tabletop.workcell import Workcell
-
-_MARGIN = 0.006
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,67 +34,50 @@ class BlockGoals:
     inside: Pairs
 
 
-@dataclass(frozen=True, eq=False)
-class _Resolved:
-    clauses: list[Clause]
-    towers: Pairs
-    facts: Array
-    exact: Array
-    goals: BlockGoals
-
-
-class RegionTask(Task):
-    """A goal made of conditions, such as those of a task file. See docs/adding-a-task.md.
+class RegionTask(ConditionTask[State], Task):
+    """The goal in a task file of the tabletop. See docs/adding-a-task.md.
 
     Unless `others` is `anywhere`, plans try to leave the objects that no condition names on the
     fixture that they are on, and upright.
     """
 
-    def __init__(
-        self,
-        cell: Workcell,
-        conditions: Sequence[Condition],
-        name: str = "goal",
-        margin: float = 0.0,
-        others: str = "stay",
-    ) -> None:
-        super().__init__(cell)
-        self.conditions, self.name, self.others = tuple(conditions), name, others
-        self._margin, self._resolutions = margin, dict[Any, _Resolved]()
+    def __init__(self, cell: Workcell, document: Document, name: str = "goal") -> None:
+        super().__init__(document, TabletopVocabulary(cell), name)
+        self.cell = cell
         self._kept: tuple[Array, Array] | None = None
-        for problem in filter(None, (place_problem(c, cell) for _, c in leaves(conditions))):
-            raise InputError(f"task {name}: {problem}")
 
     @classmethod
-    def of(cls, cell: Workcell, goal: Goal, name: str) -> "RegionTask":
-        """Return the task of a task file."""
-        return cls(cell, goal.goal, name, others=goal.others)
+    def of(cls, cell: Workcell, goal: Sequence[Mapping[str, object]], name: str = "goal") -> Self:
+        """Return the task whose conditions are given as a task file would list them."""
+        return cls(cell, Document.of({"goal": list(goal)}, f"task {name}"), name)
 
-    def check(self, state: State) -> None:
-        """Raise `InputError` if a condition names an object that is missing, or two disagree."""
-        self._resolved(state)
+    @property
+    def colors(self) -> list[str]:
+        """The colours that the goal's conditions select by."""
+        own = (one.wanted for one in self.conditions if isinstance(one, PlacingCondition))
+        return [wanted.color for wanted in own if wanted.color]
+
+    def identity(self, state: State) -> Hashable:
+        """Objects are selected by these."""
+        return state.ids, state.colors, state.labels
 
     def block_goals(self, state: State) -> BlockGoals:
         """Return the goal object by object, for a skill's `sample_near_goal`."""
-        return self._resolved(state).goals
+        return self._guide(state).goals
 
     def unmet(self, states: State) -> Array:
         """Return (..., K) booleans, true for the objects out of place, or on one that is."""
-        resolved, batch = self._resolved(states), Batch(self.cell, states, self._margin)
-        unmet = np.any([clause.unmet(batch) for clause in resolved.clauses], axis=0)
-        for k, support in resolved.towers:
+        batch = Batch(states, self.margin)
+        unmet = self.grounded(states).goal.unmet(batch)
+        for k, support in self._guide(states).towers:
             unmet[..., k] |= unmet[..., support]
-        return np.asarray(unmet | self._disturbed(batch))
-
-    def satisfied(self, states: State) -> Array:
-        """Return (N,) booleans, true where no object is out of place."""
-        return np.asarray(~self.unmet(states).any(axis=-1))
+        return unmet if self._kept is None else np.asarray(unmet | self._displaced(batch))
 
     def heuristic(self, states: State) -> Array:
         """Return the paper's (N,) estimates: the objects' mean distance from their regions."""
         gaps = np.zeros(states.yaws.shape)
-        for demand in (one for one in self._resolved(states).clauses if isinstance(one, Demand)):
-            if region := demand.condition.region:
+        for demand in self._guide(states).certain:
+            if region := demand.wanted.region:
                 own = states.positions[..., demand.objects, :]
                 gaps[..., demand.objects] = self.cell.regions[region].distance(own)
         return np.asarray((gaps * self.unmet(states)).mean(axis=-1))
@@ -106,31 +87,26 @@ class RegionTask(Task):
 
         Among everyday objects Z more follow, for the same zones but in a bowl.
         """
-        facts = self._resolved(state).facts
+        facts = _facts(self.grounded(state).goal, self.cell, state)[0]
         facts = facts if self._kept is None else facts & self._kept[0][:, None]
         return facts.reshape(len(facts), -1) if state.items else facts[:, 0]
 
     def needs_more_than_facts(self, state: State) -> Array:
         """Return (K,) booleans, true for the objects of which more is asked than a zone."""
-        return self._resolved(state).exact
+        return _facts(self.grounded(state).goal, self.cell, state)[1]
 
-    def with_margin(self) -> "RegionTask":
-        """Return the goal with millimetres to spare, wherever it names a place or a distance."""
-        task = copy(self)
-        vars(task)["_margin"] = _MARGIN
-        return task
+    def named(self, state: State) -> Array:
+        """What an object is to be with is named too, if that one is sent somewhere."""
+        guide, named = self._guide(state), super().named(state)
+        for demand in guide.sought:
+            if any(guide.goals.regions[k] or demand.wanted.at for k in demand.objects):
+                named[[*demand.on, *demand.next_to, *demand.inside]] = True
+        return named
 
     def preferred(self, start: State) -> "RegionTask | None":
         """Return the goal that also leaves the other objects on their fixtures, and upright."""
-        clauses, others = self._resolved(start).clauses, np.ones(len(start.ids), bool)
-        others[[k for clause in clauses for k in clause.objects]] = False
-        for demand in sought(clauses):
-            # What another object is to be with has to go wherever that one is sent.
-            if any(
-                self.block_goals(start).regions[k] or demand.condition.at for k in demand.objects
-            ):
-                others[[*demand.on, *demand.next_to, *demand.inside]] = False
-        if self.others == "anywhere" or not others.any():
+        assert isinstance(self.file, TabletopTaskFile)
+        if self.file.others == "anywhere" or not (others := ~self.named(start)).any():
             return None
         cell, task = self.cell, copy(self)
         surfaces = np.array([*map(cell.surface_of, cell.zone_names[:-1]), ""])
@@ -139,47 +115,77 @@ class RegionTask(Task):
         return task
 
     def forbidden(self, states: State) -> Array | None:
-        """Return (N,) booleans, true where an object that `preferred` keeps has been disturbed."""
-        if self._kept is None:
-            return None
-        return np.asarray(self._disturbed(Batch(self.cell, states, 0.0)).any(axis=-1))
+        """Return (N,) booleans, true where an object that `preferred` keeps has been displaced."""
+        return None if self._kept is None else np.asarray(self._displaced(Batch(states)).any(-1))
 
-    def describe(self) -> str:
-        """Return the conditions as a sentence."""
-        return ", ".join(one.words(len(self.conditions) == 1) for one in self.conditions)
+    def disturbed(self, before: State, after: State, objects: list[int], noise: float) -> Array:
+        """An object is also disturbed by another that comes to lie against it, on it or in it."""
+        own, others = after.boxes[..., objects, None, :], after.boxes[..., None, :, :]
+        # A plan keeps clear, while an execution is blamed only for what seems to touch.
+        room = MARGIN * (noise < 1)
+        level = (bottom(others) < top(own) + MARGIN) & (top(others) > bottom(own) - MARGIN)
+        arrived = level & (separation(own, others) < room) & after.changed(before)[..., None, :]
+        arrived[..., np.arange(len(objects)), objects] = False
+        return np.asarray(super().disturbed(before, after, objects, noise) | arrived.any(axis=-1))
+
+    def goal_in_words(self) -> str:
+        """Among several conditions, one that names no object is about the rest."""
+        rest = "the rest" if self.conditions[1:] else "everything"
+        words = (
+            c.words(rest) if isinstance(c, PlacingCondition) else c.words() for c in self.conditions
+        )
+        return (", then " if self.file.in_order else ", ").join(words)
 
     def describe_unmet(self, state: State) -> str:
         """Name each object that is out of place, and where it should be."""
-        clauses, words = self._resolved(state).clauses, []
-        for k in np.flatnonzero(self.unmet(state)).tolist():
-            places = [clause.words(state, k) for clause in clauses if k in clause.objects]
-            name = state.name(k) + ("" if state.labels[k] else f" ({state.colors[k]})")
-            words.append(f"{name} is not {' and '.join(places) or 'as it was'}")
-        return ", ".join(words)
+        displaced = np.flatnonzero(self._kept and self._displaced(Batch(state))).tolist()
+        words = [self.grounded(state).goal.describe(state)]
+        words += [f"{state.name(k)} is not as it was" for k in displaced]
+        return "; ".join(filter(None, words)) or "the goal is met with no margin"
 
-    def _disturbed(self, batch: Batch) -> Array:
-        if self._kept is None:
-            return np.zeros(batch.zones.shape, bool)
+    def _displaced(self, batch: Batch) -> Array:
+        assert self._kept
         zones, upright = self._kept
-        moved = ~zones[np.arange(len(zones)), batch.zones]
+        moved = ~zones[np.arange(len(zones)), zones_in(batch, self.cell)]
         return np.asarray(moved | (upright & (batch.states.tilts >= UPRIGHT)))
 
-    def _resolved(self, state: State) -> _Resolved:
-        if (key := (state.ids, state.colors, state.labels)) not in self._resolutions:
-            self._resolutions = {key: self._resolve(state)}
-        return self._resolutions[key]
+    def _guide(self, state: State) -> "_Guide":
+        return _guide(self.grounded(state).goal, state.ids)
 
-    def _resolve(self, state: State) -> _Resolved:
-        cell, resolver = self.cell, Resolver(self.cell, state, self.name)
-        clauses = resolver.clauses(self.conditions)
-        facts, exact = zip(*(clause.facts(cell, state) for clause in clauses), strict=True)
-        demands = [(k, demand) for demand in sought(clauses) for k in demand.objects]
-        named = {k: d.condition.region for k, d in reversed(demands) if d.condition.region}
-        on, next_to, inside = (
-            [(k, other) for k, demand in demands for other in getattr(demand, relation)]
-            for relation in ("on", "next_to", "inside")
-        )
-        places = [(k, box) for k, demand in demands for box in demand.places(cell)]
-        goals = BlockGoals(list(map(named.get, range(len(state.ids)))), places, on, next_to, inside)
-        towers = resolver.from_the_ground(single_pairs(clauses, "on"))
-        return _Resolved(clauses, towers, np.all(facts, axis=0), np.any(exact, axis=0), goals)
+
+@dataclass(frozen=True, eq=False)
+class _Guide:
+    """`sought` are the demands that some way to the goal makes true, and `certain` every way."""
+
+    sought: list[Demand]
+    certain: list[Demand]
+    towers: Pairs
+    goals: BlockGoals
+
+
+@lru_cache(maxsize=8)
+def _guide(goal: Clause, ids: tuple[int, ...]) -> _Guide:
+    sought = [one for one in goal.tests() if isinstance(one, Demand) and not one.negated]
+    certain = [one for one in sought if one in goal.parts and not one.some]
+    demands = [(k, demand) for demand in sought for k in demand.objects]
+    named = {k: d.wanted.region for k, d in reversed(demands) if d.wanted.region}
+    on, next_to, inside = (
+        [(k, other) for k, demand in demands for other in getattr(demand, relation)]
+        for relation in ("on", "next_to", "inside")
+    )
+    places = [(k, box) for k, demand in demands for box in demand.places()]
+    goals = BlockGoals(list(map(named.get, range(len(ids)))), places, on, next_to, inside)
+    return _Guide(sought, certain, towers(certain), goals)
+
+
+def _facts(formula: Formula, cell: Workcell, state: State) -> tuple[Array, Array]:
+    """As `Demand.facts`, for any formula."""
+    if isinstance(formula, Demand):
+        return formula.facts(state)
+    involved = np.isin(np.arange(len(state.ids)), formula.objects)
+    if not (isinstance(formula, Clause) and formula.parts):
+        return np.ones((len(state.ids), 2, len(cell.zone_names)), bool), involved
+    allowed, exact = zip(*(_facts(part, cell, state) for part in formula.parts), strict=True)
+    if formula.any_:
+        return np.any(allowed, axis=0), involved
+    return np.all(allowed, axis=0), np.any(exact, axis=0)

@@ -1,13 +1,12 @@
 """Generated scenes of everyday objects, and the goals that go with them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sem_core import Array
 from sem_core.errors import InputError
-from sem_core.state import Array
-from sem_tabletop.conditions import Condition
 from sem_tabletop.placing import fits, somewhere
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bounding_box, bowl_parts, orientation
 from sem_tabletop.state import WIDEST_GRASP, State
@@ -62,7 +61,7 @@ def named_scene(name: str, cell: Workcell, rng: np.random.Generator) -> State:
     return _arranged(cell, rng, kinds, scattered=False)
 
 
-def named_goal(name: str, cell: Workcell) -> list[Condition]:
+def named_goal(name: str, cell: Workcell) -> list[dict[str, Any]]:
     """The goal of one of `TASKS`, for the cell's first shelf and its first or farthest bin."""
     bins, shelves = (
         [name for name, fixture in cell.surfaces.items() if fixture.kind == kind]
@@ -74,10 +73,10 @@ def named_goal(name: str, cell: Workcell) -> list[Condition]:
         )
     if name == "scraps":
         far = max(bins, key=lambda bin_: np.linalg.norm(cell.regions[bin_].center - cell.home))
-        return [Condition(label=_SCRAP.label, region=far)]
+        return [{"label": _SCRAP.label, "region": far}]
     return [
-        *(Condition(label=kind.label, region=shelves[0], upright=True) for kind in _SHELVED),
-        *(Condition(label=kind.label, region=bins[0]) for kind in _BINNED),
+        *({"label": kind.label, "region": shelves[0], "upright": True} for kind in _SHELVED),
+        *({"label": kind.label, "region": bins[0]} for kind in _BINNED),
     ]
 
 

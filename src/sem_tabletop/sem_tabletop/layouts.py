@@ -6,10 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from sem_core import Array, Schema
 from sem_core.errors import InputError
-from sem_core.files import documents
-from sem_core.files.documents import Name, Schema
-from sem_core.state import Array
+from sem_core.toolkit import Name, documents
 from sem_tabletop.fixtures import Table
 from sem_tabletop.geometry import bottom, separation, top
 from sem_tabletop.groceries import TASKS, named_scene

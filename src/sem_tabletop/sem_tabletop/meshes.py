@@ -1,10 +1,12 @@
 """Reads a mesh file as the convex hull that physics and the planner use."""
 
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
+from sem_core.toolkit import documents
 from sem_tabletop.shapes import LARGEST_ITEM, SMALLEST_ITEM
 
 MOST_VERTICES = 160
@@ -73,14 +75,25 @@ def _vertices(path: Path) -> Array:
     import trimesh
 
     try:
-        scene = trimesh.load_scene(path, process=False, skip_materials=True)
+        kind, content = path.suffix.lower()[1:], BytesIO(_content(path))
+        scene = trimesh.load_scene(content, kind, process=False, skip_materials=True)
         vertices = np.array(scene.to_mesh().vertices, float)
     except Exception as error:
         # Each of trimesh's parsers fails in a way of its own.
         raise ValueError(f"the mesh file {path} cannot be read: {error}") from None
     if vertices.ndim != 2 or len(vertices) < 4 or not np.isfinite(vertices).all():
         raise ValueError(f"the mesh file {path} holds no solid shape")
-    return vertices
+    # glTF's y is up, and its z is to the front.
+    return np.asarray(vertices[:, [0, 2, 1]] * [1, -1, 1]) if kind == "glb" else vertices
+
+
+def _content(path: Path) -> bytes:
+    """The file, without what the formats allow and trimesh does not."""
+    raw, suffix = path.read_bytes(), path.suffix.lower()
+    if suffix in (".obj", ".off"):
+        return documents.decoded(raw).expandtabs(1).encode()
+    # A binary STL says how many triangles of 50 bytes it has. In a text, that count is huge.
+    return raw[: 84 + 50 * int.from_bytes(raw[80:84], "little")] if suffix == ".stl" else raw
 
 
 def _size_problem(extents: Array, scale: float) -> str:

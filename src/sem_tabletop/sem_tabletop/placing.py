@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import bottom, half_extents, separation, top
 from sem_tabletop.reach import covered, reachable
 from sem_tabletop.workcell import Workcell

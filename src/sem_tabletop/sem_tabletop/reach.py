@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.fixtures import Shelf
 from sem_tabletop.geometry import Box, bottom, depth_inside
 from sem_tabletop.motion.kinematics import POSITION_HIGH

@@ -4,16 +4,12 @@ import os
 import re
 from collections.abc import Iterable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
+from sem_core import Document
 from sem_core.errors import InputError
-from sem_core.extensions.catalog import resolve
-from sem_core.files import documents
-from sem_core.registry import Plugins, plugins
-from sem_core.values import normal_name
+from sem_core.toolkit import Plugins, normal_name, plugins, resolve
 from sem_tabletop import groceries
-from sem_tabletop.conditions import Goal, goal_schema
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.resources import CONFIG_DIR
 from sem_tabletop.skill import Skill
@@ -68,13 +64,8 @@ def load_task(name: str, cell: Workcell) -> Task:
     if name in _plugins("task").classes:
         return _instantiate("task", name, cell)  # type: ignore[no-any-return]
     if name in groceries.TASKS:
-        return RegionTask(cell, groceries.named_goal(name, cell), name)
-    return RegionTask.of(cell, _shipped_goal(name), name)
-
-
-def load_task_file(path: Path | str, cell: Workcell) -> RegionTask:
-    """A task from a file of block-to-region conditions."""
-    return RegionTask.of(cell, documents.load(path, goal_schema(cell)), Path(path).stem)
+        return RegionTask.of(cell, groceries.named_goal(name, cell), name)
+    return RegionTask(cell, _shipped_goal(name), name)
 
 
 def is_task_file(text: str) -> bool:
@@ -83,14 +74,9 @@ def is_task_file(text: str) -> bool:
     return not known and bool(os.path.isfile(text) or re.search(r"[/\\]|\.(ya?ml|json)$", text))
 
 
-def load_task_or_file(text: str, cell: Workcell) -> Task:
-    """A task from what a user typed: its name, or the path of a task file."""
-    return load_task_file(text, cell) if is_task_file(text) else load_task(text, cell)
-
-
 @cache
-def _shipped_goal(name: str) -> Goal:
-    return documents.load(_TASK_DIR / f"{name}.yaml", Goal)
+def _shipped_goal(name: str) -> Document:
+    return Document.of(Document.read(_TASK_DIR / f"{name}.yaml").data, f"task {name}")
 
 
 def _resolve(kind: str, name: str, choices: list[str]) -> str:

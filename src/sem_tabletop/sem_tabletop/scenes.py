@@ -8,10 +8,8 @@ from typing import Annotated, Any, Self, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
-from sem_core.files import documents
-from sem_core.files.documents import FormatVersion, Name, PlacedError, Schema
-from sem_core.state import Array
-from sem_core.values import normal_name
+from sem_core import Array, Schema
+from sem_core.toolkit import FormatVersion, Name, PlacedError, documents, normal_name
 from sem_tabletop import relations
 from sem_tabletop.fixtures import Metres, Point, Yaw
 from sem_tabletop.geometry import bottom, depth_inside, separation, top
@@ -302,3 +300,29 @@ def _level_gap(state: State, i: int, j: int) -> float:
     if is_round.any():
         return float(relations.corner_gap(circle * [1, 1, 1, 1, 0, 0, 1], other) - circle[4] / 2)
     return float(separation(circle, other))
+
+
+def message_data(scene: Any) -> dict[str, object]:
+    """Return a `sem_msgs/Scene` as a scene file has it. Older bags lack its later fields."""
+    boxes = {
+        name: list(map(_box_entry, getattr(scene, name, ()))) for name in ("obstacles", "unseen")
+    }
+    return {
+        "blocks": list(map(_block_entry, scene.blocks)),
+        "size": scene.size or DEFAULT_SIZE,
+        **boxes,
+    }
+
+
+def _block_entry(block: Any) -> dict[str, object]:
+    later = {key: getattr(block, key, None) for key in ("label", "shape", "mass", "tilt", "spin")}
+    later["hull"] = [[v.x, v.y, v.z] for v in getattr(block, "hull", ())]
+    entry = {"id": block.id, **_box_entry(block)} | {k: v for k, v in later.items() if v}
+    return entry | ({"color": block.color} if block.color or not later["label"] else {})
+
+
+def _box_entry(box: Any) -> dict[str, object]:
+    position, size = ([v.x, v.y, v.z] for v in (box.position, box.size))
+    # Rounded, or a side of just 8 cm that has been through float32 would be too long.
+    sides = {"size": [round(side, 6) for side in size]} if any(size) else {}
+    return {"position": position, "yaw": box.yaw} | sides

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import rotation_about
 
 Shape = Literal["box", "cylinder", "bowl", "mesh"]

@@ -7,8 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sem_core.skill import BaseSkill, ObjectParameter
-from sem_core.state import Array
+from sem_core import Array, BaseSkill, ObjectParameter
 from sem_tabletop.motion.commands import Command
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell

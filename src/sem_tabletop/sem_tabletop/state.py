@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from sem_core.state import MAX_OBJECTS, Array, Feature, Layout, ObjectState, ObjectType
+from sem_core import Array, Feature, ObjectState, ObjectType
+from sem_core.toolkit import Layout
 from sem_tabletop.shapes import (
     HEAVIEST_ITEM,
     LARGEST_ITEM,
@@ -19,7 +20,7 @@ from sem_tabletop.shapes import (
     orientation,
 )
 
-MAX_BLOCKS = MAX_OBJECTS
+MAX_BLOCKS = 64
 DEFAULT_SIZE = 0.04
 SHORTEST_SIDE, LONGEST_SIDE, WIDEST_GRASP = 0.015, 0.08, 0.074
 POSITION, YAW, SIZE = slice(0, 3), 3, slice(4, 7)

@@ -2,8 +2,7 @@
 
 from abc import abstractmethod
 
-from sem_core.state import Array
-from sem_core.task import BaseTask
+from sem_core import Array, BaseTask
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
 

@@ -5,9 +5,8 @@ from contextlib import suppress
 import numpy as np
 from pydantic import Field
 
+from sem_core import Schema
 from sem_core.errors import InputError
-from sem_core.files.documents import Schema
-from sem_tabletop.conditions import Condition
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.groceries import random_scene
 from sem_tabletop.layouts import DEFAULT_BLOCKS, Counts, Recipe, scattered_scene
@@ -57,5 +56,5 @@ def sorting_task(name: str, cell: Workcell) -> RegionTask | None:
     """For a name such as `red to scrap`: the red blocks there, and the rest on the first table."""
     if not name.startswith(SORTING) or (region := name.removeprefix(SORTING)) not in cell.regions:
         return None
-    rest = Condition(region=next(iter(cell.surfaces)))
-    return RegionTask(cell, [Condition(color="red", region=region), rest], name)
+    rest = {"region": next(iter(cell.surfaces))}
+    return RegionTask.of(cell, [{"color": "red", "region": region}, rest], name)

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
+from sem_core import Array
 from sem_core.errors import InputError
-from sem_core.files import documents
-from sem_core.state import Array
+from sem_core.toolkit import documents
 from sem_tabletop.fixtures import Bin, Obstacle, Shelf, Surface, Table, Tray
 from sem_tabletop.geometry import Box
 from sem_tabletop.resources import CONFIG_DIR, KITCHEN

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sem_core.files.documents import Name, PlacedError, Schema, known_format
-from sem_core.values import normal_name
+from sem_core import Schema
+from sem_core.toolkit import Name, PlacedError, known_format, normal_name
 from sem_tabletop.fixtures import Bin, Fixture, Metres, Obstacle, Point, Span, Table, Tray, Yaw
 from sem_tabletop.geometry import Box, separation
 

@@ -8,10 +8,9 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sem_core import InputError
+from sem_core import InputError, WorldFiles
 from sem_core.learning.config import load_config
 from sem_tabletop import Workcell, grid_scene, load_scene, load_task
-from sem_tabletop.registry import load_task_file
 from sem_tabletop.resources import CONFIG_DIR
 from sem_tabletop.world import Tabletop
 
@@ -98,7 +97,7 @@ def test_mistakes_are_named_with_their_place(file, old, new, message):
 def test_a_colour_that_matches_no_block_is_an_error(file):
     file.write_text("goal: [{color: Blue, region: Far Bin}]")
     with pytest.raises(InputError, match="no block is 'blue'; the colours are: red, green"):
-        load_task_file(file, CELL).check(grid_scene(CELL, np.random.default_rng(0)))
+        WorldFiles.of(Tabletop()).task(str(file)).check(grid_scene(CELL, np.random.default_rng(0)))
 
 
 def test_a_task_name_is_never_a_path():

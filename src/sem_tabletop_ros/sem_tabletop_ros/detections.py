@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from sem_core import Array
 from sem_core.errors import PerceptionError
-from sem_core.state import Array
-from sem_core.values import normal_name
+from sem_core.toolkit import normal_name
 from sem_tabletop.catalogue import Catalogue, Known
 from sem_tabletop.perception.detection import DOUBTS, OBSTACLE, UNSEEN, Detection
 from sem_tabletop.scenes import Described

@@ -8,7 +8,7 @@ from vision_msgs.msg import Detection2DArray, Detection3DArray
 
 from sem_core import Array
 from sem_core.errors import PerceptionError
-from sem_core.values import normal_name
+from sem_core.toolkit import normal_name
 from sem_ros_util.geometry import xyz
 from sem_tabletop.vision.labels import Label
 from sem_tabletop_ros.node import TabletopNode

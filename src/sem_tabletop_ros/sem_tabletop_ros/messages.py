@@ -4,13 +4,10 @@ from sem_msgs.action import PlanTask, SolveTask
 from sem_msgs.msg import Condition, Scene
 from sem_msgs.srv import PredictEffects
 
-from sem_core import BaseTask, ObjectState
-from sem_core.files import documents
-from sem_core.models.learned import LearnedModel
+from sem_core import BaseTask, Document, ObjectState
+from sem_core.toolkit import LearnedModel
 from sem_planner_ros.messages import Messages
 from sem_tabletop import RegionTask, State, Tabletop
-from sem_tabletop.conditions import Goal
-from sem_tabletop.state import MAX_BLOCKS
 from sem_tabletop_ros import predictions
 from sem_tabletop_ros.scenes import scene_message, scene_state
 
@@ -35,8 +32,8 @@ class TabletopMessages(Messages[Tabletop]):
         """Return the named task, or one made of the goal's conditions."""
         if not goal.conditions:
             return super().task(goal)
-        data = {"goal": list(map(_condition_data, goal.conditions[: MAX_BLOCKS + 1]))}
-        return RegionTask(self.world.cell, documents.validate(data, Goal, "conditions").goal)
+        data = {"goal": list(map(_condition_data, goal.conditions))}
+        return RegionTask(self.world.cell, Document.of(data, "conditions"))
 
     def reset_state(self, seed: int) -> State:
         """Return the scene that the client's options describe."""
@@ -48,9 +45,11 @@ class TabletopMessages(Messages[Tabletop]):
         request: "PredictEffects.Request",
         response: "PredictEffects.Response",
     ) -> None:
-        """Unpack the request's flat arrays, and pack the predictions."""
+        """Also take the flat arrays, in which many states of blocks fit."""
+        if not request.colors:
+            return super().predict(model, request, response)
         queries = predictions.queries_from(request, model.manifest)
-        predictions.fill_response(response, model.predict(queries))
+        return predictions.fill_response(response, model.predict(queries))
 
 
 def _condition_data(message: Condition) -> dict[str, object]:

@@ -6,8 +6,7 @@ from typing import ClassVar, Literal
 from pydantic import Field, field_validator
 
 from sem_core import InputError
-from sem_core.files import documents
-from sem_core.values import normal_name
+from sem_core.toolkit import documents, normal_name
 from sem_planner_ros.options import Options, RosName
 from sem_tabletop.motion.thresholds import Thresholds
 from sem_tabletop.vision.cameras import DRIVER_TOPICS
@@ -180,4 +179,4 @@ class TabletopOptions(Options):
     @property
     def frame(self) -> str:
         """The frame that all positions are in."""
-        return self.base_frame or f"{self.joint_prefix}_link0"
+        return self.base_frame or f"{self.frame_prefix}{self.joint_prefix}_link0"

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sem_core import Array, InputError
-from sem_core.models.bundle import Manifest
-from sem_core.models.effect import Prediction, Query
+from sem_core import Array, InputError, Prediction, Query
+from sem_core.toolkit import Manifest
 from sem_tabletop import State
 from sem_tabletop.state import DEFAULT_SIZE, MAX_BLOCKS, POSITION, YAW
 

@@ -6,12 +6,11 @@ import numpy as np
 from sem_msgs.msg import Block, Scene
 
 from sem_core import Array, InputError
-from sem_core.files import documents
-from sem_core.learning.bags import block_entry, box_entry
+from sem_core.toolkit import documents
 from sem_ros_util.geometry import point, vector
 from sem_tabletop import State, Workcell
-from sem_tabletop.scenes import Blocks, scene_schema
-from sem_tabletop.state import DEFAULT_SIZE, LONGEST_SIDE, MAX_BLOCKS, SHORTEST_SIDE, WIDEST_GRASP
+from sem_tabletop.scenes import Blocks, message_data, scene_schema
+from sem_tabletop.state import LONGEST_SIDE, MAX_BLOCKS, SHORTEST_SIDE, WIDEST_GRASP
 
 _AS_IN_FILES = ("id", "color", "label", "shape", "mass", "tilt", "spin")
 
@@ -32,14 +31,8 @@ def scene_state(scene: Scene, standing_in: Workcell | None = None) -> State:
     """Check a scene's blocks as a scene file's would be; with a workcell, their places too."""
     if (count := max(len(scene.blocks), len(scene.obstacles), len(scene.unseen))) > MAX_BLOCKS:
         raise InputError(f"scene: {count} blocks or obstacles, but the limit is {MAX_BLOCKS}")
-    data = {
-        "blocks": list(map(block_entry, scene.blocks)),
-        "size": scene.size or DEFAULT_SIZE,
-        "obstacles": list(map(box_entry, scene.obstacles)),
-        "unseen": list(map(box_entry, scene.unseen)),
-    }
     schema = scene_schema(standing_in) if standing_in else Blocks
-    return documents.validate(data, schema, "scene").state()
+    return documents.validate(message_data(scene), schema, "scene").state()
 
 
 def _box(row: Array, **fields: object) -> Block:

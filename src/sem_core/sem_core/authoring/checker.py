@@ -15,7 +15,7 @@ from sem_core.learning.config import STATE_TRIES, load_config
 from sem_core.outcome import Outcome, Trial
 from sem_core.search.sampling import sample_valid
 from sem_core.simulating import has_simulator
-from sem_core.skill import SKILL_NAME, BaseSkill, check_parameters
+from sem_core.skill import SKILL_NAME, BaseSkill, check_parameters, has_right_types
 from sem_core.state import Array, ObjectState
 from sem_core.support.plugins import reporting_world_errors
 from sem_core.task import BaseTask
@@ -64,7 +64,7 @@ def _declarations(world: World) -> Problems:
     for feature in world.layout.features:
         if not (feature.low < feature.high or feature.choices) or feature.name in ("name", "type"):
             yield f"the feature {feature.name} needs low below high, and not to be `name` or `type`"
-    if not world.layout.changing.any():
+    if not (world.layout.changing.any() or world.relations):
         yield "every feature is constant or hidden, so no skill could do anything"
     for kind, names in (
         ("skill", [skill.name for skill in world.skills()]),
@@ -120,6 +120,8 @@ def _skill(world: World, skill: BaseSkill, states: list[ObjectState]) -> Problem
     for parameter in skill.parameters:
         if parameter.feature and parameter.feature not in world.layout.columns:
             yield f"the parameter {parameter.name} names no feature of this world"
+        for name in set(getattr(parameter, "type", ())) - {kind.name for kind in world.types}:
+            yield f"the parameter {parameter.name} takes the type {name}, which this world lacks"
     batch = states[0].repeated(8)
     before = batch.values.copy()
     params = np.asarray(skill.sample(batch, np.random.default_rng(1)))
@@ -128,7 +130,7 @@ def _skill(world: World, skill: BaseSkill, states: list[ObjectState]) -> Problem
         return
     if not np.array_equal(params, skill.sample(batch, np.random.default_rng(1))):
         yield "sample must draw from its `rng` alone"
-    for row in params:
+    for row in params[has_right_types(skill, batch, params)]:
         check_parameters(skill, states[0], row)
     if np.shape(skill.precondition(batch, params)) != (8,):
         yield "precondition must return (N,) booleans"
@@ -189,7 +191,7 @@ def _execution(world: World, skill: BaseSkill, state: ObjectState, params: Array
         yield f"its cost must be above zero, not {outcome.cost}"
     yield from _state(world, outcome.state)
     again = simulate(world, Trial(skill, params, state.with_values(before)))
-    if outcome.state.layout.changed(again.state.values, outcome.state.values).any():
+    if again.state.changed(outcome.state).any():
         yield (
             "simulate gave two outcomes for the same arguments; seed whatever is random, or take "
             "a fourth argument, `rng`, and draw from that alone"

@@ -20,7 +20,7 @@ def differences(
     a bystander, in a world that has facts.
     """
     moves = move_codes(world, before, predicted) >= 0
-    off = before.layout.distance(after.values, predicted.values) >= WRONG_BY_TOLERANCES
+    off = after.distance(predicted) >= WRONG_BY_TOLERANCES
     was, wanted, is_now = (world.facts(state) for state in (before, predicted, after))
     bystanders = is_now != wanted if world.fact_names else off
     return moves & np.where(was != wanted, is_now != wanted, off), ~moves & bystanders
@@ -35,7 +35,7 @@ def observation(
     # A state may have further columns than all of the world's states have.
     errors = errors[:, : offset.shape[1]] + offset
     # An object that never left says nothing of where it would have arrived.
-    arrived = before.layout.changed(after.values, before.values)
+    arrived = after.changed(before)
     by_move = {}
     for move in np.unique(moves[moves >= 0]):
         own = errors[(moves == move) & arrived]

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -106,6 +106,8 @@ class GoalRun:
         except SemError as error:
             episode.error = self._explained(error)
         episode.details = {"goal": self.task.describe()}
+        if episode.final and episode.final.layout.relations:
+            episode.details["relations"] = episode.final.relations
         episode.details |= WorldFiles.of(self.world).result_fields() | self.arena.details()
         return episode
 
@@ -150,12 +152,14 @@ class GoalRun:
                 self._attempt(step, before)
             except _RECOVERABLE as error:
                 self._note_failure(before, step, state := self._observe(), error)
+                self._check_limits(before, step, state)
                 if self._last_try():
                     raise
                 if ahead := self._once_more(before, state, [step, *ahead]):
                     continue
                 return str(error)
             state = self._observe()
+            self._check_limits(before, step, state)
             rest = ahead if self.open_loop else self._still_good(before, state, ahead)
             self._note_outcome(before, step, state, mattered=not (rest or holds(task, state)))
             ahead = rest or self._once_more(before, state, [step, *ahead])
@@ -164,6 +168,12 @@ class GoalRun:
             self._episode.final = state = self.arena.confirm(task, state)
         task.check(state)
         return "" if holds(task, state) else task.describe_unmet(state)
+
+    def _check_limits(self, before: ObjectState, step: Step, after: ObjectState) -> None:
+        """What a goal forbids cannot be made good by another plan."""
+        if broken := self.task.broken_limit(before, after):
+            self._episode.steps[-1] = replace(self._episode.steps[-1], as_predicted=False)
+            raise GoalNotReachedError(f"{step.call} broke a limit of the goal: {broken}")
 
     def _attempt(self, step: Step, state: ObjectState) -> None:
         self.arena.expected = step.predicted
@@ -187,7 +197,7 @@ class GoalRun:
         if self._verdict is not Verdict.ORDINARY or self._last_try():
             return []
         # If the failure has changed something, another plan may have become the better one.
-        if state.ids != before.ids or state.layout.changed(state.values, before.values).any():
+        if state.ids != before.ids or state.changed(before).any():
             return []
         return self._still_good(before, state, steps)
 

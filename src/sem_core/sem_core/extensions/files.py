@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any, Generic
 
 from pydantic import Field
 
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.errors import InputError
 from sem_core.extensions.base import Extension, WorldT
 from sem_core.extensions.catalog import Catalog
 from sem_core.files.documents import Document, FormatVersion, Place, Schema
-from sem_core.files.scenes import read_objects
+from sem_core.files.scenes import message_data, read_scene
 from sem_core.goals.task import ConditionTask
-from sem_core.released import DEFAULT_WORLD
+from sem_core.goals.vocabulary import Vocabulary
 from sem_core.state import ObjectState, StateT
 from sem_core.task import NO_TASK, BaseTask
 from sem_core.values import find_name
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 class _SceneFile(Schema):
     format: FormatVersion = 1
     objects: Any = Field()
+    relations: Any = None
 
 
 class WorldFiles(Extension[WorldT], Generic[WorldT, StateT]):
@@ -49,7 +51,7 @@ class WorldFiles(Extension[WorldT], Generic[WorldT, StateT]):
 
     def parse_task(self, document: Document, name: str) -> BaseTask:
         """Return the task in a file, or in the `goal` of a ROS goal, or raise `InputError`."""
-        return ConditionTask(document, self.world.layout, name)
+        return ConditionTask(document, Vocabulary(self.world.layout), name)
 
     def logged_state(self, data: object) -> ObjectState:
         """Return the state in a log's `start` or `final`, or raise `InputError`.
@@ -59,16 +61,20 @@ class WorldFiles(Extension[WorldT], Generic[WorldT, StateT]):
         """
 
         def refuse(place: Place, message: object) -> InputError:
-            return InputError(
-                "".join(f"[{part}]" for part in place) + f"{': ' * bool(place)}{message}"
-            )
+            where = "".join(f"[{part}]" for part in place if part != "objects")
+            return InputError(f"{where}{': ' * bool(where)}{message}")
 
-        entries = data.get("objects") if isinstance(data, dict) else data
-        return read_objects(self.world.layout, entries, refuse)
+        scene = data if isinstance(data, dict) else {"objects": data}
+        return read_scene(self.world.layout, scene.get("objects"), scene.get("relations"), refuse)
+
+    def message_data(self, scene: Any) -> Mapping[str, object]:
+        """Return a `sem_msgs/Scene`, from a topic or a bag, as `logged_state` takes it."""
+        return message_data(scene)
 
     def scene_data(self, state: StateT) -> dict[str, object]:
         """Return the content of the scene file that `sem scene` prints for one state."""
-        return {"objects": state.objects()}
+        links = {"relations": list(map(list, state.relations))} if state.layout.relations else {}
+        return {"objects": state.objects(), **links}
 
     def result_fields(self) -> dict[str, object]:
         """Return further fields for the JSON of every plan and episode."""
@@ -95,11 +101,8 @@ class Configuration(Extension[WorldT]):
         if not choices.get("scene"):
             return self.world
         document, world = Document.read(str(choices["scene"])), copy(self.world)
-        world.start_state = read_objects(
-            world.layout,
-            document.validated(_SceneFile).objects,
-            lambda place, message: document.error(("objects", *place), message),
-        )
+        scene = document.validated(_SceneFile)
+        world.start_state = read_scene(world.layout, scene.objects, scene.relations, document.error)
         return world
 
     def initial_state(self, seed: int) -> ObjectState:

@@ -6,7 +6,8 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Generic
 
 from sem_core.extensions.base import Extension, WorldT
-from sem_core.state import Array, Feature, ObjectState, StateT
+from sem_core.layout import Feature
+from sem_core.state import Array, ObjectState, StateT
 
 if TYPE_CHECKING:
     from sem_core.models.encoding import Encoding
@@ -22,20 +23,34 @@ class Representation(Extension[WorldT], Generic[WorldT, StateT]):
         """Return, as JSON data, what models and run folders record of the world that made them."""
         types = self.world.types
         kinds = {kind.name: list(map(_feature_data, kind.features)) for kind in types}
-        return {"types": kinds, "facts": list(self.world.fact_names)}
+        links = {r.name: list(map(list, r.types)) for r in self.world.relations}
+        setup = {"types": kinds, "facts": list(self.world.fact_names)}
+        return {**setup, **({"relations": links} if links else {})}
 
     def mismatch(self, recorded: JsonObject) -> str:
         """Say how a recorded `setup` makes its models unfit for this world; empty if they fit."""
-        return "" if recorded == self.setup() else "other object types, features or facts"
+        if recorded == (now := self.setup()):
+            return ""
+        own = {f.name: list(f.choices) for f in self.world.layout.features}
+        for feature in (f for kind in recorded.get("types", {}).values() for f in kind):
+            if changed := set(feature.get("choices", ())) ^ set(own.get(feature["name"], ())):
+                return (
+                    f"other choices of {feature['name']} ({', '.join(sorted(changed))}). Choices "
+                    "are part of the models, but a feature with `refers_to` takes any object"
+                )
+        same = recorded.get("relations") == now.get("relations")
+        return "other object types, features or facts" if same else "other relations"
 
     def header(self, state: StateT) -> dict[str, object]:
         """Return, as JSON data, all that `restore` needs besides a state's values."""
-        return {"ids": state.ids, "kinds": state.kinds}
+        atoms = {"atoms": sorted(state.atoms)} if state.atoms else {}
+        return {"ids": state.ids, "kinds": state.kinds, **atoms}
 
     def restore(self, header: JsonObject, values: Array) -> ObjectState:
         """Rebuild a state from its `header` and its K * F values, which may be flattened."""
-        rows = values.reshape(len(header["ids"]), -1)
-        return ObjectState(self.world.layout, header["ids"], header["kinds"], rows)
+        rows = values.reshape(len(header["ids"]), len(self.world.layout.features))
+        state = ObjectState(self.world.layout, header["ids"], header["kinds"], rows)
+        return state.with_atoms(frozenset(map(tuple, header.get("atoms", ()))))
 
     def with_models(self, architecture: str) -> "World":
         """Return the world as models of this architecture know it. Its facts may differ."""
@@ -56,5 +71,5 @@ class Representation(Extension[WorldT], Generic[WorldT, StateT]):
 
 def _feature_data(feature: Feature) -> dict[str, object]:
     data = asdict(feature)
-    choices = list(data.pop("choices"))
-    return data | ({"choices": choices} if choices else {})
+    lists = {name: list(data.pop(name)) for name in ("choices", "refers_to")}
+    return data | {name: value for name, value in lists.items() if value}

@@ -45,8 +45,7 @@ class TrainingDistribution(Extension[WorldT]):
 
     def succeeded(self, trial: Trial, outcome: Outcome) -> bool:
         """Label a trial for a learned precondition: by default, it changed something and ended."""
-        changed = trial.state.layout.changed(trial.state.values, outcome.state.values)
-        return bool(changed.any()) and not outcome.failure
+        return bool(outcome.state.changed(trial.state).any()) and not outcome.failure
 
 
 def training_seed(rng: np.random.Generator) -> int:

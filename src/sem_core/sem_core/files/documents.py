@@ -1,10 +1,12 @@
-"""The one reader of YAML and JSON files: decoding, limits, and errors that point at a line."""
+"""The one reader of YAML and JSON files, with schemas and errors that point at a line."""
 
-import codecs
 import difflib
+import json
+import operator
 import re
-from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial, reduce
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -12,20 +14,12 @@ import yaml
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from sem_core.errors import InputError
+from sem_core.files.syntax import line_of, parse
 from sem_core.values import normal_name
 
 MAX_BYTES = 256 * 1024
-MAX_DEPTH = 16
-MAX_ALIASES = 64
-MAX_VALUES = 20_000
 
 Place = tuple[str | int, ...]
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Schema(BaseModel):
@@ -72,7 +66,7 @@ Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_name)]
 
 
 class Document:
-    """YAML or JSON text as dicts, lists and strings, which remembers the line of each value.
+    """YAML or JSON text as dicts, lists and strings, which can tell the line of each value.
 
     `source` names where the text came from.
     """
@@ -80,26 +74,52 @@ class Document:
     def __init__(self, text: str, source: str) -> None:
         if len(text) > MAX_BYTES:
             raise InputError(f"{source}: larger than the limit of {MAX_BYTES // 1024} kB")
-        tree = _Tree(source)
         self.text, self.source = text, source
-        self.data, self._lines = tree.parse(_tidied(text)), tree.lines
+        self._root: yaml.Node | None
+        self.data, self._root = parse(text, source)
 
     @classmethod
     def read(cls, path: Path | str) -> "Document":
         """Read a file."""
-        return cls(_decode(_content(path), str(path)), str(path))
+        return cls(decoded(_content(path)), str(path))
 
-    def validated(self, schema: type[SchemaT]) -> SchemaT:
-        """Check the data against `schema`."""
-        return validate(self.data, schema, self.source, self._lines)
+    @classmethod
+    def of(cls, data: object, source: str) -> "Document":
+        """Wrap JSON data, which has no lines."""
+        document = cls(json.dumps(data), source)
+        vars(document)["_root"] = None
+        return document
+
+    def at(self, place: Place) -> Any:
+        """Return the value at the end of these keys and indices."""
+        return reduce(operator.getitem, place, self.data)
+
+    def validated(self, schema: type[SchemaT], place: Place = ()) -> SchemaT:
+        """Check the data, or the part of it at `place`, against `schema`."""
+        return _validated(self.at(place), schema, lambda inside: self.locate((*place, *inside)))
 
     def locate(self, place: Place) -> str:
         """Return the source, the line and the keys of a value, to begin a message with."""
-        return _located(self.source, self._lines, place)
+        return _located(
+            self.source + (f":{line_of(self._root, place)}" if self._root else ""), place
+        )
 
     def error(self, place: Place, message: object) -> InputError:
         """Return an error that points at a value."""
         return InputError(f"{self.locate(place)}{message}")
+
+    @contextmanager
+    def blaming(self, place: Place) -> Iterator[None]:
+        """Turn a `ValueError` in the block into an error that points at a value."""
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(place, error) from None
+
+
+def decoded(raw: bytes) -> str:
+    """Return UTF-8, UTF-16 or UTF-32 text. A byte of another code page becomes U+FFFD."""
+    return raw.decode(json.detect_encoding(raw), "replace")
 
 
 def load(path: Path | str, schema: type[SchemaT] | Callable[[Any], type[SchemaT]]) -> SchemaT:
@@ -121,10 +141,12 @@ def _content(path: Path | str) -> bytes:
     return raw
 
 
-def validate(
-    data: object, schema: type[SchemaT], source: str, lines: dict[Place, int] | None = None
-) -> SchemaT:
+def validate(data: object, schema: type[SchemaT], source: str) -> SchemaT:
     """Check plain data against `schema`. `source` names where it came from."""
+    return _validated(data, schema, partial(_located, source))
+
+
+def _validated(data: object, schema: type[SchemaT], locate: Callable[[Place], str]) -> SchemaT:
     try:
         return schema.model_validate(data)
     except ValidationError as error:
@@ -148,14 +170,12 @@ def validate(
         message += "; a decimal comma splits a number in two, so write 0.5 and not 0,5"
     elif isinstance(given, str | float) and problem["type"] != "value_error":
         message += f", not {str(given)[:40]!r}"
-    raise InputError(_located(source, lines, place) + message)
+    raise InputError(locate(place) + message)
 
 
-def _located(source: str, lines: dict[Place, int] | None, place: Place) -> str:
-    known = (place[:n] for n in range(len(place), -1, -1) if lines and place[:n] in lines)
-    line = next((f":{lines[p]}" for p in known if lines), "")
+def _located(source: str, place: Place) -> str:
     where = "".join(f"[{p}]" if isinstance(p, int) else f".{p[:40]}" for p in place).lstrip(".")
-    return f"{source}{line}: {where + ': ' if where else ''}"
+    return f"{source}: {where + ': ' if where else ''}"
 
 
 def pairs(text: str, source: str, form: str = "name=number, such as red=3") -> dict[str, str]:
@@ -207,111 +227,3 @@ def _models_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [model for part in get_args(annotation) for model in _models_in(part)]
-
-
-def encoding_of(raw: bytes) -> str:
-    """Return the encoding of a text that begins with these bytes."""
-    unmarked = "utf-8-sig"
-    if b"\0" in raw[:2]:
-        unmarked = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return next((name for mark, name in _MARKS if raw.startswith(mark)), unmarked)
-
-
-def _decode(raw: bytes, source: str) -> str:
-    encoding = encoding_of(raw)
-    try:
-        return (_without_legacy_comments(raw) if encoding == "utf-8-sig" else raw).decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise InputError(f"{source}:{line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
-
-
-def _tidied(text: str) -> str:
-    text = text.removeprefix("\ufeff").replace("\u00a0", " ").replace("\u2212", "-").rstrip("\x1a")
-    # YAML forbids tabs where JSON and people put them; only as indentation are they ambiguous.
-    if text.lstrip().startswith("{"):
-        return text.replace("\t", " ")
-    return re.sub(r"(?m)(?<=\S)[ \t]*\t[ \t]*|^[ \t]+(?=\r?$)", " ", text)
-
-
-def _without_legacy_comments(raw: bytes) -> bytes:
-    """Blank the bytes of another code page where they stand in a comment, and so mean nothing."""
-    text = raw.decode("utf-8", "surrogateescape")
-    if not (strays := [match.start() for match in re.finditer("[\udc80-\udcff]", text)]):
-        return raw
-    masked = re.sub("[\udc80-\udcff]", "?", text)
-    try:
-        spans = [(t.start_mark.index, t.end_mark.index) for t in yaml.scan(masked, yaml.SafeLoader)]
-    except yaml.YAMLError:
-        return raw
-    in_values = any(bisect_left(strays, start) != bisect_left(strays, end) for start, end in spans)
-    return raw if in_values else masked.encode()
-
-
-class _Tree:
-    """Builds dicts, lists and strings. The schema, not YAML's guesswork, gives values a type."""
-
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.lines: dict[Place, int] = {}
-
-    def parse(self, text: str) -> Any:
-        try:
-            self._check_limits(text)
-            root = yaml.compose(text, yaml.SafeLoader)
-        except yaml.MarkedYAMLError as error:
-            line = error.problem_mark.line + 1 if error.problem_mark else 1
-            hint = "; indent with spaces" if "\\t" in str(error.problem) else ""
-            raise self._refuse(line, f"not valid YAML or JSON: {error.problem}{hint}") from None
-        except yaml.YAMLError:
-            raise InputError(f"{self.source}: holds control characters; is it text?") from None
-        if root is None:
-            raise InputError(f"{self.source}: the file is empty")
-        return self._build(root, ())
-
-    def _check_limits(self, text: str) -> None:
-        depth = aliases = 0
-        for event in yaml.parse(text, yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            aliases += isinstance(event, yaml.AliasEvent)
-            line = event.start_mark.line + 1 if event.start_mark else 1
-            if depth > MAX_DEPTH:
-                raise self._refuse(line, f"nested deeper than the limit of {MAX_DEPTH}")
-            if aliases > MAX_ALIASES:
-                raise self._refuse(line, f"more aliases than the limit of {MAX_ALIASES}")
-
-    def _build(self, node: yaml.Node, place: Place) -> Any:
-        line = node.start_mark.line + 1
-        self.lines.setdefault(place, line)
-        if len(self.lines) > MAX_VALUES or len(place) > MAX_DEPTH:
-            raise self._refuse(line, f"expands past {MAX_VALUES} values or {MAX_DEPTH} levels")
-        if isinstance(node, yaml.SequenceNode):
-            self._check_commas(node.value)
-            return [self._build(item, (*place, i)) for i, item in enumerate(node.value)]
-        if not isinstance(node, yaml.MappingNode):
-            return None if node.tag.endswith(":null") else node.value.strip()
-        entries: dict[str, Any] = {}
-        for key_node, value in node.value:
-            key, line = str(key_node.value).strip(), key_node.start_mark.line + 1
-            if not isinstance(key_node, yaml.ScalarNode):
-                raise self._refuse(line, "a key must be a plain name")
-            if key in entries:
-                raise self._refuse(line, f"the key {key!r} is repeated; keep one")
-            if key.isdigit() and value.value == "":
-                raise self._refuse(line, f"',{key}' looks like a decimal comma; write a point")
-            self.lines[(*place, key)] = line
-            entries[key] = self._build(value, (*place, key))
-        return entries
-
-    def _check_commas(self, items: list[yaml.Node]) -> None:
-        """Catch `[0,3, 0,5]`: commas both with and without a space, between whole numbers."""
-        pairs = list(zip(items, items[1:], strict=False))
-        tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
-        for a, b in tight if len(tight) < len(pairs) else []:
-            if re.fullmatch(r"-?0,\d+", f"{a.value},{b.value}"):
-                fix = f"{a.value},{b.value} has a decimal comma; write {a.value}.{b.value}"
-                raise self._refuse(a.start_mark.line + 1, fix)
-
-    def _refuse(self, line: int, message: str) -> InputError:
-        return InputError(f"{self.source}:{line}: {message}")

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +18,13 @@ def is_bag(path: Path) -> bool:
     return path.is_dir() or path.name.removesuffix(".zstd").endswith((".mcap", ".db3"))
 
 
-def bag_entries(path: Path, warn: Callable[[str], None]) -> Iterator[tuple[str, object, str]]:
+def bag_entries(
+    path: Path, scene: Callable[[Any], object], warn: Callable[[str], None]
+) -> Iterator[tuple[str, object, str]]:
     """Yield each execution's place for messages, its entry as a log would have it, and its id.
 
-    Of a recording that was cut off, all that is intact is read, and `warn` is told of the cut.
+    `scene` turns a `sem_msgs/Scene` into data. Of a recording that was cut off, all that is intact
+    is read, and `warn` is told of the cut.
     """
     from sem_core.learning.bag_files import BagReader
 
@@ -36,7 +38,7 @@ def bag_entries(path: Path, warn: Callable[[str], None]) -> Iterator[tuple[str, 
                 raise InputError(f"{path}: the bag lacks the definition of {EXECUTION_TYPE}")
             message = _types(definition).deserialize_cdr(data, EXECUTION_TYPE)
             number += 1
-            yield f"{path}: message {number}", _entry(message), getattr(message, "id", "")
+            yield f"{path}: message {number}", _entry(message, scene), getattr(message, "id", "")
     except InputError:
         raise
     except OSError as error:
@@ -75,43 +77,13 @@ def _listed_count(folder: Path) -> int:
     return 0
 
 
-def _entry(message: Any) -> dict[str, object]:
+def _entry(message: Any, scene: Callable[[Any], object]) -> dict[str, object]:
     entry = {key: getattr(message, key) for key in ("world", "simulated", "skill", "cost")}
     return entry | {
         "params": message.params.tolist(),
-        "start": _scene(message.start),
-        "final": _scene(message.final) if message.final.objects or message.final.blocks else None,
+        "start": scene(message.start),
+        "final": scene(message.final) if message.final.objects or message.final.blocks else None,
         # Whatever a robot gave as its reason, even "none", a message with one is a failure.
         "failure": bool(message.failure),
         "interrupted": getattr(message, "interrupted", False),
     }
-
-
-def _scene(scene: Any) -> dict[str, object]:
-    if scene.objects:
-        return {"objects": list(map(object_entry, scene.objects))}
-    blocks = list(map(block_entry, scene.blocks))
-    return {"blocks": blocks, "obstacles": list(map(box_entry, scene.obstacles))}
-
-
-def object_entry(message: Any) -> dict[str, object]:
-    """Return a `sem_msgs/Object` as a scene file has it. A value's name goes before its number."""
-    rows = zip_longest(message.features, list(map(float, message.values)), message.labels)
-    features = {feature: label or value for feature, value, label in rows if feature}
-    return {**features, "name": message.name, "type": message.type}
-
-
-def block_entry(block: Any) -> dict[str, object]:
-    """Return a `sem_msgs/Block` as a scene file has it. Older bags lack its later fields."""
-    later = {key: getattr(block, key, None) for key in ("label", "shape", "mass", "tilt", "spin")}
-    later["hull"] = [[v.x, v.y, v.z] for v in getattr(block, "hull", ())]
-    entry = {"id": block.id, **box_entry(block)} | {k: v for k, v in later.items() if v}
-    return entry | ({"color": block.color} if block.color or not later["label"] else {})
-
-
-def box_entry(box: Any) -> dict[str, object]:
-    """Return the pose and any size of a `sem_msgs/Block`."""
-    position, size = ([v.x, v.y, v.z] for v in (box.position, box.size))
-    # Rounded, or a side of just 8 cm that has been through float32 would be too long.
-    sides = {"size": [round(side, 6) for side in size]} if any(size) else {}
-    return {"position": position, "yaw": box.yaw} | sides

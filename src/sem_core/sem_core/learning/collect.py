@@ -91,10 +91,18 @@ class Collector:
                     if labelled
                     else None
                 )
-                given = trial.skill.name, trial.state, trial.params
-                self.result.transitions.append(
-                    Transition(*given, end, outcome.cost, self.source, label, bool(outcome.failure))
+                transition = Transition(
+                    trial.skill.name,
+                    trial.state,
+                    trial.params,
+                    end,
+                    outcome.cost,
+                    self.source,
+                    label,
+                    bool(outcome.failure),
+                    end_atoms=outcome.state.atoms,
                 )
+                self.result.transitions.append(transition)
         return usable
 
     def walk(self, state: ObjectState, steps: int) -> ObjectState:

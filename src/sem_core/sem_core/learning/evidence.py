@@ -31,6 +31,11 @@ def as_transition(execution: Execution) -> Transition | None:
     end = start.values.copy()
     for row, key in zip(end, _objects(start), strict=True):
         row[:] = seen.get(key, row)
+    atoms = start.atoms
+    if start.layout.is_graph:
+        if not (final and (linked := final.restricted_to(start.ids))):
+            return None
+        end, atoms = linked.values, linked.atoms
     return Transition(
         execution.skill,
         start,
@@ -40,6 +45,7 @@ def as_transition(execution: Execution) -> Transition | None:
         execution.source,
         failed=failed,
         execution_id=execution.id,
+        end_atoms=atoms,
     )
 
 
@@ -66,13 +72,13 @@ def outranked(transitions: Sequence[Transition], world: World) -> set[Transition
 def _discrete_case(t: Transition, skill: BaseSkill) -> Hashable:
     """What must be just the same, in whichever order the objects were seen."""
     discrete = [f.kind == "discrete" and not f.hidden for f in t.start.layout.features]
-    values = map(tuple, np.rint(t.start.values[:, discrete]).tolist())
+    values = map(tuple, np.rint(t.start.values[:, np.array(discrete, bool)]).tolist())
     chosen = tuple(
         t.start.ids[int(value)] if isinstance(parameter, ObjectParameter) else round(value)
         for parameter, value in zip(skill.parameters, t.params, strict=False)
         if parameter.discrete
     )
-    return frozenset(zip(_objects(t.start), values, strict=True)), chosen
+    return frozenset(zip(_objects(t.start), values, strict=True)), chosen, tuple(t.start.relations)
 
 
 def _outranked_among(group: Sequence[Transition], skill: BaseSkill) -> set[Transition]:
@@ -80,13 +86,14 @@ def _outranked_among(group: Sequence[Transition], skill: BaseSkill) -> set[Trans
     if real.all() or not real.any():
         return set()
     layout = group[0].start.layout
-    seen = [not feature.hidden for feature in layout.features]
+    seen = np.array([not feature.hidden for feature in layout.features], bool)
     orders = [np.argsort(list(map(str, t.start.ids))) for t in group]
     starts = np.array([t.start.values[order] for t, order in zip(group, orders, strict=True)])
     ends = np.array([t.end[order] for t, order in zip(group, orders, strict=True)])
     params = np.array([t.params for t in group])
     costs = np.array([t.cost for t in group])
     failed = np.array([t.failed for t in group])
+    linked = np.array([hash(frozenset(t.final.relations)) for t in group])
     slack = [
         np.inf if p.discrete else (p.high - p.low) * _PARAMETER_SHARE for p in skill.parameters
     ]
@@ -101,7 +108,7 @@ def _outranked_among(group: Sequence[Transition], skill: BaseSkill) -> set[Trans
         same = same[close(starts[same], starts[i])]
         as_dear = np.abs(costs[same] - costs[i]) <= _COST_SHARE * costs[i]
         agree = (failed[same] == failed[i]) & close(ends[same], ends[i]) & (as_dear | failed[i])
-        contradicted[same] |= not agree.any()
+        contradicted[same] |= not (agree & (linked[same] == linked[i])).any()
     return {group[i] for i in np.flatnonzero(contradicted).tolist()}
 
 

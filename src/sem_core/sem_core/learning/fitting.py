@@ -1,6 +1,7 @@
 """Makes the next model version from the stored transitions and the served version."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -149,5 +150,6 @@ def _rehearsal(
         except NoSimulationError:
             state = seen[int(rng.integers(len(seen)))].start
         for params in sample_valid(skill, state.repeated(1), 3, rng, tries=8)[1]:
-            cases.append(Transition(skill.name, state, params, state.values, 0.0, "rehearsal"))
+            same = Transition(skill.name, state, params, state.values, 0.0, "rehearsal")
+            cases.append(replace(same, end_atoms=state.atoms))
     return grouped(cases)

@@ -10,7 +10,6 @@ from sem_core.errors import InputError
 from sem_core.execution.record import Execution
 from sem_core.extensions.catalog import Catalog, resolve
 from sem_core.extensions.files import WorldFiles
-from sem_core.files.documents import encoding_of
 from sem_core.learning.bags import bag_entries, is_bag
 from sem_core.learning.evidence import as_transition
 from sem_core.learning.log_outcomes import Ending, read_ending
@@ -50,7 +49,11 @@ class LogReader:
         """
         catalog, before, warned = Catalog.of(self.world), self.read, len(self.warnings)
         skills = {skill.name: skill for skill in catalog.load_skills(catalog.skill_names())}
-        entries = bag_entries(path, self.warnings.append) if is_bag(path) else _json_lines(path)
+        entries = _json_lines(path)
+        if is_bag(path):
+            entries = bag_entries(
+                path, WorldFiles.of(self.world).message_data, self.warnings.append
+            )
         for where, entry, execution_id in entries:
             try:
                 execution = self._execution(entry, execution_id, skills)
@@ -112,7 +115,7 @@ def _json_lines(path: Path) -> Iterator[tuple[str, object, str]]:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: not a regular file")
         with open(path, "rb") as raw:
-            encoding = encoding_of(raw.read(4))
+            encoding = json.detect_encoding(raw.read(4))
         # Bytes that are no text become surrogates, so that their line can be named.
         with open(path, encoding=encoding, errors="surrogateescape") as file:
             for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), start=1):

@@ -42,7 +42,7 @@ def probe(job: Job) -> JobResult:
             trials = next(filter(None, choices), [])
             found = collector.run([Trial(skill, params, state, last) for skill, params in trials])
             for outcome in filter(None, found):
-                if (changed := state.layout.changed(outcome.state.values, state.values)).any():
+                if (changed := outcome.state.changed(state)).any():
                     state, last, fresh = outcome.state, outcome, changed
                     break
     return collector.result
@@ -68,7 +68,7 @@ def _telling(
     (found,) = model.predict([Query(skill.name, state.repeated(len(params)), params)])
     sure = np.ones(len(params)) if found.right is None else found.right.prod(axis=1)
     sure *= 1.0 if found.chance is None else np.maximum(found.chance, 1 - found.chance)
-    acts = state.layout.changed(found.values, state.values).any(axis=1)
+    acts = state.as_in(found).changed(state).any(axis=1)
     follows = [fresh[chosen_objects(skill, row)].any() for row in params]
     kinds = np.array([np.nan_to_num(1 - sure), acts, follows, np.ones(len(params))]) + _LEAST_DOUBT
     chances = (kinds / kinds.sum(axis=1, keepdims=True)).mean(axis=0)
@@ -94,7 +94,7 @@ def check(job: Job) -> JobResult:
         named = np.isin(range(len(start.ids)), chosen_objects(skill, done.step.params))
         troubles += [(skill, before, named)] * surprise
     if not episode.success:
-        moved = start.layout.changed(arena.observe().values, start.values)
+        moved = arena.observe().changed(start)
         troubles += [(skill, arena.observe(), moved) for skill in skills.values()]
     if job.config.collection.probes == 0:
         # Such a run compares other ways to collect, so the check adds nothing to the data.

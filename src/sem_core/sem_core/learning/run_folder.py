@@ -7,12 +7,12 @@ from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.errors import StorageError
 from sem_core.execution.record import Execution
 from sem_core.extensions.representation import Representation
 from sem_core.learning.store import Store
 from sem_core.models.experience import KEPT, Observation
-from sem_core.released import DEFAULT_WORLD
 from sem_core.world import World
 
 TRANSITIONS = "transitions.sqlite"

@@ -30,12 +30,12 @@ def score(model: EffectModel, transitions: Sequence[Transition], world: World) -
         (found,) = model.predict([Query(transitions[0].skill, group.starts, group.params)])
         wholes.append(_whole(found, group, world))
         errors = np.linalg.norm((found.values - group.end)[..., position], axis=2)
-        right = layout.distance(found.values, group.end) <= 1
+        predicted, true = group.starts.as_in(found), group.ends
+        right = predicted.distance(true) <= 1
         if world.fact_names:
-            predicted, true = (group.starts.with_values(v) for v in (found.values, group.end))
             right = world.facts(predicted) == world.facts(true)
         costs = np.abs(found.costs / np.maximum(group.cost, 1e-6) - 1)
-        parts.append((1000 * errors, layout.changed(group.end, group.start), right, costs))
+        parts.append((1000 * errors, true.changed(group.starts), right, costs))
     errors, moved, right, cost_errors = (
         np.concatenate([part.ravel() for part in column]) for column in zip(*parts, strict=True)
     )
@@ -59,22 +59,22 @@ def _whole(found: Prediction, group: Examples, world: World) -> Array:
 
     In a stochastic world, any outcome that a plan might count on is right.
     """
-    layout = group.starts.layout
-    real = np.asarray((layout.distance(group.end, group.start) > 1).any(axis=1))
+    starts = group.starts
+    real = np.asarray((group.ends.distance(starts) > 1).any(axis=1))
     right, predicted = np.zeros((2, len(real)), np.bool_)
     left_over = np.ones(len(real))
     for outcome in found.outcomes():
         chance = np.ones(len(real)) if outcome.chance is None else outcome.chance
         likely, left_over = chance >= TUNING.least_chance, left_over - chance
         right |= likely & _matches(outcome, group, world)
-        predicted |= likely & (layout.distance(outcome.values, group.start) > 1).any(axis=1)
+        predicted |= likely & (starts.as_in(outcome).distance(starts) > 1).any(axis=1)
     return np.array([right | (~real & (left_over >= TUNING.least_chance)), real, predicted])
 
 
 def _matches(found: Prediction, group: Examples, world: World) -> Array:
     """(N,) booleans, by the standard of the executor."""
     before = group.starts
-    predicted, after = before.with_values(found.values), before.with_values(group.end)
+    predicted, after = before.as_in(found), group.ends
     return np.asarray(~np.any(differences(world, before, predicted, after), axis=(0, -1)))
 
 
@@ -88,7 +88,7 @@ def confidences(
         chances = found.facts.max(axis=2) if found.facts is not None else found.right
         if chances is not None:
             sure = chances.prod(axis=1) * (1.0 if found.chance is None else found.chance)
-            acts = group.starts.layout.changed(found.values, group.start).any(axis=1)
+            acts = group.starts.as_in(found).changed(group.starts).any(axis=1)
             right = _matches(found, group, world) & (group.failed == 0)
             parts.append(np.array([sure, right])[:, acts])
     sure, right = np.concatenate(parts, axis=1)

@@ -227,9 +227,9 @@ class Store:
 
 
 def _row(job: str, t: Transition, world: World) -> tuple[Any, ...]:
-    blocks = json.dumps(
-        Representation.of(world).header(t.start) | ({"failed": True} if t.failed else {})
-    )
+    ended: dict[str, object] = {"failed": True} if t.failed else {}
+    ended |= {"toggled": sorted(toggled)} if (toggled := t.start.atoms ^ t.end_atoms) else {}
+    blocks = json.dumps(Representation.of(world).header(t.start) | ended)
     start, params, end = (np.asarray(a, "<f8").tobytes() for a in (t.start.values, t.params, t.end))
     digest = hashlib.sha256(f"{t.skill}{blocks}".encode() + start + params).hexdigest()[:32]
     return digest, job, t.source, t.skill, blocks, start, params, end, t.cost, t.succeeded
@@ -249,7 +249,9 @@ def _transition(row: tuple[Any, ...], world: World) -> Transition:
     header = json.loads(objects)
     before, after = (Representation.of(world).restore(header, values) for values in (start, end))
     label = None if succeeded is None else bool(succeeded)
-    return Transition(skill, before, params, after.values, cost, source, label, "failed" in header)
+    ended = after.values, cost, source, label, "failed" in header
+    atoms = before.atoms ^ frozenset(map(tuple, header.get("toggled", ())))
+    return Transition(skill, before, params, *ended, end_atoms=atoms)
 
 
 def _execution_data(execution: Execution, world: World) -> dict[str, Any]:
@@ -277,5 +279,4 @@ def _execution(data: dict[str, Any], world: World) -> Execution:
 
 def _earlier_execution(row: tuple[Any, ...], world: World) -> Execution:
     t, name = _transition(row, world), row[1].removeprefix(_EXECUTED)
-    final = t.start.with_values(t.end)
-    return Execution(t.skill, t.params, t.start, final, t.cost, t.source, id=name)
+    return Execution(t.skill, t.params, t.start, t.final, t.cost, t.source, id=name)

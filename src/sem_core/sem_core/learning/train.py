@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -41,9 +41,20 @@ def train(job: TrainingJob) -> dict[str, Weights]:
     # Once an easy skill is learned, its gradients become denormal, and ten times slower.
     torch.set_flush_denormal(True)
     try:
-        return _train(job)
+        return _train(_prepared(job))
     finally:
         torch.set_flush_denormal(False)
+
+
+def _prepared(job: TrainingJob) -> TrainingJob:
+    if job.encoding.shared:
+        return job
+    ((name, groups),) = job.data.items()
+    encoding, own, specs = job.encoding.for_training(groups, job.specs[name])
+    rehearsal = job.encoding.for_training(job.rehearsal, job.specs[name])[1]
+    return replace(
+        job, encoding=encoding, data={name: own}, specs={name: specs}, rehearsal=rehearsal
+    )
 
 
 def _train(job: TrainingJob) -> dict[str, Weights]:

@@ -14,16 +14,17 @@ import safetensors.numpy
 from pydantic import Field
 from safetensors import SafetensorError, safe_open
 
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.errors import InputError, ModelError
 from sem_core.extensions.representation import Representation
 from sem_core.files import atomic, documents
 from sem_core.files.documents import Schema, known_format
 from sem_core.models.calibration import Calibration
 from sem_core.models.encoding import Encoding, ParameterSpec, Weights, same_parameters
+from sem_core.models.graphs import GraphEncoding
 from sem_core.models.objects import ObjectEncoding
 from sem_core.models.outcomes import StochasticEncoding
 from sem_core.models.relations import RelationalEncoding
-from sem_core.released import DEFAULT_WORLD
 from sem_core.skill import SKILL_NAME, BaseSkill
 from sem_core.world import World
 
@@ -138,7 +139,8 @@ def encoding_of(
     if own is None and architecture != "default":
         raise InputError(f"the world {world.name} has no {architecture} architecture; use default")
     if own is None and relational:
-        return StochasticEncoding(world) if stochastic else RelationalEncoding(world)
+        kind = StochasticEncoding if stochastic else RelationalEncoding
+        return GraphEncoding(world, kind) if world.layout.is_graph else kind(world)
     return own or ObjectEncoding(world)
 
 

@@ -48,6 +48,7 @@ class Prediction:
             `right` then hold given that it occurs.
         other: A second outcome, with its own `chance`. With the chance that the two leave over,
             nothing changes. `costs` are the mean over all three.
+        atoms: (N,) sets of the relations that hold afterwards; see `ObjectState.atoms`.
     """
 
     values: Array
@@ -57,6 +58,7 @@ class Prediction:
     trust: Array | None = None
     chance: Array | None = None
     other: "Prediction | None" = None
+    atoms: Array | None = None
 
     def __getitem__(self, rows: Array) -> "Prediction":
         columns: list[Any] = [None if c is None else c[rows] for c in vars(self).values()]

@@ -28,10 +28,11 @@ class ParameterSpec(Schema):
     feature: str | None = None
     relative: bool = False
     choices: list[str] = []
+    types: list[str] = []
 
     @model_serializer(mode="wrap")
-    def _without_empty_choices(self, dump: Callable[[object], dict[str, Any]]) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if value or key != "choices"}
+    def _without_empty_lists(self, dump: Callable[[object], dict[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if value != []}
 
     @property
     def linked(self) -> str | None:
@@ -50,7 +51,7 @@ Specs = Sequence[ParameterSpec]
 def describe(parameters: Sequence[Parameter]) -> list[ParameterSpec]:
     """A skill's parameter space, for a manifest."""
     described = [
-        {"name": p.name, "kind": p.recorded_kind}
+        {"name": p.name, "kind": p.recorded_kind, "types": p.type}
         if isinstance(p, ObjectParameter)
         else {"kind": "number", **{k: v for k, v in vars(p).items() if k != "discrete"}}
         for p in parameters
@@ -80,19 +81,28 @@ class Encoding(ABC):
     def features(self, states: Any, params: Array, specs: Specs) -> Array:
         """The inputs of a skill's network."""
 
-    @abstractmethod
     def sizes(
         self, name: str, states: Any, params: Array, specs: Specs
     ) -> dict[str, tuple[int, int]]:
         """The numbers of inputs and outputs per node, of each network that a skill needs."""
+        raise NotImplementedError
 
     @abstractmethod
     def predict(self, networks: Mapping[str, Network], query: Query, specs: Specs) -> Prediction:
         """Run a skill's networks."""
 
-    @abstractmethod
     def loss(self, training: Any) -> Any:
         """What training minimises, for a `learning.training.TrainingBatch`."""
+        raise NotImplementedError
+
+    def for_training(
+        self, groups: Sequence[Examples], specs: Specs
+    ) -> "tuple[Encoding, Sequence[Examples], Specs]":
+        """What one skill's network is really trained with, if that is not the same three.
+
+        Only the encoding that this returns needs `sizes` and `loss`.
+        """
+        return self, groups, specs
 
     def linear_path(self, groups: Sequence[Examples], specs: Specs) -> Weights | None:
         """Weights that are computed from the data and not trained, if the encoding has any."""
@@ -102,7 +112,7 @@ class Encoding(ABC):
         """`states` with measurement noise: `jitter` on positions, and in proportion on the rest."""
         layout = states.layout
         unit = layout.tolerances[layout.columns["x"]] if "x" in layout.columns else np.inf
-        smooth = [f.kind != "discrete" for f in layout.features] & layout.changing
+        smooth = np.array([f.kind != "discrete" for f in layout.features], bool) & layout.changing
         spread = layout.tolerances * min(jitter / unit, 0.5) * layout.present[list(states.kinds)]
         noise = rng.standard_normal(states.values.shape, np.float32)
         return states.with_values(states.values + noise * (spread * smooth).astype(np.float32))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sem_core.state import Array, ObjectState
+from sem_core.state import Array, Atoms, ObjectState, atom_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,12 @@ class Transition:
     succeeded: bool | None = None
     failed: bool = False
     execution_id: str = ""
+    end_atoms: Atoms = frozenset()
+
+    @property
+    def final(self) -> ObjectState:
+        """The state that it ended in."""
+        return self.start.with_values(self.end).with_atoms(self.end_atoms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,8 @@ class Examples:
     cost: Array
     succeeded: Array
     failed: Array
+    start_atoms: Array
+    end_atoms: Array
 
     def __getitem__(self, rows: Array) -> "Examples":
         return Examples(*(column[rows] for column in vars(self).values()))
@@ -43,7 +51,13 @@ class Examples:
     def starts(self) -> ObjectState:
         """The start states as a batch."""
         like: ObjectState = self.states[0]
-        return like.with_values(self.start)
+        return like.with_values(self.start).with_atoms(self.start_atoms)
+
+    @property
+    def ends(self) -> ObjectState:
+        """The end states as a batch."""
+        like: ObjectState = self.states[0]
+        return like.with_values(self.end).with_atoms(self.end_atoms)
 
 
 def grouped(transitions: Sequence[Transition]) -> list[Examples]:
@@ -56,7 +70,11 @@ def grouped(transitions: Sequence[Transition]) -> list[Examples]:
     for _, own in sorted(alike.items()):
         rows = [(t.start.values, t.params, t.end, t.cost, bool(t.succeeded), t.failed) for t in own]
         states = np.fromiter((t.start for t in own), object, len(own))
-        groups.append(Examples(states, *(np.array(c, np.float32) for c in zip(*rows, strict=True))))
+        start, params, end, cost, succeeded, failed = (
+            np.array(column, np.float32) for column in zip(*rows, strict=True)
+        )
+        atoms = atom_array(t.start.atoms for t in own), atom_array(t.end_atoms for t in own)
+        groups.append(Examples(states, start, params, end, cost, succeeded, failed, *atoms))
     return groups
 
 

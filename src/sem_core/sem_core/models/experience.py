@@ -72,7 +72,7 @@ class Experience:
 
 def move_codes(world: World, before: ObjectState, after: ObjectState) -> Array:
     """(..., K) indices into `move_names`, or -1 for an object that stays."""
-    changed = before.layout.changed(after.values, before.values)
+    changed = after.changed(before)
     if not world.fact_names:
         return np.asarray(np.where(changed, before.kinds, -1))
     codes = world.facts(before).astype(int) * len(world.fact_names) + world.facts(after)
@@ -134,7 +134,7 @@ def move_records(
         for move in one.errors:
             seen[one.skill, move].append((len(observations) - number, one))
     layout = world.layout
-    continuous = [feature.kind == "continuous" for feature in layout.features] & layout.changing
+    continuous = layout.changing & np.array([f.kind == "continuous" for f in layout.features], bool)
     tolerances = np.where(continuous, layout.tolerances, np.inf)
     return {key: MoveRecord(key[1], own[-40:], tolerances) for key, own in seen.items()}
 
@@ -200,7 +200,7 @@ class CorrectedModel(EffectModel):
         scale = np.array([_scale(parameter) for parameter in skill.parameters])
         own = {move: one for (name, move), one in self._records.items() if name == query.skill}
         if own:
-            after = query.states.with_values(found.values)
+            after = query.states.as_in(found)
             moves, values = move_codes(self._world, query.states, after), found.values.copy()
             for move, record in own.items():
                 rows = (moves == move).any(axis=1)
@@ -273,15 +273,14 @@ class CorrectedModel(EffectModel):
             alike = (query.params == one.params)[:, columns].all(axis=1)
             if ends is not None and one.predicted:
                 alike &= (ends == self._world.facts(one.predicted))[:, own].all(axis=1)
-            unmoved = states.layout.distance(states.values, one.state.values) < _SAME_STATE
+            unmoved = states.distance(one.state) < _SAME_STATE
             counts += alike & [unmoved.all(axis=1), unmoved[:, own].all(axis=1)]
         return counts
 
     def _is_in(self, banned: BannedStep, states: ObjectState) -> Array:
         if (banned.state.ids, banned.state.layout) != (states.ids, states.layout):
             return np.zeros(len(states.values), bool)
-        gaps = states.layout.distance(states.values, banned.state.values)
-        return np.asarray((gaps < _SAME_STATE).all(axis=1))
+        return np.asarray((states.distance(banned.state) < _SAME_STATE).all(axis=1))
 
 
 def _doubt(found: Prediction) -> Array:

@@ -68,6 +68,14 @@ class LearnedModel(EffectModel):
         done = iter((self._pool.map if spread else map)(self._predict, flat))
         return [concatenated([next(done) for _ in parts]) for parts in chunks]
 
+    def confidence(self, skill: str, found: Prediction) -> Array:
+        """(N,) probabilities that every object ends as a skill's prediction says."""
+        each = found.right if found.facts is None else found.facts.max(axis=2)
+        sure = np.ones(len(found.costs)) if each is None else each.prod(axis=1)
+        sure = sure * np.isfinite(found.costs) * (1.0 if found.chance is None else found.chance)
+        curve = self.calibrations.get(skill)
+        return np.asarray(curve.foreseen(sure) * curve.ceiling if curve else sure)
+
     def precondition(self, query: Query) -> Array:
         """(N,) logits of a skill's learned precondition."""
         specs = self.manifest.skills[query.skill].parameters
@@ -87,11 +95,8 @@ class LearnedModel(EffectModel):
     def _check_shapes(self, world: World, bundle: Bundle) -> None:
         kinds = range(len(world.types))
         header = {"ids": list(kinds), "kinds": kinds}
-        states = (
-            Representation.of(world)
-            .restore(header, np.zeros(world.layout.present.shape))
-            .repeated(1)
-        )
+        blank = Representation.of(world).restore(header, np.zeros(world.layout.present.shape))
+        states = blank.repeated(1)
         for name, entry in self.manifest.skills.items():
             query = Query(name, states, np.zeros((1, len(entry.parameters))))
             try:

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from sem_core.layout import Feature, Layout
 from sem_core.models.effect import Prediction, Query
 from sem_core.models.encoding import Encoding, Network, ParameterSpec, Specs, softmax, stacked
-from sem_core.state import Array, Feature, Layout, ObjectState
+from sem_core.state import Array, ObjectState
 from sem_core.world import World
 
 CHANGES, RIGHT = 0, 1

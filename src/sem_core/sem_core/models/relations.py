@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from sem_core.layout import Feature
 from sem_core.models.encoding import Specs, Weights
 from sem_core.models.examples import Examples
 from sem_core.models.objects import ObjectEncoding
-from sem_core.state import Array, Feature, ObjectState
+from sem_core.state import Array, ObjectState
 
 # In tolerances: how far across an axis a neighbour may be, and the gaps that count as near.
 _IN_LINE, _NEAR = 2.0, 4.0

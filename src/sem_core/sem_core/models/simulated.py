@@ -9,6 +9,7 @@ from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.simulation import BatchSimulator
 from sem_core.models.effect import EffectModel, Prediction, Query
 from sem_core.outcome import Trial
+from sem_core.state import batch_of
 from sem_core.world import World
 
 
@@ -32,4 +33,5 @@ class SimulatedModel(EffectModel):
         ]
         outcomes = BatchSimulator.of(self._world).simulate(trials)
         costs = [np.inf if outcome.failure else outcome.cost for outcome in outcomes]
-        return Prediction(np.array([o.state.values for o in outcomes]), np.array(costs))
+        ends = batch_of([outcome.state for outcome in outcomes])
+        return Prediction(ends.values, np.array(costs), atoms=ends.row_atoms())

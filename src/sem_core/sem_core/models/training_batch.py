@@ -1,16 +1,21 @@
 """One training batch, as a loss function sees it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from sem_core.models.encoding import Specs
 from sem_core.models.examples import Examples
-from sem_core.models.networks import GraphNetwork
 from sem_core.state import Array, ObjectState
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from sem_core.models.networks import GraphNetwork
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,8 @@ class TrainingBatch:
 
 def tensor(values: Array | Tensor) -> Tensor:
     """As float32."""
-    if isinstance(values, Tensor):
+    import torch
+
+    if isinstance(values, torch.Tensor):
         return values
     return torch.from_numpy(np.ascontiguousarray(values, np.float32))

@@ -58,18 +58,18 @@ class Expander:
 
     def states(self, nodes: Array) -> ObjectState:
         """A batch with the states of these nodes."""
-        return self.tree.start.with_values(self.tree.nodes.values[nodes])
+        return self.tree.states(nodes)
 
-    def successors(self, edges: Sequence[Edges], like: Array | None = None) -> Nodes:
+    def successors(self, edges: Sequence[Edges], like: ObjectState | None = None) -> Nodes:
         """One node per edge, in order. They are not added to the tree.
 
-        Of two outcomes it is the one nearer to the (K, F) values `like`, or else the likelier.
+        Of two outcomes it is the one nearer to the state `like`, or else the likelier.
         """
         first, *others = self.outcomes(edges)
         if not others or like is None:
             return first
-        layout, second = self.tree.start.layout, others[0]
-        gaps = [layout.distance(n.values, like).clip(max=3).sum(axis=1) for n in (first, second)]
+        start, second = self.tree.start, others[0]
+        gaps = [start.as_in(n).distance(like).clip(max=3).sum(axis=1) for n in (first, second)]
         take_second = (gaps[1] < gaps[0]) & np.isfinite(second.g)
         return first.joined(second)[np.arange(len(first)) + len(first) * take_second]
 
@@ -99,8 +99,11 @@ class Expander:
         tree, heuristic, tuning = self.tree, self.heuristic, self._tuning
         parents = np.concatenate([e.parents for e in edges])
         skills = np.repeat([e.skill for e in edges], [len(e.parents) for e in edges])
-        before, after = tree.nodes.values[parents], tree.start.with_values(own.values)
-        marks, changed = heuristic.marks(after), (own.values != before).any(axis=2)
+        before = tree.states(parents)
+        after = before.as_in(own)
+        marks, changed = heuristic.marks(after), (own.values != before.values).any(axis=2)
+        if before.layout.relations:
+            changed |= after.changed(before)
         chances = heuristic.chances(own, marks, changed)
         sure = np.nan_to_num(chances.prod(axis=1)).clip(1e-9, 1.0)
         chance = np.ones(len(sure)) if own.chance is None else own.chance.clip(1e-9, 1.0)
@@ -125,9 +128,9 @@ class Expander:
         doubt = -np.log((np.minimum(sure, foreseen / chance) * trust).clip(1e-9))
         price = step.costs / ceiling
         if other is not None and other.chance is not None and self._recovery:
-            price = price + other.chance * self._recovery.costs(skills, before, other.values)
+            price = price + other.chance * self._recovery.costs(skills, before, before.as_in(other))
         price = np.where(chance < tuning.least_chance, np.inf, price / chance)
-        if (forbidden := heuristic.task.forbidden(after)) is not None:
+        if (forbidden := heuristic.task.forbidden_steps(before, after)) is not None:
             price[forbidden] = np.inf
         return Nodes(
             own.values,
@@ -145,4 +148,5 @@ class Expander:
             sure * trust / relied,
             1 - chance,
             unsure,
+            after.row_atoms(),
         )

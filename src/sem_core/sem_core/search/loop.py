@@ -121,13 +121,12 @@ class SearchLoop:
         keep = new.g + estimates[:, 0] < self.incumbent.bound
         keep &= new.sure >= self.least_confidence
         new, estimates = new[keep], estimates[keep]
-        reached = np.asarray(self.task.satisfied(tree.start.with_values(new.values)), bool)
+        reached = np.asarray(self.task.satisfied(tree.start.as_in(new)), bool)
         if reached.any():
             cheapest = np.flatnonzero(reached)[[new.g[reached].argmin()]]
             self._offer(int(tree.add(new[cheapest])[0]))
         self.cut_off |= bool((new.depth >= self.max_depth).any())
-        moved = (new.values != tree.nodes.values[new.parent]).any(axis=(1, 2))
-        keep = ~reached & moved & (new.depth < self.max_depth)
+        keep = ~reached & tree.moved(new) & (new.depth < self.max_depth)
         for pruner in self.pruners:
             keep[keep] = pruner(new[keep])
         new = new[keep]

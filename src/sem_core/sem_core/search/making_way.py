@@ -70,7 +70,7 @@ class WayMaker:
             return
         ends = self.expander.successors([Edges(bulk, np.zeros(len(params), int), params)])
         for moves_left in range(self.tuning.way_moves, -1, -1):
-            unmet = np.asarray(self.task.unmet(start.with_values(ends.values)))
+            unmet = np.asarray(self.task.unmet(start.as_in(ends)))
             spoilers = unmet.sum(axis=1)
             # An attempt is no real step, so its doubt does not count.
             hoped = self._tree.nodes.g[ends.parent] + ends.cost + per_object * spoilers
@@ -114,6 +114,6 @@ class WayMaker:
         skill, states = self._tree.skills[bulk], self.expander.states(nodes)
         owners, params = sample_valid(skill, states, skill.branching, self.rng, tries=8)
         ends = self.expander.successors([Edges(bulk, nodes[owners], params)])
-        reached = np.asarray(self.task.satisfied(self._tree.start.with_values(ends.values)), bool)
+        reached = np.asarray(self.task.satisfied(self._tree.start.as_in(ends)), bool)
         for row in self._cheapest(np.where(reached, ends.g, np.inf), ends.parent)[:1]:
             self.best, self.bound = int(self._tree.add(ends[row : row + 1])[0]), float(ends.g[row])

@@ -12,6 +12,7 @@ import numpy as np
 
 from sem_core.models.effect import EffectModel, Query
 from sem_core.search.plan import UNKNOWN_STATE, Plan, Step
+from sem_core.search.pruning import hashes
 from sem_core.search.tuning import Tuning
 from sem_core.skill import BaseSkill, ObjectParameter, chosen_objects
 from sem_core.state import Array, ObjectState
@@ -43,8 +44,8 @@ class RecoveryCosts:
     def __bool__(self) -> bool:
         return any(self._known.values())
 
-    def costs(self, skills: Array, before: Array, after: Array) -> Array:
-        """Return (N,) costs of recovery, for skill indices and (N, K, F) values."""
+    def costs(self, skills: Array, before: ObjectState, after: ObjectState) -> Array:
+        """Return (N,) costs of recovery, for skill indices and batches of states."""
         return np.array([self._known.get(kind, 0.0) for kind in self._kinds(skills, before, after)])
 
     def look_into(self, plan: Plan, replan: Replanner) -> bool:
@@ -55,7 +56,7 @@ class RecoveryCosts:
             if chance < self._tuning.least_mishap_chance:
                 continue
             skill = np.array([self._names.index(step.skill)])
-            (kind,) = self._kinds(skill, before.values[None], after.values[None])
+            (kind,) = self._kinds(skill, before.repeated(1), after.repeated(1))
             if kind not in self._known:
                 rest = plan.steps[i:]
                 way_on = replan(after, [rest, [*self._like_the_last_repair(step), *rest]])
@@ -86,17 +87,21 @@ class RecoveryCosts:
         (found,) = self._model.predict([Query(step.skill, before.repeated(1), step.params[None])])
         if found.other is None:
             return 0.0, before
-        gaps = [
-            self._layout.distance(o.values, step.predicted.values).sum() for o in found.outcomes()
-        ]
+        gaps = [before.as_in(o).distance(step.predicted).sum() for o in found.outcomes()]
         other = found.other if gaps[0] <= gaps[1] else found
         assert other.chance is not None
-        return float(other.chance[0]), before.with_values(other.values[0].astype(float))
+        return float(other.chance[0]), before.as_in(
+            replace(other, values=other.values.astype(float))
+        ).rows(0)
 
-    def _kinds(self, skills: Array, before: Array, after: Array) -> list[int]:
-        changed = np.abs(self._layout.difference(after, before)) > self._layout.tolerances
-        codes = changed * (1 + 2 * np.rint(np.nan_to_num(after) * self._discrete).astype(np.int64))
-        return list((codes.reshape(len(skills), -1) @ self._hash + skills).tolist())
+    def _kinds(self, skills: Array, before: ObjectState, after: ObjectState) -> list[int]:
+        layout, ends = self._layout, np.nan_to_num(after.values)
+        changed = np.abs(layout.difference(after.values, before.values)) > layout.tolerances
+        codes = changed * (1 + 2 * np.rint(ends * self._discrete).astype(np.int64))
+        kinds = codes.reshape(len(skills), len(self._hash)) @ self._hash + skills
+        if layout.relations:
+            kinds += hashes(after.with_atoms(after.row_atoms() ^ before.row_atoms()))
+        return list(kinds.tolist())
 
 
 def _expected_cost(steps: Sequence[Step]) -> float:

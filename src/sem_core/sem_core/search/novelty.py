@@ -27,7 +27,7 @@ class Novelty:
 
     def staleness(self, nodes: Nodes) -> Array:
         """(N,): the logarithm of how many of their kind came before, the cheapest first."""
-        changed = self._layout.changed(nodes.values, self._start.values)
+        changed = self._start.as_in(nodes).changed(self._start)
         kinds = (2 * nodes.marks + changed) @ self._object_signs
         if self._by_features:
             thirds = (nodes.values - self._lows) / self._layout.spans.clip(1e-9) * _BINS
@@ -59,7 +59,7 @@ class ValueNovelty:
         features = [layout.features[column] for column in self._columns]
         self._lows = np.array([feature.low for feature in features])
         self._widths = np.array(
-            [1 if f.kind == "discrete" else (f.high - f.low) / bins for f in features]
+            [1.0 if f.kind == "discrete" else (f.high - f.low) / bins for f in features]
         )
         self._mark_hash = rng.integers(1, 2**40, len(start.ids))
         self._offsets = rng.integers(1, 2**40, len(features))

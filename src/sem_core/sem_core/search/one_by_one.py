@@ -1,6 +1,6 @@
 """The paper's search: weighted A* that expands one node at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from sem_core.search.loop import End
 from sem_core.search.plan import Plan
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
-from sem_core.state import Array
+from sem_core.search.tree import Nodes
 
 _SAME_STATE_TOLERANCES = 0.4
 # The Python objects that A* keeps for each node, besides its key.
@@ -30,9 +30,9 @@ def search_one_by_one(
     tree, start, task = expander.tree, expander.tree.start, expander.heuristic.task
     node_bytes = _BOOKKEEPING_BYTES + 4 * start.values.size
 
-    def keys(values: Array) -> list[bytes]:
-        cells = np.round(values / (_SAME_STATE_TOLERANCES * start.layout.tolerances))
-        return [row.tobytes() for row in cells.astype(np.int32)]
+    def keys(nodes: Nodes) -> list[Hashable]:
+        cells = np.round(nodes.values / (_SAME_STATE_TOLERANCES * start.layout.tolerances))
+        return list(zip(map(np.ndarray.tobytes, cells.astype(np.int32)), nodes.atoms, strict=True))
 
     def expand(node: int) -> Iterator[Successor]:
         tree.expanded.add(node)
@@ -42,17 +42,17 @@ def search_one_by_one(
             edges.append(Edges(index, owners + node, params))
         new = expander.all_successors(edges)
         new = new[np.isfinite(new.g) & np.isfinite(new.values).all(axis=(1, 2))]
-        states = start.with_values(new.values)
+        states = start.as_in(new)
         columns = (tree.add(new), new.g, task.heuristic(states), task.satisfied(states))
         numbers, costs, estimates, reached = (column.tolist() for column in columns)
         budget.memory = tree.peak_bytes + tree.size * node_bytes
-        return map(Successor, numbers, keys(new.values), costs, estimates, reached)
+        return map(Successor, numbers, keys(new), costs, estimates, reached)
 
     # The paper's depths (8 for six blocks to move, 5 for three) and its two epsilons.
     unmet = task.unmet(start.repeated(1))
     to_move = len(start.ids) if unmet is None else int(unmet.sum())
     goal = weighted_astar(
-        keys(tree.nodes.values[:1])[0],
+        keys(tree.nodes[:1])[0],
         expand,
         settings.epsilon or (20.0 if len(tree.skills) == 1 and to_move == len(start.ids) else 2.0),
         settings.max_depth or to_move + 2,

@@ -78,7 +78,7 @@ class ParameterOptimiser:
             return np.empty(0)
         scores = []
         for new in expander.outcomes([Edges(index, parents, params)]):
-            states = expander.tree.start.with_values(new.values)
+            states = expander.tree.start.as_in(new)
             to_go = heuristic.slope(states) + heuristic.estimates(states, new.marks)[:, -1]
             scores.append(new.g + self._tuning.optimiser_greed * to_go)
         return np.asarray(np.nan_to_num(scores, nan=np.inf).min(axis=0))

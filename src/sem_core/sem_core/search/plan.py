@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sem_core.state import Array, Layout, ObjectState
+from sem_core.layout import Layout
+from sem_core.state import Array, ObjectState
 
 MAX_STEPS = 256
 UNKNOWN_STATE = ObjectState(Layout([]), (), (), np.empty((0, 0)))
@@ -25,6 +26,7 @@ class Step:
         miss_chance: In a stochastic world, the probability that the step ends in another way by
             chance alone. `confidence` includes it.
         description: What it is predicted to do, in words, such as `soup to rack`.
+        bystanders: The objects that it is predicted to change, and that the goal does not name.
     """
 
     skill: str
@@ -35,6 +37,7 @@ class Step:
     arguments: tuple[str, ...] = ()
     miss_chance: float = 0.0
     description: str = ""
+    bystanders: tuple[str, ...] = ()
 
     @property
     def call(self) -> str:
@@ -52,6 +55,7 @@ class Step:
             "confidence": round(self.confidence, 4),
             "miss_chance": round(self.miss_chance, 4),
             "description": self.description or self.call,
+            "bystanders": list(self.bystanders),
         }
 
 

@@ -56,6 +56,16 @@ def _ignore(_: Plan) -> None:
     pass
 
 
+def _bystanders(task: BaseTask, before: ObjectState, after: ObjectState) -> list[int]:
+    """The objects that change although the goal does not name them. The robot is no bystander."""
+    if (named := task.named(before)) is None:
+        return []
+    moved = ~named & (before.layout.distance(before.values, after.values) >= 1)
+    linked = (own for _, *own in before.atoms ^ after.atoms)
+    moved[[own[0] for own in linked if own and not named[own[0]]]] = True
+    return [k for k in np.flatnonzero(moved).tolist() if not before.type_of(k).unique]
+
+
 class Planner:
     """Searches over an effect model's predictions. `load_planner` builds one over trained models.
 
@@ -257,7 +267,7 @@ class Planner:
             check_parameters(self.skills[index], here, step.params)
             if not self.skills[index].may_start(here, step.params):
                 return None
-            like = step.predicted.values if step.predicted.ids == state.ids else None
+            like = step.predicted if step.predicted.ids == state.ids else None
             new = expander.successors([Edges(index, np.array([node]), step.params[None])], like)
             if new.confidence[0] < tuning.kept_confidence * step.confidence or np.isinf(new.g[0]):
                 return None
@@ -268,7 +278,11 @@ class Planner:
     def _in_words(self, plan: Plan, task: BaseTask) -> Plan:
         looks, befores = Appearance.of(self.world), [plan.start, *(s.predicted for s in plan.steps)]
         steps = tuple(
-            replace(step, description=looks.describe_step(before, step))
+            replace(
+                step,
+                description=looks.describe_step(before, step),
+                bystanders=tuple(map(before.name, _bystanders(task, before, step.predicted))),
+            )
             for before, step in zip(befores, plan.steps, strict=False)
         )
         return replace(plan, steps=steps, goal=task.describe())

@@ -35,18 +35,29 @@ class DuplicateDetection:
     def __init__(self, start: ObjectState, rng: np.random.Generator) -> None:
         self._start, self._columns = start, np.flatnonzero(start.layout.changing)
         self._hash = rng.integers(1, 2**40, len(start.ids) * len(self._columns))
-        self._cheapest = {int(self._keys(start.values[None])[0]): 0.0}
+        self._cheapest = {int(self._keys(start.repeated(1))[0]): 0.0}
 
     def __call__(self, new: Nodes) -> Array:
         """Return which to keep."""
-        keep, keys, order = np.zeros(len(new), bool), self._keys(new.values), np.argsort(new.g)
+        keep, keys, order = (
+            np.zeros(len(new), bool),
+            self._keys(self._start.as_in(new)),
+            np.argsort(new.g),
+        )
         for row, key, cost in zip(order, keys[order].tolist(), new.g[order].tolist(), strict=True):
             if cost < self._cheapest.get(key, np.inf) - 1e-3:
                 self._cheapest[key], keep[row] = cost, True
         return keep
 
-    def _keys(self, values: Array) -> Array:
-        layout = self._start.layout
+    def _keys(self, states: ObjectState) -> Array:
+        layout, values = self._start.layout, states.values
         steps = np.rint(layout.difference(values, self._start.values) / layout.tolerances)
         whole = steps[..., self._columns].astype(np.int64)
-        return np.asarray(whole.reshape(len(values), len(self._hash)) @ self._hash)
+        return np.asarray(whole.reshape(len(values), len(self._hash)) @ self._hash + hashes(states))
+
+
+def hashes(states: ObjectState) -> Array | int:
+    """(N,) numbers that tell the arrangements' relations apart."""
+    if not states.layout.relations:
+        return 0
+    return np.array([hash(atoms) >> 8 for atoms in states.row_atoms()], np.int64)

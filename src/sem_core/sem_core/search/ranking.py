@@ -32,11 +32,11 @@ class Ranking:
         self.heuristic, self.queues = heuristic, queues + self._reserves
         self._tree, self._weighted, self._novelty, self._tuning = tree, queues, novelty, tuning
         self._values, self._turn, self._risk = values, 0, risk
-        self._coverage = np.array([coverage(skill, len(tree.start.ids)) for skill in tree.skills])
+        self._coverage = np.array([coverage(skill, tree.start) for skill in tree.skills])
 
     def estimates(self, nodes: Nodes) -> Array:
         """Return the (N, Q) costs to go, without the reserve's."""
-        states = self._tree.start.with_values(nodes.values)
+        states = self._tree.start.as_in(nodes)
         to_go = self.heuristic.estimates(states, nodes.marks)[:, : self._weighted]
         return np.asarray(to_go + self._owed(nodes))
 

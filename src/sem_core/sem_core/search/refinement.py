@@ -25,12 +25,11 @@ def _without_a_step(expander: Expander, task: BaseTask, goal: int) -> int:
     for node in tree.path(goal):
         index, confidence = int(tree.nodes.skill[node]), tree.nodes.confidence[node]
         if len(ends):
-            skill, like = tree.skills[index], tree.nodes.values[node]
+            skill, like = tree.skills[index], tree.states(np.array([node]))
             params = np.tile(tree.nodes.params[node, : len(skill.parameters)], (len(ends), 1))
             rows = np.flatnonzero(skill.precondition(expander.states(ends), params))
             new = expander.successors([Edges(index, ends[rows], params[rows])], like)
-            useful = (new.values != tree.nodes.values[new.parent]).any(axis=(1, 2))
-            useful &= np.isfinite(new.g) & (new.confidence > confidence / 2)
+            useful = tree.moved(new) & np.isfinite(new.g) & (new.confidence > confidence / 2)
             ends[rows[useful]] = tree.add(new[useful])
         parent = tree.nodes.parent[node]
         # Facts lead the search well enough that a step which changes one is seldom in vain.
@@ -61,10 +60,11 @@ def refine(
         owners, near = draw_near(skill, states, near_count, rng, own, task)
         close = np.append(np.arange(len(beam)), owners), np.vstack([*[own] * len(beam), near])
         owners, params = sample_valid(skill, states, far_count, rng, task=task, besides=close)
-        new = expander.successors([Edges(index, beam[owners], params)], tree.nodes.values[node])
+        like = tree.states(np.array([node]))
+        new = expander.successors([Edges(index, beam[owners], params)], like)
         new = new[np.isfinite(new.g)]
         if node == goal:
-            new = new[np.asarray(task.satisfied(tree.start.with_values(new.values)), bool)]
+            new = new[np.asarray(task.satisfied(tree.start.as_in(new)), bool)]
         else:
             new = new[(new.marks == tree.nodes.marks[node]).all(axis=1)]
         # The plan's own node stays in the beam, in case the cheaper ones lead nowhere.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sem_core.skill import BaseSkill, ObjectParameter
+from sem_core.skill import BaseSkill, ObjectParameter, has_right_types
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
 
@@ -92,7 +92,7 @@ def object_column(skill: BaseSkill) -> int | None:
     return next(named, None)
 
 
-def coverage(skill: BaseSkill, objects: int) -> float:
+def coverage(skill: BaseSkill, state: ObjectState) -> float:
     """How often one expansion draws each choice of a discrete skill; at least 1.
 
     The more often, the less another expansion of the same node can add.
@@ -100,9 +100,10 @@ def coverage(skill: BaseSkill, objects: int) -> float:
     if not _is_discrete(skill):
         return 1.0
     sizes = [
-        objects if isinstance(p, ObjectParameter) else p.high - p.low + 1 for p in skill.parameters
+        len(p.candidates(state)) if isinstance(p, ObjectParameter) else p.high - p.low + 1
+        for p in skill.parameters
     ]
-    return max(1.0, 2 * skill.branching / math.prod(sizes))
+    return max(1.0, 2 * skill.branching / max(1, math.prod(sizes)))
 
 
 def _is_discrete(skill: BaseSkill) -> bool:
@@ -111,13 +112,13 @@ def _is_discrete(skill: BaseSkill) -> bool:
 
 def _valid(skill: BaseSkill, states: ObjectState, owners: Array, params: Array) -> Array:
     """(M,) booleans: the precondition holds, and a discrete choice is not a repeat."""
-    valid, rows = np.zeros(len(params), bool), np.arange(len(params))
+    valid, wanted = np.zeros(len(params), bool), has_right_types(skill, states, params)
     if _is_discrete(skill):
         choices = np.column_stack([owners, params])
         order = np.lexsort(choices.T)
         repeats = (choices[order[1:]] == choices[order[:-1]]).all(axis=1)
-        rows = np.delete(rows, order[1:][repeats])
-    if len(rows):
+        wanted[order[1:][repeats]] = False
+    if len(rows := np.flatnonzero(wanted)):
         valid[rows] = skill.precondition(states.rows(owners[rows]), params[rows])
     return valid
 

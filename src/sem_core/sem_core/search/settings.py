@@ -47,8 +47,6 @@ class Settings(Schema):
     refinement: bool = True
     novelty: bool = True
     making_way: bool = True
-    # Without effect; older configs may name it.
-    learned_samplers: bool = True
 
     def changed(self, **changes: object) -> "Settings":
         """Return a checked copy with some settings replaced; None leaves one as it is.

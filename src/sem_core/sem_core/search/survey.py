@@ -11,7 +11,7 @@ from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_core.search.sampling import object_column, sample_valid
 from sem_core.search.tuning import Tuning
 from sem_core.skill import BaseSkill
-from sem_core.state import Array, ObjectState
+from sem_core.state import Array, ObjectState, batch_of
 from sem_core.world import World
 
 # Enough for the costs alone: states, and the samples that a slow model is asked about.
@@ -60,7 +60,7 @@ def survey_skills(
         return None
     kinds = [state.kinds for state in states]
     alike = [state for state in states if state.kinds == max(kinds, key=kinds.count)]
-    batch = alike[0].with_values(np.array([state.values for state in alike]))
+    batch = batch_of(alike)
     return [_survey(world, skill, batch, model, tuning) for skill in skills]
 
 
@@ -94,7 +94,7 @@ def _survey(
     least, usual = (float(costs.min()), float(np.median(costs))) if len(costs) else (0.0, 0.0)
     if model.is_slow or not len(costs):
         return Survey(None if model.is_slow else (), False, least, usual)
-    before, after = world.facts(states), world.facts(states.with_values(prediction.values))
+    before, after = world.facts(states), world.facts(states.as_in(prediction))
     moved = (before != after) & possible[:, None]
     if prediction.facts is not None:
         chance = np.take_along_axis(prediction.facts, after[..., None], axis=2)[..., 0]

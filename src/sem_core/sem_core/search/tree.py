@@ -31,6 +31,7 @@ class Nodes:
     sure: Array
     miss_chance: Array
     unsure: Array
+    atoms: Array
 
     def __len__(self) -> int:
         return len(self.g)
@@ -67,7 +68,20 @@ class Tree:
             sure=np.ones(1, np.float32),
             miss_chance=np.zeros(1, np.float32),
             unsure=np.zeros((1, len(start.ids)), np.float32),
+            atoms=start.row_atoms(),
         )
+
+    def states(self, nodes: Array) -> ObjectState:
+        """Return a batch with the states of these nodes."""
+        states = self.start.with_values(self.nodes.values[nodes])
+        return states.with_atoms(self.nodes.atoms[nodes]) if states.layout.relations else states
+
+    def moved(self, new: Nodes) -> Array:
+        """Return (N,) booleans, true for the nodes that differ at all from their parents."""
+        moved = (new.values != self.nodes.values[new.parent]).any(axis=(1, 2))
+        if self.start.layout.relations:
+            moved |= new.atoms != self.nodes.atoms[new.parent]
+        return np.asarray(moved)
 
     def add(self, new: Nodes) -> Array:
         """Append nodes and return their numbers."""
@@ -105,7 +119,7 @@ class Tree:
         return Step(
             skill.name,
             params,
-            self.start.with_values(nodes.values[node].astype(float)),
+            self.start.with_values(nodes.values[node].astype(float)).with_atoms(nodes.atoms[node]),
             float(nodes.cost[node]),
             float(nodes.confidence[node]),
             argument_texts(skill, self.start, params) if node else (),

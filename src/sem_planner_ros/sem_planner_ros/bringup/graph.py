@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from sem_core import Catalog, InputError, World
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.errors import NoSimulationError, UnknownNameError
 from sem_core.files import documents
 from sem_core.learning.config import Config, load_config
@@ -10,7 +11,6 @@ from sem_core.models.bundle import Bundle
 from sem_core.models.learned import LearnedModel
 from sem_core.models.versions import Versions, load_models
 from sem_core.registry import configured_world
-from sem_core.released import DEFAULT_WORLD
 from sem_core.simulating import has_simulator
 from sem_planner_ros.bringup.params_file import named_world, read_parameters
 from sem_planner_ros.extension import (

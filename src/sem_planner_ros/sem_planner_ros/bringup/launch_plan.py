@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from sem_core import InputError, Schema, SemError
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.files import documents
-from sem_core.released import DEFAULT_WORLD
 from sem_planner_ros import interfaces
 from sem_planner_ros.bringup import graph
 from sem_planner_ros.bringup.params_file import refuse_near_miss

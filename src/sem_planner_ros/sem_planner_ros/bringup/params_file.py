@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import ConfigDict
 
 from sem_core import InputError
+from sem_core.defaults import DEFAULT_WORLD
 from sem_core.errors import UnknownNameError
 from sem_core.files import documents
 from sem_core.files.documents import Schema
-from sem_core.released import DEFAULT_WORLD
 from sem_planner_ros.extension import RosExtension, declared_names, extension_of, node_specs
 
 _SECTION = "ros__parameters"

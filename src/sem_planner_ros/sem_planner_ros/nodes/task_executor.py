@@ -10,7 +10,7 @@ from sem_msgs.msg import Heartbeat, Plan, Progress
 from std_srvs.srv import Trigger
 
 from sem_core import BaseTask, Catalog, SemError, Step
-from sem_core.errors import BusyError
+from sem_core.errors import BusyError, InterruptedByOthersError, RobotError
 from sem_core.execution.episode import Episode
 from sem_core.execution.loop import GoalRun
 from sem_planner_ros import conversions
@@ -32,11 +32,13 @@ class TaskExecutor(GraphNode[Options]):
         super().__init__("task_executor", clock, **defaults)
         self._links = ExecutorLinks(self)
         self._rival_heard = -math.inf
+        # After this, no goal that was already waiting may move the robot.
+        self._halt: SemError | None = None
         self._heartbeat = self.create_publisher(Heartbeat, "executor_heartbeat", 10)
         self.create_subscription(Heartbeat, "executor_heartbeat", self._on_heartbeat, 10)
         self.every(_HEARTBEAT_S, self._beat)
         self._slots = GoalSlots(
-            1, "another goal owns the robot; cancel it, or send this one with `replace`"
+            1, "another goal owns the robot; cancel it, or send this one with `replace` or `queue`"
         )
         GoalServer(self, SolveTask, "solve_task", self._solve, None, _QUIET_S)
         self.create_service(Trigger, "pause", partial(self._set_paused, True))
@@ -64,9 +66,16 @@ class TaskExecutor(GraphNode[Options]):
             goal.report(phase="waiting", summary="waiting for the running goal's skill to end")
             if state := links.world.last_known(goal.check):
                 task.check(state)
+        elif request.queue and self._slots.goals:
+            goal.report(phase="waiting", summary="waiting for the goals ahead of it")
+        earlier = self._halt
         try:
-            with self._slots.held(goal, request.replace):
+            with self._slots.held(goal, request.replace, request.queue):
+                if self._halt and self._halt is not earlier:
+                    raise type(self._halt)(f"the goal ahead of it ended so: {self._halt}")
                 episode = self._run(goal, task, remote, stored)
+                if isinstance(episode.error, InterruptedByOthersError | RobotError):
+                    self._halt = episode.error
         finally:
             # A goal that replaces a paused one starts paused: someone may be in the cell.
             links.paused &= bool(self._slots.goals)

@@ -10,7 +10,6 @@ from copy import copy
 from functools import partial
 from typing import Any
 
-from sem_msgs.action import ExecuteSkill, GoHome
 from sem_msgs.msg import WorldState
 from sem_msgs.srv import Episode, ResetTwin
 from std_srvs.srv import Trigger
@@ -20,7 +19,6 @@ from sem_core import (
     Array,
     BaseSkill,
     BaseTask,
-    Catalog,
     InputError,
     ObjectState,
     SemError,
@@ -30,23 +28,20 @@ from sem_core.errors import (
     BusyError,
     NotReadyError,
     PerceptionError,
-    PreconditionError,
     RobotError,
 )
 from sem_core.goals.task import ConditionTask
 from sem_core.simulating import open_arena, own_task, start_state
-from sem_core.skill import check_start, read_arguments
 from sem_core.support.plugins import reporting_world_errors
-from sem_planner_ros.admission import Admission
-from sem_planner_ros.executions import Attempt, ExecutionKeeper
-from sem_planner_ros.graph_node import GraphNode, run_node
+from sem_planner_ros.executions import Attempt
+from sem_planner_ros.graph_node import run_node
 from sem_planner_ros.options import Options
 from sem_planner_ros.settling import Settling, shows_effect
-from sem_planner_ros.skill_actions import skill_action
+from sem_planner_ros.skill_server import SkillServer
 from sem_planner_ros.supervision import started, supervised
 from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import LATCHED
-from sem_ros_util.serving import Goal, GoalServer, GoalSlots, serve_in_background
+from sem_ros_util.serving import Goal, serve_in_background
 
 _TIMEOUT_S, _STOP_S, _OBSERVE_S = 300.0, 30.0, 20.0
 # A simulation that cannot be stopped runs its skill to the end, however slow that is.
@@ -55,7 +50,7 @@ _WATCH_S, _ASK_AGAIN_S = 2.0, 1.0
 _NO_CLOCK = "use_sim_time is set, but nothing is published on /clock"
 
 
-class WorldServer(GraphNode[Options]):
+class WorldServer(SkillServer[Options]):
     """Does one thing at a time with the world's arena. Unless told otherwise, it simulates."""
 
     def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
@@ -71,12 +66,7 @@ class WorldServer(GraphNode[Options]):
         self._settling: Settling | None = None
         self._reset_at = WorldState().reset
         self._publisher = self.create_publisher(WorldState, "world_state", LATCHED)
-        self._executions = ExecutionKeeper(self)
-        self._admission = Admission(self, self.options.simulated)
-        slots = GoalSlots(1, "another skill is running")
-        for name in Catalog.of(self.world).skill_names():
-            GoalServer(self, ExecuteSkill, skill_action(name), partial(self._execute, name), slots)
-        GoalServer(self, GoHome, "go_home", self._claim, slots)
+        self.serve()
         serve_in_background(self, Episode, "twin/episode", self._episode)
         self.create_service(Trigger, "world_state/reset", self._forget)
         if self._real:
@@ -93,7 +83,7 @@ class WorldServer(GraphNode[Options]):
                 return own
         waiting = self._refusal or (_NO_CLOCK if self._lacks_clock() else "")
         hung = not self._lock.locked() and self._overdue()
-        return hung or self._problem or waiting or self._executions.problem
+        return hung or self._problem or waiting or self.executions.problem
 
     def _lacks_clock(self) -> bool:
         return self._real and self.get_parameter("use_sim_time").value and self.sim_time() is None
@@ -184,10 +174,10 @@ class WorldServer(GraphNode[Options]):
         look = partial(self._observe, arena.observe)
         return self._settling.settled(look, check, awaited) if self._settling else look()
 
-    def _claim(self, goal: Goal) -> None:
+    def go_home(self, goal: Goal) -> None:
         """Such a robot has no home, but every goal begins with this call."""
         if self._real:
-            check = self._admission.admit(goal)
+            check = self.admission.admit(goal)
             with self._exclusive(check) as arena:
                 self._take_over(arena, check)
 
@@ -195,11 +185,11 @@ class WorldServer(GraphNode[Options]):
         if self._settling and arena.claim(check):
             self._settling.disturb(effect_unknown=True)
 
-    def _execute(self, name: str, goal: Goal) -> None:
-        (skill,), request = Catalog.of(self.world).load_skills([name]), goal.request
+    def execute(self, skill: BaseSkill, goal: Goal) -> None:
+        """Try again for as long as the robot is not ready to begin."""
         # A simulation shares its cores with its executor, whose silence then says nothing.
-        check = self._admission.admit(goal) if self._real else goal.check
-        if self._real and not request.caller.owner:
+        check = self.admission.admit(goal) if self._real else goal.check
+        if self._real and not goal.request.caller.owner:
             with self._exclusive(check) as arena:
                 self._take_over(arena, check)
         first_refused = math.inf
@@ -225,15 +215,10 @@ class WorldServer(GraphNode[Options]):
 
         if self._lacks_clock():
             raise NotReadyError(_NO_CLOCK)
-        request, state = goal.request, self._settled(arena, check)
-        if request.objects and list(request.objects) != list(map(str, state.ids)):
-            raise PreconditionError(f"the objects seen are now {', '.join(map(str, state.ids))}")
-        params = read_arguments(skill, state, request.arguments or list(request.params))
-        expected = self.messages.state(request.expected)
-        if self._real:
-            check_start(skill, state, params)
+        state, expected = self._settled(arena, check), self.messages.state(goal.request.expected)
         check()
-        with self._executions.keeping(skill, state, params, goal.result) as attempt:
+        # A simulated arena checks the precondition in its own way.
+        with self.attempting(skill, state, goal, checked=self._real) as (params, attempt):
             try:
                 attempt.cost = float(self._run(arena, skill, state, params, goal, goal_check))
             except SkillError as error:

@@ -2,23 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sem_core import BaseTask, Catalog, Configuration, InputError, TrainingDistribution, WorldFiles
-from sem_core.files import documents
-from sem_core.files.documents import Document
-from sem_core.learning.config import load_config
-from sem_core.values import normal_name
+from sem_core import (
+    BaseTask,
+    Catalog,
+    Configuration,
+    Document,
+    InputError,
+    TrainingDistribution,
+    WorldFiles,
+)
+from sem_core.toolkit import documents, load_config, normal_name
 from sem_tabletop import groceries, registry
 from sem_tabletop.catalogue import Catalogue
-from sem_tabletop.conditions import goal_schema
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.reach import out_of_reach
 from sem_tabletop.resources import KITCHEN
-from sem_tabletop.scenes import Blocks, load_scene, scene_data
+from sem_tabletop.scenes import Blocks, load_scene, message_data, scene_data
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.state import State
 from sem_tabletop.training import sorting_task
@@ -36,8 +40,7 @@ class TabletopFiles(WorldFiles["Tabletop", State]):
 
     def task(self, text: str) -> BaseTask:
         """Return a task by its name, from a file of conditions, or one such as `red to scrap`."""
-        cell = self.world.cell
-        return sorting_task(text, cell) or registry.load_task_or_file(text, cell)
+        return sorting_task(text, self.world.cell) or super().task(text)
 
     def is_task_file(self, text: str) -> bool:
         """Return whether the text is a path, without loading any task."""
@@ -45,13 +48,16 @@ class TabletopFiles(WorldFiles["Tabletop", State]):
 
     def parse_task(self, document: Document, name: str) -> BaseTask:
         """Return a task of block-to-region conditions."""
-        cell = self.world.cell
-        return RegionTask.of(cell, document.validated(goal_schema(cell)), name)
+        return RegionTask(self.world.cell, document, name)
 
     def logged_state(self, data: object) -> State:
         """Return the blocks, and any obstacles."""
         content = data if isinstance(data, dict) else {"blocks": data}
         return documents.validate(content, Blocks, "scene").state()
+
+    def message_data(self, scene: Any) -> Mapping[str, object]:
+        """Return the blocks, the obstacles and the unseen space."""
+        return message_data(scene)
 
     def scene_data(self, state: State) -> dict[str, object]:
         """Return the blocks and the obstacles."""
@@ -69,7 +75,8 @@ class TabletopConfiguration(Configuration["Tabletop"]):
         """Read the files that the options name, and check that they fit together."""
         texts = {name: str(value) for name, value in choices.items()}
         in_kitchen = normal_name(texts.get("layout", "")) in groceries.TASKS
-        cell = Workcell.load(texts.get("workcell") or (KITCHEN if in_kitchen else None))
+        if not isinstance(cell := choices.get("workcell"), Workcell):
+            cell = Workcell.load(texts.get("workcell") or (KITCHEN if in_kitchen else None))
         recipe = {name: choices[name] for name in _RECIPE if name in choices}
         if "scene" in texts and recipe:
             others = " and ".join(prefix + name for name in recipe)

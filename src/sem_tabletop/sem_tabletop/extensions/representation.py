@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sem_core import Array, Representation
-from sem_core.extensions.representation import JsonObject
-from sem_core.models.encoding import Encoding
+from sem_core.toolkit import Encoding, JsonObject
 from sem_tabletop.models import encodings
 from sem_tabletop.models.everyday import EverydayEncoding
 from sem_tabletop.shapes import Item

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sem_core import BaseTask, ObjectState, Outcome, TrainingDistribution, Trial
-from sem_core.skill import chosen_objects
+from sem_core.toolkit import chosen_objects
 from sem_tabletop import groceries
 from sem_tabletop.extensions.validation import MotionValidator
 from sem_tabletop.geometry import bottom

@@ -7,7 +7,7 @@ import numpy as np
 
 from sem_core import Array, BaseSkill, InputError, PlanValidator
 from sem_core.errors import UnsafeMotionError
-from sem_core.search.sampling import object_column, sample_valid
+from sem_core.toolkit import object_column, sample_valid
 from sem_tabletop import registry
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, as_simulated

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sem_core.models.encoding import ParameterSpec, stacked
-from sem_core.state import Array
+from sem_core import Array
+from sem_core.toolkit import ParameterSpec, stacked
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
 

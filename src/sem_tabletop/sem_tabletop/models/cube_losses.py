@@ -5,9 +5,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from sem_core.models.bundle import DECODER, ENCODER
-from sem_core.models.training_batch import TrainingBatch, tensor
-from sem_core.state import Array
+from sem_core import Array
+from sem_core.toolkit import DECODER, ENCODER, TrainingBatch, tensor
 from sem_tabletop.models import cube_features as features
 from sem_tabletop.workcell import Workcell
 

@@ -6,13 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sem_core import Array, Prediction, Query, World
 from sem_core.errors import ModelError
-from sem_core.models.bundle import DECODER, ENCODER
-from sem_core.models.effect import Prediction, Query
-from sem_core.models.encoding import Encoding, Network, Specs, softmax
-from sem_core.models.objects import ObjectEncoding
-from sem_core.state import Array
-from sem_core.world import World
+from sem_core.toolkit import DECODER, ENCODER, Encoding, Network, ObjectEncoding, Specs, softmax
 from sem_tabletop.models import cube_features as features
 from sem_tabletop.models.cube_features import LATENT_SIZE, LENGTH_UNIT
 from sem_tabletop.state import HEADING, LONGEST_SIDE, TILT, YAW, State

@@ -5,11 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sem_core.models.effect import Prediction, Query
-from sem_core.models.encoding import Network, Specs
-from sem_core.models.relations import RelationalEncoding
-from sem_core.state import Array, ObjectState
-from sem_core.world import World
+from sem_core import Array, ObjectState, Prediction, Query, World
+from sem_core.toolkit import Network, RelationalEncoding, Specs
 from sem_tabletop.models.encodings import target_zones, turned_along
 from sem_tabletop.relations import containers
 from sem_tabletop.shapes import SHAPES

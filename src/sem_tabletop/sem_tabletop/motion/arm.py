@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache
 import frankik
 import numpy as np
 
+from sem_core import Array
 from sem_core.errors import UnsafeMotionError
-from sem_core.state import Array
 from sem_tabletop.geometry import rotation_about
 from sem_tabletop.motion import kinematics
 from sem_tabletop.workcell import Workcell

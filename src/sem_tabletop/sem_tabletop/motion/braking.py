@@ -6,7 +6,7 @@ the path that was checked. Here the same path is followed ever more slowly inste
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.motion.lines import PLANNED_ACCELERATION
 from sem_tabletop.motion.trajectory import Trajectory
 

@@ -3,7 +3,7 @@
 import numpy as np
 import yaml
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import rotation_about
 from sem_tabletop.resources import CONFIG_DIR
 

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial import polynomial
 
+from sem_core import Array
 from sem_core.errors import UnsafeMotionError
-from sem_core.state import Array
 from sem_tabletop.geometry import rotation_about
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm

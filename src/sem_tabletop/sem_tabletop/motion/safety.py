@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sem_core import Array
 from sem_core.errors import UnsafeMotionError
-from sem_core.state import Array
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_FORCE, MAX_OPENING, Grasp, Open, UseTool

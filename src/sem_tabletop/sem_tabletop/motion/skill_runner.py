@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sem_core import Array
 from sem_core.errors import (
     GraspError,
     PerceptionError,
@@ -13,8 +14,7 @@ from sem_core.errors import (
     UnsafeMotionError,
     costing,
 )
-from sem_core.skill import check_start
-from sem_core.state import Array
+from sem_core.toolkit import check_start
 from sem_tabletop.fixtures import HANDLE_SIZE
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, Grasp, Open, UseTool, as_simulated

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import depth_inside
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import Grasp, Open, UseTool

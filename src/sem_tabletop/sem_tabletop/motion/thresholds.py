@@ -5,8 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from sem_core.files import documents
-from sem_core.files.documents import FormatVersion, PlacedError, Schema
+from sem_core import Schema
+from sem_core.toolkit import FormatVersion, PlacedError, documents
 from sem_tabletop.resources import CONFIG_DIR
 
 _Load = Annotated[float, Field(gt=0, le=100)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.motion.commands import Grasp, Open, UseTool
 
 _CHECK_PERIOD = 0.02

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sem_core import Array
 from sem_core.errors import PerceptionError
-from sem_core.state import Array
 from sem_tabletop.geometry import Box, half_extents
 from sem_tabletop.reach import SHOULDER, within_reach
 from sem_tabletop.shapes import Item, bounding_box

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.fixtures import HANDLE_SIZE
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.workcell import Workcell

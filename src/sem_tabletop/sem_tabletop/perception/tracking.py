@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import DOUBTS, UNSEEN, Detection, envelope, relevant
 from sem_tabletop.perception.tracks import CERTAIN, WINDOW, Track, Tracks

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.state import YAW
 

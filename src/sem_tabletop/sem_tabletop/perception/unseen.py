@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from sem_core.state import Array
-from sem_core.task import holds
+from sem_core import Array
+from sem_core.toolkit import holds
 from sem_tabletop.geometry import bottom, depth_inside, rotation_about
 from sem_tabletop.shapes import Item
 from sem_tabletop.state import MAX_BLOCKS, SHORTEST_SIDE, State, box_data
@@ -38,7 +38,7 @@ class UnseenSpace:
 
 def unseen_that_matters(task: Task, state: State) -> list[dict[str, object]]:
     """The unseen boxes in which one more object, of a kind that is known, would spoil the goal."""
-    cell, named = task.cell, [c.color for c in getattr(task, "conditions", ()) if c.color]
+    cell, named = task.cell, getattr(task, "colors", ())
     kinds: dict[tuple[str, Item | None], None] = dict.fromkeys((color, None) for color in named)
     kinds |= dict.fromkeys(zip(state.colors, state.items or [None] * len(state.ids), strict=True))
     found: list[dict[str, object]] = []

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sem_core.errors import PerceptionError
-from sem_core.task import holds
+from sem_core.toolkit import holds
 from sem_tabletop.geometry import bottom, depth_inside, top
 from sem_tabletop.relations import containers, rests_on
 from sem_tabletop.state import MAX_BLOCKS, SHORTEST_SIDE, State
@@ -51,7 +51,7 @@ def with_unseen(task: Task, state: State) -> State:
             continue
         sides = [SHORTEST_SIDE, SHORTEST_SIDE, underside - floor]
         support = np.array([*rows[k, :2], (floor + underside) / 2, rows[k, 3], *sides])
-        named = [c.color for c in getattr(task, "conditions", ()) if c.color]
+        named = getattr(task, "colors", ())
         for color in dict.fromkeys([*named, *state.colors]):
             if not holds(task, suspected := state.plus(color, support)):
                 return suspected

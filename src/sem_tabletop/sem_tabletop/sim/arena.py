@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sem_core.arena import Arena
+from sem_core import Arena, Array, BaseTask
 from sem_core.errors import (
     GoalNotReachedError,
     GraspError,
@@ -16,8 +16,7 @@ from sem_core.errors import (
     UnsafeMotionError,
     costing,
 )
-from sem_core.state import Array
-from sem_core.task import BaseTask, holds
+from sem_core.toolkit import holds
 from sem_tabletop import registry
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, Grasp

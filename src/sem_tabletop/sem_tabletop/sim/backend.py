@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.sim.snapshot import Bodies
 
 STRIDE = 10

@@ -9,9 +9,9 @@ import mujoco
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from sem_core import Array
 from sem_core.errors import InputError
-from sem_core.state import Array
-from sem_core.support.drawing import INSTALL_GL, gl_library
+from sem_core.toolkit import INSTALL_GL, gl_library
 from sem_tabletop.perception.detection import envelope
 from sem_tabletop.sim.mjcf import build_model
 from sem_tabletop.sim.snapshot import Bodies

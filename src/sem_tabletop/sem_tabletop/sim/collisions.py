@@ -7,7 +7,7 @@ from functools import lru_cache
 import mujoco
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.sim.mjcf import build_model
 from sem_tabletop.sim.snapshot import ARM, BIN, FINGERS, Bodies
 from sem_tabletop.workcell import Workcell

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.relations import containers
 from sem_tabletop.sim.backend import Touch
 from sem_tabletop.sim.snapshot import Bodies, state_in

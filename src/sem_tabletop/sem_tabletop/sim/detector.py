@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.perception.detection import OBSTACLE, Detection
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.state import State

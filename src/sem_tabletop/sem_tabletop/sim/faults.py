@@ -5,9 +5,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field
 
-from sem_core.files import documents
-from sem_core.files.documents import Schema
-from sem_core.state import Array
+from sem_core import Array, Schema
+from sem_core.toolkit import documents
 from sem_tabletop.geometry import depth_inside
 from sem_tabletop.sim.snapshot import Bodies, block_poses, floor_height
 from sem_tabletop.state import State

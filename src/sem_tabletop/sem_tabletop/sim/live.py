@@ -5,7 +5,7 @@ from collections import deque
 import mujoco
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.sim import servo
 from sem_tabletop.sim.backend import STRIDE, Touch
 from sem_tabletop.sim.mjcf import build_model

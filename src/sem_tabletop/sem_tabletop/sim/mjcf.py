@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, tostring
 import mujoco
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.colors import FIXTURE_COLORS, block_color
 from sem_tabletop.shapes import HEAVIEST_ITEM
 from sem_tabletop.sim import snapshot

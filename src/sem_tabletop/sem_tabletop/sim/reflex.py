@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.thresholds import Thresholds
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.perception.detection import envelope
 from sem_tabletop.sim.snapshot import Bodies
 from sem_tabletop.workcell import Workcell

@@ -3,7 +3,7 @@
 import mujoco
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.sim.backend import STRIDE, Touch
 from sem_tabletop.sim.mjcf import build_model
 from sem_tabletop.sim.snapshot import Bodies

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.commands import GRIPPER_SPEED, Grasp, Open, UseTool
 from sem_tabletop.motion.trajectory import Motion, Trajectory

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sem_core import Array
 from sem_core.errors import UnsafeMotionError
-from sem_core.skill import chosen_objects
-from sem_core.state import Array
+from sem_core.toolkit import chosen_objects
 from sem_tabletop.motion.commands import Grasp, as_simulated, grasp_window
 from sem_tabletop.motion.cost import motion_cost
 from sem_tabletop.motion.paths import Stance, plan_motion

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import mujoco
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.motion.kinematics import JOINT_FRICTION
 from sem_tabletop.sim.backend import Touch
 from sem_tabletop.sim.snapshot import ARM

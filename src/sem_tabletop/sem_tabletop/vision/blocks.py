@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy import ndimage
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, canonical

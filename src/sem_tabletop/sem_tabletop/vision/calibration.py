@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from sem_core import Array
 from sem_core.errors import InputError, PerceptionError
-from sem_core.state import Array
 from sem_tabletop.reach import reachable
 from sem_tabletop.vision.blocks import find_blocks
 from sem_tabletop.vision.cameras import Frame

@@ -10,10 +10,9 @@ import numpy as np
 import yaml
 from pydantic import ConfigDict, model_validator
 
+from sem_core import Array, Schema
 from sem_core.errors import PerceptionError
-from sem_core.files import atomic, documents
-from sem_core.files.documents import FormatVersion, PlacedError, Schema
-from sem_core.state import Array
+from sem_core.toolkit import FormatVersion, PlacedError, atomic, documents
 from sem_tabletop.fixtures import Point
 
 _NEAREST, _FARTHEST = 0.2, 3.0

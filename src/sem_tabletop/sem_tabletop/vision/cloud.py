@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.vision.cameras import Frame
 from sem_tabletop.vision.grounds import Ground
 

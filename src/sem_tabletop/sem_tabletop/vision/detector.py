@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.geometry import bottom, depth_inside
 from sem_tabletop.motion import kinematics

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import depth_inside, rotation_about
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, usual_mass
 from sem_tabletop.vision import rectangles

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
+from sem_core import Array
 from sem_core.errors import PerceptionError
-from sem_core.state import Array
 from sem_tabletop.geometry import bottom, depth_inside, top
 from sem_tabletop.perception.detection import envelope
 from sem_tabletop.vision.cameras import Frame

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import bottom, depth_inside, rotation_about, top
 from sem_tabletop.reach import reachable
 from sem_tabletop.vision import rectangles

@@ -7,10 +7,9 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
+from sem_core import Array, Schema
 from sem_core.errors import InputError
-from sem_core.files import documents
-from sem_core.files.documents import FormatVersion, Name, Schema
-from sem_core.state import Array
+from sem_core.toolkit import FormatVersion, Name, documents
 
 _PAINTED_WOOD = {"red": 356, "orange": 17, "yellow": 46, "green": 140, "blue": 212, "purple": 292}
 _BITS, _LEAST_CHROMA, _WIDEST_HUE_GAP = 6, 20, 45

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.geometry import depth_inside
 from sem_tabletop.state import LONGEST_SIDE
 from sem_tabletop.vision import rectangles

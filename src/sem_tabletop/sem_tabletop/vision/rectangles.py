@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sem_core.state import Array
+from sem_core import Array
 
 _YAWS = np.radians(np.arange(0, 90, 1.5))
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.vision.cloud import Cloud
 
 # The cosine of the flattest view of a surface that is still taken for one, and not for a jump.

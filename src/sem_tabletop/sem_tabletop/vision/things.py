@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.geometry import bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import Detection

@@ -15,7 +15,6 @@ from sem_tabletop.sim.live import LivePhysics
 from sem_tabletop.vision.cameras import Frame
 from sem_tabletop_ros.node import TabletopNode
 
-FRAME = "twin_camera_optical_frame"
 # Drawing is slow, so at higher frame rates a scene that stands still is drawn only this often.
 _REDRAW_S = 0.19
 
@@ -30,6 +29,7 @@ class TwinCamera:
         self.drop_chance = 0.0
         self._rng = np.random.default_rng(node.options.seed)
         self._node, self._cell = node, node.world.true_cell or node.cell
+        self.frame = f"{node.options.frame_prefix}twin_camera_optical_frame"
         self.pose = mounted(node.cell, node.options.seed)
         self._publishers = {
             part: node.create_publisher(CameraInfo if part == "info" else Image, topic, 2)
@@ -56,7 +56,7 @@ class TwinCamera:
                 self.filmed_at = time.monotonic()
 
     def _publish(self, frame: Frame) -> None:
-        header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=FRAME)
+        header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=self.frame)
         lens, (height, width) = frame.intrinsics, frame.depth.shape
         matrix = [lens.fx, 0.0, lens.cx, 0.0, lens.fy, lens.cy, 0.0, 0.0, 1.0]
         self._publishers["info"].publish(

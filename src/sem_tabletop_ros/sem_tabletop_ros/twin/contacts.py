@@ -7,7 +7,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sem_msgs.msg import Progress, Step, WorldState
 
 from sem_core import Array, InputError
-from sem_core.skill import chosen_objects
+from sem_core.toolkit import chosen_objects
 from sem_ros_util.node import LATCHED
 from sem_tabletop import Workcell, registry
 from sem_tabletop.sim.backend import Touch

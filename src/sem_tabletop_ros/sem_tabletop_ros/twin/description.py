@@ -13,7 +13,7 @@ from sem_ros_util.node import LATCHED
 from sem_tabletop import description
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop_ros.node import TabletopNode
-from sem_tabletop_ros.twin.camera import FRAME, TwinCamera
+from sem_tabletop_ros.twin.camera import TwinCamera
 
 
 class Description:
@@ -21,16 +21,17 @@ class Description:
 
     def __init__(self, node: TabletopNode, camera: TwinCamera | None) -> None:
         self._node, self._prefix = node, node.options.joint_prefix
+        self._frames = node.options.frame_prefix + self._prefix
         self._names = [
             *node.options.joint_names,
             *(f"{self._prefix}_finger_joint{i}" for i in "12"),
         ]
         self._states = node.create_publisher(JointState, "joint_states", 10)
         self._moving = node.create_publisher(TFMessage, "/tf", 10)
-        text = String(data=description.urdf(self._prefix))
+        text = String(data=description.urdf(self._prefix, self._frames))
         node.create_publisher(String, node.options.description_topic, LATCHED).publish(text)
         fixed = self._links(Arm.of(node.cell).home, 0.0, fixed=True)
-        fixed += [self._stamped(node.options.frame, FRAME, camera.pose)] if camera else []
+        fixed += [self._stamped(node.options.frame, camera.frame, camera.pose)] if camera else []
         node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=fixed))
 
     def publish(self, angles: Array, opening: float) -> None:
@@ -44,7 +45,7 @@ class Description:
 
     def _links(self, angles: Array, opening: float, fixed: bool) -> list[Any]:
         return [
-            self._stamped(f"{self._prefix}_{parent}", f"{self._prefix}_{child}", transform)
+            self._stamped(f"{self._frames}_{parent}", f"{self._frames}_{child}", transform)
             for parent, child, transform, is_fixed in description.joints(angles, opening)
             if is_fixed == fixed
         ]

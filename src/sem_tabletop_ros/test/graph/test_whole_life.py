@@ -101,7 +101,9 @@ def test_trouble_with_learning_has_its_codes(rig):
     assert rig.solve(task="B").error_code == 0
     wild = {"least_transitions": 0, "fine_tune_rate": 1e6, "held_out": 1e-9}
     assert (
-        learn(rig, CONFIG | {"training": wild, "collection": {"states": 0, "probes": 0}}, rounds=1).error_code
+        learn(
+            rig, CONFIG | {"training": wild, "collection": {"states": 0, "probes": 0}}, rounds=1
+        ).error_code
         == ErrorCode.TRAINING
     )
 

@@ -124,6 +124,20 @@ def test_a_second_goal_is_refused_or_replaces_the_first_after_its_skill(stage, g
     assert (second.result().error_msg, len(second.result().steps)) == ("", 1)
 
 
+@pytest.mark.parametrize("code", [ErrorCode.NONE, ErrorCode.INTERRUPTED])
+def test_a_queued_goal_waits_its_turn_but_not_past_an_interruption(stage, graph, code):
+    first, skill = graph.send(), graph.next_skill()
+    second = graph.send(1, queue=True)
+    stage.until(lambda: len(graph.node._slots.goals) == 2)
+    if code:
+        skill.end(ExecuteSkill.Result(error_code=code, error_msg="interrupted"), succeeded=False)
+    else:
+        graph.finish(skill)
+        graph.finish(graph.next_skill())
+    assert (first.result().error_code, second.result().error_code) == (code, code)
+    assert (len(graph.skills), len(second.result().steps)) == (1 if code else 2, 0)
+
+
 def test_a_shutdown_cancels_the_skill_and_waits_for_it(stage, graph):
     running, skill = graph.send(), graph.next_skill()
     graph.node.stopping.set()

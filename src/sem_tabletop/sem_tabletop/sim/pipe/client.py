@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sem_core import Array
 from sem_core.errors import InputError, UnavailableError
-from sem_core.state import Array
 from sem_tabletop.sim.backend import Backend, Rollout, Trace
 from sem_tabletop.sim.pipe import protocol
 from sem_tabletop.sim.pipe.scene import describe_scene

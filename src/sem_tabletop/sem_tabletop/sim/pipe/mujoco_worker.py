@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.sim.backend import Rollout
 from sem_tabletop.sim.mujoco_backend import MujocoBackend
 from sem_tabletop.sim.pipe import protocol

@@ -9,7 +9,7 @@ import mujoco
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from sem_core.state import Array
+from sem_core import Array
 from sem_tabletop.description import description_dir
 from sem_tabletop.motion import kinematics
 from sem_tabletop.sim import panda, snapshot

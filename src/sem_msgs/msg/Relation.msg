@@ -1,0 +1,3 @@
+# Something that is true of some objects, such as corridor(dock, a1).
+string name
+string[] objects

@@ -1,1 +1,0 @@
-"""An example plugin for sem-planner."""
