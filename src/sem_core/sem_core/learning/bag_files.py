@@ -115,6 +115,9 @@ class _Bounded:
         file.seek(0)
 
     def read(self, size: int) -> bytes:
+        if self.ran_out:
+            # mcap reads on to the end of a cut record, and would drop it if nothing came.
+            return bytes(min(size, 1))
         data = self._file.read(min(size, self._left))
         self._left -= len(data)
         self.ran_out |= len(data) < size

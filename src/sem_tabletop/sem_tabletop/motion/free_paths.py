@@ -38,6 +38,9 @@ def find_path(
 
     The limit is a count and not a time, so that a seed gives the same path on any machine.
     """
+    # OMPL would sleep through every iteration, waiting for a goal that is free.
+    if not is_free(goal):
+        return None
     from ompl import base, geometric, util
 
     space, bounds = base.RealVectorStateSpace(7), base.RealVectorBounds(7)
