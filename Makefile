@@ -57,7 +57,8 @@ test-long: .venv/developing setup
 # KinDER pins a MuJoCo older than ours, which its 2D environments do not use.
 .venv/examples: .venv/installed $(wildcard examples/*/pyproject.toml)
 	$(PIP) --no-deps kindergarden
-	$(PIP) --no-build-isolation -e examples/sem_ogbench -e examples/sem_kinder -e examples/sem_house
+	$(PIP) --no-build-isolation -e examples/sem_ogbench -e examples/sem_kinder -e examples/sem_house \
+	  -e examples/sem_warehouse
 	touch $@
 
 .venv/installed: pyproject.toml constraints.txt

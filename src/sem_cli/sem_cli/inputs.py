@@ -17,6 +17,7 @@ from sem_core.search.settings import Settings, preset
 _WORLD_OPTIONS = (
     "workcell",
     "scene",
+    "problem",
     "blocks",
     "size",
     "layout",

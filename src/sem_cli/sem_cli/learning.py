@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from sem_cli import inputs, report
+from sem_core import PddlWorld
 from sem_core.errors import InputError, ModelError
 from sem_core.learning.checking import checked_models
 from sem_core.learning.config import Config, load_config
@@ -18,6 +19,7 @@ from sem_core.learning.loop import Learner, Progress
 from sem_core.learning.run_folder import forget_observations, read_observations, writing
 from sem_core.models.experience import record_rows
 from sem_core.models.versions import Versions, load_models
+from sem_core.rules.words import gaps
 from sem_core.workers import open_workers
 
 
@@ -76,8 +78,29 @@ def learn(args: Namespace) -> int:
         done += f"\n{verdict['text']}"
         if not verdict["fit"]:
             done += f"\n{_advice(config, learner.simulate)}"
+    if open_questions := _open_questions(learner):
+        summary["open_questions"] = open_questions
+        done = "\n".join([*open_questions, "", done])
     print(json.dumps(summary | ({"imported": imported} if imported else {})) if args.json else done)
     return int(not summary["success"])
+
+
+def _open_questions(learner: Learner) -> list[str]:
+    """Where a domain file is wrong, what the executions cannot show, and what to record next."""
+    world, lines = learner.world, []
+    if isinstance(world, PddlWorld) and world.can_simulate:
+        logged = (t for path in learner.logs for t in LogReader(world).transitions(path))
+        lines += [f"{world.domain} is wrong: {line}" for line in world.disagreements(logged)]
+    if learner.simulate or not Versions(learner.folder).served():
+        return lines
+    entries = load_models(world, learner.folder).manifest.skills.items()
+    if found := [gap for name, e in entries if e.rules and (gap := gaps(name, e.rules))]:
+        explore = shlex.join(
+            ["sem", "explore", "--world", world.name, "--models", str(learner.folder)]
+        )
+        advice = "To widen the rules, record those skills where one such condition does not hold"
+        lines += [*found, f"{advice}, whether they then work or fail. `{explore}` does that."]
+    return lines
 
 
 def check_models(args: Namespace) -> int:

@@ -5,13 +5,14 @@ import sys
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import yaml
 from tqdm import tqdm
 
 from sem_cli import inputs, report
-from sem_core import Catalog, Configuration, InputError, World, WorldFiles, check_world
+from sem_core import Catalog, Configuration, InputError, PddlWorld, World, WorldFiles, check_world
 from sem_core.arena import pictures_of
 from sem_core.errors import ModelError
 from sem_core.execution.trials import (
@@ -22,6 +23,8 @@ from sem_core.execution.trials import (
     episode_summary,
     statistics,
 )
+from sem_core.learning.config import load_config
+from sem_core.learning.loop import Learner
 from sem_core.models.bundle import Bundle
 from sem_core.models.versions import load_models
 from sem_core.simulating import start_state
@@ -119,6 +122,13 @@ def _setup(args: Namespace, threaded: bool) -> Setup:
 
 def _models(args: Namespace, world: World) -> Bundle | None:
     """The simulator plans without models too, though they give it a better heuristic."""
+    if isinstance(world, PddlWorld) and world.can_simulate and not (args.models or world.models):
+        print("learning from the domain's effects; `sem learn` keeps such models", file=sys.stderr)
+        with TemporaryDirectory() as folder, open_workers(1, None) as workers:
+            Learner(
+                load_config(None, bare := PddlWorld(world.domain)), Path(folder), bare, workers
+            ).run()
+            return load_models(world, folder)
     if not args.with_simulator or args.models or args.learned_preconditions:
         return load_models(world, args.models)
     try:

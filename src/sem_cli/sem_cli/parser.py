@@ -53,7 +53,10 @@ def _value(metavar: str, help_: str, type_: Any = str, default: object = None) -
 
 
 _OPTIONS = {
-    "world": _value("NAME", "an installed world (default: tabletop)"),
+    "world": _value("NAME|FILE", "an installed world, or a PDDL domain (default: tabletop)"),
+    "problem": _value("FILE", "a PDDL problem, which has the scene and the goal"),
+    "pddl": _flag("print the discrete part as a PDDL domain"),
+    "amlgym": _value("PYTHON", "an interpreter that has AMLGym, for the part amlgym"),
     "task": _value("NAME|FILE", "a task's name, or a task file (default: B, or the world's first)"),
     "layout": _value(
         "NAME", "grid (the default), messy, huddle, tower or stacks; groceries or scraps"
@@ -135,11 +138,11 @@ _EXECUTE = "open-loop faults backend true-workcell camera objects"
 _WORKERS = "workers ray-address"
 _COMMANDS = {
     "scene": ("sem_cli.local:scene", "print a scene as YAML", f"{_SCENE} image"),
-    "plan": ("sem_cli.local:plan", "plan, in one process", f"{_SCENE} {_LOCAL}"),
+    "plan": ("sem_cli.local:plan", "plan, in one process", f"{_SCENE} problem {_LOCAL}"),
     "run": (
         "sem_cli.local:run",
         "plan and execute in physics",
-        f"{_SCENE} {_LOCAL} {_EXECUTE} plan gif",
+        f"{_SCENE} problem {_LOCAL} {_EXECUTE} plan gif",
     ),
     "eval": (
         "sem_cli.local:evaluate",
@@ -152,6 +155,11 @@ _COMMANDS = {
         f"world config out from no-simulation workcell backend {_WORKERS}",
     ),
     "models": ("sem_cli.learning:models", "list a run's model versions, or choose one", "serve"),
+    "explain": (
+        "sem_cli.explaining:explain",
+        "say what each skill is believed to do, and on what evidence",
+        "world workcell pddl",
+    ),
     "check-models": (
         "sem_cli.learning:check_models",
         "judge stored models in simulation, and save them with their verdict",
@@ -186,8 +194,8 @@ _COMMANDS = {
     ),
     "explore": (
         "sem_cli.exploring:explore",
-        "move a running graph's robot by random skills, to learn from",
-        "world executions skills seed bag namespace",
+        "have a running graph's robot try what it would learn most from",
+        "world executions skills task models seed bag namespace",
     ),
     "home": ("sem_cli.graph:home", "bring the arm home after a stop", "release namespace"),
     "pause": ("sem_cli.graph:hold", "hold the running goal after its present skill", "namespace"),
@@ -210,7 +218,7 @@ _COMMANDS = {
     "bench": (
         "sem_bench.commands.bench:bench",
         "run a benchmark",
-        "problems timeout models faults first-seed",
+        "problems timeout models faults first-seed amlgym",
     ),
     "reproduce": (
         "sem_bench.commands.reproduce:reproduce",
@@ -242,6 +250,7 @@ BENCH_PARTS = (
     "meshes",
     "grocery-plans",
     "confidence",
+    "amlgym",
 )
 
 
@@ -271,6 +280,10 @@ def _build_parser() -> argparse.ArgumentParser:
                 spec = spec | {"default": None, "required": True, "help": "a task's name or file"}
             if (name, option) == ("explore", "world"):
                 spec = spec | {"required": True, "help": "the graph's world"}
+            if (name, option) == ("explore", "task"):
+                spec = spec | {"metavar": "FILE", "help": "a task file, whose limits are kept to"}
+            if (name, option) == ("explore", "models"):
+                spec = spec | {"help": "a run folder with what is known already"}
             if (name, option) == ("check-models", "out"):
                 spec = spec | {"help": "a new folder for the models"}
             if (name, option) == ("check-models", "problems"):
@@ -281,6 +294,8 @@ def _build_parser() -> argparse.ArgumentParser:
     commands["demo"].set_defaults(gif="demo.gif")
     for name in ("models", "experience"):
         commands[name].add_argument("run", metavar="DIR", help="a run folder")
+    about = "a model or run folder (default: the shipped models)"
+    commands["explain"].add_argument("models", nargs="?", metavar="MODELS", help=about)
     commands["up"].add_argument("mode", nargs="?", default="sim", help="sim (default) or real")
     commands["up"].add_argument("arguments", nargs="*", metavar="NAME:=VALUE", help="as for launch")
     commands["bench"].add_argument("part", nargs="?", choices=BENCH_PARTS, default="search")

@@ -19,6 +19,7 @@ from sem_core.goals.vocabulary import Vocabulary
 from sem_core.layout import Feature, ObjectType, Relation
 from sem_core.models.effect import EffectModel, Prediction, Query
 from sem_core.outcome import Outcome, Trial
+from sem_core.pddl.world import PddlWorld
 from sem_core.planning import load_planner
 from sem_core.registry import load_world
 from sem_core.search.plan import Plan, Step
@@ -57,6 +58,7 @@ __all__ = [
     "ObjectType",
     "Outcome",
     "Parameter",
+    "PddlWorld",
     "Plan",
     "PlanValidator",
     "Planner",

@@ -15,6 +15,7 @@ from sem_core.defaults import DEFAULT_WORLD
 from sem_core.errors import InputError
 from sem_core.extensions.catalog import resolve
 from sem_core.extensions.files import Configuration
+from sem_core.pddl.world import PddlWorld
 from sem_core.skill import SKILL_NAME
 from sem_core.world import World
 
@@ -37,9 +38,15 @@ def world_names() -> list[str]:
 def load_world(name: str) -> World:
     """Return a new instance of the world that is registered under `name` in `sem.worlds`.
 
+    A name that ends in `.pddl` is taken for the path of a domain file.
+
     Raises:
         InputError: No such world is installed, or it fails to load.
     """
+    if name.lower().endswith(".pddl"):
+        described = PddlWorld(name)
+        described.name = name
+        return described
     name = resolve("world", name, world_names())
     entry = next(iter(metadata.entry_points(group="sem.worlds", name=name)))
     try:

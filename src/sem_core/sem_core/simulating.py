@@ -12,7 +12,7 @@ from sem_core.world import World
 def has_simulator(world: World) -> bool:
     """Return whether skills can be tried out in this world without its robot."""
     batched = type(BatchSimulator.of(world)) is not BatchSimulator
-    return batched or type(world).simulate is not World.simulate
+    return batched or world.can_simulate
 
 
 def is_uncertain(world: World) -> bool:

@@ -135,6 +135,11 @@ class World(ABC, Generic[StateT, SkillT]):
         """
         return ObjectState.from_objects(self.layout, objects, relations)
 
+    @property
+    def can_simulate(self) -> bool:
+        """Whether it has a `simulate`."""
+        return type(self).simulate is not World.simulate
+
     @cached_property
     def layout(self) -> Layout:
         """The columns of this world's states."""

@@ -154,7 +154,7 @@ def test_a_damaged_line_is_named_and_nothing_is_imported(lamps, store, tmp_path,
         ({"status": "CANCELED"}, "interrupted"),
         ({"status": 4}, "may mean that the skill failed"),
         ({"grasp_success": False}, "may mean that the skill failed"),
-        ({"success": True, "failure": "stuck"}, "contradicts"),
+        ({"success": True, "failure": "stuck"}, "true contradicts"),
     ],
 )
 def test_a_loggers_own_way_to_tell_a_failure_is_read_as_meant_or_refused(

@@ -33,7 +33,7 @@ class SkillServer(GraphNode[OptionsT], ABC):
         self.slot = GoalSlots(1, "the robot is busy with another goal")
         self.admission = Admission(self, self.options.simulated)
         self.executions, self._served = ExecutionKeeper(self), set[str]()
-        GoalServer(self, GoHome, "go_home", self.go_home, self.slot)
+        self._home = GoalServer(self, GoHome, "go_home", self.go_home, self.slot)
         self._offer_skills()
         self.every(2.0, self._offer_skills)
 

@@ -291,5 +291,5 @@ def test_a_simulated_graph_never_asks_for_the_robot(monkeypatch):
     with private_domain(), connected():
         server = WorldServer(ManualClock(), world="house")
         assert isinstance(server._arena, Arena)
-        assert not server._threads
+        assert all("_keep_trying" in thread.name for thread in server._threads)
         server.destroy_node()

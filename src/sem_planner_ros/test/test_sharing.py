@@ -322,9 +322,12 @@ def test_learning_from_too_little_leaves_good_models_in_use(
 
 def test_exploring_is_recorded_as_it_goes_and_stops_when_its_terminal_closes(graph, sem, children):
     graph.script.endless = 2
+    # The tests may run under `nohup`, which a child would inherit.
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     children.append(
         explore := sem.start("explore", "--world", "lamps", "--executions", 9, "--bag", "bag")
     )
+    signal.signal(signal.SIGHUP, inherited)
     until(lambda: graph.robot.held.is_set() or explore.poll())
     until(
         lambda: b"".join(p.read_bytes() for p in sem.folder.glob("bag/*.mcap")).count(b"lamps") > 1

@@ -177,6 +177,11 @@ class TabletopOptions(Options):
         return [f"{self.joint_prefix}_joint{i}" for i in range(1, 8)]
 
     @property
+    def frame_prefix(self) -> str:
+        """A twin that stands in for a given driver has that driver's frames."""
+        return "" if self.driver_namespace else super().frame_prefix
+
+    @property
     def frame(self) -> str:
         """The frame that all positions are in."""
         return self.base_frame or f"{self.frame_prefix}{self.joint_prefix}_link0"

@@ -33,6 +33,10 @@ def bench(args: Namespace) -> None:
         from sem_bench.faults.campaign import campaign
 
         rows = list(campaign(_seeds(args)))
+    elif args.part == "amlgym":
+        from sem_bench.amlgym.comparison import compare
+
+        rows = list(compare(args.amlgym, args.problems, args.timeout or 10.0))
     elif args.part in _EVERYDAY:
         rows = list(_EVERYDAY[args.part](_seeds(args)))
     elif args.part == "groceries":

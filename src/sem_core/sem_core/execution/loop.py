@@ -90,6 +90,7 @@ class GoalRun:
     on_step: Callable[[Episode, Plan, int], None] = lambda *_: None
     _episode: Episode = field(default_factory=Episode, init=False)
     _failed_skills: list[str] = field(default_factory=list, init=False)
+    _reasons: dict[str, str] = field(default_factory=dict, init=False)
     _retries: Retries = field(default_factory=Retries, init=False)
     _verdict: Verdict | None = field(default=None, init=False)
     _ordinary_failures: int = field(default=0, init=False)
@@ -221,6 +222,7 @@ class GoalRun:
     ) -> None:
         if isinstance(error, GraspError | SkillError):
             self._judge(before, step)
+            self._reasons[step.call] = str(error)
         else:
             self.experience.banned_steps.append(BannedStep(step.skill, before, step.params))
         # A missed grasp speaks against the observation, and not against the model.
@@ -291,6 +293,7 @@ class GoalRun:
             skills = " and ".join(dict.fromkeys(self._failed_skills))
             given_up = "".join(
                 f"; {call} was given up after {count} failures in a row"
+                + (f" ({self._reasons[call]})" if call in self._reasons else "")
                 for call, count in self._retries.given_up.items()
             )
             return type(error)(f"{error}; {skills} did not do what was predicted{given_up}")

@@ -96,8 +96,8 @@ class Configuration(Extension[WorldT]):
         """
         for name in (name for name in choices if choices[name] and name != "scene"):
             shown = prefix + (name.replace("_", "-") if prefix else name)
-            cause = f"{shown} is for the {DEFAULT_WORLD}, and means nothing in {self.world.name}"
-            raise InputError(cause)
+            own = "a PDDL domain" if name == "problem" else f"the {DEFAULT_WORLD}"
+            raise InputError(f"{shown} is for {own}, and means nothing in {self.world.name}")
         if not choices.get("scene"):
             return self.world
         document, world = Document.read(str(choices["scene"])), copy(self.world)

@@ -81,7 +81,7 @@ class Document:
     @classmethod
     def read(cls, path: Path | str) -> "Document":
         """Read a file."""
-        return cls(decoded(_content(path)), str(path))
+        return cls(read_text(path), str(path))
 
     @classmethod
     def of(cls, data: object, source: str) -> "Document":
@@ -120,6 +120,11 @@ class Document:
 def decoded(raw: bytes) -> str:
     """Return UTF-8, UTF-16 or UTF-32 text. A byte of another code page becomes U+FFFD."""
     return raw.decode(json.detect_encoding(raw), "replace")
+
+
+def read_text(path: Path | str) -> str:
+    """Return a file's text, or raise `InputError`."""
+    return decoded(_content(path))
 
 
 def load(path: Path | str, schema: type[SchemaT] | Callable[[Any], type[SchemaT]]) -> SchemaT:

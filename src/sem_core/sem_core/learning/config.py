@@ -56,8 +56,9 @@ class Collection(Schema):
 
 
 class Training(Schema):
-    """How the networks are fitted."""
+    """How the models are fitted."""
 
+    rules: bool = True
     architecture: Architecture = "default"
     hidden: int = Field(default=64, ge=8, le=512)
     epochs: Positive = 300

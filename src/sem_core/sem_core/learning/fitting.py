@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from sem_core.errors import NoSimulationError
 from sem_core.extensions.representation import Representation
 from sem_core.learning.config import Config
+from sem_core.learning.ruling import rules_for, widened
 from sem_core.learning.scoring import confidences, score
 from sem_core.learning.store import Store
 from sem_core.learning.train import TrainingJob
@@ -25,9 +27,11 @@ from sem_core.models.examples import Examples, Transition, grouped
 from sem_core.models.learned import LearnedModel
 from sem_core.models.outcomes import StochasticEncoding
 from sem_core.models.relations import RelationalEncoding
+from sem_core.rules.rule import Rules
 from sem_core.search.sampling import sample_valid
 from sem_core.simulating import is_uncertain
 from sem_core.skill import BaseSkill
+from sem_core.support.extras import require_torch
 from sem_core.world import World
 
 _REHEARSED_STATES = 600
@@ -67,10 +71,28 @@ def fit(
         own = {name: specs[name.removesuffix(".precondition")] for name in part}
         return TrainingJob(encoding, part, own, dict(weights), settings, seed, **details)
 
+    least = {name: max(1, settings.least_transitions * (name in inherited)) for name in specs}
+    renewed = [skill for skill in skills if sum(map(len, splits[skill.name])) >= least[skill.name]]
+    rules = {name: entry.rules for name, entry in entries.items() if entry.rules}
+    for skill in skills:
+        if skill in renewed:
+            rules.pop(skill.name, None)
+        elif skill.name in rules:
+            rules[skill.name] = widened(rules[skill.name], skill, [*chain(*splits[skill.name])])
+    # Rules are scored on transitions that they have not seen, and then learn from those too.
+    scored = dict(rules)
+    if settings.rules and Representation.of(world).encoding(design) is None:
+        rules |= rules_for(world.layout, renewed, {n: [*chain(*s)] for n, s in splits.items()})
+        scored |= rules_for(world.layout, renewed, {n: own[0] for n, own in splits.items()})
+    ruled = {name for name, own in rules.items() if own.complete}
+
     data, jobs = {}, []
     for skill in skills:
-        name, training = skill.name, splits[skill.name][0]
-        if len(training) >= max(1, settings.least_transitions * (name in inherited)):
+        name, training = skill.name, splits[skill.name][0] or splits[skill.name][1]
+        if name in ruled:
+            if name not in scored or not scored[name].complete:
+                scored[name] = Rules(rules=[], complete=True)
+        elif skill in renewed:
             data[name] = grouped(training)
         elif training and store.observed(name) >= settings.least_executions and not encoding.shared:
             rehearsal = _rehearsal(world, skill, seed, training)
@@ -80,6 +102,8 @@ def fit(
             jobs.append(job({precondition_name(name): grouped(trials)}, classifier=True))
     parts = [data] if encoding.shared and data else [{name: data[name]} for name in data]
     jobs += map(job, parts)
+    if jobs:
+        require_torch("learning")
     for trained in run_jobs(jobs):
         weights.update(trained)
 
@@ -88,28 +112,28 @@ def fit(
         classified = precondition_name(name) in weights
         entries[name] = known.model_copy(update={"learned_precondition": classified})
 
-    def bundle() -> Bundle:
+    def bundle(by_skill: Mapping[str, Rules]) -> Bundle:
         fields = {"architecture": design, "seed": config.seed, **about}
         manifest = Manifest(
-            format=3,
+            format=4,
             relational=isinstance(encoding, RelationalEncoding),
             stochastic=isinstance(encoding, StochasticEncoding),
             world=world.family,
             workcell=Representation.of(world).setup(),
-            skills=entries,
+            skills={n: e.model_copy(update={"rules": by_skill.get(n)}) for n, e in entries.items()},
             **fields,
         )
         return Bundle(manifest, {name: weights[name] for name in manifest.network_names()})
 
-    model = LearnedModel(world, bundle())
-    for name in data:
+    model = LearnedModel(world, bundle(scored))
+    for name in (skill.name for skill in renewed):
         scores = {
             "transitions": len(splits[name][0]),
             "held_out": score(model, splits[name][1], world),
             "calibration": None,
         }
         entries[name] = entries[name].model_copy(update=scores)
-    return bundle()
+    return bundle(rules)
 
 
 def calibrated(
@@ -129,7 +153,7 @@ def calibrated(
         said, right = confidences(model, transitions, world)
         own = np.array([step[1:3] for step in steps if step[0] == name], float).reshape(-1, 2)
         weight = min(1.0, _HELD_OUT_STEPS / max(1, len(said))) if steps else 1.0
-        if len(said):
+        if len(said) and entries[name].has_network:
             curve = fit_calibration(
                 np.append(said, own[:, 0]),
                 np.append(right, own[:, 1] > 0),

@@ -94,7 +94,9 @@ class Learner:
             )
             self.config = self.config.model_copy(update={"training": training})
         self.world = Representation.of(self.world).with_models(self._architecture())
-        require_torch("learning")
+        if Representation.of(self.world).encoding(self._architecture()):
+            # Such a world has no rules, and should not simulate for minutes before it is told.
+            require_torch("learning")
         check_names(self.config, self.folder, self.world, self.simulate)
         with open_run(self.folder, self.world) as self._store:
             self._versions = Lineage(self.folder, self._store)
@@ -215,10 +217,10 @@ class Learner:
             self._explore(index, previous)
             self._probe(index, previous)
 
-    def _too_little_data(self, roster: Roster, inherited: list[str]) -> dict[str, int]:
+    def _too_little_data(self, roster: Roster, excused: list[str]) -> dict[str, int]:
         """The skills with too few transitions in which they worked, each with that number."""
         worked = self._store.counts(failed_too=False)
-        own = {name: worked.get(name, 0) for name in roster["skills"] if name not in inherited}
+        own = {name: worked.get(name, 0) for name in roster["skills"] if name not in excused}
         return {name: n for name, n in own.items() if n < self.config.training.least_executions}
 
     def _roster(self, index: int, additions: Additions) -> Roster:
@@ -323,8 +325,13 @@ class Learner:
             "transitions": store.counts(),
             "logged": store.logged(),
             "held_out": {name: entry.held_out for name, entry in manifest.skills.items()},
-            "too_little_data": {} if self.simulate else self._too_little_data(roster, inherited),
+            "too_little_data": {},
         }
+        if not self.simulate:
+            # Rules allow only what they have evidence for, however little that is.
+            ruled = [name for name, entry in manifest.skills.items() if not entry.has_network]
+            excused = [*inherited, *ruled, *(self.set_aside if ruled else ())]
+            record |= {"ruled": ruled, "too_little_data": self._too_little_data(roster, excused)}
         record |= {"check": verdict.check_summary(episodes)} if episodes else {}
         judged = standing = Verdict(**verdict.verdict(record, config.until))
         if setback and current:
@@ -363,7 +370,7 @@ class Learner:
         """The skills that have a model, or transitions to make one from."""
         for name in self._skills(roster):
             modelled = served and name in served.manifest.skills
-            if not (modelled or self._store.split(name, self.config.training.held_out)[0]):
+            if not (modelled or any(self._store.split(name, self.config.training.held_out))):
                 self.set_aside[name] = (
                     "there are no training transitions of it: its precondition held in no "
                     "training_state, its motions were refused, or seeding.states is too small"

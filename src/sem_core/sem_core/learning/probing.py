@@ -68,6 +68,7 @@ def _telling(
     (found,) = model.predict([Query(skill.name, state.repeated(len(params)), params)])
     sure = np.ones(len(params)) if found.right is None else found.right.prod(axis=1)
     sure *= 1.0 if found.chance is None else np.maximum(found.chance, 1 - found.chance)
+    sure *= np.isfinite(found.costs)
     acts = state.as_in(found).changed(state).any(axis=1)
     follows = [fresh[chosen_objects(skill, row)].any() for row in params]
     kinds = np.array([np.nan_to_num(1 - sure), acts, follows, np.ones(len(params))]) + _LEAST_DOUBT

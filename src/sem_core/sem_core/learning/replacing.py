@@ -47,10 +47,12 @@ def risk(store: Store, held_out: float, world: World, new: Bundle, in_use: Bundl
 
 
 def _same(skill: str, new: Bundle, old: Bundle) -> bool:
-    """Whether the networks that predict this skill are the same in both."""
+    """Whether the rules and the networks that predict this skill are the same in both."""
+    if new.manifest.skills[skill].rules != old.manifest.skills[skill].rules:
+        return False
     shared = [name for name in old.weights if name.startswith("latent.")]
     return all(
         np.array_equal(value, new.weights.get(network, {}).get(name, []))
         for network in (skill, *shared)
-        for name, value in old.weights[network].items()
+        for name, value in old.weights.get(network, {}).items()
     )

@@ -35,7 +35,7 @@ def score(model: EffectModel, transitions: Sequence[Transition], world: World) -
         if world.fact_names:
             right = world.facts(predicted) == world.facts(true)
         costs = np.abs(found.costs / np.maximum(group.cost, 1e-6) - 1)
-        parts.append((1000 * errors, true.changed(group.starts), right, costs))
+        parts.append((1000 * errors, true.changed(group.starts), right, costs[np.isfinite(costs)]))
     errors, moved, right, cost_errors = (
         np.concatenate([part.ravel() for part in column]) for column in zip(*parts, strict=True)
     )
@@ -45,7 +45,7 @@ def score(model: EffectModel, transitions: Sequence[Transition], world: World) -
         "median_moved_error_mm": np.median(errors[moved]) if moved.any() else 0.0,
         "mean_error_mm": errors.mean(),
         "zone_accuracy": right.mean(),
-        "median_cost_error": np.median(cost_errors),
+        "median_cost_error": np.median(cost_errors) if len(cost_errors) else 0.0,
         "transition_accuracy": whole.mean(),
         "real_changes": real.sum(),
         "predicted_changes": foreseen.sum(),

@@ -35,8 +35,11 @@ def verdict(record: Record, until: Until) -> dict[str, Any]:
         weak = [] if fit else [s for s in by_weakness if _weakness(record, s) > 1 - _FIT_SHARE]
         grounds = f"{check['solved']} of {check['problems']} new problems were solved"
     else:
-        weak = scarce + [s for s in by_weakness if shares[s] < _FIT_SHARE and s not in scarce]
+        excused = [*scarce, *(ruled := record.get("ruled", ()))]
+        weak = scarce + [s for s in by_weakness if shares[s] < _FIT_SHARE and s not in excused]
         fit, grounds = not weak, "this is judged by held-out transitions alone, not by plans"
+        if fit and len(ruled) == len(shares):
+            grounds = "their rules explain the executions, and allow only what those support"
     text = f"The models are {'' if fit else 'not '}fit to plan with: {grounds}."
     for skill in weak:
         text += f" {skill} is weak: {_weak_because(record, skill)}."

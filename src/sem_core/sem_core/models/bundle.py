@@ -25,6 +25,7 @@ from sem_core.models.graphs import GraphEncoding
 from sem_core.models.objects import ObjectEncoding
 from sem_core.models.outcomes import StochasticEncoding
 from sem_core.models.relations import RelationalEncoding
+from sem_core.rules.rule import Rules
 from sem_core.skill import SKILL_NAME, BaseSkill
 from sem_core.world import World
 
@@ -47,6 +48,12 @@ class SkillEntry(Schema):
     """Not used; older models have them."""
     learned_precondition: bool = False
     calibration: Calibration | None = None
+    rules: Rules | None = None
+
+    @property
+    def has_network(self) -> bool:
+        """Whether its rules leave anything to a network."""
+        return not (self.rules and self.rules.complete)
 
 
 class Verdict(Schema):
@@ -63,7 +70,7 @@ class Verdict(Schema):
 class Manifest(Schema):
     """What the models are, and what made them."""
 
-    format: Annotated[int, known_format(3)] = 1
+    format: Annotated[int, known_format(4)] = 1
     world: str = DEFAULT_WORLD
     version: int = 0
     architecture: Architecture = "default"
@@ -102,7 +109,8 @@ class Manifest(Schema):
         """Every network that belongs to these models."""
         shared = [ENCODER, DECODER] if self.architecture == "latent" else []
         learned = [name for name, entry in self.skills.items() if entry.learned_precondition]
-        return [*self.skills, *shared, *map(precondition_name, learned)]
+        own = [name for name, entry in self.skills.items() if entry.has_network]
+        return [*own, *shared, *map(precondition_name, learned)]
 
     def entry(self, skill: str) -> SkillEntry:
         """What is known of one skill's model."""

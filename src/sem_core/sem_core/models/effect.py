@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sem_core.models.calibration import Calibration
+from sem_core.rules.rule import Rules
 from sem_core.state import Array, ObjectState
 
 
@@ -89,10 +90,12 @@ class EffectModel(ABC):
         is_slow: Whether a prediction takes about as long as a simulation. The planner then asks a
             few questions for its heuristic, and not thousands.
         calibrations: By skill, how the confidence that follows from a prediction is corrected.
+        rules: By skill, the rules that its predictions keep to.
     """
 
     is_slow = False
     calibrations: Mapping[str, Calibration] = MappingProxyType({})
+    rules: Mapping[str, Rules] = MappingProxyType({})
 
     @abstractmethod
     def predict(self, queries: Sequence[Query]) -> list[Prediction]:

@@ -25,6 +25,11 @@ class Transition:
     end_atoms: Atoms = frozenset()
 
     @property
+    def is_observed(self) -> bool:
+        """Whether a robot did it, so that it may have been measured or logged wrongly."""
+        return self.source == "robot"
+
+    @property
     def final(self) -> ObjectState:
         """The state that it ended in."""
         return self.start.with_values(self.end).with_atoms(self.end_atoms)

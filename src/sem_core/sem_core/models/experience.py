@@ -16,6 +16,8 @@ from typing import Any
 import numpy as np
 
 from sem_core.models.effect import EffectModel, Prediction, Query
+from sem_core.rules.predicting import applying, failure_of
+from sem_core.rules.rule import Rules
 from sem_core.skill import BaseSkill, ObjectParameter, Parameter, chosen_objects
 from sem_core.state import Array, ObjectState
 from sem_core.world import World
@@ -174,7 +176,7 @@ class CorrectedModel(EffectModel):
         start: ObjectState | None = None,
     ) -> None:
         self._model, self._world, self._banned_steps = model, world, experience.banned_steps
-        self.calibrations = model.calibrations
+        self.calibrations, self.rules = model.calibrations, model.rules
         self._doubts = {
             one: _doubt(model.predict([Query(one.skill, start.repeated(1), one.params[None])])[0])[
                 0
@@ -197,6 +199,8 @@ class CorrectedModel(EffectModel):
 
     def _corrected(self, query: Query, found: Prediction) -> Prediction:
         skill, trust = self._skills[query.skill], np.ones(len(query.params))
+        if (rules := self.rules.get(skill.name)) and rules.complete:
+            return self._without_failures(skill, rules, query, found)
         scale = np.array([_scale(parameter) for parameter in skill.parameters])
         own = {move: one for (name, move), one in self._records.items() if name == query.skill}
         if own:
@@ -220,6 +224,20 @@ class CorrectedModel(EffectModel):
         trust = np.minimum(trust, wary.clip(_LEAST_TRUST))
         costs = np.where(barred, np.inf, found.costs)
         return replace(found, costs=costs, trust=trust)
+
+    def _without_failures(
+        self, skill: BaseSkill, rules: Rules, query: Query, found: Prediction
+    ) -> Prediction:
+        """Rules say what a step is about, so it is banned just there."""
+        failures = [
+            failure_of(skill.name, rules, skill.parameters, one.state, one.params)
+            for one in self._banned_steps
+            if one.skill == skill.name and one.state.ids == query.states.ids
+        ]
+        steps = applying(rules, skill.parameters, query) if failures else [None]
+        barred = [bool(s and any(f and f.recurs_in(*s) for f in failures)) for s in steps]
+        trust = np.ones(len(found.costs)) if found.trust is None else found.trust
+        return replace(found, costs=np.where(barred, np.inf, found.costs), trust=trust)
 
     def _shifted(self, found: Prediction, before: ObjectState, after: ObjectState) -> Prediction:
         if found.facts is None:

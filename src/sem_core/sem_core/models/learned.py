@@ -1,4 +1,4 @@
-"""Trained networks behind the effect model interface."""
+"""Learned rules and networks behind the effect model interface."""
 
 import os
 from collections.abc import Sequence
@@ -10,11 +10,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sem_core.errors import ModelError
+from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.representation import Representation
 from sem_core.models.bundle import Bundle, precondition_name
 from sem_core.models.dense import DenseNetwork, best_device
 from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_core.models.encoding import Network
+from sem_core.rules.predicting import applying, by_rules_alone, within_rules
 from sem_core.state import Array
 from sem_core.support.extras import require_torch
 from sem_core.world import World
@@ -47,7 +49,14 @@ class LearnedModel(EffectModel):
         self._threaded = threaded
         entries = bundle.manifest.skills.items()
         self.calibrations = {name: e.calibration for name, e in entries if e.calibration}
-        device = None if plain else best_device()
+        self.rules = {name: entry.rules for name, entry in entries if entry.rules}
+        catalog, self._world = Catalog.of(world), world
+        installed = (
+            [name for name in catalog.skill_names() if name in self.rules] if self.rules else []
+        )
+        self._parameters = {s.name: s.parameters for s in catalog.load_skills(installed)}
+        self._like: Prediction | None = None
+        device = None if plain or not bundle.weights else best_device()
         self._dense = {name: DenseNetwork(w, device) for name, w in bundle.weights.items()}
         self._networks: dict[str, Network] = dict(self._dense)
         self._check_shapes(bundle.manifest.known_world(world), bundle)
@@ -73,6 +82,7 @@ class LearnedModel(EffectModel):
         each = found.right if found.facts is None else found.facts.max(axis=2)
         sure = np.ones(len(found.costs)) if each is None else each.prod(axis=1)
         sure = sure * np.isfinite(found.costs) * (1.0 if found.chance is None else found.chance)
+        sure = sure * (1.0 if found.trust is None else found.trust)
         curve = self.calibrations.get(skill)
         return np.asarray(curve.foreseen(sure) * curve.ceiling if curve else sure)
 
@@ -83,24 +93,50 @@ class LearnedModel(EffectModel):
         return self._networks[precondition_name(query.skill)](features)[1]
 
     def _chunks(self, query: Query) -> list[Query]:
-        rows = self._dense[query.skill].chunk_size(len(query.states.ids))
-        return [query] if self._plain else query.split(rows)
+        if self._plain or query.skill not in self._dense:
+            return [query]
+        return query.split(self._dense[query.skill].chunk_size(len(query.states.ids)))
 
     def _predict(self, query: Query) -> Prediction:
+        if not (rules := self.rules.get(query.skill)):
+            found = self._by_network(query)
+        else:
+            steps = applying(rules, self._parameters[query.skill], query)
+            if rules.complete:
+                found = self._as_a_network_would(by_rules_alone(steps, query.states), query)
+            else:
+                found = within_rules(steps, self._by_network(query))
+        if self.rules and found.trust is None:
+            found = replace(found, trust=np.ones(len(found.costs)))
+        return replace(found, costs=np.maximum(found.costs, _LEAST_COST))
+
+    def _by_network(self, query: Query) -> Prediction:
         specs = self.manifest.skills[query.skill].parameters
         with np.errstate(all="ignore"):
-            found = self.encoding.predict(self._networks, query, specs)
-        return replace(found, costs=np.maximum(found.costs, _LEAST_COST))
+            return self.encoding.predict(self._networks, query, specs)
+
+    def _as_a_network_would(self, found: Prediction, query: Query) -> Prediction:
+        """The search joins the predictions for all skills, so they must have the same parts."""
+        if not (like := self._like):
+            return found
+        if like.facts is not None:
+            facts = self._world.facts(query.states.as_in(found))
+            found = replace(found, facts=np.eye(like.facts.shape[2], dtype=np.float32)[facts])
+        if like.atoms is not None and found.atoms is None:
+            found = replace(found, atoms=query.states.row_atoms())
+        never = like.other and replace(found, chance=np.zeros(len(found.costs)), trust=None)
+        return replace(found, chance=None if like.chance is None else found.chance, other=never)
 
     def _check_shapes(self, world: World, bundle: Bundle) -> None:
         kinds = range(len(world.types))
         header = {"ids": list(kinds), "kinds": kinds}
         blank = Representation.of(world).restore(header, np.zeros(world.layout.present.shape))
         states = blank.repeated(1)
-        for name, entry in self.manifest.skills.items():
+        for name, entry in ((n, e) for n, e in self.manifest.skills.items() if e.has_network):
             query = Query(name, states, np.zeros((1, len(entry.parameters))))
             try:
-                facts = self._predict(query).facts
+                self._like = self._by_network(query)
+                facts = self._like.facts
                 if facts is not None and facts.shape[2] != len(world.fact_names):
                     raise ValueError("the wrong number of outputs")
                 if entry.learned_precondition:

@@ -10,13 +10,16 @@ import numpy as np
 from sem_core.errors import InputError, NoPlanError
 from sem_core.extensions.appearance import Appearance
 from sem_core.extensions.validation import PlanValidator
+from sem_core.goals.task import ConditionTask
 from sem_core.models.effect import EffectModel
 from sem_core.models.experience import BannedStep, CorrectedModel, Experience
 from sem_core.search import explanation
 from sem_core.search.assembly import assemble, choose_heuristic, optimises
 from sem_core.search.budget import Budget
+from sem_core.search.discrete.goal import is_discrete_goal
+from sem_core.search.discrete.planning import DiscreteSearch
 from sem_core.search.expansion import Edges, Expander
-from sem_core.search.heuristics import Heuristic
+from sem_core.search.heuristics import Heuristic, TaskHeuristic
 from sem_core.search.incumbent import Incumbent, Refusal
 from sem_core.search.loop import End
 from sem_core.search.mishaps import RecoveryCosts
@@ -92,7 +95,15 @@ class Planner:
             raise InputError("no skill is allowed; name at least one")
         self.world, self.skills, self.model = world, list(skills), model
         self.settings = settings or Settings()
-        self._surveys = survey_skills(world, skills, model, self.tuning)
+        self._surveys = (
+            None if self._has_rules else survey_skills(world, skills, model, self.tuning)
+        )
+
+    @property
+    def _has_rules(self) -> bool:
+        """Whether rules say all that the skills do."""
+        rules = self.model.rules
+        return all(skill.name in rules and rules[skill.name].complete for skill in self.skills)
 
     def plan(
         self,
@@ -147,6 +158,14 @@ class Planner:
         budget = Budget(settings.timeout, settings.max_expansions, cancelled, settings.max_memory)
         PlanValidator.of(self.world).check_start(state)
         task.check(state)
+        if settings.engine == "guided" and self._has_rules and is_discrete_goal(task, state):
+            assert isinstance(task, ConditionTask)
+            own = DiscreteSearch(
+                state, task, self.skills, self.model, self._refusal(state), on_plan
+            )
+            failure = own.run(settings, budget, known.banned_steps)
+            expander = self._expander(state, self._heuristic(state, task, settings), None, settings)
+            return Search(own.plan, failure, expander, budget)
         rng = np.random.default_rng(seed)
         if stricter := task.preferred(state):
             share = self.tuning.preferred_share
@@ -291,6 +310,9 @@ class Planner:
         self, start: ObjectState, task: BaseTask, settings: Settings, optimised: bool = False
     ) -> Heuristic:
         world, tuning = self.world, self.tuning
+        if self._has_rules and is_discrete_goal(task, start) and settings.engine == "guided":
+            # It only prices steps, since the discrete search has a heuristic of its own.
+            return TaskHeuristic(world, task, [])
         surveys = self._surveys or survey_costs(world, self.skills, self.model, tuning, start)
         return choose_heuristic(world, task, start, surveys, settings, tuning, optimised)
 

@@ -1,9 +1,12 @@
 """`task_executor` against a scripted planner and scripted skills."""
 
+import json
+
 import numpy as np
 import pytest
 from sem_msgs.action import ExecuteSkill, GoHome, PlanTask, SolveTask
 from sem_msgs.msg import ErrorCode, Heartbeat
+from sem_msgs.srv import DescribeModels
 from std_srvs.srv import Trigger
 
 from sem_core import Plan, Step
@@ -22,6 +25,14 @@ def with_binned(state, block):
     return state.at(positions)
 
 
+def serve_manifest(node):
+    def describe(_, answer):
+        answer.manifest = json.dumps({"workcell": {}, "skills": {}})
+        return answer
+
+    return lambda: node.create_service(DescribeModels, "describe_models", describe)
+
+
 class Graph:
     """The planner sends each block to the bin in turn. A skill runs until the test ends it."""
 
@@ -30,6 +41,7 @@ class Graph:
         stage.scene = State((0, 1), ("red", "red"), ON_TABLE)
         stage.offer(PlanTask, "plan_task", self._plan)
         stage.offer(GoHome, "go_home", lambda goal: goal.end(GoHome.Result()))
+        stage.peer.call_and_wait(serve_manifest(stage.peer))
         self.skills, self._taken = stage.offer(ExecuteSkill, "skills/pick_place"), 0
         self.node = stage.spin(TaskExecutor(stage.clock, run_dir=str(folder)))
         stage.until(lambda: not self.node.problem())

@@ -374,7 +374,7 @@ def test_a_gripper_that_reports_no_width_is_homed_once_the_arm_is_home(stage):
 
 
 def test_a_result_is_kept_for_fifteen_minutes_and_an_unknown_goal_is_no_success(stage, franka):
-    home, server = stage.client.home, franka.node._servers[""]._server
+    home, server = stage.client.home, franka.node._home._server
     failed = franka.go_home(caller=Caller(simulated=True))
     assert failed.error_code == ErrorCode.BAD_INPUT
     goal_id = home.last.id

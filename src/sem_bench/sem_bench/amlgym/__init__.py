@@ -1,0 +1,1 @@
+"""Learning action models from traces, on AMLGym and beside the learners that it runs."""

@@ -1,0 +1,1 @@
+"""PDDL in and out. unified-planning reads and writes the text."""
