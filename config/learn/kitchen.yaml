@@ -1,6 +1,6 @@
 # Makes the kitchen's shipped models. See docs/training.md for every setting.
 rounds: 2
-until: {minutes: 30, problems: 32, success: 0.97}
+until: {minutes: 60, problems: 32, success: 0.97}
 schedule:
   - round: 0
     skills: [pick_place, retrieve, stack, separate, pour, stand_up]

@@ -4,7 +4,8 @@ import json
 import sys
 from argparse import Namespace
 from array import array
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,12 @@ from sem_msgs.action import ExecuteSkill, GoHome
 from sem_msgs.srv import Episode
 from tqdm import tqdm
 
-from sem_core import Catalog, InputError, SkillError, load_world
-from sem_core.errors import PreconditionError, StorageError
-from sem_core.search.sampling import sample_valid
+from sem_core import Catalog, ConditionTask, InputError, SkillError, WorldFiles, load_world
+from sem_core.errors import GoalNotReachedError, PreconditionError, StorageError
+from sem_core.execution.record import Execution
+from sem_core.learning.evidence import as_transition
+from sem_core.learning.exploring import Explorer
+from sem_core.learning.run_folder import stored_transitions
 from sem_planner_ros.bag_writer import recording
 from sem_planner_ros.client import GOAL_S, spinning
 from sem_planner_ros.extension import WORLD_SERVER, extension_of
@@ -24,12 +28,17 @@ from sem_ros_util.calling import ActionCaller, ServiceCaller, checked
 
 
 def explore(args: Namespace) -> None:
-    """Have a running graph carry out random skills whose preconditions hold."""
-    world, rng = load_world(args.world), np.random.default_rng(args.seed)
+    """Have a running graph carry out the steps that there is most to learn from."""
+    world = load_world(args.world)
     if WORLD_SERVER not in extension_of(world.name).nodes:
-        raise InputError(f"{world.name} is not explored at random; `sem learn` simulates it")
+        raise InputError(f"{world.name} is not explored; `sem learn` simulates it")
     catalog, messages, failed = Catalog.of(world), messages_of(world), 0
     skills = catalog.load_skills(args.skills or catalog.skill_names())
+    task = WorldFiles.of(world).task(args.task) if args.task else None
+    if not (task is None or isinstance(task, ConditionTask)):
+        raise InputError(f"the task {task.name} has no `always`; --task takes a task file")
+    known = stored_transitions(Path(args.models), world) if args.models else []
+    explorer = Explorer(skills, task, known, np.random.default_rng(args.seed))
     with ExitStack() as stack:
         node = stack.enter_context(spinning(args.namespace))
         look = node.call_and_wait(lambda: ServiceCaller(node, Episode, "twin/episode"))
@@ -40,25 +49,26 @@ def explore(args: Namespace) -> None:
         bag = stack.enter_context(recording(node, Path(args.bag))) if args.bag else None
         # As a goal does, so that whatever others do to the robot from now on ends the exploring.
         checked(claim.result(GoHome.Goal(), GOAL_S))
-        for _ in tqdm(range(args.executions), unit="skill", disable=None, leave=False):
+        for done in tqdm(range(args.executions), unit="skill", disable=None, leave=False):
             state = messages.state(checked(look.call(Episode.Request(), 45.0)).scene)
             assert state
-            draws = ((s, sample_valid(s, state.repeated(1), 1, rng, tries=64)[1]) for s in skills)
-            if not (options := [(skill, params[0]) for skill, params in draws if len(params)]):
-                raise PreconditionError("no skill's precondition holds in the observed state")
-            skill, params = options[rng.integers(len(options))]
+            with _stopping_after(done, failed):
+                skill, params = explorer.choose(state)
             goal = ExecuteSkill.Goal(params=array("d", params), objects=list(map(str, state.ids)))
             if bag:
                 bag.check()
             result = callers[skill.name].result(goal, GOAL_S)
-            try:
+            with suppress(SkillError, PreconditionError):
                 checked(result)
-            except (SkillError, PreconditionError):
-                failed += 1
+            failed += bool(result.error_code)
             if result.not_recorded and not bag:
                 raise StorageError(
                     f"exploring stopped, since its executions are not kept: {result.not_recorded}"
                 )
+            ended = messages.state(result.final) or state, result.cost, "robot", result.error_msg
+            if transition := as_transition(Execution(skill.name, params, state, *ended)):
+                with _stopping_after(done + 1, failed):
+                    explorer.note(transition)
     summary = {"success": True, "executions": args.executions, "failed": failed}
     print(
         json.dumps(summary)
@@ -67,3 +77,12 @@ def explore(args: Namespace) -> None:
     )
     if args.bag:
         print(f"wrote {args.bag}", file=sys.stderr)
+
+
+@contextmanager
+def _stopping_after(done: int, failed: int) -> Iterator[None]:
+    try:
+        yield
+    except GoalNotReachedError as error:
+        so_far = f"exploring stopped after {done} skills, of which {failed} failed"
+        raise GoalNotReachedError(f"{so_far}: {error}") from None

@@ -7,7 +7,15 @@ import sys
 import pytest
 
 from sem_cli.main import main
-from sem_core import InputError
+from sem_core import (
+    Document,
+    InputError,
+    NoPlanError,
+    Settings,
+    WorldFiles,
+    load_planner,
+    load_world,
+)
 from sem_house import benchmark
 from sem_house.world import House
 from sem_planner_ros.bringup import graph, launch_plan
@@ -68,3 +76,23 @@ def test_a_real_graph_needs_a_robot_but_no_models(monkeypatch):
     }
     assert nodes["world_server"]["simulated"] is False
     assert "skill_server" not in nodes
+
+
+def test_sixty_four_objects_are_planned_among_and_two_things_in_one_hand_are_refused():
+    world = load_world("house")
+    objects = world.start(None, 0).objects()[:7]
+    objects += [{"name": f"item{i}", "type": "item", "at": "desk"} for i in range(57)]
+    planner, state = load_planner(world), world.state(objects)
+
+    def plan(*items, at):
+        document = Document.of({"goal": [{"object": list(items), "at": at}]}, "goal")
+        task = WorldFiles.of(world).parse_task(document, "goal")
+        return planner.plan(state, task, settings=Settings(timeout=600))
+
+    assert [step.skill for step in plan("item9", at="table").steps][-3:] == [
+        "pick",
+        "navigate",
+        "place",
+    ]
+    with pytest.raises(NoPlanError, match="impossible.*there is no X such that X.at is robot"):
+        plan("item1", "item2", at="robot")

@@ -24,6 +24,7 @@ from sem_core.models.bundle import (
 from sem_core.models.calibration import fit_calibration
 from sem_core.models.encoding import Weights, describe
 from sem_core.models.examples import Examples, Transition, grouped
+from sem_core.models.graphs import GraphEncoding
 from sem_core.models.learned import LearnedModel
 from sem_core.models.outcomes import StochasticEncoding
 from sem_core.models.relations import RelationalEncoding
@@ -113,11 +114,12 @@ def fit(
         entries[name] = known.model_copy(update={"learned_precondition": classified})
 
     def bundle(by_skill: Mapping[str, Rules]) -> Bundle:
+        kind = encoding.kind if isinstance(encoding, GraphEncoding) else type(encoding)
         fields = {"architecture": design, "seed": config.seed, **about}
         manifest = Manifest(
             format=4,
-            relational=isinstance(encoding, RelationalEncoding),
-            stochastic=isinstance(encoding, StochasticEncoding),
+            relational=issubclass(kind, RelationalEncoding),
+            stochastic=issubclass(kind, StochasticEncoding),
             world=world.family,
             workcell=Representation.of(world).setup(),
             skills={n: e.model_copy(update={"rules": by_skill.get(n)}) for n, e in entries.items()},

@@ -8,10 +8,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from sem_core.defaults import DEFAULT_WORLD
-from sem_core.errors import StorageError
+from sem_core.errors import InputError, StorageError
 from sem_core.execution.record import Execution
 from sem_core.extensions.representation import Representation
 from sem_core.learning.store import Store
+from sem_core.models.examples import Transition
 from sem_core.models.experience import KEPT, Observation
 from sem_core.world import World
 
@@ -51,6 +52,14 @@ def known_names(folder: Path, world: World) -> set[str]:
         return set()
     with closing(Store(folder / TRANSITIONS, world)) as store:
         return {name for r in store.records("roster/") for name in (*r["skills"], *r["tasks"])}
+
+
+def stored_transitions(folder: Path, world: World) -> list[Transition]:
+    """Every transition that the folder's models were learned from."""
+    if not (folder / TRANSITIONS).is_file():
+        raise InputError(f"{folder} is not a run folder; `sem learn` makes one")
+    with _open_for(folder / TRANSITIONS, world) as store:
+        return [t for skill in store.counts() for t in store.split(skill, 0.0)[0]]
 
 
 def record_execution(folder: Path, world: World, execution: Execution) -> None:

@@ -167,7 +167,7 @@ class GraphEncoding(Encoding):
     """Each skill's states are flattened, and then encoded as `kind` does."""
 
     def __init__(self, world: World, kind: type[RelationalEncoding]) -> None:
-        self._world, self._kind, self._views = world, kind, dict[str, _View]()
+        self._world, self.kind, self._views = world, kind, dict[str, _View]()
 
     def features(self, states: Any, params: Array, specs: Specs) -> Array:
         """Those of the flattened states."""
@@ -203,7 +203,7 @@ class GraphEncoding(Encoding):
 
     def _view(self, specs: Specs) -> _View:
         if (key := repr(specs)) not in self._views:
-            self._views[key] = _View(self._world, specs, self._kind)
+            self._views[key] = _View(self._world, specs, self.kind)
         return self._views[key]
 
 

@@ -113,7 +113,7 @@ def _parsed(path: Path, domain: str, problem: str | None = None) -> Any:
     get_environment().error_used_name = False
     try:
         with warnings.catch_warnings(action="ignore"):
-            return PDDLReader(force_up_pddl_reader=True).parse_problem_string(domain, problem)
+            return PDDLReader().parse_problem_string(domain, problem)
     except Exception as error:
         if "either" in str(getattr(error, "line", "")):
             raise InputError(f"{path}: `either` is not supported; use a common supertype") from None

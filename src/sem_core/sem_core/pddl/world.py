@@ -136,7 +136,8 @@ class PddlWorld(World):
             own = ([o for o, t in objects.items() if t in pddl.subtypes(kind)] for kind in types)
             for key in product([name], *own):
                 number = rng.integers(10 ** rng.integers(1, 4))
-                values[key] = float(number if name in pddl.functions else rng.random() < density)
+                if rng.random() < density or (name in pddl.functions and len(types) < 2):
+                    values[key] = float(number) if name in pddl.functions else 1.0
         return self.state_of(Situation(pddl, objects, values))
 
     def simulate(self, skill: BaseSkill, state: ObjectState, params: Array) -> Outcome:

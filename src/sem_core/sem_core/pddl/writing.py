@@ -1,5 +1,6 @@
 """The discrete part of some rules as a PDDL domain."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -31,9 +32,11 @@ def domain_text(world: World, rules: Mapping[str, Rules]) -> str:
         writer = _Writer(world)
         for skill, own in rules.items():
             for number, rule in enumerate(own.rules, start=1):
-                writer.add(skill + f"_{number}" * (number > 1), rule)
+                if rule.adds or rule.deletes:
+                    writer.add(skill + f"_{number}" * (number > 1), rule)
         text: str = PDDLWriter(writer.problem).get_domain()
-    # The library adds a suffix to the name, which problem files for the domain do not have.
+    # Problem files for the domain have neither the library's suffix nor its name for the root type.
+    text = re.sub(r"\bobject_\b", ROOT, text.replace("object_ - object", "", 1))
     return "".join(left_out) + text.replace("-domain)", ")", 1)
 
 
@@ -60,9 +63,16 @@ class _Writer:
 
     def add(self, name: str, rule: Rule) -> None:
         """The skill's own parameters come first, and then the rule's other variables."""
-        up, types = self._up, [[ROOT] if v.values else v.types for v in rule.variables]
+        up = self._up
+        types = [self._type([ROOT] if v.values else v.types) for v in rule.variables]
+        for pattern in (p for p in (*rule.needs, *rule.adds, *rule.deletes) if p[0] != EQUAL):
+            for term, place in zip(
+                pattern[1:], self._fluents[str(pattern[0])].signature, strict=False
+            ):
+                if isinstance(term, int) and place.type.is_subtype(types[term]):
+                    types[term] = place.type
         names = [v.name.replace(".", "_") for v in rule.variables]
-        action = up.InstantaneousAction(name, dict(zip(names, map(self._type, types), strict=True)))
+        action = up.InstantaneousAction(name, dict(zip(names, types, strict=True)))
         terms = list(action.parameters)
         for condition in (one for one in rule.conditions if not isinstance(one, Bound)):
             action.add_precondition(self._condition(condition, terms))
@@ -108,7 +118,17 @@ class _Writer:
         parts = [self._constant(t) if isinstance(t, str) else terms[t] for t in own]
         if name == EQUAL:
             return up.Equals(*parts)
-        atom = self._fluents[name](*parts)
+        # The library wants each term to be of its place's type, which PDDL does not.
+        places = enumerate(self._fluents[name].signature)
+        wider = {
+            i: up.Variable(f"y{i}", p.type)
+            for i, p in places
+            if not parts[i].type.is_subtype(p.type)
+        }
+        atom = self._fluents[name](*(wider.get(i, part) for i, part in enumerate(parts)))
+        if wider:
+            same = (up.Equals(parts[i], variable) for i, variable in wider.items())
+            atom = up.Not(up.Forall(up.Not(up.And(atom, *same)), *wider.values()))
         return up.Not(atom) if self._is_switch(pattern) and pattern[2] == "#0" else atom
 
     def _is_switch(self, pattern: Pattern) -> bool:

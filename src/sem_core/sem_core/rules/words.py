@@ -32,7 +32,10 @@ def quantity_words(quantity: Quantity, rule: Rule, parameters: Sequence[str]) ->
 
 
 def condition_words(condition: Condition, rule: Rule, step: Instance | None = None) -> str:
-    """Return a condition about a rule's variables or, given a step, about its objects."""
+    """Return a condition about a rule's variables or, given a step, about its objects.
+
+    For a table, that is the step's own row.
+    """
     names = [variable.name for variable in rule.variables]
     names = list(map(step.atoms.name, step.binding)) if step else names
     match condition:
@@ -46,13 +49,15 @@ def condition_words(condition: Condition, rule: Rule, step: Instance | None = No
             parts += [_literal(p, names, False) for p in condition.false]
             lead = f"there is no {' or '.join(condition.others)} such that"
             return f"{lead if condition.others else 'it is not so that'} {' and '.join(parts)}"
+        case Table() if step:
+            return " and ".join(
+                f"{rule.variables[v].name} is {names[v]}" for v in condition.variables
+            )
         case Table():
-            subject = ", ".join(names[v] for v in condition.variables)
-            rows = condition.rows[: 0 if step else _MOST_ROWS]
+            subject, rows = ", ".join(names[v] for v in condition.variables), condition.rows
             if len(condition.variables) > 1:
                 subject, rows = f"({subject})", [f"({row})" for row in rows]
-            listed = f"one of {', '.join(rows)}{', ...' * (len(rows) < len(condition.rows))}"
-            return f"{subject} is {'among those that it has worked with' if step else listed}"
+            return f"{subject} is one of {', '.join(rows[:_MOST_ROWS])}{', ...' * (len(rows) > _MOST_ROWS)}"
         case Count():
             literal = _literal(condition.pattern, [*names, "X"])
             how_many = {None: "an", 0: "no"}.get(condition.most, f"at most {condition.most}")

@@ -21,7 +21,7 @@ from sem_core.search.pruning import DuplicateDetection, Pruner, SiblingMerging
 from sem_core.search.ranking import Ranking
 from sem_core.search.refinement import refine, shorten
 from sem_core.search.regions import find_regions
-from sem_core.search.sampling import Samples, focus_on_unmet, sample_valid
+from sem_core.search.sampling import Samples, focus_on_unmet, sample_valid, supported_steps
 from sem_core.search.settings import Settings
 from sem_core.search.stopping import StoppingRule
 from sem_core.search.survey import Survey
@@ -85,6 +85,8 @@ def assemble(
 
     def sample(index: int, nodes: Array) -> Samples:
         skill, states = tree.skills[index], expander.states(nodes)
+        if (rules := expander.model.rules.get(skill.name)) and rules.complete:
+            return supported_steps(skill, rules, states)
         # Without facts, an object that the goal does not name may be a door or a tool.
         crowded = has_facts and objects > tuning.usual_objects
         focus = focus_on_unmet(task, states, rng, tuning.neighbours) if crowded else None

@@ -1,7 +1,7 @@
 """Estimates of the cost to go, one per search queue, for goals that are not about facts."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Heuristic(ABC):
     """
 
     weights: Array
+    further_steps: Callable[[ObjectState], Array] | None = None
+    """Gives (N,) steps that are still to take, besides what the `estimates` know of."""
     _distinct_estimates = 1
 
     def __init__(

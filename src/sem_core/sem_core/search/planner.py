@@ -17,6 +17,7 @@ from sem_core.search import explanation
 from sem_core.search.assembly import assemble, choose_heuristic, optimises
 from sem_core.search.budget import Budget
 from sem_core.search.discrete.goal import is_discrete_goal
+from sem_core.search.discrete.heuristic import RelaxedPlanGuide
 from sem_core.search.discrete.planning import DiscreteSearch
 from sem_core.search.expansion import Edges, Expander
 from sem_core.search.heuristics import Heuristic, TaskHeuristic
@@ -190,6 +191,10 @@ class Planner:
         tuning = self.tuning
         optimised = optimises(self.world, self.skills, self.model, settings)
         heuristic = self._heuristic(state, task.with_margin(), settings, optimised)
+        if settings.engine == "guided" and self.model.rules and is_discrete_goal(task, state):
+            assert isinstance(task, ConditionTask)
+            guide = RelaxedPlanGuide(task, state, self.skills, self.model.rules)
+            heuristic.further_steps = guide.steps
         recovery = RecoveryCosts(state, self.skills, self.model, heuristic.dearest_cost, tuning)
         once, allowances = settings.changed(anytime=False), list[int]()
 

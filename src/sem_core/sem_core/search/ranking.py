@@ -38,6 +38,10 @@ class Ranking:
         """Return the (N, Q) costs to go, without the reserve's."""
         states = self._tree.start.as_in(nodes)
         to_go = self.heuristic.estimates(states, nodes.marks)[:, : self._weighted]
+        if further := self.heuristic.further_steps:
+            # The first queue's estimate must stay a lower bound, which a relaxed plan is not.
+            guessed = self.heuristic.step_cost * further(states)[:, None]
+            to_go = np.hstack([to_go[:, :1], np.maximum(to_go[:, 1:], guessed)])
         return np.asarray(to_go + self._owed(nodes))
 
     def _owed(self, nodes: Nodes) -> Array:

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from sem_core.rules.atoms import AtomSet
+from sem_core.rules.rule import Grounder, Rules
 from sem_core.skill import BaseSkill, ObjectParameter, has_right_types
 from sem_core.state import Array, ObjectState
 from sem_core.task import BaseTask
@@ -53,6 +55,22 @@ def sample_valid(
         owners, params = np.append(owners, besides[0]), np.vstack([params, besides[1]])
     keep = _valid(skill, states, owners, params)
     keep[:drawn] &= _ranks(owners[:drawn], keep[:drawn]) <= count
+    return owners[keep], params[keep]
+
+
+def supported_steps(skill: BaseSkill, rules: Rules, states: ObjectState) -> Samples:
+    """All the valid parameters that a skill's complete rules allow, in each state."""
+    found = {
+        (row, *step.params): None
+        for row in range(len(states.values))
+        for atoms in [AtomSet(states.rows(row))]
+        for rule in rules.rules
+        for step in Grounder(rule, atoms, skill.parameters).steps(rule.needs)
+        if not any(rule.broken(step))
+    }
+    table = np.reshape(np.array(list(found), float), (len(found), 1 + len(skill.parameters)))
+    owners, params = table[:, 0].astype(int), table[:, 1:]
+    keep = _valid(skill, states, owners, params)
     return owners[keep], params[keep]
 
 

@@ -45,12 +45,18 @@ def bounds(
         for upper in rising[change.of] if change.to.terms or change.to.keys else ():
             # What is used up, or piles up, has an end somewhere.
             yield Candidate(seen(change.to, after, upper), not (upper and change.limits))
+    # From one step or two, nobody can tell whether a number was set or was added to.
+    guessed = [
+        change.of
+        for change in (rule.changes if len(steps) < _GAPS else ())
+        if change.to != Formula(constant=layout.features[layout.columns[change.of.feature]].high)
+    ]
     for one, formula in sides.items():
         for upper in (False, True):
             if one.parameter is not None:
                 yield Candidate(seen(formula, names[one], upper, _GAPS), True)
                 continue
-            yield Candidate(own := seen(formula, names[one], upper), False)
+            yield Candidate(own := seen(formula, names[one], upper), one in guessed)
             if one.feature and (not upper) not in rising.get(one, ()):
                 feature = layout.features[layout.columns[one.feature]]
                 extreme = background.extremes[one.feature][upper]

@@ -23,6 +23,7 @@ from sem_core.rules.induction.variables import (
 from sem_core.rules.rule import Condition, Count, Exclusion, Need, Rule, Table
 
 _OFF_ON = "#0", "#1"
+_MOST_LABELS = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,9 @@ class Candidates:
             rows = sorted(row for row, count in seen.items() if count >= least)
             labelled = all(role.labels for role in roles)
             table = Table(variables=variables, rows=rows, labelled=labelled)
-            yield Candidate(table, labelled and (route or len(roles) == 1))
+            # What has worked nearly everywhere is not kept from the last few places by chance.
+            few = len(roles) == 1 and len(rows) < _MOST_LABELS * len(roles[0].labels)
+            yield Candidate(table, labelled and (route or few))
 
     @cached_property
     def _keys(self) -> list[list[int]]:

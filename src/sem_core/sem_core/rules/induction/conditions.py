@@ -25,7 +25,7 @@ from sem_core.skill import Parameter
 _SIGNIFICANT = 7.0
 # Of the lines that are wrong, about this share break a given condition and are not noticed.
 _UNNOTICED, _LEAST_NOISE = 0.5, 0.005
-_PER_STATE, _OPPORTUNITIES = 100, 600
+_PER_STATE, _OPPORTUNITIES = 60, 600
 # Names are taken to matter if few of those on offer were taken, and each of them often.
 _FEW_ROWS, _OFTEN = 1 / 3, 3
 
@@ -82,7 +82,7 @@ def with_conditions(
         # Those that a wrong line broke go first, since the rest may only repeat them.
         for condition, count in sorted(others, key=lambda pair: not pair[1]):
             left = [step for step in offered if condition.holds(step)]
-            if _is_significant(condition, count, len(steps), offered, len(left)):
+            if _is_significant(condition, count, len(steps), offered, left):
                 kept.append(condition)
                 offered = left
     failures = [example.step for example in evidence.failures]
@@ -124,14 +124,21 @@ def _opportunities(
 
 
 def _is_significant(
-    condition: Condition, broken: int, successes: int, offered: Sequence[Instance], meeting: int
+    condition: Condition,
+    broken: int,
+    successes: int,
+    offered: Sequence[Instance],
+    meeting: Sequence[Instance],
 ) -> bool:
     """Whether the successes kept to a condition more than a choice among `offered` would have."""
-    if isinstance(condition, Table):
+    if isinstance(condition, Table) and not (condition.labelled and len(condition.variables) == 1):
         rows = {step.row(condition.variables) for step in offered}
         if len(condition.rows) > min(_FEW_ROWS * len(rows), successes / _OFTEN):
             return False
-    share = (len(offered) - meeting) / (len(offered) + 1)
+    met = set(map(id, meeting))
+    states = {step.atoms for step in offered if id(step) not in met}
+    # One standard error is taken off, since the steps of one state are much alike.
+    share = (len(offered) - len(met)) / (len(offered) + 1) * (1 - max(1, len(states)) ** -0.5)
     ways = math.log(math.comb(successes, broken)) + broken * math.log(max(share, 1e-9))
     surprise = -ways - (successes - broken) * math.log(1 - share)
     return broken < share * successes and surprise > _SIGNIFICANT

@@ -3,7 +3,7 @@
 import random
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from sem_core.rules.induction.variables import NEARLY_ALL, Example, Role, bound,
 from sem_core.rules.rule import Quantity, Rule, Rules, is_enumerable
 from sem_core.skill import BaseSkill
 
-_MOST_EXAMPLES, _STATES, _MOST_RULES = 2000, 120, 4
+_MOST_EXAMPLES, _STATES, _MOST_RULES = 2000, 300, 4
 # So many lines that agree with each other are another way of working, and no mistake.
 _LEAST_FOR_ANOTHER = 4
 
@@ -77,16 +77,19 @@ def _record(
     worked = [example for example in examples if not example.transition.failed]
     idle = [example for example in worked if not _changes_anything(example)]
     left, drafts = [e for e in worked if _changes_anything(e)], list[_Draft]()
+    wrong_at_most = _wrong_at_most(sum(example.transition.is_observed for example in worked))
     while left and len(drafts) < _MOST_RULES:
         draft = _draft(layout, skill, left, idle, moving, 1 if simulated else least_gain)
         explained = {example.transition for example in draft.successes}
         gained = sum(example.transition in explained for example in left)
-        if gained < (_LEAST_FOR_ANOTHER if drafts else 1):
+        may_be_noise = bool(drafts) and len(left) <= wrong_at_most
+        if gained < (_LEAST_FOR_ANOTHER if drafts else 1) or (
+            may_be_noise and not draft.has_numbers
+        ):
             break
         drafts.append(draft)
         left, idle = ([e for e in own if e.transition not in explained] for own in (left, idle))
-    observed = sum(example.transition.is_observed for example in worked)
-    if len(left) > _wrong_at_most(observed):
+    if len(left) > wrong_at_most:
         # The effects are beyond rules, but when the skill works may not be.
         acted = [example for example in worked if _changes_anything(example)]
         drafts, left = [_without_effects(layout, skill, acted, moving)], []
@@ -161,6 +164,12 @@ def _rules(record: _Record, background: Background) -> Rules:
         and wrong <= _wrong_at_most(sum(example.transition.is_observed for example in every))
     )
     counts = {"failures": len(record.failures), "unexplained": len(record.unexplained)}
+    if not complete and len(record.drafts) > 1:
+        # Nothing tells when the last rule holds, so its lines may only be wrong ones.
+        *others, last = record.drafts
+        without = replace(record, drafts=others, unexplained=[*record.unexplained, *last.successes])
+        if (simpler := _rules(without, background)).complete:
+            return simpler
     return Rules(rules=rules, complete=complete, **counts)
 
 

@@ -75,6 +75,8 @@ def fit_changes(
             set_error,
         ) or step_error < set_error / 2:
             set_ = step.model_copy(update={"terms": [(1.0, own), *step.terms]})
+        if set_ == Formula(terms=[(1.0, own)]):
+            continue
         plain = Change(of=own, to=set_)
         stops = plain.model_copy(update={"limits": (feature.low, feature.high)})
         errors = [

@@ -3,10 +3,10 @@
 It plans again with one kind of condition left out, and names the first step that breaks one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import product
 
 import numpy as np
 
@@ -44,13 +44,17 @@ def _easier(problem: Problem) -> Iterator[Problem]:
     if problem.failures:
         yield (problem := replace(problem, failures=()))
     yield (problem := replace(problem, goal=Goal(problem.goal.stages)))
-    for kinds in (Bound, Count, Exclusion, Table, Bound | Count | Exclusion | Table):
-        yield replace(problem, applies=partial(_is_none_of, kinds))
+    conditions = [[c for r in own.rules for c in r.conditions] for own in problem.rules.values()]
+    # A way through a wall would also save the battery, so the likelier causes go first.
+    for kind, own in product((Bound, Count, Exclusion, Table), conditions):
+        if left_out := [condition for condition in own if isinstance(condition, kind)]:
+            yield replace(problem, applies=partial(_is_none_of, left_out))
+    yield replace(problem, applies=lambda condition: isinstance(condition, Need))
     yield replace(problem, applies=is_essential)
 
 
-def _is_none_of(kinds: Any, condition: Condition) -> bool:
-    return not isinstance(condition, kinds)
+def _is_none_of(left_out: Sequence[Condition], condition: Condition) -> bool:
+    return all(condition is not other for other in left_out)
 
 
 def _first_refusal(problem: Problem, task: BaseTask, path: Path) -> str:
@@ -61,7 +65,8 @@ def _first_refusal(problem: Problem, task: BaseTask, path: Path) -> str:
         call = f"{skill.name}({', '.join(argument_texts(skill, atoms.state, params))})"
         for condition in step.rule.broken(instance):
             words = condition_words(condition, step.rule, instance)
-            return f"it would take {call}, which has worked only where {words}"
+            seen = "never been seen to work" if isinstance(condition, Table) else "worked only"
+            return f"it would take {call}, which has {seen} where {words}"
         if any((f.skill, f.binding) == (skill.name, instance.binding) for f in problem.failures):
             return f"it would take {call}, which has failed there"
         after = atoms.after(*step.rule.effects(instance))

@@ -1,0 +1,7 @@
+(define (problem round) (:domain post)
+  (:objects north mid south east - depot red - van box - parcel)
+  (:init (at red north) (at box north) (pump north) (shut east) (= (fuel red) 12)
+         (road north mid) (road mid south) (road north east) (road east south)
+         (= (length north mid) 10) (= (length mid south) 20)
+         (= (length north east) 1) (= (length east south) 1))
+  (:goal (and (at box south) (>= (fuel red) 20))))
