@@ -76,7 +76,7 @@ def planned(planner: sem.Planner, delivery: Delivery) -> Result:
     except sem.NoPlanError as error:
         print(error, file=sys.stderr)
         return Result(False, (), 0, 0.0, error.plan_time_s)
-    cost, failures = 0.0, []
+    cost, failures = 0.0, list[str]()
     for step in plan.steps:
         now, seconds, failure = site.step(now, step.skill, *step.arguments)
         cost, failures = cost + seconds, failures + [failure] * bool(failure)

@@ -7,6 +7,7 @@ import argparse
 import json
 import random
 from collections.abc import Iterator
+from copy import deepcopy
 from itertools import islice
 from typing import Any
 
@@ -35,7 +36,7 @@ def successes(seed: int) -> Iterator[Line]:
 
 def corrupted(line: Line, rng: random.Random) -> Line:
     """Return a line that is still well formed, and is wrong in one of the ways that logs are."""
-    line = json.loads(json.dumps(line))
+    line = deepcopy(line)
     scene, how = line[rng.choice(["start", "final"])], rng.randrange(6)
     places = [one["name"] for one in scene["objects"] if one["type"] == "waypoint"]
     if how == 0:

@@ -1,4 +1,4 @@
-"""What really happens in a warehouse. It stands in for the robot, and the planner never reads it."""
+"""What really happens in a warehouse. This stands in for the robot; the planner never reads it."""
 
 import heapq
 import math

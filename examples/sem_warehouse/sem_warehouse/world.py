@@ -23,7 +23,7 @@ class Skill(sem.BaseSkill):
 
 
 class Warehouse(sem.World):
-    """Nothing here says what a corridor, a door or a charger is for, or how much the robot holds."""
+    """Nothing here says what a corridor, a door or a charger is for, or what the robot holds."""
 
     types = [
         sem.ObjectType(

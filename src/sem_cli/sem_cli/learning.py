@@ -72,7 +72,7 @@ def learn(args: Namespace) -> int:
         rounds = learner.run()
     served = Versions(Path(args.out)).served()
     done = f"{len(rounds)} rounds done; use version {served} with --models {shlex.quote(args.out)}"
-    summary = {"success": True, "served": served, "rounds": rounds}
+    summary: dict[str, object] = {"success": True, "served": served, "rounds": rounds}
     if verdict := rounds[-1].get("verdict"):
         summary |= {"success": verdict["fit"], "verdict": verdict}
         done += f"\n{verdict['text']}"

@@ -32,7 +32,8 @@ def tower(count):
     pairs = list(zip(boxes, boxes[1:], strict=False))
     start, end = (" ".join(f"(p1 {' '.join(pair[::i])})" for pair in pairs) for i in (1, -1))
     objects, free = f"(:objects {' '.join(boxes)} - box)", f"(p3 b0) (p2 {boxes[-1]}) (p5)"
-    return f"(define (problem t) (:domain stacks) {objects} (:init {start} {free}) (:goal (and {end})))"
+    parts = f"{objects} (:init {start} {free}) (:goal (and {end}))"
+    return f"(define (problem t) (:domain stacks) {parts})"
 
 
 def written(path, text):

@@ -150,7 +150,7 @@ def test_order_and_a_battery_reserve_are_kept(planner):
 
 
 def explored(world, floor, count, **limits):
-    task = goal(world, goal=to("a", "t0"), **limits) if limits else None
+    task = goal(world, goal=to("robot", "tote0"), **limits) if limits else None
     explorer, batteries = Explorer(world.skills(), task, [], np.random.default_rng(0)), []
     for _ in range(count):
         skill, params = explorer.choose(start := floor.observe())

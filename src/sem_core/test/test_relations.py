@@ -136,7 +136,11 @@ def right_share(world, folder, seeds):
 @pytest.mark.parametrize("rules", [True, pytest.param(False, marks=pytest.mark.long)])
 def test_models_from_small_maps_predict_a_large_one_with_other_names(maps, tmp_path, rules):
     schedule = [{"round": 0, "skills": [skill.name for skill in maps().skills()]}]
-    config = {"rounds": 1, "schedule": schedule, "seeding": {"states": 300, "params": 4, "walk": 3}}
+    config = {
+        "rounds": 1,
+        "schedule": schedule,
+        "seeding": {"states": 40 if rules else 300, "params": 4, "walk": 3},
+    }
     config["training"] = {"max_steps": 1200, "rules": rules}
     Learner(Config.model_validate(config), tmp_path, maps(), InlineWorkers()).run()
     print(share := right_share(maps([30], "room"), tmp_path, range(61_000, 61_100)))

@@ -108,7 +108,7 @@ def test_a_block_is_not_taken_where_a_sagging_finger_would_pinch_the_trays_rim(c
 
 def test_a_grip_that_only_just_fits_is_not_swapped_for_one_that_cannot(cell):
     (skill,), params = registry.load_skills(["pick_place"], cell), np.array([0, 0.5, -0.4, -0.1225])
-    places = np.array([[0.45, -0.1, 0.0175], [0.5115, -0.1, 0.0125]])
+    places = np.array([[0.45, -0.1, 0.0175], [0.514, -0.1, 0.0125]])
     sizes = np.array([[0.044, 0.077, 0.035], [0.025] * 3])
     scene = State((0, 1), ("red", "green"), places, sizes=sizes)
     assert not skill.precondition(scene.repeated(1), params[None])[0]

@@ -61,9 +61,9 @@ def task(place, text):
     return WorldFiles.of(place.world).parse_task(Document(text, "t.yaml"), "t")
 
 
-def run(world, goal, strategy=None):
+def run(world, goal, strategy=None, **settings):
     planner = load_planner(world)
-    planner.settings = PATIENT
+    planner.settings = PATIENT.changed(**settings)
     strategy = strategy or LocalStrategy(planner, goal)
     return GoalRun(world, goal, open_arena(world, goal, 0), strategy).run()
 
@@ -160,7 +160,7 @@ def test_a_glass_that_is_to_be_left_is_neither_moved_nor_touched():
         for more in ("", "leave: [{label: glass}]")
     )
     for goal in (free, careful):
-        episode = run(world, goal)
+        episode = run(world, goal, max_expansions=2000)
         shift = np.linalg.norm(episode.final.positions[1] - world.scene.positions[1])
         named = any("the glass (object 1)" in done.step.bystanders for done in episode.steps)
         assert (named, episode.details["unplanned_contact"]) == (shift > 0.002, "")

@@ -138,7 +138,7 @@ class RegionTask(ConditionTask[State], Task):
 
     def describe_unmet(self, state: State) -> str:
         """Name each object that is out of place, and where it should be."""
-        displaced = np.flatnonzero(self._kept and self._displaced(Batch(state))).tolist()
+        displaced = np.flatnonzero(self._displaced(Batch(state))).tolist() if self._kept else []
         words = [self.grounded(state).goal.describe(state)]
         words += [f"{state.name(k)} is not as it was" for k in displaced]
         return "; ".join(filter(None, words)) or "the goal is met with no margin"

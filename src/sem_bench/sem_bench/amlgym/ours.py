@@ -47,7 +47,7 @@ def learn_and_plan(
 
 
 def log_lines(world: PddlWorld, trace: Path) -> Iterator[str]:
-    """Yield a trace's steps as lines of a log. It has no types, so each is the narrowest that fits."""
+    """Yield a trace's steps as lines of a log, each object of the narrowest type that fits."""
     pddl, entries = world.pddl, re.split(r"\(:(?:state|action)", trace.read_text().lower())[1:]
     parts = [[tuple(atom.split()) for atom in re.findall(r"\(([^()]+)\)", e)] for e in entries]
     states, steps = parts[::2], [atoms[0] for atoms in parts[1::2]]

@@ -98,8 +98,8 @@ class Explorer:
         if failed or option.doubts != [] or not option.after or option.after.changed(final).any():
             self._rules = None
         if self._task and (broken := self._task.broken_limit(start, final)):
-            call = f"{option.skill.name}({', '.join(argument_texts(option.skill, start, option.params))})"
-            raise GoalNotReachedError(f"{call} broke a limit: {broken}")
+            given = ", ".join(argument_texts(option.skill, start, option.params))
+            raise GoalNotReachedError(f"{transition.skill}({given}) broke a limit: {broken}")
 
     def _options(self, atoms: AtomSet) -> Iterator[_Option]:
         assert self._rules is not None

@@ -129,9 +129,12 @@ def fit(
 
     model = LearnedModel(world, bundle(scored))
     for name in (skill.name for skill in renewed):
+        training, held_out = splits[name]
+        if name in rules and rules[name].against_simulator:
+            training, held_out = ([t for t in own if t.is_observed] for own in splits[name])
         scores = {
-            "transitions": len(splits[name][0]),
-            "held_out": score(model, splits[name][1], world),
+            "transitions": len(training),
+            "held_out": score(model, held_out, world),
             "calibration": None,
         }
         entries[name] = entries[name].model_copy(update=scores)

@@ -8,16 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from sem_core.errors import InputError, StorageError, TrainingError
-from sem_core.execution.trials import EpisodeJob, Setup, episode_summary, statistics
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.representation import Representation
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.learning import collect, fitting, probing, replacing, verdict
 from sem_core.learning.collect import Job, JobResult
 from sem_core.learning.config import MAX_ROUNDS, Config
+from sem_core.learning.evaluating import evaluate
 from sem_core.learning.lineage import Lineage
 from sem_core.learning.logs import LogReader
 from sem_core.learning.participants import check_names, usable_skills, usable_tasks
@@ -28,7 +26,6 @@ from sem_core.learning.store import Store
 from sem_core.learning.train import train
 from sem_core.models.bundle import Bundle, Verdict
 from sem_core.models.versions import Versions, load_models
-from sem_core.search.settings import Settings
 from sem_core.simulating import has_simulator
 from sem_core.support.extras import require_torch
 from sem_core.support.plugins import Failure, guarded
@@ -37,8 +34,6 @@ from sem_core.workers import Workers
 from sem_core.world import World
 
 Result = TypeVar("Result")
-_EVALUATION_SEED = 900_000
-_EVALUATION_SEARCH = Settings(max_expansions=5000, timeout=600)
 # Something that joins late still gets a round to collect in and a round to learn from that.
 _ROUNDS_AFTER_JOINING = 2
 # Transitions are held out by the job, so there must be many; but each is a commit.
@@ -217,12 +212,6 @@ class Learner:
             self._explore(index, previous)
             self._probe(index, previous)
 
-    def _too_little_data(self, roster: Roster, excused: list[str]) -> dict[str, int]:
-        """The skills with too few transitions in which they worked, each with that number."""
-        worked = self._store.counts(failed_too=False)
-        own = {name: worked.get(name, 0) for name in roster["skills"] if name not in excused}
-        return {name: n for name, n in own.items() if n < self.config.training.least_executions}
-
     def _roster(self, index: int, additions: Additions) -> Roster:
         store = self._store
         earlier = store.record(f"roster/{index - 1:04d}")
@@ -327,11 +316,13 @@ class Learner:
             "held_out": {name: entry.held_out for name, entry in manifest.skills.items()},
             "too_little_data": {},
         }
+        record["ruled"] = ruled = verdict.ruled_by_a_log(manifest, self.simulate)
         if not self.simulate:
-            # Rules allow only what they have evidence for, however little that is.
-            ruled = [name for name, entry in manifest.skills.items() if not entry.has_network]
             excused = [*inherited, *ruled, *(self.set_aside if ruled else ())]
-            record |= {"ruled": ruled, "too_little_data": self._too_little_data(roster, excused)}
+            worked = store.counts(failed_too=False)
+            own = {name: worked.get(name, 0) for name in roster["skills"] if name not in excused}
+            least = config.training.least_executions
+            record["too_little_data"] = {name: n for name, n in own.items() if n < least}
         record |= {"check": verdict.check_summary(episodes)} if episodes else {}
         judged = standing = Verdict(**verdict.verdict(record, config.until))
         if setback and current:
@@ -383,24 +374,12 @@ class Learner:
         return self._skills(roster)
 
     def _evaluate(self, index: int, roster: Roster) -> dict[str, Any]:
-        config, bundle = self.config, self._versions.current()
+        settings, bundle = self.config.evaluation, self._versions.current()
         assert bundle
         skills = [name for name in self._skills(roster) if name in bundle.manifest.skills]
-        setup = Setup(self.world, bundle, skills, _EVALUATION_SEARCH)
-        seeds = range(_EVALUATION_SEED, _EVALUATION_SEED + config.evaluation.episodes)
-        results = {}
-        for task in self._tasks(config.evaluation.tasks if seeds and skills else []):
-            jobs = [EpisodeJob(setup, task, seed, open_loop=True) for seed in seeds]
-            episodes = list(
-                self._map_guarded(index, f"evaluate {task.name}", episode_summary, jobs)
-            )
-            if len(episodes) < len(jobs):
-                continue
-            newest = [
-                e["success"] and skills[-1] in [s["skill"] for s in e["steps"]] for e in episodes
-            ]
-            results[task.name] = {**statistics(episodes), "with_newest_skill": np.mean(newest)}
-        return results
+        tasks = self._tasks(settings.tasks if settings.episodes and skills else [])
+        run_jobs = partial(self._map_guarded, index)
+        return evaluate(self.world, bundle, skills, tasks, settings.episodes, run_jobs)
 
     def _map_guarded(
         self,

@@ -26,12 +26,13 @@ def rules_for(
         simulated = {n: [t for t in transitions[n] if not t.is_observed] for n in mixed}
         own = [skill for skill in skills if skill.name in mixed]
         alone, real = (learn_rules(layout, own, part) for part in (simulated, seen))
-        found |= {n: real[n] for n in mixed if alone[n].complete and real[n].rules}
+        for name in (name for name in mixed if alone[name].complete and real[name].rules):
+            found[name] = real[name].model_copy(update={"against_simulator": True})
     return {name: own for name, own in found.items() if own.complete or name in logged}
 
 
 def widened(rules: Rules, skill: BaseSkill, transitions: Sequence[Transition]) -> Rules:
-    """Return rules whose own transitions are not at hand, so that they allow these successes too."""
+    """Return rules whose own transitions are gone, so that they allow these successes too."""
     own = list(rules.rules)
     for t in (t for t in transitions if not t.failed):
         atoms = AtomSet(t.start)
@@ -51,9 +52,13 @@ def _admitting(condition: Condition, step: Instance) -> Condition | None:
         return condition
     fields = condition.model_dump()
     if isinstance(condition, Table):
-        return Table(**fields | {"rows": [*condition.rows, step.row(condition.variables)]})
+        return Table.model_validate(
+            fields | {"rows": [*condition.rows, step.row(condition.variables)]}
+        )
     if isinstance(condition, Count) and condition.most is not None:
-        return Count(**fields | {"most": len(step.atoms.matching(step.atom(condition.pattern)))})
+        return Count.model_validate(
+            fields | {"most": len(step.atoms.matching(step.atom(condition.pattern)))}
+        )
     if isinstance(condition, Bound):
-        return Bound(**fields | {"limit": condition.formula.value(step) - 1e-4})
+        return Bound.model_validate(fields | {"limit": condition.formula.value(step) - 1e-4})
     return None

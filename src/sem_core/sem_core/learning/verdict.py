@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sem_core.learning.config import Until
+from sem_core.models.bundle import Manifest
 
 Record = Mapping[str, Any]
 # With no plans to go by, this share of the held-out transitions and changes must be right.
@@ -49,6 +50,14 @@ def verdict(record: Record, until: Until) -> dict[str, Any]:
     return {"fit": bool(fit), "weak": weak, "text": text}
 
 
+def ruled_by_a_log(manifest: Manifest, simulated: bool) -> list[str]:
+    """Return the skills that need no more evidence, since they allow only what a log supports."""
+    rules = ((name, entry.rules) for name, entry in manifest.skills.items())
+    return [
+        n for n, own in rules if own and own.complete and (own.against_simulator or not simulated)
+    ]
+
+
 def _right_share(scores: Record) -> float:
     """The lower of the shares of transitions and of real changes that were predicted right."""
     if scores and "real_changes" not in scores:
@@ -84,7 +93,8 @@ def is_settled(history: Sequence[Record]) -> bool:
     if not stage[-1].get("verdict", {}).get("fit"):
         return False
     last, check = stage[-1], stage[-1].get("check")
-    seldom = all(_right_share(scores) >= _SETTLED_SHARE for scores in last["held_out"].values())
+    judged = (own for name, own in last["held_out"].items() if name not in last.get("ruled", ()))
+    seldom = all(_right_share(scores) >= _SETTLED_SHARE for scores in judged)
     if check:
         seldom &= sum(check["surprises"].values()) <= _SETTLED_SURPRISES * check["problems"]
     return seldom or any(r.get("verdict", {}).get("fit") for r in stage[-2:-1])

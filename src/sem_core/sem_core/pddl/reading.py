@@ -128,7 +128,8 @@ def _action(action: Any, path: Path) -> Action:
         return [
             Effect(
                 [(f"?{v.name}", v.type.name) for v in e.forall],
-                *(_expression(part, path) for part in (e.condition, e.fluent)),
+                _expression(e.condition, path),
+                _expression(e.fluent, path),
                 e.kind.name.lower(),
                 _expression(e.value, path),
             )

@@ -135,4 +135,4 @@ def _text(expression: Expression, names: Mapping[str, str]) -> str:
     head = (
         parts.pop(0) if kind == "fluent" else {"le": "<=", "lt": "<", "equals": "="}.get(kind, kind)
     )
-    return f"({' '.join([head, *(_text(part, names) for part in parts)])})"
+    return f"({' '.join([str(head), *(_text(part, names) for part in parts)])})"

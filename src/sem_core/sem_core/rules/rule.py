@@ -245,7 +245,7 @@ class Rule(Schema):
     def with_conditions(self, conditions: Sequence[Condition]) -> "Rule":
         """Return the rule with other conditions."""
         fields = {name: getattr(self, name) for name in Rule.model_fields}
-        return Rule(**fields | {"conditions": conditions})
+        return Rule.model_validate(fields | {"conditions": conditions})
 
     def instances(
         self,
@@ -292,12 +292,14 @@ class Rules(Schema):
         complete: Whether they explain all that the skill does, so that it needs no network.
         failures: How many failures they were learned from.
         unexplained: How many successes they do not explain, which were taken for wrong lines.
+        against_simulator: Whether they are of the robot alone, since its simulator is wrong.
     """
 
     rules: list[Rule]
     complete: bool = False
     failures: int = 0
     unexplained: int = 0
+    against_simulator: bool = False
 
     def applying(
         self, atoms: AtomSet, parameters: Sequence[Parameter], params: Sequence[float] | Array

@@ -57,7 +57,8 @@ def condition_words(condition: Condition, rule: Rule, step: Instance | None = No
             subject, rows = ", ".join(names[v] for v in condition.variables), condition.rows
             if len(condition.variables) > 1:
                 subject, rows = f"({subject})", [f"({row})" for row in rows]
-            return f"{subject} is one of {', '.join(rows[:_MOST_ROWS])}{', ...' * (len(rows) > _MOST_ROWS)}"
+            more = ", ..." * (len(rows) > _MOST_ROWS)
+            return f"{subject} is one of {', '.join(rows[:_MOST_ROWS])}{more}"
         case Count():
             literal = _literal(condition.pattern, [*names, "X"])
             how_many = {None: "an", 0: "no"}.get(condition.most, f"at most {condition.most}")

@@ -24,7 +24,7 @@ from sem_tabletop.vision.grounds import CellGround
 from sem_tabletop.vision.labels import Label, Labeller, labelled
 from sem_tabletop.vision.obstacles import hidden_boxes, obstacle_boxes
 from sem_tabletop.vision.palette import Palette
-from sem_tabletop.vision.stacks import parted_stack
+from sem_tabletop.vision.stacks import on_their_ledges, parted_stack
 from sem_tabletop.vision.things import BESIDE, PLAIN, Thing, find_things, near_any
 from sem_tabletop.workcell import Workcell
 
@@ -75,7 +75,7 @@ class CellDetector:
             elif seen:
                 doubts.append(seen)
         found = with_glimpsed(cloud, in_cell & mask, [*found, *doubts], self._palette)
-        found = [seen for seen in found if not seen.doubt]
+        found = on_their_ledges([seen for seen in found if not seen.doubt])
         # Just behind an edge, a depth camera makes up points between the near and the far side.
         edges = ndimage.minimum_filter(np.where(mask | (cloud.depth == 0), np.inf, cloud.depth), 5)
         mask &= cloud.depth < edges + _DEPTH_JUMP

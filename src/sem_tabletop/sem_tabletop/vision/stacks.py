@@ -15,6 +15,8 @@ from sem_tabletop.vision.things import PLAIN, Thing
 
 _LEAST_LEDGE, _BESIDE_PIXELS, _LEVELS = 2e-5, 2, 24
 _MOST_EMPTY, _SCORE = 0.06, 0.5
+# Blocks that only touch are never seen to overlap by this much.
+_OVERLAP = 0.006
 
 
 def parted_stack(
@@ -57,6 +59,24 @@ def parted_stack(
         for seen in found
     )
     return [Detection.of_box(color, canonical(row), _SCORE) for row in rows[known:]]
+
+
+def on_their_ledges(found: list[Detection]) -> list[Detection]:
+    """A block that seems to pass through a lower one of its colour stands on that one."""
+
+    def raised(seen: Detection) -> Detection:
+        floor, height = float(bottom(seen.row)), float(top(seen.row))
+        for other in found if not (seen.item or seen.doubt) else ():
+            level = float(top(other.row))
+            between = floor + SHORTEST_SIDE / 2 < level < height - SHORTEST_SIDE + SAME_HEIGHT
+            alike = other.color == seen.color and not (other.item or other.doubt)
+            if alike and between and separation(seen.row, other.row) < -_OVERLAP:
+                return Detection.of_box(
+                    seen.color, canonical(_between(seen.row, level, height)), seen.score
+                )
+        return seen
+
+    return list(map(raised, found))
 
 
 def _beside_column(patch: Patch, face: Face, floor: float) -> Array:

@@ -184,7 +184,7 @@ class Candidates:
                     yield Candidate(Exclusion(true=[*case, state], others=[kind.name]), presumed)
                 for flag in (p for p in flags if p[0] in fluent and len(about) > 1):
                     yield Candidate(Exclusion(true=[*case, flag], others=[kind.name]), met)
-                    yield Candidate(Exclusion(true=case, false=[flag], others=[kind.name]), met)
+                    yield Candidate(Exclusion(true=[*case], false=[flag], others=[kind.name]), met)
             for link in (p for p in links if p[0] in fluent and self._picks_out_another(p)):
                 for other in (*states, *(p for p in links if p[0] not in fluent)):
                     unless = Exclusion(true=[link], false=[other], others=[kind.name])
@@ -201,7 +201,7 @@ class Candidates:
         return layout.relations[link[0]].types[link.index(ANY) - 1]
 
     def _ever(self, case: Sequence[Pattern], kind: str) -> bool:
-        never = Exclusion(true=case, others=[kind])
+        never = Exclusion(true=[*case], others=[kind])
         return not all(never.holds(example.step) for example in self.successes)
 
     def _is_about_another(self, link: Pattern) -> bool:

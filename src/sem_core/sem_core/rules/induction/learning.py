@@ -163,14 +163,18 @@ def _rules(record: _Record, background: Background) -> Rules:
         and all(draft.has_numbers for draft in record.drafts)
         and wrong <= _wrong_at_most(sum(example.transition.is_observed for example in every))
     )
-    counts = {"failures": len(record.failures), "unexplained": len(record.unexplained)}
     if not complete and len(record.drafts) > 1:
         # Nothing tells when the last rule holds, so its lines may only be wrong ones.
         *others, last = record.drafts
         without = replace(record, drafts=others, unexplained=[*record.unexplained, *last.successes])
         if (simpler := _rules(without, background)).complete:
             return simpler
-    return Rules(rules=rules, complete=complete, **counts)
+    return Rules(
+        rules=rules,
+        complete=complete,
+        failures=len(record.failures),
+        unexplained=len(record.unexplained),
+    )
 
 
 def _wrong_at_most(observed: int) -> float:
@@ -204,7 +208,7 @@ def _moving_types(layout: Layout, examples: Sequence[Example]) -> set[str]:
     moved: dict[str, int] = defaultdict(int)
     for t in (example.transition for example in examples if axes):
         gaps = np.abs(t.end - t.start.values)[:, axes] > layout.tolerances[axes]
-        for name in {t.start.type_of(k).name for k in np.flatnonzero(gaps.any(axis=1))}:
+        for name in {t.start.type_of(k).name for k in np.flatnonzero(gaps.any(axis=1)).tolist()}:
             moved[name] += 1
     return {name for name, count in moved.items() if count > 0.03 * len(examples)}
 

@@ -64,10 +64,10 @@ class Role:
     @property
     def variable(self) -> Variable:
         """As a rule keeps it."""
-        values = self.labels or [NO_OBJECT] * ("" in self.types)
+        values = list(self.labels) or [NO_OBJECT] * ("" in self.types)
         types = list(filter(None, self.types))
         return Variable(
-            name=self.name, types=types, values=values, parameter=self.parameter, by=self.by
+            name=self.name, types=types, values=values, parameter=self.parameter, by=list(self.by)
         )
 
     def entity(self, step: Instance) -> Any:

@@ -68,7 +68,7 @@ class Problem:
         failures: Where steps have failed. Those steps are left out.
         for_want_of_room: Whether to take a failure, where that is possible, to mean that something
             was full. The step is then allowed where there is more room.
-        applies: Says which of the rules' conditions count. Leaving some out shows what is in the way.
+        applies: Says which conditions count. Leaving some out shows what is in the way.
     """
 
     atoms: AtomSet
@@ -86,7 +86,7 @@ def group_of(atom: Atom) -> Atom:
 
 
 class Grounding:
-    """`steps` has those that make something true or false which the goal, or another step, wants."""
+    """`steps` has those that bring about what the goal, or another such step, wants."""
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
         self.problem, self._atoms = problem, problem.atoms
@@ -194,7 +194,7 @@ class Grounding:
             if isinstance(one, Need) and one.pattern[0] not in self._fluent
             if self.problem.applies(one)
         ]
-        steps = []
+        steps: list[GroundStep] = []
         for instance in grounder.steps(fixed, pattern, atom):
             if (key := (id(grounder), *instance.binding)) not in self._known:
                 self._known[key] = self._ground(index, grounder, instance)

@@ -30,7 +30,7 @@ class RelaxedPlans:
         self._free = [a for a, size in enumerate(self._sizes) if not size]
 
     def plan(self, bits: int, numbers: Numbers) -> tuple[float, list[Action]]:
-        """Return the cost and the actions of a relaxed plan; the cost is infinite if there is none."""
+        """Return a relaxed plan's cost, which is infinite if there is none, and its actions."""
         space, adds, users, goal = self._space, self._adds, self._users, self._goal
         true = [*ones(bits), *(fact for fact, mask in self._absent if not bits & mask)]
         true += [fact for fact, own in self._ranges if own.accepts(numbers[space.slot[own.slot]])]

@@ -1,5 +1,6 @@
 """Ground steps and a goal, compiled for speed. A state is some bits and some numbers."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from copy import copy
@@ -85,6 +86,20 @@ class Space:
         """Return whether the goal holds."""
         return all(stage(bits, numbers) for stage in self._stages)
 
+    def is_overfull(self) -> bool:
+        """Return whether the goal wants more of something than the steps ever allow at once."""
+        wanted = self.mask(_musts(Group(self.problem.goal.stages)))
+        for mask in {mask for action in self.actions for mask, _ in action.counts}:
+            adding = (action for action in self.actions if action.adds & mask)
+            most = (
+                min((n for m, n in a.counts if m == mask), default=math.inf)
+                + (a.adds & mask).bit_count()
+                for a in adding
+            )
+            if (wanted & mask).bit_count() > max([(self.start[0] & mask).bit_count(), *most]):
+                return True
+        return False
+
     def options(self, bits: int) -> list[Action]:
         """Return the actions whose discrete conditions hold."""
         keys = -1, *ones(bits & self._keys)
@@ -165,9 +180,8 @@ class Space:
         keeps = ~(self.mask(step.deletes) | sum(set(others)))
         bounds = list(map(self._linear, step.bounds))
         changes = [(self.slot[slot], self._linear(to), limits) for slot, to, limits in step.changes]
-        masks = self.mask(step.needs), forbids
-        rest = self.mask(step.adds), keeps, changes, self._linear(step.cost)
-        return Action(step, *masks, exclusions, counts, bounds, *rest)
+        needs, adds, cost = self.mask(step.needs), self.mask(step.adds), self._linear(step.cost)
+        return Action(step, needs, forbids, exclusions, counts, bounds, adds, keeps, changes, cost)
 
     def _linear(self, formula: Linear) -> _Linear:
         constant, terms = formula
@@ -219,6 +233,15 @@ def ones(bits: int) -> Iterator[int]:
     while bits:
         yield (index := bits.bit_length() - 1)
         bits ^= 1 << index
+
+
+def _musts(test: Test) -> Iterator[Atom]:
+    """The atoms without which a test cannot hold."""
+    if isinstance(test, Group) and (not test.any_ or len(test.parts) == 1):
+        for part in test.parts:
+            yield from _musts(part)
+    elif isinstance(test, OneOf) and len(test.atoms) == 1 and not test.negated:
+        yield test.atoms[0]
 
 
 def _value(formula: _Linear, numbers: Numbers) -> float:
