@@ -38,6 +38,8 @@ nav:
   - Other robots and worlds:
       - own-robot.md
       - adding-a-world.md
+      - rules.md
+      - pddl.md
       - goals.md
       - extensions.md
   - Reference:

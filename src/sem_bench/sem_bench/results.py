@@ -11,7 +11,7 @@ import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from sem_bench import Row, cells
 from sem_cli import report
 from sem_core.files import atomic
 
-_DEADLINE_S = 3600
+_DEADLINE_S = 7200
 _PANTRY = "--workcell examples/cells/pantry.yaml"
 
 
@@ -38,14 +38,14 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     def bench(table: str, case: str, part: str, first: int, count: int = 100) -> Measurement:
         return Measurement(table, case, f"sem bench {part} --first-seed {first} --problems {count}")
 
-    yield evaluate("everyday", "six groceries", "--layout groceries", 88000)
-    yield evaluate("bowl", "five scraps", "--layout scraps", 88100)
+    yield evaluate("everyday", "six groceries", "--layout groceries", 61000)
+    yield evaluate("bowl", "five scraps", "--layout scraps", 61100)
     yield bench("meshes", "", "meshes", 98200)
     yield bench("plans", "", "grocery-plans", 88300, 30)
     for task in "ABCD":
-        yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 31000)
+        yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 62000)
     for task in "ABCD":
-        yield evaluate("blocks", f"{task}, messy", f"--task {task} --layout messy", 31000)
+        yield evaluate("blocks", f"{task}, messy", f"--task {task} --layout messy", 62000)
     yield evaluate("blocks", "B, one obstacle", "--layout messy --obstacles 1", 82000, 50)
     yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 82050, 50)
     for number, task in enumerate("BD"):
@@ -57,7 +57,15 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield bench("graph-groceries", "", "groceries", 84200, 30)
     yield bench("graph", "", "goals", 96100, 60)
     yield bench("faults", "", "faults", 71000, 200)
-    yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 85000")
+    yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 63000")
+    for case, options in (
+        ("a clean log", "--first-seed 64000"),
+        ("3% of its lines wrong", "--first-seed 65000 --corrupted 0.03"),
+        ("through the graph", "--first-seed 66000 --goals 30 --graph"),
+    ):
+        yield Measurement("warehouse", case, f"python -m sem_warehouse.benchmark {options}")
+    if "AMLGYM_PYTHON" in os.environ:
+        yield Measurement("amlgym", "", "sem bench amlgym --amlgym $AMLGYM_PYTHON")
     yield Measurement("learning", "pantry", f"sem learn {_PANTRY} --out {folder}/pantry")
     options = f"{_PANTRY} --models {folder}/pantry --layout groceries"
     yield evaluate("learned", "six groceries", options, 86000, 30)
@@ -68,15 +76,15 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
         ("obstruction-4", "", 50),
     ):
         yield evaluate(
-            "worlds", f"{world} {task[7:]}".strip(), f"--world {world} {task}", 87000, count
+            "worlds", f"{world} {task[7:]}".strip(), f"--world {world} {task}", 67000, count
         )
 
 
-def main(folder: Path, page: Path) -> None:
-    """Measure what the folder does not have yet, and rewrite the page's tables."""
+def main(folder: Path, page: Path, tables: Sequence[str] = ()) -> None:
+    """Measure what the folder does not have yet, and rewrite these tables, or else all."""
     folder.mkdir(parents=True, exist_ok=True)
     done: list[tuple[Measurement, dict[str, Any]]] = []
-    for one in _measurements(folder):
+    for one in (one for one in _measurements(folder) if not tables or one.table in tables):
         path = folder / (re.sub(r"\W+", "_", one.command) + ".json")
         if not path.exists():
             atomic.write_file(path, json.dumps(_measure(one.command)).encode())
@@ -86,19 +94,20 @@ def main(folder: Path, page: Path) -> None:
 
 def filled(text: str, done: list[tuple[Measurement, dict[str, Any]]]) -> str:
     """The page, with what stands between each `<!-- table NAME -->` and `<!-- end -->` replaced."""
-    commits, machines = (
-        " and ".join(sorted({r[key] for _, r in done})) for key in ("commit", "machine")
-    )
-    minutes = sum(record["seconds"] for _, record in done) / 60
-    parts = {"method": f"Measured at commit {commits}, on {machines}, in {minutes:.0f} minutes."}
+    parts = {}
     for table in dict.fromkeys(one.table for one, _ in done):
         own = [(one, record) for one, record in done if one.table == table]
         rows = [row for one, record in own for row in _rows(one, record)]
         commands = "".join(f"    {' '.join(one.command.split())}\n" for one, _ in own)
-        parts[table] = f"{report.table(rows)}\n\n{commands.rstrip()}"
+        where = sorted({f"{record['commit']}, on {record['machine']}" for _, record in own})
+        parts[table] = (
+            f"{report.table(rows)}\n\n    # at {' and '.join(where)}\n{commands.rstrip()}"
+        )
     return re.sub(
         r"(<!-- table (\S+) -->).*?(<!-- end -->)",
-        lambda found: f"{found[1]}\n\n{parts[found[2]]}\n\n{found[3]}",
+        lambda found: (
+            f"{found[1]}\n\n{parts[found[2]]}\n\n{found[3]}" if found[2] in parts else found[0]
+        ),
         text,
         flags=re.DOTALL,
     )
@@ -106,7 +115,7 @@ def filled(text: str, done: list[tuple[Measurement, dict[str, Any]]]) -> str:
 
 def _measure(command: str) -> dict[str, Any]:
     print(command, file=sys.stderr, flush=True)
-    program, *words = shlex.split(command)
+    program, *words = map(os.path.expandvars, shlex.split(command))
     words = ["-m", "sem_cli.main", *words, "--json"] if program == "sem" else words
     commit, began = _output("git", "describe", "--always", "--dirty").strip(), time.monotonic()
     output = json.loads(_output(sys.executable, *words))
@@ -158,4 +167,4 @@ def _rows(one: Measurement, record: dict[str, Any]) -> list[Row]:
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:3]))
+    main(Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3:])

@@ -30,13 +30,13 @@ def test_reproduce_writes_tables_and_plots_and_resumes(sem):
 def test_results_are_written_between_their_markers_and_nothing_else_changes():
     record = {"commit": "abc", "machine": "a box", "seconds": 120, "output": {"rows": [{"n": 3}]}}
     done = [(Measurement("poles", "", "sem bench poles"), record)]
-    page = "kept\n<!-- table method -->old<!-- end -->\n<!-- table poles -->old<!-- end -->\ntoo"
+    page = "kept\n<!-- table other -->stays<!-- end -->\n<!-- table poles -->old<!-- end -->\ntoo"
     text = filled(page, done)
     assert text.startswith("kept\n")
     assert text.endswith("\ntoo")
     assert "old" not in text
-    assert "commit abc, on a box, in 2 minutes" in text
-    assert "| 3 |\n\n    sem bench poles" in text
+    assert "stays" in text
+    assert "| 3 |\n\n    # at abc, on a box\n    sem bench poles" in text
     assert filled(text, done) == text
 
 

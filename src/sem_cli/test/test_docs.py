@@ -14,9 +14,9 @@ from sem_planner_ros.bringup import launch_plan
 
 ROOT = Path(__file__).parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("adding-a-world.md", "own-robot.md")
+SLOW = ("adding-a-world.md", "own-robot.md", "pddl.md")
 FENCE = re.compile(
-    r'^```(sh|python|yaml|toml)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE
+    r'^```(sh|python|yaml|toml|text)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE
 )
 
 

@@ -17,6 +17,7 @@ from sem_core.learning.config import Until, load_config
 from sem_core.learning.logs import LogReader
 from sem_core.learning.loop import Learner
 from sem_core.learning.store import Store
+from sem_core.models.bundle import Bundle
 from sem_core.models.versions import Versions, load_models
 from sem_core.search.settings import Settings
 from sem_core.workers import InlineWorkers
@@ -93,3 +94,12 @@ def test_a_world_works_with_its_run_folder(install, tmp_path):
     episode, _ = EpisodeJob(setup, corridor.tasks()[0], 0).run()
     assert episode.success
     assert "pull" in [done.step.skill for done in episode.steps]
+
+
+def test_every_shipped_model_has_a_verdict_and_each_network_a_calibration(root):
+    folders = [root / "examples", root / "src/sem_tabletop"]
+    manifests = [Bundle.read(p.parent).manifest for f in folders for p in f.rglob("manifest.json")]
+    assert len(manifests) == 10
+    for manifest in manifests:
+        assert manifest.verdict
+        assert all(entry.calibration for entry in manifest.skills.values() if entry.has_network)
