@@ -10,6 +10,7 @@ from sem_bench import Row, seeds
 from sem_bench.search import Bench
 from sem_core import Array
 from sem_tabletop import State
+from sem_tabletop.geometry import Box
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.perception.detection import UNSEEN
 from sem_tabletop.sim.camera import Camera, mounted
@@ -37,7 +38,7 @@ def vision(bench: Bench) -> Iterator[Row]:
         times.append(time.perf_counter() - began)
         found = [seen for seen in found if seen.color != UNSEEN]
         rows = np.reshape([seen.row for seen in found], (-1, 7))
-        gaps = np.linalg.norm(truth.positions[:, None] - rows[:, :3], axis=2)
+        gaps = np.linalg.norm(truth.positions[:, None] - rows[:, Box.POSITION], axis=2)
         gaps += np.not_equal.outer(truth.colors, [seen.color for seen in found])
         pairs = {
             k: j
@@ -64,7 +65,7 @@ def vision(bench: Bench) -> Iterator[Row]:
 def _visible(truth: State, frame: Frame, pose: Array) -> list[bool]:
     lens, shown = frame.intrinsics, []
     for row, top in zip(truth.values, truth.tops, strict=True):
-        level = row[:2] + (_SAMPLES * row[4:6]) @ axes(row[3]).T
+        level = row[:2] + (_SAMPLES * row[Box.FOOTPRINT]) @ axes(row[Box.YAW]).T
         seen = (np.column_stack([level, np.full(len(level), top)]) - pose[:3, 3]) @ pose[:3, :3]
         u, v = (
             np.rint(seen[:, :2] / seen[:, 2:] * [lens.fx, lens.fy] + [lens.cx, lens.cy])

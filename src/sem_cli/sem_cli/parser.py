@@ -137,7 +137,7 @@ _LOCAL = f"{_SEARCH} models epsilon {_LIMITS} learned-preconditions with-simulat
 _EXECUTE = "open-loop faults backend true-workcell camera objects"
 _WORKERS = "workers ray-address"
 _COMMANDS = {
-    "scene": ("sem_cli.local:scene", "print a scene as YAML", f"{_SCENE} image"),
+    "scene": ("sem_cli.local:scene", "print a scene as YAML", f"{_SCENE} problem image"),
     "plan": ("sem_cli.local:plan", "plan, in one process", f"{_SCENE} problem {_LOCAL}"),
     "run": (
         "sem_cli.local:run",

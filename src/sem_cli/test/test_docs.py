@@ -34,7 +34,7 @@ def test_fenced_examples_run(page, tmp_path):
     for language, title, text in FENCE.findall(page.read_text()):
         if title:
             (tmp_path / title).write_text(text)
-        if title or language == "toml":
+        if title or language in ("toml", "text"):
             continue
         command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
         done = subprocess.run(

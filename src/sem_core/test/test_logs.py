@@ -50,11 +50,15 @@ def store(lamps, tmp_path):
         yield store
 
 
-def test_a_world_is_learned_from_a_log_and_plans_from_a_scene(lamps, install, tmp_path, capsys):
+@pytest.mark.parametrize("rules", [True, pytest.param(False, marks=pytest.mark.long)])
+def test_a_world_is_learned_from_a_log_and_plans_from_a_scene(
+    lamps, install, tmp_path, capsys, rules
+):
     install(Path(__file__).with_name("lamps.py"), "[sem.worlds]\nlamps = lamps:Lamps")
     lines = list(executions(lamps, 300))
     goes = [line for line in lines if line["skill"] == "go"]
-    (config := tmp_path / "learn.yaml").write_text("{rounds: 3, training: {max_steps: 500}}")
+    settings = {"rounds": 3, "training": {"max_steps": 500, "rules": rules}}
+    (config := tmp_path / "learn.yaml").write_text(json.dumps(settings))
 
     def sem(*words, status=0):
         assert main([*map(str, words), "--world", "lamps"]) == status
@@ -64,9 +68,11 @@ def test_a_world_is_learned_from_a_log_and_plans_from_a_scene(lamps, install, tm
         given = "--out", tmp_path / "run", "--config", config, "--workers", 1
         return sem("learn", "--from", log, *given, status=status)
 
-    report = learn(written(tmp_path / "a.jsonl", goes), status=1)
-    assert "switch has too little data to plan with" in report
-    assert "switch is weak" in load_models(lamps, tmp_path / "run").manifest.unfit
+    report = learn(written(tmp_path / "a.jsonl", goes), status=int(not rules))
+    assert "switch was set aside" in report
+    if not rules:
+        assert "switch has too little data to plan with" in report
+        assert "switch is weak" in load_models(lamps, tmp_path / "run").manifest.unfit
     report = learn(log := written(tmp_path / "b.jsonl", lines))
     assert f"read 300 executions, of which {300 - len(goes)} are new" in report
     assert "too little" not in report

@@ -118,7 +118,7 @@ def test_a_full_disk_loses_nothing(tmp_path):
         ("manifest.json", lambda data: data[:100], "manifest.json is damaged"),
         (
             "manifest.json",
-            lambda data: json.dumps(json.loads(data) | {"format": 4}).encode(),
+            lambda data: json.dumps(json.loads(data) | {"format": 5}).encode(),
             "upgrade",
         ),
     ],

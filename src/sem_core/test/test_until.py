@@ -5,6 +5,7 @@ import pytest
 
 from sem_core import Query, load_planner
 from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
+from sem_core.learning import probing
 from sem_core.learning.config import Config, Until, load_config
 from sem_core.learning.loop import Learner
 from sem_core.learning.verdict import probe_count, verdict
@@ -41,7 +42,11 @@ def test_learning_goes_on_until_plans_work_and_then_has_nothing_left_to_do(unsee
     assert learn(world, tmp_path, **brief) == rounds
 
 
-def test_a_number_of_rounds_is_probed_checked_and_judged_like_any_other_run(unseen, tmp_path):
+def test_a_number_of_rounds_is_probed_checked_and_judged_like_any_other_run(
+    unseen, tmp_path, monkeypatch
+):
+    # Untrained models search to the limit.
+    monkeypatch.setattr(probing, "_CHECK_SEARCH", Settings(max_expansions=50, timeout=600))
     brief = {"until": {"problems": 1}, "training": {"max_steps": 1}, "collection": {"states": 0}}
     first, last = learn(world := unseen.Blocks(), tmp_path, rounds=2, **brief)
     assert (first["check"]["problems"], last["check"]["problems"]) == (1, 1)

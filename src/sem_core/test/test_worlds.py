@@ -18,7 +18,7 @@ from sem_core.search.settings import Settings
 PATIENT = Settings(timeout=600, max_expansions=3000)
 
 
-# The house has no named task, and is tested with its robot.
+# The house and the warehouse have no named task, and are tested with their robots.
 # Larger sizes of a world that `make test` has already.
 LARGER = ("stick-button-2", "stick-button-5", "stick-button-10", "ogbench-cube-triple")
 LARGER += (
@@ -31,7 +31,7 @@ LARGER += (
 WORLDS = [
     pytest.param(name, marks=[pytest.mark.long] * (name in LARGER))
     for name in world_names()
-    if name != "house"
+    if name not in ("house", "warehouse")
 ]
 
 

@@ -133,10 +133,10 @@ class PickPlace(Skill):
         else:
             # The fingers close along x, so the room is along y.
             gap = rng.uniform(0.2 * WIDEST_GAP, 0.75 * WIDEST_GAP, count)
-            apart = half_extents(own[:, aim])[1] + own[:, k, 5] / 2 + gap
+            apart = half_extents(own[:, aim])[1] + own[:, k, Box.SIZE_Y] / 2 + gap
             sideways = [rng.uniform(-0.02, 0.02, count), apart * rng.choice([-1, 1], count)]
             level, floor = own[:, aim, :2] + np.transpose(sideways), bottom(own[:, aim])
-        return np.column_stack([np.full(count, k), level, floor + own[:, k, 6] / 2])
+        return np.column_stack([np.full(count, k), level, floor + own[:, k, Box.HEIGHT] / 2])
 
     def precondition(self, states: State, params: Array) -> Array:
         """The object is where it may be taken from, and the hand has room at both ends."""
@@ -148,8 +148,8 @@ class PickPlace(Skill):
         within = ((level >= self._lows[:, :2] + inset) & (level <= self._highs[:, :2] - inset)).all(
             2
         )
-        resting = np.abs((target[:, 2] - own[:, 6] / 2)[:, None] - self._floors) < 0.004
-        wanted = (within & resting).any(axis=1) & self._from[self.cell.zones(own[:, :3])]
+        resting = np.abs((target[:, 2] - own[:, Box.HEIGHT] / 2)[:, None] - self._floors) < 0.004
+        wanted = (within & resting).any(axis=1) & self._from[self.cell.zones(own[:, Box.POSITION])]
         return can_carry(self.cell, states, block, target, wanted)
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:

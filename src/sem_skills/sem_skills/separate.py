@@ -9,6 +9,7 @@ from sem_core import Array, Parameter
 from sem_tabletop import (
     TRAVEL_SPEED,
     BlockParameter,
+    Box,
     Command,
     Open,
     RegionTask,
@@ -74,10 +75,10 @@ class Separate(Skill):
         for number, (k, box) in enumerate(wide):
             own = states.boxes[choice == number, k]
             way = box.to_base(rng.uniform(box.low[:2], box.high[:2], (len(own), 2))) - own[:, :2]
-            turn = np.arctan2(way[:, 1], way[:, 0]) - own[:, 3]
+            turn = np.arctan2(way[:, 1], way[:, 0]) - own[:, Box.YAW]
             quarters = np.floor(turn / (np.pi / 2) + rng.random(len(own)))
             is_round = states.stands_as("cylinder", "bowl")[choice == number, k]
-            heading = own[:, 3] + np.where(is_round, turn, quarters * np.pi / 2)
+            heading = own[:, Box.YAW] + np.where(is_round, turn, quarters * np.pi / 2)
             ahead = np.column_stack([np.cos(heading), np.sin(heading)])
             distance = (way * ahead).sum(axis=1, keepdims=True).clip(_SHORTEST / 2, _LONGEST)
             params[choice == number] = np.column_stack([np.full(len(own), k), distance * ahead])
@@ -87,14 +88,20 @@ class Separate(Skill):
         """It stands on a table and would stay on it, and the hand fits behind it and on its way."""
         cell, block = self.cell, params[:, 0].astype(int)
         own, shoves = states.boxes[np.arange(len(params)), block], self._shoves(states, params)
-        zones, length = cell.zones(own[:, :3]), np.linalg.norm(shoves.end - shoves.start, axis=1)
+        zones, length = (
+            cell.zones(own[:, Box.POSITION]),
+            np.linalg.norm(shoves.end - shoves.start, axis=1),
+        )
         floors = np.array([*map(cell.floor, cell.zone_names[:-1]), np.nan])[zones]
         ahead = np.column_stack([np.cos(shoves.heading), np.sin(shoves.heading), 0 * length])
-        front = shoves.end + ahead * (_HALF_FINGER + own[:, 4:6].max(axis=1) + _FROM_EDGE)[:, None]
-        possible = self._on_table(own[:, :3]) & (np.abs(bottom(own) - floors) < 0.006)
+        front = (
+            shoves.end
+            + ahead * (_HALF_FINGER + own[:, Box.FOOTPRINT].max(axis=1) + _FROM_EDGE)[:, None]
+        )
+        possible = self._on_table(own[:, Box.POSITION]) & (np.abs(bottom(own) - floors) < 0.006)
         possible &= (cell.zones(front) == zones) & reachable(shoves.start) & reachable(shoves.end)
         # Out of reach, neither it nor a neighbour that it pushes on could be moved again.
-        shoved = own[:, :3] + np.column_stack([params[:, 1:], 0 * length])
+        shoved = own[:, Box.POSITION] + np.column_stack([params[:, 1:], 0 * length])
         possible &= reachable(shoved) & reachable(shoved + ahead * _NEIGHBOUR)
         possible &= ~self._crowds_the_edge(states, block, front, shoves.heading)
         middle = (shoves.start + shoves.end) / 2
@@ -103,7 +110,7 @@ class Separate(Skill):
         )
         possible &= (separation(lane.boxes[:, None], hand.obstacles(cell, states)) > 0).all(axis=1)
         possible &= hand.stays_in_view(
-            states, hand.part(shoved, own[:, 3], own[:, 4], own[:, 5], -1.0)
+            states, hand.part(shoved, own[:, Box.YAW], own[:, Box.SIZE_X], own[:, Box.SIZE_Y], -1.0)
         )
         if "tray" in cell.movable:
             # Neither the block nor a neighbour that it pushes on may shove the tray off its stops.
@@ -164,9 +171,15 @@ class Separate(Skill):
         rows, block, boxes = np.arange(len(params)), params[:, 0].astype(int), states.boxes
         start, end, heading, *_ = self._shoves(states, params)
         own, left = boxes[rows, block], hand.pointing(heading)
-        ahead, apart = hand.pointing(heading - np.pi / 2), boxes[..., :3] - own[:, None, :3]
+        ahead, apart = (
+            hand.pointing(heading - np.pi / 2),
+            boxes[..., Box.POSITION] - own[:, None, Box.POSITION],
+        )
         in_front = np.einsum("nkd,nd->nk", apart, ahead) > 0
-        in_front &= abs(np.einsum("nkd,nd->nk", apart, left)) < own[:, 4:6].min(axis=1)[:, None] / 4
+        in_front &= (
+            abs(np.einsum("nkd,nd->nk", apart, left))
+            < own[:, Box.FOOTPRINT].min(axis=1)[:, None] / 4
+        )
         in_front &= bottom(boxes) < top(own)[:, None] - _STRAY
         in_front[rows, block] = True
         length = np.linalg.norm(end - start, axis=1) + 2 * (_HALF_FINGER + _STRAY)
@@ -195,17 +208,27 @@ class Separate(Skill):
     def _shoves(self, states: State, params: Array) -> _Shoves:
         own = states.boxes[np.arange(len(params)), params[:, 0].astype(int)]
         heading = np.arctan2(params[:, 2], params[:, 1])
-        along, across = np.abs(np.cos(heading - own[:, 3])), np.abs(np.sin(heading - own[:, 3]))
+        along, across = (
+            np.abs(np.cos(heading - own[:, Box.YAW])),
+            np.abs(np.sin(heading - own[:, Box.YAW])),
+        )
         is_round = states.stands_as("cylinder", "bowl")[
             np.arange(len(params)), params[:, 0].astype(int)
         ]
-        leans = own[:, 6] > _LARGEST + 0.004
-        behind = np.where(is_round, own[:, 4], along * own[:, 4] + across * own[:, 5]) / 2
+        leans = own[:, Box.HEIGHT] > _LARGEST + 0.004
+        behind = (
+            np.where(
+                is_round,
+                own[:, Box.SIZE_X],
+                along * own[:, Box.SIZE_X] + across * own[:, Box.SIZE_Y],
+            )
+            / 2
+        )
         behind += _HALF_FINGER + 0.004 * leans
         ahead = np.column_stack([np.cos(heading), np.sin(heading)])
         # Low, so that it slides and does not tip; but the hand's body must pass over it.
         lowest = grasping.OVER_OVERSHOOT
-        height = bottom(own) + np.where(leans, _LOW, np.maximum(lowest, own[:, 6] - 0.026))
+        height = bottom(own) + np.where(leans, _LOW, np.maximum(lowest, own[:, Box.HEIGHT] - 0.026))
         start = np.column_stack([own[:, :2] - ahead * (behind + _RUN_UP)[:, None], height])
         end = np.column_stack([own[:, :2] - ahead * behind[:, None] + params[:, 1:], height])
         yaw = grasping.easy_yaw(heading - np.pi / 2, np.arctan2(own[:, 1], own[:, 0]), ~leans)
@@ -214,7 +237,11 @@ class Separate(Skill):
 
 def _lane(blocks: Array, ends: Array, heading: Array) -> Array:
     """(N, 7) boxes as wide as the blocks, from their centres to `ends`."""
-    length = np.linalg.norm((ends - blocks[:, :3])[:, :2], axis=1)
+    length = np.linalg.norm((ends - blocks[:, Box.POSITION])[:, :2], axis=1)
     return hand.part(
-        (blocks[:, :3] + ends) / 2, heading, length, blocks[:, 4:6].max(axis=1), 0
+        (blocks[:, Box.POSITION] + ends) / 2,
+        heading,
+        length,
+        blocks[:, Box.FOOTPRINT].max(axis=1),
+        0,
     ).boxes

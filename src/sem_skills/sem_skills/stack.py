@@ -7,6 +7,7 @@ import numpy as np
 from sem_core import Array, Parameter
 from sem_tabletop import (
     BlockParameter,
+    Box,
     Command,
     RegionTask,
     Skill,
@@ -61,8 +62,11 @@ class Stack(Skill):
         wanted &= ~_lands_on_another(states, block, onto, target)
         if states.items:
             own, other = (states.boxes[np.arange(len(block)), k] for k in (block, onto))
-            fits = np.hypot(own[:, 4], own[:, 5]) < other[:, 4] - 1.5 * _LOAD_ROOM
-            fits &= target[:, 2] - own[:, 6] / 2 < top(other) + _BELOW_RIM
+            fits = (
+                np.hypot(own[:, Box.SIZE_X], own[:, Box.SIZE_Y])
+                < other[:, Box.SIZE_X] - 1.5 * _LOAD_ROOM
+            )
+            fits &= target[:, 2] - own[:, Box.HEIGHT] / 2 < top(other) + _BELOW_RIM
             fits &= containers(states)[np.arange(len(block)), block] != onto
             wanted &= fits | ~states.stands_as("bowl")[np.arange(len(block)), onto]
         return can_carry(self.cell, states, block, target, wanted)
@@ -77,9 +81,9 @@ def _lands_on_another(states: State, block: Array, onto: Array, target: Array) -
     """(N,) booleans: a neighbour of the support is so high and near that the load would meet it."""
     rows, boxes = np.arange(len(block)), states.boxes
     own = boxes[rows, block]
-    reach = np.hypot(own[:, 4], own[:, 5]) / 2 + _STRAY
+    reach = np.hypot(own[:, Box.SIZE_X], own[:, Box.SIZE_Y]) / 2 + _STRAY
     near = -depth_inside(target[:, None], boxes) < reach[:, None]
-    near &= abs(top(boxes) - (target[:, 2] - own[:, 6] / 2)[:, None]) < _STRAY
+    near &= abs(top(boxes) - (target[:, 2] - own[:, Box.HEIGHT] / 2)[:, None]) < _STRAY
     near[rows, block] = near[rows, onto] = False
     return np.asarray(near.any(axis=1) & ~states.stands_as("bowl")[rows, onto])
 
@@ -97,12 +101,15 @@ def _in_bowl(states: State, block: Array, onto: Array) -> Array:
     """Where to let go: over the emptiest part of the bowl, as low as the fingers may go."""
     rows, boxes = np.arange(len(block)), states.boxes
     own, bowl, held = boxes[rows, block], boxes[rows, onto], containers(states) == onto[:, None]
-    room = np.maximum(own[:, 4] / 2 + _FINGER_ROOM, np.hypot(own[:, 4], own[:, 5]) / 2 + _LOAD_ROOM)
-    spots = bowl[:, None, :2] + (bowl[:, 4] / 2 - room).clip(0)[:, None, None] * _SPOTS
+    room = np.maximum(
+        own[:, Box.SIZE_X] / 2 + _FINGER_ROOM,
+        np.hypot(own[:, Box.SIZE_X], own[:, Box.SIZE_Y]) / 2 + _LOAD_ROOM,
+    )
+    spots = bowl[:, None, :2] + (bowl[:, Box.SIZE_X] / 2 - room).clip(0)[:, None, None] * _SPOTS
     gaps = np.linalg.norm(spots[:, :, None] - boxes[:, None, :, :2], axis=3)
     spot = spots[rows, np.where(held[:, None], gaps, 1.0).min(axis=2).argmax(axis=1)]
     floor = np.maximum(bottom(bowl) + _BOWL_FLOOR, np.where(held, top(boxes), -np.inf).max(axis=1))
-    above_centre = np.maximum(0.004, own[:, 6] / 2 - 0.024)
+    above_centre = np.maximum(0.004, own[:, Box.HEIGHT] / 2 - 0.024)
     return np.column_stack(
-        [spot, np.maximum(floor + own[:, 6] / 2, top(bowl) - _BELOW_RIM - above_centre)]
+        [spot, np.maximum(floor + own[:, Box.HEIGHT] / 2, top(bowl) - _BELOW_RIM - above_centre)]
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sem_core import Array, Parameter
-from sem_tabletop import BlockParameter, Command, Skill, State, Table, Workcell, grasping
+from sem_tabletop import BlockParameter, Box, Command, Skill, State, Table, Workcell, grasping
 
 # The hand leans back to take the object, and as far forward once it has turned it upright.
 _LEVEL = 2
@@ -37,14 +37,14 @@ class StandUp(Skill):
         lying, count = np.abs(states.tilts - np.pi / 2) < _LYING, len(states.values)
         block = (lying * rng.random(lying.shape)).argmax(axis=1)
         upright = _stood_up(states.widened(), block).boxes[np.arange(count), block]
-        points = upright[:, :3] + rng.uniform(-_NEARBY, _NEARBY, (count, 3))
+        points = upright[:, Box.POSITION] + rng.uniform(-_NEARBY, _NEARBY, (count, 3))
         tables = rng.integers(len(self._tables), size=count)
         for number, (name, area) in enumerate(self._tables.items()):
             rows, low, high = tables == number, area.low + _FROM_EDGE, area.high - _FROM_EDGE
             near = area.from_base(points[rows]).clip(low, high)
             anywhere = rng.random((len(near), 3)) * (high - low) + low
             points[rows] = area.to_base(np.where(rng.random((len(near), 1)) < 0.5, near, anywhere))
-            points[rows, 2] = self.cell.floor(name) + upright[rows, 6] / 2
+            points[rows, 2] = self.cell.floor(name) + upright[rows, Box.HEIGHT] / 2
         return np.column_stack([block, points])
 
     def precondition(self, states: State, params: Array) -> Array:
@@ -111,6 +111,6 @@ def _stood_up(states: State, block: Array) -> State:
     """The objects' boxes as the hand would hold them upright, with x between the fingers."""
     values, rows = states.values.copy(), np.arange(len(block))
     own = values[rows, block]
-    along_x = np.abs(np.cos(states["heading"][rows, block] - own[:, 3])) > np.sqrt(0.5)
+    along_x = np.abs(np.cos(states["heading"][rows, block] - own[:, Box.YAW])) > np.sqrt(0.5)
     values[rows, block, 4:7] = np.where(along_x[:, None], own[:, [5, 6, 4]], own[:, [4, 6, 5]])
     return states.with_values(values)

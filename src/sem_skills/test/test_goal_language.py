@@ -160,7 +160,7 @@ def test_a_glass_that_is_to_be_left_is_neither_moved_nor_touched():
         for more in ("", "leave: [{label: glass}]")
     )
     for goal in (free, careful):
-        episode = run(world, goal, max_expansions=2000)
+        episode = run(world, goal, max_expansions=400)
         shift = np.linalg.norm(episode.final.positions[1] - world.scene.positions[1])
         named = any("the glass (object 1)" in done.step.bystanders for done in episode.steps)
         assert (named, episode.details["unplanned_contact"]) == (shift > 0.002, "")

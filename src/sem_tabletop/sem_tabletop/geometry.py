@@ -1,6 +1,7 @@
 """Upright boxes: between two corners, and as rows of position, yaw and size."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,17 @@ class Box:
     """A box between two corners, each of shape (3,).
 
     It is square to the base, unless it is then turned by `yaw` about the vertical through `pivot`.
+
+    Many boxes at once are (..., 7) arrays, whose parts are named here: `boxes[..., Box.YAW]`.
     """
+
+    POSITION: ClassVar = slice(0, 3)
+    YAW: ClassVar = 3
+    SIZE: ClassVar = slice(4, 7)
+    FOOTPRINT: ClassVar = slice(4, 6)
+    SIZE_X: ClassVar = 4
+    SIZE_Y: ClassVar = 5
+    HEIGHT: ClassVar = 6
 
     low: Array
     high: Array
@@ -80,39 +91,50 @@ def separation(a: Array, b: Array) -> Array:
     faces the other box, and at most 30% short between two corners.
     """
     dx, dy = b[..., 0] - a[..., 0], b[..., 1] - a[..., 1]
-    turn = b[..., 3] - a[..., 3]
+    turn = b[..., Box.YAW] - a[..., Box.YAW]
     along, across = np.abs(np.cos(turn)), np.abs(np.sin(turn))
     gaps = []
     for own, other in ((a, b), (b, a)):
-        cos, sin, x, y = np.cos(own[..., 3]), np.sin(own[..., 3]), other[..., 4], other[..., 5]
-        gaps.append(np.abs(cos * dx + sin * dy) - (own[..., 4] + along * x + across * y) / 2)
-        gaps.append(np.abs(cos * dy - sin * dx) - (own[..., 5] + across * x + along * y) / 2)
+        cos, sin, x, y = (
+            np.cos(own[..., Box.YAW]),
+            np.sin(own[..., Box.YAW]),
+            other[..., Box.SIZE_X],
+            other[..., Box.SIZE_Y],
+        )
+        gaps.append(
+            np.abs(cos * dx + sin * dy) - (own[..., Box.SIZE_X] + along * x + across * y) / 2
+        )
+        gaps.append(
+            np.abs(cos * dy - sin * dx) - (own[..., Box.SIZE_Y] + across * x + along * y) / 2
+        )
     return np.asarray(np.maximum.reduce(gaps))
 
 
 def half_extents(boxes: Array) -> tuple[Array, Array]:
     """Return how far the footprints of (..., 7) boxes reach from their centres, along x and y."""
-    cos, sin = np.abs(np.cos(boxes[..., 3])), np.abs(np.sin(boxes[..., 3]))
-    x, y = boxes[..., 4] / 2, boxes[..., 5] / 2
+    cos, sin = np.abs(np.cos(boxes[..., Box.YAW])), np.abs(np.sin(boxes[..., Box.YAW]))
+    x, y = boxes[..., Box.SIZE_X] / 2, boxes[..., Box.SIZE_Y] / 2
     return cos * x + sin * y, sin * x + cos * y
 
 
 def top(boxes: Array) -> Array:
     """Return the (...) heights of the upper faces of (..., 7) boxes."""
-    return np.asarray(boxes[..., 2] + boxes[..., 6] / 2)
+    return np.asarray(boxes[..., 2] + boxes[..., Box.HEIGHT] / 2)
 
 
 def bottom(boxes: Array) -> Array:
     """Return the (...) heights of the lower faces of (..., 7) boxes."""
-    return np.asarray(boxes[..., 2] - boxes[..., 6] / 2)
+    return np.asarray(boxes[..., 2] - boxes[..., Box.HEIGHT] / 2)
 
 
 def depth_inside(points: Array, boxes: Array) -> Array:
     """How far (..., 2 or more) points lie inside the boxes' footprints; negative outside."""
     dx, dy = points[..., 0] - boxes[..., 0], points[..., 1] - boxes[..., 1]
-    cos, sin = np.cos(boxes[..., 3]), np.sin(boxes[..., 3])
+    cos, sin = np.cos(boxes[..., Box.YAW]), np.sin(boxes[..., Box.YAW])
     along, across = np.abs(cos * dx + sin * dy), np.abs(cos * dy - sin * dx)
-    return np.asarray(np.minimum(boxes[..., 4] / 2 - along, boxes[..., 5] / 2 - across))
+    return np.asarray(
+        np.minimum(boxes[..., Box.SIZE_X] / 2 - along, boxes[..., Box.SIZE_Y] / 2 - across)
+    )
 
 
 def rotation_about(axis: int, angle: Array | float) -> Array:

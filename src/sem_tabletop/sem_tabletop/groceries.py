@@ -7,6 +7,7 @@ import numpy as np
 
 from sem_core import Array
 from sem_core.errors import InputError
+from sem_tabletop.geometry import Box
 from sem_tabletop.placing import fits, somewhere
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bounding_box, bowl_parts, orientation
 from sem_tabletop.state import WIDEST_GRASP, State
@@ -137,22 +138,22 @@ def _spread(
     shares = rng.dirichlet(np.where(on_table, 1.5, 0.4)) if scattered else on_table / on_table.sum()
     placed: list[int] = []
     slots, filling = list[Array](), rng.random() * 1.6 * scattered
-    for k in np.argsort(-rows[:, 4], kind="stable"):
+    for k in np.argsort(-rows[:, Box.SIZE_X], kind="stable"):
         if slots and items[k].label == _SCRAP.label and rng.random() < filling:
-            *rows[k, :3], heading = slots.pop() + [0, 0, rows[k, 6] / 2, 0]
+            *rows[k, Box.POSITION], heading = slots.pop() + [0, 0, rows[k, Box.HEIGHT] / 2, 0]
             turns[k] = orientation(heading, 0, 0)
             continue
         for attempt in range(_TRIES):
             name = names[
                 rng.choice(len(names), p=shares if attempt < 60 or not scattered else None)
             ]
-            rows[k, :3] = somewhere(cell, rng, name, rows[k, 6])
+            rows[k, Box.POSITION] = somewhere(cell, rng, name, rows[k, Box.HEIGHT])
             if fits(cell, name, rows[k], rows[placed], gap, bool(on_table[names.index(name)])):
                 break
         else:
             return False
         surface = cell.surfaces[cell.surface_of(name)]
-        if surface.kind == "shelf" and rows[k, 4] < WIDEST_GRASP and turns[k, 2, 2] > 0.5:
+        if surface.kind == "shelf" and rows[k, Box.SIZE_X] < WIDEST_GRASP and turns[k, 2, 2] > 0.5:
             # People put things square into a shelf.
             turns[k] = orientation(surface.inward - np.pi / 2 + rng.normal(0, 0.1), 0, 0)
             rows[k, 3:] = bounding_box(items[k], turns[k])
@@ -166,7 +167,7 @@ def _spread(
 def _slots(bowl: Item, row: Array, rng: np.random.Generator) -> list[Array]:
     """Places, each with a heading, in a ring on a bowl's base."""
     radius = max(bowl_parts(bowl.size)[0] - 0.02, 0.031)
-    floor = row[2] - row[6] / 2 + BOWL_WALL + 0.001
+    floor = row[2] - row[Box.HEIGHT] / 2 + BOWL_WALL + 0.001
     angles = rng.uniform(0, 7) + rng.permutation(_SLOTS) * 2 * np.pi / _SLOTS
     x, y = row[0] + radius * np.cos(angles), row[1] + radius * np.sin(angles)
     return list(np.column_stack([x, y, np.full(_SLOTS, floor), angles]))

@@ -10,7 +10,7 @@ from sem_core import Array, Schema
 from sem_core.errors import InputError
 from sem_core.toolkit import Name, documents
 from sem_tabletop.fixtures import Table
-from sem_tabletop.geometry import bottom, separation, top
+from sem_tabletop.geometry import Box, bottom, separation, top
 from sem_tabletop.groceries import TASKS, named_scene
 from sem_tabletop.placing import FROM_OBSTACLES, fits, somewhere
 from sem_tabletop.reach import reachable
@@ -110,15 +110,15 @@ def scattered_scene(
     weights[[name == "far_bin" for name in names]] = 0.15
     shares, rows = rng.dirichlet(weights), np.empty((0, 7))
     for block in like.values:
-        if stacked and len(rows) and rng.random() < stacked and min(rows[-1, 4:6]) > 0.02:
+        if stacked and len(rows) and rng.random() < stacked and min(rows[-1, Box.FOOTPRINT]) > 0.02:
             row, others = _on(rows[-1], block, rng), np.vstack([rows, cell.solid_rows])
             clear = (separation(row, others[top(others) > bottom(row) + 1e-3]) > 0.002).all()
-            if clear and cell.zones(row[None, :3])[0] < len(names):
+            if clear and cell.zones(row[None, Box.POSITION])[0] < len(names):
                 rows = np.vstack([rows, row])
                 continue
         for attempt in range(_TRIES):
             name = names[rng.choice(len(names), p=shares if attempt < 30 else None)]
-            row = np.concatenate([somewhere(cell, rng, name, block[6]), block[3:]])
+            row = np.concatenate([somewhere(cell, rng, name, block[Box.HEIGHT]), block[3:]])
             if fits(cell, name, row, rows, 0.002, in_reach=name in cell.surfaces):
                 rows = np.vstack([rows, row])
                 break
@@ -151,9 +151,9 @@ def _messy(cell: Workcell, rng: np.random.Generator, count: int, size: float | N
             if len(rows) and attempt < 20 and luck < _STACKED + _TOUCHING:
                 other = rows[rng.integers(len(rows))]
                 row = _on(other, row, rng) if luck < _STACKED else _against(other, row, rng)
-                name = cell.zone_names[cell.zones(other[None, :3])[0]]
+                name = cell.zone_names[cell.zones(other[None, Box.POSITION])[0]]
                 grounded = abs(bottom(other) - cell.floor(name)) < 1e-6
-                if not grounded or (luck < _STACKED and min(other[4:6]) < 0.025):
+                if not grounded or (luck < _STACKED and min(other[Box.FOOTPRINT]) < 0.025):
                     continue
             if fits(cell, name, row, rows, 1e-4):
                 rows = np.vstack([rows, row])
@@ -164,15 +164,18 @@ def _messy(cell: Workcell, rng: np.random.Generator, count: int, size: float | N
 
 
 def _on(support: Array, row: Array, rng: np.random.Generator) -> Array:
-    centre = [*(support[:2] + rng.uniform(-0.004, 0.004, 2)), top(support) + row[6] / 2]
+    centre = [*(support[:2] + rng.uniform(-0.004, 0.004, 2)), top(support) + row[Box.HEIGHT] / 2]
     return np.concatenate([centre, row[3:]])
 
 
 def _against(other: Array, row: Array, rng: np.random.Generator) -> Array:
     side = int(rng.integers(4))
-    heading, apart = other[3] + side * np.pi / 2, (other[4 + side % 2] + row[4]) / 2 + 0.0005
+    heading, apart = (
+        other[Box.YAW] + side * np.pi / 2,
+        (other[4 + side % 2] + row[Box.SIZE_X]) / 2 + 0.0005,
+    )
     centre = other[:2] + apart * np.array([np.cos(heading), np.sin(heading)])
-    return np.array([*centre, bottom(other) + row[6] / 2, heading, *row[4:]])
+    return np.array([*centre, bottom(other) + row[Box.HEIGHT] / 2, heading, *row[Box.SIZE]])
 
 
 def _huddle(cell: Workcell, rng: np.random.Generator, count: int, size: float | None) -> Array:
@@ -198,7 +201,7 @@ def _stacks(cell: Workcell, rng: np.random.Generator, count: int, size: float | 
         height = min(int(rng.choice([1, 1, 2, 3, 3, 4, 5])), count - len(rows))
         edge, sway = size or DEFAULT_SIZE, rng.uniform(-0.003, 0.003, (height, 2))
         tower = _group(cell, rng, np.column_stack([sway, edge * np.arange(height)]), edge)
-        tower[:, 3] *= rng.random() < 0.5
+        tower[:, Box.YAW] *= rng.random() < 0.5
         rows = np.vstack([rows, tower]) if fits(cell, name, tower[0], rows, 0.02) else rows
         if len(rows) == count:
             return rows
@@ -228,9 +231,9 @@ def _with_obstacles(
             [*box.high[:2], 0, np.pi, 0.09, 0.09, 0.24],
             (_TRIES, 7),
         )
-        rows[:, 2] = cell.floor(name) + rows[:, 6] / 2
+        rows[:, 2] = cell.floor(name) + rows[:, Box.HEIGHT] / 2
         clear = (separation(rows[:, None], state.boxes) > FROM_OBSTACLES).all(axis=1)
-        clear &= (separation(rows, home) > 0) & reachable(rows[:, :3])
+        clear &= (separation(rows, home) > 0) & reachable(rows[:, Box.POSITION])
         fitting = (row for row in rows[clear] if fits(cell, name, row, obstacles, 0.01, False))
         if (row := next(fitting, None)) is None:
             return None

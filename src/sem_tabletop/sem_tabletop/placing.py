@@ -3,7 +3,7 @@
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, half_extents, separation, top
+from sem_tabletop.geometry import Box, bottom, half_extents, separation, top
 from sem_tabletop.reach import covered, reachable
 from sem_tabletop.workcell import Workcell
 
@@ -30,11 +30,11 @@ def fits(
         centre + reach + 0.004 > box.high[:2]
     ).any():
         return False
-    if in_reach and not reachable(row[:3] + np.array([[0, 0, 0], [0, 0, 0.15]])).all():
+    if in_reach and not reachable(row[Box.POSITION] + np.array([[0, 0, 0], [0, 0, 0.15]])).all():
         return False
     low = cell.obstacle_rows[bottom(cell.obstacle_rows) < top(row) + _OVERHEAD]
     if in_reach and (
-        (separation(row, low) < FROM_OBSTACLES).any() or covered(cell, row[None, :3])[0]
+        (separation(row, low) < FROM_OBSTACLES).any() or covered(cell, row[None, Box.POSITION])[0]
     ):
         return False
     solids = cell.solid_rows

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.state import State
 
 WIDEST_GAP = 0.03
@@ -30,7 +30,9 @@ def containers(states: State) -> Array:
     for k in np.flatnonzero(bowls.reshape(-1, len(states.ids)).any(axis=0)):
         boxes, bowl = states.boxes, states.boxes[..., k, None, :]
         apart = np.hypot(boxes[..., 0] - bowl[..., 0], boxes[..., 1] - bowl[..., 1])
-        within = (apart < bowl[..., 4] / 2 - _LEVEL) & (boxes[..., 4] < bowl[..., 4] - _LEVEL)
+        within = (apart < bowl[..., Box.SIZE_X] / 2 - _LEVEL) & (
+            boxes[..., Box.SIZE_X] < bowl[..., Box.SIZE_X] - _LEVEL
+        )
         level = (boxes[..., 2] > bottom(bowl)) & (bottom(boxes) < top(bowl) - _LEVEL)
         found[bowls[..., k, None] & within & level] = k
     return found
@@ -38,13 +40,17 @@ def containers(states: State) -> Array:
 
 def corner_gap(block: Array, other: Array) -> Array:
     """From the nearest of one footprint's corners to the other footprint."""
-    turn = block[..., 3] - other[..., 3]
+    turn = block[..., Box.YAW] - other[..., Box.YAW]
     dx, dy = block[..., 0] - other[..., 0], block[..., 1] - other[..., 1]
-    cos, sin = np.cos(other[..., 3]), np.sin(other[..., 3])
+    cos, sin = np.cos(other[..., Box.YAW]), np.sin(other[..., Box.YAW])
     centre_x, centre_y, gaps = cos * dx + sin * dy, cos * dy - sin * dx, []
     for sign_x, sign_y in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-        x, y = sign_x * block[..., 4] / 2, sign_y * block[..., 5] / 2
-        beyond_x = np.abs(centre_x + np.cos(turn) * x - np.sin(turn) * y) - other[..., 4] / 2
-        beyond_y = np.abs(centre_y + np.sin(turn) * x + np.cos(turn) * y) - other[..., 5] / 2
+        x, y = sign_x * block[..., Box.SIZE_X] / 2, sign_y * block[..., Box.SIZE_Y] / 2
+        beyond_x = (
+            np.abs(centre_x + np.cos(turn) * x - np.sin(turn) * y) - other[..., Box.SIZE_X] / 2
+        )
+        beyond_y = (
+            np.abs(centre_y + np.sin(turn) * x + np.cos(turn) * y) - other[..., Box.SIZE_Y] / 2
+        )
         gaps.append(np.hypot(beyond_x.clip(min=0), beyond_y.clip(min=0)))
     return np.asarray(np.minimum.reduce(gaps))

@@ -12,7 +12,7 @@ from sem_core import Array, Schema
 from sem_core.toolkit import FormatVersion, Name, PlacedError, documents, normal_name
 from sem_tabletop import relations
 from sem_tabletop.fixtures import Metres, Point, Yaw
-from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.meshes import MOST_VERTICES, convex_corners, read_hull
 from sem_tabletop.shapes import (
     HEAVIEST_ITEM,
@@ -275,11 +275,11 @@ def _rest_problem(state: State, i: int, cell: Workcell) -> str:
         nested = bowls[i] == j or bowls[j] == i or bowls[i] == bowls[j] >= 0
         # What leans on something fills little of the box around it.
         leans = abs(np.sin(2 * state.tilts[[i, j]])).max() > 0.3
-        apart = leans and depth_inside(block[:3], state.boxes[j]) < 0
+        apart = leans and depth_inside(block[Box.POSITION], state.boxes[j]) < 0
         if not (nested or apart) and _level_gap(state, i, j) < -_SLACK:
             return f"{name} overlaps {state.name(j)}; move them apart"
-    zone = cell.zone_names[cell.zones(block[None, :3])[0]]
-    resting = cell.floor(zone) + block[6] / 2
+    zone = cell.zone_names[cell.zones(block[None, Box.POSITION])[0]]
+    resting = cell.floor(zone) + block[Box.HEIGHT] / 2
     under = (separation(block, state.boxes) < 0) & (abs(top(state.boxes) - bottom(block)) < _SLACK)
     under |= bowls[i] >= 0
     if block[2] < resting - _SLACK or (block[2] > resting + _SLACK and not under.any()):
@@ -296,9 +296,13 @@ def _level_gap(state: State, i: int, j: int) -> float:
     pair, is_round = state.boxes[[i, j]], state.stands_as("cylinder", "bowl")[[i, j]]
     circle, other = pair if is_round[0] else pair[::-1]
     if is_round.all():
-        return float(np.linalg.norm((circle - other)[:2]) - (circle[4] + other[4]) / 2)
+        return float(
+            np.linalg.norm((circle - other)[:2]) - (circle[Box.SIZE_X] + other[Box.SIZE_X]) / 2
+        )
     if is_round.any():
-        return float(relations.corner_gap(circle * [1, 1, 1, 1, 0, 0, 1], other) - circle[4] / 2)
+        return float(
+            relations.corner_gap(circle * [1, 1, 1, 1, 0, 0, 1], other) - circle[Box.SIZE_X] / 2
+        )
     return float(separation(circle, other))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sem_core import Array, Feature, ObjectState, ObjectType
 from sem_core.toolkit import Layout
+from sem_tabletop.geometry import Box
 from sem_tabletop.shapes import (
     HEAVIEST_ITEM,
     LARGEST_ITEM,
@@ -23,7 +24,6 @@ from sem_tabletop.shapes import (
 MAX_BLOCKS = 64
 DEFAULT_SIZE = 0.04
 SHORTEST_SIDE, LONGEST_SIDE, WIDEST_GRASP = 0.015, 0.08, 0.074
-POSITION, YAW, SIZE = slice(0, 3), 3, slice(4, 7)
 TILT, HEADING, SPIN, SHAPE, MASS = range(7, 12)
 BLOCK_DENSITY = 500.0
 _TOLERANCE = 0.012
@@ -44,7 +44,7 @@ EVERYDAY = ObjectType(
         Feature("x", -0.2, 0.8, tolerance=_TOLERANCE),
         Feature("y", -0.6, 0.6, tolerance=_TOLERANCE),
         Feature("z", -0.15, 0.35, tolerance=_TOLERANCE),
-        BLOCK.features[YAW],
+        BLOCK.features[Box.YAW],
         *(Feature(f"size_{axis}", 0.0, LARGEST_ITEM, tolerance=_TOLERANCE) for axis in "xyz"),
         Feature("tilt", 0.0, np.pi, tolerance=UPRIGHT),
         Feature("heading", -np.pi, np.pi, "angle", hidden=True),
@@ -108,8 +108,8 @@ class State(ObjectState):
         obstacles: Array | None = None,
     ) -> Self:
         """Build a state from (K, 7) rows of position, yaw and size, and (M, 7) `obstacles`."""
-        rows, size = canonical(rows), round(float(rows[:, SIZE].max(initial=0)), 5)
-        blocks = cls(ids, colors, rows[:, POSITION], size, rows[:, YAW], rows[:, SIZE])
+        rows, size = canonical(rows), round(float(rows[:, Box.SIZE].max(initial=0)), 5)
+        blocks = cls(ids, colors, rows[:, Box.POSITION], size, rows[:, Box.YAW], rows[:, Box.SIZE])
         return blocks if obstacles is None else blocks.among(obstacles)
 
     @classmethod
@@ -127,10 +127,10 @@ class State(ObjectState):
         """
         rows = np.array(rows, float)
         extras = np.zeros((len(ids), 5))
-        extras[:, MASS - TILT] = BLOCK_DENSITY * rows[:, SIZE].prod(axis=1)
+        extras[:, MASS - TILT] = BLOCK_DENSITY * rows[:, Box.SIZE].prod(axis=1)
         for k, (item, rotation) in enumerate(zip(items, rotations, strict=True)):
             if item:
-                rows[k, YAW:] = bounding_box(item, rotation)
+                rows[k, Box.YAW :] = bounding_box(item, rotation)
                 heading, tilt, spin = attitude(rotation)
                 extras[k] = tilt, heading, spin, SHAPES.index(item.shape), item.mass
         blocks = cls.of(ids, colors, rows)
@@ -202,10 +202,10 @@ class State(ObjectState):
     def with_values(self, values: Array) -> Self:
         """Return the same blocks with other (K, F) or (N, K, F) values."""
         state = object.__new__(type(self))
-        views = {"positions": values[..., POSITION], "yaws": values[..., YAW]}
+        views = {"positions": values[..., Box.POSITION], "yaws": values[..., Box.YAW]}
         if self.extras is not None:
             views["extras"] = values[..., TILT:]
-        vars(state).update(vars(self), values=values, sizes=values[..., SIZE], **views)
+        vars(state).update(vars(self), values=values, sizes=values[..., Box.SIZE], **views)
         return state
 
     def at(self, positions: Array) -> Self:
@@ -226,7 +226,7 @@ class State(ObjectState):
         """Return one arrangement with a further object, standing, whose box is the (7,) `row`."""
         ids, colors = (*self.ids, max(self.ids) + 1), (*self.colors, color)
         items = (*(self.items or [None] * len(self.ids)), item)
-        turns = np.vstack([self.rotations(), orientation(row[YAW], 0, 0)[None]])
+        turns = np.vstack([self.rotations(), orientation(row[Box.YAW], 0, 0)[None]])
         more = self.posed(ids, colors, items, np.vstack([self.boxes, row]), turns)
         return more.among(self.obstacles, self.unseen)
 
@@ -262,18 +262,20 @@ def _item_data(item: Item, row: Array) -> dict[str, Any]:
 def box_data(row: Array) -> dict[str, Any]:
     """A block's or an obstacle's row as plain data."""
     numbers = [round(float(value), 5) + 0.0 for value in row]
-    return {"position": numbers[POSITION], "yaw": numbers[YAW], "size": numbers[SIZE]}
+    return {"position": numbers[Box.POSITION], "yaw": numbers[Box.YAW], "size": numbers[Box.SIZE]}
 
 
 def canonical(rows: Array) -> Array:
     """One spelling for each box: its own x is its shorter level side, and its yaw is the least."""
     rows = np.array(rows, float)
-    oblong = rows[..., 4] - rows[..., 5]
+    oblong = rows[..., Box.SIZE_X] - rows[..., Box.SIZE_Y]
     square = np.abs(oblong) < _SQUARE
-    quarters = np.where(square, np.rint(rows[..., YAW] / (np.pi / 2)), oblong > 0)
-    rows[..., 4:6] = np.where(quarters[..., None] % 2, rows[..., [5, 4]], rows[..., 4:6])
-    rows[..., YAW] -= quarters * np.pi / 2
-    rows[..., YAW] -= np.pi * np.rint(rows[..., YAW] / np.pi)
+    quarters = np.where(square, np.rint(rows[..., Box.YAW] / (np.pi / 2)), oblong > 0)
+    rows[..., Box.FOOTPRINT] = np.where(
+        quarters[..., None] % 2, rows[..., [Box.SIZE_Y, Box.SIZE_X]], rows[..., Box.FOOTPRINT]
+    )
+    rows[..., Box.YAW] -= quarters * np.pi / 2
+    rows[..., Box.YAW] -= np.pi * np.rint(rows[..., Box.YAW] / np.pi)
     return rows
 
 

@@ -153,6 +153,6 @@ def _fills(fixture: Any, inside: Bin) -> bool:
         return False
     top, space = (one.placed(Box.spanning(one.x, one.y, (0, 1))).row() for one in (fixture, inside))
     # A turned bin may have a corner under the table's edge.
-    space[4:6] *= 0.6 if fixture.yaw != inside.yaw else 1.0
+    space[Box.FOOTPRINT] *= 0.6 if fixture.yaw != inside.yaw else 1.0
     overlaps = bool(separation(top, space) < -1e-9)
     return overlaps and inside.z[0] + 1e-6 < fixture.z <= inside.z[1] + 0.04

@@ -9,7 +9,8 @@ import numpy as np
 from sem_core import Array, InputError, Prediction, Query
 from sem_core.toolkit import Manifest
 from sem_tabletop import State
-from sem_tabletop.state import DEFAULT_SIZE, MAX_BLOCKS, POSITION, YAW
+from sem_tabletop.geometry import Box
+from sem_tabletop.state import DEFAULT_SIZE, MAX_BLOCKS
 
 MAX_PREDICTED_BLOCKS = 100_000
 
@@ -37,8 +38,8 @@ def queries_from(request: Any, manifest: Manifest) -> list[Query]:
 
 def fill_response(response: Any, predictions: Sequence[Prediction]) -> None:
     """Pack the predictions, one after another."""
-    response.positions = _flat([p.values[..., POSITION] for p in predictions])
-    response.yaws = _flat([p.values[..., YAW] for p in predictions])
+    response.positions = _flat([p.values[..., Box.POSITION] for p in predictions])
+    response.yaws = _flat([p.values[..., Box.YAW] for p in predictions])
     response.costs = _flat([p.costs for p in predictions])
     response.zones = _flat([p.facts for p in predictions if p.facts is not None])
 

@@ -9,6 +9,7 @@ from sem_core import Array, InputError
 from sem_core.toolkit import documents
 from sem_ros_util.geometry import point, vector
 from sem_tabletop import State, Workcell
+from sem_tabletop.geometry import Box
 from sem_tabletop.scenes import Blocks, message_data, scene_schema
 from sem_tabletop.state import LONGEST_SIDE, MAX_BLOCKS, SHORTEST_SIDE, WIDEST_GRASP
 
@@ -36,13 +37,18 @@ def scene_state(scene: Scene, standing_in: Workcell | None = None) -> State:
 
 
 def _box(row: Array, **fields: object) -> Block:
-    return Block(position=point(row[:3]), yaw=float(row[3]), size=vector(row[4:]), **fields)
+    return Block(
+        position=point(row[Box.POSITION]),
+        yaw=float(row[Box.YAW]),
+        size=vector(row[Box.SIZE]),
+        **fields,
+    )
 
 
 def _block(entry: dict[str, Any], row: Array) -> Block:
     fields = {key: entry[key] for key in _AS_IN_FILES if key in entry}
     if "label" not in entry:
         # A model may predict any sides for a block that tumbles.
-        return _box(np.append(row[:4], row[4:].clip(SHORTEST_SIDE, LONGEST_SIDE)), **fields)
+        return _box(np.append(row[:4], row[Box.SIZE].clip(SHORTEST_SIDE, LONGEST_SIDE)), **fields)
     hull = list(map(point, entry.get("hull", ())))
-    return _box(np.array([*row[:3], entry["yaw"], *entry["size"]]), hull=hull, **fields)
+    return _box(np.array([*row[Box.POSITION], entry["yaw"], *entry["size"]]), hull=hull, **fields)

@@ -11,11 +11,11 @@ import numpy as np
 
 from sem_core import Appearance, Array, Lettering, Shape, Step
 from sem_tabletop.colors import FIXTURE_COLORS, block_color
-from sem_tabletop.geometry import rotation_about
+from sem_tabletop.geometry import Box, rotation_about
 from sem_tabletop.perception.detection import envelope
 from sem_tabletop.relations import containers, rests_on
 from sem_tabletop.shapes import BOWL_LIP, BOWL_WALL, UPRIGHT, Item, bowl_parts
-from sem_tabletop.state import POSITION, SIZE, YAW, State
+from sem_tabletop.state import State
 
 if TYPE_CHECKING:
     from sem_tabletop.world import Tabletop  # noqa: F401
@@ -68,7 +68,7 @@ class TabletopAppearance(Appearance["Tabletop", State]):
         contents = [(s.ids, s.colors, s.labels, len(s.obstacles), len(s.unseen)) for s in (a, b)]
         if contents[0] != contents[1]:
             return False
-        shift = np.abs(a.obstacles - b.obstacles)[:, POSITION].max(initial=0)
+        shift = np.abs(a.obstacles - b.obstacles)[:, Box.POSITION].max(initial=0)
         return not (a.changed(b).any() or shift > _VISIBLE_MOVE)
 
     def lettering(self, shapes: Sequence[Shape]) -> Lettering:
@@ -121,7 +121,9 @@ def _listed(state: State, objects: list[int]) -> str:
 
 
 def _box(row: Array, color: Sequence[float], group: str) -> Shape:
-    return Shape(row[POSITION].tolist(), row[SIZE].tolist(), color, float(row[YAW]), group=group)
+    return Shape(
+        row[Box.POSITION].tolist(), row[Box.SIZE].tolist(), color, float(row[Box.YAW]), group=group
+    )
 
 
 @lru_cache(maxsize=64)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.manipulation import hand
 from sem_tabletop.manipulation.grasps import (
     APPROACH_GAP,
@@ -194,7 +194,7 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
 def _unseen_below(cell: Workcell, state: State, block: int) -> float:
     """A block that seems to rest on nothing may be taller than it looks, so it is let go higher."""
     own, others = state.boxes[block], np.vstack([state.boxes, state.obstacles])
-    zone = cell.zones(own[None, :3])[0]
+    zone = cell.zones(own[None, Box.POSITION])[0]
     if state.labels[block] or not cell.zones_on("table")[zone] or containers(state)[block] >= 0:
         return 0.0
     under = others[(depth_inside(own, others) > 0) & (top(others) < own[2])]
@@ -280,7 +280,7 @@ def _clearing(state: State, at: Hold) -> Array:
     if not len(beside):
         return np.zeros(3)
     moved = np.tile(own, (9, 1))
-    moved[1:, :3] += _BESIDE * hand.pointing(own[3] + np.arange(8) * np.pi / 4)
+    moved[1:, Box.POSITION] += _BESIDE * hand.pointing(own[Box.YAW] + np.arange(8) * np.pi / 4)
     best = moved[separation(moved[:, None], beside).min(axis=1).round(4).argmax()]
     return np.append(best[:2] - own[:2], top(beside).max() - bottom(own) + _BESIDE)
 

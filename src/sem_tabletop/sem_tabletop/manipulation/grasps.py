@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, top
+from sem_tabletop.geometry import Box, bottom, top
 from sem_tabletop.manipulation import hand
 from sem_tabletop.manipulation.reaching import COARSE, FINE, arm_reaches
 from sem_tabletop.reach import reachable
@@ -116,8 +116,8 @@ def grasp_options(states: State, block: Array, level: Array) -> tuple[Grasps, Ar
     owners, eighths = np.nonzero(suits)
     own, level, rim = states.boxes[owners, block[owners]], level[owners], rim[owners]
     side, lean, each = eighths // 2 % 2, LEANS[level], np.arange(len(owners))
-    width, length, height = own[each, 4 + side], own[each, 5 - side], own[:, 6]
-    heading, yaw = np.arctan2(own[:, 1], own[:, 0]), own[:, 3] - eighths * np.pi / 4
+    width, length, height = own[each, 4 + side], own[each, 5 - side], own[:, Box.HEIGHT]
+    heading, yaw = np.arctan2(own[:, 1], own[:, 0]), own[:, Box.YAW] - eighths * np.pi / 4
     yaw = easy_yaw(yaw, heading, (level == 0) & ~rim)
 
     grip = np.where(lean > _SIDEWAYS, 0.55 * height, height - _DEEPEST_GRIP + 0.006 * (level > 0))
@@ -212,7 +212,7 @@ def _within_bowls(
     """(N, K) booleans for the bowl around the tool, and (N,) for where the fingers fit into it."""
     boxes, rows = states.boxes, np.arange(len(tool))
     shift = tool[:, None, :2] - boxes[..., :2]
-    around = states.stands_as("bowl") & (np.linalg.norm(shift, axis=2) < boxes[..., 4] / 2)
+    around = states.stands_as("bowl") & (np.linalg.norm(shift, axis=2) < boxes[..., Box.SIZE_X] / 2)
     bowl, (dx, dy) = boxes[rows, around.argmax(axis=1)], shift[rows, around.argmax(axis=1)].T
     along, across = (
         abs(dx * np.cos(yaw) + dy * np.sin(yaw)),
@@ -220,7 +220,9 @@ def _within_bowls(
     )
     tips = np.hypot(along + opening / 2 + 0.018, across + 0.009)
     sloping = (top(bowl) - BOWL_LIP - tool[:, 2] + hand.FINGERTIP).clip(0)
-    inside = (tips < bowl[:, 4] / 2 - BOWL_WALL - sloping) & (tool[:, 2] + _PALM > top(bowl))
+    inside = (tips < bowl[:, Box.SIZE_X] / 2 - BOWL_WALL - sloping) & (
+        tool[:, 2] + _PALM > top(bowl)
+    )
     inside |= tool[:, 2] - hand.FINGERTIP > top(bowl)
     return around, inside & (lowest > bottom(bowl) + BOWL_WALL + 0.002)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, depth_inside, half_extents, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, half_extents, separation, top
 from sem_tabletop.manipulation.reaching import COARSE, arm_reaches
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
@@ -93,14 +93,19 @@ def part(
         ceiling: The height above that point up to which it needs room.
     """
     boxes, heights = np.zeros((len(tool), 7), np.float32), tool[:, 2].astype(np.float32)
-    boxes[:, :2], boxes[:, 3], boxes[:, 4], boxes[:, 5] = tool[:, :2], yaw, length, width
+    boxes[:, :2], boxes[:, Box.YAW], boxes[:, Box.SIZE_X], boxes[:, Box.SIZE_Y] = (
+        tool[:, :2],
+        yaw,
+        length,
+        width,
+    )
     return Part(boxes, (tool[:, 2] + rise).astype(np.float32), heights + np.float32(ceiling))
 
 
 def with_room(one: Part, metres: float) -> Part:
     """The part, so much wider on every side, as far as objects are concerned."""
     boxes = one.boxes.copy()
-    boxes[:, 4:6] += 2 * metres
+    boxes[:, Box.FOOTPRINT] += 2 * metres
     return one._replace(boxes=boxes, soft=True)
 
 
@@ -238,7 +243,7 @@ def is_free(cell: Workcell, states: State, own: Array, parts: Sequence[Part]) ->
     tops = states.tops
     tops[own if own.ndim == 2 else (np.arange(len(own)), own)] = -np.inf
     low = np.flatnonzero(undersides < tops.max(initial=-np.inf))
-    radii = np.hypot(blocks[..., 4], blocks[..., 5])[rows[low]].T / 2
+    radii = np.hypot(blocks[..., Box.SIZE_X], blocks[..., Box.SIZE_Y])[rows[low]].T / 2
     near = undersides[low] < tops[rows[low]].T
     near &= abs(blocks[rows[low], :, 0].T - x[low]) < reach_x[low] + radii
     near &= abs(blocks[rows[low], :, 1].T - y[low]) < reach_y[low] + radii

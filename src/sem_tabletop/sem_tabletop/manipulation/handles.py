@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sem_core import Array
 from sem_tabletop.fixtures import HANDLE_SIZE, Bin, Tray
-from sem_tabletop.geometry import half_extents, separation
+from sem_tabletop.geometry import Box, half_extents, separation
 from sem_tabletop.manipulation.hand import obstacles
 from sem_tabletop.manipulation.routes import TRAVEL_SPEED, route
 from sem_tabletop.motion.commands import Command, Grasp, Open, Waypoint
@@ -90,7 +90,7 @@ def lane_is_free(cell: Workcell, states: State, first_y: Array, last_y: Array | 
 
     Only obstacles and unseen parts of a table count, not blocks.
     """
-    unseen = states.unseen[cell.zones_on("table")[cell.zones(states.unseen[:, :3])]]
+    unseen = states.unseen[cell.zones_on("table")[cell.zones(states.unseen[:, Box.POSITION])]]
     rows, (left, right) = np.vstack([obstacles(cell, states), unseen]), cell.tray.x
     reach_x, reach_y = half_extents(rows)
     in_line = (rows[:, 0] + reach_x > left - 0.04) & (rows[:, 0] - reach_x < right + 0.04)

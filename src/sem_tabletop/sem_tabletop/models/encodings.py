@@ -9,9 +9,10 @@ import numpy as np
 from sem_core import Array, Prediction, Query, World
 from sem_core.errors import ModelError
 from sem_core.toolkit import DECODER, ENCODER, Encoding, Network, ObjectEncoding, Specs, softmax
+from sem_tabletop.geometry import Box
 from sem_tabletop.models import cube_features as features
 from sem_tabletop.models.cube_features import LATENT_SIZE, LENGTH_UNIT
-from sem_tabletop.state import HEADING, LONGEST_SIDE, TILT, YAW, State
+from sem_tabletop.state import HEADING, LONGEST_SIDE, TILT, State
 from sem_tabletop.workcell import Workcell
 
 Sizes = dict[str, tuple[int, int]]
@@ -62,7 +63,7 @@ def target_zones(cell: Workcell, params: Array, specs: Specs) -> list[Array]:
 def turned_along(values: Array, before: Array) -> Array:
     """Predicted `values`, with each object's heading turned as far as the box around it."""
     values[..., HEADING] = before[..., HEADING] + (
-        values[..., YAW] - before[..., YAW].astype(np.float32)
+        values[..., Box.YAW] - before[..., Box.YAW].astype(np.float32)
     )
     return values
 

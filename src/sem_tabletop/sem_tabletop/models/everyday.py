@@ -7,10 +7,11 @@ import numpy as np
 
 from sem_core import Array, ObjectState, Prediction, Query, World
 from sem_core.toolkit import Network, RelationalEncoding, Specs
+from sem_tabletop.geometry import Box
 from sem_tabletop.models.encodings import target_zones, turned_along
 from sem_tabletop.relations import containers
 from sem_tabletop.shapes import SHAPES
-from sem_tabletop.state import EVERYDAY_LAYOUT, SHAPE, SIZE, TILT, YAW, State
+from sem_tabletop.state import EVERYDAY_LAYOUT, SHAPE, TILT, State
 from sem_tabletop.workcell import Workcell
 
 # A smaller change of tilt than this many radians is the network's noise.
@@ -49,12 +50,14 @@ class EverydayEncoding(RelationalEncoding):
         assert isinstance(states, State)
         before, values = states.values, super().next_values(nodes, states)
         level = np.abs(values[..., TILT] - before[..., TILT]) < _TIPPED
-        values[..., SIZE.start : TILT + 1][level] = before[..., SIZE.start : TILT + 1][level]
-        values[..., SIZE], values[..., TILT] = (
-            values[..., SIZE].clip(0.005),
+        values[..., Box.SIZE.start : TILT + 1][level] = before[..., Box.SIZE.start : TILT + 1][
+            level
+        ]
+        values[..., Box.SIZE], values[..., TILT] = (
+            values[..., Box.SIZE].clip(0.005),
             values[..., TILT].clip(0),
         )
-        values[..., YAW] *= ~states.with_values(values).stands_as("cylinder", "bowl")
+        values[..., Box.YAW] *= ~states.with_values(values).stands_as("cylinder", "bowl")
         return turned_along(values, before)
 
     def predict(self, networks: Mapping[str, Network], query: Query, specs: Specs) -> Prediction:

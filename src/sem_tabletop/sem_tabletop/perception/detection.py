@@ -16,9 +16,7 @@ from sem_tabletop.state import (
     DEFAULT_SIZE,
     LONGEST_SIDE,
     MAX_BLOCKS,
-    SIZE,
     WIDEST_GRASP,
-    YAW,
     upright,
 )
 from sem_tabletop.workcell import Workcell
@@ -63,7 +61,15 @@ class Detection:
     @classmethod
     def of_box(cls, color: str, row: Array, score: float = 1.0, doubt: str = "") -> "Detection":
         """A block, an obstacle or unseen space, from its (7,) row."""
-        return cls(color, row[:3], row[SIZE].tolist(), "", score, float(row[YAW]), doubt=doubt)
+        return cls(
+            color,
+            row[Box.POSITION],
+            row[Box.SIZE].tolist(),
+            "",
+            score,
+            float(row[Box.YAW]),
+            doubt=doubt,
+        )
 
     @property
     def kind(self) -> str:
@@ -89,7 +95,7 @@ class Detection:
         bowls = [bool(one.item and one.item.shape == "bowl") for one in (self, other)]
         if bowls[0] != bowls[1]:
             return False
-        thinnest = min(*self.row[SIZE], *other.row[SIZE])
+        thinnest = min(*self.row[Box.SIZE], *other.row[Box.SIZE])
         return bool(math.dist(self.position, other.position) < 0.6 * thinnest)
 
     def placed(self, position: Array, rotation: Array) -> "Detection":
@@ -97,7 +103,7 @@ class Detection:
         sides = np.array(self.extent, float)
         if np.abs(rotation[2]).max() > _UPRIGHT:
             row = upright(position[None], rotation[None], sides[None])[0]
-            return replace(self, position=position, extent=row[SIZE].tolist(), yaw=row[YAW])
+            return replace(self, position=position, extent=row[Box.SIZE].tolist(), yaw=row[Box.YAW])
         # A box along a tilted camera's axes says nothing of how the thing is turned.
         sides = np.abs(rotation) @ sides if self.is_obstacle else np.full(3, np.median(sides))
         return replace(self, position=position, extent=sides.tolist(), yaw=0.0)

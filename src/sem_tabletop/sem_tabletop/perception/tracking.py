@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import DOUBTS, UNSEEN, Detection, envelope, relevant
 from sem_tabletop.perception.tracks import CERTAIN, WINDOW, Track, Tracks
 from sem_tabletop.perception.unseen import UnseenSpace
@@ -20,7 +20,6 @@ from sem_tabletop.state import (
     LONGEST_SIDE,
     MAX_BLOCKS,
     SHORTEST_SIDE,
-    SIZE,
     WIDEST_GRASP,
     State,
 )
@@ -109,8 +108,8 @@ class Tracker:
             return None
         blocks = sorted(self._blocks, key=lambda block: block.id)
         rows = np.array([block.track.row for block in blocks])
-        rows[:, SIZE] = rows[:, SIZE].clip(SHORTEST_SIDE, LONGEST_SIDE).round(4)
-        shortest = np.arange(len(rows)), 4 + rows[:, SIZE].argmin(axis=1)
+        rows[:, Box.SIZE] = rows[:, Box.SIZE].clip(SHORTEST_SIDE, LONGEST_SIDE).round(4)
+        shortest = np.arange(len(rows)), 4 + rows[:, Box.SIZE].argmin(axis=1)
         rows[shortest] = rows[shortest].clip(max=WIDEST_GRASP)
         ids, seen = tuple(block.id for block in blocks), [block.track.last for block in blocks]
         turns = np.array([np.eye(3) if one.rotation is None else one.rotation for one in seen])
@@ -244,7 +243,7 @@ class Tracker:
             number = self._next_id
         self._next_id = max(self._next_id, number + 1)
         self._blocks.append(
-            _Block(number, track.last.kind, label or "", track, track.position, track.row[SIZE])
+            _Block(number, track.last.kind, label or "", track, track.position, track.row[Box.SIZE])
         )
 
     def _note_covers(self) -> None:
@@ -259,7 +258,7 @@ class Tracker:
         if not block.lost or block.cover is None or bottom(block.cover) < block.anchor[2]:
             return block.lost
         seen = (other.track.position for other in self._blocks if not other.lost)
-        return all(_gap(place, block.cover[:3]) > _ON / 2 for place in seen)
+        return all(_gap(place, block.cover[Box.POSITION]) > _ON / 2 for place in seen)
 
     def _was_a_piece(self, piece: _Block) -> bool:
         """A block that something lay across was seen as two; uncovered, it is one."""
@@ -287,12 +286,14 @@ def _came_out(block: _Block, track: Track) -> bool:
     """Whether a new track is a block that was taken from under the edge of its cover."""
     if not block.lost or block.cover is None or depth_inside(block.anchor, block.cover) > 0:
         return False
-    return bool(np.abs(np.sort(block.sides) - np.sort(track.row[SIZE])).max() < _ON / 2)
+    return bool(np.abs(np.sort(block.sides) - np.sort(track.row[Box.SIZE])).max() < _ON / 2)
 
 
 def _may_hide(other: Track, unseen: Track) -> bool:
     if not (other.last.is_obstacle or other.last.item):
-        return bool(_gap(other.position[:2], unseen.position[:2]) < 0.9 * unseen.row[SIZE].max())
+        return bool(
+            _gap(other.position[:2], unseen.position[:2]) < 0.9 * unseen.row[Box.SIZE].max()
+        )
     gap = float(separation(other.row, unseen.row))
     seen_beside_it = other.still_since + 3 * WINDOW <= unseen.sightings[-1].frame
     if seen_beside_it and gap > _SAME_PLACE:
@@ -303,7 +304,7 @@ def _may_hide(other: Track, unseen: Track) -> bool:
 def _mismatch(block: _Block, track: Track) -> float:
     gap = _gap(block.anchor, track.position)
     other_label = bool(block.label) and block.label != track.label
-    other_size = np.abs(np.sort(block.sides) - np.sort(track.row[SIZE])).max()
+    other_size = np.abs(np.sort(block.sides) - np.sort(track.row[Box.SIZE])).max()
     # The root makes one long move cheaper than two short ones.
     return -10.0 if gap < _SAME_PLACE else gap**0.5 + 2.0 * other_label + 50 * other_size
 

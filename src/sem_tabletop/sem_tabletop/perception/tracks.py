@@ -16,8 +16,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sem_core import Array
+from sem_tabletop.geometry import Box
 from sem_tabletop.perception.detection import Detection
-from sem_tabletop.state import YAW
 
 WINDOW = 6
 # Evidence is a log-likelihood ratio between a block, seen in 70% of frames, and a ghost, seen in
@@ -81,10 +81,12 @@ class Track:
     def row(self) -> Array:
         """Position, yaw and size, once each sighting's axes are matched to the newest one's."""
         rows = np.array([s.detection.row for s in self._recent(WINDOW)])
-        quarters = np.rint((rows[:, YAW] - rows[-1, YAW]) / (np.pi / 2))
-        rows[:, YAW] -= quarters * np.pi / 2
-        rows[:, 4:6] = np.where(quarters[:, None] % 2, rows[:, [5, 4]], rows[:, 4:6])
-        return np.concatenate([self.position, np.median(rows[:, YAW:], axis=0)])
+        quarters = np.rint((rows[:, Box.YAW] - rows[-1, Box.YAW]) / (np.pi / 2))
+        rows[:, Box.YAW] -= quarters * np.pi / 2
+        rows[:, Box.FOOTPRINT] = np.where(
+            quarters[:, None] % 2, rows[:, [Box.SIZE_Y, Box.SIZE_X]], rows[:, Box.FOOTPRINT]
+        )
+        return np.concatenate([self.position, np.median(rows[:, Box.YAW :], axis=0)])
 
     @cached_property
     def label(self) -> str | None:

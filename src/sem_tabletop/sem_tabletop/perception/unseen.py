@@ -6,7 +6,7 @@ import numpy as np
 
 from sem_core import Array
 from sem_core.toolkit import holds
-from sem_tabletop.geometry import bottom, depth_inside, rotation_about
+from sem_tabletop.geometry import Box, bottom, depth_inside, rotation_about
 from sem_tabletop.shapes import Item
 from sem_tabletop.state import MAX_BLOCKS, SHORTEST_SIDE, State, box_data
 from sem_tabletop.task import Task
@@ -28,10 +28,13 @@ class UnseenSpace:
     def update(self, hidden: Array, contents: Hashable) -> None:
         """Take in the (N, 7) boxes that one frame hides. `contents` changes when things come."""
         if contents != self._contents:
-            inside = [(_SHARES * r[4:]) @ rotation_about(2, r[3]).T + r[:3] for r in hidden]
+            inside = [
+                (_SHARES * r[Box.SIZE]) @ rotation_about(2, r[Box.YAW]).T + r[Box.POSITION]
+                for r in hidden
+            ]
             self._points, self._contents = np.reshape(inside, (-1, 3)), contents
         within = depth_inside(self._points[:, None], hidden) > -0.005
-        within &= np.abs(self._points[:, 2:] - hidden[:, 2]) < hidden[:, 6]
+        within &= np.abs(self._points[:, 2:] - hidden[:, 2]) < hidden[:, Box.HEIGHT]
         self._points = self._points[within.any(axis=1)]
         self.rows = hidden[within.sum(axis=0) > 2][:MAX_BLOCKS]
 
@@ -45,11 +48,14 @@ def unseen_that_matters(task: Task, state: State) -> list[dict[str, object]]:
     for row in state.unseen if len(state.ids) < MAX_BLOCKS else ():
         for color, item in kinds:
             sides = np.array(item.size if item else [SHORTEST_SIDE] * 3)
-            guess = np.array([*row[:2], bottom(row) + sides[2] / 2, row[3], *sides])
-            fits = (np.sort(sides)[:2] <= np.sort(row[4:6])).all()
+            guess = np.array([*row[:2], bottom(row) + sides[2] / 2, row[Box.YAW], *sides])
+            fits = (np.sort(sides)[:2] <= np.sort(row[Box.FOOTPRINT])).all()
             if fits and _spoils(task, state.plus(color, guess, item)):
-                zone = cell.zone_names[cell.zones(row[None, :3])[0]]
-                size, place = f"{100 * row[4]:.0f} x {100 * row[5]:.0f} cm", row[:2].round(2)
+                zone = cell.zone_names[cell.zones(row[None, Box.POSITION])[0]]
+                size, place = (
+                    f"{100 * row[Box.SIZE_X]:.0f} x {100 * row[Box.SIZE_Y]:.0f} cm",
+                    row[:2].round(2),
+                )
                 text = f"{size} of {zone} at {place.tolist()} is hidden from the camera"
                 found.append(box_data(row) | {"region": zone, "text": text})
                 break

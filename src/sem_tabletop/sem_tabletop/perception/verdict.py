@@ -6,7 +6,7 @@ import numpy as np
 
 from sem_core.errors import PerceptionError
 from sem_core.toolkit import holds
-from sem_tabletop.geometry import bottom, depth_inside, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, top
 from sem_tabletop.relations import containers, rests_on
 from sem_tabletop.state import MAX_BLOCKS, SHORTEST_SIDE, State
 from sem_tabletop.task import Task
@@ -50,7 +50,7 @@ def with_unseen(task: Task, state: State) -> State:
         if underside - floor < _LEAST_GAP or carried.any() or len(rows) >= MAX_BLOCKS:
             continue
         sides = [SHORTEST_SIDE, SHORTEST_SIDE, underside - floor]
-        support = np.array([*rows[k, :2], (floor + underside) / 2, rows[k, 3], *sides])
+        support = np.array([*rows[k, :2], (floor + underside) / 2, rows[k, Box.YAW], *sides])
         named = getattr(task, "colors", ())
         for color in dict.fromkeys([*named, *state.colors]):
             if not holds(task, suspected := state.plus(color, support)):

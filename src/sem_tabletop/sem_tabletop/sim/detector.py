@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sem_core import Array
+from sem_tabletop.geometry import Box
 from sem_tabletop.perception.detection import OBSTACLE, Detection
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.state import State
@@ -20,7 +21,9 @@ _BOTTLE = Detection("bottle", np.array([0.4, -0.15, 0.11]), (0.08, 0.08, 0.22), 
 def _true_detections(truth: State) -> list[Detection]:
     items = truth.items or [None] * len(truth.ids)
     seen = (
-        Detection.of_item(color, item, row[:3], turn) if item else Detection.of_box(color, row)
+        Detection.of_item(color, item, row[Box.POSITION], turn)
+        if item
+        else Detection.of_box(color, row)
         for color, item, row, turn in zip(
             truth.colors, items, truth.boxes, truth.rotations(), strict=True
         )

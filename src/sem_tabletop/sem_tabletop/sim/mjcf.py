@@ -8,6 +8,7 @@ import numpy as np
 
 from sem_core import Array
 from sem_tabletop.colors import FIXTURE_COLORS, block_color
+from sem_tabletop.geometry import Box
 from sem_tabletop.shapes import HEAVIEST_ITEM
 from sem_tabletop.sim import snapshot
 from sem_tabletop.sim.items import add_item
@@ -77,9 +78,9 @@ def _add_fixtures(
     for i, row in enumerate([*cell.obstacle_rows, *np.array(bodies.obstacles)]):
         shape = {
             "type": "box",
-            "pos": row[:3],
-            "euler": (0, 0, row[3]),
-            "size": row[4:] / 2 + margin,
+            "pos": row[Box.POSITION],
+            "euler": (0, 0, row[Box.YAW]),
+            "size": row[Box.SIZE] / 2 + margin,
         }
         add(fixed, "geom", name=f"obstacle{i}", rgba=FIXTURE_COLORS["obstacle"], **shape)
     for kind in ("bin", "tray"):

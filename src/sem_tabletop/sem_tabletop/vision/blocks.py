@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, canonical
 from sem_tabletop.vision import rectangles
@@ -38,7 +38,7 @@ def find_blocks(cloud: Cloud, mask: Array, palette: Palette) -> list[Detection]:
         rest = patch.mask & ~np.any([patch.mask & False, *(face.owned for face in faces)], axis=0)
         if rest.sum() > _LEAST_PIXELS:
             sides.append((color, patch.points[rest], float(np.median(patch.floors[rest]))))
-    tops = [one for one in tops if one.face.outline[4:6].max() > _SHORTEST / 2]
+    tops = [one for one in tops if one.face.outline[Box.FOOTPRINT].max() > _SHORTEST / 2]
     covered = [found for side in sides for found in _covered(*side, tops, palette)]
     found: list[Detection] = []
     for one in sorted(tops, key=lambda one: one.face.height):
@@ -94,14 +94,18 @@ def _joined(patch: Patch, faces: list[Face]) -> list[Face]:
         if abs(a.height - b.height) > SAME_HEIGHT:
             continue
         whole = patch.face(a.pixels | b.pixels, (a.height + b.height) / 2)
-        if whole.outline[4:6].max() < 1.3 * _LONGEST:
+        if whole.outline[Box.FOOTPRINT].max() < 1.3 * _LONGEST:
             whole.outline = patch.fullest_outline(whole)
-        areas = [face.outline[4:6].prod() for face in (a, b)]
-        slivers = min(*a.outline[4:6], *b.outline[4:6]) < _SHORTEST
+        areas = [face.outline[Box.FOOTPRINT].prod() for face in (a, b)]
+        slivers = min(*a.outline[Box.FOOTPRINT], *b.outline[Box.FOOTPRINT]) < _SHORTEST
         inside = depth_inside(patch.points, whole.outline) > 0
         hidden = (inside & (patch.heights > whole.height + 3 * SAME_HEIGHT)).sum() * patch.pixel**2
-        pieces = slivers or hidden > min(areas) / 3 or whole.outline[4:6].prod() < 0.9 * sum(areas)
-        fits = whole.outline[4:6].max() < _LONGEST
+        pieces = (
+            slivers
+            or hidden > min(areas) / 3
+            or whole.outline[Box.FOOTPRINT].prod() < 0.9 * sum(areas)
+        )
+        fits = whole.outline[Box.FOOTPRINT].max() < _LONGEST
         if pieces and fits and patch.empty_share(whole.outline, whole.height) < 0.04:
             whole.owned = a.owned | b.owned
             return _joined(patch, [whole, *(face for face in faces if face not in (a, b))])
@@ -114,16 +118,19 @@ def _covered(
     """A block that shows only its sides, under one of another colour."""
     low, high = np.percentile(points[:, 2], [3, 97])
     outline = rectangles.around(points[:, :2])
-    if high - low < _SHORTEST * 0.7 or not _SHORTEST < outline[4:6].max() < _LONGEST:
+    if high - low < _SHORTEST * 0.7 or not _SHORTEST < outline[Box.FOOTPRINT].max() < _LONGEST:
         return []
     for one in (one for one in tops if one.color != color):
         above, alike = one.face, palette.are_neighbours(color, one.color)
         # A block's own side, in another light, may pass for a block under a thin slab.
-        thinnest = 0.7 * above.outline[4:6].min() if alike else _SHORTEST
+        thinnest = 0.7 * above.outline[Box.FOOTPRINT].min() if alike else _SHORTEST
         near = depth_inside(outline, above.outline) > -0.012
         if near and above.height > high + thinnest:
-            if outline[4:6].min() < _SHORTEST:
-                outline[:2], outline[4:6] = above.outline[:2], outline[4:6].max()
+            if outline[Box.FOOTPRINT].min() < _SHORTEST:
+                outline[:2], outline[Box.FOOTPRINT] = (
+                    above.outline[:2],
+                    outline[Box.FOOTPRINT].max(),
+                )
             base = floor if low < floor + 0.02 else low
             return [_block(color, outline, base, high, 0.5)] if high - base < _LONGEST else []
     return []
@@ -141,7 +148,7 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
     base = base if base > floor else patch.underside(face, base)
     outline = _with_silhouette(patch, face, base)
     empty = patch.empty_share(face.outline, face.height)
-    sides = np.array([*outline[4:6], face.height - base])
+    sides = np.array([*outline[Box.FOOTPRINT], face.height - base])
     if sides.min() < _SHORTEST:
         return []
     if empty > _ROUND:
@@ -163,8 +170,8 @@ def _standing(one: _Top, lower: list[Detection], tops: list[_Top]) -> list[Detec
     blocks = []
     for place in np.ndindex(*counts):
         low = np.array(place) * each
-        centre = outline[:2] + rectangles.axes(outline[3]) @ (low + each / 2 - sides / 2)[:2]
-        part = np.array([*centre, 0, outline[3], *each])
+        centre = outline[:2] + rectangles.axes(outline[Box.YAW]) @ (low + each / 2 - sides / 2)[:2]
+        part = np.array([*centre, 0, outline[Box.YAW], *each])
         blocks.append(_block(one.color, part, base + low[2], base + low[2] + each[2], score))
     return blocks
 
@@ -181,7 +188,9 @@ def _end_of_sides(one: _Top, base: float, tops: list[_Top]) -> float:
         t.face for t in tops if t is not one and separation(t.face.outline, face.outline) < 0.015
     ]
     # A narrow face at just that height is rather a strip of what the block lies on.
-    hidden = any(f.height > end + 0.005 * (min(f.outline[4:6]) < _WIDEST_STRIP) for f in near)
+    hidden = any(
+        f.height > end + 0.005 * (min(f.outline[Box.FOOTPRINT]) < _WIDEST_STRIP) for f in near
+    )
     return end if not hidden and base + _LEAST_SUPPORT < end < face.height - _SHORTEST else base
 
 
@@ -194,7 +203,7 @@ def _top_of_strip(one: _Top, base: float, lower: list[Detection]) -> float:
         level = float(top(row))
         ends_there = (heights < level - 2 * SAME_HEIGHT).sum() < _LEAST_PIXELS
         if level < face.height - SHORTEST_SIDE and (
-            too_tall or (ends_there and row[4] < _WIDEST_STRIP)
+            too_tall or (ends_there and row[Box.SIZE_X] < _WIDEST_STRIP)
         ):
             base = max(base, level)
     return base

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from sem_core import Array
-from sem_tabletop.geometry import depth_inside, rotation_about
+from sem_tabletop.geometry import Box, depth_inside, rotation_about
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, usual_mass
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.cloud import Cloud
@@ -95,7 +95,13 @@ class Fitter:
 
 def box_score(cloud: Cloud, points: Array, row: Array) -> float:
     """How well an upright box, given as a (7,) row, fits some (N, 3) points."""
-    return _score(cloud, points, _item("box", row[4:]), row[:3], rotation_about(2, row[3]))
+    return _score(
+        cloud,
+        points,
+        _item("box", row[Box.SIZE]),
+        row[Box.POSITION],
+        rotation_about(2, row[Box.YAW]),
+    )
 
 
 def _score(cloud: Cloud, points: Array, item: Item, centre: Array, rotation: Array) -> float:
@@ -159,7 +165,7 @@ def _planes(item: Item) -> Array:
 
 def is_sloped(points: Array, row: Array) -> bool:
     """Whether the (N, 3) points over the middle of a box's footprint lie on one steep plane."""
-    own = points[depth_inside(points, row) > 0.15 * row[4:6].min()].astype(float)
+    own = points[depth_inside(points, row) > 0.15 * row[Box.FOOTPRINT].min()].astype(float)
     if len(own) < _LEAST_ON_A_SLOPE:
         return False
     own -= own.mean(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from sem_core import Array
-from sem_tabletop.geometry import depth_inside, top
+from sem_tabletop.geometry import Box, depth_inside, top
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, canonical
 from sem_tabletop.vision import rectangles
@@ -53,14 +53,14 @@ def _lifted(block: Detection, guesses: list[Detection]) -> Detection:
     row = block.row.copy()
     for guess in guesses:
         height = float(top(row) - top(guess.row))
-        if depth_inside(row, guess.row) > 0 and SHORTEST_SIDE < height < row[6]:
-            row[2], row[6] = top(row) - height / 2, height
-    return replace(block, position=row[:3], extent=row[4:].tolist())
+        if depth_inside(row, guess.row) > 0 and SHORTEST_SIDE < height < row[Box.HEIGHT]:
+            row[2], row[Box.HEIGHT] = top(row) - height / 2, height
+    return replace(block, position=row[Box.POSITION], extent=row[Box.SIZE].tolist())
 
 
 def _guess(color: str, points: Array, floors: Array) -> Detection:
     row, floor = rectangles.around(points[:, :2]), float(np.median(floors))
-    row[6] = np.median(points[:, 2]) - floor
-    row[4:] = row[4:].clip(SHORTEST_SIDE, LONGEST_SIDE)
-    row[2] = floor + row[6] / 2
+    row[Box.HEIGHT] = np.median(points[:, 2]) - floor
+    row[Box.SIZE] = row[Box.SIZE].clip(SHORTEST_SIDE, LONGEST_SIDE)
+    row[2] = floor + row[Box.HEIGHT] / 2
     return Detection.of_box(color, canonical(row), _SCORE)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, depth_inside, rotation_about, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, rotation_about, top
 from sem_tabletop.reach import reachable
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.cloud import Cloud
@@ -42,7 +42,7 @@ def obstacle_boxes(cloud: Cloud, mask: Array, in_arm: Callable[[Array], Array]) 
         for row in (_prolonged(cloud, part, floor, in_arm) for part in _cover(own, _MOST_CUTS)):
             rows += [row, *_heads(cloud, row, in_arm)]
     kept: list[Array] = []
-    for row in sorted(rows, key=lambda row: -row[4:].prod()):
+    for row in sorted(rows, key=lambda row: -row[Box.SIZE].prod()):
         if not any(_contains(other, row) for other in kept):
             kept.append(row)
     return kept
@@ -63,7 +63,9 @@ def hidden_boxes(cloud: Cloud, cell: Workcell, solids: Array) -> list[Array]:
         for number in range(1, count + 1):
             own = points[patches == number]
             for row in _cover(np.vstack([own, own - [0, 0, height]]), 2, 0.0):
-                rows += [row + [0, 0, 0, 0, _CELL, _CELL, 0]] * bool(row[4:6].min() > 1.5 * _CELL)
+                rows += [row + [0, 0, 0, 0, _CELL, _CELL, 0]] * bool(
+                    row[Box.FOOTPRINT].min() > 1.5 * _CELL
+                )
     return rows
 
 
@@ -92,7 +94,7 @@ def _running_volumes(points: Array) -> Array:
 
 
 def _prolonged(cloud: Cloud, row: Array, floor: float, in_arm: Callable[[Array], Array]) -> Array:
-    column = (_SHARES * row[4:]) @ rotation_about(2, row[3]).T + [*row[:2], 0]
+    column = (_SHARES * row[Box.SIZE]) @ rotation_about(2, row[Box.YAW]).T + [*row[:2], 0]
 
     def end(start: float, limit: float) -> float:
         levels = np.arange(start, limit, np.copysign(_STEP, limit - start))[1:]
@@ -101,11 +103,11 @@ def _prolonged(cloud: Cloud, row: Array, floor: float, in_arm: Callable[[Array],
         return float(np.append(start, levels)[ends.argmax()]) if ends.any() else limit
 
     low = end(float(bottom(row)), floor) if bottom(row) > floor else floor
-    high, sides = end(float(top(row)), _HIGHEST), row[4:6]
+    high, sides = end(float(top(row)), _HIGHEST), row[Box.FOOTPRINT]
     if high > top(row) + _STEP:
         # Without its top, only its front is seen.
         sides = np.maximum(sides, min(sides.max(), _THICKEST_POLE)) + 2 * _PADDING
-    return np.array([*row[:2], (low + high) / 2, row[3], *sides, high - low])
+    return np.array([*row[:2], (low + high) / 2, row[Box.YAW], *sides, high - low])
 
 
 def _heads(cloud: Cloud, row: Array, in_arm: Callable[[Array], Array]) -> list[Array]:
@@ -113,18 +115,20 @@ def _heads(cloud: Cloud, row: Array, in_arm: Callable[[Array], Array]) -> list[A
     levels = np.arange(max(float(bottom(row)), 0.0), float(top(row)), _STEP)
     axis = np.column_stack([np.tile(row[:2], (len(levels), 1)), levels])
     above = np.logical_and.accumulate(~cloud.is_in_picture(axis)[::-1])[::-1]
-    if row[4:6].min() >= _HEAD or not above.any():
+    if row[Box.FOOTPRINT].min() >= _HEAD or not above.any():
         return []
-    sides = np.maximum(row[4:6], _HEAD)
-    around = _SHARES / 0.3 * [*(sides / 2 + _FROM_ARM), 0] @ rotation_about(2, row[3]).T
+    sides = np.maximum(row[Box.FOOTPRINT], _HEAD)
+    around = _SHARES / 0.3 * [*(sides / 2 + _FROM_ARM), 0] @ rotation_about(2, row[Box.YAW]).T
     taken = in_arm((axis[:, None] + around).reshape(-1, 3)).reshape(len(axis), -1).any(axis=1)
     # The edge of the picture is between two levels.
     free = ndimage.binary_dilation(above) & ~ndimage.binary_dilation(taken, iterations=2)
     spans = (levels[run][[0, -1]] for (run,) in ndimage.find_objects(ndimage.label(free)[0]))
-    return [np.array([*row[:2], s.mean(), row[3], *sides, np.ptp(s) + _STEP]) for s in spans]
+    return [np.array([*row[:2], s.mean(), row[Box.YAW], *sides, np.ptp(s) + _STEP]) for s in spans]
 
 
 def _contains(outer: Array, inner: Array) -> bool:
-    corners = (_SHARES / 0.6 * inner[4:]) @ rotation_about(2, inner[3]).T + inner[:3]
+    corners = (_SHARES / 0.6 * inner[Box.SIZE]) @ rotation_about(2, inner[Box.YAW]).T + inner[
+        Box.POSITION
+    ]
     level = bottom(inner) > bottom(outer) - _PADDING and top(inner) < top(outer) + _PADDING
     return bool(level and (depth_inside(corners, outer) > -_PADDING).all())

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from sem_core import Array
-from sem_tabletop.geometry import depth_inside
+from sem_tabletop.geometry import Box, depth_inside
 from sem_tabletop.state import LONGEST_SIDE
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.cameras import Frame
@@ -86,7 +86,7 @@ class Patch:
         points = points[:: len(points) // 300 + 1]
         lower = (self.heights < face.height - 2 * SAME_HEIGHT) & ~self.mask
         through = self.crossing(lower, face.height)[::3]
-        turns = face.outline[3] + np.radians(np.arange(0, 90, 3))
+        turns = face.outline[Box.YAW] + np.radians(np.arange(0, 90, 3))
         outlines = np.array([rectangles.spanning(*rectangles.extent(points, y), y) for y in turns])
         counts = (depth_inside(through[:, None], outlines) > self.pixel).sum(axis=0)
         return np.asarray(outlines[counts.argmin()])
@@ -147,17 +147,17 @@ class Patch:
         if min(half.sum() for half in halves) * self.pixel**2 < 4 * _LEAST_FACE:
             return [whole]
         parts = [part for half in halves for part in self._split(half, height, tries - 1)]
-        sides = np.array([part.outline[4:6] for part in parts])
-        tighter = sides.prod(axis=1).sum() < 0.9 * whole.outline[4:6].prod()
+        sides = np.array([part.outline[Box.FOOTPRINT] for part in parts])
+        tighter = sides.prod(axis=1).sum() < 0.9 * whole.outline[Box.FOOTPRINT].prod()
         return parts if tighter and sides.min() > _NARROWEST else [whole]
 
     def _at_seams(self, face: Face) -> list[Face]:
         """A face that is too long for a block is cut where a thin line of another shade crosses."""
-        outline, longer = face.outline, int(face.outline[4:6].argmax())
+        outline, longer = face.outline, int(face.outline[Box.FOOTPRINT].argmax())
         if outline[4 + longer] < LONGEST_SIDE + SAME_HEIGHT:
             return [face]
         points = self.crossing(np.ones_like(self.mask), face.height).reshape(*self.mask.shape, 2)
-        along = (points - outline[:2]) @ rectangles.axes(outline[3])[:, longer]
+        along = (points - outline[:2]) @ rectangles.axes(outline[Box.YAW])[:, longer]
         inside = depth_inside(points, outline) > 2 * self.pixel
         inside &= abs(self.heights - face.height) < 3 * SAME_HEIGHT
         inside &= abs(along) < outline[4 + longer] / 2 - _NARROWEST

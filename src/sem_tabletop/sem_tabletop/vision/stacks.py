@@ -3,7 +3,7 @@
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, canonical
 from sem_tabletop.vision import rectangles
@@ -46,7 +46,7 @@ def parted_stack(
     level = float(np.percentile(patch.heights[ledge], 90)) - SAME_HEIGHT
     shown = patch.points[ledge, :2]
     lower = rectangles.around(np.vstack([shown, 2 * face.outline[:2] - shown]))
-    lower[4:6] = lower[4:6].clip(SHORTEST_SIDE, LONGEST_SIDE)
+    lower[Box.FOOTPRINT] = lower[Box.FOOTPRINT].clip(SHORTEST_SIDE, LONGEST_SIDE)
     rows = _between(lower, floor, level), _between(face.outline, level, face.height)
     sides = np.array(rows)[:, 4:]
     if sides.min() < SHORTEST_SIDE - SAME_HEIGHT or sides.max() > LONGEST_SIDE + SAME_HEIGHT:

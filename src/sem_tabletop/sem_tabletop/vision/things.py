@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sem_core import Array
 from sem_tabletop.catalogue import Catalogue
-from sem_tabletop.geometry import bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.blocks import find_blocks
@@ -103,7 +103,7 @@ def near_any(points: Array, found: list[Detection], margin: float) -> Array:
     near = np.zeros(len(points), bool)
     for row in (seen.row for seen in found):
         near |= (depth_inside(points, row) > -margin) & (
-            abs(points[:, 2] - row[2]) < row[6] / 2 + margin
+            abs(points[:, 2] - row[2]) < row[Box.HEIGHT] / 2 + margin
         )
     return near
 
@@ -137,7 +137,10 @@ def _parted(cloud: Cloud, whole: Thing, palette: Palette) -> list[Thing]:
     levels = np.arange(base + _THINNEST, float(top(row)) - _THINNEST, _THINNEST / 2)
     cuts = [(row[:2], level, np.inf) for level in levels if whole.tint.share < PLAIN]
     for centre in (row[:2], rectangles.around(cloud.points[whole.segment.pixels][:, :2])[:2]):
-        cuts += [(centre, base + _THINNEST / 2, share * row[4:6].max()) for share in (0.2, 0.25)]
+        cuts += [
+            (centre, base + _THINNEST / 2, share * row[Box.FOOTPRINT].max())
+            for share in (0.2, 0.25)
+        ]
     for centre, level, radius in cuts:
         lower, upper = whole.segment.split(cloud, partial(_in_column, centre, level, radius))
         if min(len(lower.points), len(upper.points)) > 50:

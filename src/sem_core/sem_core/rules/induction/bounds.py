@@ -35,7 +35,9 @@ def bounds(
         return Bound(formula=formula, limit=round(limit, 5), about=about, upper=upper)
 
     names = {one: quantity_words(one, rule, [p.name for p in parameters]) for one in inputs}
-    sides = {one: Formula(terms=[(1.0, one)]) for one in inputs if one.feature not in set("xyz")}
+    # Where things stand and how they are turned is the map's business, which may be any.
+    pose = {"x", "y", "z", *(f.name for f in layout.features if f.kind == "angle")}
+    sides = {one: Formula(terms=[(1.0, one)]) for one in inputs if one.feature not in pose}
     compared = [(formula, names[one]) for one, formula in sides.items() if one.feature]
     rising: dict[Quantity, set[bool]] = {}
     for change in (change for change in rule.changes if change.of in sides):

@@ -34,6 +34,8 @@ class Background:
         layout: The world's.
         states: A sample of the states that steps began in.
         fluent: The relations and features that some skill changes.
+        released: Those of them that some skill makes false again.
+        carriers: The types whose objects go about, or are one of a kind.
         switched_at: For each feature that is on or off, the names in play when it was switched.
         extremes: The least and the greatest value of each numeric feature.
         noise: The share of the robot's lines that are wrong.
@@ -42,6 +44,8 @@ class Background:
     layout: Layout
     states: Sequence[AtomSet]
     fluent: frozenset[str]
+    released: frozenset[str]
+    carriers: frozenset[str]
     switched_at: Mapping[str, frozenset[str]]
     extremes: Mapping[str, tuple[float, float]]
     noise: float
@@ -135,8 +139,9 @@ class Candidates:
             if pattern[0] in self.background.fluent or pattern in defining:
                 steps = (example.step for example in self.successes)
                 most = max(len(step.atoms.matching(step.atom(pattern))) for step in steps)
-                holders = [self.roles[v].unique for v in variables_in(pattern)]
-                capacity = pattern in raised and bool(holders) and all(holders)
+                holders = {kind for v in variables_in(pattern) for kind in self.roles[v].types}
+                capacity = pattern in raised and pattern[0] in self.background.released
+                capacity &= bool(holders) and holders <= self.background.carriers
                 yield Candidate(Count(pattern=pattern, most=most), capacity or pattern in defining)
             if pattern[0] not in self.background.fluent and self._is_about_another(pattern):
                 # Such as: the door stands between the robot's place and some other.

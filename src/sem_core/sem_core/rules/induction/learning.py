@@ -220,13 +220,22 @@ def _background(
     fluent = {str(p[0]) for d in drafts for p in (*d.rule.adds, *d.rule.deletes)}
     switched_at: dict[str, frozenset[str]] = defaultdict(frozenset)
     for draft in drafts:
-        names = {e.before.name(one) for e in draft.successes for one in e.binding}
+        in_play = {e.before.name(one) for e in draft.successes for one in e.binding}
         for pattern in filter(is_feature, draft.rule.adds):
-            switched_at[str(pattern[0])] |= names
+            switched_at[str(pattern[0])] |= in_play
     good = [example for draft in drafts for example in draft.successes]
     states = [e.before for e in random.Random(0).sample(good, min(len(good), _STATES))]
     extremes = dict(_extremes(layout, good))
-    return Background(layout, states, frozenset(fluent), switched_at, extremes, noise)
+    released = {
+        str(p[0]) for d in drafts for p in (*d.rule.deletes, *filter(is_feature, d.rule.adds))
+    }
+    carriers = {kind.name for kind in layout.types if kind.unique}
+    for draft in drafts:
+        for _, subject, *places in (p for p in draft.rule.adds if len(p) > 2):
+            if isinstance(subject, int) and isinstance(places[0], int):
+                carriers.update(draft.roles[subject].types)
+    names = frozenset(fluent), frozenset(released), frozenset(carriers)
+    return Background(layout, states, *names, switched_at, extremes, noise)
 
 
 def _extremes(
