@@ -113,7 +113,7 @@ class Planner:
         seed: int = 0,
         settings: Settings | None = None,
         cancelled: Callable[[], bool] = lambda: False,
-        on_plan: Callable[[Plan], None] = lambda _: None,
+        on_plan: Callable[[Plan], None] | None = None,
         experience: Experience | None = None,
     ) -> Plan:
         """Return the cheapest valid plan that the search finds.
@@ -134,7 +134,8 @@ class Planner:
         in_words = cache(lambda plan: self._in_words(plan, task))
 
         def announce(plan: Plan) -> None:
-            on_plan(in_words(plan))
+            if on_plan:
+                on_plan(in_words(plan))
 
         search = self.search(state, task, seed, settings, cancelled, announce, experience)
         budget = search.budget

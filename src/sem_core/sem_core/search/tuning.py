@@ -81,9 +81,9 @@ class Tuning:
     """It pursues this many sets of such objects."""
     way_attempts: int = 24
     """It finds them with this many samples of the bulk step."""
-    way_samples: int = 120
+    way_samples: int = 60
     """It tries this many moves in each round, and as many parameters for the last step."""
-    way_hope: float = 1.7
+    way_hope: float = 2.4
     """What it hopes a move aside will cost, as a multiple of the cheapest step."""
 
     optimiser_work: int = 12_000

@@ -40,6 +40,7 @@ GENTLY_S = 1.0
 DROP, _BESIDE, _HIGHEST_DROP = 0.002, 0.006, 0.03
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
+_CLEAR_OF_TABLE = np.array([0, 0, 0.02])
 _SPEED_BY_MASS, _BOWL_SPEED, _NARROW_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.22
 # A move of one metre with a bowl takes this long, which keeps its acceleration under 2 m/s^2.
 _BOWL_SECONDS = 1.7
@@ -253,6 +254,9 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
     waypoints = [*start.raised(), *way, *end.raised(), end.waypoint(**landing)]
     if not start.run and (clear := _clearing(state, start)).any():
         waypoints.insert(0, start.waypoint(clear, duration=GENTLY_S, blend=0.004))
+    elif start.grasp.rim and not start.run:
+        # A bowl hangs from one side. Snatched off its table, it flicks out what lies on the other.
+        waypoints.insert(0, start.waypoint(_CLEAR_OF_TABLE, duration=GENTLY_S, blend=0.004))
     # The controller does not know of the load, and what lies in a bowl is not held at all.
     mass = state.widened().values[start.block, MASS]
     speed = _BOWL_SPEED if start.grasp.rim else float(np.interp(mass, *_SPEED_BY_MASS))

@@ -29,6 +29,8 @@ _PALM, _HALF_PALM = 0.032, 0.021
 _SIDEWAYS = 1.0
 # Under a heavy load the hand strays this much more, and so did the neighbours when put down.
 _STRAY = 0.005
+# And it lands this much lower.
+_LOADED_SAG = 0.006
 # Joint friction leaves even a slow hand this far to one side, and this much too low.
 _FRICTION_STRAY, _SAG = 0.003, 0.004
 # A narrow object with a neighbour against its side is taken this far off its centre.
@@ -72,8 +74,10 @@ def best_grasps(cell: Workcell, states: State, block: Array, level: Array) -> Gr
     states, own = states.rows(owners), block[owners]
     fits, tool = _has_room(cell, states, own, options)
     for aside in (_ASIDE, -_ASIDE):
-        crowded = options.possible & (options.lean == 0) & ~options.rim
-        if len(i := np.flatnonzero(crowded & ~np.isin(owners, owners[fits]))):
+        crowded = np.bincount(owners, fits)[owners] == 0
+        if len(
+            i := np.flatnonzero(crowded & options.possible & (options.lean == 0) & ~options.rim)
+        ):
             options.offset[i, 1] = aside
             fits[i], tool[i] = _has_room(cell, states.rows(i), own[i], options[i])
     chosen, found = np.searchsorted(owners, np.arange(len(block))), np.zeros(len(block), bool)
@@ -184,7 +188,10 @@ def hand_fits(
             if down:
                 palm, flange, *wrist = hand.body(tool[i], yaw[i])
                 fingers = _sagging(hand.fingers(tool[i], yaw[i], opening[i]), floor[i])
-                parts = [fingers, hand.with_room(fingers, _FRICTION_STRAY), palm, flange]
+                roomy = hand.with_room(fingers, _FRICTION_STRAY)
+                if load and states.items:
+                    roomy = roomy._replace(undersides=roomy.undersides - _LOADED_SAG)
+                parts = [fingers, roomy, palm, flange]
                 parts += [one._replace(evasive=True) for one in wrist]
             else:
                 way = run[i] + STANDOFF, lift[i]
