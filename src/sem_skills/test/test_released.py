@@ -19,6 +19,7 @@ from sem_core.learning.loop import Learner
 from sem_core.learning.store import Store
 from sem_core.models.bundle import Bundle
 from sem_core.models.versions import Versions, load_models
+from sem_core.registry import configured_world
 from sem_core.search.settings import Settings
 from sem_core.workers import InlineWorkers
 from sem_tabletop import Tabletop, Workcell
@@ -77,6 +78,38 @@ def test_a_run_folder_of_format_3_opens_whole_and_is_served_without_a_verdict(
     bundle = load_models(world, run)
     assert (bundle.manifest.verdict, bundle.manifest.unfit) == (None, "")
     assert Setup(world, bundle).planner().skills
+
+
+@pytest.mark.parametrize("place", ["house", pytest.param("kitchen", marks=pytest.mark.long)])
+def test_a_run_folder_of_format_3_plans_and_learns_on(place, tmp_path):
+    run = shutil.copytree(RELEASED / f"run-format-3-{place}", tmp_path / "run")
+    if place == "house":
+        world, goal = sem_core.load_world("house"), {"object": "soda0", "at": "desk"}
+    else:
+        world, goal = (
+            configured_world(None, {"layout": "groceries"}),
+            {"label": "tea", "region": "crate"},
+        )
+        shutil.copy(RELEASED / "transitions-format-3-kitchen.sqlite", run / "transitions.sqlite")
+    task = sem_core.WorldFiles.of(world).parse_task(
+        sem_core.Document.of({"goal": [goal]}, "t"), "t"
+    )
+
+    def plans():
+        setup = Setup(world, load_models(world, run), settings=PATIENT)
+        return EpisodeJob(setup, task, 1).run()[0].success
+
+    assert plans()
+    config, before = (
+        load_config("kitchen" if place == "kitchen" else None, world),
+        Versions(run).numbers(),
+    )
+    brief = {
+        "training": config.training.model_copy(update={"max_steps": 3, "fine_tune_rate": 1e-5})
+    }
+    learner = Learner(config.model_copy(update=brief), run, world, InlineWorkers(), simulate=False)
+    learner.run(rounds=2)
+    assert (Versions(run).served() > before[-1], plans()) == (True, True)
 
 
 def test_the_first_bag_is_read_whole():

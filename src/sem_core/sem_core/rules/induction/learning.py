@@ -115,7 +115,14 @@ def _draft(
     effects = best_effects(successes, least_gain) if successes else frozenset()
     successes = [example for example in successes if explains(effects, example)]
     adds, deletes = (sorted((p for a, p in effects if a == sign), key=repr) for sign in (1, 0))
-    rule = Rule(variables=[role.variable for role in roles], adds=adds, deletes=deletes)
+    variables = [role.variable for role in roles]
+    for name, _, v in (p for p in adds if is_feature(p) and isinstance(p[2], int)):
+        choices, role = layout.features[layout.columns[name[1:]]].choices, roles[v]
+        if choices and not (role.labels or role.unique):
+            # A feature cannot take the name of an object that is not among its choices.
+            seen = {example.before.name(example.binding[v]) for example in successes}
+            variables[v] = variables[v].model_copy(update={"types": [], "values": sorted(seen)})
+    rule = Rule(variables=variables, adds=adds, deletes=deletes)
     inputs = quantities(layout, roles, skill.parameters, moving)
     if not successes:
         return _Draft(rule, roles, inputs, [], False)

@@ -64,7 +64,7 @@ class Role:
     @property
     def variable(self) -> Variable:
         """As a rule keeps it."""
-        values = list(self.labels) or [NO_OBJECT] * ("" in self.types)
+        values = (list(self.labels) or [NO_OBJECT]) if "" in self.types else []
         types = list(filter(None, self.types))
         return Variable(
             name=self.name, types=types, values=values, parameter=self.parameter, by=list(self.by)
