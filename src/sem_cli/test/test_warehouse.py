@@ -80,6 +80,16 @@ def test_a_log_of_one_small_map_gives_valid_long_plans_on_large_ones(tmp_path, c
     assert np.mean([result.over_optimum for result in results]) < 0.15
 
 
+def test_wrong_lines_that_agree_with_themselves_open_no_wall(planner, tmp_path):
+    lines = list(map(json.loads, benchmark.log_text(300, 2).splitlines()))
+    for line in [line for line in lines if line["skill"] == "move"][::25]:
+        line["start"]["relations"] = line["final"]["relations"] = []
+    (log := tmp_path / "log.jsonl").write_text("\n".join(map(json.dumps, lines)))
+    assert main(["learn", "--world", "warehouse", "--from", str(log), "--out", str(tmp_path)]) == 0
+    (rule,) = sem.load_planner(planner.world, tmp_path).model.rules["move"].rules
+    assert any(pattern[0] == "corridor" for pattern in rule.needs)
+
+
 def test_totes_that_cannot_matter_add_nothing_to_the_search(planner):
     def plan(count):
         state = planner.world.state(**SMALL.scene(at("a", totes="bd" + "abcde" * count)))

@@ -35,8 +35,9 @@ def main() -> None:
     domain, seconds = job["domain"], 0.0
     if job["learner"]:
         learner = import_module("amlgym.algorithms").get_algorithm(job["learner"])
+        bare = import_module("amlgym.util.util").empty_domain(domain)
         began = time.perf_counter()
-        learned = learner.learn(domain, job["traces"])
+        learned = learner.learn(bare, job["traces"])
         seconds, domain = time.perf_counter() - began, "learned.pddl"
         Path(domain).write_text(learned)
     result = {"learning_s": seconds, "plans": plans_for(domain, job["problems"], job["timeout"])}

@@ -27,6 +27,7 @@ def bounds(
 ) -> Iterator[Candidate]:
     """Yield the bounds that the successes keep to, for a rule that so far has only its effects."""
     steps, layout = [example.step for example in successes], background.layout
+    features = {feature.name: feature for feature in layout.features}
 
     def seen(formula: Formula, about: str, upper: bool = False, gaps: int = 0) -> Bound:
         formula = _negated(formula) if upper else formula
@@ -46,12 +47,15 @@ def bounds(
         compared.append((change.to, after := f"{names[change.of]} afterwards"))
         for upper in rising[change.of] if change.to.terms or change.to.keys else ():
             # What is used up, or piles up, has an end somewhere.
-            yield Candidate(seen(change.to, after, upper), not (upper and change.limits))
+            own, feature = seen(change.to, after, upper), features[change.of.feature]
+            if not (upper or change.limits):
+                own = own.model_copy(update={"limit": max(own.limit, feature.low - _ROUNDING)})
+            yield Candidate(own, not (upper and change.limits), True)
     # From one step or two, nobody can tell whether a number was set or was added to.
     guessed = [
         change.of
         for change in (rule.changes if len(steps) < _GAPS else ())
-        if change.to != Formula(constant=layout.features[layout.columns[change.of.feature]].high)
+        if change.to != Formula(constant=features[change.of.feature].high)
     ]
     for one, formula in sides.items():
         for upper in (False, True):
@@ -60,7 +64,7 @@ def bounds(
                 continue
             yield Candidate(own := seen(formula, names[one], upper), one in guessed)
             if one.feature and (not upper) not in rising.get(one, ()):
-                feature = layout.features[layout.columns[one.feature]]
+                feature = features[one.feature]
                 extreme = background.extremes[one.feature][upper]
                 if abs(extreme - (feature.low, feature.high)[upper]) > _ROUNDING:
                     limit = round((-extreme if upper else extreme) - _ROUNDING, 5)

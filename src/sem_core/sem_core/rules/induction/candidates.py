@@ -23,7 +23,7 @@ from sem_core.rules.induction.variables import (
 from sem_core.rules.rule import Condition, Count, Exclusion, Need, Rule, Table
 
 _OFF_ON = "#0", "#1"
-_MOST_LABELS = 0.6
+_MOST_LABELS, _MANY = 0.6, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +52,11 @@ class Background:
 
 
 class Candidate(NamedTuple):
-    """A condition, and whether it is presumed."""
+    """A condition, and whether it is presumed. A `trimmed` one leaves out suspect successes."""
 
     condition: Condition
     presumed: bool
+    trimmed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ class Candidates:
             table = Table(variables=variables, rows=rows, labelled=labelled)
             # What has worked nearly everywhere is not kept from the last few places by chance.
             few = len(roles) == 1 and len(rows) < _MOST_LABELS * len(roles[0].labels)
-            yield Candidate(table, labelled and (route or few))
+            yield Candidate(table, labelled and (route or few), True)
 
     @cached_property
     def _keys(self) -> list[list[int]]:
@@ -138,11 +139,15 @@ class Candidates:
         for pattern in self._links:
             if pattern[0] in self.background.fluent or pattern in defining:
                 steps = (example.step for example in self.successes)
-                most = max(len(step.atoms.matching(step.atom(pattern))) for step in steps)
+                counts = sorted(len(step.atoms.matching(step.atom(pattern))) for step in steps)
+                # The greatest count may be that of a wrong line.
+                most = counts[-2 if self.background.noise and len(counts) > _MANY else -1]
                 holders = {kind for v in variables_in(pattern) for kind in self.roles[v].types}
                 capacity = pattern in raised and pattern[0] in self.background.released
                 capacity &= bool(holders) and holders <= self.background.carriers
-                yield Candidate(Count(pattern=pattern, most=most), capacity or pattern in defining)
+                yield Candidate(
+                    Count(pattern=pattern, most=most), capacity or pattern in defining, True
+                )
             if pattern[0] not in self.background.fluent and self._is_about_another(pattern):
                 # Such as: the door stands between the robot's place and some other.
                 yield Candidate(Count(pattern=pattern, most=None), len(variables_in(pattern)) > 1)

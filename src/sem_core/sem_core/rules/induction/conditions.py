@@ -25,6 +25,8 @@ from sem_core.skill import Parameter
 _SIGNIFICANT = 7.0
 # Of the lines that are wrong, about this share break a given condition and are not noticed.
 _UNNOTICED, _LEAST_NOISE = 0.5, 0.005
+# This share of the lines may be wrong even though all of them have the right effects.
+_NEVER_NOTICED = 0.05
 _PER_STATE, _OPPORTUNITIES = 60, 600
 # Names are taken to matter if few of those on offer were taken, and each of them often.
 _FEW_ROWS, _OFTEN = 1 / 3, 3
@@ -67,12 +69,12 @@ def with_conditions(
     steps = [example.step for example in evidence.successes]
     allowed = 0 if evidence.simulated else _wrong_lines(len(steps), background.noise)
     kept, others = list[Condition](), list[tuple[Condition, int]]()
-    for condition, presumed in candidates:
+    for condition, presumed, trimmed in candidates:
         if evidence.simulated and isinstance(condition, Table | Bound):
             presumed = False
         broken = (step for step in steps if not condition.holds(step))
         count = len(list(islice(broken, allowed + 1)))
-        if presumed and (not count or isinstance(condition, Table)):
+        if presumed and (trimmed or not count):
             kept.append(condition)
         elif count <= allowed * presumed:
             others.append((condition, count))
@@ -104,7 +106,7 @@ def with_conditions(
 def _wrong_lines(count: int, noise: float) -> int:
     """How many of so many successes may break a true condition, only because they are wrong."""
     expected = count * _UNNOTICED * max(noise, _LEAST_NOISE)
-    return int(expected + 3 * math.sqrt(expected))
+    return int(max(expected + 3 * math.sqrt(expected), _NEVER_NOTICED * count))
 
 
 def _opportunities(
