@@ -32,7 +32,8 @@ def explore(args: Namespace) -> None:
     world = load_world(args.world)
     if WORLD_SERVER not in extension_of(world.name).nodes:
         raise InputError(f"{world.name} is not explored; `sem learn` simulates it")
-    catalog, messages, failed = Catalog.of(world), messages_of(world), 0
+    catalog, messages = Catalog.of(world), messages_of(world)
+    done = failed = 0
     skills = catalog.load_skills(args.skills or catalog.skill_names())
     task = WorldFiles.of(world).task(args.task) if args.task else None
     if not (task is None or isinstance(task, ConditionTask)):
@@ -49,32 +50,31 @@ def explore(args: Namespace) -> None:
         bag = stack.enter_context(recording(node, Path(args.bag))) if args.bag else None
         # As a goal does, so that whatever others do to the robot from now on ends the exploring.
         checked(claim.result(GoHome.Goal(), GOAL_S))
-        for done in tqdm(range(args.executions), unit="skill", disable=None, leave=False):
+        for _ in tqdm(range(args.executions), unit="skill", disable=None, leave=False):
             state = messages.state(checked(look.call(Episode.Request(), 45.0)).scene)
             assert state
             with _stopping_after(done, failed):
-                skill, params = explorer.choose(state)
+                if not (chosen := explorer.choose(state)):
+                    print("exploring ends early, since nothing new turns up", file=sys.stderr)
+                    break
+            skill, params = chosen
             goal = ExecuteSkill.Goal(params=array("d", params), objects=list(map(str, state.ids)))
             if bag:
                 bag.check()
             result = callers[skill.name].result(goal, GOAL_S)
             with suppress(SkillError, PreconditionError):
                 checked(result)
-            failed += bool(result.error_code)
+            done, failed = done + 1, failed + bool(result.error_code)
             if result.not_recorded and not bag:
                 raise StorageError(
                     f"exploring stopped, since its executions are not kept: {result.not_recorded}"
                 )
             ended = messages.state(result.final) or state, result.cost, "robot", result.error_msg
             if transition := as_transition(Execution(skill.name, params, state, *ended)):
-                with _stopping_after(done + 1, failed):
+                with _stopping_after(done, failed):
                     explorer.note(transition)
-    summary = {"success": True, "executions": args.executions, "failed": failed}
-    print(
-        json.dumps(summary)
-        if args.json
-        else f"ran {args.executions} skills, of which {failed} failed"
-    )
+    summary = {"success": True, "executions": done, "failed": failed}
+    print(json.dumps(summary) if args.json else f"ran {done} skills, of which {failed} failed")
     if args.bag:
         print(f"wrote {args.bag}", file=sys.stderr)
 

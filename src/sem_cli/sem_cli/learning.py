@@ -19,6 +19,7 @@ from sem_core.learning.loop import Learner, Progress
 from sem_core.learning.run_folder import forget_observations, read_observations, writing
 from sem_core.models.experience import record_rows
 from sem_core.models.versions import Versions, load_models
+from sem_core.pddl.disagreements import disagreements
 from sem_core.rules.words import gaps
 from sem_core.workers import open_workers
 
@@ -90,7 +91,7 @@ def _open_questions(learner: Learner) -> list[str]:
     world, lines = learner.world, []
     if isinstance(world, PddlWorld) and world.can_simulate:
         logged = (t for path in learner.logs for t in LogReader(world).transitions(path))
-        lines += [f"{world.domain} is wrong: {line}" for line in world.disagreements(logged)]
+        lines += [f"{world.domain} is wrong: {line}" for line in disagreements(world, logged)]
     if learner.simulate or not Versions(learner.folder).served():
         return lines
     entries = load_models(world, learner.folder).manifest.skills.items()

@@ -163,7 +163,9 @@ def explored(world, floor, count, **limits):
     task = goal(world, goal=to("robot", "tote0"), **limits) if limits else None
     explorer, batteries = Explorer(world.skills(), task, [], np.random.default_rng(0)), []
     for _ in range(count):
-        skill, params = explorer.choose(start := floor.observe())
+        if not (chosen := explorer.choose(start := floor.observe())):
+            break
+        skill, params = chosen
         try:
             cost, failed = floor.execute(skill.name, params, start), False
         except sem.SkillError:

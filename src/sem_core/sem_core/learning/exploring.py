@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,10 @@ from sem_core.skill import BaseSkill, argument_texts, chosen_objects
 from sem_core.state import Array, ObjectState
 
 _DRAWS, _SETTLED, _TURNS = 128, 2, 300
+# With more than this share left, the robot may go where it knows no way back from.
+_PLENTY = 0.6
+# It stops after so many steps, for each object, that have shown nothing new.
+_STEPS_PER_OBJECT = 3
 
 
 class _Option(NamedTuple):
@@ -64,10 +68,15 @@ class Explorer:
         self._rules: dict[str, Rules] | None = None
         self._failed: Counter[Hashable] = Counter()
         self._familiar: Counter[Hashable] = Counter()
+        self._steps_without_news = 0
         self._last: _Option | None = None
 
-    def choose(self, state: ObjectState) -> tuple[BaseSkill, Array]:
-        """Return the step to try, or raise `GoalNotReachedError` if the robot is stuck."""
+    def choose(self, state: ObjectState) -> tuple[BaseSkill, Array] | None:
+        """Return the step to try, or None once there is nothing more to learn.
+
+        Raises:
+            GoalNotReachedError: The robot is stuck.
+        """
         if self._task and (broken := self._task.broken_limit(state, state)):
             raise GoalNotReachedError(f"a limit does not hold: {broken}")
         if self._rules is None:
@@ -75,17 +84,21 @@ class Explorer:
             self._rules = learn_rules(state.layout, tried, self._transitions)
         atoms = AtomSet(state)
         self._familiar.update(atoms.atoms)
-        options = [one for one in self._options(atoms) if self._is_open(one, state)]
-        options = [options[i] for i in self._rng.permutation(len(options))]
-        options.sort(key=lambda one: self._rank(one, atoms))
+        open_ = [one for one in self._options(atoms) if self._is_open(one, state)]
+        options = [open_[i] for i in self._rng.permutation(len(open_))]
+        options = [one for one in options if self._is_allowed(one, state)]
+        if self._steps_without_news > _STEPS_PER_OBJECT * len(state.ids):
+            usable = {one.skill.name for one in options}
+            if all(one.skill.name in usable for one in open_):
+                return None
+            options = []
         way_back = self._way_back(state)
-        for option in options:
+        for option in sorted(options, key=lambda one: self._rank(one, atoms)):
             if way_back is None or not option.after or self._way_back(option.after) is not None:
                 self._last = option
                 return option.skill, option.params
-        raise GoalNotReachedError(
-            "the robot is stuck: every step has failed, or would break a limit"
-        )
+        cause = "each step has failed, would break a limit, or leads nowhere new"
+        raise GoalNotReachedError(f"the robot is stuck: {cause}")
 
     def note(self, transition: Transition) -> None:
         """Learn from the step that was chosen. Raise `GoalNotReachedError` if it broke a limit."""
@@ -95,8 +108,10 @@ class Explorer:
         self._familiar[transition.skill] += 1
         failed = transition.failed or not final.changed(start).any()
         self._failed[option.kind] += failed
+        self._steps_without_news += 1
         if failed or option.doubts != [] or not option.after or option.after.changed(final).any():
             self._rules = None
+            self._steps_without_news = 0
         if self._task and (broken := self._task.broken_limit(start, final)):
             given = ", ".join(argument_texts(option.skill, start, option.params))
             raise GoalNotReachedError(f"{transition.skill}({given}) broke a limit: {broken}")
@@ -123,13 +138,18 @@ class Explorer:
                 yield _Option(skill, params, (*kind, numeric, *words), doubts, after)
 
     def _is_open(self, option: _Option, state: ObjectState) -> bool:
-        """Whether it might work, as far as failures show, and keeps to the limits."""
+        """Whether it might work, as far as failures show, and would change anything."""
         discrete = all(parameter.discrete for parameter in option.skill.parameters)
         patience = (1 if option.doubts != [] else _SETTLED + 1) * (1 if discrete else _DRAWS // 8)
         refuted = (d.failures >= _SETTLED and not isinstance(d, Table) for d in option.doubts or ())
         if self._failed[option.kind] >= patience or any(refuted):
             return False
-        if option.after and not option.after.changed(state).any():
+        return not option.after or bool(option.after.changed(state).any())
+
+    def _is_allowed(self, option: _Option, state: ObjectState) -> bool:
+        """Whether it keeps to the limits, and uses up no more than there is."""
+        lows = np.array([feature.low for feature in state.layout.features])
+        if option.after and (option.after.values < np.minimum(lows, state.values)).any():
             return False
         if not self._task:
             return True
@@ -155,7 +175,7 @@ class Explorer:
         return 2, min((self._familiar[atom] for atom in new), default=usual) + usual / 10
 
     def _way_back(self, state: ObjectState) -> object:
-        """A plan that refills what the robot's steps use up, or None if none is known."""
+        """A plan that refills what steps use up; True if there is plenty, and None if no way."""
         assert self._rules is not None
         rules = {name: own for name, own in self._rules.items() if own.complete}
         refills: dict[Slot, float] = {
@@ -168,6 +188,8 @@ class Explorer:
         }
         if not refills:
             return None
+        if all(state[name][k] > _PLENTY * full for (k, name), full in refills.items()):
+            return True
         atoms, low = AtomSet(state), frozenset([False])
         limits = goal_of(self._task, atoms) if self._task else Goal(())
         features = {slot: state.layout.features[state.layout.columns[slot[1]]] for slot in refills}
@@ -182,27 +204,21 @@ class Explorer:
 
 
 def _situation(atoms: AtomSet, skill: BaseSkill, params: Array) -> Hashable:
-    """What holds among a step's objects, the unique ones and what those refer to, without names."""
+    """What holds among a step's objects, the unique ones and what those refer to.
+
+    Of names it has only those of choices.
+    """
     state = atoms.state
-    own = [
-        *chosen_objects(skill, params),
-        *(k for k in range(len(state.ids)) if state.type_of(k).unique),
-    ]
-    held = sorted(
-        (own.index(a[1]), a[0], a[2]) for a in atoms.atoms if a[0][0] == "." and a[1] in own
-    )
-    roles = [*own, *(value for *_, value in held if isinstance(value, int))]
-    about = (a for a in atoms.atoms if sum(k in roles for k in a[1:]) >= min(2, len(a) - 1))
-    shapes = {(a[0], *(roles.index(k) if k in roles else -1 for k in a[1:])) for a in about}
-    switches = {
-        (a[0], roles.index(a[1]), a[2])
-        for a in atoms.atoms
-        if a[-1] in ("#0", "#1") and a[1] in roles
+    roles = chosen_objects(skill, params)
+    roles += [k for k in range(len(state.ids)) if state.type_of(k).unique]
+    names = [value for p, value in zip(skill.parameters, params, strict=True) if p.choices]
+    for k, feature in product(tuple(roles), state.layout.features):
+        for *_, value in atoms.matching((f".{feature.name}", k, None)):
+            roles += [value] * isinstance(value, int)
+            names += [value] * bool(feature.choices)
+    shapes = {
+        (name, *(roles.index(k) if k in roles else k if isinstance(k, str) else None for k in own))
+        for name, *own in atoms.atoms
+        if sum(k in roles for k in own) >= min(2, sum(isinstance(k, int) for k in own))
     }
-    choices = (value for p, value in zip(skill.parameters, params, strict=True) if p.choices)
-    named = (
-        atoms.name(v)
-        for _, f, v in held
-        if state.layout.features[state.layout.columns[f[1:]]].choices
-    )
-    return frozenset(shapes | switches), *choices, *named
+    return frozenset(shapes), *names

@@ -1,6 +1,6 @@
 """A world that a PDDL domain describes. See docs/pddl.md."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from itertools import product
 from pathlib import Path
@@ -12,7 +12,6 @@ from sem_core.errors import InputError, NoSimulationError
 from sem_core.extensions.files import Configuration, WorldFiles
 from sem_core.files.documents import Document
 from sem_core.layout import Feature, ObjectType, Relation
-from sem_core.models.examples import Transition
 from sem_core.outcome import Outcome
 from sem_core.pddl.reading import ROOT, Action, read_domain, read_problem
 from sem_core.pddl.semantics import Situation, Values
@@ -24,7 +23,7 @@ from sem_core.world import World
 GLOBALS = "globals"
 """The one object whose features are the functions of no object."""
 _ENDS = "first", "second"
-_LIMIT, _TOLERANCE = 1e6, 0.01
+_LIMIT, TOLERANCE = 1e6, 0.01
 _TRIES, _SHARE_THAT_WORK = 300, 0.7
 
 
@@ -79,7 +78,7 @@ class PddlWorld(World):
         ]
         features: dict[str, list[Feature]] = {name: [] for name in (*pddl.parents, ROOT)}
         for name, types in pddl.functions.items():
-            own = Feature(name, -_LIMIT, _LIMIT, tolerance=_TOLERANCE)
+            own = Feature(name, -_LIMIT, _LIMIT, tolerance=TOLERANCE)
             if name in ("name", "type", *_ENDS) or (len(types) == 2 and name in features):
                 raise InputError(f"{self.domain}: give the function {name} another name")
             if len(types) == 2:
@@ -180,43 +179,8 @@ class PddlWorld(World):
         )
         return self.state(objects, true)
 
-    def disagreements(self, transitions: Iterable[Transition]) -> list[str]:
-        """Say, for each action, in which ways executions went otherwise than the domain has it."""
-        skills, found = {s.name: s for s in self.skills()}, dict[tuple[str, str], list[str]]()
-        for t in transitions:
-            skill, outcome = skills[t.skill], self.simulate(skills[t.skill], t.start, t.params)
-            call = f"{t.skill}({', '.join(argument_texts(skill, t.start, t.params))})"
-            if bool(outcome.failure) != t.failed:
-                how = (
-                    "failed where the domain allows it"
-                    if t.failed
-                    else "worked where the domain forbids it"
-                )
-                found.setdefault((t.skill, how), []).append(
-                    f"{call}{' where ' * (not t.failed)}{outcome.failure}"
-                )
-            elif not t.failed and (outcome.state.distance(t.final) > 1).any():
-                said, seen = (self.situation(state).values for state in (outcome.state, t.final))
-                key = min(
-                    k for k in {*said, *seen} if abs(said.get(k, 0) - seen.get(k, 0)) > _TOLERANCE
-                )
-                values = f"was {seen.get(key, 0):g} and not {said.get(key, 0):g}"
-                values = (
-                    values
-                    if key[0] in self.pddl.functions
-                    else ("held" if key in seen else "did not hold")
-                )
-                example = f"{call}, after which ({' '.join(key)}) {values}"
-                found.setdefault((t.skill, "had other effects than the domain's"), []).append(
-                    example
-                )
-        return [
-            f"{skill} {how}, {len(examples)} times; the first was {examples[0]}"
-            for (skill, how), examples in sorted(found.items())
-        ]
-
 
 def _ranged(key: Sequence[str], low: float | None, high: float | None, strict: bool) -> object:
-    slack = -_TOLERANCE if strict else _TOLERANCE
+    slack = -TOLERANCE if strict else TOLERANCE
     ends = [-_LIMIT if low is None else low - slack, _LIMIT if high is None else high + slack]
     return {"object": " ".join(key[len(key) == 2 :]) if key[1:] else GLOBALS, key[0]: ends}
