@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sem_core.errors import InputError, NoSimulationError
+from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.files import Configuration, WorldFiles
 from sem_core.files.documents import Document
 from sem_core.layout import Feature, ObjectType, Relation
@@ -56,6 +57,13 @@ class _Options(Configuration["PddlWorld"]):
         return Configuration(world).apply(others, prefix)
 
 
+class _Names(Catalog["PddlWorld"]):
+    def default_task_name(self) -> str:
+        if not self.world.tasks():
+            raise InputError("name a problem file with --problem, or a task file with --task")
+        return super().default_task_name()
+
+
 class PddlWorld(World):
     """The types, predicates, functions and actions of a domain file.
 
@@ -67,7 +75,7 @@ class PddlWorld(World):
     """
 
     domain: Path | str
-    planner_extensions = (_Options,)
+    planner_extensions = (_Options, _Names)
 
     def __init__(self, domain: Path | str | None = None) -> None:
         self.domain = Path(domain or self.domain)
