@@ -2,14 +2,25 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
 from sem_core.pddl.reading import ROOT
 from sem_core.pddl.world import PddlWorld
 from sem_core.rules.atoms import ANY, EQUAL, Pattern, is_feature, is_numeric, is_switch
-from sem_core.rules.rule import Bound, Condition, Count, Exclusion, Need, Rule, Rules, Table
+from sem_core.rules.rule import (
+    Bound,
+    Condition,
+    Count,
+    Exclusion,
+    Need,
+    Rule,
+    Rules,
+    Table,
+    Variable,
+)
 from sem_core.rules.words import condition_words
 from sem_core.world import World
 
@@ -29,7 +40,7 @@ def domain_text(world: World, rules: Mapping[str, Rules]) -> str:
         f"; {skill} does more than this\n" for skill, own in rules.items() if not own.complete
     ]
     with warnings.catch_warnings(action="ignore"):
-        writer = _Writer(world)
+        writer = _Writer(world, [rule for own in rules.values() for rule in own.rules])
         for skill, own in rules.items():
             for number, rule in enumerate(own.rules, start=1):
                 if rule.adds or rule.deletes:
@@ -40,8 +51,21 @@ def domain_text(world: World, rules: Mapping[str, Rules]) -> str:
     return "".join(left_out) + text.replace("-domain)", ")", 1)
 
 
+def _types(variable: Variable) -> list[str]:
+    return [ROOT] if variable.values else variable.types
+
+
+def _patterns(rule: Rule) -> Iterator[Pattern]:
+    yield from (*rule.adds, *rule.deletes)
+    for condition in rule.conditions:
+        if isinstance(condition, Need | Count):
+            yield condition.pattern
+        elif isinstance(condition, Exclusion):
+            yield from (*condition.true, *condition.false)
+
+
 class _Writer:
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, rules: Sequence[Rule]) -> None:
         from unified_planning import shortcuts
 
         self._up = up = shortcuts
@@ -52,6 +76,13 @@ class _Writer:
         self._parents |= pddl.parents if pddl else {}
         self._constants = pddl.constants if pddl else {}
         self._fluents: dict[str, Any] = {}
+        # The library wants each term to be of its place's type, so places are as wide as need be.
+        self._used: dict[tuple[object, int], list[str]] = defaultdict(list)
+        for rule in rules:
+            for name, *terms in _patterns(rule):
+                for i, term in ((i, t) for i, t in enumerate(terms) if t != ANY):
+                    own = [self._constants.get(term, ROOT)] if isinstance(term, str) else None
+                    self._used[name, i] += own or _types(rule.variables[term])
         for relation in world.relations:
             self._declare(relation.name, relation.types)
         for f in (f for f in world.layout.features if not (is_numeric(f) or f.hidden)):
@@ -64,13 +95,7 @@ class _Writer:
     def add(self, name: str, rule: Rule) -> None:
         """The skill's own parameters come first, and then the rule's other variables."""
         up = self._up
-        types = [self._type([ROOT] if v.values else v.types) for v in rule.variables]
-        for pattern in (p for p in (*rule.needs, *rule.adds, *rule.deletes) if p[0] != EQUAL):
-            for term, place in zip(
-                pattern[1:], self._fluents[str(pattern[0])].signature, strict=False
-            ):
-                if isinstance(term, int) and place.type.is_subtype(types[term]):
-                    types[term] = place.type
+        types = [self._type(_types(variable)) for variable in rule.variables]
         names = [v.name.replace(".", "_") for v in rule.variables]
         action = up.InstantaneousAction(name, dict(zip(names, types, strict=True)))
         terms = list(action.parameters)
@@ -118,17 +143,7 @@ class _Writer:
         parts = [self._constant(t) if isinstance(t, str) else terms[t] for t in own]
         if name == EQUAL:
             return up.Equals(*parts)
-        # The library wants each term to be of its place's type, which PDDL does not.
-        places = enumerate(self._fluents[name].signature)
-        wider = {
-            i: up.Variable(f"y{i}", p.type)
-            for i, p in places
-            if not parts[i].type.is_subtype(p.type)
-        }
-        atom = self._fluents[name](*(wider.get(i, part) for i, part in enumerate(parts)))
-        if wider:
-            same = (up.Equals(parts[i], variable) for i, variable in wider.items())
-            atom = up.Not(up.Forall(up.Not(up.And(atom, *same)), *wider.values()))
+        atom = self._fluents[name](*parts)
         return up.Not(atom) if self._is_switch(pattern) and pattern[2] == "#0" else atom
 
     def _is_switch(self, pattern: Pattern) -> bool:
@@ -144,7 +159,9 @@ class _Writer:
         return self.problem.object(name)
 
     def _declare(self, name: str, places: Sequence[Sequence[str]]) -> None:
-        signature = {f"x{i}": self._type(types) for i, types in enumerate(places)}
+        signature = {
+            f"x{i}": self._type([*types, *self._used[name, i]]) for i, types in enumerate(places)
+        }
         self._fluents[name] = self._up.Fluent(name.removeprefix("."), **signature)
         self.problem.add_fluent(self._fluents[name], default_initial_value=False)
 

@@ -145,12 +145,26 @@ class Candidates:
                 holders = {kind for v in variables_in(pattern) for kind in self.roles[v].types}
                 capacity = pattern in raised and pattern[0] in self.background.released
                 capacity &= bool(holders) and holders <= self.background.carriers
+                # A truck does not hold the places that it is at.
+                capacity &= not self.background.carriers.isdisjoint(self._types_of_any(pattern))
+                capacity = capacity and not (most == 0 and self._is_flagged_empty(pattern))
                 yield Candidate(
                     Count(pattern=pattern, most=most), capacity or pattern in defining, True
                 )
             if pattern[0] not in self.background.fluent and self._is_about_another(pattern):
                 # Such as: the door stands between the robot's place and some other.
                 yield Candidate(Count(pattern=pattern, most=None), len(variables_in(pattern)) > 1)
+
+    def _is_flagged_empty(self, link: Pattern) -> bool:
+        """Whether a need such as `clear(x)` says already that the link holds of nothing."""
+        holders = set(variables_in(link))
+        for flag in (p for p in self.patterns if p[0] in self.background.fluent):
+            if not holders <= set(variables_in(flag)) or is_feature(flag):
+                continue
+            needed = all(Need(pattern=flag).holds(example.step) for example in self.successes)
+            if needed and not any(_holds_beside(flag, link, s) for s in self.background.states):
+                return True
+        return False
 
     def _switches_by_case(self) -> Iterator[Candidate]:
         """Such as: the one door is open, for the one pair of places that it stands between."""
@@ -223,6 +237,15 @@ class Candidates:
         """Whether the link is always about just one object, and that is not always a variable."""
         counts = {len(e.before.matching(e.step.atom(link))) for e in self.successes}
         return counts == {1} and self._is_about_another(link)
+
+
+def _holds_beside(flag: Pattern, link: Pattern, atoms: AtomSet) -> bool:
+    """Whether both patterns hold of the same objects somewhere in a state."""
+    for atom in atoms.matching((flag[0], *[None] * len(flag[1:]))):
+        entities = dict(zip(flag[1:], atom[1:], strict=True))
+        if atoms.matching((link[0], *map(entities.get, link[1:]))):
+            return True
+    return False
 
 
 def _apart(one: Pattern, other: Pattern) -> bool:
