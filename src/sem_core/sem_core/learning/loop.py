@@ -18,7 +18,7 @@ from sem_core.learning.config import MAX_ROUNDS, Config
 from sem_core.learning.evaluating import evaluate
 from sem_core.learning.lineage import Lineage
 from sem_core.learning.logs import LogReader
-from sem_core.learning.participants import check_names, usable_skills, usable_tasks
+from sem_core.learning.participants import check_names, usable_skills, usable_tasks, why_no_data
 from sem_core.learning.plots import write_progress
 from sem_core.learning.roster import Additions, Roster, first_roster, next_roster
 from sem_core.learning.run_folder import absorb_executions, open_run, writing
@@ -362,12 +362,7 @@ class Learner:
         for name in self._skills(roster):
             modelled = served and name in served.manifest.skills
             if not (modelled or any(self._store.split(name, self.config.training.held_out))):
-                self.set_aside[name] = (
-                    "there are no training transitions of it: its precondition held in no "
-                    "training_state, its motions were refused, or seeding.states is too small"
-                    if self.simulate
-                    else "no execution of it is recorded; add a log with `sem learn --from`"
-                )
+                self.set_aside[name] = why_no_data(self.simulate)
         if not (served or self._skills(roster)):
             causes = "; ".join(f"{name}: {cause}" for name, cause in self.set_aside.items())
             raise TrainingError(f"no skill is left to learn. {causes}")

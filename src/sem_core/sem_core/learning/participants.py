@@ -62,6 +62,16 @@ def usable_tasks(
             yield task
 
 
+def why_no_data(simulating: bool) -> str:
+    """Why a skill has no transitions to learn from."""
+    if simulating:
+        return (
+            "there are no training transitions of it: its precondition held in no "
+            "training_state, its motions were refused, or seeding.states is too small"
+        )
+    return "no execution of it is recorded; add a log with `sem learn --from`"
+
+
 def _why_not_loaded(error: Exception) -> str:
     if isinstance(error, UnknownNameError):
         return "it is no longer installed"
