@@ -349,8 +349,7 @@ class Learner:
 
     def _offer(self, new: Bundle) -> str:
         """Go on from these models, and serve them unless there is a reason, which is returned."""
-        versions, share = self._versions, self.config.training.held_out
-        in_use = self.in_use()
+        versions, share, in_use = self._versions, self.config.training.held_out, self.in_use()
         if in_use and (risk := replacing.risk(self._store, share, self.world, new, in_use)):
             versions.hold_back(new.manifest.version)
             return risk
