@@ -34,7 +34,7 @@ def domain_text(world: World, rules: Mapping[str, Rules]) -> str:
         for skill, own in rules.items()
         for rule in own.rules
         for condition in rule.conditions
-        if isinstance(condition, Bound)
+        if not _is_written(condition, world)
     ]
     left_out += [
         f"; {skill} does more than this\n" for skill, own in rules.items() if not own.complete
@@ -49,6 +49,15 @@ def domain_text(world: World, rules: Mapping[str, Rules]) -> str:
     # Problem files for the domain have neither the library's suffix nor its name for the root type.
     text = re.sub(r"\bobject_\b", ROOT, text.replace("object_ - object", "", 1))
     return "".join(left_out) + text.replace("-domain)", ")", 1)
+
+
+def _is_written(condition: Condition, world: World) -> bool:
+    """A domain has no numbers here, and cannot name the objects that its problem files declare."""
+    if isinstance(world, PddlWorld) and isinstance(condition, Need | Table):
+        rows = condition.rows if isinstance(condition, Table) else condition.pattern[1:]
+        names = {name for row in rows if isinstance(row, str) for name in row.split(", ")}
+        return names <= set(world.pddl.constants)
+    return not isinstance(condition, Bound)
 
 
 def _types(variable: Variable) -> list[str]:
@@ -99,7 +108,7 @@ class _Writer:
         names = [v.name.replace(".", "_") for v in rule.variables]
         action = up.InstantaneousAction(name, dict(zip(names, types, strict=True)))
         terms = list(action.parameters)
-        for condition in (one for one in rule.conditions if not isinstance(one, Bound)):
+        for condition in (one for one in rule.conditions if _is_written(one, self._world)):
             action.add_precondition(self._condition(condition, terms))
         for pattern in rule.deletes:
             action.add_effect(self._atom(pattern, terms), False)
