@@ -59,8 +59,8 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield bench("faults", "", "faults", 71000, 200)
     yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 63000")
     for case, options in (
-        ("a clean log", "--first-seed 64000"),
-        ("3% of its lines wrong", "--first-seed 65000 --corrupted 0.03"),
+        ("a clean log", "--first-seed 68000"),
+        ("3% of its lines wrong", "--first-seed 69000 --corrupted 0.03"),
         ("through the graph", "--first-seed 66000 --goals 30 --graph"),
     ):
         yield Measurement("warehouse", case, f"python -m sem_warehouse.benchmark {options}")

@@ -90,6 +90,18 @@ def test_wrong_lines_that_agree_with_themselves_open_no_wall(planner, tmp_path):
     assert any(pattern[0] == "corridor" for pattern in rule.needs)
 
 
+def test_a_door_that_the_log_never_opens_is_still_not_driven_through(planner, tmp_path):
+    lines = (line for line in benchmark.log_text(300, 2).splitlines() if "open_door" not in line)
+    (log := tmp_path / "log.jsonl").write_text("\n".join(lines))
+    assert main(["learn", "--world", "warehouse", "--from", str(log), "--out", str(tmp_path)]) == 0
+    own, state = (
+        sem.load_planner(planner.world, tmp_path),
+        planner.world.state(**SMALL.scene(at("c"))),
+    )
+    with pytest.raises(sem.NoPlanError, match="no door such that between"):
+        own.plan(state, goal(own.world, goal=to("d", "robot")), settings=PATIENT)
+
+
 def test_totes_that_cannot_matter_add_nothing_to_the_search(planner):
     def plan(count):
         state = planner.world.state(**SMALL.scene(at("a", totes="bd" + "abcde" * count)))

@@ -169,11 +169,7 @@ class Candidates:
     def _switches_by_case(self) -> Iterator[Candidate]:
         """Such as: the one door is open, for the one pair of places that it stands between."""
         background = self.background
-        switches = [
-            p
-            for p in self.patterns
-            if p[-1] in _OFF_ON and self.roles[p[1]].unique and p[0] in background.fluent
-        ]
+        switches = [p for p in self.patterns if p[-1] in _OFF_ON and self.roles[p[1]].unique]
         if not switches:
             return
         for pattern in self.patterns:
@@ -186,7 +182,9 @@ class Candidates:
         rows = {tuple(e.before.name(e.binding[v]) for v in labelled) for e in self.successes}
         for row, switch in product(sorted(rows) if labelled else (), switches):
             case = [(EQUAL, v, name) for v, name in zip(labelled, row, strict=True)]
-            nearby = len(row) > 1 and not background.switched_at[switch[0]].isdisjoint(row)
+            # If nothing shows where it is switched, it may matter anywhere.
+            places = background.switched_at.get(switch[0], frozenset(row))
+            nearby = len(row) > 1 and not places.isdisjoint(row)
             yield Candidate(Exclusion(true=[*case, switch]), nearby)
 
     def _linked_objects(self) -> Iterator[Candidate]:
@@ -203,10 +201,11 @@ class Candidates:
                 about = {v for p in case for v in variables_in(p)}
                 named = all(self.roles[v].parameter is not None for v in about)
                 met = self._ever(case, kind.name)
-                for state in (p for p in states if p[0] in fluent):
+                # A door that no logged step has opened may be shut all the same.
+                for state in states:
                     presumed = len(about) > 1 or (named and met)
                     yield Candidate(Exclusion(true=[*case, state], others=[kind.name]), presumed)
-                for flag in (p for p in flags if p[0] in fluent and len(about) > 1):
+                for flag in flags if len(about) > 1 else ():
                     yield Candidate(Exclusion(true=[*case, flag], others=[kind.name]), met)
                     yield Candidate(Exclusion(true=[*case], false=[flag], others=[kind.name]), met)
             for link in (p for p in links if p[0] in fluent and self._picks_out_another(p)):
