@@ -69,7 +69,9 @@ class SharedAction(ActionCaller):
         # A goal may be running even though nothing has been heard of it.
         if (last := self.last) and not last.over.is_set() and last.key not in self._ended:
             own.append(last.key)
-        return [goal_id for goal_id in own if goal_id not in self.awaited]
+        # A result may overtake the status which says that its goal has ended.
+        answered = {last.key} if last and last.status != GoalStatus.STATUS_UNKNOWN else set()
+        return [goal_id for goal_id in own if goal_id not in self.awaited | answered]
 
     def call_at_once(
         self,
