@@ -28,7 +28,7 @@ demo: setup
 
 # It resumes; delete the folder to measure everything anew.
 results: .venv/examples setup
-	$(WITH_ROS) $(BIN)/python -m sem_bench.results runs/results docs/results.md
+	$(WITH_ROS) $(BIN)/python -m sem_bench.results runs/results docs/results.md $(TABLES)
 
 docs: .venv/developing
 	$(BIN)/mkdocs build --strict

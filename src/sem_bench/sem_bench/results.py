@@ -132,7 +132,8 @@ def _output(*words: str) -> str:
 
 def _machine() -> str:
     found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return f"{len(os.sched_getaffinity(0))} cores of {found[1] if found else platform.machine()}"
+    cores = len(os.sched_getaffinity(0))
+    return f"{cores} core{'s' * (cores > 1)} of {found[1] if found else platform.machine()}"
 
 
 def _rows(one: Measurement, record: dict[str, Any]) -> list[Row]:
