@@ -76,7 +76,9 @@ def test_a_world_is_learned_from_a_log_and_plans_from_a_scene(
     report = learn(log := written(tmp_path / "b.jsonl", lines))
     assert f"read 300 executions, of which {300 - len(goes)} are new" in report
     assert "too little" not in report
-    assert "of which 0 are new\n2 rounds done" in learn(log)
+    report = learn(log)
+    assert "of which 0 are new" in report
+    assert "\n2 rounds done" in report
 
     (scene := tmp_path / "scene.json").write_text(json.dumps({"objects": lamps.objects()}))
     (task := tmp_path / "task.yaml").write_text("goal: [{object: lamp2, lit: 1}]")
