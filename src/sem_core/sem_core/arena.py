@@ -65,6 +65,9 @@ class Arena(ABC, Generic[StateT]):
         """
         return state
 
+    def rest(self) -> None:
+        """Bring the robot to where it waits, if its last skill has left it ready for a next one."""
+
     def stop(self) -> None:
         """Make a running `execute` stop the robot and then return or raise.
 

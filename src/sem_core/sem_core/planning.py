@@ -50,6 +50,8 @@ def bundle_planner(
     world = bundle.manifest.known_world(world)
     skills = _modelled_skills(world, bundle.manifest, names)
     model = LearnedModel(world, bundle, settings.plain_forward, threaded)
+    if model.unfamiliar:
+        logging.getLogger(__name__).warning(model.unfamiliar)
     if learned_preconditions:
         skills = [WithLearnedPrecondition(skill, model) for skill in skills]
     return Planner(world, skills, model, settings)

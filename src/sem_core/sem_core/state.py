@@ -15,6 +15,7 @@ __all__ = ["Array", "Atom", "Atoms", "ObjectState", "StateT"]
 Atom = tuple[Any, ...]
 """A relation that holds: its name, and then the indices of its objects."""
 Atoms = frozenset[Atom]
+NO_POSTURE: Array = np.empty(0)
 
 
 class Arrangements(Protocol):
@@ -28,6 +29,10 @@ class Arrangements(Protocol):
     def atoms(self) -> Array | None:
         """(N,) sets of atoms, or None if they are those of the state."""
 
+    @property
+    def posture(self) -> Array | None:
+        """(N, P), or None if it is that of the state."""
+
 
 class ObjectState:
     """K objects, in one arrangement or in a batch of N: `values` is (K, F) or (N, K, F).
@@ -40,6 +45,8 @@ class ObjectState:
     """Each object's name."""
     atoms: Any = frozenset()
     """The relations that hold, by index: one set, or in a batch an (N,) array of sets."""
+    posture: Array = NO_POSTURE
+    """Where the robot is, if it is no object and that matters only to costs: (P,) or (N, P)."""
 
     def __init__(
         self, layout: Layout, ids: Sequence[str | int], kinds: Sequence[int], values: Array
@@ -131,7 +138,13 @@ class ObjectState:
     def with_values(self, values: Array) -> Self:
         """Return the same objects and relations with other (K, F) or (N, K, F) values."""
         state = type(self)(self.layout, self.ids, self.kinds, values)
-        state.atoms = self.atoms
+        state.atoms, state.posture = self.atoms, self.posture
+        return state
+
+    def with_posture(self, posture: Array) -> Self:
+        """Return the same objects with the robot in another posture."""
+        state = self.with_values(self.values)
+        vars(state)["posture"] = posture
         return state
 
     def with_relations(self, relations: Iterable[Sequence[object]]) -> Self:
@@ -152,10 +165,12 @@ class ObjectState:
         return state
 
     def as_in(self, other: Arrangements) -> Self:
-        """Return the same objects with the values and the relations that `other` has for them."""
+        """Return the same objects with the values, relations and posture that `other` has."""
         state = self.with_values(other.values)
         if self.layout.relations and other.atoms is not None:
             vars(state)["atoms"] = other.atoms
+        if other.posture is not None:
+            vars(state)["posture"] = other.posture
         return state
 
     def repeated(self, count: int) -> Self:
@@ -167,7 +182,18 @@ class ObjectState:
         state = self.with_values(self.values[rows])
         if isinstance(self.atoms, np.ndarray):
             vars(state)["atoms"] = self.atoms[rows]
+        if self.posture.ndim > 1:
+            vars(state)["posture"] = self.posture[rows]
         return state
+
+    @classmethod
+    def batch_of(cls, states: Sequence[Self]) -> Self:
+        """Return single arrangements of the same types of object as one batch."""
+        batch = states[0].with_values(np.array([state.values for state in states]))
+        vars(batch)["posture"] = posture_array([state.posture for state in states])
+        if batch.layout.relations:
+            vars(batch)["atoms"] = atom_array(state.atoms for state in states)
+        return batch
 
     def restricted_to(self, ids: Sequence[str | int]) -> "ObjectState | None":
         """Return one arrangement of just these objects, in this order.
@@ -193,6 +219,11 @@ class ObjectState:
         if isinstance(self.atoms, np.ndarray):
             return self.atoms
         return np.full(len(self.values) if self.values.ndim == 3 else 1, self.atoms, object)
+
+    def row_postures(self) -> Array:
+        """Return an (N, P) array with each arrangement's `posture`; N is 1 for a single one."""
+        count = len(self.values) if self.values.ndim == 3 else 1
+        return np.broadcast_to(self.posture, (count, self.posture.shape[-1]))
 
     def distance(self, other: "ObjectState") -> Array:
         """Return how far each object is from itself in `other`: (..., K), in tolerances.
@@ -268,10 +299,15 @@ StateT = TypeVar("StateT", bound=ObjectState, default=Any)
 
 def batch_of(states: Sequence[StateT]) -> StateT:
     """Return single arrangements of the same objects as one batch."""
-    batch = states[0].with_values(np.array([state.values for state in states]))
-    return (
-        batch.with_atoms(atom_array(s.atoms for s in states)) if batch.layout.relations else batch
-    )
+    return states[0].batch_of(states)
+
+
+def posture_array(postures: Sequence[Array]) -> Array:
+    """Return postures as an (N, P) array, with NaN for those that are missing among others."""
+    rows = np.full((len(postures), max(map(len, postures))), np.nan)
+    for row, posture in zip(rows, postures, strict=True):
+        row[: len(posture)] = posture
+    return rows
 
 
 def atom_array(sets: Iterable[Atoms]) -> Array:

@@ -19,6 +19,7 @@ from sem_core.models.training_batch import TrainingBatch, tensor
 from sem_core.registry import Plugins, plugins
 from sem_core.search.sampling import object_column, sample_valid
 from sem_core.skill import check_start, chosen_objects
+from sem_core.state import NO_POSTURE
 from sem_core.support.drawing import INSTALL_GL, gl_library
 from sem_core.task import holds
 from sem_core.values import normal_name
@@ -33,6 +34,7 @@ __all__ = [
     "Layout",
     "LearnedModel",
     "Manifest",
+    "NO_POSTURE",
     "Name",
     "Network",
     "ObjectEncoding",

@@ -86,8 +86,9 @@ def random_scene(cell: Workcell, rng: np.random.Generator, count: int, scattered
 
     If `scattered`, they lie all over the cell, and some in a bowl.
     """
-    kinds = [_ANY[i] for i in (*rng.integers(4, size=2), *rng.choice(5, count - 2, p=_SHARES))]
-    if rng.random() < 0.6:
+    drawn = *rng.integers(4, size=2), *rng.choice(5, count, p=_SHARES)
+    kinds = [_ANY[i] for i in drawn[:count]]
+    if count > 2 and rng.random() < 0.6:
         scraps = min(int(rng.integers(_SLOTS + 1)), count - 3)
         kinds[2 : 3 + scraps] = [_ANY_BOWL, *[_SCRAP] * scraps]
     kinds = [

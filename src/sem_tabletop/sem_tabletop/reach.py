@@ -74,20 +74,23 @@ def out_of_reach(cell: Workcell) -> list[str]:
     return notes
 
 
-def _shelf_notes(cell: Workcell, name: str, shelf: Shelf, points: Array) -> list[str]:
+def shelf_in_reach(cell: Workcell, shelf: Shelf, points: Array) -> float:
+    """The share of (N, 3) points on a shelf's floor that a leaning hand gets to."""
     from sem_tabletop.manipulation.reaching import COARSE, arm_reaches
     from sem_tabletop.state import State
 
+    nothing, yaw = State((), (), np.empty((0, 3))), shelf.inward - np.pi / 2
+    reached = np.zeros(len(points), bool)
+    for lean in (1.25, 0.85, 1.5):
+        tool = points[~reached] + [0, 0, 0.04]
+        reached[~reached] = arm_reaches(cell, nothing, tool, yaw, lean, COARSE)
+    return float(reached.mean())
+
+
+def _shelf_notes(cell: Workcell, name: str, shelf: Shelf, points: Array) -> list[str]:
     if shelf.z[1] - shelf.z[0] < _LOWEST_SHELF:
         return [f"{name} is too low for the hand, which needs {_LOWEST_SHELF} m inside"]
-    nothing, yaw, tool = (
-        State((), (), np.empty((0, 3))),
-        shelf.inward - np.pi / 2,
-        points + [0, 0, 0.04],
-    )
-    share = np.any(
-        [arm_reaches(cell, nothing, tool, yaw, lean, COARSE) for lean in (0.85, 1.25, 1.5)], axis=0
-    ).mean()
-    return [f"{1 - share:.0%} of {name} is out of the arm's reach from its open side"] * int(
-        share < 0.99
+    missed = 1 - shelf_in_reach(cell, shelf, points)
+    return [f"{missed:.0%} of {name} is out of the arm's reach from its open side"] * (
+        missed > 0.01
     )

@@ -174,6 +174,7 @@ class Blocks(Schema):
     blocks: list[_Block] = Field(min_length=1, max_length=MAX_BLOCKS)
     obstacles: list[_Obstacle] = Field(default=[], max_length=MAX_BLOCKS)
     unseen: list[_Obstacle] = Field(default=[], max_length=MAX_BLOCKS)
+    hand: Point | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -202,12 +203,14 @@ class Blocks(Schema):
         )
         items = [b.item(self.size) if b.is_everyday else None for b in self.blocks]
         turns = orientation(*np.transpose([(b.yaw, b.tilt, b.spin) for b in self.blocks]))
-        return State.posed(ids, colors, items, np.array(rows), turns).among(obstacles, unseen)
+        state = State.posed(ids, colors, items, np.array(rows), turns).among(obstacles, unseen)
+        return state.with_posture(np.array(self.hand or (), float))
 
 
 def scene_data(state: State) -> dict[str, Any]:
     """A state as the content of a scene file."""
     content = {"format": 1, "size": min(state.size, WIDEST_GRASP), "blocks": state.blocks()}
+    content |= {"hand": state.posture.round(4).tolist()} if state.posture.size else {}
     obstacles = list(map(box_data, state.obstacles))
     return content | ({"obstacles": obstacles} if obstacles else {})
 
@@ -314,6 +317,7 @@ def message_data(scene: Any) -> dict[str, object]:
     return {
         "blocks": list(map(_block_entry, scene.blocks)),
         "size": scene.size or DEFAULT_SIZE,
+        "hand": next(([p.x, p.y, p.z] for p in getattr(scene, "hand", ())), None),
         **boxes,
     }
 

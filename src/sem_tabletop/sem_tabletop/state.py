@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from sem_core import Array, Feature, ObjectState, ObjectType
-from sem_core.toolkit import Layout
+from sem_core.toolkit import NO_POSTURE, Layout
+from sem_tabletop.furniture import Fixtures
 from sem_tabletop.geometry import Box
 from sem_tabletop.shapes import (
     HEAVIEST_ITEM,
@@ -27,7 +28,7 @@ SHORTEST_SIDE, LONGEST_SIDE, WIDEST_GRASP = 0.015, 0.08, 0.074
 TILT, HEADING, SPIN, SHAPE, MASS = range(7, 12)
 BLOCK_DENSITY = 500.0
 _TOLERANCE = 0.012
-_SQUARE, _STANDING = 0.003, 0.01
+SQUARE, _STANDING = 0.003, 0.01
 BLOCK = ObjectType(
     "block",
     [
@@ -75,6 +76,9 @@ class State(ObjectState):
     `values` has five more columns, which are `extras`: tilt, heading, spin, shape and mass.
 
     `unseen` are (U, 7) boxes that the camera cannot see into. Nothing is put or pushed there.
+
+    `fixtures` are the tables, trays, bins and shelves; without them, those of the world's cell
+    count. `posture` is the hand's position. Without one, the arm is at home and skills end there.
     """
 
     ids: tuple[int, ...]
@@ -87,6 +91,8 @@ class State(ObjectState):
     items: tuple[Item | None, ...] = ()
     extras: Array | None = None
     unseen: Array = field(default_factory=no_obstacles)
+    fixtures: Fixtures | None = None
+    posture: Array = field(default_factory=lambda: NO_POSTURE)
     layout = Layout([BLOCK])
 
     def __post_init__(self) -> None:
@@ -208,6 +214,24 @@ class State(ObjectState):
         vars(state).update(vars(self), values=values, sizes=values[..., Box.SIZE], **views)
         return state
 
+    def rows(self, rows: Array | slice | int) -> Self:
+        """Return some of a batch's arrangements as a batch or, given a number, that one."""
+        state = super().rows(rows)
+        vars(state)["fixtures"] = self.fixtures and self.fixtures[rows]
+        return state
+
+    @classmethod
+    def batch_of(cls, states: Sequence[Self]) -> Self:
+        """Return single arrangements of as many objects, perhaps in several cells, as one batch."""
+        batch, fixtures = super().batch_of(states), [s.fixtures for s in states if s.fixtures]
+        return batch.within(Fixtures.joined(fixtures)) if len(fixtures) == len(states) else batch
+
+    def within(self, fixtures: Fixtures) -> Self:
+        """Return the same objects among these fixtures."""
+        state = self.with_values(self.values)
+        vars(state)["fixtures"] = fixtures
+        return state
+
     def at(self, positions: Array) -> Self:
         """Return the same blocks at other (K, 3) or (N, K, 3) positions, in metres."""
         like = self
@@ -228,6 +252,7 @@ class State(ObjectState):
         items = (*(self.items or [None] * len(self.ids)), item)
         turns = np.vstack([self.rotations(), orientation(row[Box.YAW], 0, 0)[None]])
         more = self.posed(ids, colors, items, np.vstack([self.boxes, row]), turns)
+        more = replace(more, fixtures=self.fixtures, posture=self.posture)
         return more.among(self.obstacles, self.unseen)
 
     def blocks(self) -> list[dict[str, Any]]:
@@ -269,7 +294,7 @@ def canonical(rows: Array) -> Array:
     """One spelling for each box: its own x is its shorter level side, and its yaw is the least."""
     rows = np.array(rows, float)
     oblong = rows[..., Box.SIZE_X] - rows[..., Box.SIZE_Y]
-    square = np.abs(oblong) < _SQUARE
+    square = np.abs(oblong) < SQUARE
     quarters = np.where(square, np.rint(rows[..., Box.YAW] / (np.pi / 2)), oblong > 0)
     rows[..., Box.FOOTPRINT] = np.where(
         quarters[..., None] % 2, rows[..., [Box.SIZE_Y, Box.SIZE_X]], rows[..., Box.FOOTPRINT]

@@ -7,16 +7,23 @@ from pydantic import Field
 
 from sem_core import Schema
 from sem_core.errors import InputError
+from sem_tabletop.fixtures import Shelf
+from sem_tabletop.geometry import depth_inside, top
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.groceries import random_scene
 from sem_tabletop.layouts import DEFAULT_BLOCKS, Counts, Recipe, scattered_scene
+from sem_tabletop.placing import somewhere
+from sem_tabletop.reach import reachable
 from sem_tabletop.scenes import Size
 from sem_tabletop.state import DEFAULT_SIZE, State
 from sem_tabletop.workcell import Workcell
 
 SORTING = "red to "
 _STACKED = 0.25
-_DRAWS, _OBJECT_COUNTS = 8, (4, 6, 8)
+_DRAWS, _OBJECT_COUNTS = 8, (1, 3, 4, 6, 6, 8, 8, 11)
+# The shares of steps that end at home, and of those that only begin there.
+_HOMING, _FIRST = 0.15, 0.15
+_HAND_RADIUS = 0.15
 _UNTIDY = {"messy": 0.45, "huddle": 0.2, "stacks": 0.35}
 
 
@@ -28,6 +35,7 @@ class Scenes(Schema):
     scattered: float = Field(default=0.6, ge=0, le=1)
     messy: float = Field(default=0.0, ge=0, le=1)
     groceries: float = Field(default=0.0, ge=0, le=1)
+    cells: float = Field(default=0.0, ge=0, le=1)
     variation: float = Field(default=0.0, ge=0, le=3)
 
     def state(self, cell: Workcell, rng: np.random.Generator, scattered: bool) -> State:
@@ -50,6 +58,23 @@ class Scenes(Schema):
         if not scattered or recipe.layout == "stacks":
             return state
         return scattered_scene(cell, rng, state, _STACKED * bool(recipe.layout))
+
+
+def with_hand(cell: Workcell, state: State, rng: np.random.Generator) -> State:
+    """The state with the hand where some step might have left it: over any surface, or at home."""
+    if (luck := rng.random()) < _HOMING:
+        return state
+    things = np.vstack([state.boxes, cell.solid_rows, state.obstacles])
+    for name in rng.choice(list(cell.surfaces), _DRAWS * (luck > _HOMING + _FIRST)):
+        point, fixture = somewhere(cell, rng, name, 0.0), cell.surfaces[name]
+        near = things[depth_inside(point, things) > -_HAND_RADIUS]
+        if isinstance(fixture, Shelf):
+            inward = np.array([np.cos(fixture.inward), np.sin(fixture.inward), 0])
+            point, near = point - inward * (fixture.depth(point) + _HAND_RADIUS), near[:0]
+        point[2] = top(near).max(initial=point[2]) + rng.uniform(0.04, 0.2)
+        if reachable(point):
+            return state.with_posture(point)
+    return state.with_posture(np.array(cell.home))
 
 
 def sorting_task(name: str, cell: Workcell) -> RegionTask | None:

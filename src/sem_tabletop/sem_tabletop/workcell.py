@@ -158,20 +158,20 @@ class Workcell(Format3):
     @cached_property
     def zone_names(self) -> tuple[str, ...]:
         """Each zone's name, by index."""
-        return (*self._zone_boxes, OUTSIDE)
+        return (*self.zone_boxes, OUTSIDE)
 
     def zones_of(self, region: str) -> list[int]:
         """Return the indices of the zones that a region lies in."""
-        if region in self._zone_boxes:
+        if region in self.zone_boxes:
             return [self.zone_names.index(region)]
-        names = list(self._zone_boxes)
+        names = list(self.zone_boxes)
         return [
             i for i, name in enumerate(names) if self.surface_of(name) == self.surface_of(region)
         ]
 
     def zones_on(self, *kinds: str) -> Array:
         """Return a boolean for each zone: whether its fixture is of one of these kinds."""
-        fixtures = (self.surfaces[self.surface_of(name)] for name in self._zone_boxes)
+        fixtures = (self.surfaces[self.surface_of(name)] for name in self.zone_boxes)
         return np.array([*(fixture.kind in kinds for fixture in fixtures), False])
 
     def zones(self, points: Array) -> Array:
@@ -180,13 +180,14 @@ class Workcell(Format3):
         columns = np.ascontiguousarray(points.reshape(-1, 3).T, np.float32)
         low, high, ranks, by_rank = self._zone_lookup
         inside = np.asarray(((columns >= low) & (columns <= high)).all(axis=1))
-        for zone, box in enumerate(self._zone_boxes.values()):
+        for zone, box in enumerate(self.zone_boxes.values()):
             if box.yaw:
                 inside[zone] = box.contains(columns.T)
         return np.asarray(by_rank[(inside * ranks).max(axis=0)]).reshape(points.shape[:-1])
 
     @cached_property
-    def _zone_boxes(self) -> dict[str, Box]:
+    def zone_boxes(self) -> dict[str, Box]:
+        """The space of each zone but `outside`, by name."""
         boxes: dict[str, Box] = {}
         for name, fixture in self.surfaces.items():
             boxes |= (name == "bin" and self._halves()) or {name: self._space_over(fixture)}
@@ -195,7 +196,7 @@ class Workcell(Format3):
     @cached_property
     def _zone_lookup(self) -> tuple[Array, Array, Array, Array]:
         """Where spaces overlap, the higher floor wins: a tray's over its table's."""
-        names, boxes = list(self._zone_boxes), self._zone_boxes.values()
+        names, boxes = list(self.zone_boxes), self.zone_boxes.values()
         order = sorted(range(len(names)), key=lambda i: (self.floor(names[i]), i))
         ranks = (np.argsort(order) + 1).astype(np.int8)[:, None]
         corners = [[box.low for box in boxes], [box.high for box in boxes]]

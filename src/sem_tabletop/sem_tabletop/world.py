@@ -16,9 +16,10 @@ from sem_tabletop.extensions.representation import TabletopRepresentation
 from sem_tabletop.extensions.simulation import PhysicsBatches
 from sem_tabletop.extensions.training import TabletopTraining
 from sem_tabletop.extensions.validation import MotionValidator
+from sem_tabletop.furniture import Fixtures
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.relations import containers
-from sem_tabletop.resources import CONFIG_DIR, EVERYDAY_MODELS, KITCHEN_MODELS, SHIPPED
+from sem_tabletop.resources import CONFIG_DIR, SHIPPED
 from sem_tabletop.sim.arena import TabletopArena
 from sem_tabletop.sim.backends import check_backend, shared_backend
 from sem_tabletop.sim.faults import Faults
@@ -27,7 +28,7 @@ from sem_tabletop.sim.simulator import Simulator
 from sem_tabletop.sim.snapshot import Bodies, snapshot_of
 from sem_tabletop.skill import Skill
 from sem_tabletop.state import BLOCK, State
-from sem_tabletop.training import Scenes
+from sem_tabletop.training import Scenes, with_hand
 from sem_tabletop.workcell import Workcell
 
 
@@ -45,9 +46,10 @@ class Tabletop(World[State, Skill]):
         threads: How many simulations the engine may run at once.
         training: The scenes that models are trained on.
         camera: Whether episodes are observed through a rendered camera and the detector.
-        everyday: Whether its facts and models are those for everyday objects. By default they are
+        everyday: Whether its facts and skills are those for everyday objects. By default they are
             if the cell has a shelf, the scenes have such objects, or there is a catalogue.
         catalogue: The objects that the camera knows; by default those of the episode's scene.
+        architecture: That of the models which it is seen through; see docs/training.md.
     """
 
     cell: Workcell = field(default_factory=Workcell.load)
@@ -61,6 +63,7 @@ class Tabletop(World[State, Skill]):
     camera: bool = False
     everyday: bool | None = None
     catalogue: Catalogue | None = None
+    architecture: str = "default"
 
     name = family = "tabletop"
     types, layout = (BLOCK,), State.layout
@@ -87,8 +90,16 @@ class Tabletop(World[State, Skill]):
         # These configs name no skill and no task, so they suit any cell.
         self.learning_config = CONFIG_DIR / f"learn/{'groceries' if self.everyday else 'cell'}.yaml"
         self.models = SHIPPED
-        if self.everyday:
-            self.models = KITCHEN_MODELS if self.cell.shelves else EVERYDAY_MODELS
+
+    @property
+    def in_any_cell(self) -> bool:
+        """Whether the models see the fixtures and the hand. Others know one cell, and home."""
+        return self.architecture == "default"
+
+    def as_learned(self, state: State) -> State:
+        """Return a state of this cell with the fixtures, and the columns that the models read."""
+        state = state.widened() if self.everyday or self.in_any_cell else state
+        return state if state.fixtures else state.within(Fixtures.of(self.cell))
 
     def skills(self) -> Sequence[Skill]:
         """Return the skills that are installed and that the cell allows."""
@@ -110,6 +121,7 @@ class Tabletop(World[State, Skill]):
     def start(self, task: BaseTask | None, seed: int) -> State:
         """Return the scene, which is the same for every task, resting on the true cell."""
         state = self.scene or self.recipe.scene(self.cell, np.random.default_rng(seed))
+        state = state.within(Fixtures.of(self.cell))
         if not self.true_cell:
             return state
         zones = [self.cell.zone_names[zone] for zone in self.cell.zones(state.positions)]
@@ -119,14 +131,15 @@ class Tabletop(World[State, Skill]):
     def training_state(self, rng: np.random.Generator) -> State:
         """Draw a scene as the learning config's `scenes` section says."""
         state = self.training.state(self.cell, rng, rng.random() < self.training.scattered)
-        return state.widened() if self.everyday else state
+        return self.as_learned(with_hand(self.cell, state, rng) if self.in_any_cell else state)
 
     def facts(self, states: State) -> Array:
         """Return each object's zone, and whether it is in a bowl there, as (..., K) indices."""
-        zones = self.cell.zones(states.positions)
+        fixtures = states.fixtures or Fixtures.of(self.cell)
+        zones = fixtures.zones(states.positions)
         if not (self.everyday and states.items):
             return zones
-        return np.asarray(zones + len(self.cell.zone_names) * (containers(states) >= 0))
+        return np.asarray(zones + fixtures.kinds.shape[-1] * (containers(states) >= 0))
 
     def picture(self, state: State) -> Array:
         """Render the cell, with the arm at home."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -103,7 +104,13 @@ class GoalRun:
         episode = self._episode
         try:
             with reporting_world_errors():
-                self._reach(stored)
+                try:
+                    self._reach(stored)
+                except (NoPlanError, GoalNotReachedError, InputError, *_RECOVERABLE):
+                    # Why the goal failed matters more than whether the robot got back.
+                    with suppress(UnsafeMotionError):
+                        self.arena.rest()
+                    raise
         except SemError as error:
             episode.error = self._explained(error)
         episode.details = {"goal": self.task.describe()}
@@ -166,6 +173,7 @@ class GoalRun:
             ahead = rest or self._once_more(before, state, [step, *ahead])
         self.on_step(self._episode, plan, len(plan.steps))
         if holds(task, state):
+            self.arena.rest()
             self._episode.final = state = self.arena.confirm(task, state)
         task.check(state)
         return "" if holds(task, state) else task.describe_unmet(state)

@@ -41,13 +41,29 @@ class Representation(Extension[WorldT], Generic[WorldT, StateT]):
         same = recorded.get("relations") == now.get("relations")
         return "other object types, features or facts" if same else "other relations"
 
+    def circumstances(self, state: StateT | None = None) -> dict[str, float]:
+        """Return, by name, the quantities outside a state's objects that effects depend on.
+
+        They are those of the state or, without one, of this world. Models record the range of each
+        that they were trained on, and are not fit for a world beyond it. A name may end in
+        ` of THING`, and those that agree up to there share a range.
+        """
+        return {}
+
+    def for_planning(self, state: StateT) -> StateT:
+        """Return an observed state as the models take it, such as with the robot's posture."""
+        return state
+
     def header(self, state: StateT) -> dict[str, object]:
         """Return, as JSON data, all that `restore` needs besides a state's values."""
         atoms = {"atoms": sorted(state.atoms)} if state.atoms else {}
         return {"ids": state.ids, "kinds": state.kinds, **atoms}
 
     def restore(self, header: JsonObject, values: Array) -> ObjectState:
-        """Rebuild a state from its `header` and its K * F values, which may be flattened."""
+        """Rebuild a state from its `header` and its K * F values, which may be flattened.
+
+        Under `setup`, a run folder adds to the header what it recorded of the world as it began.
+        """
         rows = values.reshape(len(header["ids"]), len(self.world.layout.features))
         state = ObjectState(self.world.layout, header["ids"], header["kinds"], rows)
         return state.with_atoms(frozenset(map(tuple, header.get("atoms", ()))))

@@ -31,6 +31,10 @@ class TrainingDistribution(Extension[WorldT]):
         """Return the world to learn in, given the `scenes` section as `scenes_schema` read it."""
         return self.world
 
+    def varied(self, rng: np.random.Generator, skill: str, task: str) -> "World":
+        """Return the world for one job, which must allow the skill or the task that is named."""
+        return self.world
+
     def task_names(self) -> list[str]:
         """Return the training tasks of a learning config that has no schedule."""
         return [task.name for task in self.world.tasks()]

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from sem_core.chance import trial_seed
 from sem_core.execution.trials import Setup
 from sem_core.extensions.catalog import Catalog
+from sem_core.extensions.files import WorldFiles
 from sem_core.extensions.simulation import BatchSimulator
 from sem_core.extensions.training import TrainingDistribution
 from sem_core.learning.config import STATE_TRIES, Config
@@ -58,11 +60,15 @@ class JobResult:
 
 
 class Collector:
-    """Simulates for one job, and keeps the transitions in `result`."""
+    """Simulates for one job, and keeps the transitions in `result`.
+
+    Its own `job` has the world that was drawn for it, and the skills that this world allows.
+    """
 
     def __init__(self, job: Job, source: str) -> None:
-        self.job, self.world, self.source, self.result = job, job.world, source, JobResult()
         self.rng = np.random.default_rng([job.config.seed, zlib.crc32(job.key.encode()), 2])
+        job = _varied(job, self.rng)
+        self.job, self.world, self.source, self.result = job, job.world, source, JobResult()
         self.skills = {skill.name: skill for skill in Catalog.of(job.world).load_skills(job.skills)}
 
     def draw(self, skill: BaseSkill, state: ObjectState, count: int) -> Array:
@@ -101,6 +107,7 @@ class Collector:
                     label,
                     bool(outcome.failure),
                     end_atoms=outcome.state.atoms,
+                    end_posture=outcome.state.posture,
                 )
                 self.result.transitions.append(transition)
         return usable
@@ -134,6 +141,20 @@ class Collector:
                     reached[key] = outcome.state, outcome
 
 
+def _varied(job: Job, rng: np.random.Generator) -> Job:
+    skill, task = ("", job.task.name) if job.task else (job.skills[0], "")
+    if (world := TrainingDistribution.of(job.world).varied(rng, skill, task)) is job.world:
+        return job
+    allowed = [name in Catalog.of(world).skill_names() for name in job.skills]
+    return replace(
+        job,
+        world=world,
+        task=WorldFiles.of(world).task(task) if task else None,
+        skills=list(compress(job.skills, allowed)),
+        weights=list(compress(job.weights, allowed)),
+    )
+
+
 def training_start(world: World, task: BaseTask, rng: np.random.Generator) -> ObjectState:
     """A state from which to plan for a training task."""
     return TrainingDistribution.of(world).start(own_task(world, task), rng)
@@ -142,9 +163,9 @@ def training_start(world: World, task: BaseTask, rng: np.random.Generator) -> Ob
 def seed_skill(job: Job) -> JobResult:
     """Single executions of one skill from a state in which it applies."""
     collector, seeding = Collector(job, "seed"), job.config.seeding
-    skill, rng = collector.skills[job.skills[0]], collector.rng
+    skill, rng, world = collector.skills[job.skills[0]], collector.rng, collector.world
     for _ in range(STATE_TRIES):
-        state = collector.walk(job.world.training_state(rng), int(rng.integers(seeding.walk + 1)))
+        state = collector.walk(world.training_state(rng), int(rng.integers(seeding.walk + 1)))
         if len(draws := collector.draw(skill, state, seeding.params)):
             collector.run([Trial(skill, params, state) for params in draws])
             break
@@ -153,9 +174,10 @@ def seed_skill(job: Job) -> JobResult:
 
 def planner_paths(job: Job) -> JobResult:
     """Plan on a training task, then simulate the plan and some paths to the open list."""
+    collector, settings = Collector(job, "planner"), job.config.collection
+    job = collector.job
     assert job.task
     assert job.bundle
-    collector, settings = Collector(job, "planner"), job.config.collection
     start = training_start(job.world, job.task, collector.rng)
     planner = Setup(job.world, job.bundle, job.skills, settings.search).planner()
     search = planner.search(start, job.task, int(collector.rng.integers(2**31)))
@@ -185,8 +207,9 @@ def sample_open_nodes(tree: Tree, job: Job, rng: np.random.Generator) -> list[in
 
 def random_paths(job: Job) -> JobResult:
     """Sequences of random applicable skills: the paper's baseline source of data."""
-    assert job.task
     collector, settings = Collector(job, "random"), job.config.collection
+    job = collector.job
+    assert job.task
     start = training_start(job.world, job.task, collector.rng)
     for _ in range(settings.paths):
         collector.walk(start, settings.random_length)
@@ -196,6 +219,6 @@ def random_paths(job: Job) -> JobResult:
 def precondition_trials(job: Job) -> JobResult:
     """One execution with unfiltered random parameters, labelled by how it went."""
     collector = Collector(job, "precondition")
-    skill, state = collector.skills[job.skills[0]], job.world.training_state(collector.rng)
+    skill, state = collector.skills[job.skills[0]], collector.world.training_state(collector.rng)
     collector.run([Trial(skill, skill.sample(state.repeated(1), collector.rng)[0], state)], True)
     return collector.result

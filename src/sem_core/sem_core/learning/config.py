@@ -104,6 +104,7 @@ class Config(Schema):
     rounds: int | None = Field(default=None, ge=1, le=MAX_ROUNDS)
     until: Until = Until()
     start_from: str | None = None
+    adapt: bool = False
     schedule: list[Join] = []
     scenes: Any = {}
     seeding: Seeding = Seeding()
@@ -147,7 +148,7 @@ def load_config(text: str | Path | None, world: World) -> Config:
     schema = create_model("Config", __base__=Config, scenes=(scenes, scenes()))
     checked = documents.load(shipped.get(str(text), text), schema) if text else schema()
     fields = dict(checked) | {"scenes": dict(checked)["scenes"].model_dump()}
-    if not (fields["schedule"] or fields["start_from"]):
+    if not fields["schedule"] and (fields["adapt"] or not fields["start_from"]):
         skills = Catalog.of(training.configured(fields["scenes"])).skill_names()
         fields["schedule"] = [Join(round=0, skills=skills, tasks=training.task_names())]
     return Config(**fields)

@@ -46,6 +46,7 @@ def as_transition(execution: Execution) -> Transition | None:
         failed=failed,
         execution_id=execution.id,
         end_atoms=atoms,
+        end_posture=(final or start).posture,
     )
 
 

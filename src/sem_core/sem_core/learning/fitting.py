@@ -35,7 +35,7 @@ from sem_core.skill import BaseSkill
 from sem_core.support.extras import require_torch
 from sem_core.world import World
 
-_REHEARSED_STATES = 600
+_REHEARSED_STATES, _REHEARSED_PER_TRANSITION = 600, 3
 # All the held-out transitions together count as this many executed steps.
 _HELD_OUT_STEPS = 15
 
@@ -95,7 +95,7 @@ def fit(
                 scored[name] = Rules(rules=[], complete=True)
         elif skill in renewed:
             data[name] = grouped(training)
-        elif training and store.observed(name) >= settings.least_executions and not encoding.shared:
+        elif training and not encoding.shared and _adapts(store, config, name):
             rehearsal = _rehearsal(world, skill, seed, training)
             jobs.append(job({name: grouped(training)}, rehearsal=rehearsal))
         trials = store.split(name, 0.0, trials=True)[0]
@@ -113,6 +113,9 @@ def fit(
         classified = precondition_name(name) in weights
         entries[name] = known.model_copy(update={"learned_precondition": classified})
 
+    learned_from = (t for job in jobs for name in job.data for t in splits.get(name, [[]])[0])
+    seen = _widened_ranges(world, served.manifest.seen if served else {}, learned_from)
+
     def bundle(by_skill: Mapping[str, Rules]) -> Bundle:
         kind = encoding.kind if isinstance(encoding, GraphEncoding) else type(encoding)
         fields = {"architecture": design, "seed": config.seed, **about}
@@ -122,6 +125,7 @@ def fit(
             stochastic=issubclass(kind, StochasticEncoding),
             world=world.family,
             workcell=Representation.of(world).setup(),
+            seen=seen,
             skills={n: e.model_copy(update={"rules": by_skill.get(n)}) for n, e in entries.items()},
             **fields,
         )
@@ -168,12 +172,28 @@ def calibrated(
     return bundle.manifest.model_copy(update={"skills": entries})
 
 
+def _adapts(store: Store, config: Config, skill: str) -> bool:
+    """Whether an inherited model is to learn from the few transitions that there are."""
+    return config.adapt or store.observed(skill) >= config.training.least_executions
+
+
+def _widened_ranges(
+    world: World, earlier: Mapping[str, tuple[float, float]], transitions: Iterable[Transition]
+) -> dict[str, tuple[float, float]]:
+    ranges, representation = dict(earlier), Representation.of(world)
+    for transition in transitions:
+        for name, value in representation.circumstances(transition.start).items():
+            low, high = ranges.get(kind := name.partition(" of ")[0], (value, value))
+            ranges[kind] = min(low, value), max(high, value)
+    return ranges
+
+
 def _rehearsal(
     world: World, skill: BaseSkill, seed: int, seen: Sequence[Transition]
 ) -> list[Examples]:
     """States and parameters in which the skill applies. Nothing is simulated."""
     rng, cases = np.random.default_rng(seed), []
-    for _ in range(_REHEARSED_STATES):
+    for _ in range(min(_REHEARSED_STATES, _REHEARSED_PER_TRANSITION * len(seen))):
         try:
             state = world.training_state(rng)
         except NoSimulationError:

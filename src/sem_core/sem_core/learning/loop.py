@@ -202,7 +202,9 @@ class Learner:
 
     def _simulate(self, index: int, roster: Roster, inherited: list[str]) -> None:
         config = self.config
-        for name in [name for name in self._skills(roster) if name not in inherited]:
+        for name in [
+            name for name in self._skills(roster) if config.adapt or name not in inherited
+        ]:
             walking = [name, *self._skills(roster)] if config.seeding.walk else [name]
             self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, walking)
         for name in self._skills(roster):

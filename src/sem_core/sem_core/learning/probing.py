@@ -8,8 +8,8 @@ from sem_core.execution.loop import GoalRun, LocalStrategy
 from sem_core.execution.trials import Setup
 from sem_core.learning.collect import Collector, Job, JobResult, training_start
 from sem_core.models.effect import EffectModel, Query
+from sem_core.models.learned import LearnedModel
 from sem_core.outcome import Outcome, Trial
-from sem_core.search.planner import Planner
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_core.skill import BaseSkill, chosen_objects
@@ -25,7 +25,10 @@ _LEAST_DOUBT, _ORDINARY = 0.02, 0.05
 
 def probe(job: Job) -> JobResult:
     """Walk from training states and from a task's starts, for the job's number of transitions."""
-    collector, model = Collector(job, "probe"), _planner(job).model
+    collector = Collector(job, "probe")
+    job = collector.job
+    assert job.bundle
+    model = LearnedModel(job.world, job.bundle, threaded=False)
     skills, rng = list(collector.skills.values()), collector.rng
     for _ in range(job.size):
         task = job.task if rng.random() < 0.5 else None
@@ -79,8 +82,10 @@ def _telling(
 
 def check(job: Job) -> JobResult:
     """Solve a problem that nothing was learned from yet, and probe wherever that goes wrong."""
+    collector = Collector(job, "check")
+    job = collector.job
     assert job.task
-    collector, planner, task = Collector(job, "check"), _planner(job), job.task
+    planner, task = Setup(job.world, job.bundle, job.skills, _CHECK_SEARCH).planner(), job.task
     start, skills = training_start(job.world, task, collector.rng), collector.skills
     arena = _CollectingArena(collector, start)
     strategy = LocalStrategy(planner, task, int(collector.rng.integers(2**31)))
@@ -107,10 +112,6 @@ def check(job: Job) -> JobResult:
         collector.run([Trial(skill, params, state) for _, params in chosen])
     collector.result.episode = {"task": task.name, "success": episode.success, "steps": steps}
     return collector.result
-
-
-def _planner(job: Job) -> Planner:
-    return Setup(job.world, job.bundle, job.skills, _CHECK_SEARCH).planner()
 
 
 class _CollectingArena(Arena[ObjectState]):

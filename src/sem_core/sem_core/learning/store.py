@@ -4,8 +4,9 @@ import hashlib
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from sem_core.extensions.representation import Representation
 from sem_core.learning.evidence import as_transition, outranked
 from sem_core.models.examples import Transition
 from sem_core.simulating import is_uncertain
-from sem_core.state import ObjectState
+from sem_core.state import Array, ObjectState
 from sem_core.world import World
 
 # Format 2 has the same tables, but rows of any width; format 1 has positions alone.
@@ -39,6 +40,7 @@ _LOGGED = _EXECUTED + "log/"
 _WHOLE = "attempt/"
 MOST_LOGGED = 10_000
 """How many of a skill's executions are trained on, which bounds the memory."""
+_Restore = Callable[[dict[str, Any], Array], ObjectState]
 
 
 class Store:
@@ -88,17 +90,17 @@ class Store:
         """Return the execution that was kept last."""
         sql = "SELECT value FROM records WHERE key GLOB ? ORDER BY rowid DESC LIMIT 1"
         rows = self._query(sql, _WHOLE + "*")
-        return _execution(json.loads(rows[0][0]), self._world) if rows else None
+        return _execution(json.loads(rows[0][0]), self._restore) if rows else None
 
     def executions(self) -> list[Execution]:
         """Return the executions that are kept here, in the order in which they began."""
         # Earlier releases kept only successes, and those as transitions.
         sql = f"SELECT {_COLUMNS} FROM transitions WHERE job GLOB ? ORDER BY id"
-        earlier = [_earlier_execution(r, self._world) for r in self._query(sql, _EXECUTED + "*")]
+        earlier = [_earlier_execution(r, self._restore) for r in self._query(sql, _EXECUTED + "*")]
         rows = self._query(
             "SELECT value FROM records WHERE key GLOB ? ORDER BY rowid", _WHOLE + "*"
         )
-        return earlier + [_execution(json.loads(value), self._world) for (value,) in rows]
+        return earlier + [_execution(json.loads(value), self._restore) for (value,) in rows]
 
     def add_executions(self, executions: Iterable[Execution]) -> None:
         """Store the transitions of those executions that are evidence, each id once."""
@@ -181,7 +183,7 @@ class Store:
         sample = f"{own} AND job GLOB ? ORDER BY digest LIMIT {MOST_LOGGED}"
         rows += self._query(sample, skill, trials, _EXECUTED + "*")
         sides: tuple[list[Transition], list[Transition]] = [], []
-        transitions = [_transition(row, self._world) for row in rows]
+        transitions = [_transition(row, self._restore) for row in rows]
         left_out = outranked(transitions, self._world)
         for row, transition in zip(rows, transitions, strict=True):
             if transition in left_out:
@@ -208,6 +210,16 @@ class Store:
             self._insert(rows)
             self._db.executemany("INSERT OR IGNORE INTO records VALUES (?, ?)", records)
 
+    @cached_property
+    def _setup(self) -> Any:
+        return self.record("workcell")
+
+    def _restore(self, header: dict[str, Any], values: Array) -> ObjectState:
+        state: ObjectState = Representation.of(self._world).restore(
+            {"setup": self._setup} | header, values
+        )
+        return state.with_posture(np.array(header.get("posture", ()), float))
+
     def _insert(self, rows: Sequence[tuple[Any, ...]]) -> None:
         if rows:
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
@@ -229,10 +241,16 @@ class Store:
 def _row(job: str, t: Transition, world: World) -> tuple[Any, ...]:
     ended: dict[str, object] = {"failed": True} if t.failed else {}
     ended |= {"toggled": sorted(toggled)} if (toggled := t.start.atoms ^ t.end_atoms) else {}
-    blocks = json.dumps(Representation.of(world).header(t.start) | ended)
+    ended |= {"end_posture": t.end_posture.tolist()} if t.end_posture.size else {}
+    blocks = json.dumps(_header(t.start, world) | ended)
     start, params, end = (np.asarray(a, "<f8").tobytes() for a in (t.start.values, t.params, t.end))
     digest = hashlib.sha256(f"{t.skill}{blocks}".encode() + start + params).hexdigest()[:32]
     return digest, job, t.source, t.skill, blocks, start, params, end, t.cost, t.succeeded
+
+
+def _header(state: ObjectState, world: World) -> dict[str, object]:
+    posture = {"posture": state.posture.tolist()} if state.posture.size else {}
+    return Representation.of(world).header(state) | posture
 
 
 def _repeat(digest: str, job: str, number: int) -> str:
@@ -243,22 +261,23 @@ def _id_digest(execution_id: str) -> str:
     return hashlib.sha256(f"id {execution_id}".encode()).hexdigest()[:32]
 
 
-def _transition(row: tuple[Any, ...], world: World) -> Transition:
+def _transition(row: tuple[Any, ...], restore: _Restore) -> Transition:
     _, _, source, skill, objects, *arrays, cost, succeeded = row
     start, params, end = (np.frombuffer(blob, "<f8") for blob in arrays)
     header = json.loads(objects)
-    before, after = (Representation.of(world).restore(header, values) for values in (start, end))
+    before, after = (restore(header, values) for values in (start, end))
     label = None if succeeded is None else bool(succeeded)
     ended = after.values, cost, source, label, "failed" in header
     atoms = before.atoms ^ frozenset(map(tuple, header.get("toggled", ())))
-    return Transition(skill, before, params, *ended, end_atoms=atoms)
+    posture = np.array(header.get("end_posture", ()), float)
+    return Transition(skill, before, params, *ended, end_atoms=atoms, end_posture=posture)
 
 
 def _execution_data(execution: Execution, world: World) -> dict[str, Any]:
     def state_data(state: ObjectState | None) -> dict[str, Any] | None:
         if state is None or not state.ids:
             return None
-        return {"header": Representation.of(world).header(state), "values": state.values.tolist()}
+        return {"header": _header(state, world), "values": state.values.tolist()}
 
     return vars(execution) | {
         "params": np.asarray(execution.params, float).tolist(),
@@ -268,8 +287,7 @@ def _execution_data(execution: Execution, world: World) -> dict[str, Any]:
     }
 
 
-def _execution(data: dict[str, Any], world: World) -> Execution:
-    restore = Representation.of(world).restore
+def _execution(data: dict[str, Any], restore: _Restore) -> Execution:
     for key in ("start", "final"):
         if state := data[key]:
             data[key] = restore(state["header"], np.array(state["values"], float))
@@ -277,6 +295,6 @@ def _execution(data: dict[str, Any], world: World) -> Execution:
     return Execution(**data)
 
 
-def _earlier_execution(row: tuple[Any, ...], world: World) -> Execution:
-    t, name = _transition(row, world), row[1].removeprefix(_EXECUTED)
+def _earlier_execution(row: tuple[Any, ...], restore: _Restore) -> Execution:
+    t, name = _transition(row, restore), row[1].removeprefix(_EXECUTED)
     return Execution(t.skill, t.params, t.start, t.final, t.cost, t.source, id=name)

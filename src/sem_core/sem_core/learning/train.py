@@ -80,6 +80,8 @@ def _train(job: TrainingJob) -> dict[str, Weights]:
         ):
             cast(nets.PooledNetwork, networks[name]).fix_linear_path(fixed)
     teachers = {name: nets.network_from(job.earlier[name]) for name in job.data if job.rehearsal}
+    for name in teachers:
+        _admit_inputs(job, name, networks[name])
     rows = max(sum(len(group.cost) for group in groups) for groups in job.data.values())
     steps = min(settings.max_steps, settings.epochs * math.ceil(rows / settings.batch))
     rate = settings.fine_tune_rate if set(networks) <= set(job.earlier) else settings.rate
@@ -115,6 +117,16 @@ def _train(job: TrainingJob) -> dict[str, Weights]:
     return {name: nets.weights_of(network) for name, network in networks.items()}
 
 
+def _admit_inputs(job: TrainingJob, name: str, network: Any) -> None:
+    """Let the hidden layers see what is new in the data, however far out of their range."""
+    for group in job.data[name] if network.low is not None else ():
+        inputs = network.low.new_tensor(
+            job.encoding.features(group.starts, group.params, job.specs[name])
+        )
+        network.low = network.low.minimum(inputs.amin((0, 1)))
+        network.high = network.high.maximum(inputs.amax((0, 1)))
+
+
 def _sizes(job: TrainingJob) -> dict[str, tuple[int, int]]:
     sizes: dict[str, tuple[int, int]] = {}
     for name, (batch, *_) in job.data.items():
@@ -143,5 +155,8 @@ def _drift(job: TrainingJob, training: Any, teacher: Any, rng: np.random.Generat
 
     batch = draw_batch(job.rehearsal, job.settings.batch, rng)
     inputs = tensor(job.encoding.features(batch.starts, batch.params, training.specs))
+    if teacher.low is not None:
+        # The teacher knows nothing of what lies beyond its range.
+        inputs = inputs.clamp(teacher.low, teacher.high)
     pairs = zip(training.run(inputs), teacher.on_grid(inputs), strict=True)
     return sum((now - then.detach()).abs().mean() for now, then in pairs)

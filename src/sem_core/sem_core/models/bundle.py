@@ -30,7 +30,9 @@ from sem_core.skill import SKILL_NAME, BaseSkill
 from sem_core.world import World
 
 ENCODER, DECODER = "latent.encoder", "latent.decoder"
-Architecture = Literal["default", "cubes", "paper", "latent", "objects"]
+# Models are taken to hold this share of a range beyond its ends.
+_LEEWAY = 0.1
+Architecture = Literal["default", "cubes", "paper", "latent", "blocks", "objects"]
 
 
 def precondition_name(skill: str) -> str:
@@ -85,17 +87,38 @@ class Manifest(Schema):
     training_tasks: list[str] = []
     workcell: dict[str, Any]
     """How that world was set up: its workcell, or its object types."""
+    seen: dict[str, tuple[float, float]] = {}
+    """The range of each of the world's `circumstances` in the training data."""
     skills: dict[Annotated[str, Field(pattern=f"^{SKILL_NAME}$")], SkillEntry]
 
     @property
     def design(self) -> Architecture:
         """The architecture, by today's names."""
-        return "cubes" if (self.format, self.architecture) == (1, "default") else self.architecture
+        if self.architecture != "default" or self.format >= 4:
+            return self.architecture
+        return (
+            "cubes" if self.format == 1 else "blocks" if self.world == DEFAULT_WORLD else "default"
+        )
 
     @property
     def unfit(self) -> str:
         """Why the models were judged not fit to plan with, or the empty string."""
         return self.verdict.text if self.verdict and not self.verdict.fit else ""
+
+    def unfamiliar(self, world: World) -> str:
+        """What the models have never seen of this world, or the empty string."""
+        found = []
+        for name, value in Representation.of(self.known_world(world)).circumstances().items():
+            if not self.seen:
+                break
+            if not (span := self.seen.get(name.partition(" of ")[0])):
+                found.append(f"they have seen no {name}")
+            elif abs(value - np.clip(value, *span)) > _LEEWAY * max(np.ptp(span), abs(value) / 2):
+                found.append(f"the {name} is {value:g}, and they know {span[0]:g} to {span[1]:g}")
+        return "; ".join(found) and (
+            f"This is unlike anything that the models were trained on: {'; '.join(found)}. "
+            "`sem learn` adapts them."
+        )
 
     def known_world(self, world: World) -> World:
         """The world as these models know it."""
@@ -130,7 +153,7 @@ class Manifest(Schema):
         """Refuse a world or skills that the models were not trained for."""
         if self.world != world.family:
             raise ModelError(f"the models are of the world {self.world}, not of {world.name}")
-        if changed := Representation.of(world).mismatch(self.workcell):
+        if changed := Representation.of(self.known_world(world)).mismatch(self.workcell):
             raise ModelError(f"the models were trained for {changed}; `sem learn` trains new ones")
         for skill in skills:
             if not same_parameters(self.entry(skill.name).parameters, skill.parameters):

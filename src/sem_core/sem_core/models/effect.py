@@ -50,6 +50,7 @@ class Prediction:
         other: A second outcome, with its own `chance`. With the chance that the two leave over,
             nothing changes. `costs` are the mean over all three.
         atoms: (N,) sets of the relations that hold afterwards; see `ObjectState.atoms`.
+        posture: (N, P) numbers for where the robot is afterwards; see `ObjectState.posture`.
     """
 
     values: Array
@@ -60,6 +61,7 @@ class Prediction:
     chance: Array | None = None
     other: "Prediction | None" = None
     atoms: Array | None = None
+    posture: Array | None = None
 
     def __getitem__(self, rows: Array) -> "Prediction":
         columns: list[Any] = [None if c is None else c[rows] for c in vars(self).values()]

@@ -2,11 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sem_core.state import Array, Atoms, ObjectState, atom_array
+from sem_core.state import (
+    NO_POSTURE,
+    Array,
+    Atoms,
+    ObjectState,
+    atom_array,
+    batch_of,
+    posture_array,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +31,7 @@ class Transition:
     failed: bool = False
     execution_id: str = ""
     end_atoms: Atoms = frozenset()
+    end_posture: Array = field(default_factory=lambda: NO_POSTURE)
 
     @property
     def is_observed(self) -> bool:
@@ -32,7 +41,8 @@ class Transition:
     @property
     def final(self) -> ObjectState:
         """The state that it ended in."""
-        return self.start.with_values(self.end).with_atoms(self.end_atoms)
+        state = self.start.with_values(self.end).with_atoms(self.end_atoms)
+        return state.with_posture(self.end_posture)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +58,7 @@ class Examples:
     failed: Array
     start_atoms: Array
     end_atoms: Array
+    end_posture: Array
 
     def __getitem__(self, rows: Array) -> "Examples":
         return Examples(*(column[rows] for column in vars(self).values()))
@@ -55,14 +66,14 @@ class Examples:
     @property
     def starts(self) -> ObjectState:
         """The start states as a batch."""
-        like: ObjectState = self.states[0]
+        like: ObjectState = batch_of(self.states.tolist())
         return like.with_values(self.start).with_atoms(self.start_atoms)
 
     @property
     def ends(self) -> ObjectState:
         """The end states as a batch."""
-        like: ObjectState = self.states[0]
-        return like.with_values(self.end).with_atoms(self.end_atoms)
+        ends = self.starts.with_values(self.end).with_atoms(self.end_atoms)
+        return ends.with_posture(self.end_posture)
 
 
 def grouped(transitions: Sequence[Transition]) -> list[Examples]:
@@ -79,7 +90,10 @@ def grouped(transitions: Sequence[Transition]) -> list[Examples]:
             np.array(column, np.float32) for column in zip(*rows, strict=True)
         )
         atoms = atom_array(t.start.atoms for t in own), atom_array(t.end_atoms for t in own)
-        groups.append(Examples(states, start, params, end, cost, succeeded, failed, *atoms))
+        posture = posture_array([t.end_posture for t in own])
+        groups.append(
+            Examples(states, start, params, end, cost, succeeded, failed, *atoms, posture)
+        )
     return groups
 
 

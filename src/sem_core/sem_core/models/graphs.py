@@ -197,7 +197,7 @@ class GraphEncoding(Encoding):
             like, none = np.full(len(anchors), None), atom_array(frozenset() for _ in anchors)
             like.fill(start.rows(0))
             params = view.params(group.params, anchors).astype(np.float32)
-            rest = group.cost, group.succeeded, group.failed, none, none
+            rest = group.cost, group.succeeded, group.failed, none, none, group.end_posture
             flattened.append(Examples(like, start.values, params, end.values, *rest))
         return view.inner, flattened, view.specs
 

@@ -13,6 +13,7 @@ from sem_core.errors import ModelError
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.representation import Representation
 from sem_core.models.bundle import Bundle, precondition_name
+from sem_core.models.calibration import Calibration
 from sem_core.models.dense import DenseNetwork, best_device
 from sem_core.models.effect import EffectModel, Prediction, Query, concatenated
 from sem_core.models.encoding import Network
@@ -23,6 +24,8 @@ from sem_core.world import World
 
 # A model must never offer the search a free or negative edge.
 _LEAST_COST = 0.01
+# Where the models have no evidence, no step is claimed to be likelier to work than not.
+_UNKNOWN = Calibration(ceiling=0.5)
 # Handing fewer full chunks than this to threads costs more than it saves.
 _CHUNKS_WORTH_THREADS = 6
 
@@ -49,6 +52,9 @@ class LearnedModel(EffectModel):
         self._threaded = threaded
         entries = bundle.manifest.skills.items()
         self.calibrations = {name: e.calibration for name, e in entries if e.calibration}
+        self.unfamiliar = bundle.manifest.unfamiliar(world)
+        if self.unfamiliar:
+            self.calibrations = dict.fromkeys(bundle.manifest.skills, _UNKNOWN)
         self.rules = {name: entry.rules for name, entry in entries if entry.rules}
         catalog, self._world = Catalog.of(world), world
         installed = (

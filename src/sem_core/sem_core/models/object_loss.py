@@ -20,6 +20,10 @@ def object_loss(encoding: Any, training: TrainingBatch) -> Tensor:
     nodes, costs = _outputs(encoding, training)
     errors, right = _errors(encoding, training, nodes)
     loss = errors.mean() + _doubt(nodes, right & (batch.failed == 0)[:, None]).mean()
+    if (steps := encoding.posture_targets(training)) is not None:
+        known = np.isfinite(steps)
+        misses = nodes[..., encoding.facts.stop :].mean(0) - tensor(np.nan_to_num(steps))
+        loss += (misses.abs() * tensor(known)).mean()
     scale = max(float(np.median(batch.cost)), 1e-3)
     return loss + 4 / scale * functional.l1_loss(costs, tensor(batch.cost))
 
@@ -65,8 +69,8 @@ def _errors(encoding: Any, training: TrainingBatch, nodes: Tensor) -> tuple[Tens
             levels = np.rint(batch.end[..., column] - layout.features[column].low)
             wrong = _cross_entropy(nodes[..., logits], levels) * tensor(counted)
             loss += wrong.sum(0) * (len(steps) / counted.sum())
-    if encoding.world.fact_names:
-        facts = encoding.world.facts(seen.with_values(batch.end))
+    if encoding.fact_count:
+        facts = encoding.facts_of(seen.with_values(batch.end))
         loss += 2 * _cross_entropy(nodes[..., encoding.facts], facts).mean(0)
     # An object that stays is judged against the truth, so that input noise is not taken for error.
     predicted = encoding.next_values(nodes.detach().numpy(), seen)

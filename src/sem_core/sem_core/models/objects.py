@@ -38,8 +38,17 @@ class ObjectEncoding(Encoding):
         end = self.deltas.stop
         for column in (c for c in changing if c not in self.smooth):
             self.classes[column] = slice(end, end := end + int(self.layout.spans[column]) + 1)
-        self.facts = slice(end, end + len(world.fact_names))
+        self.facts = slice(end, end + self.fact_count)
         self._position = [self.layout.columns[n] for n in _POSITION if n in self.layout.columns]
+
+    @property
+    def fact_count(self) -> int:
+        """How many facts the network tells apart."""
+        return len(self.world.fact_names)
+
+    def facts_of(self, states: ObjectState) -> Array:
+        """(..., K) indices below `fact_count`."""
+        return self.world.facts(states)
 
     def is_smooth(self, feature: Feature) -> bool:
         """Whether the network predicts a change of the feature, and not one of its values."""
@@ -103,9 +112,9 @@ class ObjectEncoding(Encoding):
             columns.append(scaled * there)
             if feature.kind == "angle":
                 columns += [np.sin(np.pi * scaled) * there, np.cos(np.pi * scaled) * there]
-        if self.world.fact_names:
-            facts = self.world.facts(states).T
-            columns += [facts == fact for fact in range(len(self.world.fact_names))]
+        if self.fact_count:
+            facts = self.facts_of(states).T
+            columns += [facts == fact for fact in range(self.fact_count)]
         return columns
 
     def _choice_columns(
@@ -207,8 +216,12 @@ class ObjectEncoding(Encoding):
     def decoded(self, nodes: Array, costs: Array, states: ObjectState) -> Prediction:
         """The prediction in each node's own outputs."""
         right = 1 / (1 + np.exp(-nodes[..., RIGHT].T.clip(-40, 40)))
-        facts = softmax(nodes[..., self.facts]) if self.world.fact_names else None
+        facts = softmax(nodes[..., self.facts]) if self.fact_count else None
         return Prediction(self.next_values(nodes, states), costs, facts, right)
+
+    def posture_targets(self, training: Any) -> Array | None:
+        """(N, P) targets for the mean of any outputs after the facts; NaN where there is none."""
+        return None
 
     def loss(self, training: Any) -> Any:
         """Imported late, since serving needs no PyTorch."""

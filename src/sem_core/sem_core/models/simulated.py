@@ -34,4 +34,7 @@ class SimulatedModel(EffectModel):
         outcomes = BatchSimulator.of(self._world).simulate(trials)
         costs = [np.inf if outcome.failure else outcome.cost for outcome in outcomes]
         ends = batch_of([outcome.state for outcome in outcomes])
-        return Prediction(ends.values, np.array(costs), atoms=ends.row_atoms())
+        # A trial that was refused leaves the robot where it was.
+        known = ends.posture.shape[-1] == query.states.posture.shape[-1]
+        posture = ends.posture if known else query.states.row_postures()
+        return Prediction(ends.values, np.array(costs), atoms=ends.row_atoms(), posture=posture)

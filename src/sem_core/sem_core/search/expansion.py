@@ -149,4 +149,5 @@ class Expander:
             1 - chance,
             unsure,
             after.row_atoms(),
+            after.row_postures(),
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from sem_core.errors import InputError, NoPlanError
 from sem_core.extensions.appearance import Appearance
+from sem_core.extensions.representation import Representation
 from sem_core.extensions.validation import PlanValidator
 from sem_core.goals.task import ConditionTask
 from sem_core.models.effect import EffectModel
@@ -142,7 +143,9 @@ class Planner:
         if search.plan is None:
             message = f"no plan for task {task.name}: {search.failure}"
             raise NoPlanError(message, budget.elapsed, budget.expansions)
-        plan = Plan(state, in_words(search.plan).steps, budget.elapsed, budget.expansions)
+        plan = Plan(
+            search.plan.start, in_words(search.plan).steps, budget.elapsed, budget.expansions
+        )
         return replace(plan, goal=task.describe())
 
     def search(
@@ -159,6 +162,7 @@ class Planner:
         settings, known = settings or self.settings, experience or Experience()
         budget = Budget(settings.timeout, settings.max_expansions, cancelled, settings.max_memory)
         PlanValidator.of(self.world).check_start(state)
+        state = Representation.of(self.world).for_planning(state)
         task.check(state)
         if settings.engine == "guided" and self._has_rules and is_discrete_goal(task, state):
             assert isinstance(task, ConditionTask)
@@ -275,6 +279,7 @@ class Planner:
             InputError: A step has an unknown skill, or parameters that are out of range.
         """
         task.check(state)
+        state = Representation.of(self.world).for_planning(state)
         settings, tuning = self.settings, self.tuning
         # Steps that were to leave the other objects alone must still do so.
         stricter, foreseen = task.preferred(state), [s.predicted.repeated(1) for s in steps]

@@ -32,6 +32,7 @@ class Nodes:
     miss_chance: Array
     unsure: Array
     atoms: Array
+    posture: Array
 
     def __len__(self) -> int:
         return len(self.g)
@@ -69,11 +70,14 @@ class Tree:
             miss_chance=np.zeros(1, np.float32),
             unsure=np.zeros((1, len(start.ids)), np.float32),
             atoms=start.row_atoms(),
+            posture=start.row_postures().copy(),
         )
 
     def states(self, nodes: Array) -> ObjectState:
         """Return a batch with the states of these nodes."""
         states = self.start.with_values(self.nodes.values[nodes])
+        if self.start.posture.size:
+            states = states.with_posture(self.nodes.posture[nodes])
         return states.with_atoms(self.nodes.atoms[nodes]) if states.layout.relations else states
 
     def moved(self, new: Nodes) -> Array:
@@ -116,10 +120,11 @@ class Tree:
         nodes = self.nodes
         skill = self.skills[nodes.skill[node]]
         params = nodes.params[node, : len(skill.parameters)].copy()
+        state = self.start.with_values(nodes.values[node].astype(float))
         return Step(
             skill.name,
             params,
-            self.start.with_values(nodes.values[node].astype(float)).with_atoms(nodes.atoms[node]),
+            state.with_atoms(nodes.atoms[node]).with_posture(nodes.posture[node].copy()),
             float(nodes.cost[node]),
             float(nodes.confidence[node]),
             argument_texts(skill, self.start, params) if node else (),

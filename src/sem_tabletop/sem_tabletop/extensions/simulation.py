@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sem_core import BatchSimulator, Outcome, Trial
+from sem_tabletop.motion.chaining import stance_near
 from sem_tabletop.sim.arena import MOST_TRAY_SHIFT
 from sem_tabletop.sim.backends import shared_backend
 from sem_tabletop.sim.faults import varied_bodies
 from sem_tabletop.sim.simulator import Attempt, Result, Simulator
-from sem_tabletop.sim.snapshot import snapshot_of
+from sem_tabletop.sim.snapshot import ARM, snapshot_of
 from sem_tabletop.skill import Skill
 from sem_tabletop.state import State
 
@@ -41,14 +42,21 @@ class PhysicsBatches(BatchSimulator["Tabletop"]):
         skill, state, scale = trial.skill, trial.state, self.world.training.variation
         assert isinstance(skill, Skill)
         assert isinstance(state, State)
+        cell = self.world.cell
         if isinstance(trial.after, _Physical) and (last := trial.after.result):
-            return Attempt(skill, trial.params, state, last.frames[-1], last.bodies)
+            return Attempt(
+                skill, trial.params, state, last.frames[-1], last.bodies, None, last.stance
+            )
         # Seeded by the state, so that all its trials share one model of the physics.
         rng = np.random.default_rng(state.values.view(np.uint32).ravel())
         errors = scale * _PLACEMENT_ERROR * rng.standard_normal(state.boxes.shape)
         errors = np.pad(errors, ((0, 0), (0, state.values.shape[1] - errors.shape[1])))
-        snapshot = snapshot_of(state.with_values(state.values + errors), self.world.cell)
-        return Attempt(skill, trial.params, state, snapshot, varied_bodies(state, scale, rng))
+        snapshot, stance = snapshot_of(state.with_values(state.values + errors), cell), None
+        if state.posture.size and not np.allclose(state.posture, cell.home):
+            stance = stance_near(cell, state, state.posture)
+            snapshot[ARM] = stance.angles
+        bodies = varied_bodies(state, scale, rng)
+        return Attempt(skill, trial.params, state, snapshot, bodies, None, stance)
 
 
 def _outcome(attempt: Attempt, result: Result) -> Outcome:

@@ -1,8 +1,11 @@
 """The usual way from one place to another: up, across and down. The motion planner checks it."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sem_core import Array
 from sem_tabletop.geometry import depth_inside, top
 from sem_tabletop.manipulation import hand
 from sem_tabletop.motion.commands import Waypoint
@@ -47,18 +50,11 @@ def route(
         runs: How many metres it draws back on the level from each end, as out of a shelf.
     """
     points = np.array(ends, float) - hand.pointing(np.array(yaws, float)) * np.array(runs)[:, None]
-    left = np.ones(len(state.ids), bool)
-    if carried is not None:
-        left = (np.arange(len(left)) != carried) & (containers(state) != carried)
-    things = np.vstack([state.boxes[left], cell.solid_rows, hand.obstacles(cell, state)])
     at_home = [np.allclose(point, cell.home) for point in points]
     away = [point[2] for point, home in zip(points, at_home, strict=True) if not home]
     highest = max(_HIGHEST, cell.home[2], min(away, default=0) + _MOST_LIFT)
-    things = things[top(things) + below + _CLEARANCE <= highest]
-    gaps = -depth_inside(np.linspace(points[0], points[1], _SAMPLES)[:, None], things).max(axis=0)
-    over_hand = top(things[gaps < _HAND_RADIUS]) + below + _CLEARANCE
-    over_wrist = top(things[gaps < _WRIST_RADIUS]) - _WRIST_ABOVE * np.cos(max(leans))
-    height = max([*over_hand, *over_wrist, *np.add(away, _LEAST_LIFT)])
+    height = _height_over(cell, state, points, max(leans), highest, below, carried)
+    height = max([height, *np.add(away, _LEAST_LIFT)])
     waypoints = []
     for point, yaw, lean, run, home in zip(points, yaws, leans, runs, at_home, strict=True):
         if not (home and height <= cell.home[2]):
@@ -67,3 +63,38 @@ def route(
                 Waypoint(place, yaw=yaw, speed=TRAVEL_SPEED, blend=BLEND, lean=lean, free=True)
             )
     return waypoints
+
+
+def across(cell: Workcell, state: State, start: Waypoint, end: Waypoint) -> list[Waypoint]:
+    """Return the waypoints of an empty hand from one place in the open to another, with `end`."""
+    points = np.array([start.position, end.position], float)
+    highest = max(_HIGHEST, cell.home[2], points[:, 2].min() + _MOST_LIFT)
+    height = _height_over(cell, state, points, max(start.lean, end.lean), highest, hand.FINGERTIP)
+    passing = {"speed": TRAVEL_SPEED, "blend": BLEND, "duration": end.duration, "free": True}
+    raised = [
+        replace(one, position=[*point[:2], height], **passing)  # type: ignore[arg-type]
+        for one, point in zip((start, end), points, strict=True)
+        if point[2] < height - _CLEARANCE / 3
+    ]
+    return [*raised, end]
+
+
+def _height_over(
+    cell: Workcell,
+    state: State,
+    ends: Array,
+    lean: float,
+    highest: float,
+    below: float,
+    carried: int | None = None,
+) -> float:
+    """How high the tool must be between two points, to pass over all that is not too high."""
+    left = np.ones(len(state.ids), bool)
+    if carried is not None:
+        left = (np.arange(len(left)) != carried) & (containers(state) != carried)
+    things = np.vstack([state.boxes[left], cell.solid_rows, hand.obstacles(cell, state)])
+    things = things[top(things) + below + _CLEARANCE <= highest]
+    gaps = -depth_inside(np.linspace(ends[0], ends[1], _SAMPLES)[:, None], things).max(axis=0)
+    over_hand = top(things[gaps < _HAND_RADIUS]) + below + _CLEARANCE
+    over_wrist = top(things[gaps < _WRIST_RADIUS]) - _WRIST_ABOVE * np.cos(lean)
+    return float(max([*over_hand, *over_wrist], default=-np.inf))

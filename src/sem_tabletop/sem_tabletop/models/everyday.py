@@ -1,4 +1,4 @@
-"""The `objects` architecture, for everyday objects."""
+"""The `objects` architecture, for everyday objects in one workcell."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -40,9 +40,7 @@ class EverydayEncoding(RelationalEncoding):
 
     def further_columns(self, states: State, params: Array, specs: Specs) -> list[Array]:
         """The zone that a point lies in, and which objects are in each chosen one."""
-        bowls = containers(states).T
-        chosen = (row for spec, row in zip(specs, params, strict=True) if spec.kind != "number")
-        columns = [bowls == row for row in chosen] + target_zones(self._cell, params, specs)
+        columns = contents(states, params, specs) + target_zones(self._cell, params, specs)
         return super().further_columns(states, params, specs) + columns
 
     def next_values(self, nodes: Array, states: ObjectState) -> Array:
@@ -65,3 +63,9 @@ class EverydayEncoding(RelationalEncoding):
         assert isinstance(query.states, State)
         found = super().predict(networks, replace(query, states=query.states.widened()), specs)
         return replace(found, values=found.values[..., : query.states.values.shape[-1]])
+
+
+def contents(states: State, params: Array, specs: Specs) -> list[Array]:
+    """For each object that (P, N) parameters choose, (K, N) booleans for those that are in it."""
+    bowls = containers(states).T
+    return [bowls == row for spec, row in zip(specs, params, strict=True) if spec.kind != "number"]

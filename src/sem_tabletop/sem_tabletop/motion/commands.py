@@ -38,7 +38,10 @@ class Waypoint:
 
 @dataclass(frozen=True)
 class Open:
-    """Move the fingers to `width` metres apart. Without `wait`, the next move starts at once."""
+    """Move the fingers to `width` metres apart.
+
+    Without `wait`, the next move starts as soon as they are sure to be done before it arrives.
+    """
 
     width: float
     wait: bool = True

@@ -7,6 +7,7 @@ straight line in joint space or else a sampled path.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby, islice
 
 import numpy as np
@@ -16,8 +17,6 @@ from sem_core.errors import UnsafeMotionError
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import (
-    GRIPPER_RESPONSE_S,
-    GRIPPER_SPEED,
     MAX_OPENING,
     Command,
     Grasp,
@@ -43,8 +42,6 @@ from sem_tabletop.motion.trajectory import Motion, Trajectory
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
 
-# Fingers that move beside the arm must be done within this share of its move.
-FINGERS_DUE = 0.5
 # What is kept of a leaving or arriving line that is not clear as a whole.
 _STUB, _STUB_BLEND = 0.05, 0.015
 _SOLUTIONS, _ARRIVALS = 14, 4
@@ -57,24 +54,33 @@ _RETREAT, _RETREAT_SPEED = 0.12, 0.8
 
 @dataclass(frozen=True, eq=False)
 class Stance:
-    """Where a motion begins or ends: the hand's last waypoint, and the arm's (7,) angles."""
+    """Where a motion begins or ends: the hand's last waypoint, and the arm's (7,) angles.
+
+    It is `clear` if a skill has ended there in the open, short of home.
+    """
 
     hand: Waypoint
     angles: Array
+    clear: bool = False
 
     @classmethod
     def home(cls, cell: Workcell) -> "Stance":
-        """Between skills."""
+        """Where the arm waits."""
         return cls(Waypoint(cell.home), Arm.of(cell).home)
 
 
 def plan_motion(
-    cell: Workcell, commands: Sequence[Command], state: State, start: Stance | None = None
+    cell: Workcell,
+    commands: Sequence[Command],
+    state: State,
+    start: Stance | None = None,
+    ends_clear: bool = False,
 ) -> tuple[Motion, Stance]:
     """Return the motion for some commands, and where it ends. It starts at home by default.
 
     The same commands and state give the same motion. Only the ways through `free` waypoints are
-    checked here; `MotionChecker` checks the whole.
+    checked here; `MotionChecker` checks the whole. With `ends_clear`, the last move must be free
+    of collisions too, and end with room around the hand.
 
     Raises:
         UnsafeMotionError: A line is out of reach, or no way leads to a waypoint.
@@ -90,8 +96,21 @@ def plan_motion(
         for command in (c for c in group if not isinstance(c, Waypoint)):
             planner.sweep.apply(command, planner.stance.angles)
             motion.append(command)
+    if ends_clear:
+        assert isinstance(last := motion[-1], Trajectory)
+        sweep, home = planner.sweep, Arm.of(cell).home
+        if hit := sweep.first_hit(last.path()) or sweep.first_hit(last.positions[-1:], [home]):
+            raise UnsafeMotionError(hit)
     following = [*motion[1:], None]
-    return list(map(_waiting_if_slow, motion, following)), planner.stance
+    return list(map(_waiting_if_alone, motion, following)), replace(
+        planner.stance, clear=ends_clear
+    )
+
+
+def is_home(cell: Workcell, waypoint: Waypoint) -> bool:
+    """Return whether the hand is at home there, and points straight down."""
+    away = np.abs(np.subtract(waypoint.position, cell.home)).max()
+    return bool(away < 1e-6 and not angles_of(waypoint).any())
 
 
 def plan_way_home(cell: Workcell, state: State, angles: Array, opening: float) -> Trajectory:
@@ -110,7 +129,7 @@ def plan_way_home(cell: Workcell, state: State, angles: Array, opening: float) -
 class _Planner:
     def __init__(self, cell: Workcell, state: State, stance: Stance) -> None:
         self.stance, self.sweep = stance, Sweep(cell, state, MAX_OPENING, start=stance.angles)
-        self._arm, self._home = Arm.of(cell), np.array(cell.home)
+        self._arm, self._is_home = Arm.of(cell), partial(is_home, cell)
         self._problem = ""
         self._then: Waypoint | None = None
 
@@ -122,7 +141,7 @@ class _Planner:
             check_waypoint(waypoint)
         waypoints[-1] = replace(waypoints[-1], free=False)
         for hints, fixed in _legs(waypoints):
-            pieces += self._leg(hints, fixed) if hints else self._fixed(fixed)
+            pieces += self._leg(hints, fixed) if hints or self.stance.clear else self._fixed(fixed)
             self.stance = Stance(fixed[-1], pieces[-1].at(np.array([pieces[-1].duration]))[0, 0])
         return blended(pieces)
 
@@ -140,7 +159,7 @@ class _Planner:
 
     def _straight(self, waypoints: list[Waypoint]) -> list[Line]:
         """The lines from the stance through all the waypoints, or none."""
-        arm, (hand, angles) = self._arm, vars(self.stance).values()
+        arm, hand, angles = self._arm, self.stance.hand, self.stance.angles
         usual = usual_lines(arm, [hand, *waypoints])
         lines = [line for line in usual if line and line.is_followable(arm)]
         if len(lines) < len(usual) or not _same(lines[0].nodes[0], angles):
@@ -163,7 +182,8 @@ class _Planner:
 
     def _leg(self, hints: list[Waypoint], fixed: list[Waypoint]) -> Sequence[Piece]:
         self._problem = "it is out of the arm's reach"
-        leaves, arrives = not self._is_home(self.stance.hand), not self._is_home(fixed[0])
+        leaves = not (self.stance.clear or self._is_home(self.stance.hand))
+        arrives = not self._is_home(fixed[0])
         lines = self._straight([*hints, *fixed])
         if len(lines) == len(hints) + len(fixed):
             first, last = int(leaves), max(int(leaves), len(hints) + (not arrives))
@@ -171,6 +191,7 @@ class _Planner:
                 lines[first:last]
             ):
                 return lines
+        hints = hints or fixed[:1]
         departure = self._departure(hints[0]) if leaves else []
         start = departure[-1].nodes[-1] if departure else self.stance.angles
         speed, goals = min(hint.speed for hint in hints), []
@@ -254,10 +275,6 @@ class _Planner:
         self._problem = hit or self._problem
         return not hit
 
-    def _is_home(self, waypoint: Waypoint) -> bool:
-        away = np.abs(np.subtract(waypoint.position, self._home)).max()
-        return bool(away < 1e-6 and not angles_of(waypoint).any())
-
 
 def _legs(waypoints: list[Waypoint]) -> Iterator[tuple[list[Waypoint], list[Waypoint]]]:
     """Each run of waypoints that are not free, with the free ones before it."""
@@ -288,12 +305,10 @@ def _place(waypoint: Waypoint) -> list[float]:
     return list(np.round(np.asarray(waypoint.position, float), 3).tolist())
 
 
-def _waiting_if_slow(
+def _waiting_if_alone(
     part: Trajectory | Open | Grasp | UseTool, after: object
 ) -> Trajectory | Open | Grasp | UseTool:
-    """Fingers move beside the arm only if they are sure to be done well before it arrives."""
-    if isinstance(part, Open) and not part.wait:
-        longest = GRIPPER_RESPONSE_S + max(part.width, MAX_OPENING - part.width) / GRIPPER_SPEED
-        if not (isinstance(after, Trajectory) and longest < FINGERS_DUE * after.duration):
-            return Open(part.width)
-    return part
+    """Fingers can only move beside a move of the arm."""
+    return (
+        Open(part.width) if isinstance(part, Open) and not isinstance(after, Trajectory) else part
+    )

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core import Array
+from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.commands import Grasp, Open, UseTool
 
 _CHECK_PERIOD = 0.02
+# This near the end of a move, the fingertips may be beside what they are to grasp.
+_ARRIVING = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,12 @@ class Trajectory:
             -self.velocities[::-1],
             self.accelerations[::-1],
         )
+
+    def fingers_due(self) -> float:
+        """The seconds within which fingers that move beside it must be done: before it arrives."""
+        tool = kinematics.forward(self.positions)[0]
+        arriving = np.linalg.norm(tool - tool[-1], axis=1) < _ARRIVING
+        return min(self.duration / 2, float(self.times[arriving.argmax()]))
 
     def path(self) -> Array:
         """The positions at which it is checked for collisions."""

@@ -16,10 +16,11 @@ from sem_core.errors import (
     UnsafeMotionError,
     costing,
 )
-from sem_core.toolkit import holds
+from sem_core.toolkit import NO_POSTURE, holds
 from sem_tabletop import registry
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, Grasp
+from sem_tabletop.motion.paths import Stance
 from sem_tabletop.motion.safety import MotionChecker
 from sem_tabletop.motion.sweep import in_hand
 from sem_tabletop.motion.trajectory import Motion
@@ -51,7 +52,7 @@ class TabletopArena(Arena[State]):
             simulator,
             simulator.cell,
             true,
-            start,
+            start.with_posture(NO_POSTURE),
         )
         self._checker = MotionChecker(self._cell)
         self._faults, self._rng = faults, np.random.default_rng([seed, 1])
@@ -61,6 +62,8 @@ class TabletopArena(Arena[State]):
         """The fault that has happened, if any."""
         self._contacts: list[list[Contact]] = []
         self._reflexes: list[str] = []
+        # The last step, if it has left the arm away from home.
+        self._away: Result | None = None
         self.frames = snapshot_of(start, true)[None]
         self.frames[0, ARM] = snapshot_of(start, self._cell)[ARM]
 
@@ -72,26 +75,23 @@ class TabletopArena(Arena[State]):
     def observe(self) -> State:
         """The truth, with noise on the positions."""
         truth = self.truth
-        return truth.at(
-            truth.positions + self._rng.normal(0, self._faults.noise, truth.positions.shape)
-        )
+        noise = self._rng.normal(0, self._faults.noise, truth.positions.shape)
+        seen = truth.at(truth.positions + noise)
+        return seen.with_posture(self._away.state.posture) if self._away else seen
 
     def execute(self, skill: str, params: Array, state: State) -> float:
         """In physics, from wherever the last skill left everything."""
         (loaded,) = registry.load_skills([skill], self._cell)
         self.check_precondition(loaded, state, params)
-        attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies, self.truth)
+        if not (stays := self.expected is not None and self.expected.posture.size):
+            self.rest()
+        stance = self._away.stance if self._away else Stance.home(self._cell)
+        state = state.with_posture(np.array(stance.hand.position if stays else ()))
+        attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies, self.truth, stance)
         (result,) = self._simulator.run([attempt], self._supervisor(state))
-        if not result.stable:
-            raise RobotError(f"the simulation became unstable during {skill}")
-        self.frames = np.vstack([self.frames, result.frames[1:]])
-        self._contacts.append(result.contacts)
+        self._contacts.append([])
         with costing(lambda: result.cost):
-            if result.refusal:
-                raise UnsafeMotionError(result.refusal)
-            if result.reflex:
-                self._reflexes.append(result.reflex)
-                raise ReflexError(f"a reflex stopped {skill}: the load was {result.reflex}")
+            self._take_in(skill, result)
             if self._pending_fault == "move" and move_a_block(
                 self.frames[-1], self._bodies, self._true, self._rng
             ):
@@ -100,6 +100,27 @@ class TabletopArena(Arena[State]):
             if not result.grasps_held:
                 raise GraspError(f"{skill} missed its grasp")
         return result.cost
+
+    def rest(self) -> None:
+        """Go home."""
+        if self._away:
+            state = self.observe()
+            way = self._simulator.go_home(
+                self._away, self.frames[-1], state, self._supervisor(state)
+            )
+            self._take_in("the way home", way)
+
+    def _take_in(self, what: str, result: Result) -> None:
+        if not result.stable:
+            raise RobotError(f"the simulation became unstable during {what}")
+        self.frames = np.vstack([self.frames, result.frames[1:]])
+        self._contacts[-1] += result.contacts
+        self._away = result if result.stance.clear and not result.reflex else None
+        if result.refusal:
+            raise UnsafeMotionError(result.refusal)
+        if result.reflex:
+            self._reflexes.append(result.reflex)
+            raise ReflexError(f"a reflex stopped {what}: the load was {result.reflex}")
 
     def confirm(self, task: BaseTask, state: State) -> State:
         """Success is the simulator's truth, and not a noisy view."""

@@ -36,7 +36,7 @@ def motion_targets(motion: Motion, held: Array) -> tuple[Array, list[int]]:
     """(T, 9) set points that continue from `held`, and the step at which each part is over."""
     chunks, ahead = [], np.empty(0)
     opening = 2 * held[FINGERS][0]
-    for part in motion:
+    for part, after in zip(motion, [*motion[1:], None], strict=True):
         if isinstance(part, Trajectory):
             times = np.arange(int(part.duration / TIMESTEP) + _REST_STEPS) * TIMESTEP
             chunk = np.tile(held, (len(times), 1))
@@ -47,8 +47,9 @@ def motion_targets(motion: Motion, held: Array) -> tuple[Array, list[int]]:
         else:
             assert not isinstance(part, UseTool), "simulations run a tool's stand-in"
             fingers = finger_targets(part, opening)
-            if isinstance(part, Open) and not part.wait:
-                fingers, ahead = fingers[:1], fingers[1:]
+            if isinstance(part, Open) and not part.wait and isinstance(after, Trajectory):
+                head_start = max(1, len(fingers) - int(after.fingers_due() / TIMESTEP))
+                fingers, ahead = fingers[:head_start], fingers[head_start:]
             chunk = np.tile(held, (len(fingers), 1))
             chunk[:, FINGERS] = fingers[:, None]
             opening = part.width

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from sem_core import Array
 from sem_core.errors import UnsafeMotionError
 from sem_core.toolkit import chosen_objects
+from sem_tabletop.motion.chaining import plan_stage, way_home
 from sem_tabletop.motion.commands import Grasp, as_simulated, grasp_window
 from sem_tabletop.motion.cost import motion_cost
-from sem_tabletop.motion.paths import Stance, plan_motion
+from sem_tabletop.motion.paths import Stance
 from sem_tabletop.motion.trajectory import Motion
 from sem_tabletop.sim import servo
 from sem_tabletop.sim.backend import STRIDE, Backend, Rollout, Touch, Trace
@@ -29,7 +31,8 @@ Supervisor = Callable[[Motion, Array, Array, list[int]], None]
 class Attempt:
     """A skill to try. `state` is what its policy sees; `snapshot` and `bodies` are real.
 
-    If a camera has seen other objects than there are, `truth` lists the real ones.
+    If a camera has seen other objects than there are, `truth` lists the real ones. The arm
+    starts from `stance`, or else from home. It may end away from home if `state` has a posture.
     """
 
     skill: Skill
@@ -38,6 +41,7 @@ class Attempt:
     snapshot: Array | None = None
     bodies: Bodies | None = None
     truth: State | None = None
+    stance: Stance | None = None
 
 
 @dataclass(eq=False)
@@ -51,6 +55,7 @@ class Result:
     state: State
     frames: Array
     bodies: Bodies
+    stance: Stance
     cost: float = 0.0
     grasped: bool = False
     grasps_held: bool = True
@@ -71,11 +76,11 @@ class Result:
 
 @dataclass(eq=False)
 class _Progress:
-    attempt: Attempt
+    attempt: Attempt | None
     outcome: Result
-    stance: Stance
     held: Array
     motion: Motion = field(default_factory=list)
+    targets: Array = field(default_factory=lambda: np.empty((0, 9)))
     ends: list[int] = field(default_factory=list)
     touches: dict[Touch, int] = field(default_factory=dict)
 
@@ -103,13 +108,32 @@ class Simulator:
             for progress, trace in zip(active, traces, strict=True):
                 self._absorb(progress, trace)
         for progress in everything:
+            outcome = progress.outcome
+            if progress.attempt and progress.attempt.state.posture.size:
+                outcome.state = outcome.state.with_posture(np.array(outcome.stance.hand.position))
             if progress.outcome.stable:
                 progress.outcome.cost = motion_cost(progress.outcome.frames[:, ARM], self.cell)
                 progress.outcome.contacts = self._unplanned(progress)
         return [progress.outcome for progress in everything]
 
+    def go_home(
+        self, last: Result, snapshot: Array, state: State, supervisor: Supervisor
+    ) -> Result:
+        """Bring the arm home from where an attempt has left it. `state` is what is seen now."""
+        outcome = Result(last.state, snapshot[None], last.bodies, Stance.home(self.cell))
+        progress = _Progress(None, outcome, servo.resting_targets(snapshot))
+        progress.held[ARM] = last.stance.angles
+        targets = self._targets(progress, supervisor, way_home(self.cell, state, last.stance))
+        (trace,) = self.backend.run([Rollout(snapshot, last.bodies, targets)])
+        self._absorb(progress, trace)
+        # As a step that has grasped nothing, it may touch nothing.
+        step = Handling(snapshot, list(progress.touches), np.empty((0, 3)), grasped=True)
+        outcome.contacts = unplanned_contacts(self.true, last.bodies, last.state, step)
+        return outcome
+
     def _unplanned(self, progress: _Progress) -> list[Contact]:
         attempt, outcome = progress.attempt, progress.outcome
+        assert attempt
         named = attempt.state.positions[chosen_objects(attempt.skill, attempt.params)]
         step = Handling(outcome.frames[0], list(progress.touches), named, outcome.grasped)
         return unplanned_contacts(self.true, outcome.bodies, outcome.state, step)
@@ -118,12 +142,15 @@ class Simulator:
         start = (
             snapshot_of(attempt.state, self.cell) if attempt.snapshot is None else attempt.snapshot
         )
-        outcome = Result(attempt.state, start[None], attempt.bodies or Bodies.of(attempt.state))
-        return _Progress(attempt, outcome, Stance.home(self.cell), servo.resting_targets(start))
+        bodies, held = attempt.bodies or Bodies.of(attempt.state), servo.resting_targets(start)
+        stance = attempt.stance or Stance.home(self.cell)
+        held[ARM] = stance.angles if stance.clear else held[ARM]
+        return _Progress(attempt, Result(attempt.state, start[None], bodies, stance), held)
 
     def _next_rollout(
         self, progress: _Progress, stage: int, supervisor: Supervisor | None
     ) -> Rollout | None:
+        assert progress.attempt
         skill, params, outcome = progress.attempt.skill, progress.attempt.params, progress.outcome
         if outcome.reflex or not outcome.stable or skill.terminated(outcome.state, params, stage):
             return None
@@ -131,17 +158,23 @@ class Simulator:
             if stage == MAX_STAGES:
                 raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
             commands = as_simulated(skill.policy(outcome.state, params, stage))
-            progress.motion, stance = plan_motion(
-                self.cell, commands, outcome.state, progress.stance
+            stays = bool(progress.attempt.state.posture.size)
+            check = partial(self._targets, progress, supervisor)
+            _, outcome.stance = plan_stage(
+                self.cell, commands, outcome.state, outcome.stance, stays, check
             )
-            targets, progress.ends = servo.motion_targets(progress.motion, progress.held)
-            if supervisor:
-                supervisor(progress.motion, outcome.frames[-1], targets, progress.ends)
         except UnsafeMotionError as error:
             outcome.refusal = str(error)
             return None
-        progress.stance, progress.held = stance, targets[-1]
-        return Rollout(outcome.frames[-1], outcome.bodies, targets)
+        progress.held = progress.targets[-1]
+        return Rollout(outcome.frames[-1], outcome.bodies, progress.targets)
+
+    def _targets(self, progress: _Progress, supervisor: Supervisor | None, motion: Motion) -> Array:
+        progress.motion = motion
+        progress.targets, progress.ends = servo.motion_targets(motion, progress.held)
+        if supervisor:
+            supervisor(motion, progress.outcome.frames[-1], progress.targets, progress.ends)
+        return progress.targets
 
     def _absorb(self, progress: _Progress, trace: Trace) -> None:
         outcome, frames = progress.outcome, trace.frames
@@ -152,9 +185,8 @@ class Simulator:
             if not reflex or step <= reflex.step:
                 progress.touches.setdefault(pair, step)
         outcome.frames = np.vstack([outcome.frames, frames])
-        outcome.state = state_in(
-            frames[-1], outcome.bodies, progress.attempt.truth or outcome.state
-        )
+        like = (progress.attempt and progress.attempt.truth) or outcome.state
+        outcome.state = state_in(frames[-1], outcome.bodies, like)
         for part, end in zip(progress.motion, progress.ends, strict=True):
             if isinstance(part, Grasp) and end // STRIDE <= len(frames):
                 inner, outer = grasp_window(part.width)
