@@ -66,7 +66,7 @@ class TraySweep(Skill):
         moves = [
             lip_at(cell, y, clear, _UPRIGHT),
             lip_at(cell, y, _SKIM, _UPRIGHT, duration=0.5),
-            lip_at(cell, end, _SKIM, _UPRIGHT, speed=_SWEEP_SPEED),
+            lip_at(cell, end, _SKIM, _UPRIGHT, speed=_SWEEP_SPEED, duration=0.3),
             lip_at(cell, end, clear, _UPRIGHT, blend=0.02),
         ]
         return with_tray(cell, state, clear + 0.08, moves)

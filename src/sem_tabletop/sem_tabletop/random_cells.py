@@ -22,7 +22,7 @@ Entry = dict[str, Any]
 _TRIES, _FURTHER_TRIES = 2000, 12
 # Joint 1 turns a little further than this, in radians.
 _WIDEST_HEADING = 2.3
-_FROM_BASE, _APART, _LEAST_IN_REACH, _LEAST_TABLE_AREA = 0.17, 0.012, 0.6, 0.17
+_FROM_BASE, _APART, _LEAST_IN_REACH, _LEAST_TABLE_AREA = 0.17, 0.012, 0.6, 0.2
 
 
 def random_cell(rng: np.random.Generator) -> Workcell:

@@ -36,6 +36,9 @@ _FRICTION_STRAY, _SAG = 0.003, 0.004
 # A narrow object with a neighbour against its side is taken this far off its centre.
 _ASIDE = 0.005
 _BEYOND_MOUTH = 0.03
+_WRIST_BEHIND, _ROOMY_WRIST = 0.21, 0.4
+# So many metres too little are as bad as a hand that points sideways, and not outwards.
+_CRAMPED = 0.07
 _DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
 
 
@@ -141,6 +144,10 @@ def grasp_options(states: State, block: Array, level: Array) -> tuple[Grasps, Ar
 
     # Joint 7 is in the middle of its range where the hand is turned an eighth from outwards.
     outward = np.cos(yaw + np.where(level > 0, np.pi / 2, np.pi / 4) - heading)
+    # Behind a hand that leans outwards near the base, the wrist has room only in a contorted arm.
+    wrist = own[:, Box.POSITION] + _WRIST_BEHIND * backwards(yaw, lean)
+    cramped = (_ROOMY_WRIST - np.hypot(wrist[:, 0], wrist[:, 1])).clip(0) * (level > 0)
+    outward -= cramped / _CRAMPED
     order = np.lexsort(
         [-outward * (is_round[owners] | (level > 0)), side * ~is_round[owners], owners]
     )

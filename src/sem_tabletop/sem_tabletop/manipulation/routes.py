@@ -1,5 +1,6 @@
 """The usual way from one place to another: up, across and down. The motion planner checks it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from sem_tabletop.workcell import Workcell
 
 TRAVEL_SPEED = 1.6
 """The peak speed of moves through free space, in metres per second."""
-BLEND = 0.04
+BLEND, _WIDEST_BLEND = 0.04, 0.16
 _CLEARANCE, _LEAST_LIFT = 0.03, 0.05
 # The hand rises no higher than this, or than so much over both ends, to pass over something.
 _HIGHEST, _MOST_LIFT = 0.36, 0.2
@@ -53,23 +54,31 @@ def route(
     at_home = [np.allclose(point, cell.home) for point in points]
     away = [point[2] for point, home in zip(points, at_home, strict=True) if not home]
     highest = max(_HIGHEST, cell.home[2], min(away, default=0) + _MOST_LIFT)
-    height = _height_over(cell, state, points, max(leans), highest, below, carried)
-    height = max([height, *np.add(away, _LEAST_LIFT)])
+    needed = _heights_needed(cell, state, points, max(leans), highest, below, carried)
+    height = max([needed.max(), *np.add(away, _LEAST_LIFT)])
     waypoints = []
-    for point, yaw, lean, run, home in zip(points, yaws, leans, runs, at_home, strict=True):
+    for end, (point, run, home) in enumerate(zip(points, runs, at_home, strict=True)):
         if not (home and height <= cell.home[2]):
-            place = point if run else [*point[:2], height]
-            waypoints.append(
-                Waypoint(place, yaw=yaw, speed=TRAVEL_SPEED, blend=BLEND, lean=lean, free=True)
-            )
+            own = np.maximum(needed[:: -1 if end else 1], point[2] + _LEAST_LIFT)
+            blend = BLEND if run else _widest_blend(height - own, math.dist(*points[:, :2]))
+            way = {"speed": TRAVEL_SPEED, "blend": blend, "lean": leans[end], "free": True}
+            waypoints.append(Waypoint(point if run else [*point[:2], height], yaw=yaws[end], **way))  # type: ignore[arg-type]
     return waypoints
+
+
+def _widest_blend(spare: Array, length: float) -> float:
+    """How widely to round the first corner of a way with this much height to spare along it."""
+    within = np.linspace(0, length, len(spare) + 1)[1:]
+    allowed = np.minimum(within, BLEND + np.minimum.accumulate(spare))
+    return float(np.clip(allowed.max(), BLEND, _WIDEST_BLEND))
 
 
 def across(cell: Workcell, state: State, start: Waypoint, end: Waypoint) -> list[Waypoint]:
     """Return the waypoints of an empty hand from one place in the open to another, with `end`."""
     points = np.array([start.position, end.position], float)
     highest = max(_HIGHEST, cell.home[2], points[:, 2].min() + _MOST_LIFT)
-    height = _height_over(cell, state, points, max(start.lean, end.lean), highest, hand.FINGERTIP)
+    lean = max(start.lean, end.lean)
+    height = _heights_needed(cell, state, points, lean, highest, hand.FINGERTIP).max()
     passing = {"speed": TRAVEL_SPEED, "blend": BLEND, "duration": end.duration, "free": True}
     raised = [
         replace(one, position=[*point[:2], height], **passing)  # type: ignore[arg-type]
@@ -79,7 +88,7 @@ def across(cell: Workcell, state: State, start: Waypoint, end: Waypoint) -> list
     return [*raised, end]
 
 
-def _height_over(
+def _heights_needed(
     cell: Workcell,
     state: State,
     ends: Array,
@@ -87,14 +96,19 @@ def _height_over(
     highest: float,
     below: float,
     carried: int | None = None,
-) -> float:
-    """How high the tool must be between two points, to pass over all that is not too high."""
-    left = np.ones(len(state.ids), bool)
+) -> Array:
+    """How high the tool must be along a line between two points, to pass what is not too high."""
+    left, radius = np.ones(len(state.ids), bool), _HAND_RADIUS
     if carried is not None:
         left = (np.arange(len(left)) != carried) & (containers(state) != carried)
+        radius = min(radius, float(np.hypot(*state.sizes[carried, :2])) * 0.7 + _CLEARANCE)
     things = np.vstack([state.boxes[left], cell.solid_rows, hand.obstacles(cell, state)])
     things = things[top(things) + below + _CLEARANCE <= highest]
-    gaps = -depth_inside(np.linspace(ends[0], ends[1], _SAMPLES)[:, None], things).max(axis=0)
-    over_hand = top(things[gaps < _HAND_RADIUS]) + below + _CLEARANCE
-    over_wrist = top(things[gaps < _WRIST_RADIUS]) - _WRIST_ABOVE * np.cos(lean)
-    return float(max([*over_hand, *over_wrist], default=-np.inf))
+    gaps = -depth_inside(np.linspace(ends[0], ends[1], _SAMPLES)[:, None], things)
+    parts = (
+        (radius, below + _CLEARANCE),
+        (_HAND_RADIUS, min(below, hand.FINGERTIP) + _CLEARANCE),
+        (_WRIST_RADIUS, -_WRIST_ABOVE * np.cos(lean)),
+    )
+    needed = [np.where(gaps < reach, top(things) + over, -np.inf) for reach, over in parts]
+    return np.asarray(np.max(needed, axis=(0, 2), initial=-np.inf))

@@ -21,7 +21,7 @@ _RANGE = 0.7
 _FROM_STOPS, _SPLINE_STEP = 0.08, 0.1
 # TOPP-RA switches between the extremes of acceleration, which an impedance controller cannot track.
 _SMOOTHING_S, _PERIOD = 0.24, 0.01
-_SHARE_OF_LIMITS = 0.8
+_SHARE_OF_LIMITS, _SLOWING_S = 0.8, 0.2
 # OMPL has one source of seeds for the whole process.
 _SEEDING = threading.Lock()
 
@@ -101,14 +101,13 @@ class Curve:
         ).compute_trajectory()
         if timed is None:
             return None
-        ticks = int(timed.duration / _PERIOD) + 2
-        hand = arm.pose(_smoothed(timed(np.linspace(0, timed.duration, ticks)), corners))[0]
-        fastest, sharpest = (
-            np.linalg.norm(np.diff(hand, order, axis=0), axis=1).max() / _PERIOD**order
-            for order in (1, 2)
-        )
-        stretch = max(1.0, fastest / speed, np.sqrt(sharpest / DETOUR_ACCELERATION))
-        q = _smoothed(timed(np.linspace(0, timed.duration, int(ticks * stretch))), corners)
+        times = np.linspace(0, timed.duration, int(timed.duration / _PERIOD) + 2)
+        # It is slowed where the hand is too quick or turns too sharply, and then as a whole.
+        for reach in (_SLOWING_S, _SLOWING_S, None):
+            stretch = _stretch(arm, _smoothed(timed(times), corners), speed, len(times), reach)
+            clock = np.append(0, stretch[1:].cumsum())
+            times = np.interp(np.linspace(0, clock[-1], int(clock[-1]) + 2), clock, times)
+        q = _smoothed(timed(times), corners)
         velocities = np.gradient(q, _PERIOD, axis=0)
         steps = np.linalg.norm(np.diff(arm.pose(q)[0], axis=0), axis=1)
         samples = np.array([q, velocities, np.gradient(velocities, _PERIOD, axis=0)])
@@ -128,10 +127,24 @@ class Curve:
         accelerations = [np.interp(times, grid, joint) for joint in self.samples[2].T]
         return np.array([spline(times), spline(times, 1), np.transpose(accelerations)])
 
-    def time_within(self, metres: float) -> float:
+    def time_within(self, metres: float, of_end: bool) -> float:
         """See `Piece`."""
-        ends = (np.searchsorted(s.cumsum(), metres) for s in (self.travelled, self.travelled[::-1]))
-        return min(*map(float, ends), len(self.travelled) / 2) * _PERIOD
+        ticks = np.searchsorted(self.travelled[:: -1 if of_end else 1].cumsum(), metres)
+        return min(float(ticks), len(self.travelled) / 2) * _PERIOD
+
+
+def _stretch(arm: Arm, q: Array, speed: float, count: int, reach: float | None) -> Array:
+    """By how much to slow each of `count` ticks, for the hand's sake within `reach` seconds."""
+    from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+    velocity = np.gradient(arm.pose(q)[0], _PERIOD, axis=0)
+    sharpness = np.linalg.norm(np.gradient(velocity, _PERIOD, axis=0), axis=1) / DETOUR_ACCELERATION
+    needed = np.maximum(np.linalg.norm(velocity, axis=1) / speed, np.sqrt(sharpness)).clip(1)
+    if reach is None:
+        return np.full(count, needed.max())
+    ticks = int(reach / _PERIOD)
+    needed = gaussian_filter1d(maximum_filter1d(needed, ticks), ticks / 2)
+    return np.asarray(needed[(len(q) - count) // 2 :][:count])
 
 
 def _smoothed(q: Array, corners: Array) -> Array:

@@ -13,6 +13,7 @@ from sem_tabletop.geometry import rotation_about
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import Waypoint
+from sem_tabletop.motion.profiles import PROFILES, SMOOTHEST, Profile
 from sem_tabletop.motion.trajectory import Trajectory
 
 # Well inside the limits: the controller has no feed-forward, so it lags as it accelerates.
@@ -21,8 +22,8 @@ PLANNED_ACCELERATION = np.array([6.0, 4.8, 6.0, 6.5, 7.5, 7.5, 8.0])
 _POINT_PERIOD = 0.04
 # Where two lines overlap their accelerations add up, to at most this share of the limits.
 _BLENDED_SHARE = 0.92
-# Of a minimum-jerk profile that covers 1 in 1 s.
-_PEAK_RATE, _PEAK_ACCELERATION, _FINAL_JERK = 1.875, 5.77, 60.0
+# A move gives up the smoothest profile only as far as the hand stays within this many m/s^2.
+_BRISK_ACCELERATION = 2.5
 # The arm overshoots a stop in proportion to the final jerk: by about 2 mm at this many m/s^3. A
 # descent ends near something, which a centimetre of overshoot strikes hard enough for a reflex.
 _LANDING_JERK = 6.0
@@ -34,9 +35,9 @@ _FIT = np.linalg.inv(polynomial.polyvander(_NODES, len(_NODES) - 1))
 # A joint that bends more than this between three nodes has jumped to another branch of the IK.
 _SHARPEST_BEND = 0.25
 CHECK_STEP = 0.03
+"""A path is checked for collisions whenever a joint has turned by this many radians."""
 # A detour may graze things at the clearance, and the hand strays 7 mm for each m/s^2.
 DETOUR_ACCELERATION = 1.0
-"""A path is checked for collisions whenever a joint has turned by this many radians."""
 
 
 class Piece(Protocol):
@@ -53,42 +54,51 @@ class Piece(Protocol):
     def at(self, times: Array) -> Array:
         """(3, T, 7) angles, velocities and accelerations; at rest before and after the motion."""
 
-    def time_within(self, metres: float) -> float:
-        """How long the hand is within this distance of one end, or at most half the time."""
+    def time_within(self, metres: float, of_end: bool) -> float:
+        """How long the hand is within this distance of its start or end, up to half the way."""
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A `Piece`: joint angles through (9, 7) `nodes`, with a minimum-jerk timing."""
+    """A `Piece`: joint angles through (9, 7) `nodes`, timed by a profile."""
 
     nodes: Array
     duration: float
     length: float
     blend: float
+    profile: Profile
 
     @classmethod
     def through(
-        cls, nodes: Array, least_duration: float, length: float = 0.0, blend: float = 0.0
+        cls, nodes: Array, length: float, end: Waypoint, drop: float = 0.0, detour: bool = False
     ) -> "Line":
-        """As quick as the limits allow, but no quicker than `least_duration`."""
-        position, velocity, acceleration = _COARSE @ (_FIT @ nodes)
-        duration = max(
-            least_duration,
-            _speed_share(position, velocity) / VELOCITY_SHARE,
-            np.sqrt((np.abs(acceleration) / PLANNED_ACCELERATION).max()),
-        )
-        return cls(nodes, duration, length, blend)
+        """As quick as the limits and the waypoint allow. It lands softly from a `drop`."""
+        position, velocity, acceleration = np.moveaxis(_BASES @ (_FIT @ nodes), 1, 0)
+        allowed = kinematics.velocity_limit(position, velocity).clip(0.1) * VELOCITY_SHARE
+        sharpest = np.where(detour, DETOUR_ACCELERATION, _SHARPEST)
+        durations = np.max(
+            [
+                (np.abs(velocity) / allowed).max(axis=(1, 2)),
+                np.sqrt((np.abs(acceleration) / PLANNED_ACCELERATION).max(axis=(1, 2))),
+                _PEAK_SPEEDS * length / end.speed,
+                np.sqrt(_PEAK_ACCELERATIONS * length / sharpest),
+                np.cbrt(_FINAL_JERKS * drop / _LANDING_JERK),
+            ],
+            axis=0,
+        ).clip(end.duration)
+        # A move that is given a time of its own is one to be made with care.
+        best = 0 if end.duration > Waypoint.duration else int(durations.argmin())
+        return cls(nodes, float(durations[best]), length, end.blend, PROFILES[best])
 
     def at(self, times: Array) -> Array:
         """See `Piece`."""
         rates = self.duration ** -np.arange(3.0)[:, None, None]
-        return np.asarray(_basis((times / self.duration).clip(0, 1)) @ (_FIT @ self.nodes) * rates)
+        basis = _basis(self.profile.at((times / self.duration).clip(0, 1)))
+        return np.asarray(basis @ (_FIT @ self.nodes) * rates)
 
-    def time_within(self, metres: float) -> float:
+    def time_within(self, metres: float, of_end: bool) -> float:
         """See `Piece`."""
-        shares = np.linspace(0, 0.5, 26)
-        covered = shares**3 * (10 - 15 * shares + 6 * shares**2) * self.length
-        return float(np.interp(metres, covered + 1e-9 * shares, shares)) * self.duration
+        return self.profile.time_within(metres / (self.length + 1e-9), of_end) * self.duration
 
     def path(self) -> Array:
         """(T, 7) angles from one end to the other, about `CHECK_STEP` apart."""
@@ -153,26 +163,35 @@ def lines_from(
     return [line if line and line.is_followable(arm) else None for line in lines]
 
 
-def joint_line(arm: Arm, start: Array, end: Array, speed: float, blend: float = 0.0) -> Line:
+def line_between(arm: Arm, start: Array, goal: Array, a: Waypoint, b: Waypoint) -> Line | None:
+    """The hand's line from one configuration to another, turning from `a`'s angles to `b`'s.
+
+    The elbow swings on the way, as it must if the arm is to arrive in just that posture.
+    """
+    first, last = arm.pose(np.array([start, goal]))[0]
+    positions, rotations = _poses_between(replace(a, position=first), replace(b, position=last))
+    q, reached = arm.inverse(positions, rotations, start + _NODES[:, None] * (goal - start))
+    if not reached.all() or np.abs(q[[0, -1]] - [start, goal]).max() > CHECK_STEP / 10:
+        return None
+    q[0], q[-1] = start, goal
+    line = _timed(q, positions, b)
+    return line if line.is_followable(arm) else None
+
+
+def joint_line(
+    arm: Arm, start: Array, end: Array, speed: float, blend: float = 0.0, detour: bool = False
+) -> Line:
     """A straight move in joint space, with the hand no quicker than `speed` m/s."""
     nodes = start + _NODES[:, None] * (end - start)
-    length = float(np.linalg.norm(np.diff(arm.pose(nodes)[0], axis=0), axis=1).sum())
-    return Line.through(nodes, max(0.3, _PEAK_RATE * length / speed), length, blend)
-
-
-def gentle(line: Line) -> Line:
-    """The line, slowed until the hand speeds up along it by no more than a detour allows."""
-    least = np.sqrt(_PEAK_ACCELERATION * line.length / DETOUR_ACCELERATION)
-    return replace(line, duration=max(line.duration, float(least)))
+    positions = arm.pose(nodes)[0]
+    length = float(np.linalg.norm(np.diff(positions, axis=0), axis=1).sum())
+    return Line.through(nodes, length, Waypoint(positions[-1], speed=speed, blend=blend), 0, detour)
 
 
 def _timed(nodes: Array, positions: Array, end: Waypoint) -> Line:
     length = np.linalg.norm(np.diff(positions, axis=0), axis=1).sum()
-    least = max(end.duration, _PEAK_RATE * length / end.speed)
-    if end.blend < _LANDING_BLEND:
-        drop = max(0.0, positions[0, 2] - positions[-1, 2])
-        least = max(least, np.cbrt(_FINAL_JERK * drop / _LANDING_JERK))
-    return Line.through(nodes, least, length, end.blend)
+    drop = max(0.0, positions[0, 2] - positions[-1, 2]) * (end.blend < _LANDING_BLEND)
+    return Line.through(nodes, length, end, drop)
 
 
 def _poses_between(a: Waypoint, b: Waypoint) -> tuple[Array, Array]:
@@ -196,7 +215,9 @@ def blended(pieces: Sequence[Piece]) -> Trajectory:
     """Pieces end to end. At a blended corner the next begins early, and the two motions add up."""
     starts = [0.0]
     for piece, following in zip(pieces, pieces[1:], strict=False):
-        overlap = min(one.time_within(piece.blend) for one in (piece, following))
+        overlap = min(
+            piece.time_within(piece.blend, True), following.time_within(piece.blend, False)
+        )
         starts.append(starts[-1] + piece.duration - overlap)
     # Jerk jumps where a piece begins or ends, so those times are among the points.
     marks = np.unique(np.round([*starts, *np.add(starts, [one.duration for one in pieces])], 6))
@@ -217,14 +238,15 @@ def blended(pieces: Sequence[Piece]) -> Trajectory:
     return Trajectory(times, position, velocity, acceleration).slowed(1 / max(1.0, excess))
 
 
-def _basis(shares: Array) -> Array:
-    """(3, T, nodes): powers of the minimum-jerk profile s(t), and two time derivatives."""
-    t = shares[:, None]
-    s = t**3 * (10 - 15 * t + 6 * t**2)
-    ds, dds = 30 * t**2 * (1 - t) ** 2, 60 * t * (1 - t) * (1 - 2 * t)
+def _basis(progress: Array) -> Array:
+    """(3, T, nodes): powers of a profile's (3, T) place, and two time derivatives."""
+    s, ds, dds = progress[..., None]
     n = np.arange(len(_NODES))
     slope, bend = n * s ** (n - 1).clip(0), n * (n - 1) * s ** (n - 2).clip(0)
     return np.stack([s**n, slope * ds, bend * ds**2 + slope * dds])
 
 
-_COARSE = _basis(np.linspace(0, 1, 41))
+_BASES = np.array([_basis(profile.samples) for profile in PROFILES])
+_PEAK_SPEEDS, _FINAL_JERKS = np.transpose([(p.peak_speed, p.final_jerk) for p in PROFILES])
+_PEAK_ACCELERATIONS = np.array([np.abs(profile.samples[2]).max() for profile in PROFILES])
+_SHARPEST = np.array([np.inf if p is SMOOTHEST else _BRISK_ACCELERATION for p in PROFILES])

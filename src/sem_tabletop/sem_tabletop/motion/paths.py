@@ -31,9 +31,9 @@ from sem_tabletop.motion.lines import (
     angles_of,
     blended,
     check_waypoint,
-    gentle,
     hand_rotation,
     joint_line,
+    line_between,
     lines_from,
     usual_lines,
 )
@@ -196,9 +196,18 @@ class _Planner:
         start = departure[-1].nodes[-1] if departure else self.stance.angles
         speed, goals = min(hint.speed for hint in hints), []
         for arrival, goal in islice(self._arrivals(hints[-1], fixed, start), _ARRIVALS):
-            line = gentle(joint_line(self._arm, start, goal, speed, _blend(arrival, hints[-1])))
-            if self._is_roomy([line]) and (pieces := self._joined(departure, line, arrival)):
-                return pieces
+            blend = _blend(arrival, hints[-1])
+            end = replace(hints[-1] if arrival else fixed[0], speed=speed, blend=blend)
+            for line in (
+                line_between(self._arm, start, goal, self.stance.hand, end),
+                joint_line(self._arm, start, goal, speed, blend, detour=True),
+            ):
+                if (
+                    line
+                    and self._is_roomy([line])
+                    and (way := self._joined(departure, line, arrival))
+                ):
+                    return way
             goals.append((arrival, goal))
         for seed, iterations in enumerate(_SEARCHES if goals else ()):
             arrival, goal = goals[seed % len(goals)]
