@@ -1,20 +1,23 @@
-# Makes the shipped models. See docs/training.md for every setting.
+# Makes the shipped models, in generated cells. See docs/training.md for every setting.
 seed: 0
 rounds: 2
-until: {minutes: 30, problems: 60, success: 0.9}
+until: {minutes: 90, problems: 40, success: 0.9}
 schedule:
   - round: 0
-    skills: [pick_place, tray_slide, tray_sweep, bin_tilt, retrieve, stack, separate]
-    tasks: [A, C]
+    skills: [pick_place, tray_slide, tray_sweep, bin_tilt, retrieve, stack, separate, pour, stand_up]
+    tasks: [groceries, scraps, red to rack, A, C]
 scenes:
+  cells: 1
+  groceries: 0.6
   blocks:
     - {red: 3, green: 3}
     - {red: 5, green: 5}
     - {red: 3, green: 3}
     - {red: 1, green: 2}
-  scattered: 0.5
+    - {red: 1}
+  scattered: 0.55
   messy: 0.8
   variation: 1
-seeding: {states: 360, params: 2}
-collection: {states: 10, paths: 1, doubtful_paths: 1, probes: 1500}
-training: {epochs: 250, max_steps: 3000}
+seeding: {states: 280, params: 3}
+collection: {states: 14, paths: 1, doubtful_paths: 1, probes: 900}
+training: {epochs: 300, max_steps: 3500}

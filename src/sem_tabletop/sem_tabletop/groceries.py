@@ -8,13 +8,13 @@ import numpy as np
 from sem_core import Array
 from sem_core.errors import InputError
 from sem_tabletop.geometry import Box
-from sem_tabletop.placing import fits, somewhere
+from sem_tabletop.placing import fits, places
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bounding_box, bowl_parts, orientation
 from sem_tabletop.state import WIDEST_GRASP, State
 from sem_tabletop.workcell import Workcell
 
 TASKS = ("groceries", "scraps")
-_TRIES, _RESTARTS, _GAP = 150, 40, 0.035
+_TRIES, _AT_ONCE, _RESTARTS, _GAP = 8, 30, 40, 0.035
 _SLOTS = 5
 
 
@@ -145,11 +145,12 @@ def _spread(
             turns[k] = orientation(heading, 0, 0)
             continue
         for attempt in range(_TRIES):
-            name = names[
-                rng.choice(len(names), p=shares if attempt < 60 or not scattered else None)
-            ]
-            rows[k, Box.POSITION] = somewhere(cell, rng, name, rows[k, Box.HEIGHT])
-            if fits(cell, name, rows[k], rows[placed], gap, bool(on_table[names.index(name)])):
+            name = names[rng.choice(len(names), p=shares if attempt < 3 or not scattered else None)]
+            options = np.tile(rows[k], (_AT_ONCE, 1))
+            options[:, Box.POSITION] = places(cell, rng, name, rows[k, Box.HEIGHT], _AT_ONCE)
+            good = fits(cell, name, options, rows[placed], gap, bool(on_table[names.index(name)]))
+            if good.any():
+                rows[k] = options[good.argmax()]
                 break
         else:
             return False

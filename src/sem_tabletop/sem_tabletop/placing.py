@@ -15,31 +15,39 @@ _OVERHEAD = 0.6
 
 def somewhere(cell: Workcell, rng: np.random.Generator, region: str, height: float) -> Array:
     """A random centre for something this high that rests in a region."""
+    return np.asarray(places(cell, rng, region, height, 1)[0])
+
+
+def places(
+    cell: Workcell, rng: np.random.Generator, region: str, height: float, count: int
+) -> Array:
+    """(N, 3) such centres."""
     box = cell.regions[region]
-    level = box.to_base(rng.uniform(box.low[:2], box.high[:2]))
-    return np.append(level, cell.floor(region) + height / 2)
+    level = box.to_base(rng.uniform(box.low[:2], box.high[:2], (count, 2)))
+    return np.column_stack([level, np.full(count, cell.floor(region) + height / 2)])
 
 
 def fits(
-    cell: Workcell, region: str, row: Array, others: Array, gap: float, in_reach: bool = True
-) -> bool:
-    """Whether a box is within a region, `gap` from the `others`, and if asked, can be picked up."""
-    box = cell.regions[region]
-    centre, reach = box.from_base(row[:2]), np.array(half_extents(row - np.eye(7)[3] * box.yaw))
-    if (centre - reach - 0.004 < box.low[:2]).any() or (
-        centre + reach + 0.004 > box.high[:2]
-    ).any():
-        return False
-    if in_reach and not reachable(row[Box.POSITION] + np.array([[0, 0, 0], [0, 0, 0.15]])).all():
-        return False
-    low = cell.obstacle_rows[bottom(cell.obstacle_rows) < top(row) + _OVERHEAD]
-    if in_reach and (
-        (separation(row, low) < FROM_OBSTACLES).any() or covered(cell, row[None, Box.POSITION])[0]
-    ):
-        return False
-    solids = cell.solid_rows
-    fixed = solids[(top(solids) > bottom(row) + 1e-3) & (bottom(solids) < top(row) + 0.04)]
-    # Nobody could pick a block from right beside a wall.
-    room = np.where(top(fixed) > bottom(row) + 0.03, 0.06 * in_reach, 0.0) + 0.003
-    level = others[top(others) > bottom(row) + 1e-3]
-    return bool((separation(row, fixed) > room).all() and (separation(row, level) > gap).all())
+    cell: Workcell, region: str, rows: Array, others: Array, gap: float, in_reach: bool = True
+) -> Array:
+    """Whether (..., 7) boxes are in a region, `gap` from the `others`, and if asked, in reach."""
+    box, shape, rows = cell.regions[region], rows.shape[:-1], rows.reshape(-1, 7)
+    centre, place = box.from_base(rows[:, :2]), rows[:, Box.POSITION]
+    reach = np.column_stack(half_extents(rows - np.eye(7)[Box.YAW] * box.yaw)) + 0.004
+    good = ((centre - reach >= box.low[:2]) & (centre + reach <= box.high[:2])).all(axis=1)
+    low, high = bottom(rows)[:, None], top(rows)[:, None]
+
+    def clear(things: Array, room: Array | float, matters: Array) -> Array:
+        return np.asarray(((separation(rows[:, None], things) > room) | ~matters).all(axis=1))
+
+    if in_reach and good.any():
+        good &= reachable(place) & reachable(place + [0, 0, 0.15]) & ~covered(cell, place)
+        obstacles = cell.obstacle_rows
+        good &= clear(obstacles, FROM_OBSTACLES, bottom(obstacles) < high + _OVERHEAD)
+    if good.any():
+        solids = cell.solid_rows
+        # Nobody could pick a block from right beside a wall.
+        room = np.where(top(solids) > low + 0.03, 0.06 * in_reach, 0.0) + 0.003
+        good &= clear(solids, room, (top(solids) > low + 1e-3) & (bottom(solids) < high + 0.04))
+        good &= clear(others, gap, top(others) > low + 1e-3)
+    return good.reshape(shape)
