@@ -1,10 +1,12 @@
-# The default of `sem learn` in a cell with a shelf: everyday objects as well as blocks.
-until: {minutes: 9, problems: 16, success: 0.9}
+# The default of `sem learn` in a cell with a shelf: as `cell`, but among everyday objects too.
+start_from: shipped
+adapt: 16
+until: {minutes: 2, problems: 12, success: 0.9}
 scenes:
   groceries: 0.85
   scattered: 0.6
   messy: 1
   variation: 1
-seeding: {states: 130, params: 2}
-collection: {states: 3, paths: 1, doubtful_paths: 1}
-training: {architecture: objects, epochs: 400, max_steps: 1500}
+seeding: {states: 200, params: 2}
+collection: {states: 1, paths: 1, doubtful_paths: 1}
+training: {epochs: 200, max_steps: 1800, fine_tune_rate: 0.001}

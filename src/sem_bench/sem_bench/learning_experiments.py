@@ -70,7 +70,7 @@ def _stage(study: Study, schedule: list[Row]) -> Row:
     config = _config(study, schedule[-1]["round"] + study.size(3, 1), schedule, 100, 1200)
     config["until"] = {"success": 1, "problems": study.size(16, 1), "minutes": 60}
     config["collection"] |= {"states": 0, "probes": study.size(160, 0)}
-    config["training"]["architecture"] = "default"
+    config["training"]["architecture"] = "blocks"
     return config
 
 

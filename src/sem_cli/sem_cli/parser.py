@@ -86,7 +86,7 @@ _OPTIONS = {
     "scene": _value("FILE", "scene file, instead of a generated scene"),
     "blocks": _value("COLOR=N,...", "blocks of a generated scene (default: red=3,green=3)"),
     "size": _value("METRES", "their edge length (default: 0.04, or mixed when messy)", _number),
-    "workcell": _value("FILE", "workcell file, or `kitchen` (default: the paper's cell)"),
+    "workcell": _value("FILE", "workcell file, `kitchen` or `random:SEED` (default: the paper's)"),
     "models": _value("DIR", "model or run folder (default: the shipped models)"),
     "skills": _value("NAME,...", "allowed skills (default: all that have a model)", _names),
     "preset": _value("NAME", "search: default, paper, bounded or random", default="default"),
@@ -125,7 +125,7 @@ _OPTIONS = {
     "goals": _value("N", "number of goals", _count, 200),
     "problems": _value("N", "seeded problems per case (default: depends on the part)", _count),
     "first-seed": _value(
-        "N", "of the parts that send goals, and of poles, meshes and grocery-plans", _whole, 1000
+        "N", "of the parts that draw their own scenes or send goals", _whole, 1000
     ),
     "tiny": _flag("the smallest size that exercises every part"),
 }
@@ -249,6 +249,7 @@ BENCH_PARTS = (
     "poles",
     "meshes",
     "grocery-plans",
+    "cells",
     "confidence",
     "amlgym",
 )

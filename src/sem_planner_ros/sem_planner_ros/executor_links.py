@@ -45,7 +45,8 @@ class ExecutorLinks:
         """Raise `ModelError` if a real robot has no models, or none that may move it."""
         if not self.node.options.simulated:
             answer = checked(self._describe.call(DescribeModels.Request(), 2.0, 3, check))
-            check_fit(Manifest.model_validate_json(answer.manifest), self.node.options)
+            manifest = Manifest.model_validate_json(answer.manifest)
+            check_fit(manifest, self.node.options, self.node.world)
 
     def show(self, progress: Progress) -> None:
         """Publish the plan that is being followed."""

@@ -42,7 +42,7 @@ class Remote(Arena, Strategy):
         self._world, self._messages = node.world, node.messages
         self._settings = conversions.goal_settings(goal.request)
         self._just_seen: ObjectState | None = None
-        self._server_lost = False
+        self._server_lost = self._stays_out = False
         self.experience, self._stored = Experience(), 0
         self.not_recorded = ""
         """Why something that this goal did could not be written to the run folder."""
@@ -61,8 +61,17 @@ class Remote(Arena, Strategy):
 
     def take_over(self) -> None:
         """Make the robot this goal's, and bring it home if it has one."""
+        self._go_home(within_goal=False)
+
+    def rest(self) -> None:
+        """Bring the robot home, if a skill may have left it out."""
+        if self._stays_out:
+            self._go_home(within_goal=True)
+
+    def _go_home(self, within_goal: bool) -> None:
         self.enter("homing")
-        request = GoHome.Goal(caller=self._links.caller)
+        self._stays_out = False
+        request = GoHome.Goal(caller=self._links.caller, within_goal=within_goal)
         checked(self._links.home.result(request, SKILL_S, self._goal.check))
 
     def recall(self) -> None:
@@ -90,6 +99,7 @@ class Remote(Arena, Strategy):
         check()
         if not self._links.paused:
             return False
+        self.rest()
         self.enter("paused")
         if not self._node.clock.wait_for(lambda: not self._links.paused, _PAUSE_S, check):
             raise CancelledError(f"the goal was paused for more than {_PAUSE_S:g} s")
@@ -105,6 +115,7 @@ class Remote(Arena, Strategy):
         """What the last skill ended with, or else a new look."""
         seen, self._just_seen = self._just_seen, None
         if seen is None:
+            self.rest()
             self.enter("observing")
         return seen or self._links.world.observe(self._task, self._goal.check_not_replaced)
 
@@ -116,6 +127,7 @@ class Remote(Arena, Strategy):
         """Through the skill's action."""
         request = ExecuteSkill.Goal(params=array("d", params), caller=self._links.caller)
         request.expected = self._messages.scene(self.expected)
+        self._stays_out = self.expected is not None and bool(self.expected.posture.size)
         self._links.world.add_to_skill_goal(request, state)
         caller = self._links.skill(skill)
         earlier, goal = caller.last, self._goal

@@ -1,14 +1,14 @@
 """The `skill_server` node: the only one that commands the robot."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
 from sem_msgs.action import ExecuteSkill, Recover
 from sem_msgs.msg import Handling
 
-from sem_core import BaseSkill, InputError, SemError
-from sem_core.errors import GraspError, RobotError
+from sem_core import BaseSkill, InputError, ObjectState, SemError
+from sem_core.errors import GraspError, PerceptionError, RobotError
 from sem_planner_ros import skill_server
 from sem_ros_util.clock import Check, Clock
 from sem_ros_util.node import LATCHED, run_node
@@ -21,6 +21,8 @@ from sem_tabletop_ros.observer import Observer
 from sem_tabletop_ros.options import TabletopOptions
 
 _DRIVER_PATIENCE_S = 5.0
+# If the objects are not all seen this soon, the arm is taken to be in the way.
+_GLANCE_S = 2.5
 
 
 class SkillServer(skill_server.SkillServer[TabletopOptions], TabletopNode):
@@ -49,15 +51,18 @@ class SkillServer(skill_server.SkillServer[TabletopOptions], TabletopNode):
         return registry.skill_names()
 
     def execute(self, skill: BaseSkill, goal: Goal) -> None:
-        """From home and back, by checked motions."""
+        """By checked motions, which end at home unless the expected scene has a hand."""
         assert isinstance(skill, Skill)
         with self._arm_for(goal) as check:
             goal.report(phase="observing")
-            state = self._observer.current(check)
+            stays = bool(goal.request.expected.hand)
+            expected = self.messages.state(goal.request.expected) if stays else None
+            state = self._look(self._observer.current, check)
+            state = self._runner.with_hand(state) if stays else state
 
             def observe() -> State:
                 self._tell_where_the_arm_is()
-                seen = self._observer.fresh(check)
+                seen = self._look(self._observer.fresh, check, expected)
                 self._handling.publish(Handling(away=True))
                 return seen
 
@@ -69,11 +74,29 @@ class SkillServer(skill_server.SkillServer[TabletopOptions], TabletopNode):
                         skill, params, state, observe
                     )
                 except SemError as error:
-                    # The cost is the way that the hand has gone since it left home.
+                    # The cost is the way that the hand has gone since the skill began.
                     error.nothing_ran = not (error.cost or isinstance(error, GraspError))
                     with suppress(SemError):
                         attempt.final = observe() if isinstance(error, GraspError) else None
                     raise
+
+    def _look(
+        self, see: Callable[..., State], check: Check, expected: ObjectState | None = None
+    ) -> State:
+        """Observe the objects, from home if the arm hides one."""
+        if self._runner.stays_out():
+            with suppress(PerceptionError):
+                state = see(check, _GLANCE_S)
+                self._runner.handled.clear()
+                return state
+            known = self._observer.last_known(check)
+            # What has just been put down may be the very thing that is hidden.
+            if isinstance(expected, State) and expected.ids == known.ids:
+                moved = expected.boxes[expected.changed(known)]
+                known = known.among(np.vstack([known.obstacles, moved]), known.unseen)
+            self._runner.go_home(known)
+            self._tell_where_the_arm_is()
+        return see(check)
 
     def _move_unseen_cube(self, goal: Goal) -> None:
         """For calibration, when no camera can be believed: the cell holds this one cube alone."""
@@ -89,7 +112,7 @@ class SkillServer(skill_server.SkillServer[TabletopOptions], TabletopNode):
 
     def go_home(self, goal: Goal) -> None:
         """With `release`, the hand opens first."""
-        with self._arm_for(goal, begins=True) as check:
+        with self._arm_for(goal, begins=not goal.request.within_goal) as check:
             goal.report(phase="homing")
             self._tell_where_the_arm_is()
             if goal.request.release:

@@ -1,8 +1,10 @@
 """Workcells drawn at random, so that the models learn what furniture does and not one room."""
 
+import re
 from contextlib import suppress
 from functools import cache
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,13 @@ _TRIES, _FURTHER_TRIES = 2000, 12
 # Joint 1 turns a little further than this, in radians.
 _WIDEST_HEADING = 2.3
 _FROM_BASE, _APART, _LEAST_IN_REACH, _LEAST_TABLE_AREA = 0.17, 0.012, 0.6, 0.2
+
+
+def named_cell(name: Path | str | None) -> Workcell:
+    """Return the generated cell `random:SEED`, or else what `Workcell.load` does."""
+    if found := re.fullmatch(r"random:(\d{1,9})", str(name)):
+        return random_cell(np.random.default_rng([int(found[1]), 7]))
+    return Workcell.load(name)
 
 
 def random_cell(rng: np.random.Generator) -> Workcell:

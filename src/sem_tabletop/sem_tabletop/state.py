@@ -255,6 +255,13 @@ class State(ObjectState):
         more = replace(more, fixtures=self.fixtures, posture=self.posture)
         return more.among(self.obstacles, self.unseen)
 
+    def only(self, k: int) -> Self:
+        """Return one arrangement without any object but the one with index `k`."""
+        own = slice(k, k + 1)
+        parts = ("ids", "colors", "items", "positions", "yaws", "sizes")
+        extras = None if self.extras is None else self.extras[own]
+        return replace(self, extras=extras, **{name: getattr(self, name)[own] for name in parts})
+
     def blocks(self) -> list[dict[str, Any]]:
         """Return one arrangement as a scene file lists it."""
         rows = zip(self.ids, self.colors, self.boxes, strict=True)

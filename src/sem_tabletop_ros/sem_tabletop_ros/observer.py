@@ -25,20 +25,21 @@ class Observer:
         self._latest: tuple[Any, float] = None, -math.inf
         node.create_subscription(WorldState, "world_state", self._receive, LATCHED)
 
-    def current(self, check: Check) -> State:
+    def current(self, check: Check, patience: float = _PATIENCE_S) -> State:
         """The blocks at rest, without waiting if they already are."""
-        return self._await(check, 0, settled=True)
+        return self._await(check, 0, True, patience)
 
-    def fresh(self, check: Check) -> State:
+    def fresh(self, check: Check, patience: float = _PATIENCE_S) -> State:
         """The blocks at rest, from detections that were all made after this call began."""
         before = self._latest
         self._clock.wait_for(lambda: self._latest is not before, _STALE_S, check)
         message = self._latest[0]
-        return self._await(check, _nanoseconds(message.header.stamp) if message else 0, True)
+        since = _nanoseconds(message.header.stamp) if message else 0
+        return self._await(check, since, True, patience)
 
     def last_known(self, check: Check) -> State:
         """The blocks, even if some are hidden or moving."""
-        return self._await(check, 0, settled=False)
+        return self._await(check, 0, False, _PATIENCE_S)
 
     def latest(self) -> State | None:
         """The blocks in the last message, if it has any. It does not wait."""
@@ -47,7 +48,7 @@ class Observer:
             return scene_state(message.scene) if message else None
         return None
 
-    def _await(self, check: Check, since: int, settled: bool) -> State:
+    def _await(self, check: Check, since: int, settled: bool, patience: float) -> State:
         message, problem = None, ""
 
         def usable() -> bool:
@@ -61,7 +62,7 @@ class Observer:
                 problem = "too few new detections" if _nanoseconds(message.since) < since else ""
             return not problem
 
-        if not self._clock.wait_for(usable, _PATIENCE_S, check) or message is None:
+        if not self._clock.wait_for(usable, patience, check) or message is None:
             raise PerceptionError(f"cannot observe the blocks: {problem}")
         try:
             return scene_state(message.scene)

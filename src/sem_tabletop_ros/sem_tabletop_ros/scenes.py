@@ -25,6 +25,7 @@ def scene_message(state: State | None) -> Scene:
         size=min(float(state.size), WIDEST_GRASP),
         obstacles=list(map(_box, state.obstacles)),
         unseen=list(map(_box, state.unseen)),
+        hand=[point(state.posture)] if state.posture.size else [],
     )
 
 

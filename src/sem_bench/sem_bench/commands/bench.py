@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import closing
 
-from sem_bench import Row, everyday, search, throughput
+from sem_bench import Row, any_cell, everyday, search, throughput
 from sem_cli import report
 from sem_cli.parser import GRAPH_PARTS
 from sem_core.models.versions import load_models
@@ -37,6 +37,8 @@ def bench(args: Namespace) -> None:
         from sem_bench.amlgym.comparison import compare
 
         rows = list(compare(args.amlgym, args.problems, args.timeout or 10.0))
+    elif args.part == "cells":
+        rows = list(any_cell.generated_cells(_seeds(args), load_models(world, args.models)))
     elif args.part in _EVERYDAY:
         rows = list(_EVERYDAY[args.part](_seeds(args)))
     elif args.part == "groceries":

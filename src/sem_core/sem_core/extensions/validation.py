@@ -34,6 +34,19 @@ class PlanValidator(Extension[WorldT], Generic[WorldT, StateT]):
     def check_start(self, state: StateT) -> None:
         """Raise `InputError` if no plan may be made from this state."""
 
+    def immovable(self, skills: Sequence[BaseSkill], state: StateT, needed: Array) -> str:
+        """Say, before a search, that no skill could ever act on an object that has to move.
+
+        Args:
+            skills: The skills that are allowed.
+            state: The state to plan from.
+            needed: (K,) booleans, true for the objects whose fact must change.
+
+        Returns:
+            Which object and why, or the empty string unless that is certain.
+        """
+        return ""
+
     def hindrance(self, skills: Sequence[BaseSkill], state: StateT, unmet: Array) -> str:
         """Explain a failed search, for its error message.
 

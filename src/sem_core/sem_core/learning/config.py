@@ -104,7 +104,7 @@ class Config(Schema):
     rounds: int | None = Field(default=None, ge=1, le=MAX_ROUNDS)
     until: Until = Until()
     start_from: str | None = None
-    adapt: bool = False
+    adapt: Count = 0
     schedule: list[Join] = []
     scenes: Any = {}
     seeding: Seeding = Seeding()

@@ -174,7 +174,7 @@ def calibrated(
 
 def _adapts(store: Store, config: Config, skill: str) -> bool:
     """Whether an inherited model is to learn from the few transitions that there are."""
-    return config.adapt or store.observed(skill) >= config.training.least_executions
+    return bool(config.adapt) or store.observed(skill) >= config.training.least_executions
 
 
 def _widened_ranges(

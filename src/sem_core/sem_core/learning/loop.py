@@ -168,7 +168,7 @@ class Learner:
                 self._offer(self._versions.read(1))
             store.commit("run", {**fixed, "inherited": inherited})
         for name, value in fixed.items():
-            if (recorded := store.record("run")[name]) != value:
+            if (recorded := store.record("run")[name]) != value and value != "default":
                 raise StorageError(f"{self.folder} was begun with {name} {recorded}, not {value}")
 
     def _round(self, index: int, additions: Additions) -> None:
@@ -202,11 +202,10 @@ class Learner:
 
     def _simulate(self, index: int, roster: Roster, inherited: list[str]) -> None:
         config = self.config
-        for name in [
-            name for name in self._skills(roster) if config.adapt or name not in inherited
-        ]:
+        for name in self._skills(roster):
             walking = [name, *self._skills(roster)] if config.seeding.walk else [name]
-            self._collect(index, f"seed {name}", collect.seed_skill, config.seeding.states, walking)
+            states = config.adapt if name in inherited else config.seeding.states
+            self._collect(index, f"seed {name}", collect.seed_skill, states, walking)
         for name in self._skills(roster):
             trials = config.preconditions.trials.get(name, 0)
             self._collect(index, f"try {name}", collect.precondition_trials, trials, [name])

@@ -1,11 +1,29 @@
 """Says why a search has found no plan."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sem_core.extensions.validation import PlanValidator
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Expander
 from sem_core.search.fact_heuristic import FactHeuristic
+from sem_core.skill import BaseSkill
+from sem_core.state import ObjectState
+from sem_core.task import BaseTask
+from sem_core.world import World
+
+
+def immovable_object(
+    world: World, skills: Sequence[BaseSkill], state: ObjectState, task: BaseTask
+) -> str:
+    """Say, before any search, which object has to move although no skill can act on it, if any."""
+    if not world.fact_names or (wanted := task.wanted_facts(state)) is None:
+        return ""
+    pairs = zip(world.facts(state), wanted, strict=True)
+    needed = [fact < len(own) and not own[fact] for fact, own in pairs]
+    found = PlanValidator.of(world).immovable(skills, state, np.array(needed))
+    return found and f"{found}; {task.describe_unmet(state)}"
 
 
 def unreachable_goal(expander: Expander) -> str:

@@ -172,6 +172,9 @@ class Planner:
             failure = own.run(settings, budget, known.banned_steps)
             expander = self._expander(state, self._heuristic(state, task, settings), None, settings)
             return Search(own.plan, failure, expander, budget)
+        if failure := explanation.immovable_object(self.world, self.skills, state, task):
+            expander = self._expander(state, self._heuristic(state, task, settings), None, settings)
+            return Search(None, failure, expander, budget)
         rng = np.random.default_rng(seed)
         if stricter := task.preferred(state):
             share = self.tuning.preferred_share

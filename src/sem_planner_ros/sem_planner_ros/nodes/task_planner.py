@@ -99,7 +99,7 @@ class TaskPlanner(GraphNode[Options]):
             experience.observations = read_observations(folder, world, source)
         bundle = self._served()
         goal.result.model_version = bundle.manifest.version
-        check_fit(bundle.manifest, self.options)
+        check_fit(bundle.manifest, self.options, world)
         planner = self._planner(
             bundle.digest, tuple(request.skills), tuple(Catalog.of(world).skill_names())
         )

@@ -176,7 +176,7 @@ class WorldServer(SkillServer[Options]):
 
     def go_home(self, goal: Goal) -> None:
         """Such a robot has no home, but every goal begins with this call."""
-        if self._real:
+        if self._real and not goal.request.within_goal:
             check = self.admission.admit(goal)
             with self._exclusive(check) as arena:
                 self._take_over(arena, check)

@@ -1,9 +1,7 @@
 """The tabletop's scene and task files, and the options that describe a cell."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +20,7 @@ from sem_tabletop import groceries, registry
 from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import Recipe
-from sem_tabletop.random_cells import random_cell
+from sem_tabletop.random_cells import named_cell
 from sem_tabletop.reach import out_of_reach
 from sem_tabletop.resources import KITCHEN
 from sem_tabletop.scenes import Blocks, load_scene, message_data, scene_data
@@ -79,7 +77,7 @@ class TabletopConfiguration(Configuration["Tabletop"]):
         texts = {name: str(value) for name, value in choices.items()}
         in_kitchen = normal_name(texts.get("layout", "")) in groceries.TASKS
         if not isinstance(cell := choices.get("workcell"), Workcell):
-            cell = _workcell(texts.get("workcell") or (KITCHEN if in_kitchen else None))
+            cell = named_cell(texts.get("workcell") or (KITCHEN if in_kitchen else None))
         recipe = {name: choices[name] for name in _RECIPE if name in choices}
         if "scene" in texts and recipe:
             others = " and ".join(prefix + name for name in recipe)
@@ -135,9 +133,3 @@ class TabletopConfiguration(Configuration["Tabletop"]):
         except InputError as error:
             problems.append(f"`sem learn` would stop: {error}")
         return problems
-
-
-def _workcell(name: Path | str | None) -> Workcell:
-    if found := re.fullmatch(r"random:(\d{1,9})", str(name)):
-        return random_cell(np.random.default_rng([int(found[1]), 7]))
-    return Workcell.load(name)

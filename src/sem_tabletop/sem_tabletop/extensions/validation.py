@@ -9,17 +9,23 @@ from sem_core import Array, BaseSkill, InputError, PlanValidator
 from sem_core.errors import UnsafeMotionError
 from sem_core.toolkit import object_column, sample_valid
 from sem_tabletop import registry
+from sem_tabletop.geometry import bottom
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, as_simulated
 from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.motion.safety import MotionChecker
 from sem_tabletop.reach import reachable
+from sem_tabletop.relations import containers
 from sem_tabletop.scenes import outside_problem
 from sem_tabletop.skill import Skill
 from sem_tabletop.state import MAX_BLOCKS, WIDEST_GRASP, State
 
 if TYPE_CHECKING:
     from sem_tabletop.world import Tabletop  # noqa: F401
+
+_RESTING = 0.006
+# A few draws settle it for most objects.
+_DRAWS = (8, 400)
 
 
 class MotionValidator(PlanValidator["Tabletop", State]):
@@ -53,14 +59,29 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         for block in np.flatnonzero(cell.zones(state.positions) == len(cell.zone_names) - 1):
             raise InputError(outside_problem(state, int(block), cell))
 
+    def immovable(self, skills: Sequence[BaseSkill], state: State, needed: Array) -> str:
+        """Find an object that no skill may begin on, even with all the others out of the way."""
+        cell = self.world.cell
+        if not self.is_needed(skills, state):
+            return ""
+        floors = np.array([*map(cell.floor, cell.zone_names[:-1]), np.nan])
+        # What lies on or in another object may go along with that.
+        resting = bottom(state.boxes) < floors[cell.zones(state.positions)] + _RESTING
+        left = needed & resting & (containers(state) < 0)
+        for k in np.flatnonzero(left).tolist():
+            alone = state.only(k)
+            if not any(_may_act(skill, alone, 0, draws) for draws in _DRAWS for skill in skills):
+                if any(_may_act(s, state, k, _DRAWS[-1]) for s in skills if _names_objects(s)):
+                    continue
+                cause = self.hindrance(skills, alone, np.ones(1, bool))
+                return cause or f"no skill can take {state.name(k)} from where it is"
+        return ""
+
     def hindrance(self, skills: Sequence[BaseSkill], state: State, unmet: Array) -> str:
         """Name what is out of reach or too wide to grasp, or what obstacles keep the arm from."""
 
         def takers(scene: State, block: int) -> int:
-            chosen, rng = np.arange(len(scene.ids))[None] == block, np.random.default_rng(0)
-            choosing = (skill for skill in skills if object_column(skill) is not None)
-            found = (sample_valid(s, scene.repeated(1), 1, rng, 40, focus=chosen) for s in choosing)
-            return sum(len(owners) for owners, _ in found)
+            return sum(_may_act(s, scene, block, 40) for s in skills if _names_objects(s))
 
         clear = state.among(np.empty(0))
         for k in np.flatnonzero(unmet).tolist():
@@ -73,3 +94,13 @@ class MotionValidator(PlanValidator["Tabletop", State]):
             str(state.ids[k]) for k in suspects if takers(state, k) < takers(clear, k)
         )
         return blocked and f"an obstacle leaves the arm no room at block {blocked}"
+
+
+def _names_objects(skill: BaseSkill) -> bool:
+    return object_column(skill) is not None
+
+
+def _may_act(skill: BaseSkill, state: State, k: int, draws: int) -> bool:
+    """Whether any of so many draws meets the precondition and, if it names objects, names `k`."""
+    chosen, rng = np.arange(len(state.ids))[None] == k, np.random.default_rng(0)
+    return bool(len(sample_valid(skill, state.repeated(1), 1, rng, draws, focus=chosen)[0]))

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -17,9 +19,10 @@ from sem_core.errors import (
 from sem_core.toolkit import check_start
 from sem_tabletop.fixtures import HANDLE_SIZE
 from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.chaining import plan_stage, way_home
 from sem_tabletop.motion.commands import MAX_OPENING, Grasp, Open, UseTool, as_simulated
 from sem_tabletop.motion.cost import motion_cost, whole_trace
-from sem_tabletop.motion.paths import Stance, plan_motion, plan_way_home
+from sem_tabletop.motion.paths import Stance, plan_way_home
 from sem_tabletop.motion.safety import START_TOLERANCE_RAD, MotionChecker, check_limits
 from sem_tabletop.motion.sweep import in_hand
 from sem_tabletop.motion.trajectory import Motion, Trajectory
@@ -61,8 +64,8 @@ class Robot(ABC):
     def grip(self, command: Open | Grasp) -> bool:
         """Move the fingers; False if a grasp closed on nothing."""
 
-    def begin_opening(self, command: Open) -> None:
-        """Move the fingers during the next motion, if that can be watched; else before it."""
+    def begin_opening(self, command: Open, due: float) -> None:
+        """Have the fingers there `due` seconds into the next motion or, unwatched, before it."""
         self.grip(command)
 
     @abstractmethod
@@ -88,35 +91,48 @@ class SkillRunner:
         self._robot, self._cell, self._simulated = robot, cell, simulated
         self._checker, self._arm = MotionChecker(cell), Arm.of(cell)
         self._traces: list[Array] = []
+        self._stance = Stance.home(cell)
 
     def at_home(self) -> bool:
-        """Whether a skill could start from here."""
-        away = np.abs(self._robot.angles() - self._arm.home).max()
-        return bool(away < 0.8 * START_TOLERANCE_RAD)
+        """Whether the arm is where it waits."""
+        return self._is_at(self._arm.home)
+
+    def stays_out(self) -> bool:
+        """Whether the arm still is where a skill has left it in the open, ready for the next."""
+        return self._stance.clear and self._is_at(self._stance.angles)
+
+    def with_hand(self, state: State) -> State:
+        """The state, with the place from which the hand would begin a skill."""
+        place = self._stance.hand.position if self.stays_out() else self._cell.home
+        return state.with_posture(np.array(place, float))
 
     def execute(
         self, skill: Skill, params: Array, state: State, observe: Callable[[], State]
     ) -> tuple[float, State]:
         """Run a skill from `state`; returns its measured cost and the state it ended in.
 
-        An error carries the cost up to the moment at which it was raised.
+        It goes from home to home, unless the state has a hand. An error carries the cost up to
+        the moment at which it was raised.
         """
         check_start(skill, state, params)
-        self.go_home(state)
+        if not ((stays := bool(state.posture.size)) and self.stays_out()):
+            self.go_home(state)
         self._traces = [self._robot.angles()[None]]
         with costing(self._cost):
-            final = self._run_stages(skill, params, state, observe)
-        return self._cost(), final
+            final = self._run_stages(skill, params, state, observe, stays)
+        return self._cost(), self.with_hand(final) if stays else final
+
+    def _is_at(self, angles: Array) -> bool:
+        return bool(np.abs(self._robot.angles() - angles).max() < 0.8 * START_TOLERANCE_RAD)
 
     def _cost(self) -> float:
         return motion_cost(np.vstack(self._traces), self._cell)
 
     def _run_stages(
-        self, skill: Skill, params: Array, state: State, observe: Callable[[], State]
+        self, skill: Skill, params: Array, state: State, observe: Callable[[], State], stays: bool
     ) -> State:
-        stance = Stance.home(self._cell)
         travelled: list[Trajectory] = []
-        ids, holding = state.ids, False
+        ids, holding, start = state.ids, False, self._stance
         for stage in range(MAX_STAGES + 1):
             if skill.terminated(state, params, stage):
                 if self._in_hand(state).any():
@@ -131,9 +147,11 @@ class SkillRunner:
                 raise PerceptionError(f"the blocks changed to {list(state.ids)} in {skill.name}")
             commands = skill.policy(state, params, stage)
             commands = as_simulated(commands) if self._simulated else commands
-            motion, stance = plan_motion(self._cell, commands, state, stance)
-            self._check(motion, state)
-            untouched = set(self.handled)
+            if self._stance.clear or self.at_home():
+                travelled, start = [], self._stance
+            check = partial(self._check, state=state)
+            motion, end = plan_stage(self._cell, commands, state, self._stance, stays, check)
+            untouched, self._stance = set(self.handled), Stance.home(self._cell)
             self.handled |= _within_reach(self._arm, motion, state)
             for number, part in enumerate(motion):
                 if isinstance(part, Trajectory):
@@ -148,25 +166,29 @@ class SkillRunner:
                         part = Open(min(MAX_OPENING, max(part.width, before + _RELEASE_GAP)))
                     holding = isinstance(part, Grasp)
                     if isinstance(part, Open) and not part.wait:
-                        self._robot.begin_opening(part)
+                        assert isinstance(move := motion[number + 1], Trajectory)
+                        self._robot.begin_opening(part, move.fingers_due() / self._speed_scale())
                     elif not self._robot.grip(part):
                         if not any(isinstance(p, Grasp | UseTool) for p in motion[:number]):
                             # The hand has carried nothing off, so a block that is gone was taken.
                             self.handled = untouched
                         missed = self._handle_at_hand()
                         self._back_out(travelled, before)
+                        self._stance = start
                         if missed:
                             raise RobotError(
                                 f"{skill.name} did not find the {missed}'s handle where it "
                                 f"belongs; put the {missed} back in its place"
                             )
                         raise GraspError(f"{skill.name} missed its grasp")
+            self._stance = end
             state = observe()
         raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
 
     def release_and_go_home(self, observe: Callable[[], State]) -> None:
         """Open the hand, whether or not the blocks can be observed, and then go home."""
         self._robot.prepare_hand()
+        self._stance = Stance.home(self._cell)
         self._robot.grip(Open(min(MAX_OPENING, self._robot.opening() + 0.015)))
         try:
             if not self.at_home():
@@ -176,7 +198,16 @@ class SkillRunner:
 
     def go_home(self, state: State) -> None:
         """Reach home with an empty hand, by a motion that touches nothing, or refuse."""
-        if held := self._held(state):
+        stays_out, stance, self._stance = self.stays_out(), self._stance, Stance.home(self._cell)
+        if stays_out:
+            way: Motion = []
+            with suppress(UnsafeMotionError):
+                self._check(found := way_home(self._cell, state, stance), state, avoid_blocks=True)
+                way = found
+            for part in way:
+                assert isinstance(part, Trajectory)
+                self._follow(part)
+        elif held := self._held(state):
             raise UnsafeMotionError(
                 f"the hand seems to hold {held}; support it, then run `sem home --release`"
             )

@@ -17,7 +17,6 @@ from sem_ros_util.sharing import servers_of
 from sem_tabletop import Grasp, Open, UseTool
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.commands import GRIPPER_SPEED, grasp_window
-from sem_tabletop.motion.paths import FINGERS_DUE
 from sem_tabletop.motion.skill_runner import Robot
 from sem_tabletop.motion.trajectory import Trajectory
 from sem_tabletop_ros.franka.arm_client import GOAL_TOLERANCE, ArmClient, not_answered
@@ -28,7 +27,8 @@ from sem_tabletop_ros.node import TabletopNode
 # Joint friction alone leaves the tool up to 3.7 mm off; the tray is pressed 3 mm into its stops.
 _ARRIVAL, _ARRIVAL_HOLDING = 0.005, 0.008
 _GRIPPER_S, _HOMING_S = 10.0, 30.0
-_FINGERS_LATE = FINGERS_DUE + 0.1
+# The hand takes up to a second to begin a move.
+_HAND_DELAY_S = 1.2
 # A missed grasp comes back with no text, or with this one.
 _MISSED = ("", "libfranka gripper: Command failed!")
 
@@ -83,7 +83,7 @@ class FrankaClient(Robot):
         return self._trace
 
     def _follow(self, trajectory: Trajectory) -> None:
-        late = _FINGERS_LATE * trajectory.duration
+        late = trajectory.fingers_due()
         due = self._clock.now() + late
 
         def watch() -> None:
@@ -134,7 +134,7 @@ class FrankaClient(Robot):
             return False
         raise _hand_error(caller, exchange)
 
-    def begin_opening(self, command: Open) -> None:
+    def begin_opening(self, command: Open, due: float) -> None:
         """`follow` stops the arm if the fingers fail, or are not done well before it arrives."""
         ended: list[SemError | None] = []
         self._opening_beside, earlier = ended, self._move.last
@@ -150,8 +150,10 @@ class FrankaClient(Robot):
             sent = self._move.last
             return bool(ended or (sent and sent is not earlier and sent.accepted))
 
+        head_start = _HAND_DELAY_S + abs(command.width - self.opening()) / GRIPPER_SPEED - due
         threading.Thread(target=work, daemon=True).start()
         self._clock.wait_for(under_way, _GRIPPER_S)
+        self._clock.wait_for(lambda: ended, max(0.0, head_start), self._watch)
 
     def _watch_fingers(self, due: bool) -> None:
         ended = self._opening_beside
