@@ -1,6 +1,6 @@
-# Metres and kilograms in the robot's base frame. Models are only valid for the cell they learned in.
+# Metres and kilograms in the robot's base frame.
 format: 1
-home: [0.44, 0.20, 0.17]   # the hand's tool centre point, pointing down, between skills
+home: [0.44, 0.20, 0.17]   # the hand's tool centre point, pointing down, between goals
 bin_penalty: 0.3           # added to a skill's cost when the hand enters the bin
 
 table:

@@ -20,7 +20,7 @@ from sem_cli import report
 from sem_core.files import atomic
 
 _DEADLINE_S = 7200
-_PANTRY = "--workcell examples/cells/pantry.yaml"
+_CELLS = "examples/cells"
 
 
 class Measurement(NamedTuple):
@@ -38,14 +38,14 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     def bench(table: str, case: str, part: str, first: int, count: int = 100) -> Measurement:
         return Measurement(table, case, f"sem bench {part} --first-seed {first} --problems {count}")
 
-    yield evaluate("everyday", "six groceries", "--layout groceries", 61000)
-    yield evaluate("bowl", "five scraps", "--layout scraps", 61100)
+    yield evaluate("everyday", "six groceries", "--layout groceries", 51000)
+    yield evaluate("bowl", "five scraps", "--layout scraps", 51100)
     yield bench("meshes", "", "meshes", 98200)
-    yield bench("plans", "", "grocery-plans", 88300, 30)
+    yield bench("plans", "", "grocery-plans", 55000, 30)
     for task in "ABCD":
-        yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 62000)
+        yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 52000)
     for task in "ABCD":
-        yield evaluate("blocks", f"{task}, messy", f"--task {task} --layout messy", 62000)
+        yield evaluate("blocks", f"{task}, messy", f"--task {task} --layout messy", 52000)
     yield evaluate("blocks", "B, one obstacle", "--layout messy --obstacles 1", 82000, 50)
     yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 82050, 50)
     for number, task in enumerate("BD"):
@@ -54,7 +54,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("camera", "six groceries", "--camera --layout groceries", 83200)
     yield bench("poles", "", "poles", 93300)
     yield Measurement("vision", "", "sem bench vision --problems 100")
-    yield bench("graph-groceries", "", "groceries", 84200, 30)
+    yield bench("graph-groceries", "", "groceries", 56000, 30)
     yield bench("graph", "", "goals", 96100, 60)
     yield bench("faults", "", "faults", 71000, 200)
     yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 63000")
@@ -66,9 +66,17 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
         yield Measurement("warehouse", case, f"python -m sem_warehouse.benchmark {options}")
     if "AMLGYM_PYTHON" in os.environ:
         yield Measurement("amlgym", "", "sem bench amlgym --amlgym $AMLGYM_PYTHON")
-    yield Measurement("learning", "pantry", f"sem learn {_PANTRY} --out {folder}/pantry")
-    options = f"{_PANTRY} --models {folder}/pantry --layout groceries"
-    yield evaluate("learned", "six groceries", options, 86000, 30)
+    yield bench("cells", "", "cells", 53000)
+    for cell, goal in (
+        ("pantry", "--layout groceries"),
+        *((name, f"--task {_CELLS}/{name}.task.yaml") for name in ("no_tray", "shelf", "two_bins")),
+        *((name, "--task C") for name in ("slick_bin", "sticky_bin", "sticky_tray")),
+    ):
+        yield evaluate("examples", cell, f"--workcell {_CELLS}/{cell}.yaml {goal}", 54000, 10)
+    for name in ("near_bin", "tower"):
+        yield evaluate("examples", name, f"--task {_CELLS}/{name}.task.yaml", 54000, 10)
+    options = f"--workcell {_CELLS}/sticky_bin.yaml --out {folder}/adapted"
+    yield Measurement("learning", "sticky_bin", f"sem learn {options}")
     for world, task, count in (
         ("ogbench-scene", "--task task4", 20),
         ("ogbench-cube-quadruple", "--task task5", 20),
