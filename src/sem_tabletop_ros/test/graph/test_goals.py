@@ -46,6 +46,9 @@ def test_task_b_is_solved_shown_and_recorded(rig):
         [s.predicted_cost for s in result.steps], rel=0.1
     )
     assert running >= {0, 1}
+    assert wait_for(rig.at_home, 120)
+    hands = [one.start.posture for one in read_executions(rig.folder / "run", Tabletop())]
+    assert not np.allclose(hands[-len(result.steps) + 1], CELL.home)
     assert "hidden" not in rig.log()[logged:]
 
     assert all(markers[0].action == Marker.DELETEALL for markers in drawings)

@@ -48,6 +48,7 @@ class Stage:
         self.clock, self._stack, self._callers = ManualClock(), stack, {}
         self.client = stack.enter_context(connected(clock=ManualClock()))
         self.scene = State((0,), ("red",), np.array([[0.4, -0.1, 0.02]]))
+        self.hidden = lambda: ""
         self.peer = self.spin(ThreadedNode("peer"))
         self._states = self.peer.call_and_wait(
             lambda: self.peer.create_publisher(WorldState, "world_state", LATCHED)
@@ -100,7 +101,7 @@ class Stage:
 
     def _publish_scene(self):
         message = WorldState(scene=scene_message(self.scene))
-        message.problem = "" if self.scene else "waiting for detections"
+        message.problem = self.hidden() if self.scene else "waiting for detections"
         message.header.stamp = message.since = self.peer.get_clock().now().to_msg()
         self._states.publish(message)
 

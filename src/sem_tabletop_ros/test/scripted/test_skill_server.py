@@ -15,7 +15,7 @@ from rclpy.action.client import ClientGoalHandle
 from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 from rclpy.time import Time
-from sem_msgs.action import GoHome, Recover
+from sem_msgs.action import ExecuteSkill, GoHome, Recover
 from sem_msgs.msg import Caller, ErrorCode
 from sensor_msgs.msg import JointState
 
@@ -25,6 +25,7 @@ from sem_tabletop import Open, State, Waypoint, Workcell
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.paths import plan_motion
+from sem_tabletop_ros.scenes import scene_message
 
 CELL = Workcell.load()
 HOME, ARM = Arm.of(CELL).home, "fr3_arm_controller"
@@ -194,6 +195,31 @@ def test_another_client_of_the_controller_ends_the_goal(stage, franka, backgroun
     assert len(franka.motions) == 1 + (how != "cancels")
 
 
+@pytest.mark.parametrize(
+    ("in_a_goal", "hides", "ends_at_home"),
+    [(False, False, True), (True, False, False), (True, True, True)],
+    ids=["on its own", "in a goal", "hiding a block"],
+)
+def test_where_a_skill_leaves_the_arm(stage, franka, background, in_a_goal, hides, ends_at_home):
+    def at_home():
+        return np.allclose(franka.angles, HOME, atol=0.01)
+
+    franka.angles, target = HOME, [0.5, -0.15, 0.02]
+    stage.until(franka.node._runner.at_home)
+    stage.hidden = lambda: "block 0 is hidden" if hides and not at_home() else ""
+    goal = ExecuteSkill.Goal(params=[0.0, *target])
+    if in_a_goal:
+        goal.expected = scene_message(stage.scene.at(np.array([target])).with_posture(np.ones(3)))
+    running = background(stage.caller(ExecuteSkill, "skills/pick_place").result, goal, 1)
+    if hides:
+        stage.until(lambda: len(franka.motions) == 3 and franka.node._runner.stays_out())
+        franka.pass_time(7, at_home)
+    assert running.result().error_msg == ""
+    assert (at_home(), len(running.result().final.hand)) == (ends_at_home, in_a_goal)
+    assert franka.go_home(within_goal=True).error_msg == ""
+    assert at_home()
+
+
 def test_ready_comes_with_both_limits_and_tighter_clamps_are_left(stage):
     franka = Franka(stage)
     franka.gains["gains.fr3_joint2.u_clamp_max"] = 12.0
@@ -339,7 +365,7 @@ def test_an_arm_whose_fingers_are_late_is_stopped(stage, franka, background):
     )
     franka.angles = HOME
     stage.until(lambda: np.allclose(robot.angles(), HOME))
-    robot.begin_opening(Open(0.05, wait=False))
+    robot.begin_opening(Open(0.05, wait=False), move.fingers_due())
     running = background(robot.follow, move)
     stage.until(lambda: franka.motions)
     franka.angles = move.sample(np.array([3.0]))[0][0]
