@@ -109,13 +109,13 @@ def main() -> None:
             results = list(import_module("sem_warehouse.graph").through_graph(models, seeds))
         else:
             results = list(_in_one_process(Path(folder), seeds, args.corrupted))
-    solved = [result for result in results if result.reached]
+    solved = [result.over_optimum for result in results if result.reached]
     row = {
         "solved": f"{len(solved)} of {len(results)}",
         "false plans": sum(bool(result.failures) for result in results),
         "most steps": max(result.steps for result in results),
-        "mean over optimum": statistics.fmean(result.over_optimum for result in solved),
-        "worst": max(result.over_optimum for result in solved),
+        "mean over optimum": statistics.fmean(solved) if solved else None,
+        "worst": max(solved, default=None),
         "median plan s": statistics.median(result.plan_s for result in results),
     }
     print(json.dumps({"rows": [row]}))
