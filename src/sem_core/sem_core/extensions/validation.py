@@ -27,6 +27,13 @@ class PlanValidator(Extension[WorldT], Generic[WorldT, StateT]):
         """
         return ""
 
+    def culprits(self, skill: BaseSkill, state: StateT, params: Array) -> Sequence[int]:
+        """Return, for a refused step, the objects whose places rule it out whatever its numbers.
+
+        While they all stay, the search tries no such step that leads to the same facts.
+        """
+        return ()
+
     def is_needed(self, skills: Sequence[BaseSkill], start: StateT) -> bool:
         """Return whether plans with these skills from `start` have to be checked at all."""
         return type(self).refusal is not PlanValidator.refusal

@@ -51,7 +51,8 @@ class BannedStep:
     """A step that is not to be tried again from much the same state.
 
     It has failed, or else it was `refused` by validation, which says less about similar steps.
-    A refused one has the state that was `predicted` after it.
+    A refused one has the state that was `predicted` after it, and may know its `culprits`: the
+    objects whose places rule out that move, whatever its numbers.
     """
 
     skill: str
@@ -59,6 +60,7 @@ class BannedStep:
     params: Array
     refused: bool = False
     predicted: ObjectState | None = None
+    culprits: Sequence[int] = ()
 
 
 @dataclass(eq=False)
@@ -219,10 +221,10 @@ class CorrectedModel(EffectModel):
         if bans >= _PATIENCE - 1 and not (scale == 0).any():
             # A skill that chooses no object has no other use to be tried for.
             barred |= any(one.log_odds > 0 for one in own.values())
-        here, anywhere = self._refusals(skill, query, found)
+        here, anywhere, ruled_out = self._refusals(skill, query, found)
         wary = np.where(here >= _PATIENCE, _LEAST_TRUST, _AFTER_REFUSAL ** (anywhere - 1))
         trust = np.minimum(trust, wary.clip(_LEAST_TRUST))
-        costs = np.where(barred, np.inf, found.costs)
+        costs = np.where(barred | (ruled_out > 0), np.inf, found.costs)
         return replace(found, costs=costs, trust=trust)
 
     def _without_failures(
@@ -266,12 +268,12 @@ class CorrectedModel(EffectModel):
         return barred | (failures >= _PATIENCE)
 
     def _refusals(self, skill: BaseSkill, query: Query, found: Prediction) -> Array:
-        """How often each row's move was refused: in its state, and wherever its object lay so.
+        """How often each row's move was refused: in its state, with its object so, and culprits so.
 
         The first makes it a last resort. The second keeps a search from trying every order of the
         other steps before it tries another way, such as putting the object down elsewhere first.
         """
-        counts, states = np.zeros((2, len(query.params)), int), query.states
+        counts, states = np.zeros((3, len(query.params)), int), query.states
         refused = [one for one in self._banned_steps if one.refused and one.skill == skill.name]
         ends = (
             self._world.facts(states.with_values(found.values))
@@ -292,7 +294,8 @@ class CorrectedModel(EffectModel):
             if ends is not None and one.predicted:
                 alike &= (ends == self._world.facts(one.predicted))[:, own].all(axis=1)
             unmoved = states.distance(one.state) < _SAME_STATE
-            counts += alike & [unmoved.all(axis=1), unmoved[:, own].all(axis=1)]
+            guilty = unmoved[:, list(one.culprits)].all(axis=1) & bool(one.culprits)
+            counts += alike & [unmoved.all(axis=1), unmoved[:, own].all(axis=1), guilty]
         return counts
 
     def _is_in(self, banned: BannedStep, states: ObjectState) -> Array:

@@ -1,7 +1,7 @@
 """The best plan so far, which is announced only once it is known to be valid."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from sem_core.models.experience import BannedStep
 from sem_core.search.plan import Plan, Step
@@ -9,6 +9,8 @@ from sem_core.state import ObjectState
 
 Refusal = Callable[[ObjectState, Step], str]
 """Says why a step cannot start from a state, or returns the empty string."""
+Culprits = Callable[[ObjectState, Step], Sequence[int]]
+"""See `PlanValidator.culprits`."""
 
 
 class Incumbent:
@@ -26,10 +28,11 @@ class Incumbent:
         refusal: Refusal | None,
         announce: Callable[[Plan], None],
         dearer: Callable[[Plan], bool] = lambda _: False,
+        culprits: Culprits = lambda *_: (),
     ) -> None:
         self.plan: Plan | None = None
         self.underpriced: Plan | None = None
-        self._dearer = dearer
+        self._dearer, self._culprits = dearer, culprits
         self.banned: list[BannedStep] = []
         self.last_refusal = ""
         self._refusal, self._announce, self._cost = refusal, announce, math.inf
@@ -68,7 +71,8 @@ class Incumbent:
         state = plan.start
         for step in plan.steps:
             if self._refusal and (why := self._refusal(state, step)):
-                self.banned.append(BannedStep(step.skill, state, step.params, True, step.predicted))
+                known = step.predicted, self._culprits(state, step)
+                self.banned.append(BannedStep(step.skill, state, step.params, True, *known))
                 self.last_refusal = why
                 return False
             state = step.predicted

@@ -221,7 +221,8 @@ class Planner:
             return found
 
         problem = _Problem(state, task, heuristic, settings, known, recovery)
-        return self._solve(problem, rng, budget, Incumbent(self._refusal(state), on_plan, dearer))
+        incumbent = Incumbent(self._refusal(state), on_plan, dearer, self._culprits)
+        return self._solve(problem, rng, budget, incumbent)
 
     def _solve(
         self, problem: _Problem, rng: np.random.Generator, budget: Budget, incumbent: Incumbent
@@ -343,6 +344,10 @@ class Planner:
             model = CorrectedModel(model, self.world, self.skills, experience, start)
         tree = Tree(start, heuristic.marks(start.repeated(1))[0], self.skills)
         return Expander(tree, model, heuristic, settings.risk_weight, self.tuning, recovery)
+
+    def _culprits(self, state: ObjectState, step: Step) -> Sequence[int]:
+        skill = next(skill for skill in self.skills if skill.name == step.skill)
+        return PlanValidator.of(self.world).culprits(skill, state, step.params)
 
     def _refusal(self, start: ObjectState) -> Refusal | None:
         validator, skills = PlanValidator.of(self.world), {s.name: s for s in self.skills}

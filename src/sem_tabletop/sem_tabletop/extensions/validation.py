@@ -7,12 +7,12 @@ import numpy as np
 
 from sem_core import Array, BaseSkill, InputError, PlanValidator
 from sem_core.errors import UnsafeMotionError
-from sem_core.toolkit import object_column, sample_valid
+from sem_core.toolkit import chosen_objects, object_column, sample_valid
 from sem_tabletop import registry
 from sem_tabletop.geometry import bottom
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, as_simulated
-from sem_tabletop.motion.paths import plan_motion
+from sem_tabletop.motion.paths import can_arrive, plan_motion
 from sem_tabletop.motion.safety import MotionChecker
 from sem_tabletop.reach import reachable
 from sem_tabletop.relations import containers
@@ -23,7 +23,7 @@ from sem_tabletop.state import MAX_BLOCKS, WIDEST_GRASP, State
 if TYPE_CHECKING:
     from sem_tabletop.world import Tabletop  # noqa: F401
 
-_RESTING = 0.006
+_RESTING, _GONE, _SUSPECTS = 0.006, (0, 0, 10), 10
 # A few draws settle it for most objects.
 _DRAWS = (8, 400)
 
@@ -41,6 +41,22 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         except UnsafeMotionError as error:
             return str(error)
         return ""
+
+    def culprits(self, skill: BaseSkill, state: State, params: Array) -> Sequence[int]:
+        """If the arm cannot even get to the object, return that and those that keep it away."""
+        cell, named = self.world.cell, chosen_objects(skill, params)
+        (own,) = registry.load_skills([skill.name], cell)
+        commands, there = as_simulated(own.policy(state, params, 0)), np.ones(len(state.ids), bool)
+        if not named or can_arrive(cell, commands, state):
+            return ()
+        gaps = np.linalg.norm(state.positions - state.positions[named[0]], axis=1)
+        there[np.argsort(gaps)[_SUSPECTS:]] = False
+        for k in np.argsort(gaps)[1:_SUSPECTS][::-1]:
+            there[k] = False
+            there[k] = can_arrive(
+                cell, commands, state.at(state.positions - np.outer(~there, _GONE))
+            )
+        return sorted({*named, *np.flatnonzero(there).tolist()})
 
     def is_needed(self, skills: Sequence[BaseSkill], start: State) -> bool:
         """Skip the check in a clear cell with a tray and a bin, where preconditions suffice."""

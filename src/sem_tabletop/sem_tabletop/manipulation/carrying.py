@@ -18,18 +18,23 @@ from sem_tabletop.manipulation.grasps import (
     Grasps,
     backwards,
     best_grasps,
+    can_take,
     easy_yaw,
+    grasp_options,
     hand_fits,
     in_reach,
     shelf_runs,
 )
+from sem_tabletop.manipulation.postures import easiest
 from sem_tabletop.manipulation.reaching import COARSE
 from sem_tabletop.manipulation.routes import TRAVEL_SPEED, route
 from sem_tabletop.meshes import span_along
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_FORCE, MAX_OPENING, Command, Grasp, Open, Waypoint
+from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.relations import containers
 from sem_tabletop.skill import nudged
-from sem_tabletop.state import MASS, State
+from sem_tabletop.state import MASS, SQUARE, State
 from sem_tabletop.workcell import Workcell
 
 _ROOMY_GAP, _RELEASE_GAP, _OUT_OF_A_GAP = 0.026, 0.012, 0.04
@@ -44,6 +49,8 @@ _CLEAR_OF_TABLE = np.array([0, 0, 0.02])
 _SPEED_BY_MASS, _BOWL_SPEED, _NARROW_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.22
 # A move of one metre with a bowl takes this long, which keeps its acceleration under 2 m/s^2.
 _BOWL_SECONDS = 1.7
+# A load twists in a hand that leans, so a radian of lean counts as this many of the joints.
+_LEAN_HANDICAP, _LIFT = 1.5, 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +76,11 @@ class Hold:
     def raised(self) -> list[Waypoint]:
         """Where a loaded hand is as it passes into or out of a shelf."""
         return [self.waypoint(np.array([0, 0, RAISE]), blend=0.008)] if self.run else []
+
+    def poses(self) -> list[Waypoint]:
+        """A hand that leans: there, standing off, and on its way out with the load."""
+        out = [0, 0, RAISE if self.run else _LIFT] - self.run * hand.pointing(np.array(self.yaw))
+        return [self.waypoint(), *self.before(), self.waypoint(out)]
 
     def end(self, near: list[Waypoint]) -> Array:
         """Where a route ends, given `before` or `raised`."""
@@ -176,20 +188,55 @@ def carry(cell: Workcell, state: State, block: int, target: Array) -> list[Comma
         target: The (3,) position for its centre.
     """
     grasps, yaws = _ways(cell, state.repeated(1), np.array([block]), target[None])
+    nearby = state.repeated(1)
     if not grasps.possible[0]:
         # The skill was let start within its tolerance, so it takes the grasp that fits there.
         count = len((nearby := nudged(state)).values)
         grasps, yaws = _ways(cell, nearby, np.full(count, block), np.tile(target, (count, 1)))
     grasp, yaw = grasps[way := int(grasps.possible.argmax())], float(yaws[way])
-    start = hold(cell, block, grasp, state.positions[block], float(grasp.yaw))
-    end = hold(cell, block, grasp, target + [0, 0, DROP + _unseen_below(cell, state, block)], yaw)
     positions = state.positions.copy()
     positions[block] = target
-    return [
-        *take(cell, state, start),
-        *bring(cell, state, start, end),
-        *leave(cell, state.at(positions), end),
-    ]
+    after, drop = state.at(positions), target + [0, 0, DROP + _unseen_below(cell, state, block)]
+
+    def holds(grasp: Grasps, yaw: float) -> tuple[Hold, Hold]:
+        here = hold(cell, block, grasp, state.positions[block], float(grasp.yaw))
+        return here, hold(cell, block, grasp, drop, yaw)
+
+    start, end = holds(grasp, yaw)
+    if grasp.lean:
+        others, yaws = _leaning_ways(cell, nearby.rows(way), block, target, float(grasp.width))
+        ways = [holds(others[i], float(yaw)) for i, yaw in enumerate(yaws)]
+        start, end = _easiest(cell, ways, state, after) or (start, end)
+    return [*take(cell, state, start), *bring(cell, state, start, end), *leave(cell, after, end)]
+
+
+def _leaning_ways(
+    cell: Workcell, state: State, block: int, target: Array, width: float
+) -> tuple[Grasps, Array]:
+    """Every leaning grasp of this width that works at both ends, and its yaw at the target."""
+    levels = np.arange(1, len(LEANS))
+    grasps = grasp_options(state.repeated(len(levels)), np.full(len(levels), block), levels)[0]
+    grasps = grasps[np.abs(grasps.width - width) < SQUARE]
+    states, blocks = state.repeated(count := len(grasps.yaw)), np.full(count, block)
+    grasps.possible[:] = can_take(cell, states, blocks, grasps)
+    yaws = place(cell, states, blocks, np.tile(target, (count, 1)), grasps)
+    return grasps[grasps.possible], yaws[grasps.possible]
+
+
+def _easiest(
+    cell: Workcell, ways: list[tuple[Hold, Hold]], before: State, after: State
+) -> tuple[Hold, Hold] | None:
+    if len(ways) < 2:
+        return None
+    ends = [(start.poses(), end.poses()) for start, end in ways]
+    # Where it is put down, the object has the hand's yaw.
+    yaws, (start, end) = after.yaws.copy(), ways[0]
+    yaws[start.block] += end.yaw - start.yaw
+    opening = float(start.grasp.width) + APPROACH_GAP
+    sweeps = [Sweep(cell, state, opening) for state in (before, replace(after, yaws=yaws))]
+    leans = np.array([start.grasp.lean for start, _ in ways])
+    best = easiest(Arm.of(cell), ends, sweeps, _LEAN_HANDICAP * leans)
+    return None if best is None else ways[best]
 
 
 def _unseen_below(cell: Workcell, state: State, block: int) -> float:

@@ -5,7 +5,7 @@ The objects are left out, and the motion planner has the last word.
 """
 
 import threading
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -68,9 +68,7 @@ class _Table(dict[tuple[int, ...], bool]):
         if len(self) > _KEPT:
             self.clear()
         *position, yaw, lean = key * self.steps
-        options = self._arm.solutions(
-            np.array(position), hand_rotation(np.array([0, 0, yaw, lean]))
-        )
+        options = self._arm.solutions(np.array(position), _rotation(yaw, lean))
         self[key] = any(map(self._is_clear, options[:: len(options) // _TRIED + 1]))
         return self[key]
 
@@ -78,6 +76,11 @@ class _Table(dict[tuple[int, ...], bool]):
         self._world.data.qpos[ARM] = q
         self._world.place()
         return self._world.too_near(self._least) is None
+
+
+@cache
+def _rotation(yaw: float, lean: float) -> Array:
+    return hand_rotation(np.array([0, 0, yaw, lean]))
 
 
 @lru_cache(maxsize=8)

@@ -14,6 +14,7 @@ from sem_tabletop.workcell import Workcell
 # The FR3 may hardly move near a stop, so chosen configurations keep this far from them.
 _FROM_STOPS = 0.1
 _JOINT7_SAMPLES, _JOINT7_DEGREES = 24, 330
+_TO_FLANGE = rotation_about(2, np.pi / 4)
 
 
 class Arm:
@@ -66,7 +67,7 @@ class Arm:
         """(C, 7) configurations from all branches of the IK, the most usual ones first."""
         pose = np.eye(4)
         # The solver takes the pose of the flange.
-        pose[:3, :3] = rotation @ rotation_about(2, np.pi / 4)
+        pose[:3, :3] = rotation @ _TO_FLANGE
         pose[:3, 3] = position - (kinematics.TCP_OFFSET + self.offset) * rotation[:, 2]
         found = frankik.ik_sample_q7(
             pose, np.zeros(7), False, _JOINT7_SAMPLES, _JOINT7_DEGREES, True

@@ -107,6 +107,20 @@ def plan_motion(
     )
 
 
+def can_arrive(cell: Workcell, commands: Sequence[Command], state: State) -> bool:
+    """Return whether some posture gets the arm along the last lines to the commands' first stop."""
+    planner, waypoints = _Planner(cell, state, Stance.home(cell)), list[Waypoint]()
+    for command in commands:
+        if isinstance(command, Waypoint):
+            waypoints.append(command)
+        elif waypoints:
+            break
+        else:
+            planner.sweep.apply(command, planner.stance.angles)
+    hints, fixed = next(_legs(waypoints), ([], []))
+    return not hints or any(planner.arrivals(hints[-1], fixed, planner.stance.angles))
+
+
 def is_home(cell: Workcell, waypoint: Waypoint) -> bool:
     """Return whether the hand is at home there, and points straight down."""
     away = np.abs(np.subtract(waypoint.position, cell.home)).max()
@@ -195,7 +209,7 @@ class _Planner:
         departure = self._departure(hints[0]) if leaves else []
         start = departure[-1].nodes[-1] if departure else self.stance.angles
         speed, goals = min(hint.speed for hint in hints), []
-        for arrival, goal in islice(self._arrivals(hints[-1], fixed, start), _ARRIVALS):
+        for arrival, goal in islice(self.arrivals(hints[-1], fixed, start), _ARRIVALS):
             blend = _blend(arrival, hints[-1])
             end = replace(hints[-1] if arrival else fixed[0], speed=speed, blend=blend)
             for line in (
@@ -227,7 +241,7 @@ class _Planner:
                 return [line]
         return []
 
-    def _arrivals(
+    def arrivals(
         self, hint: Waypoint, fixed: list[Waypoint], start: Array
     ) -> Iterator[tuple[list[Line], Array]]:
         """Clear lines to and through the fixed waypoints, each with its first angles."""
