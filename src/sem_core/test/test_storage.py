@@ -25,7 +25,7 @@ from sem_core.learning.store import Store
 from sem_core.models.examples import Transition
 from sem_core.models.versions import Versions, load_models
 from sem_tabletop import State, Workcell
-from sem_tabletop.resources import SHIPPED
+from sem_tabletop.resources import PAPER_MODELS, SHIPPED
 from sem_tabletop.world import Tabletop
 
 CELL = Workcell.load()
@@ -73,7 +73,8 @@ def test_a_format_1_database_opens_whole(tmp_path):
     with closing(Store(tmp_path / "old.sqlite", WORLD)) as store:
         ((read,), _), written = store.split("push", 0.0), transition(0.4)
     assert (read.start.blocks(), read.cost, read.source) == (written.start.blocks(), 0.9, "seed")
-    np.testing.assert_array_equal([*read.end[0], *read.params], [*written.end[0], *written.params])
+    np.testing.assert_array_equal(read.final.boxes, written.end)
+    np.testing.assert_array_equal(read.params, written.params)
 
 
 def test_a_second_writer_is_refused(tmp_path):
@@ -131,10 +132,10 @@ def test_damaged_models_are_named(tmp_path, name, damage, message):
         load_models(WORLD, folder)
 
 
-def test_models_know_their_workcell():
+def test_models_of_one_workcell_know_it():
     slippery = CELL.model_copy(update={"bin": CELL.bin.model_copy(update={"friction": 0.1})})
     with pytest.raises(ModelError, match=r"another workcell \(bin.friction differ"):
-        load_models(WORLD).manifest.check_fits(Tabletop(slippery))
+        load_models(WORLD, PAPER_MODELS).manifest.check_fits(Tabletop(slippery))
 
 
 @pytest.mark.parametrize(

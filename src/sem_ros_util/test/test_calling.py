@@ -45,6 +45,7 @@ rclpy.spin(node)
 # It joins the graph when told to, and says how many calls it has had.
 COUNTING_SERVER = """
 import itertools
+import time
 import rclpy
 from rclpy.action import ActionServer
 from sem_msgs.action import GoHome
@@ -62,6 +63,9 @@ rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
 node = rclpy.create_node("counting")
 server = ActionServer(node, GoHome, "go_home", work)
 node.create_service(Trigger, "pause", lambda *_: Trigger.Response(message=f"call {next(calls)}"))
+# DDS drops a reply to a client that this side has not discovered yet.
+while not node.count_clients("pause"):
+    time.sleep(0.01)
 rclpy.spin(node)
 """
 

@@ -16,8 +16,8 @@ from sem_core.search.settings import Settings
 from sem_tabletop import Tabletop, Workcell, load_scene
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.motion.arm import Arm
-from sem_tabletop.motion.lines import gentle, joint_line
-from sem_tabletop.resources import SHIPPED
+from sem_tabletop.motion.lines import joint_line
+from sem_tabletop.resources import PAPER_MODELS
 from sem_tabletop.scenes import scene_data
 
 KITCHEN = Tabletop(Workcell.load("kitchen"))
@@ -85,7 +85,7 @@ def test_a_detour_keeps_clear_and_a_hasty_one_is_seen_to_strike(root, monkeypatc
 
 def test_a_move_in_joint_space_is_as_gentle_as_a_sampled_one():
     arm = Arm.of(KITCHEN.cell)
-    line = gentle(joint_line(arm, arm.home, arm.home + [1.2, 0, 0, 0, 0, 0, 0], speed=2.0))
+    line = joint_line(arm, arm.home, arm.home + [1.2, 0, 0, 0, 0, 0, 0], speed=2.0, detour=True)
     times, period = np.linspace(0, line.duration, 200, retstep=True)
     speeds = np.linalg.norm(np.diff(arm.pose(line.at(times)[0])[0], axis=0), axis=1) / period
     assert np.diff(speeds).max() / period == pytest.approx(1.0, abs=0.02)
@@ -160,7 +160,7 @@ def test_the_papers_cell_takes_a_can_but_not_with_the_models_for_blocks(scene):
     world = scene(f"{CAN}, position: [0.45, -0.05, 0.05]", cell=Workcell.load())
     sound = job(world, "goal: [{label: soup, region: bin}]")
     assert sound.run()[0].success
-    for_blocks = replace(sound.setup, bundle=load_models(Tabletop(), SHIPPED))
+    for_blocks = replace(sound.setup, bundle=load_models(Tabletop(), PAPER_MODELS))
     assert isinstance(replace(sound, setup=for_blocks).run()[0].error, ModelError)
 
 

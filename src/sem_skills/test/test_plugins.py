@@ -79,7 +79,8 @@ def test_training_uses_the_stand_in_and_sets_aside_what_fails_or_is_gone(cell, p
     record = learn(cell, tmp_path / "run", 2)
     assert record["set_aside"] == dict.fromkeys(["blow", "clumsy"], "it is no longer installed")
     assert (record["served"], "blow" in record["held_out"]) == (True, True)
-    assert len(load_planner(cell, tmp_path / "run").skills) == len(record["held_out"]) - 1
+    left = {skill.name for skill in load_planner(cell, tmp_path / "run").skills}
+    assert left == {skill.name for skill in load_planner(cell).skills}
 
 
 @pytest.mark.parametrize(("simulated", "called"), [(False, "real"), (True, "stand-in")])

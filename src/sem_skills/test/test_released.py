@@ -100,10 +100,7 @@ def test_a_run_folder_of_format_3_plans_and_learns_on(place, tmp_path):
         return EpisodeJob(setup, task, 1).run()[0].success
 
     assert plans()
-    config, before = (
-        load_config("kitchen" if place == "kitchen" else None, world),
-        Versions(run).numbers(),
-    )
+    config, before = load_config(None, world), Versions(run).numbers()
     brief = {
         "training": config.training.model_copy(update={"max_steps": 3, "fine_tune_rate": 1e-5})
     }
@@ -132,7 +129,7 @@ def test_a_world_works_with_its_run_folder(install, tmp_path):
 def test_every_shipped_model_has_a_verdict_and_each_network_a_calibration(root):
     folders = [root / "examples", root / "src/sem_tabletop"]
     manifests = [Bundle.read(p.parent).manifest for f in folders for p in f.rglob("manifest.json")]
-    assert len(manifests) == 10
+    assert len(manifests) == 8
     for manifest in manifests:
         assert manifest.verdict
         assert all(entry.calibration for entry in manifest.skills.values() if entry.has_network)

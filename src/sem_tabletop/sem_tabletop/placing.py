@@ -50,4 +50,4 @@ def fits(
         room = np.where(top(solids) > low + 0.03, 0.06 * in_reach, 0.0) + 0.003
         good &= clear(solids, room, (top(solids) > low + 1e-3) & (bottom(solids) < high + 0.04))
         good &= clear(others, gap, top(others) > low + 1e-3)
-    return good.reshape(shape)
+    return np.asarray(good.reshape(shape))

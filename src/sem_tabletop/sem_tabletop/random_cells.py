@@ -104,7 +104,8 @@ def _room(rng: np.random.Generator) -> Entry:
     }
     out, turn = draw(0.35, 0.48), heading + draw(-0.3, 0.3)
     home = [out * np.cos(turn), out * np.sin(turn), level + draw(0.27, 0.42)]
-    return _rounded({"format": 3, "home": home, "bin_penalty": _penalty(rng), "fixtures": fixtures})
+    room = {"format": 3, "home": home, "bin_penalty": _penalty(rng), "fixtures": fixtures}
+    return dict(_rounded(room))
 
 
 def _further(rng: np.random.Generator, name: str, cell: Workcell) -> Entry:

@@ -20,6 +20,7 @@ from sem_tabletop.motion.skill_runner import Robot, SkillRunner
 from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.resources import CONFIG_DIR
 from sem_tabletop.sim.collisions import Collisions
+from sem_tabletop.sim.servo import motion_targets
 from sem_tabletop.sim.snapshot import Bodies, snapshot_of
 
 CELL = Workcell.load()
@@ -177,10 +178,13 @@ def test_a_stop_stays_on_the_path_and_within_the_limits(share, speed):
     assert np.linalg.norm(braking[:, None] - path, axis=2).min(axis=1).max() < 0.0005
 
 
-@pytest.mark.parametrize(("seconds", "waits"), [(1.5, True), (5.0, False)])
-def test_the_arm_sets_off_with_the_fingers_only_if_a_slow_hand_is_done_in_time(seconds, waits):
-    commands = [Open(0.06, wait=False), Waypoint([0.4, -0.1, 0.1], duration=seconds)]
-    assert build_motion(commands)[0].wait == waits
+@pytest.mark.parametrize("seconds", [0.2, 5.0])
+def test_fingers_that_move_on_the_way_are_done_well_before_the_hand_arrives(seconds):
+    motion = build_motion([Open(0.01, wait=False), Waypoint([0.4, -0.1, 0.1], duration=seconds)])
+    targets, ends = motion_targets(motion, np.append(motion[1].positions[0], [0.04, 0.04]))
+    done = targets[np.isclose(targets[:, 7], 0.005).argmax(), :7]
+    assert np.linalg.norm(kinematics.forward(done[None])[0] - [0.4, -0.1, 0.1]) > 0.05
+    assert (ends[0] > 1) == (seconds < 1)
 
 
 def test_the_inverse_kinematics_solves_what_the_arm_reaches():

@@ -49,7 +49,10 @@ def test_everyday_objects_survive_a_scene_message_and_a_detection_message(seed):
     parts = zip(scene.colors, scene.items, scene.positions, scene.rotations(), strict=True)
     message = detections_message([Detection.of_item(*one) for one in parts], Header())
     known = DetectionReader({}).read(message, catalogue=Catalogue.of(scene))
-    assert [seen.item for seen in known] == list(scene.items)
+    for seen, item in zip(known, scene.items, strict=True):
+        # Two scraps may have the same sides in another order.
+        twins = [one for one in scene.items if sorted(one.size) == sorted(item.size)]
+        assert seen.item in twins
     unknown = DetectionReader({}).read(message)
     assert [seen.item.label for seen in unknown] == list(scene.labels)
     for found in (known, unknown):

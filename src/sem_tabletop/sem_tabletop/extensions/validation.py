@@ -10,10 +10,11 @@ from sem_core.errors import UnsafeMotionError
 from sem_core.toolkit import chosen_objects, object_column, sample_valid
 from sem_tabletop import registry
 from sem_tabletop.geometry import bottom
-from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.chaining import plan_stage
 from sem_tabletop.motion.commands import MAX_OPENING, as_simulated
-from sem_tabletop.motion.paths import can_arrive, plan_motion
+from sem_tabletop.motion.paths import Stance, can_arrive
 from sem_tabletop.motion.safety import MotionChecker
+from sem_tabletop.motion.trajectory import Motion
 from sem_tabletop.reach import reachable
 from sem_tabletop.relations import containers
 from sem_tabletop.scenes import outside_problem
@@ -35,9 +36,13 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         """Build the step's motion from home, and say what is wrong with it."""
         cell = self.world.cell
         (own,) = registry.load_skills([skill.name], cell)
+        home, stays = Stance.home(cell), bool(state.posture.size)
+
+        def check(motion: Motion) -> None:
+            MotionChecker(cell).check(motion, home.angles, state, MAX_OPENING)
+
         try:
-            motion, _ = plan_motion(cell, as_simulated(own.policy(state, params, 0)), state)
-            MotionChecker(cell).check(motion, Arm.of(cell).home, state, MAX_OPENING)
+            plan_stage(cell, as_simulated(own.policy(state, params, 0)), state, home, stays, check)
         except UnsafeMotionError as error:
             return str(error)
         return ""

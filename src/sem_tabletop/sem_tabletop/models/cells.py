@@ -82,7 +82,7 @@ class CellEncoding(EverydayEncoding):
         if not (ends := training.examples.end_posture).size:
             return None
         aim = self._ends(training.seen, training.examples.params.T, training.specs)[1]
-        return np.asarray(ends - aim) / _NEAR
+        return np.asarray((ends - aim) / _NEAR)
 
     def predict(self, networks: Mapping[str, Network], query: Query, specs: Specs) -> Prediction:
         """The answer has as many columns as the question, and a posture if that has one."""

@@ -6,6 +6,7 @@ way out begins there. Whatever cannot be done so is done through home.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
@@ -17,7 +18,7 @@ from sem_tabletop.manipulation.routes import TRAVEL_SPEED, across
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, Command, Open, Waypoint
-from sem_tabletop.motion.paths import Stance, is_home, plan_motion
+from sem_tabletop.motion.paths import NotClearError, Stance, is_home, plan_motion
 from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.motion.trajectory import Motion
 from sem_tabletop.state import State
@@ -42,12 +43,12 @@ def plan_stage(
     short, cut = _cut_short(cell, commands) if stays else (list(commands), False)
     direct = _from_afar(cell, short, state, start) if start.clear else short
     if cut or start.clear:
-        try:
+        # From home, all but the last move is the same on the long way, and would fail there too.
+        with suppress(UnsafeMotionError if start.clear else NotClearError):
             motion, end = plan_motion(cell, direct, state, start, ends_clear=cut)
-            check(motion)
-            return motion, end
-        except UnsafeMotionError:
-            pass
+            with suppress(UnsafeMotionError):
+                check(motion)
+                return motion, end
     motion, end = plan_motion(cell, commands, state, Stance.home(cell) if start.clear else start)
     motion = [*way_home(cell, state, start), *motion]
     check(motion)

@@ -69,6 +69,10 @@ class Stance:
         return cls(Waypoint(cell.home), Arm.of(cell).home)
 
 
+class NotClearError(UnsafeMotionError):
+    """A motion cannot end in the open, although all before its last move is possible."""
+
+
 def plan_motion(
     cell: Workcell,
     commands: Sequence[Command],
@@ -91,7 +95,10 @@ def plan_motion(
     for number, group in enumerate(groups):
         if moves[number]:
             then = next((later[-1] for later in moves[number + 1 :] if later), None)
-            motion.append(planner.move(moves[number], then))
+            try:
+                motion.append(planner.move(moves[number], then))
+            except UnsafeMotionError as error:
+                raise NotClearError(str(error)) if ends_clear and not then else error from None
             continue
         for command in (c for c in group if not isinstance(c, Waypoint)):
             planner.sweep.apply(command, planner.stance.angles)
@@ -100,7 +107,7 @@ def plan_motion(
         assert isinstance(last := motion[-1], Trajectory)
         sweep, home = planner.sweep, Arm.of(cell).home
         if hit := sweep.first_hit(last.path()) or sweep.first_hit(last.positions[-1:], [home]):
-            raise UnsafeMotionError(hit)
+            raise NotClearError(hit)
     following = [*motion[1:], None]
     return list(map(_waiting_if_alone, motion, following)), replace(
         planner.stance, clear=ends_clear

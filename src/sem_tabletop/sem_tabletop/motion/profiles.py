@@ -53,11 +53,11 @@ class Profile:
 
 
 def _covered(u: Array) -> Array:
-    return u**3 * (4 / 3 - u + u**2 / 5)
+    return np.asarray(u**3 * (4 / 3 - u + u**2 / 5))
 
 
 def _slope(u: Array) -> Array:
-    return 4 * u * (2 - u) * (1 - u)
+    return np.asarray(4 * u * (2 - u) * (1 - u))
 
 
 SMOOTHEST = Profile()

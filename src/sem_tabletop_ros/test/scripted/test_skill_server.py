@@ -365,7 +365,7 @@ def test_an_arm_whose_fingers_are_late_is_stopped(stage, franka, background):
     )
     franka.angles = HOME
     stage.until(lambda: np.allclose(robot.angles(), HOME))
-    robot.begin_opening(Open(0.05, wait=False), move.fingers_due())
+    robot.begin_opening(Open(0.05, wait=False), due=9.0)
     running = background(robot.follow, move)
     stage.until(lambda: franka.motions)
     franka.angles = move.sample(np.array([3.0]))[0][0]
