@@ -1,6 +1,6 @@
 # Makes the shipped models, in generated cells. See docs/training.md for every setting.
 seed: 0
-rounds: 2
+rounds: 3
 until: {minutes: 90, problems: 40, success: 0.9}
 schedule:
   - round: 0
@@ -18,6 +18,7 @@ scenes:
   scattered: 0.55
   messy: 0.8
   variation: 1
-seeding: {states: 280, params: 3}
-collection: {states: 14, paths: 1, doubtful_paths: 1, probes: 900}
+# What these two do depends on friction, and so takes more data.
+seeding: {states: 280, params: 3, states_of: {tray_slide: 700, bin_tilt: 600}}
+collection: {states: 6, paths: 1, doubtful_paths: 1, probes: 500}
 training: {epochs: 300, max_steps: 3500}

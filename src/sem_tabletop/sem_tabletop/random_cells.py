@@ -16,6 +16,7 @@ from sem_tabletop.geometry import depth_inside, separation
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING
 from sem_tabletop.motion.sweep import Sweep
+from sem_tabletop.placing import fits
 from sem_tabletop.reach import reachable, shelf_in_reach, spread_over
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
@@ -24,7 +25,8 @@ Entry = dict[str, Any]
 _TRIES, _FURTHER_TRIES = 2000, 12
 # Joint 1 turns a little further than this, in radians.
 _WIDEST_HEADING = 2.3
-_FROM_BASE, _APART, _LEAST_IN_REACH, _LEAST_TABLE_AREA = 0.17, 0.012, 0.6, 0.2
+_FROM_BASE, _APART, _LEAST_IN_REACH, _LEAST_TABLE_AREA = 0.17, 0.012, 0.6, 0.15
+_CAN = (0.0, 0.06, 0.06, 0.1)
 
 
 def named_cell(name: Path | str | None) -> Workcell:
@@ -189,6 +191,9 @@ def _has_room(cell: Workcell, name: str) -> bool:
     if name == "tray" and (depth_inside(points, cell.regions["counter"].row()) < 0).any():
         return False
     usable = reachable(points) & reachable(points + [0, 0, 0.2])
+    if name == "counter":
+        cans = np.column_stack([points + [0, 0, 0.02], np.tile(_CAN, (len(points), 1))])
+        usable &= fits(cell, name, cans, cans[:0], 0.0)
     share = (usable & (cell.zones(points) == cell.zone_names.index(name))).mean()
     if name == "counter":
         return bool(share * np.ptp(fixture.x) * np.ptp(fixture.y) > _LEAST_TABLE_AREA)

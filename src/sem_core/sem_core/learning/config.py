@@ -34,6 +34,7 @@ class Seeding(Schema):
     """A new skill's first data: M0 states with P0 parameters each."""
 
     states: Positive = 100
+    states_of: dict[Name, Positive] = {}
     params: Positive = 2
     walk: Count = 0
 

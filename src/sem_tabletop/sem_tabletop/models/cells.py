@@ -74,6 +74,7 @@ class CellEncoding(EverydayEncoding):
             columns.append(_in_the_way(a, b, boxes))
         if all(spec.kind == "number" for spec in specs):
             columns += _tray_and_bin(fixtures, states.positions, start, home)
+            columns += _over_the_bin(fixtures, params, specs)
         own = RelationalEncoding.further_columns(self, states, params, specs)
         return own + contents(states, params, specs) + [column.T for column in columns]
 
@@ -205,4 +206,15 @@ def _tray_and_bin(fixtures: Fixtures, positions: Array, hand: Array, home: Array
         for place in (hand, home):
             own.append(np.linalg.norm(handle - place, axis=1, keepdims=True) / _FAR)
         columns += [column * there for column in own]
+    return columns
+
+
+def _over_the_bin(fixtures: Fixtures, params: Array, specs: Specs) -> list[Array]:
+    """How far each coordinate among (P, N) parameters is from the edges of the bin's near half."""
+    row, columns = fixtures.movable("near_bin"), []
+    for spec, value in zip(specs, params, strict=True):
+        if spec.axis is not None:
+            centre, half = row[:, spec.axis], row[:, Box.SIZE][:, spec.axis] / 2
+            edges = (value - centre - half, value - centre + half)
+            columns += [(edge / _NEAR * (row[:, Fixtures.MASS] > 0))[:, None] for edge in edges]
     return columns

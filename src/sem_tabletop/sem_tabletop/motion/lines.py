@@ -24,9 +24,9 @@ _POINT_PERIOD = 0.04
 _BLENDED_SHARE = 0.92
 # A move gives up the smoothest profile only as far as the hand stays within this many m/s^2.
 _BRISK_ACCELERATION = 2.5
-# The arm overshoots a stop in proportion to the final jerk: by about 2 mm at this many m/s^3. A
+# The arm overshoots a stop in proportion to the final jerk: by up to 4 mm at this many m/s^3. A
 # descent ends near something, which a centimetre of overshoot strikes hard enough for a reflex.
-_LANDING_JERK = 6.0
+_LANDING_JERK = 4.0
 # A corner that is rounded less than this is as near to something as a stop is.
 _LANDING_BLEND = 0.01
 # IK runs at Chebyshev nodes along each line, and a polynomial carries the joints between them.
