@@ -6,6 +6,7 @@ schedule:
   - round: 0
     skills: [pick_place, tray_slide, tray_sweep, bin_tilt, retrieve, stack, separate, pour, stand_up]
     tasks: [groceries, scraps, red to rack, A, C]
+  - {round: 2}  # so that it does not stop early
 scenes:
   cells: 1
   groceries: 0.6

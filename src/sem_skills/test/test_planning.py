@@ -157,7 +157,8 @@ def test_the_models_are_less_sure_near_a_region_border(setup):
 
 @pytest.mark.parametrize("fault", ["drop", "miss"])
 def test_closed_loop_recovers_where_open_loop_fails(setup, fault):
-    faulty = job(setup, "D", Faults(noise=0.001, **{fault: 1}), blocks=PAIR)
+    # With this seed the block is dropped before it is over the bin.
+    faulty = replace(job(setup, "D", Faults(noise=0.001, **{fault: 1}), blocks=PAIR), seed=5)
     assert not faulty.run()[0].success
     episode, world = replace(faulty, open_loop=False).run()
     assert (episode.success, world.struck) == (True, fault)

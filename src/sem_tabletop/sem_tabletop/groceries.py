@@ -1,6 +1,7 @@
 """Generated scenes of everyday objects, and the goals that go with them."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from sem_tabletop.state import WIDEST_GRASP, State
 from sem_tabletop.workcell import Workcell
 
 TASKS = ("groceries", "scraps")
-_TRIES, _AT_ONCE, _RESTARTS, _GAP = 8, 30, 40, 0.035
+_TRIES, _RESTARTS, _GAP = 150, 40, 0.035
 _SLOTS = 5
 
 
@@ -136,7 +137,9 @@ def _spread(
 ) -> bool:
     """Fill in the rows' positions, the widest object first. False if one finds no room."""
     names, on_table = cell.zone_names[:-1], cell.zones_on("table")[:-1]
-    shares = rng.dirichlet(np.where(on_table, 1.5, 0.4)) if scattered else on_table / on_table.sum()
+    shares = on_table / on_table.sum()
+    if scattered:
+        shares = 0.9 * rng.dirichlet(np.where(on_table, 1.5, 0.4)) + 0.1 * shares
     placed: list[int] = []
     slots, filling = list[Array](), rng.random() * 1.6 * scattered
     for k in np.argsort(-rows[:, Box.SIZE_X], kind="stable"):
@@ -144,16 +147,17 @@ def _spread(
             *rows[k, Box.POSITION], heading = slots.pop() + [0, 0, rows[k, Box.HEIGHT] / 2, 0]
             turns[k] = orientation(heading, 0, 0)
             continue
-        for attempt in range(_TRIES):
-            name = names[rng.choice(len(names), p=shares if attempt < 3 or not scattered else None)]
-            options = np.tile(rows[k], (_AT_ONCE, 1))
-            options[:, Box.POSITION] = places(cell, rng, name, rows[k, Box.HEIGHT], _AT_ONCE)
-            good = fits(cell, name, options, rows[placed], gap, bool(on_table[names.index(name)]))
-            if good.any():
-                rows[k] = options[good.argmax()]
-                break
-        else:
+        draws, options = deepcopy(rng).random((_TRIES, 3)), np.tile(rows[k], (_TRIES, 1))
+        zones, good = np.searchsorted(shares.cumsum()[:-1], draws[:, 0]), np.zeros(_TRIES, bool)
+        for zone in np.unique(zones):
+            own, name = zones == zone, names[zone]
+            options[own, Box.POSITION] = places(cell, name, rows[k, Box.HEIGHT], draws[own, 1:])
+            good[own] = fits(cell, name, options[own], rows[placed], gap, bool(on_table[zone]))
+        # All are tried at once, but only those up to the first that fits are used up.
+        rng.random(3 * (good.argmax() + 1 if good.any() else _TRIES))
+        if not good.any():
             return False
+        rows[k], name = options[good.argmax()], names[zones[good.argmax()]]
         surface = cell.surfaces[cell.surface_of(name)]
         if surface.kind == "shelf" and rows[k, Box.SIZE_X] < WIDEST_GRASP and turns[k, 2, 2] > 0.5:
             # People put things square into a shelf.

@@ -15,16 +15,14 @@ _OVERHEAD = 0.6
 
 def somewhere(cell: Workcell, rng: np.random.Generator, region: str, height: float) -> Array:
     """A random centre for something this high that rests in a region."""
-    return np.asarray(places(cell, rng, region, height, 1)[0])
+    return np.asarray(places(cell, region, height, rng.random((1, 2)))[0])
 
 
-def places(
-    cell: Workcell, rng: np.random.Generator, region: str, height: float, count: int
-) -> Array:
-    """(N, 3) such centres."""
+def places(cell: Workcell, region: str, height: float, shares: Array) -> Array:
+    """(N, 3) such centres, at (N, 2) shares of the region's sides."""
     box = cell.regions[region]
-    level = box.to_base(rng.uniform(box.low[:2], box.high[:2], (count, 2)))
-    return np.column_stack([level, np.full(count, cell.floor(region) + height / 2)])
+    level = box.to_base(box.low[:2] + (box.high - box.low)[:2] * shares)
+    return np.column_stack([level, np.full(len(shares), cell.floor(region) + height / 2)])
 
 
 def fits(
