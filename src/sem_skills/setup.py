@@ -23,6 +23,7 @@ setup(
             "separate = sem_skills.separate:Separate",
             "pour = sem_skills.pour:Pour",
             "stand_up = sem_skills.stand_up:StandUp",
+            "reposition = sem_skills.reposition:Reposition",
         ],
     },
 )

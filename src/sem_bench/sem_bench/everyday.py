@@ -15,11 +15,12 @@ from sem_core.models.versions import load_models
 from sem_core.workers import open_workers
 from sem_tabletop import Item, RegionTask, State, Tabletop, Workcell, load_task, separation
 from sem_tabletop.layouts import Recipe
-from sem_tabletop.meshes import read_hull
+from sem_tabletop.meshes import read_parts
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING
 from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.reach import within_reach
+from sem_tabletop.shapes import mesh_item
 
 _ASSETS = "kinder/envs/dynamic3d/models/assets/robocasa_objects"
 # Each with the number of its mesh, and the scale that RoboCasa gives it.
@@ -121,9 +122,8 @@ def _mesh(name: str) -> Item:
     except metadata.PackageNotFoundError:
         raise InputError("these meshes come with kindergarden; run `make examples`") from None
     number, scale = _MESHES[name]
-    hull = read_hull(folder / name / f"visual/model_normalized_{number}.obj", scale)
-    x, y, z = (2 * abs(hull).max(axis=0)).tolist()
-    return Item(name.partition("/")[2], "mesh", (x, y, z), 0.3, tuple(map(tuple, hull.tolist())))
+    parts = read_parts(folder / name / f"visual/model_normalized_{number}.obj", scale)
+    return mesh_item(name.partition("/")[2], parts, 0.3)
 
 
 def _run(jobs: Sequence[EpisodeJob]) -> Row:

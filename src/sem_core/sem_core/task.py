@@ -56,6 +56,10 @@ class BaseTask(ABC, Generic[StateT]):
         """
         return None
 
+    def constrained(self, state: StateT) -> StateT:
+        """Return the state with what the world must know to keep the goal's limits within a step."""
+        return state
+
     def forbidden(self, states: StateT) -> Array | None:
         """Return (N,) booleans, true for the states that no plan may pass through; or None."""
         return None

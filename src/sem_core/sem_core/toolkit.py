@@ -7,6 +7,7 @@ from sem_core.extensions.catalog import resolve
 from sem_core.extensions.representation import JsonObject
 from sem_core.files import atomic, documents
 from sem_core.files.documents import FormatVersion, Name, Place, PlacedError, known_format
+from sem_core.goals.task import Grounded
 from sem_core.goals.vocabulary import TaskFile
 from sem_core.layout import Layout
 from sem_core.learning.config import load_config
@@ -29,6 +30,7 @@ __all__ = [
     "ENCODER",
     "Encoding",
     "FormatVersion",
+    "Grounded",
     "INSTALL_GL",
     "JsonObject",
     "Layout",

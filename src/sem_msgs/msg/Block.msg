@@ -10,3 +10,5 @@ float64 mass                  # in kilograms; 0 means a usual one
 float64 tilt                  # radians from upright, towards the direction yaw
 float64 spin                  # radians about its own z, before it is tilted
 geometry_msgs/Point[] hull    # a mesh's convex hull, from its centre
+geometry_msgs/Polygon[] parts # the corners of each convex part, if the mesh is not convex
+float64 max_tilt              # radians from upright within which it is carried; 0 means any

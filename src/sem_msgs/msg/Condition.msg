@@ -11,3 +11,4 @@ bool upright
 float64[<=2] at   # the x and y to be at, or nothing
 float64 within    # metres from there; 0 means 0.01
 bool optional     # it is no error if no object matches
+float64[<=1] yaw  # the yaw to have `at` that place, or nothing

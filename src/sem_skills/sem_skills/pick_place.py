@@ -32,6 +32,8 @@ _MARGINS = {
     "shelf": (0.035, 0.035),
 }
 _HAND_IN_BIN, _HIGHEST_CENTRE, _OVERHANG = 0.112, 0.13, 0.025
+# A place that is smaller than this is missed too often by a hand that does not settle.
+_FINEST = 0.002
 
 
 class PickPlace(Skill):
@@ -102,7 +104,9 @@ class PickPlace(Skill):
         if not isinstance(task, RegionTask):
             return None
         block_goals, count = task.block_goals(states), len(states.positions)
-        aims: list[tuple[int, Box | int | str]] = [*block_goals.places]
+        aims: list[tuple[int, Box | int | str]] = [
+            (k, box) for k, box in block_goals.places if (box.high - box.low)[0] > _FINEST
+        ]
         aims += [*block_goals.next_to, *(pair[::-1] for pair in block_goals.next_to)]
         if states.items or self.cell.shelves:
             # Few of the draws from `sample` have room for a large object or a leaning hand.

@@ -56,15 +56,15 @@ class SkillServer(skill_server.SkillServer[TabletopOptions], TabletopNode):
         with self._arm_for(goal) as check:
             goal.report(phase="observing")
             stays = bool(goal.request.expected.hand)
-            expected = self.messages.state(goal.request.expected) if stays else None
-            state = self._look(self._observer.current, check)
+            expected = self.messages.state(goal.request.expected)
+            state = self._look(self._observer.current, check).as_limited_in(expected)
             state = self._runner.with_hand(state) if stays else state
 
             def observe() -> State:
                 self._tell_where_the_arm_is()
                 seen = self._look(self._observer.fresh, check, expected)
                 self._handling.publish(Handling(away=True))
-                return seen
+                return seen.as_limited_in(expected)
 
             with self.attempting(skill, state, goal) as (params, attempt):
                 goal.report(phase="moving")

@@ -16,6 +16,9 @@ MARGIN = 0.006
 """Plans aim this many metres inside a goal."""
 # What is this high over a fixture lies on something else, and is not at a place on it.
 _RESTING = 0.012
+_YAW_TOLERANCE = np.radians(3)
+# Of a tolerance that is finer than the margin, plans keep this share.
+_LEAST_SHARE = 0.6
 
 
 def zones_in(batch: Batch, cell: Workcell) -> Array:
@@ -73,6 +76,7 @@ class Demand(Formula):
             places += [f"{word} {' or '.join(map(state.name, others))}"] if others else []
         places += [f"within {wanted.within:g} m of {list(wanted.at)}"] if wanted.at else []
         places += [] if wanted.upright is None else ["upright" if wanted.upright else "lying"]
+        places += wanted.attitude_words()
         for k in np.flatnonzero(self.unmet(Batch(state))).tolist():
             name = state.name(k) + ("" if state.labels[k] else f" ({state.colors[k]})")
             words.append(f"{name} is {'still' if self.negated else 'not'} {' and '.join(places)}")
@@ -86,6 +90,7 @@ class Demand(Formula):
         allowed, wanted = np.ones((len(state.ids), 2, len(self._zones)), bool), self.wanted
         bowls = sum(bool(item and item.shape == "bowl") for item in state.items)
         exact = bool(self.on or self.next_to or wanted.at or wanted.upright is not None)
+        exact |= bool(wanted.max_tilt)
         exact |= wanted.region in self.cell.named_regions or 0 < len(self.inside) < bowls
         own = np.array([self._zones & (not self.inside), self._zones])
         if self.negated:
@@ -119,12 +124,24 @@ class Demand(Formula):
         if wanted.at:
             own, allowed = (
                 boxes[..., self.objects, :],
-                max(wanted.within - margin, wanted.within / 3),
+                max(
+                    wanted.within - margin,
+                    min(wanted.within * _LEAST_SHARE, MARGIN / 2),
+                    wanted.within / 3,
+                ),
             )
             met &= np.linalg.norm(own[..., :2] - wanted.at, axis=-1) <= allowed
             if not (self.on or self.inside or self.negated):
                 floors = np.array([*map(cell.floor, cell.zone_names[:-1]), np.nan])
                 met &= bottom(own) - floors[zones] < _RESTING
+        if wanted.yaw is not None:
+            periods = states.periods[..., self.objects].clip(1e-3)
+            turns = (states.headings[..., self.objects] - wanted.yaw + periods / 2) % periods
+            met &= np.abs(turns - periods / 2) <= _YAW_TOLERANCE * (
+                _LEAST_SHARE if margin > 0 else 1
+            )
+        if wanted.max_tilt:
+            met &= states.tilts[..., self.objects] <= wanted.max_tilt
         if wanted.upright is not None:
             met &= (states.tilts[..., self.objects] < UPRIGHT) == wanted.upright
         if self.inside:

@@ -2,14 +2,24 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from sem_core import Schema
 from sem_core.toolkit import Name, PlacedError, normal_name
-from sem_tabletop.fixtures import Metres
-from sem_tabletop.scenes import BlockId
+from sem_tabletop.fixtures import Metres, Yaw
+from sem_tabletop.scenes import BlockId, MaxTilt
 from sem_tabletop.state import MAX_BLOCKS
 from sem_tabletop.workcell_files import RegionName
+
+_FINEST = 0.002
+
+
+def _attainable(within: float) -> float:
+    if within < _FINEST:
+        raise ValueError(
+            f"the arm cannot place to {within:g} m; its finest tolerance is {_FINEST} m"
+        )
+    return within
 
 
 def _reference(given: Any) -> int | str:
@@ -61,7 +71,9 @@ class Placing(Selector):
     inside: Reference | None = Field(default=None, alias="in")
     upright: bool | None = None
     at: tuple[Metres, Metres] | None = None
-    within: Annotated[Metres, Field(ge=0.002)] = 0.01
+    within: Annotated[Metres, AfterValidator(_attainable)] = 0.01
+    yaw: Yaw | None = None
+    max_tilt: MaxTilt | None = None
 
     @property
     def references(self) -> list[int | str]:
@@ -80,7 +92,13 @@ class Placing(Selector):
         words += [f"in {self.region}"] if self.region else []
         for how, other in (("on", self.on), ("next to", self.next_to), ("in", self.inside)):
             words += [] if other is None else [f"{how} {'object ' * isinstance(other, int)}{other}"]
-        return " ".join(words + ([f"at {list(self.at)}"] if self.at else []))
+        words += [f"at {list(self.at)}"] if self.at else []
+        return " ".join(words + self.attitude_words())
+
+    def attitude_words(self) -> list[str]:
+        """Return its `yaw` and its `max_tilt` for people to read."""
+        words = [] if self.yaw is None else [f"at a yaw of {self.yaw:g}"]
+        return words + ([f"within {self.max_tilt:g} rad of upright"] if self.max_tilt else [])
 
 
 class PlacingEntry(Placing):
@@ -88,11 +106,12 @@ class PlacingEntry(Placing):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.says_where and self.upright is None:
+        if not (self.says_where or self.max_tilt) and self.upright is None:
             raise ValueError(
                 "say where the blocks belong, with `region`, `on` or `next_to`, `in` or `at`, "
-                "or ask for `upright`"
+                "or ask for `upright` or a `max_tilt`"
             )
-        if "within" in self.model_fields_set and self.at is None:
-            raise PlacedError("this goes with `at`", "within")
+        for key in ("within", "yaw"):
+            if key in self.model_fields_set and self.at is None:
+                raise PlacedError("this goes with `at`", key)
         return self

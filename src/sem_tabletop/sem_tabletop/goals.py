@@ -1,22 +1,29 @@
 """Tasks that are data, with what the tabletop's search and samplers want to know of them."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
 from sem_core import Array, Batch, Clause, ConditionTask, Document, Formula
+from sem_core.toolkit import Grounded
 from sem_tabletop.agreement import Pairs, towers
 from sem_tabletop.clauses import MARGIN, Demand, zones_in
+from sem_tabletop.conditions import Placing
 from sem_tabletop.geometry import Box, bottom, separation, top
+from sem_tabletop.packing import pack
 from sem_tabletop.shapes import UPRIGHT
 from sem_tabletop.state import State
 from sem_tabletop.task import Task
 from sem_tabletop.vocabulary import PlacingCondition, TabletopTaskFile, TabletopVocabulary
 from sem_tabletop.workcell import Workcell
+
+# How near to its place in a packing an object must come.
+_SLOT = 0.004
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +31,8 @@ class BlockGoals:
     """A goal for K given objects, as samplers may use it. Objects are given by their indices.
 
     `regions` has each one's region, if any. `places` pairs objects with the small boxes that they
-    are sent to. `on`, `next_to` and `inside` hold (object, other) pairs.
+    are sent to. `on`, `next_to` and `inside` hold (object, other) pairs. `yaws` has those
+    that are asked of objects, as `State.headings` measures them.
     """
 
     regions: list[str | None]
@@ -32,6 +40,7 @@ class BlockGoals:
     on: Pairs
     next_to: Pairs
     inside: Pairs
+    yaws: dict[int, float] = field(default_factory=dict)
 
 
 class RegionTask(ConditionTask[State], Task):
@@ -45,6 +54,8 @@ class RegionTask(ConditionTask[State], Task):
         super().__init__(document, TabletopVocabulary(cell), name)
         self.cell = cell
         self._kept: tuple[Array, Array] | None = None
+        self._packed: Grounded | None = None
+        self._order: Pairs = []
 
     @classmethod
     def of(cls, cell: Workcell, goal: Sequence[Mapping[str, object]], name: str = "goal") -> Self:
@@ -60,6 +71,19 @@ class RegionTask(ConditionTask[State], Task):
     def identity(self, state: State) -> Hashable:
         """Objects are selected by these."""
         return state.ids, state.colors, state.labels
+
+    def grounded(self, state: State) -> Grounded:
+        """A task from `preferred` may also have a place for each object."""
+        return self._packed or super().grounded(state)
+
+    def constrained(self, state: State) -> State:
+        """Give each object the `max_tilt` that is to hold `always`, since motions must keep it."""
+        limits = np.zeros(len(state.ids))
+        own = [one for one in self.grounded(state).always.parts if isinstance(one, Demand)]
+        for demand in sorted(own, key=lambda one: -(one.wanted.max_tilt or 0)):
+            if demand.wanted.max_tilt and not (demand.negated or demand.some):
+                limits[demand.objects] = demand.wanted.max_tilt
+        return state.limited(limits.tolist())
 
     def block_goals(self, state: State) -> BlockGoals:
         """Return the goal object by object, for a skill's `sample_near_goal`."""
@@ -104,19 +128,44 @@ class RegionTask(ConditionTask[State], Task):
         return named
 
     def preferred(self, start: State) -> "RegionTask | None":
-        """Return the goal that also leaves the other objects on their fixtures, and upright."""
+        """Return the goal that also leaves the other objects on their fixtures, and upright.
+
+        It also gives a place to each object that goes into a crowded region.
+        """
         assert isinstance(self.file, TabletopTaskFile)
-        if self.file.others == "anywhere" or not (others := ~self.named(start)).any():
-            return None
         cell, task = self.cell, copy(self)
-        surfaces = np.array([*map(cell.surface_of, cell.zone_names[:-1]), ""])
-        zones = (surfaces[cell.zones(start.positions), None] == surfaces) | ~others[:, None]
-        vars(task)["_kept"] = zones, others & (start.tilts < UPRIGHT)
-        return task
+        if self.file.others == "stay" and (others := ~self.named(start)).any():
+            surfaces = np.array([*map(cell.surface_of, cell.zone_names[:-1]), ""])
+            zones = (surfaces[cell.zones(start.positions), None] == surfaces) | ~others[:, None]
+            task._kept = zones, others & (start.tilts < UPRIGHT)
+        if start.items and not (self._packed or self.file.in_order):
+            task._pack(start)
+        return task if task._kept or task._packed else None
+
+    def _pack(self, start: State) -> None:
+        places, wanted = list[Formula](), defaultdict[str, list[int]](list)
+        for demand in self._guide(start).certain:
+            own = demand.wanted
+            if own.region and not (own.at or own.references):
+                wanted[own.region] += demand.objects
+        for region, objects in wanted.items():
+            if packing := pack(self.cell, start, region, objects):
+                self._order = [*self._order, *packing.order]
+                for k, box, turn, _ in packing.slots:
+                    yaw = (float(start.headings[k]) + turn + np.pi) % (2 * np.pi) - np.pi
+                    place = Placing(region=region, at=(box[0], box[1]), within=_SLOT, yaw=yaw)
+                    places.append(Demand(self.cell, place, [k]))
+        if places:
+            own_task = self.grounded(start)
+            self._packed = replace(own_task, goal=Clause([own_task.goal, *places]))
 
     def forbidden(self, states: State) -> Array | None:
-        """Return (N,) booleans, true where an object that `preferred` keeps has been displaced."""
-        return None if self._kept is None else np.asarray(self._displaced(Batch(states)).any(-1))
+        """Return (N,) booleans, true where `preferred` has lost an object's fixture or its room."""
+        broken = [] if self._kept is None else [self._displaced(Batch(states)).any(-1)]
+        if self._order:
+            unmet, (first, second) = self.unmet(states), np.transpose(self._order)
+            broken.append((unmet[..., first] & ~unmet[..., second]).any(axis=-1))
+        return np.any(broken, axis=0) if broken else None
 
     def disturbed(self, before: State, after: State, objects: list[int], noise: float) -> Array:
         """An object is also disturbed by another that comes to lie against it, on it or in it."""
@@ -174,7 +223,8 @@ def _guide(goal: Clause, ids: tuple[int, ...]) -> _Guide:
         for relation in ("on", "next_to", "inside")
     )
     places = [(k, box) for k, demand in demands for box in demand.places()]
-    goals = BlockGoals(list(map(named.get, range(len(ids)))), places, on, next_to, inside)
+    yaws = {k: d.wanted.yaw for k, d in demands if d.wanted.yaw is not None}
+    goals = BlockGoals(list(map(named.get, range(len(ids)))), places, on, next_to, inside, yaws)
     return _Guide(sought, certain, towers(certain), goals)
 
 

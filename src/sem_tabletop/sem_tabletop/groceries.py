@@ -10,13 +10,14 @@ from sem_core import Array
 from sem_core.errors import InputError
 from sem_tabletop.geometry import Box
 from sem_tabletop.placing import fits, places
+from sem_tabletop.random_shapes import random_mesh
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bounding_box, bowl_parts, orientation
 from sem_tabletop.state import WIDEST_GRASP, State
 from sem_tabletop.workcell import Workcell
 
 TASKS = ("groceries", "scraps")
 _TRIES, _RESTARTS, _GAP = 150, 40, 0.035
-_SLOTS = 5
+_SLOTS, _MESH_SHARE = 5, 0.6
 
 
 class _Kind(NamedTuple):
@@ -82,10 +83,13 @@ def named_goal(name: str, cell: Workcell) -> list[dict[str, Any]]:
     ]
 
 
-def random_scene(cell: Workcell, rng: np.random.Generator, count: int, scattered: bool) -> State:
+def random_scene(
+    cell: Workcell, rng: np.random.Generator, count: int, scattered: bool, meshes: bool = False
+) -> State:
     """Any `count` objects, for training. The first two are red, and the hand can span them.
 
-    If `scattered`, they lie all over the cell, and some in a bowl.
+    If `scattered`, they lie all over the cell, and some in a bowl. With `meshes`, most are
+    generated shapes.
     """
     drawn = *rng.integers(4, size=2), *rng.choice(5, count, p=_SHARES)
     kinds = [_ANY[i] for i in drawn[:count]]
@@ -98,7 +102,19 @@ def random_scene(cell: Workcell, rng: np.random.Generator, count: int, scattered
         else kind._replace(color="red", lying=kind.lying * scattered)
         for k, kind in enumerate(kinds)
     ]
-    return _arranged(cell, rng, kinds, scattered)
+    if not meshes:
+        return _arranged(cell, rng, kinds, scattered)
+    shapes = [random_mesh(rng) for k in range(count) if not k or rng.random() < _MESH_SHARE]
+    return _arranged(
+        cell, rng, [k for k in kinds if k.shape != "bowl"][len(shapes) :], scattered, shapes
+    )
+
+
+def scene_of(
+    cell: Workcell, rng: np.random.Generator, shapes: Sequence[tuple[Item, Array]]
+) -> State:
+    """Some items on the tables, each in its (3, 3) orientation, turned at random about z."""
+    return _arranged(cell, rng, [], False, shapes)
 
 
 def _item(kind: _Kind, rng: np.random.Generator) -> Item:
@@ -108,7 +124,11 @@ def _item(kind: _Kind, rng: np.random.Generator) -> Item:
 
 
 def _arranged(
-    cell: Workcell, rng: np.random.Generator, kinds: Sequence[_Kind], scattered: bool
+    cell: Workcell,
+    rng: np.random.Generator,
+    kinds: Sequence[_Kind],
+    scattered: bool,
+    shapes: Sequence[tuple[Item, Array]] = (),
 ) -> State:
     for restart in range(_RESTARTS):
         items = [_item(kind, rng) for kind in kinds]
@@ -116,14 +136,19 @@ def _arranged(
         turns = orientation(
             rng.uniform(-np.pi, np.pi, len(kinds)), tilts, tilts * (rng.random(len(kinds)) < 0.7)
         )
+        given = [orientation(rng.uniform(-np.pi, np.pi), 0, 0) @ turn for _, turn in shapes]
+        items, turns = [*(item for item, _ in shapes), *items], np.array([*given, *turns])
         rows = np.array(
             [[0, 0, 0, *bounding_box(*pair)] for pair in zip(items, turns, strict=True)]
         )
         # A small table has room only if they stand closer.
         if _spread(cell, rng, items, rows, turns, scattered, _GAP * (1 - restart / _RESTARTS)):
-            colors = tuple(kind.color for kind in kinds)
-            return State.posed(tuple(range(len(kinds))), colors, items, rows, turns)
-    raise InputError(f"the workcell's tables have no room in reach for {len(kinds)} objects")
+            colors = (
+                *("green" if k > 1 else "red" for k in range(len(shapes))),
+                *(k.color for k in kinds),
+            )
+            return State.posed(tuple(range(len(items))), colors, items, rows, turns, centred=True)
+    raise InputError(f"the workcell's tables have no room in reach for {len(items)} objects")
 
 
 def _spread(

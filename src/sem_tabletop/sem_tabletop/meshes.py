@@ -1,69 +1,94 @@
-"""Reads a mesh file as the convex hull that physics and the planner use."""
+"""Reads a mesh file as the convex parts that physics and the planner use."""
 
+import hashlib
+import json
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 
 import numpy as np
+from platformdirs import user_cache_path
 
 from sem_core import Array
-from sem_core.toolkit import documents
+from sem_core.toolkit import atomic, documents
 from sem_tabletop.shapes import LARGEST_ITEM, SMALLEST_ITEM
+from sem_tabletop.solids import convex_corners
 
-MOST_VERTICES = 160
 _LARGEST_FILE = 50 << 20
 _SUFFIXES = (".obj", ".stl", ".ply", ".glb", ".off")
+# A mesh is convex if this share of its surface lies within so many metres of its hull.
+_NEARLY_ALL, _SHALLOW_DENT, _TESTED = 0.9, 0.003, 2000
+# V-HACD always makes as many parts as it may, and what nearly fills its hull needs few.
+_MANY_PARTS, _FEW_PARTS, _SOLID_SHARE = 24, 6, 0.6
+_VHACD = {
+    "resolution": 200_000,
+    "maxNumVerticesPerCH": 32,
+    "maxRecursionDepth": 7,
+    "minimumVolumePercentErrorAllowed": 3,
+    "asyncACD": False,
+}
 
 
-def read_hull(path: Path, scale: float = 1.0, size: Array | None = None) -> Array:
-    """Return at most `MOST_VERTICES` corners, from the centre of the mesh's bounding box.
+def read_parts(path: Path, scale: float = 1.0, size: Array | None = None) -> list[Array]:
+    """Return the corners of each convex part, from the centre of the mesh's bounding box.
 
-    The mesh is multiplied by `scale`, or else stretched to `size`.
+    The mesh is multiplied by `scale`, or else stretched to `size`. A decomposition takes a few
+    seconds, and is kept in the user's cache folder.
 
     Raises:
         ValueError: The file is missing or unusable, or the object has no plausible size.
     """
-    vertices = _vertices(path) * scale
-    vertices -= (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+    vertices, faces = _mesh(path)
+    vertices = (vertices - (vertices.min(axis=0) + vertices.max(axis=0)) / 2) * scale
     extents = np.ptp(vertices, axis=0)
     if size is not None and extents.all():
         vertices, extents = vertices * size / extents, size
     if problem := _size_problem(extents, scale):
         raise ValueError(f"the mesh {path} {problem}")
-    return convex_corners(vertices)
+    hull = convex_corners(vertices)
+    if not len(faces) or _is_convex(vertices, faces, hull):
+        return [hull]
+    key = hashlib.sha256(vertices.tobytes() + faces.tobytes() + repr(_VHACD).encode()).hexdigest()
+    kept = user_cache_path("sem-planner") / "parts" / f"{key}.json"
+    with suppress(OSError, ValueError):
+        return list(map(np.array, json.loads(kept.read_bytes())))
+    parts = _decomposed(vertices, faces, _MANY_PARTS)
+    if _volume(parts) > _SOLID_SHARE * _volume([hull]):
+        parts = _decomposed(vertices, faces, _FEW_PARTS)
+    with suppress(OSError):
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        atomic.write_file(kept, json.dumps([part.tolist() for part in parts]).encode())
+    return parts
 
 
-def convex_corners(points: Array) -> Array:
-    """The corners of the (N, 3) points' convex hull, thinned out if there are too many."""
-    from scipy.spatial import ConvexHull, QhullError
-
-    try:
-        corners = points[ConvexHull(points).vertices]
-    except (QhullError, ValueError):
-        raise ValueError("the mesh is flat; it needs a volume") from None
-    if len(corners) > MOST_VERTICES:
-        # The farthest corner in each direction. Steep ones keep the rim that it stands on.
-        turns, rises = np.meshgrid(np.arange(16) * np.pi / 8, [-30, -2, -0.5, 0, 0.2, 0.6, 2, 30])
-        directions = np.column_stack([np.cos(turns.ravel()), np.sin(turns.ravel()), rises.ravel()])
-        reaches = corners @ np.vstack([directions, np.eye(3), -np.eye(3)]).T
-        corners = corners[np.unique(reaches.argmax(axis=0))]
-    return np.asarray(corners.round(5))
-
-
-def span_along(corners: Array, direction: Array, reach: float = 0.008) -> float:
-    """A convex hull's width along a level direction, within `reach` of the line through zero."""
+def _is_convex(vertices: Array, faces: Array, hull: Array) -> bool:
+    import trimesh
     from scipy.spatial import ConvexHull
 
-    planes, steps = ConvexHull(corners).equations, np.array([-reach, 0, reach])
-    across, up = (values.reshape(-1, 1) for values in np.meshgrid(steps, steps))
-    origins = across * np.cross(direction, [0, 0, 1]) + up * [0, 0, 1]
-    slopes = planes[:, :3] @ direction + 1e-12
-    crossings = -(origins @ planes[:, :3].T + planes[:, 3]) / slopes
-    first, last = crossings[:, slopes < 0].max(axis=1), crossings[:, slopes > 0].min(axis=1)
-    inside = first < last
-    return float(last[inside].max() - first[inside].min()) if inside.any() else 0.0
+    planes, mesh = ConvexHull(hull).equations, trimesh.Trimesh(vertices, faces, process=False)
+    points = trimesh.sample.sample_surface(mesh, _TESTED, seed=0)[0]
+    depths = -(points @ planes[:, :3].T + planes[:, 3]).max(axis=1)
+    return bool(np.quantile(depths, _NEARLY_ALL) < _SHALLOW_DENT)
 
 
-def _vertices(path: Path) -> Array:
+def _decomposed(vertices: Array, faces: Array, count: int) -> list[Array]:
+    import trimesh
+
+    mesh, parts = trimesh.Trimesh(vertices, faces), []
+    for part in trimesh.decomposition.convex_decomposition(mesh, maxConvexHulls=count, **_VHACD):
+        # A sliver has no volume to simulate.
+        with suppress(ValueError):
+            parts.append(convex_corners(part["vertices"]))
+    return parts
+
+
+def _volume(parts: list[Array]) -> float:
+    from scipy.spatial import ConvexHull
+
+    return float(sum(ConvexHull(part).volume for part in parts))
+
+
+def _mesh(path: Path) -> tuple[Array, Array]:
     if not path.is_file():
         raise ValueError(f"the mesh file {path} is missing")
     if path.suffix.lower() not in _SUFFIXES:
@@ -77,14 +102,15 @@ def _vertices(path: Path) -> Array:
     try:
         kind, content = path.suffix.lower()[1:], BytesIO(_content(path))
         scene = trimesh.load_scene(content, kind, process=False, skip_materials=True)
-        vertices = np.array(scene.to_mesh().vertices, float)
+        mesh = scene.to_mesh()
+        vertices, faces = np.array(mesh.vertices, float), np.array(mesh.faces)
     except Exception as error:
         # Each of trimesh's parsers fails in a way of its own.
         raise ValueError(f"the mesh file {path} cannot be read: {error}") from None
     if vertices.ndim != 2 or len(vertices) < 4 or not np.isfinite(vertices).all():
         raise ValueError(f"the mesh file {path} holds no solid shape")
     # glTF's y is up, and its z is to the front.
-    return np.asarray(vertices[:, [0, 2, 1]] * [1, -1, 1]) if kind == "glb" else vertices
+    return vertices[:, [0, 2, 1]] * [1, -1, 1] if kind == "glb" else vertices, faces
 
 
 def _content(path: Path) -> bytes:

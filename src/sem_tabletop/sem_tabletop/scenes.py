@@ -13,16 +13,18 @@ from sem_core.toolkit import FormatVersion, Name, PlacedError, documents, normal
 from sem_tabletop import relations
 from sem_tabletop.fixtures import Metres, Point, Yaw
 from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
-from sem_tabletop.meshes import MOST_VERTICES, convex_corners, read_hull
+from sem_tabletop.meshes import read_parts
 from sem_tabletop.shapes import (
     HEAVIEST_ITEM,
     LARGEST_ITEM,
     SMALLEST_ITEM,
     Item,
     Shape,
+    attitude,
     orientation,
     usual_mass,
 )
+from sem_tabletop.solids import MOST_CORNERS, MOST_PARTS, Corners, Parts, as_corners, convex_corners
 from sem_tabletop.state import (
     DEFAULT_SIZE,
     LONGEST_SIDE,
@@ -65,6 +67,8 @@ _Side = Annotated[Metres, AfterValidator(_side)]
 _Length = Annotated[Metres, Field(gt=0)]
 Size = Annotated[_Side, AfterValidator(_spannable)]
 _Sides = Annotated[tuple[_Length, _Length, _Length], BeforeValidator(_three)]
+_Corners = Annotated[list[Point], Field(max_length=MOST_CORNERS)]
+MaxTilt = Annotated[Yaw, Field(ge=0.02, le=np.pi)]
 
 
 def _kilograms(mass: float) -> float:
@@ -87,12 +91,15 @@ class Described(Schema):
     mass: Annotated[float, AfterValidator(_kilograms)] | None = None
     mesh: str | None = None
     scale: float = Field(default=1.0, gt=0)
-    hull: list[Point] = Field(default=[], max_length=MOST_VERTICES)
-    _hull: tuple[tuple[float, float, float], ...] = PrivateAttr(default=())
+    hull: _Corners = []
+    parts: list[_Corners] = Field(default=[], max_length=MOST_PARTS)
+    max_tilt: MaxTilt | None = None
+    _hull: Corners = PrivateAttr(default=())
+    _parts: Parts = PrivateAttr(default=())
 
     @model_validator(mode="after")
     def _check_shape(self) -> Self:
-        if self.mesh is not None or self.hull:
+        if self.mesh is not None or self.hull or self.parts:
             self._read_mesh()
         elif self.shape == "mesh" or "scale" in self.model_fields_set:
             raise ValueError("give the path of its file as `mesh`")
@@ -105,17 +112,19 @@ class Described(Schema):
     def _read_mesh(self) -> None:
         try:
             if self.mesh is None:
-                corners = convex_corners(np.array(self.hull))
+                parts = [convex_corners(np.array(part)) for part in self.parts or [self.hull]]
             elif folder := _MESH_FOLDER.get():
                 size = None if self.size is None else np.array(self.size)
-                corners = read_hull(folder / Path(self.mesh).expanduser(), self.scale, size)
+                parts = read_parts(folder / Path(self.mesh).expanduser(), self.scale, size)
             else:
                 raise ValueError("only a file can name a mesh; give its corners as `hull`")
         except ValueError as error:
             raise PlacedError(str(error), "hull" if self.mesh is None else "mesh") from None
+        corners = convex_corners(np.vstack(parts))
         vars(self)["size"] = tuple((2 * np.abs(corners).max(axis=0)).round(5).tolist())
         if "shape" not in self.model_fields_set or self.shape == "mesh":
-            vars(self)["shape"], self._hull = "mesh", tuple(map(tuple, corners.tolist()))
+            vars(self)["shape"], self._hull = "mesh", as_corners(corners)
+            self._parts = tuple(map(as_corners, parts)) if parts[1:] else ()
 
     def _size_problem(self, size: tuple[float, float, float]) -> str:
         least = SMALLEST_ITEM if self.is_everyday else SHORTEST_SIDE
@@ -131,14 +140,22 @@ class Described(Schema):
     def is_everyday(self) -> bool:
         """Whether it is more than a plain block."""
         large = self.size and (max(self.size) > LONGEST_SIDE or min(self.size) > WIDEST_GRASP)
-        return bool(self.label or self.shape != "box" or self.mass or large)
+        return bool(self.label or self.shape != "box" or self.mass or self.max_tilt or large)
 
     def item(self, side: float = DEFAULT_SIZE) -> Item:
         """Return it as an item. Without a size it is a cube of this `side`."""
         x, y, z = self.size or (side, side, side)
         size = (max(x, y), max(x, y), z) if self.shape in ("cylinder", "bowl") else (x, y, z)
         mass = self.mass or usual_mass(self.shape, size)
-        return Item(self.label or self.shape, self.shape, size, mass, self._hull)
+        return Item(
+            self.label or self.shape,
+            self.shape,
+            size,
+            mass,
+            self._hull,
+            self._parts,
+            self.max_tilt or 0.0,
+        )
 
 
 class _Block(Described):
@@ -153,7 +170,18 @@ class _Block(Described):
     def _check_color(self) -> Self:
         if not (self.is_everyday or "color" in self.model_fields_set):
             raise PlacedError("give it a `color`, or a `label`", "color")
+        if self.mesh and self.shape == "mesh":
+            self._settle()
         return self
+
+    def _settle(self) -> None:
+        """A file's axes need not be those of a rest, so it tips into the nearest one."""
+        item, given = self.item(), orientation(self.yaw, self.tilt, self.spin)
+        before, after = (item.solid.box(turn) for turn in (given, item.solid.settled(given)))
+        x, y, z = self.position
+        z += bottom(before) - bottom(after)
+        yaw, tilt, spin = attitude(item.solid.settled(given))
+        vars(self).update(position=(x, y, float(z)), yaw=yaw, tilt=tilt, spin=spin)
 
     @property
     def is_everyday(self) -> bool:
@@ -323,8 +351,12 @@ def message_data(scene: Any) -> dict[str, object]:
 
 
 def _block_entry(block: Any) -> dict[str, object]:
-    later = {key: getattr(block, key, None) for key in ("label", "shape", "mass", "tilt", "spin")}
+    later = {
+        key: getattr(block, key, None)
+        for key in ("label", "shape", "mass", "tilt", "spin", "max_tilt")
+    }
     later["hull"] = [[v.x, v.y, v.z] for v in getattr(block, "hull", ())]
+    later["parts"] = [[[v.x, v.y, v.z] for v in p.points] for p in getattr(block, "parts", ())]
     entry = {"id": block.id, **_box_entry(block)} | {k: v for k, v in later.items() if v}
     return entry | ({"color": block.color} if block.color or not later["label"] else {})
 

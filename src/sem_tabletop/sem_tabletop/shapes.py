@@ -1,16 +1,21 @@
 """Everyday objects: what they are, and the upright box that bounds one however it lies."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import rotation_about
+from sem_tabletop.geometry import Box, rotation_about
+from sem_tabletop.solids import Corners, Parts, Solid, as_corners, convex_corners, solid_of
 
 Shape = Literal["box", "cylinder", "bowl", "mesh"]
 SHAPES: tuple[Shape, ...] = get_args(Shape)
-SMALLEST_ITEM, LARGEST_ITEM, HEAVIEST_ITEM = 0.008, 0.25, 1.0
+SMALLEST_ITEM, LARGEST_ITEM, HEAVIEST_ITEM = 0.008, 0.3, 1.5
+USUAL_SIZE, USUAL_MASS = 0.25, 1.0
+"""Larger things are not taken for objects by their looks, and heavier ones need a chosen grasp."""
 UPRIGHT = 0.2
 """An object whose own z axis is within this many radians of the vertical is upright."""
 BOWL_WALL, BOWL_LIP = 0.005, 0.022
@@ -29,13 +34,25 @@ class Item:
         size: Its bounding box along its own axes, in metres. Its own z is up when it is upright.
         mass: In kilograms.
         hull: For a mesh, the vertices of its convex hull, from the centre of the bounding box.
+        parts: For a mesh that is not convex, the vertices of each of its convex parts.
+        max_tilt: The radians from upright within which it is carried; zero sets no limit.
     """
 
     label: str
     shape: Shape
     size: tuple[float, float, float]
     mass: float
-    hull: tuple[tuple[float, float, float], ...] = ()
+    hull: Corners = field(default=(), hash=False)
+    parts: Parts = field(default=(), hash=False)
+    max_tilt: float = 0.0
+
+    @cached_property
+    def solid(self) -> Solid:
+        """A mesh's geometry."""
+        return solid_of(self.parts or (self.hull,))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "solid"}
 
     @property
     def is_round(self) -> bool:
@@ -43,9 +60,18 @@ class Item:
         return self.shape in ("cylinder", "bowl")
 
 
+def mesh_item(label: str, pieces: Sequence[Array], mass: float) -> Item:
+    """Return the item whose convex parts have these (N, 3) corners, in any one frame."""
+    points = np.vstack(pieces)
+    centre = (points.min(axis=0) + points.max(axis=0)) / 2
+    x, y, z = np.ptp(points, axis=0).round(5).tolist()
+    parts = tuple(as_corners(convex_corners(piece - centre)) for piece in pieces if pieces[1:])
+    return Item(label, "mesh", (x, y, z), mass, as_corners(convex_corners(points - centre)), parts)
+
+
 def usual_mass(shape: Shape, size: Array | tuple[float, float, float]) -> float:
     """The mass, in kilograms, of an object for which none is given."""
-    return round(float(np.clip(_DENSITIES[shape] * np.prod(size), 0.002, HEAVIEST_ITEM)), 4)
+    return round(float(np.clip(_DENSITIES[shape] * np.prod(size), 0.002, USUAL_MASS)), 4)
 
 
 class Wall(NamedTuple):
@@ -91,6 +117,8 @@ def attitude(rotation: Array) -> tuple[float, float, float]:
 
 def bounding_box(item: Item, rotation: Array) -> Array:
     """The yaw and the three sides of the upright box around an item in a (3, 3) orientation."""
+    if item.hull:
+        return item.solid.box(rotation)[Box.YAW :]
     standing = abs(rotation[2, 2]) > np.sqrt(0.5)
     along = rotation[:, 0 if standing else 2]
     yaw = 0.0 if standing and item.is_round else float(np.arctan2(along[1], along[0]))
@@ -98,10 +126,11 @@ def bounding_box(item: Item, rotation: Array) -> Array:
     sides = shares @ size
     if item.is_round:
         sides = shares[:, 2] * size[2] + np.sqrt((1 - shares[:, 2] ** 2).clip(0)) * size[0]
-    elif item.hull:
-        reaches = np.array(item.hull) @ rotation.T @ rotation_about(2, yaw)
-        sides = np.append(2 * np.abs(reaches[:, :2]).max(axis=0), -2 * reaches[:, 2].min())
-        sides[2] = max(sides[2], np.ptp(reaches[:, 2]))
     # Something that rests on a face wobbles by a hair, which must not change its size.
     nearest = size[np.abs(sides[:, None] - size).argmin(axis=1)]
     return np.append(yaw, np.where(np.abs(sides - nearest) < 0.002, nearest, sides))
+
+
+def box_centre(item: Item | None, rotation: Array) -> Array:
+    """The (3,) way from an item's own origin to the centre of that box."""
+    return item.solid.box(rotation)[Box.POSITION] if item and item.hull else np.zeros(3)

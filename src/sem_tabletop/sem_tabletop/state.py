@@ -12,20 +12,23 @@ from sem_core.toolkit import NO_POSTURE, Layout
 from sem_tabletop.furniture import Fixtures
 from sem_tabletop.geometry import Box
 from sem_tabletop.shapes import (
-    HEAVIEST_ITEM,
-    LARGEST_ITEM,
     SHAPES,
     UPRIGHT,
+    USUAL_MASS,
+    USUAL_SIZE,
     Item,
     attitude,
     bounding_box,
+    box_centre,
     orientation,
 )
+from sem_tabletop.solids import Solid
 
 MAX_BLOCKS = 64
 DEFAULT_SIZE = 0.04
 SHORTEST_SIDE, LONGEST_SIDE, WIDEST_GRASP = 0.015, 0.08, 0.074
 TILT, HEADING, SPIN, SHAPE, MASS = range(7, 12)
+ATTITUDE = [HEADING, TILT, SPIN]
 BLOCK_DENSITY = 500.0
 _TOLERANCE = 0.012
 SQUARE, _STANDING = 0.003, 0.01
@@ -46,12 +49,12 @@ EVERYDAY = ObjectType(
         Feature("y", -0.6, 0.6, tolerance=_TOLERANCE),
         Feature("z", -0.15, 0.35, tolerance=_TOLERANCE),
         BLOCK.features[Box.YAW],
-        *(Feature(f"size_{axis}", 0.0, LARGEST_ITEM, tolerance=_TOLERANCE) for axis in "xyz"),
+        *(Feature(f"size_{axis}", 0.0, USUAL_SIZE, tolerance=_TOLERANCE) for axis in "xyz"),
         Feature("tilt", 0.0, np.pi, tolerance=UPRIGHT),
         Feature("heading", -np.pi, np.pi, "angle", hidden=True),
         Feature("spin", -np.pi, np.pi, "angle", hidden=True),
         Feature("shape", 0, len(SHAPES) - 1, "discrete", constant=True),
-        Feature("mass", 0.0, HEAVIEST_ITEM, constant=True),
+        Feature("mass", 0.0, USUAL_MASS, constant=True),
     ],
 )
 EVERYDAY_LAYOUT = Layout([EVERYDAY])
@@ -126,10 +129,12 @@ class State(ObjectState):
         items: Sequence[Item | None],
         rows: Array,
         rotations: Array,
+        centred: bool = False,
     ) -> Self:
         """Build a state of any objects, from (K, 7) rows and (K, 3, 3) orientations.
 
-        The orientation counts for an item, and the row's yaw and size for a block.
+        The orientation counts for an item, and the row's yaw and size for a block. A row's
+        position is the object's own origin or, if `centred`, the centre of the box around it.
         """
         rows = np.array(rows, float)
         extras = np.zeros((len(ids), 5))
@@ -137,6 +142,7 @@ class State(ObjectState):
         for k, (item, rotation) in enumerate(zip(items, rotations, strict=True)):
             if item:
                 rows[k, Box.YAW :] = bounding_box(item, rotation)
+                rows[k, Box.POSITION] += 0 if centred else box_centre(item, rotation)
                 heading, tilt, spin = attitude(rotation)
                 extras[k] = tilt, heading, spin, SHAPES.index(item.shape), item.mass
         blocks = cls.of(ids, colors, rows)
@@ -187,8 +193,60 @@ class State(ObjectState):
         angles = np.zeros((len(self.ids), 3))
         angles[:, 0] = self.yaws
         for k in (k for k, item in enumerate(self.items) if item):
-            angles[k] = self.values[k, [HEADING, TILT, SPIN]]
+            angles[k] = self.values[k, ATTITUDE]
         return orientation(*angles.T)
+
+    def origins(self) -> Array:
+        """Return the (K, 3) origins of one arrangement's objects. Only a mesh's is off its centre."""
+        if not self.is_mesh.any():
+            return self.positions
+        return self.positions - list(map(box_centre, self.items, self.rotations()))
+
+    @property
+    def is_mesh(self) -> Array:
+        """(K,) booleans."""
+        return np.array(
+            [bool(item and item.hull) for item in self.items or [None] * len(self.ids)], bool
+        )
+
+    def solid(self, k: int) -> Solid:
+        """Return the geometry of the mesh with index `k`."""
+        item = self.items[k]
+        assert item
+        return item.solid
+
+    @property
+    def headings(self) -> Array:
+        """(..., K) yaws as a scene file gives them, and a goal asks for them."""
+        if not any(self.items):
+            return self.yaws
+        own = self.values[..., HEADING] + self.values[..., SPIN] * (self.tilts < UPRIGHT)
+        return np.where([bool(item) for item in self.items], own, self.yaws)
+
+    @property
+    def periods(self) -> Array:
+        """(..., K) radians about z after which each object looks the same; zero if it is round."""
+        square = np.abs(self.sizes[..., 0] - self.sizes[..., 1]) < SQUARE
+        turns = np.where(self.is_mesh, 2 * np.pi, np.where(square, np.pi / 2, np.pi))
+        return np.asarray(turns * ~self.stands_as("cylinder", "bowl"))
+
+    def as_limited_in(self, other: ObjectState | None) -> Self:
+        """Return the same state, with each item's `max_tilt` as another state of them has it."""
+        if not (isinstance(other, State) and other.items):
+            return self
+        limits = {id_: i.max_tilt for id_, i in zip(other.ids, other.items, strict=True) if i}
+        return self.limited([limits.get(id_, 0.0) for id_ in self.ids])
+
+    def limited(self, max_tilts: Sequence[float]) -> Self:
+        """Return the same state, with each item's `max_tilt` no more than this, unless that is 0."""
+        if not any(max_tilts):
+            return self
+        pairs = zip(self.items, max_tilts, strict=False)
+        items = (
+            i and replace(i, max_tilt=min(filter(None, (i.max_tilt, most)), default=0.0))
+            for i, most in pairs
+        )
+        return self.holding(tuple(items), self.extras)
 
     def name(self, k: int) -> str:
         """Return what messages call the object with index `k`."""
@@ -251,7 +309,7 @@ class State(ObjectState):
         ids, colors = (*self.ids, max(self.ids) + 1), (*self.colors, color)
         items = (*(self.items or [None] * len(self.ids)), item)
         turns = np.vstack([self.rotations(), orientation(row[Box.YAW], 0, 0)[None]])
-        more = self.posed(ids, colors, items, np.vstack([self.boxes, row]), turns)
+        more = self.posed(ids, colors, items, np.vstack([self.boxes, row]), turns, centred=True)
         more = replace(more, fixtures=self.fixtures, posture=self.posture)
         return more.among(self.obstacles, self.unseen)
 
@@ -264,7 +322,8 @@ class State(ObjectState):
 
     def blocks(self) -> list[dict[str, Any]]:
         """Return one arrangement as a scene file lists it."""
-        rows = zip(self.ids, self.colors, self.boxes, strict=True)
+        boxes = np.hstack([self.origins(), self.boxes[:, Box.YAW :]])
+        rows = zip(self.ids, self.colors, boxes, strict=True)
         entries = [{"id": id_, "color": color, **box_data(row)} for id_, color, row in rows]
         for entry, item, row in zip(entries, self.items, self.values, strict=False):
             entry |= _item_data(item, row) if item else {}
@@ -288,7 +347,9 @@ def _item_data(item: Item, row: Array) -> dict[str, Any]:
         tilt, yaw, spin = 0.0, round((yaw + spin + np.pi) % (2 * np.pi) - np.pi, 5), 0.0
     data = {"label": item.label, "shape": item.shape, "size": list(item.size), "mass": item.mass}
     data |= {"yaw": yaw, "tilt": tilt} | ({"spin": spin} if spin else {})
-    return data | ({"hull": [list(corner) for corner in item.hull]} if item.hull else {})
+    parts = [list(map(list, part)) for part in item.parts]
+    more = {"hull": list(map(list, item.hull)), "parts": parts, "max_tilt": item.max_tilt}
+    return data | {key: value for key, value in more.items() if value}
 
 
 def box_data(row: Array) -> dict[str, Any]:

@@ -35,6 +35,7 @@ class Scenes(Schema):
     scattered: float = Field(default=0.6, ge=0, le=1)
     messy: float = Field(default=0.0, ge=0, le=1)
     groceries: float = Field(default=0.0, ge=0, le=1)
+    meshes: float = Field(default=0.0, ge=0, le=1)
     cells: float = Field(default=0.0, ge=0, le=1)
     variation: float = Field(default=0.0, ge=0, le=3)
 
@@ -47,7 +48,8 @@ class Scenes(Schema):
 
     def _state(self, cell: Workcell, rng: np.random.Generator, scattered: bool) -> State:
         if self.groceries and rng.random() < self.groceries:
-            return random_scene(cell, rng, int(rng.choice(_OBJECT_COUNTS)), scattered)
+            meshes = bool(self.meshes) and rng.random() < self.meshes
+            return random_scene(cell, rng, int(rng.choice(_OBJECT_COUNTS)), scattered, meshes)
         blocks = self.blocks[rng.integers(len(self.blocks))]
         recipe = Recipe(blocks=blocks, size=self.size)
         if rng.random() < self.messy:

@@ -42,9 +42,9 @@ class PlacingCondition(Condition):
         for k in inside:
             if not (state.items and (item := state.items[k]) and item.shape == "bowl"):
                 raise self._refuse(f"nothing can be in {state.name(k)}, which is not a bowl")
-        if wanted.upright is not None and wanted.names_objects:
+        if (wanted.upright is not None or wanted.max_tilt) and wanted.names_objects:
             for name in (state.name(k) for k in objects if not state.labels[k]):
-                raise self._refuse(f"{name} has no top; give it a `label` to make it `upright`")
+                raise self._refuse(f"{name} has no top; give it a `label` to keep it upright")
         return Demand(self.cell, wanted, objects, on, next_to, inside)
 
     def none(self, state: State) -> Demand:

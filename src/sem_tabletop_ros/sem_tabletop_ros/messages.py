@@ -55,7 +55,10 @@ class TabletopMessages(Messages[Tabletop]):
 def _condition_data(message: Condition) -> dict[str, object]:
     named = {name: getattr(message, name) for name in _SINGLE_VALUES}
     named |= {"ids": list(message.ids), "at": list(message.at)}
+    turned = {"yaw": message.yaw[0]} if len(message.yaw) else {}
     others = {name: getattr(message, name) for name in _RELATIONS}
-    return {name: value for name, value in named.items() if value} | {
-        name: id_ for name, id_ in others.items() if id_ != _NO_BLOCK
-    }
+    return (
+        {name: value for name, value in named.items() if value}
+        | turned
+        | {name: id_ for name, id_ in others.items() if id_ != _NO_BLOCK}
+    )

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import Point32, Polygon
 from sem_msgs.msg import Block, Scene
 
 from sem_core import Array, InputError
@@ -13,7 +14,7 @@ from sem_tabletop.geometry import Box
 from sem_tabletop.scenes import Blocks, message_data, scene_schema
 from sem_tabletop.state import LONGEST_SIDE, MAX_BLOCKS, SHORTEST_SIDE, WIDEST_GRASP
 
-_AS_IN_FILES = ("id", "color", "label", "shape", "mass", "tilt", "spin")
+_AS_IN_FILES = ("id", "color", "label", "shape", "mass", "tilt", "spin", "max_tilt")
 
 
 def scene_message(state: State | None) -> Scene:
@@ -52,4 +53,9 @@ def _block(entry: dict[str, Any], row: Array) -> Block:
         # A model may predict any sides for a block that tumbles.
         return _box(np.append(row[:4], row[Box.SIZE].clip(SHORTEST_SIDE, LONGEST_SIDE)), **fields)
     hull = list(map(point, entry.get("hull", ())))
-    return _box(np.array([*row[Box.POSITION], entry["yaw"], *entry["size"]]), hull=hull, **fields)
+    parts = [
+        Polygon(points=[Point32(x=x, y=y, z=z) for x, y, z in part])
+        for part in entry.get("parts", ())
+    ]
+    own = np.array([*entry["position"], entry["yaw"], *entry["size"]])
+    return _box(own, hull=hull, parts=parts, **fields)

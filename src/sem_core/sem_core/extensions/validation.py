@@ -41,11 +41,14 @@ class PlanValidator(Extension[WorldT], Generic[WorldT, StateT]):
     def check_start(self, state: StateT) -> None:
         """Raise `InputError` if no plan may be made from this state."""
 
-    def immovable(self, skills: Sequence[BaseSkill], state: StateT, needed: Array) -> str:
+    def immovable(
+        self, skills: Sequence[BaseSkill], movers: Sequence[BaseSkill], state: StateT, needed: Array
+    ) -> str:
         """Say, before a search, that no skill could ever act on an object that has to move.
 
         Args:
             skills: The skills that are allowed.
+            movers: Those of them that the models expect to change any object's fact.
             state: The state to plan from.
             needed: (K,) booleans, true for the objects whose fact must change.
 

@@ -1,6 +1,7 @@
 """Says why a search has found no plan."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sem_core.extensions.validation import PlanValidator
 from sem_core.search.budget import Budget
 from sem_core.search.expansion import Expander
 from sem_core.search.fact_heuristic import FactHeuristic
+from sem_core.search.survey import Survey
 from sem_core.skill import BaseSkill
 from sem_core.state import ObjectState
 from sem_core.task import BaseTask
@@ -15,14 +17,21 @@ from sem_core.world import World
 
 
 def immovable_object(
-    world: World, skills: Sequence[BaseSkill], state: ObjectState, task: BaseTask
+    world: World,
+    skills: Sequence[BaseSkill],
+    surveys: Sequence[Survey] | None,
+    state: ObjectState,
+    task: BaseTask,
 ) -> str:
     """Say, before any search, which object has to move although no skill can act on it, if any."""
     if not world.fact_names or (wanted := task.wanted_facts(state)) is None:
         return ""
     pairs = zip(world.facts(state), wanted, strict=True)
     needed = [fact < len(own) and not own[fact] for fact, own in pairs]
-    found = PlanValidator.of(world).immovable(skills, state, np.array(needed))
+    # A skill that the survey could not try may change a fact too.
+    idle = [survey.moves == () and survey.least_cost > 0 for survey in surveys or ()]
+    movers = [skill for skill, no in zip_longest(skills, idle) if not no]
+    found = PlanValidator.of(world).immovable(skills, movers, state, np.array(needed))
     return found and f"{found}; {task.describe_unmet(state)}"
 
 

@@ -164,6 +164,7 @@ class Planner:
         PlanValidator.of(self.world).check_start(state)
         state = Representation.of(self.world).for_planning(state)
         task.check(state)
+        state = task.constrained(state)
         if settings.engine == "guided" and self._has_rules and is_discrete_goal(task, state):
             assert isinstance(task, ConditionTask)
             own = DiscreteSearch(
@@ -172,7 +173,9 @@ class Planner:
             failure = own.run(settings, budget, known.banned_steps)
             expander = self._expander(state, self._heuristic(state, task, settings), None, settings)
             return Search(own.plan, failure, expander, budget)
-        if failure := explanation.immovable_object(self.world, self.skills, state, task):
+        if failure := explanation.immovable_object(
+            self.world, self.skills, self._surveys, state, task
+        ):
             expander = self._expander(state, self._heuristic(state, task, settings), None, settings)
             return Search(None, failure, expander, budget)
         rng = np.random.default_rng(seed)
@@ -283,7 +286,7 @@ class Planner:
             InputError: A step has an unknown skill, or parameters that are out of range.
         """
         task.check(state)
-        state = Representation.of(self.world).for_planning(state)
+        state, goal = task.constrained(Representation.of(self.world).for_planning(state)), task
         settings, tuning = self.settings, self.tuning
         # Steps that were to leave the other objects alone must still do so.
         stricter, foreseen = task.preferred(state), [s.predicted.repeated(1) for s in steps]
@@ -306,7 +309,7 @@ class Planner:
             if new.confidence[0] < tuning.kept_confidence * step.confidence or np.isinf(new.g[0]):
                 return None
             node = int(tree.add(new)[0])
-        reached = holds(task, tree.step(node).predicted)
+        reached = holds(goal, tree.step(node).predicted)
         return self._in_words(Plan(state, tree.steps(node)), task) if reached else None
 
     def _in_words(self, plan: Plan, task: BaseTask) -> Plan:

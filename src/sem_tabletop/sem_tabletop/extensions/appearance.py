@@ -14,7 +14,7 @@ from sem_tabletop.colors import FIXTURE_COLORS, block_color
 from sem_tabletop.geometry import Box, rotation_about
 from sem_tabletop.perception.detection import envelope
 from sem_tabletop.relations import containers, rests_on
-from sem_tabletop.shapes import BOWL_LIP, BOWL_WALL, UPRIGHT, Item, bowl_parts
+from sem_tabletop.shapes import BOWL_LIP, BOWL_WALL, UPRIGHT, Item, bowl_parts, box_centre
 from sem_tabletop.state import State
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ class TabletopAppearance(Appearance["Tabletop", State]):
             shape = _box(row, block_color(state.colors[k])[:3], "blocks")
             if item := state.items and state.items[k]:
                 form = {"round": item.shape == "cylinder", "corners": _triangles(item)}
+                form["position"] = (row[Box.POSITION] - box_centre(item, rotation)).tolist()
                 shape = replace(shape, size=item.size, rotation=rotation.tolist(), **form)
             shapes.append(replace(shape, name=str(state.ids[k]), label=label))
         shapes += [_box(row, FIXTURE_COLORS["obstacle"], "obstacles") for row in state.obstacles]
@@ -128,11 +129,9 @@ def _box(row: Array, color: Sequence[float], group: str) -> Shape:
 
 @lru_cache(maxsize=64)
 def _triangles(item: Item) -> Any:
-    """The corners of a mesh's hull, or of a bowl's wall and base; none for any other shape."""
+    """The corners of a mesh's parts, or of a bowl's wall and base; none for any other shape."""
     if item.hull:
-        import trimesh
-
-        return trimesh.convex.convex_hull(item.hull).triangles.reshape(-1, 3).tolist()
+        return np.vstack([part.triangles for part in item.solid.meshes]).reshape(-1, 3).tolist()
     if item.shape != "bowl":
         return ()
     outer, top = item.size[0] / 2, item.size[2] / 2

@@ -14,6 +14,7 @@ from sem_tabletop.models import encodings
 from sem_tabletop.models.cells import CellEncoding
 from sem_tabletop.models.everyday import EverydayEncoding
 from sem_tabletop.shapes import Item
+from sem_tabletop.solids import as_corners
 from sem_tabletop.state import DEFAULT_SIZE, TILT, State
 from sem_tabletop.workcell import Workcell
 
@@ -109,5 +110,6 @@ class TabletopRepresentation(Representation["Tabletop", State]):
 
 
 def _item(data: JsonObject) -> Item:
-    hull = tuple(map(tuple, data["hull"]))
-    return Item(data["label"], data["shape"], tuple(data["size"]), data["mass"], hull)
+    parts = tuple(map(as_corners, data.get("parts", ())))
+    shape = as_corners(data["hull"]), parts, data.get("max_tilt", 0.0)
+    return Item(data["label"], data["shape"], tuple(data["size"]), data["mass"], *shape)

@@ -10,6 +10,7 @@ from sem_core.errors import UnsafeMotionError
 from sem_core.toolkit import chosen_objects, object_column, sample_valid
 from sem_tabletop import registry
 from sem_tabletop.geometry import bottom
+from sem_tabletop.manipulation.choices import can_be_held
 from sem_tabletop.motion.chaining import plan_stage
 from sem_tabletop.motion.commands import MAX_OPENING, as_simulated
 from sem_tabletop.motion.paths import Stance, can_arrive
@@ -80,7 +81,9 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         for block in np.flatnonzero(cell.zones(state.positions) == len(cell.zone_names) - 1):
             raise InputError(outside_problem(state, int(block), cell))
 
-    def immovable(self, skills: Sequence[BaseSkill], state: State, needed: Array) -> str:
+    def immovable(
+        self, skills: Sequence[BaseSkill], movers: Sequence[BaseSkill], state: State, needed: Array
+    ) -> str:
         """Find an object that no skill may begin on, even with all the others out of the way."""
         cell = self.world.cell
         if not self.is_needed(skills, state):
@@ -91,8 +94,10 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         left = needed & resting & (containers(state) < 0)
         for k in np.flatnonzero(left).tolist():
             alone = state.only(k)
-            if not any(_may_act(skill, alone, 0, draws) for draws in _DRAWS for skill in skills):
-                if any(_may_act(s, state, k, _DRAWS[-1]) for s in skills if _names_objects(s)):
+            # A push may bring an object within reach, but does not make it any narrower.
+            own = skills if can_be_held(state, k) else movers
+            if not any(_may_act(skill, alone, 0, draws) for draws in _DRAWS for skill in own):
+                if any(_may_act(s, state, k, _DRAWS[-1]) for s in own if _names_objects(s)):
                     continue
                 cause = self.hindrance(skills, alone, np.ones(1, bool))
                 return cause or f"no skill can take {state.name(k)} from where it is"
@@ -106,8 +111,11 @@ class MotionValidator(PlanValidator["Tabletop", State]):
 
         clear = state.among(np.empty(0))
         for k in np.flatnonzero(unmet).tolist():
-            if state.sizes[k, :2].min() > WIDEST_GRASP and not state.stands_as("bowl")[k]:
-                return f"{state.name(k)} is too wide for the hand, and can only be pushed"
+            if not can_be_held(state, k):
+                return (
+                    f"{state.name(k)} is too wide for the hand as it lies, and can only be pushed: "
+                    f"it has no part of up to {WIDEST_GRASP} m that the fingers can get around"
+                )
             if not reachable(state.positions[k]) and not takers(clear, k):
                 return f"{state.name(k)} is out of the arm's reach"
         suspects = np.flatnonzero(unmet).tolist() if len(state.obstacles) else []

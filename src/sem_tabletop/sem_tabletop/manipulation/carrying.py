@@ -7,7 +7,7 @@ import numpy as np
 
 from sem_core import Array
 from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
-from sem_tabletop.manipulation import hand
+from sem_tabletop.manipulation import hand, pinches
 from sem_tabletop.manipulation.grasps import (
     APPROACH_GAP,
     LEANS,
@@ -23,21 +23,23 @@ from sem_tabletop.manipulation.grasps import (
     grasp_options,
     hand_fits,
     in_reach,
+    mass_centre,
     shelf_runs,
 )
 from sem_tabletop.manipulation.postures import easiest
 from sem_tabletop.manipulation.reaching import COARSE
 from sem_tabletop.manipulation.routes import TRAVEL_SPEED, route
-from sem_tabletop.meshes import span_along
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_FORCE, MAX_OPENING, Command, Grasp, Open, Waypoint
 from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.relations import containers
 from sem_tabletop.skill import nudged
-from sem_tabletop.state import MASS, SQUARE, State
+from sem_tabletop.state import ATTITUDE, MASS, SQUARE, State
 from sem_tabletop.workcell import Workcell
 
 _ROOMY_GAP, _RELEASE_GAP, _OUT_OF_A_GAP = 0.026, 0.012, 0.04
+SNUG_RELEASE = 0.008
+"""How much further apart the fingers go when they let go with care."""
 RUN_IN = 0.025
 """Over this many metres the hand comes straight down, and rounds no corner."""
 GENTLY_S = 1.0
@@ -45,6 +47,10 @@ GENTLY_S = 1.0
 DROP, _BESIDE, _HIGHEST_DROP = 0.002, 0.006, 0.03
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
+# And for each kilogram on a lever of a metre. With more lever than this, a load hangs from one side.
+_FORCE_PER_LEVER, _HANGING = 8000.0, 0.025
+# The pads may close this share further than a mesh's width, as a slanted wall turns between them.
+_GIVE = 0.7
 _CLEAR_OF_TABLE = np.array([0, 0, 0.02])
 _SPEED_BY_MASS, _BOWL_SPEED, _NARROW_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.22
 # A move of one metre with a bowl takes this long, which keeps its acceleration under 2 m/s^2.
@@ -55,13 +61,17 @@ _LEAN_HANDICAP, _LIFT = 1.5, 0.08
 
 @dataclass(frozen=True, eq=False)
 class Hold:
-    """One object in the hand: its index, its grasp, and the tool's pose where it is at rest."""
+    """One object in the hand: its index, its grasp, and the tool's pose where it is at rest.
+
+    If it is `exact`, the arm comes and goes slowly, and settles there.
+    """
 
     block: int
     grasp: Grasps
     tool: Array
     yaw: float
     run: float
+    exact: bool = False
 
     def waypoint(self, shift: Array | float = 0.0, **timing: Any) -> Waypoint:
         """The hand there, or so far from there."""
@@ -264,19 +274,40 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
     # Where there is room, wide enough for a hand that is still swinging, or a yaw that is off.
     wide = min(MAX_OPENING, max(width + _ROOMY_GAP, width * 2**0.5 + 0.006))
     fingers = hand.leaning(at.tool[None], at.yaw, grasp.lean, wide + _BESIDE, at.run)[:1]
-    if not grasp.rim and hand.is_free(cell, state.repeated(1), np.array([at.block]), fingers)[0]:
+    if mesh := bool(state.is_mesh[at.block]):
+        opening = pinches.opening_for(width)
+    elif not grasp.rim and hand.is_free(cell, state.repeated(1), np.array([at.block]), fingers)[0]:
         opening = wide
         # Else the corner above the object is rounded off before the fingers reach its top.
         run_in = 0.0 if wide >= width + _ROOMY_GAP - 0.005 else RUN_IN
     ends, leans = (cell.home, at.end(at.before())), (0.0, float(grasp.lean))
     way = route(cell, state, ends, (0, at.yaw), hand.FINGERTIP + run_in, None, leans, (0, at.run))
     mass = float(state.widened().values[at.block, MASS])
-    needed = max(_RIM_FORCE * bool(grasp.rim), mass * _FORCE_PER_KG[bool(grasp.lean)])
-    close = Grasp(_width_in_hand(state, at), min(max(cell.tool.grip_force, needed), MAX_FORCE))
+    needed = mass * (_FORCE_PER_KG[bool(grasp.lean)] + _FORCE_PER_LEVER * _lever(state, at))
+    force = min(max(cell.tool.grip_force, needed, _RIM_FORCE * _hangs(state, at)), MAX_FORCE)
+    close = Grasp(width, force, _GIVE * width * mesh)
     low = grasp.offset[2] + state.sizes[at.block, 2] / 2 < OVER_OVERSHOOT - 1e-4
-    pace = {"duration": GENTLY_S} if low or _is_narrow(cell, state, at, opening) else {}
+    pace = {"duration": GENTLY_S} if low or at.exact or _is_narrow(cell, state, at, opening) else {}
     pace |= {"speed": _NARROW_SPEED} if pace else {}
-    return [Open(opening, wait=False), *way, *at.before(), at.waypoint(**pace), close]
+    return [
+        Open(opening, wait=False),
+        *way,
+        *at.before(),
+        at.waypoint(**pace, settle=at.exact),
+        close,
+    ]
+
+
+def _lever(state: State, at: Hold) -> float:
+    """The level distance of a mesh's centre of mass from the tool."""
+    if not state.is_mesh[at.block]:
+        return 0.0
+    centre = mass_centre(state.solid(at.block), tuple(state.values[at.block, ATTITUDE].tolist()))
+    return float(np.hypot(*(state.positions[at.block] + centre - at.tool)[:2]))
+
+
+def _hangs(state: State, at: Hold) -> bool:
+    return bool(at.grasp.rim) or _lever(state, at) > _HANGING
 
 
 def _is_narrow(cell: Workcell, state: State, at: Hold, opening: float) -> bool:
@@ -297,16 +328,19 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
         cell, state, ends, (start.yaw, end.yaw), below, start.block, leans, (start.run, end.run)
     )
     there = state.at(state.positions + _moved(state, start, end))
-    landing = {"duration": GENTLY_S} if _clearing(there, end).any() else {}
+    landing: dict[str, Any] = {"duration": GENTLY_S} if _clearing(there, end).any() else {}
+    landing |= {"duration": GENTLY_S, "speed": _NARROW_SPEED, "settle": True} if end.exact else {}
     waypoints = [*start.raised(), *way, *end.raised(), end.waypoint(**landing)]
     if not start.run and (clear := _clearing(state, start)).any():
         waypoints.insert(0, start.waypoint(clear, duration=GENTLY_S, blend=0.004))
-    elif start.grasp.rim and not start.run:
+    elif _hangs(state, start) and not start.run:
         # A bowl hangs from one side. Snatched off its table, it flicks out what lies on the other.
         waypoints.insert(0, start.waypoint(_CLEAR_OF_TABLE, duration=GENTLY_S, blend=0.004))
     # The controller does not know of the load, and what lies in a bowl is not held at all.
     mass = state.widened().values[start.block, MASS]
-    speed = _BOWL_SPEED if start.grasp.rim else float(np.interp(mass, *_SPEED_BY_MASS))
+    speed = min(
+        float(np.interp(mass, *_SPEED_BY_MASS)), _BOWL_SPEED if _hangs(state, start) else np.inf
+    )
     paced, last = [], start.tool
     for waypoint in waypoints:
         length, last = (
@@ -341,18 +375,9 @@ def leave(cell: Workcell, state: State, at: Hold) -> list[Command]:
     ends, leans = (at.end(at.before()), cell.home), (float(at.grasp.lean), 0.0)
     way = route(cell, state, ends, (at.yaw, 0), hand.FINGERTIP, None, leans, (at.run, 0))
     gap = RIM_GAP - _BESIDE if at.grasp.rim else _RELEASE_GAP
+    gap = SNUG_RELEASE if at.exact else gap
     release = Open(min(MAX_OPENING, float(at.grasp.width) + gap))
     away = at.before()
-    if not at.grasp.lean and _is_narrow(cell, state, at, release.width):
+    if not at.grasp.lean and (at.exact or _is_narrow(cell, state, at, release.width)):
         away = [at.waypoint(np.array([0, 0, _OUT_OF_A_GAP]), duration=GENTLY_S, blend=0.004)]
     return [release, *away, *way, Waypoint(cell.home, speed=TRAVEL_SPEED)]
-
-
-def _width_in_hand(state: State, at: Hold) -> float:
-    """A mesh may be much narrower where it is grasped than the box around it."""
-    item = state.items[at.block] if state.items else None
-    if not (item and item.hull):
-        return float(at.grasp.width)
-    corners = np.array(item.hull) @ state.rotations()[at.block].T + state.positions[at.block]
-    closing = hand.pointing(np.array(at.yaw - np.pi / 2))
-    return min(span_along(corners - at.tool, closing) or np.inf, float(at.grasp.width))

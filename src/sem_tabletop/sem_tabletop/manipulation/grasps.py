@@ -1,17 +1,19 @@
 """Ways to take hold of an object: from above or leaning, across two faces or by a bowl's rim."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import Box, bottom, top
-from sem_tabletop.manipulation import hand
+from sem_tabletop.geometry import Box, bottom, rotation_about, top
+from sem_tabletop.manipulation import hand, pinches
 from sem_tabletop.manipulation.reaching import COARSE, FINE, arm_reaches
 from sem_tabletop.reach import reachable
-from sem_tabletop.shapes import BOWL_LIP, BOWL_WALL
-from sem_tabletop.state import WIDEST_GRASP, State
+from sem_tabletop.shapes import BOWL_LIP, BOWL_WALL, USUAL_MASS, orientation
+from sem_tabletop.solids import Solid
+from sem_tabletop.state import ATTITUDE, MASS, WIDEST_GRASP, State
 from sem_tabletop.workcell import Workcell
 
 LEANS = np.array([0.0, 0.45, 0.85, 1.25, 1.5])
@@ -19,7 +21,7 @@ LEANS = np.array([0.0, 0.45, 0.85, 1.25, 1.5])
 APPROACH_GAP, RIM_GAP = 0.014, 0.022
 RAISE, STANDOFF = 0.025, 0.025
 """An object is raised this much in a shelf; a leaning hand approaches from this far."""
-_LOWEST_GRIPS = np.array([0.012, 0.016, 0.02, 0.035, 0.075])
+LOWEST_GRIPS = np.array([0.012, 0.016, 0.02, 0.035, 0.075])
 _ABOVE_CENTRE, _DEEPEST_GRIP, _SHALLOWEST_GRIP, _RIM_GRIP = 0.004, 0.024, 0.008, 0.0125
 OVER_OVERSHOOT = 0.016
 """The tool keeps this high over a table if it can, since far out it overshoots a stop by 4 mm."""
@@ -39,6 +41,9 @@ _BEYOND_MOUTH = 0.03
 _WRIST_BEHIND, _ROOMY_WRIST = 0.21, 0.4
 # So many metres too little are as bad as a hand that points sideways, and not outwards.
 _CRAMPED = 0.07
+# A mesh is taken as the box around it only where it is so like one: square to the pads, nearly as
+# wide, and with its centre of mass this near to the box's centre.
+_BOXLIKE_SLANT, _BOXLIKE_WIDTH, _BOXLIKE_CENTRE = 0.15, 0.008, 0.008
 _DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
 
 
@@ -94,21 +99,68 @@ def best_grasps(cell: Workcell, states: State, block: Array, level: Array) -> Gr
     return best
 
 
-def can_take(cell: Workcell, states: State, block: Array, grasps: Grasps) -> Array:
-    """Return (N,) booleans, true where the hand has room for a grasp and the arm reaches it."""
-    fits, tool = _has_room(cell, states, block, grasps)
+def can_take(
+    cell: Workcell, states: State, block: Array, grasps: Grasps, chosen: bool = False
+) -> Array:
+    """Return (N,) booleans, true where the hand has room for a grasp and the arm reaches it.
+
+    Unless they were `chosen` for the objects' shapes, the grasps are those of the boxes around them.
+    """
+    fits, tool = _has_room(cell, states, block, grasps, chosen)
     fits[fits] = in_reach(cell, states, tool[fits], grasps.yaw[fits], grasps.lean[fits])
     return fits
 
 
-def _has_room(cell: Workcell, states: State, block: Array, grasps: Grasps) -> tuple[Array, Array]:
+def is_awkward(states: State) -> Array:
+    """Return (N, K) booleans for the objects that may need a chosen grasp."""
+    heavy = states.widened().values[..., MASS] > USUAL_MASS
+    return np.asarray(heavy | states.is_mesh)
+
+
+def _has_room(
+    cell: Workcell, states: State, block: Array, grasps: Grasps, chosen: bool = False
+) -> tuple[Array, Array]:
     tool = grasps.tool(states.positions[np.arange(len(block)), block], grasps.yaw)
-    fits, own = grasps.possible.copy(), grasps[grasps.possible]
-    opening = own.width + np.where(own.rim, RIM_GAP, APPROACH_GAP)
+    fits = grasps.possible.copy()
+    if states.items and not chosen:
+        fits &= states.values[np.arange(len(block)), block, MASS] <= USUAL_MASS
+        for row in np.flatnonzero(fits & states.is_mesh[block]):
+            fits[row] = _is_boxlike(states.rows(row), block[row], grasps[row])
+    own, gap = grasps[fits], np.where(states.is_mesh[block[fits]], pinches.GAP, APPROACH_GAP)
+    opening = own.width + np.where(own.rim, RIM_GAP, gap)
     run = shelf_runs(cell, tool[fits], own.yaw, own.length / 2 - own.offset[:, 1])
     there = states.rows(fits), block[fits], tool[fits], own.yaw, own.lean, opening, run
     fits[fits.copy()] = hand_fits(cell, *there)
     return fits, tool
+
+
+def _is_boxlike(state: State, k: int, grasp: Grasps) -> bool:
+    solid, attitude = state.solid(k), tuple(state.values[k, ATTITUDE].tolist())
+    pinch = pinch_of(solid, attitude, (*grasp.offset, grasp.yaw, grasp.lean, grasp.width))
+    square = pinch.slant < _BOXLIKE_SLANT and pinch.width > grasp.width - _BOXLIKE_WIDTH
+    return pinch.clear and square and np.hypot(*mass_centre(solid, attitude)[:2]) < _BOXLIKE_CENTRE
+
+
+@lru_cache(maxsize=4096)
+def pinch_of(solid: Solid, attitude: tuple[float, ...], grasp: tuple[float, ...]) -> pinches.Pinch:
+    """Examine a grasp, given as its offset, yaw, lean and width, of a mesh that lies so."""
+    *offset, yaw, lean, width = grasp
+    tool = rotation_about(2, yaw) @ offset
+    return pinches.examine(_surface(solid, attitude), tool, yaw, lean, pinches.opening_for(width))
+
+
+@lru_cache(maxsize=32)
+def _surface(solid: Solid, attitude: tuple[float, ...]) -> tuple[Array, Array]:
+    rotation, (points, normals) = orientation(*attitude), solid.surface
+    centred = points @ rotation.T - solid.box(rotation)[Box.POSITION]
+    return centred.astype(np.float32), normals @ rotation.T
+
+
+@lru_cache(maxsize=256)
+def mass_centre(solid: Solid, attitude: tuple[float, ...]) -> Array:
+    """Return the (3,) way from the centre of the box around a mesh to its centre of mass."""
+    rotation = orientation(*attitude)
+    return np.asarray(rotation @ solid.centre_of_mass - solid.box(rotation)[Box.POSITION])
 
 
 def grasp_options(states: State, block: Array, level: Array) -> tuple[Grasps, Array]:
@@ -128,7 +180,7 @@ def grasp_options(states: State, block: Array, level: Array) -> tuple[Grasps, Ar
     yaw = easy_yaw(yaw, heading, (level == 0) & ~rim)
 
     grip = np.where(lean > _SIDEWAYS, 0.55 * height, height - _DEEPEST_GRIP + 0.006 * (level > 0))
-    grip = np.maximum(np.maximum(grip, height / 2 + _ABOVE_CENTRE), _LOWEST_GRIPS[level])
+    grip = np.maximum(np.maximum(grip, height / 2 + _ABOVE_CENTRE), LOWEST_GRIPS[level])
     grip = np.maximum(grip, np.minimum(OVER_OVERSHOOT, height - _SHALLOWEST_GRIP / 4))
     # The palm clears the object's upper corner, or else its own upper edge clears the side.
     sin, cos = np.sin(lean), np.cos(lean)
@@ -181,8 +233,12 @@ def hand_fits(
     opening: Array,
     run: Array,
     load: hand.Part | None = None,
+    stray: float = 1.0,
 ) -> Array:
-    """(N,) booleans: whether there is room for the hand and its `load`, on their way in and out."""
+    """(N,) booleans: whether there is room for the hand and its `load`, on their way in and out.
+
+    A hand that moves with care needs only the share `stray` of the usual room around it.
+    """
     fits, lift = np.zeros(len(own), bool), np.where(run > 0, RAISE + 0.008, 0.05)
     touched = np.arange(len(states.ids)) == own[:, None]
     floor = load.undersides - _SAG if load else bottom(states.boxes[np.arange(len(own)), own])
@@ -195,9 +251,9 @@ def hand_fits(
             if down:
                 palm, flange, *wrist = hand.body(tool[i], yaw[i])
                 fingers = _sagging(hand.fingers(tool[i], yaw[i], opening[i]), floor[i])
-                roomy = hand.with_room(fingers, _FRICTION_STRAY)
+                roomy = hand.with_room(fingers, stray * _FRICTION_STRAY)
                 if load and states.items:
-                    roomy = roomy._replace(undersides=roomy.undersides - _LOADED_SAG)
+                    roomy = roomy._replace(undersides=roomy.undersides - stray * _LOADED_SAG)
                 parts = [fingers, roomy, palm, flange]
                 parts += [one._replace(evasive=True) for one in wrist]
             else:
@@ -209,7 +265,7 @@ def hand_fits(
             )
             if states.items:
                 wide = ([palm] if down else []) + (parts[-1:] if load else [])
-                parts += [hand.with_room(one, _STRAY) for one in wide]
+                parts += [hand.with_room(one, stray * _STRAY) for one in wide]
             fits[i] = hand.is_free(cell, states.rows(i), touched[i], parts)
     return fits
 

@@ -31,7 +31,7 @@ __all__ = [
 
 FINGERTIP = 0.0095
 """How far the fingertips reach below the tool centre point, in metres."""
-_FINGER_DEPTH, _FINGER_WIDTH = 0.0215, 0.024
+FINGER_DEPTH, _FINGER_WIDTH = 0.0215, 0.024
 # Length along the closing direction, width, and underside above the tool's centre point.
 _BODY = (0.214, 0.07, 0.033)
 _FLANGE = (0.18, 0.092, 0.1)
@@ -117,7 +117,7 @@ def fingers(tool: Array, yaw: Array | float, opening: Array | float) -> Part:
         yaw: The direction in which they close, in radians.
         opening: The gap between them, in metres.
     """
-    return part(tool, yaw, opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH, -FINGERTIP)
+    return part(tool, yaw, opening + 2 * FINGER_DEPTH, _FINGER_WIDTH, -FINGERTIP)
 
 
 def body(tool: Array, yaw: Array | float, sweep: Array | float = 0.0) -> list[Part]:
@@ -159,7 +159,7 @@ def leaning(
         roomy: Whether the hand keeps some room from other objects, as it must if they can tip.
     """
     sin, cos, ahead = np.sin(lean), np.cos(lean), pointing(np.broadcast_to(yaw, len(tool)))
-    stack = [(-FINGERTIP, _BODY[2], opening + 2 * _FINGER_DEPTH, _FINGER_WIDTH), *_LEANING_BODY]
+    stack = [(-FINGERTIP, _BODY[2], opening + 2 * FINGER_DEPTH, _FINGER_WIDTH), *_LEANING_BODY]
     parts = []
     for near, far, length, width in (*stack, *_CLEAR_OF_OBJECTS[: 1 + roomy]):
         middle = tool - ahead * np.reshape(sin * (near + far) / 2 + run / 2, (-1, 1))

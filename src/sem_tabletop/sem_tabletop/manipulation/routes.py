@@ -102,6 +102,10 @@ def _heights_needed(
     if carried is not None:
         left = (np.arange(len(left)) != carried) & (containers(state) != carried)
         radius = min(radius, float(np.hypot(*state.sizes[carried, :2])) * 0.7 + _CLEARANCE)
+        # A mesh may be held by one end.
+        radius = max(
+            radius, float(np.hypot(*state.sizes[carried, :2])) * 0.8 * state.is_mesh[carried]
+        )
     things = np.vstack([state.boxes[left], cell.solid_rows, hand.obstacles(cell, state)])
     things = things[top(things) + below + _CLEARANCE <= highest]
     gaps = -depth_inside(np.linspace(ends[0], ends[1], _SAMPLES)[:, None], things)

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from sem_core import Array, ObjectState, Prediction, Query, World
-from sem_core.toolkit import Network, RelationalEncoding, Specs
+from sem_core.toolkit import Network, ParameterSpec, RelationalEncoding, Specs
 from sem_tabletop.furniture import KINDS, Fixtures, local
 from sem_tabletop.geometry import Box, bottom, top
 from sem_tabletop.models.everyday import EverydayEncoding, contents
 from sem_tabletop.relations import containers
-from sem_tabletop.state import SQUARE, State
+from sem_tabletop.state import HEADING, SQUARE, State
 from sem_tabletop.workcell import Workcell
 
 # Metres to a unit of input: between things, and along the hand's way.
@@ -75,6 +75,9 @@ class CellEncoding(EverydayEncoding):
         if all(spec.kind == "number" for spec in specs):
             columns += _tray_and_bin(fixtures, states.positions, start, home)
             columns += _over_the_bin(fixtures, params, specs)
+        columns += _turning(states, params, specs, self.units[Box.YAW]) + _levers(
+            states, params, specs
+        )
         own = RelationalEncoding.further_columns(self, states, params, specs)
         return own + contents(states, params, specs) + [column.T for column in columns]
 
@@ -97,6 +100,9 @@ class CellEncoding(EverydayEncoding):
             posture = aim + _NEAR * nodes[..., self.facts.stop :].mean(axis=0)
         assert found.facts is not None
         facts = self._by_zone(found.facts, found.values[..., Box.POSITION], states)
+        for spec, turn in zip(specs, query.params.T, strict=True):
+            if _is_a_turn(spec):
+                _unfold_headings(found.values, states, turn)
         values = found.values[..., : query.states.values.shape[-1]]
         return replace(found, values=values, facts=facts, posture=posture)
 
@@ -171,6 +177,35 @@ def _turn_to(yaws: Array, boxes: Array) -> Array:
     period = np.where(square, np.pi / 2, np.pi)
     turn = yaws - period * np.rint(yaws / period) - boxes[..., Box.YAW]
     return np.asarray(turn - np.pi * np.rint(turn / np.pi))
+
+
+def _is_a_turn(spec: ParameterSpec) -> bool:
+    return spec.linked == "yaw" and spec.relative
+
+
+def _turning(states: State, params: Array, specs: Specs, unit: float) -> list[Array]:
+    """For each turn among (P, N) parameters, how it would show in the yaw of each object's box."""
+    turns = (turn for spec, turn in zip(specs, params, strict=True) if _is_a_turn(spec))
+    shown = ~states.stands_as("cylinder", "bowl")
+    return [_turn_to(states.yaws + turn[:, None], states.boxes) * shown / unit for turn in turns]
+
+
+def _unfold_headings(values: Array, before: State, turn: Array) -> None:
+    """A box's yaw repeats, so several turns explain a change of it. Take the one nearest `turn`."""
+    square = np.abs(before.sizes[..., 0] - before.sizes[..., 1]) < SQUARE
+    period, turned = np.where(square, np.pi / 2, np.pi), values[..., HEADING] - before["heading"]
+    moved = (values[..., Box.POSITION] != before.positions.astype(np.float32)).any(axis=-1)
+    values[..., HEADING] += moved * period * np.rint((turn[:, None] - turned) / period)
+
+
+def _levers(states: State, params: Array, specs: Specs) -> list[Array]:
+    """The size of each parameter that may have either sign, also times each object's mass."""
+    pairs, columns = zip(specs, params, strict=True), []
+    for spec, value in pairs:
+        if spec.kind == "number" and not spec.linked and spec.low == -spec.high:
+            size = np.abs(value)[:, None] / (spec.high / 4)
+            columns += [size, 3 * size * states["mass"]]
+    return columns
 
 
 def _leg(start: Array, end: Array) -> list[Array]:

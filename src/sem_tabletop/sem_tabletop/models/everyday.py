@@ -11,7 +11,7 @@ from sem_tabletop.geometry import Box
 from sem_tabletop.models.encodings import target_zones, turned_along
 from sem_tabletop.relations import containers
 from sem_tabletop.shapes import SHAPES
-from sem_tabletop.state import EVERYDAY_LAYOUT, SHAPE, TILT, State
+from sem_tabletop.state import EVERYDAY_LAYOUT, SHAPE, SPIN, TILT, State
 from sem_tabletop.workcell import Workcell
 
 # A smaller change of tilt than this many radians is the network's noise.
@@ -51,6 +51,7 @@ class EverydayEncoding(RelationalEncoding):
         values[..., Box.SIZE.start : TILT + 1][level] = before[..., Box.SIZE.start : TILT + 1][
             level
         ]
+        values[..., SPIN][level] = before[..., SPIN][level]
         values[..., Box.SIZE], values[..., TILT] = (
             values[..., Box.SIZE].clip(0.005),
             values[..., TILT].clip(0),

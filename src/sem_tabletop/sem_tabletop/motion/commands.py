@@ -22,6 +22,9 @@ class Waypoint:
     A `free` waypoint only suggests a way through free space. If the straight lines through it are
     not clear, the motion planner finds another way to the next waypoint that is not free. It keeps
     as much as it can of the line that leaves and of the line that arrives.
+
+    Joint friction leaves the hand up to 3 mm from a stop. With `settle`, the joints then rock to
+    and fro for a second, less each time, which brings it to within about 1 mm.
     """
 
     position: ArrayLike
@@ -34,6 +37,7 @@ class Waypoint:
     blend: float = 0.0
     lean: float = 0.0
     free: bool = False
+    settle: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,10 +53,17 @@ class Open:
 
 @dataclass(frozen=True)
 class Grasp:
-    """Close with `force` newtons on something `width` metres wide."""
+    """Close with `force` newtons on something `width` metres wide, or up to `give` less."""
 
     width: float
     force: float = 30.0
+    give: float = 0.0
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """How much narrower and wider than `width` a good grasp may be; a cube may sit askew."""
+        narrower = max(0.3 * self.width, min(0.003, 0.6 * self.width), self.give)
+        return narrower, max(0.45 * self.width, 0.006)
 
 
 Movement = Waypoint | Open | Grasp
@@ -85,8 +96,3 @@ GRIPPER_SPEED = 0.1
 GRIPPER_RESPONSE_S = 1.0
 MAX_OPENING = 0.08
 MAX_FORCE = 70.0
-
-
-def grasp_window(width: float) -> tuple[float, float]:
-    """How much narrower and wider than `width` a good grasp may be; a cube may sit askew."""
-    return max(0.3 * width, min(0.003, 0.6 * width)), max(0.45 * width, 0.006)

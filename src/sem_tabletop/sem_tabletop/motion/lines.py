@@ -38,6 +38,8 @@ CHECK_STEP = 0.03
 """A path is checked for collisions whenever a joint has turned by this many radians."""
 # A detour may graze things at the clearance, and the hand strays 7 mm for each m/s^2.
 DETOUR_ACCELERATION = 1.0
+# A joint sticks while its set point is within its friction's reach. These are multiples of that.
+_ROCKING, _ROCK_S = (0, 1.6, -1.3, 1.1, -0.9, 0), 0.21
 
 
 class Piece(Protocol):
@@ -186,6 +188,13 @@ def joint_line(
     positions = arm.pose(nodes)[0]
     length = float(np.linalg.norm(np.diff(positions, axis=0), axis=1).sum())
     return Line.through(nodes, length, Waypoint(positions[-1], speed=speed, blend=blend), 0, detour)
+
+
+def settling(angles: Array) -> list[Line]:
+    """Lines that rock the set point about some angles, so that the joints come to stick there."""
+    stops = angles + np.outer(_ROCKING, kinematics.JOINT_FRICTION / kinematics.STIFFNESS)
+    pairs = zip(stops, stops[1:], strict=False)
+    return [Line(a + _NODES[:, None] * (b - a), _ROCK_S, 0.0, 0.0, SMOOTHEST) for a, b in pairs]
 
 
 def _timed(nodes: Array, positions: Array, end: Waypoint) -> Line:

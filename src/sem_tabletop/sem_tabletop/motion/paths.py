@@ -35,6 +35,7 @@ from sem_tabletop.motion.lines import (
     joint_line,
     line_between,
     lines_from,
+    settling,
     usual_lines,
 )
 from sem_tabletop.motion.sweep import Sweep
@@ -164,7 +165,7 @@ class _Planner:
         for hints, fixed in _legs(waypoints):
             pieces += self._leg(hints, fixed) if hints or self.stance.clear else self._fixed(fixed)
             self.stance = Stance(fixed[-1], pieces[-1].at(np.array([pieces[-1].duration]))[0, 0])
-        return blended(pieces)
+        return blended(pieces + (settling(self.stance.angles) if waypoints[-1].settle else []))
 
     def _fixed(self, waypoints: list[Waypoint]) -> Sequence[Piece]:
         if lines := self._straight(waypoints):

@@ -260,7 +260,10 @@ class SkillRunner:
         opening, away = self._robot.opening(), not self.at_home()
         widths = np.where(state.stands_as("bowl")[:, None], BOWL_WALL + 0.001, state.sizes[:, :2])
         there = self._in_hand(state)
-        gripped = (widths.min(axis=1) / 2 < opening) & (opening < widths.max(axis=1) + _SNUG)
+        # A mesh may be held by a part of any width.
+        gripped = (widths.min(axis=1) / 2 * ~state.is_mesh < opening) & (
+            opening < widths.max(axis=1) + _SNUG
+        )
         if (there & gripped).any() or (away and (abs(opening - widths) < _SNUG / 2).any()):
             return "a block"
         return "the tray or the bin" if away and abs(opening - HANDLE_SIZE) < _SNUG / 2 else ""

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _RIM, _AT_HOME = 0.02, 0.01
 # On its way through free space, a load tilts by no more than this: a bowl, and any other item.
 _LEVEL_BOWL, _LEVEL_ITEM = 0.3, 0.7
+# The rest of a `max_tilt` is left for the arm's lag and sag, and for the load's slip.
+_PLANNED_SHARE = 0.4
 
 
 def in_hand(state: State, tool: Array) -> Array:
@@ -110,15 +112,22 @@ class Sweep:
             most_tilt = _LEVEL_ITEM if state.items else np.pi
             most_tilt = _LEVEL_BOWL if state.stands_as("bowl")[k] else most_tilt
             probe.take(q, [f"block{i}" for i in (k, *riders)], most_tilt=most_tilt)
+            for i in (k, *riders):
+                if state.items and (item := state.items[i]) and item.max_tilt:
+                    probe.keep_level(_PLANNED_SHARE * (item.max_tilt - state.tilts[i]))
         return None
 
 
 def _simplified(state: State) -> State:
-    """Everything but standing round things as the box around it, which a prediction gives too."""
+    """Everything but meshes and standing round things as the box around it, which a prediction gives too."""
     if not state.items:
         return state
-    keep, extras = state.stands_as("cylinder", "bowl"), np.zeros((len(state.ids), 5))
+    keep, extras = (
+        state.stands_as("cylinder", "bowl") | state.is_mesh,
+        np.zeros((len(state.ids), 5)),
+    )
     extras[:, SHAPE - TILT] = state.values[:, SHAPE] * keep
+    extras[state.is_mesh] = state.values[state.is_mesh, TILT:]
     return state.holding(
         tuple(i if k else None for i, k in zip(state.items, keep, strict=True)), extras
     )

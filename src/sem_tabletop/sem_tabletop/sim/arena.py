@@ -86,6 +86,7 @@ class TabletopArena(Arena[State]):
         if not (stays := self.expected is not None and self.expected.posture.size):
             self.rest()
         stance = self._away.stance if self._away else Stance.home(self._cell)
+        state = state.as_limited_in(self.expected)
         state = state.with_posture(np.array(stance.hand.position if stays else ()))
         attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies, self.truth, stance)
         (result,) = self._simulator.run([attempt], self._supervisor(state))

@@ -19,7 +19,7 @@ CLEARANCE = 0.012
 # The tray is pressed against its stops on purpose, by a little less than this. An object is set
 # down by where it was seen, which may be off by as much.
 _TRAY_DEPTH, _OBJECT_DEPTH = 0.004, 0.007
-_CLOSED, _RELAXED_BY = 0.005, 0.002
+_CLOSED, _RELAXED_BY, _LEAST_TILT = 0.005, 0.002, 0.005
 # A link that rests within an obstacle's margin must gain this many metres for each radian it moves.
 _FUNNEL, _FUNNEL_SLACK = 0.06, 0.0005
 # A camera makes a pole thicker than it is. What seems deeper in the arm than this is no such error.
@@ -108,6 +108,7 @@ class Probe:
         self._least: Array
         self._rest: tuple[Array, Array] | None = None
         self._up, self._most_tilt = np.array([0, 0, 1.0]), np.pi
+        self._level = -1.0
         self._set_rules([], [])
 
     def rest_at(self, q: Array) -> None:
@@ -139,22 +140,27 @@ class Probe:
             # What it seems to be sunk into already, it only leaves.
             self._least = self._relaxed(self._least, [q], self._held, floor=None)
 
+    def keep_level(self, tilt: float) -> None:
+        """What has been taken may tilt by no more than this anywhere, and not just in free space."""
+        self._level = max(self._level, np.cos(max(tilt, _LEAST_TILT)))
+
     def let_go(self, q: Array, opening: float) -> None:
         """Leave what was taken where it is at these angles, and move the fingers."""
         self._place(q)
         self._scene = self._world.data.qpos.copy()
         self._scene[FINGERS] = opening / 2
         self._carried, self._hinged, self._most_tilt = [], None, np.pi
+        self._level = -1.0
         self._set_rules([], [])
 
     def watch(self, roomy_between: Sequence[Array] | Array | None) -> Callable[[Array], str]:
         """Return a function from (7,) angles to what would hit what. See `Sweep.first_hit`."""
-        world, least, level = self._world, self._least, -1.0
+        world, least, level = self._world, self._least, self._level
         if roomy_between is not None:
             least = self._relaxed(self._roomy, roomy_between, self._moving, self._least)
             # A load that is to be turned may tilt so much more.
             turned = max(np.arccos(self._level_at(q).clip(-1, 1)) for q in roomy_between)
-            level = np.cos(min(self._most_tilt + turned, np.pi))
+            level = max(level, np.cos(min(self._most_tilt + turned, np.pi)))
         world.select(self._moving, CLEARANCE)
         closed = self._scene[FINGERS].sum() < _CLOSED and not self._held.any()
         pushing = closed and roomy_between is None and not self._avoid_objects
@@ -162,7 +168,7 @@ class Probe:
         def hit(q: Array) -> str:
             self._place(q)
             if level > -1 and self._hand.xmat[6:] @ self._up < level:
-                return "the load would tip over"
+                return "the load would tilt too far"
             pair = world.too_near(self._eased(least, q))
             if pushing and self._note_pushes():
                 pair = world.too_near(self._eased(least, q))

@@ -7,6 +7,7 @@ import numpy as np
 from sem_core import Array
 from sem_tabletop.geometry import Box
 from sem_tabletop.perception.detection import OBSTACLE, Detection
+from sem_tabletop.shapes import box_centre
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
@@ -21,7 +22,7 @@ _BOTTLE = Detection("bottle", np.array([0.4, -0.15, 0.11]), (0.08, 0.08, 0.22), 
 def _true_detections(truth: State) -> list[Detection]:
     items = truth.items or [None] * len(truth.ids)
     seen = (
-        Detection.of_item(color, item, row[Box.POSITION], turn)
+        Detection.of_item(color, item, row[Box.POSITION] - box_centre(item, turn), turn)
         if item
         else Detection.of_box(color, row)
         for color, item, row, turn in zip(

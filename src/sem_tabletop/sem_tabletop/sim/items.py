@@ -39,8 +39,14 @@ def add_item(
     elif item.shape == "cylinder":
         add(body, "geom", name=name, type="cylinder", size=half[1:], mass=mass, **look, **_ROLLING)
     elif item.shape == "mesh":
-        add(assets, "mesh", name=name, vertex=np.ravel(item.hull))
-        add(body, "geom", name=name, type="mesh", mesh=name, mass=mass, **look, **_ROLLING)
+        for i, (part, share) in enumerate(
+            zip(item.parts or [item.hull], item.solid.shares, strict=True)
+        ):
+            own = f"{name}_{i}" if i else name
+            add(assets, "mesh", name=own, vertex=np.ravel(part))
+            add(
+                body, "geom", name=own, type="mesh", mesh=own, mass=mass * share, **look, **_ROLLING
+            )
     else:
         solid = {"size": half, "mass": mass, "friction": BLOCK_FRICTION}
         add(body, "geom", name=name, type="box", **solid, **look)

@@ -10,7 +10,7 @@ from sem_core import Array
 from sem_core.errors import UnsafeMotionError
 from sem_core.toolkit import chosen_objects
 from sem_tabletop.motion.chaining import plan_stage, way_home
-from sem_tabletop.motion.commands import Grasp, as_simulated, grasp_window
+from sem_tabletop.motion.commands import Grasp, as_simulated
 from sem_tabletop.motion.cost import motion_cost
 from sem_tabletop.motion.paths import Stance
 from sem_tabletop.motion.trajectory import Motion
@@ -189,7 +189,7 @@ class Simulator:
         outcome.state = state_in(frames[-1], outcome.bodies, like)
         for part, end in zip(progress.motion, progress.ends, strict=True):
             if isinstance(part, Grasp) and end // STRIDE <= len(frames):
-                inner, outer = grasp_window(part.width)
+                inner, outer = part.window
                 gap = frames[end // STRIDE - 1, FINGERS].sum()
                 outcome.grasped = True
                 outcome.grasps_held &= bool(part.width - inner < gap < part.width + outer)

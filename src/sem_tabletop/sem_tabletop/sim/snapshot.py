@@ -74,7 +74,7 @@ def snapshot_of(state: State, cell: Workcell) -> Array:
         np.sin(tilt / 2),
     )
     turns = [cos * np.cos(both), sin * np.sin(apart), sin * np.cos(apart), cos * np.sin(both)]
-    poses = np.column_stack([np.vstack([tray_origin(cell), state.positions]), *turns])
+    poses = np.column_stack([np.vstack([tray_origin(cell), state.origins()]), *turns])
     return np.concatenate([Arm.of(cell).home, [MAX_OPENING / 2] * 2, [0.0], poses.ravel()])
 
 

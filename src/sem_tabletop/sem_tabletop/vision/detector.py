@@ -14,7 +14,7 @@ from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.perception.detection import OBSTACLE, UNSEEN, Detection
 from sem_tabletop.reach import within_reach
-from sem_tabletop.shapes import LARGEST_ITEM, SMALLEST_ITEM
+from sem_tabletop.shapes import SMALLEST_ITEM, USUAL_SIZE
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, WIDEST_GRASP, canonical
 from sem_tabletop.vision.cameras import Frame
 from sem_tabletop.vision.cloud import Cloud
@@ -60,7 +60,7 @@ class CellDetector:
         in_cell = mask.copy()
         # A tall thing sticks out of its bin, so it counts as being where its foot would be.
         feet, floors = cloud.points[mask], cloud.floors[mask]
-        feet[:, 2] = np.maximum(feet[:, 2] - LARGEST_ITEM, floors + SMALLEST_ITEM)
+        feet[:, 2] = np.maximum(feet[:, 2] - USUAL_SIZE, floors + SMALLEST_ITEM)
         zones = np.minimum(cell.zones(feet), cell.zones(cloud.points[mask]))
         in_cell[mask] = zones < len(cell.zone_names) - 1
         found, things = find_things(cloud, in_cell, self._palette, self.catalogue)
@@ -93,7 +93,7 @@ class CellDetector:
         """The object or the block that a thing is, or a doubt; None if it is just an obstacle."""
         seen, sides = thing.seen, np.array(thing.seen.extent)
         assert seen.item
-        handy = sides.min() >= SMALLEST_ITEM and sides.max() <= LARGEST_ITEM
+        handy = sides.min() >= SMALLEST_ITEM and sides.max() <= USUAL_SIZE
         if name and handy:
             known = self.catalogue.labelled(name, sides)
             return labelled(seen, name, known.item.mass if known else None)

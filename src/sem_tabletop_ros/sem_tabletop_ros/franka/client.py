@@ -16,7 +16,7 @@ from sem_ros_util.clock import Check
 from sem_ros_util.sharing import servers_of
 from sem_tabletop import Grasp, Open, UseTool
 from sem_tabletop.motion import kinematics
-from sem_tabletop.motion.commands import GRIPPER_SPEED, grasp_window
+from sem_tabletop.motion.commands import GRIPPER_SPEED
 from sem_tabletop.motion.skill_runner import Robot
 from sem_tabletop.motion.trajectory import Trajectory
 from sem_tabletop_ros.franka.arm_client import GOAL_TOLERANCE, ArmClient, not_answered
@@ -122,7 +122,7 @@ class FrankaClient(Robot):
         caller, fields = self._move, {"width": float(command.width), "speed": GRIPPER_SPEED}
         goal = gripper.Move.Goal(**fields)
         if isinstance(command, Grasp):
-            inner, outer = grasp_window(command.width)
+            inner, outer = command.window
             caller, goal = self._grasp, gripper.Grasp.Goal(**fields)
             goal.force, goal.epsilon = float(command.force), GraspEpsilon(inner=inner, outer=outer)
         exchange = self._command_hand(caller, goal, _GRIPPER_S)
