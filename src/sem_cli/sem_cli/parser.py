@@ -59,7 +59,8 @@ _OPTIONS = {
     "amlgym": _value("PYTHON", "an interpreter that has AMLGym, for the part amlgym"),
     "task": _value("NAME|FILE", "a task's name, or a task file (default: B, or the world's first)"),
     "layout": _value(
-        "NAME", "grid (the default), messy, huddle, tower or stacks; groceries or scraps"
+        "NAME",
+        "grid (the default), messy, huddle, tower or stacks; groceries, scraps, cartons or kit",
     ),
     "obstacles": _value("N", "obstacles in a generated scene", _whole),
     "true-workcell": _value("FILE", "physics follows this file, unknown to the planner"),

@@ -18,7 +18,7 @@ from sem_tabletop import (
 )
 
 _OBJECT, _TARGET, _TURN, _GRASP = 0, slice(1, 4), 4, slice(5, None)
-_LONGEST_LEVER, _HIGHEST_CENTRE, _OVERHANG = 0.16, 0.16, 0.02
+_LONGEST_LEVER, _HIGHEST_CENTRE, _OVERHANG = 0.25, 0.13, 0.02
 # The chance of each lean, from pointing down to level: in the open, and with a shelf at one end.
 _LEANS = np.cumsum([[0.72, 0.1, 0.08, 0.05, 0.05], [0.0, 0.05, 0.3, 0.4, 0.25]], axis=1)
 # How much likelier than another an awkward object is drawn, and the share of turns that are random.

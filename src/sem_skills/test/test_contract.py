@@ -6,14 +6,22 @@ import pytest
 from sem_core import InputError
 from sem_core.search.sampling import sample_valid
 from sem_core.skill import check_parameters
-from sem_tabletop import Item, State, Workcell, grid_scene, groceries, load_task, registry
+from sem_tabletop import (
+    Item,
+    State,
+    Workcell,
+    grid_scene,
+    load_task,
+    named_layouts,
+    registry,
+)
 from sem_tabletop.geometry import rotation_about
 from sem_tabletop.layouts import scattered_scene
 from sem_tabletop.sim.snapshot import ARM, BIN, TRAY
 from sem_tabletop.world import Tabletop
 
 SKILLS = sorted({*registry.skill_names(), "push"})
-TASKS = sorted({*registry.task_names(), "front_row"} - set(groceries.TASKS))
+TASKS = sorted({*registry.task_names(), "front_row"} - set(named_layouts.TASKS))
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +42,7 @@ def setting(name, cell, states):
     if not registry.is_for_everyday_objects(name):
         return cell, states
     kitchen = Workcell.load("kitchen")
-    scene = groceries.named_scene("scraps", kitchen, np.random.default_rng(0))
+    scene = named_layouts.named_scene("scraps", kitchen, np.random.default_rng(0))
     in_the_bowl = scene.positions.copy()
     in_the_bowl[1] = [*in_the_bowl[0, :2], in_the_bowl[1, 2] + 0.005]
     scene = scene.at(in_the_bowl)

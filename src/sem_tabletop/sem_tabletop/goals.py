@@ -133,31 +133,35 @@ class RegionTask(ConditionTask[State], Task):
         It also gives a place to each object that goes into a crowded region.
         """
         assert isinstance(self.file, TabletopTaskFile)
-        cell, task = self.cell, copy(self)
+        cell, kept = self.cell, None
         if self.file.others == "stay" and (others := ~self.named(start)).any():
             surfaces = np.array([*map(cell.surface_of, cell.zone_names[:-1]), ""])
             zones = (surfaces[cell.zones(start.positions), None] == surfaces) | ~others[:, None]
-            task._kept = zones, others & (start.tilts < UPRIGHT)
-        if start.items and not (self._packed or self.file.in_order):
-            task._pack(start)
-        return task if task._kept or task._packed else None
+            kept = zones, others & (start.tilts < UPRIGHT)
+        packed, order = self._packed, self._order
+        if start.items and not (packed or self.file.in_order):
+            packed, order = self._packing(start)
+        if not (kept or packed):
+            return None
+        task = copy(self)
+        vars(task).update(_kept=kept, _packed=packed, _order=order)
+        return task
 
-    def _pack(self, start: State) -> None:
-        places, wanted = list[Formula](), defaultdict[str, list[int]](list)
+    def _packing(self, start: State) -> tuple[Grounded | None, Pairs]:
+        wanted = defaultdict[str, list[int]](list)
         for demand in self._guide(start).certain:
-            own = demand.wanted
-            if own.region and not (own.at or own.references):
+            if (own := demand.wanted).region and not (own.at or own.references):
                 wanted[own.region] += demand.objects
+        places, order = list[Formula](), Pairs()
         for region, objects in wanted.items():
             if packing := pack(self.cell, start, region, objects):
-                self._order = [*self._order, *packing.order]
+                order += packing.order
                 for k, box, turn, _ in packing.slots:
                     yaw = (float(start.headings[k]) + turn + np.pi) % (2 * np.pi) - np.pi
                     place = Placing(region=region, at=(box[0], box[1]), within=_SLOT, yaw=yaw)
                     places.append(Demand(self.cell, place, [k]))
-        if places:
-            own_task = self.grounded(start)
-            self._packed = replace(own_task, goal=Clause([own_task.goal, *places]))
+        task = self.grounded(start)
+        return replace(task, goal=Clause([task.goal, *places])) if places else None, order
 
     def forbidden(self, states: State) -> Array | None:
         """Return (N,) booleans, true where `preferred` has lost an object's fixture or its room."""

@@ -15,7 +15,6 @@ from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bounding_box, bowl_parts
 from sem_tabletop.state import WIDEST_GRASP, State
 from sem_tabletop.workcell import Workcell
 
-TASKS = ("groceries", "scraps")
 _TRIES, _RESTARTS, _GAP = 150, 40, 0.035
 _SLOTS, _MESH_SHARE = 5, 0.6
 
@@ -58,28 +57,21 @@ _SHARES = (0.26, 0.2, 0.24, 0.24, 0.06)
 _ANY_BOWL = _BOWL._replace(smallest=(0.155, 0.155, 0.05), largest=(0.2, 0.2, 0.07))
 
 
-def named_scene(name: str, cell: Workcell, rng: np.random.Generator) -> State:
-    """The scene of one of `TASKS`, on the tables."""
-    kinds = [*_SHELVED, *_BINNED, _BOWL, _WATER] if name == "groceries" else [_BOWL, *[_SCRAP] * 5]
-    return _arranged(cell, rng, kinds, scattered=False)
+def grocery_scene(cell: Workcell, rng: np.random.Generator) -> State:
+    """Six groceries, a bowl and a bottle, on the tables."""
+    return _arranged(cell, rng, [*_SHELVED, *_BINNED, _BOWL, _WATER], scattered=False)
 
 
-def named_goal(name: str, cell: Workcell) -> list[dict[str, Any]]:
-    """The goal of one of `TASKS`, for the cell's first shelf and its first or farthest bin."""
-    bins, shelves = (
-        [name for name, fixture in cell.surfaces.items() if fixture.kind == kind]
-        for kind in ("bin", "shelf")
-    )
-    if not bins or (name == "groceries" and not shelves):
-        raise InputError(
-            f"the task {name} needs a workcell with a {'shelf' if bins else 'bin'}, such as kitchen"
-        )
-    if name == "scraps":
-        far = max(bins, key=lambda bin_: np.linalg.norm(cell.regions[bin_].center - cell.home))
-        return [{"label": _SCRAP.label, "region": far}]
+def scrap_scene(cell: Workcell, rng: np.random.Generator) -> State:
+    """A bowl and five scraps, on the tables."""
+    return _arranged(cell, rng, [_BOWL, *[_SCRAP] * 5], scattered=False)
+
+
+def grocery_goal(shelf: str, bin_: str) -> list[dict[str, Any]]:
+    """Three of the groceries upright in the shelf, and three in the bin."""
     return [
-        *({"label": kind.label, "region": shelves[0], "upright": True} for kind in _SHELVED),
-        *({"label": kind.label, "region": bins[0]} for kind in _BINNED),
+        *({"label": kind.label, "region": shelf, "upright": True} for kind in _SHELVED),
+        *({"label": kind.label, "region": bin_} for kind in _BINNED),
     ]
 
 

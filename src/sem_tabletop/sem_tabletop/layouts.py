@@ -11,7 +11,7 @@ from sem_core.errors import InputError
 from sem_core.toolkit import Name, documents
 from sem_tabletop.fixtures import Table
 from sem_tabletop.geometry import Box, bottom, separation, top
-from sem_tabletop.groceries import TASKS, named_scene
+from sem_tabletop.named_layouts import TASKS, named_scene
 from sem_tabletop.placing import FROM_OBSTACLES, fits, somewhere
 from sem_tabletop.reach import reachable
 from sem_tabletop.scenes import Size
@@ -20,7 +20,9 @@ from sem_tabletop.workcell import Workcell
 
 DEFAULT_BLOCKS = {"red": 3, "green": 3}
 Counts = dict[Name, Annotated[int, Field(ge=0, le=MAX_BLOCKS)]]
-Layout = Literal["grid", "messy", "huddle", "tower", "stacks", "groceries", "scraps"]
+Layout = Literal[
+    "grid", "messy", "huddle", "tower", "stacks", "groceries", "scraps", "cartons", "kit"
+]
 _TOUCHING, _STACKED, _HUDDLE_GAP = 0.2, 0.12, 0.002
 _TRIES = 400
 

@@ -16,8 +16,8 @@ from sem_tabletop.solids import convex_corners
 
 _LARGEST_FILE = 50 << 20
 _SUFFIXES = (".obj", ".stl", ".ply", ".glb", ".off")
-# A mesh is convex if this share of its surface lies within so many metres of its hull.
-_NEARLY_ALL, _SHALLOW_DENT, _TESTED = 0.9, 0.003, 2000
+# A mesh is convex if this share of its hull lies within so many metres of its surface.
+_NEARLY_ALL, _SHALLOW_DENT, _ON_THE_HULL, _ON_THE_MESH = 0.95, 0.0065, 1000, 30_000
 # V-HACD always makes as many parts as it may, and what nearly fills its hull needs few.
 _MANY_PARTS, _FEW_PARTS, _SOLID_SHARE = 24, 6, 0.6
 _VHACD = {
@@ -63,12 +63,12 @@ def read_parts(path: Path, scale: float = 1.0, size: Array | None = None) -> lis
 
 def _is_convex(vertices: Array, faces: Array, hull: Array) -> bool:
     import trimesh
-    from scipy.spatial import ConvexHull
+    from scipy.spatial import KDTree
 
-    planes, mesh = ConvexHull(hull).equations, trimesh.Trimesh(vertices, faces, process=False)
-    points = trimesh.sample.sample_surface(mesh, _TESTED, seed=0)[0]
-    depths = -(points @ planes[:, :3].T + planes[:, 3]).max(axis=1)
-    return bool(np.quantile(depths, _NEARLY_ALL) < _SHALLOW_DENT)
+    own = trimesh.Trimesh(vertices, faces, process=False)
+    surface = trimesh.sample.sample_surface(own, _ON_THE_MESH, seed=0)[0]
+    outline = trimesh.sample.sample_surface(trimesh.convex.convex_hull(hull), _ON_THE_HULL, seed=0)
+    return bool(np.quantile(KDTree(surface).query(outline[0])[0], _NEARLY_ALL) < _SHALLOW_DENT)
 
 
 def _decomposed(vertices: Array, faces: Array, count: int) -> list[Array]:

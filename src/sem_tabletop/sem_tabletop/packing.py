@@ -96,8 +96,10 @@ def _first_slot(
     """Rows run along `axis`, and the object's long side does too unless it lies `crosswise`."""
     (grasps, turns), area = ways, cell.regions[region]
     fixture = cell.surfaces[cell.surface_of(region)]
-    # A shelf is filled from its back.
-    signs = np.array([-1 if getattr(fixture, "open", "") == f"-{name}" else 1 for name in "xy"])
+    # The spare room is left where the arm reaches worst. A shelf, though, is filled from its back.
+    signs = np.where(area.from_base(np.zeros(2)) < (area.low + area.high)[:2] / 2, 1, -1)
+    if isinstance(fixture, Shelf):
+        signs["xy".index(fixture.open[1])] = -1 if fixture.open[0] == "-" else 1
     walls = np.sort([area.low[:2] * signs, area.high[:2] * signs], axis=0)
     others = state.boxes[area.contains(state.positions)]
     ends = area.from_base(others[:, :2]) * signs + _reaches(others, area)

@@ -44,7 +44,7 @@ def _bar(start: Array, end: Array, width: float, height: float, roundness: float
 
 
 def _bottle(rng: np.random.Generator) -> Pieces:
-    a, height = rng.uniform(0.018, 0.036), rng.uniform(0.09, 0.26)
+    a, height = rng.uniform(0.018, 0.036), rng.uniform(0.09, 0.25)
     b, neck, squareness = (
         a * rng.choice([1, rng.uniform(1, 1.7)]),
         rng.uniform(0.008, 0.018),

@@ -9,7 +9,7 @@ from typing import Any
 from sem_core import Document
 from sem_core.errors import InputError
 from sem_core.toolkit import Plugins, normal_name, plugins, resolve
-from sem_tabletop import groceries
+from sem_tabletop import named_layouts
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.resources import CONFIG_DIR
 from sem_tabletop.skill import Skill
@@ -37,7 +37,7 @@ def is_for_everyday_objects(skill: str) -> bool:
 def task_names() -> list[str]:
     """The shipped tasks, and every task plugin that imports."""
     files = sorted(path.stem for path in _TASK_DIR.glob("*.yaml"))
-    return [*files, *groceries.TASKS, *_plugins("task").classes]
+    return [*files, *named_layouts.TASKS, *_plugins("task").classes]
 
 
 def broken_names() -> list[str]:
@@ -63,8 +63,10 @@ def load_task(name: str, cell: Workcell) -> Task:
     name = _resolve("task", name, task_names())
     if name in _plugins("task").classes:
         return _instantiate("task", name, cell)  # type: ignore[no-any-return]
-    if name in groceries.TASKS:
-        return RegionTask.of(cell, groceries.named_goal(name, cell), name)
+    if name in named_layouts.TASKS:
+        return RegionTask(
+            cell, Document.of(named_layouts.named_task(name, cell), f"task {name}"), name
+        )
     return RegionTask(cell, _shipped_goal(name), name)
 
 

@@ -13,7 +13,7 @@ from sem_tabletop.solids import Corners, Parts, Solid, as_corners, convex_corner
 
 Shape = Literal["box", "cylinder", "bowl", "mesh"]
 SHAPES: tuple[Shape, ...] = get_args(Shape)
-SMALLEST_ITEM, LARGEST_ITEM, HEAVIEST_ITEM = 0.008, 0.3, 1.5
+SMALLEST_ITEM, LARGEST_ITEM, HEAVIEST_ITEM = 0.008, 0.255, 1.5
 USUAL_SIZE, USUAL_MASS = 0.25, 1.0
 """Larger things are not taken for objects by their looks, and heavier ones need a chosen grasp."""
 UPRIGHT = 0.2

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sem_core import Array, BaseTask, InputError, Outcome, Trial, World
-from sem_tabletop import groceries, registry
+from sem_tabletop import named_layouts, registry
 from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.extensions.appearance import TabletopAppearance
 from sem_tabletop.extensions.catalog import TabletopCatalog
@@ -82,7 +82,9 @@ class Tabletop(World[State, Skill]):
         check_backend(self.backend)
         if self.everyday is None:
             scenes = (
-                self.recipe.layout in groceries.TASKS or self.training.groceries or self.catalogue
+                self.recipe.layout in named_layouts.TASKS
+                or self.training.groceries
+                or self.catalogue
             )
             self.everyday = bool(self.cell.shelves or scenes or (self.scene and self.scene.items))
         zones = self.cell.zone_names
@@ -109,7 +111,7 @@ class Tabletop(World[State, Skill]):
         """Return the default task, then the other shipped tasks and plugins that suit the cell."""
         default = TabletopCatalog(self).default_task_name()
         # These tasks name the objects of their own layouts.
-        names = [n for n in registry.task_names() if n == default or n not in groceries.TASKS]
+        names = [n for n in registry.task_names() if n == default or n not in named_layouts.TASKS]
         names.sort(key=lambda name: name != default)
         tasks: list[BaseTask] = []
         for name in names:

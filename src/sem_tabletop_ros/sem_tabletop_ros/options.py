@@ -99,7 +99,8 @@ class TabletopOptions(Options):
     blocks: str = Field(default="", description="Of the generated scene; default: red=3,green=3")
     size: float = Field(default=0.0, description="Their edge length; 0: 0.04, or mixed when messy")
     layout: str = Field(
-        default="", description="grid, messy, huddle, tower, stacks, groceries or scraps"
+        default="",
+        description="grid, messy, huddle, tower, stacks, groceries, scraps, cartons or kit",
     )
     obstacles: int = Field(default=0, ge=0, le=8, description="Obstacles in the generated scene")
     true_workcell: str = Field(default="", description="The twin's physics follows this file")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from sem_core import BaseSkill, BaseTask, Catalog
-from sem_tabletop import groceries, registry
+from sem_tabletop import named_layouts, registry
 
 if TYPE_CHECKING:
     from sem_tabletop.world import Tabletop  # noqa: F401
@@ -30,7 +30,7 @@ class TabletopCatalog(Catalog["Tabletop"]):
     def default_task_name(self) -> str:
         """Return the layout's own task, or else B: the red blocks in the bin."""
         layout = self.world.recipe.layout
-        return str(layout) if layout in groceries.TASKS else "B"
+        return str(layout) if layout in named_layouts.TASKS else "B"
 
     def load_task(self, name: str) -> BaseTask:
         """Return a shipped task or a plugin's."""

@@ -16,7 +16,7 @@ from sem_core import (
     WorldFiles,
 )
 from sem_core.toolkit import documents, load_config, normal_name
-from sem_tabletop import groceries, registry
+from sem_tabletop import named_layouts, registry
 from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.layouts import Recipe
@@ -75,7 +75,7 @@ class TabletopConfiguration(Configuration["Tabletop"]):
     def apply(self, choices: Mapping[str, object], prefix: str = "") -> "Tabletop":
         """Read the files that the options name, and check that they fit together."""
         texts = {name: str(value) for name, value in choices.items()}
-        in_kitchen = normal_name(texts.get("layout", "")) in groceries.TASKS
+        in_kitchen = normal_name(texts.get("layout", "")) in named_layouts.IN_THE_KITCHEN
         if not isinstance(cell := choices.get("workcell"), Workcell):
             cell = named_cell(texts.get("workcell") or (KITCHEN if in_kitchen else None))
         recipe = {name: choices[name] for name in _RECIPE if name in choices}

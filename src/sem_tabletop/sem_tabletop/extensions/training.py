@@ -18,7 +18,7 @@ from sem_core import (
     WorldFiles,
 )
 from sem_core.toolkit import chosen_objects
-from sem_tabletop import groceries
+from sem_tabletop import groceries, named_layouts
 from sem_tabletop.extensions.representation import TabletopRepresentation
 from sem_tabletop.extensions.validation import MotionValidator
 from sem_tabletop.geometry import bottom
@@ -80,8 +80,8 @@ class TabletopTraining(TrainingDistribution["Tabletop"]):
     def start(self, task: BaseTask, rng: np.random.Generator) -> State:
         """Draw a scene with all its blocks on the tables."""
         world, cell = self.world, self.world.cell
-        if task.name in groceries.TASKS:
-            state = groceries.named_scene(task.name, cell, rng)
+        if task.name in named_layouts.TASKS:
+            state = named_layouts.named_scene(task.name, cell, rng)
         else:
             state = world.training.state(cell, rng, scattered=False)
         return TabletopRepresentation(world).for_planning(world.as_learned(state))

@@ -27,7 +27,7 @@ _PALM, _HALF_LENGTH, _THICKNESS = (
     ([0.033, 0.075, 0.1, 0.11], [0.019, 0.032, 0.032, 0.05]),
 )
 _ROOM = 0.003
-_SEEDS, _COARSE_POINTS, _TRIES, _KEPT = 700, 250, 24, 8
+_SEEDS, _COARSE_POINTS, _TRIES, _KEPT = 700, 300, 60, 8
 # Pinches nearer to each other than this, in metres and in radians, are the same one.
 _SAME_PLACE, _SAME_YAW = 0.015, 0.4
 # In the ranking, these many metres of lever are as bad as a radian of slant, and as half a pad.
@@ -111,10 +111,15 @@ def pinches(solid: Solid, up: tuple[float, ...], lean: float, lowest: float) -> 
     tools = np.column_stack([tools[:, :2], tools[:, 2].clip(surface[0][:, 2].min() + lowest)])
     axes = rotation_about(2, yaws)
     along, ahead, rise = np.moveaxis((surface[0][:_COARSE_POINTS] - tools[:, None]) @ axes, 2, 0)
-    waiting = ~_in_the_palm(along, *_leaned(ahead, rise, lean), _ROOM).any(axis=1)
+    across, back = _leaned(ahead, rise, lean)
+    beyond = np.abs(along) - widths[:, None] / 2 - GAP / 2
+    hit = (
+        (beyond > 0) & (beyond < FINGER_DEPTH) & (np.abs(across) < _HALF_PAD) & (back > -FINGERTIP)
+    )
+    waiting = ~(hit | _in_the_palm(along, across, back, _ROOM)).any(axis=1)
     levers = np.einsum("ni,nij->nj", tools - level @ solid.centre_of_mass, axes)
     # A lever ahead twists the object between the pads, which resist that least.
-    scores = np.abs(levers) @ [0.5, 1, 0] + 0.3 * (-levers[:, 2]).clip(0)
+    scores = np.abs(levers) @ [0.5, 1, 0.25 * np.sin(lean)] + 0.3 * (-levers[:, 2]).clip(0)
     scores += 0.5 * (tools[:, 2] + FINGERTIP - surface[0][:, 2].max()).clip(0)
     found = []
     for _ in range(_TRIES):
@@ -123,8 +128,8 @@ def pinches(solid: Solid, up: tuple[float, ...], lean: float, lowest: float) -> 
         i = int(np.where(waiting, scores, np.inf).argmin())
         tool, closing = tools[i], axes[i, :, 0]
         first = examine(surface, tool, yaws[i], lean, opening_for(widths[i]))
-        tool = tool + first.shift * closing
-        pinch = examine(surface, tool, yaws[i], lean, opening_for(first.width), _ROOM)
+        tool, opening = tool + first.shift * closing, opening_for(first.width)
+        pinch = examine(surface, tool, yaws[i], lean, opening, _ROOM) if first.width else first
         good = pinch.clear and pinch.width <= WIDEST_GRASP and abs(pinch.shift) < _ROOM / 2
         if good:
             score = scores[i] + _PER_SLANT * pinch.slant - _PER_HALF_PAD * pinch.overlap / FINGERTIP

@@ -7,7 +7,7 @@ import numpy as np
 from sem_core import Array
 from sem_tabletop.geometry import Box, half_extents
 from sem_tabletop.manipulation import choices, hand
-from sem_tabletop.manipulation.carrying import DROP, SNUG_RELEASE, bring, hold, leave, take
+from sem_tabletop.manipulation.carrying import DROP, SNUG_RELEASE, Hold, bring, hold, leave, take
 from sem_tabletop.manipulation.grasps import RAISE, Grasps, hand_fits, in_reach, shelf_runs
 from sem_tabletop.manipulation.reaching import COARSE
 from sem_tabletop.motion import kinematics
@@ -113,8 +113,7 @@ def set_down(
     values[block, :7] = turned_boxes(state.repeated(1), np.array([block]), target[None], turn)[0]
     values[block, HEADING] += turn[0]
     after = state.widened().with_values(values)
-    rotation = hand_rotation(angles_of(end.waypoint()))
-    loaded = replace(end, tool=end.tool - _sag(cell, end.tool, rotation, values[block, MASS]))
+    loaded = replace(end, tool=end.tool - _sag(cell, after, end))
     return [
         *take(cell, state, start),
         *bring(cell, state, start, loaded),
@@ -122,9 +121,15 @@ def set_down(
     ]
 
 
-def _sag(cell: Workcell, tool: Array, rotation: Array, mass: float) -> Array:
-    """How far a load moves the hand from its set point, since the controller does not know of it."""
-    angles, reached = Arm.of(cell).inverse(tool[None], rotation[None])
-    jacobian = kinematics.forward(angles)[2][0, :3]
-    give = jacobian / kinematics.STIFFNESS @ jacobian[2]
-    return np.asarray(-_GRAVITY * mass * give if reached[0] else np.zeros(3))
+def _sag(cell: Workcell, state: State, at: Hold) -> Array:
+    """How far a load's underside strays under its weight, which the controller does not know of."""
+    rotation, own = hand_rotation(angles_of(at.waypoint())), state.values[at.block]
+    angles, reached = Arm.of(cell).inverse(at.tool[None], rotation[None])
+    linear, angular = np.split(kinematics.forward(angles)[2][0], 2)
+    centre = own[Box.POSITION] - at.tool
+    moves, underside = (
+        linear + np.cross(angular.T, point).T
+        for point in (centre, centre - [0, 0, own[Box.HEIGHT] / 2])
+    )
+    yielded = -_GRAVITY * own[MASS] * moves[2] / kinematics.STIFFNESS
+    return np.asarray(underside @ yielded if reached[0] else np.zeros(3))

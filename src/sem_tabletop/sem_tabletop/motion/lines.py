@@ -39,7 +39,7 @@ CHECK_STEP = 0.03
 # A detour may graze things at the clearance, and the hand strays 7 mm for each m/s^2.
 DETOUR_ACCELERATION = 1.0
 # A joint sticks while its set point is within its friction's reach. These are multiples of that.
-_ROCKING, _ROCK_S = (0, 1.6, -1.3, 1.1, -0.9, 0), 0.21
+_ROCKING, _ROCK_S = (0, 2, -1.6, 1.3, -1.1, 0.9, -0.7, 0.5, 0), 0.13
 
 
 class Piece(Protocol):
