@@ -1,6 +1,5 @@
 """Benchmarks in generated cells, with models that have not learned in them."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,11 +10,11 @@ from sem_core.execution.trials import EpisodeJob, Setup, episode_summary, statis
 from sem_core.models.bundle import Bundle
 from sem_core.workers import open_workers
 from sem_tabletop import RegionTask, Tabletop, load_task
-from sem_tabletop.groceries import named_goal
 from sem_tabletop.layouts import Recipe
+from sem_tabletop.named_layouts import named_task
 from sem_tabletop.random_cells import named_cell
 
-_SURE, _COST_ERROR = 0.95, 0.25
+_COST_ERROR = 0.25
 
 
 def generated_cells(seeds: range, bundle: Bundle) -> Iterator[Row]:
@@ -23,9 +22,7 @@ def generated_cells(seeds: range, bundle: Bundle) -> Iterator[Row]:
     with open_workers(None) as workers:
         for name, alone in (("eight", False), ("one", True)):
             episodes = list(workers.map(_episode, [(seed, alone, bundle) for seed in seeds]))
-            for episode in episodes:
-                if problem := episode["error_msg"] or episode["unplanned_contact"]:
-                    print(f"{name}, seed {episode['seed']}: {problem}", file=sys.stderr)
+            cells.report_problems(name, episodes)
             yield {"objects": name} | cells.tally(episodes) | _predictions(episodes)
 
 
@@ -34,7 +31,7 @@ def _episode(job: tuple[int, bool, Bundle]) -> dict[str, object]:
     world = Tabletop(cell := named_cell(f"random:{seed}"), Recipe(layout="groceries"))
     task = load_task("groceries", cell)
     if alone:
-        scene, goal = world.start(task, seed), named_goal("groceries", cell)
+        scene, goal = world.start(task, seed), named_task("groceries", cell)["goal"]
         condition = goal[seed % len(goal)]
         world = replace(world, scene=scene.only(scene.labels.index(condition["label"])))
         task = RegionTask.of(cell, [condition])
@@ -45,11 +42,10 @@ def _predictions(episodes: cells.Episodes) -> Row:
     """A first plan's cost is compared with that of all the steps that then ran."""
     costs = np.reshape([(e["predicted_cost"], e["cost"]) for e in episodes if e["steps"]], (-1, 2))
     near = np.abs(costs[:, 0] - costs[:, 1]) <= _COST_ERROR * costs[:, 1]
-    sure = [s["as_predicted"] for e in episodes for s in e["steps"] if s["confidence"] >= _SURE]
     found = statistics(episodes)
     return {
         "cost within 25%": f"{near.sum()} of {len(near)}",
-        "steps claimed at 95% that held": f"{sum(sure)} of {len(sure)}",
+        **cells.claims(episodes),
         "motion s": found["mean_motion_s"],
         "median plan s": found["median_plan_time_s"],
     }

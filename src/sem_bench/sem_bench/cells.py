@@ -1,5 +1,6 @@
 """Episodes, and their results as the cells of a table."""
 
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from sem_tabletop.layouts import Recipe
 from sem_tabletop.world import Tabletop
 
 Episodes = Sequence[Mapping[str, Any]]
+_SURE = 0.95
 
 
 def outcome(episodes: Episodes) -> Row:
@@ -26,6 +28,19 @@ def tally(episodes: Episodes) -> Row:
         "reflexes": sum(bool(e.get("reflexes")) for e in episodes),
         "unplanned contacts": sum(bool(e.get("unplanned_contact")) for e in episodes),
     }
+
+
+def claims(episodes: Episodes) -> Row:
+    """How many of the steps that were claimed to be all but sure went as predicted."""
+    sure = [s["as_predicted"] for e in episodes for s in e["steps"] if s["confidence"] >= _SURE]
+    return {"steps claimed at 95% that held": f"{sum(sure)} of {len(sure)}"}
+
+
+def report_problems(case: str, episodes: Episodes) -> None:
+    """Print each failure and each unplanned contact, with its seed."""
+    for episode in episodes:
+        if problem := episode["error_msg"] or episode["unplanned_contact"]:
+            print(f"{case}, seed {episode['seed']}: {problem}", file=sys.stderr)
 
 
 def from_statistics(found: Mapping[str, Any]) -> Row:

@@ -1,6 +1,5 @@
 """Benchmarks among everyday objects, and among things that the camera has to notice."""
 
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib import metadata
@@ -39,13 +38,10 @@ def kitchen(layout: str = "groceries") -> Tabletop:
     return Tabletop(Workcell.load("kitchen"), Recipe.model_validate({"layout": layout}))
 
 
-def grocery_plans(seeds: range) -> Iterator[Row]:
-    """The first plan for six groceries, with every motion in it, one search after another."""
-    world = kitchen()
-    setup, task = (
-        Setup(world, load_models(world), threaded=True),
-        load_task("groceries", world.cell),
-    )
+def first_plans(seeds: range, layout: str) -> Iterator[Row]:
+    """The first plan for a layout's own task, with every motion in it, one search after another."""
+    world = kitchen(layout)
+    setup, task = Setup(world, load_models(world), threaded=True), load_task(layout, world.cell)
     plans = [EpisodeJob(setup, task, seed).plan_summary() for seed in seeds]
     yield {"plans": len(plans)} | cells.timing([plan | {"cost": 0.0} for plan in plans])
 
@@ -129,6 +125,5 @@ def _mesh(name: str) -> Item:
 def _run(jobs: Sequence[EpisodeJob]) -> Row:
     with open_workers(None) as workers:
         episodes = list(workers.map(episode_summary, jobs))
-    for episode in (episode for episode in episodes if not episode["success"]):
-        print(f"seed {episode['seed']}: {episode['error_msg']}", file=sys.stderr)
+    cells.report_problems("failed", episodes)
     return cells.tally(episodes)

@@ -41,7 +41,12 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("everyday", "six groceries", "--layout groceries", 51000)
     yield evaluate("bowl", "five scraps", "--layout scraps", 51100)
     yield bench("meshes", "", "meshes", 98200)
-    yield bench("plans", "", "grocery-plans", 55000, 30)
+    yield bench("plans", "six groceries", "grocery-plans", 55000, 30)
+    yield bench("plans", "cartons", "carton-plans", 57100, 30)
+    yield evaluate("jobs", "kit", "--layout kit", 57000, 40)
+    yield evaluate("jobs", "cartons", "--layout cartons", 57100, 40)
+    if "YCB_MESHES" in os.environ:
+        yield bench("objects", "", "objects --meshes $YCB_MESHES", 58000, 50)
     for task in "ABCD":
         yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 52000)
     for task in "ABCD":
@@ -162,6 +167,8 @@ def _rows(one: Measurement, record: dict[str, Any]) -> list[Row]:
         return [row | {"median plan s": summary["median_plan_time_s"]}]
     if one.table == "everyday":
         row["tipped"] = sum(bool(episode["tipped"]) for episode in episodes)
+    if one.table == "jobs":
+        row["most steps"] = max(len(episode["steps"]) for episode in episodes)
     if one.table == "bowl":
         bowl = [any(step["skill"] in ("pour", "stack") for step in e["steps"]) for e in episodes]
         row["by the bowl"] = sum(

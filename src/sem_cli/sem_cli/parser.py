@@ -57,6 +57,7 @@ _OPTIONS = {
     "problem": _value("FILE", "a PDDL problem, which has the scene and the goal"),
     "pddl": _flag("print the discrete part as a PDDL domain"),
     "amlgym": _value("PYTHON", "an interpreter that has AMLGym, for the part amlgym"),
+    "meshes": _value("DIR", "a folder of meshes with a catalogue.yaml, for the part objects"),
     "task": _value("NAME|FILE", "a task's name, or a task file (default: B, or the world's first)"),
     "layout": _value(
         "NAME",
@@ -219,7 +220,7 @@ _COMMANDS = {
     "bench": (
         "sem_bench.commands.bench:bench",
         "run a benchmark",
-        "problems timeout models faults first-seed amlgym",
+        "problems timeout models faults first-seed amlgym meshes",
     ),
     "reproduce": (
         "sem_bench.commands.reproduce:reproduce",
@@ -250,6 +251,8 @@ BENCH_PARTS = (
     "poles",
     "meshes",
     "grocery-plans",
+    "carton-plans",
+    "objects",
     "cells",
     "confidence",
     "amlgym",

@@ -11,6 +11,7 @@ from sem_tabletop import (
     State,
     Workcell,
     grid_scene,
+    groceries,
     load_task,
     named_layouts,
     registry,
@@ -50,6 +51,8 @@ def setting(name, cell, states):
         can = Item("can", "cylinder", (0.06, 0.06, 0.1), 0.3)
         row = np.array([[0.5, 0, 0.03, 0, 0.1, 0.06, 0.06]])
         scene = State.posed((0,), ("red",), [can], row, rotation_about(1, np.array([np.pi / 2])))
+    if name == "reposition":
+        scene = groceries.random_scene(kitchen, np.random.default_rng(0), 3, False, meshes=True)
     return kitchen, scene.repeated(60)
 
 

@@ -149,7 +149,7 @@ def test_a_mesh_goes_into_the_shelf_and_survives_a_scene_file(scene, tmp_path):
 
 @pytest.mark.parametrize(
     ("sides", "message"),
-    [(None, "is missing"), ([60, 60, 120], "scale: 0.001"), ([0.6, 0.6, 1.2], "go up to 0.25 m")],
+    [(None, "is missing"), ([60, 60, 120], "scale: 0.001"), ([0.6, 0.6, 1.2], "go up to 0.255 m")],
 )
 def test_a_bad_mesh_is_named(scene, tmp_path, sides, message):
     if sides:

@@ -2,10 +2,12 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
+from pathlib import Path
 
-from sem_bench import Row, any_cell, everyday, search, throughput
+from sem_bench import Row, any_cell, everyday, objects, search, throughput
 from sem_cli import report
 from sem_cli.parser import GRAPH_PARTS
 from sem_core.models.versions import load_models
@@ -14,10 +16,11 @@ from sem_tabletop.sim.backends import open_backend
 from sem_tabletop.sim.conformance import check_backend
 from sem_tabletop.world import Tabletop
 
-_EVERYDAY = {
+_EVERYDAY: dict[str, Callable[[range], Iterator[Row]]] = {
     "meshes": everyday.meshes,
     "poles": everyday.poles,
-    "grocery-plans": everyday.grocery_plans,
+    "grocery-plans": partial(everyday.first_plans, layout="groceries"),
+    "carton-plans": partial(everyday.first_plans, layout="cartons"),
 }
 
 
@@ -39,6 +42,9 @@ def bench(args: Namespace) -> None:
         rows = list(compare(args.amlgym, args.problems, args.timeout or 10.0))
     elif args.part == "cells":
         rows = list(any_cell.generated_cells(_seeds(args), load_models(world, args.models)))
+    elif args.part == "objects":
+        folder = args.meshes and Path(args.meshes)
+        rows = list(objects.objects(folder, _seeds(args), load_models(world, args.models)))
     elif args.part in _EVERYDAY:
         rows = list(_EVERYDAY[args.part](_seeds(args)))
     elif args.part == "groceries":
