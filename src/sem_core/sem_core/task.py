@@ -57,7 +57,7 @@ class BaseTask(ABC, Generic[StateT]):
         return None
 
     def constrained(self, state: StateT) -> StateT:
-        """Return the state with what the world must know to keep the goal's limits within a step."""
+        """Return the state, with what the world needs to keep the goal's limits during a step."""
         return state
 
     def forbidden(self, states: StateT) -> Array | None:

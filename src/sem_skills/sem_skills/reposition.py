@@ -102,7 +102,7 @@ class Reposition(Skill):
         yaws: Array,
         rng: np.random.Generator,
     ) -> Array:
-        """For each row, a grasp and a pose in its area. The object's yaw is free where it is NaN."""
+        """For each row, a grasp and a pose in its area. A yaw that is NaN is free."""
         cell, params, states = self.cell, self._nothing(len(block)), states.widened()
         own = states.boxes[np.arange(len(block)), block]
         middles = np.column_stack([[a.center[:2] for a in areas], floors + own[:, Box.HEIGHT] / 2])
@@ -137,7 +137,7 @@ class Reposition(Skill):
         return params
 
     def precondition(self, states: State, params: Array) -> Array:
-        """The grasp suits the object, it would rest on a surface, and the hand fits at both ends."""
+        """The grasp suits the object, that would rest on a surface, and the hand has room."""
         allowed = params[:, _GRASP][:, grasping.choices.WIDTH] > 0
         if len(rows := np.flatnonzero(allowed)):
             allowed[rows] = self._grasps(states.rows(rows).widened(), params[rows]).possible

@@ -197,7 +197,7 @@ class State(ObjectState):
         return orientation(*angles.T)
 
     def origins(self) -> Array:
-        """Return the (K, 3) origins of one arrangement's objects. Only a mesh's is off its centre."""
+        """Return one arrangement's (K, 3) origins. Only a mesh's is off the centre of its box."""
         if not self.is_mesh.any():
             return self.positions
         return self.positions - list(map(box_centre, self.items, self.rotations()))
@@ -238,7 +238,7 @@ class State(ObjectState):
         return self.limited([limits.get(id_, 0.0) for id_ in self.ids])
 
     def limited(self, max_tilts: Sequence[float]) -> Self:
-        """Return the same state, with each item's `max_tilt` no more than this, unless that is 0."""
+        """Return the same state, with each item's `max_tilt` lowered to this, unless that is 0."""
         if not any(max_tilts):
             return self
         pairs = zip(self.items, max_tilts, strict=False)

@@ -47,7 +47,7 @@ GENTLY_S = 1.0
 DROP, _BESIDE, _HIGHEST_DROP = 0.002, 0.006, 0.03
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
-# And for each kilogram on a lever of a metre. With more lever than this, a load hangs from one side.
+# The same for a lever of a metre. On a longer lever than the second, a load hangs from one side.
 _FORCE_PER_LEVER, _HANGING = 8000.0, 0.025
 # The pads may close this share further than a mesh's width, as a slanted wall turns between them.
 _GIVE = 0.7

@@ -104,7 +104,7 @@ def can_take(
 ) -> Array:
     """Return (N,) booleans, true where the hand has room for a grasp and the arm reaches it.
 
-    Unless they were `chosen` for the objects' shapes, the grasps are those of the boxes around them.
+    Unless they were `chosen` for the objects' shapes, they are grasps of the boxes around them.
     """
     fits, tool = _has_room(cell, states, block, grasps, chosen)
     fits[fits] = in_reach(cell, states, tool[fits], grasps.yaw[fits], grasps.lean[fits])

@@ -1,4 +1,4 @@
-"""Moving an object by a chosen grasp to an exact pose, as closely to others as the fingers allow."""
+"""Moving an object by a chosen grasp to an exact pose, as near to others as the fingers allow."""
 
 from dataclasses import replace
 
@@ -85,7 +85,7 @@ def _from_the_middle(yaws: Array, start: Array, end: Array) -> Array:
 def fits_down(
     cell: Workcell, states: State, block: Array, boxes: Array, grasps: Grasps, yaw: Array
 ) -> Array:
-    """Return (N,) booleans: whether held objects can end as (N, 7) `boxes`, with the hand at `yaw`."""
+    """Return (N,) booleans: whether loads can end as (N, 7) `boxes`, with the hand at `yaw`."""
     target, height = boxes[:, Box.POSITION], boxes[:, Box.HEIGHT]
     tool = grasps.tool(target, yaw) + [0, 0, DROP]
     run = shelf_runs(cell, tool, yaw, grasps.length / 2 - grasps.offset[:, 1])

@@ -23,8 +23,8 @@ class Waypoint:
     not clear, the motion planner finds another way to the next waypoint that is not free. It keeps
     as much as it can of the line that leaves and of the line that arrives.
 
-    Joint friction leaves the hand a few millimetres from a stop. With `settle`, the joints then rock to
-    and fro for a second, less each time, which brings it to within about 1 mm.
+    Joint friction leaves the hand a few millimetres from a stop. With `settle`, the joints then
+    rock to and fro for a second, less each time, which brings it to within about 1 mm.
     """
 
     position: ArrayLike

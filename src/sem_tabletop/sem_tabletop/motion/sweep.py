@@ -119,7 +119,7 @@ class Sweep:
 
 
 def _simplified(state: State) -> State:
-    """Everything but meshes and standing round things as the box around it, which a prediction gives too."""
+    """Boxes in place of all but meshes and standing round things, as a prediction has them."""
     if not state.items:
         return state
     keep, extras = (

@@ -141,7 +141,7 @@ class Probe:
             self._least = self._relaxed(self._least, [q], self._held, floor=None)
 
     def keep_level(self, tilt: float) -> None:
-        """What has been taken may tilt by no more than this anywhere, and not just in free space."""
+        """What has been taken may tilt by no more than this, in free space or anywhere else."""
         self._level = max(self._level, np.cos(max(tilt, _LEAST_TILT)))
 
     def let_go(self, q: Array, opening: float) -> None:
