@@ -74,7 +74,7 @@ class Reposition(Skill):
         """To a place that the goal names or, for an awkward object, into its region."""
         if not isinstance(task, RegionTask):
             return None
-        goals, awkward = task.block_goals(states), grasping.is_awkward(states).any(axis=0)
+        goals, awkward = task.block_goals(states), grasping.is_awkward(states)[0]
         aims = [(k, box, box.low[2]) for k, box in goals.places]
         aims += [
             (k, self.cell.regions[region], self.cell.floor(region))

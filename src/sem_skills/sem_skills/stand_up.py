@@ -8,8 +8,9 @@ import numpy as np
 from sem_core import Array, Parameter
 from sem_tabletop import BlockParameter, Box, Command, Skill, State, Table, Workcell, grasping
 
-# The hand leans back to take the object, and as far forward once it has turned it upright.
-_LEVEL = 2
+# The hand leans back to take the object, and as far forward once it has turned it upright. What
+# is too narrow at its top for that is taken from above at its middle, and set down by a level hand.
+_LEVELS = (2, 4)
 _LYING, _NEARBY, _FROM_EDGE = 0.15, 0.12, 0.05
 
 
@@ -52,13 +53,19 @@ class StandUp(Skill):
         block = params[:, 0].astype(int)
         possible = np.abs(states.tilts[np.arange(len(block)), block] - np.pi / 2) < _LYING
         if len(rows := np.flatnonzero(possible)):
-            possible[rows] = self._grasps(states.rows(rows), params[rows])[0].possible
+            for level in _LEVELS:
+                possible[rows] = self._grasps(states.rows(rows), params[rows], level)[0].possible
+                if not len(rows := rows[~possible[rows] & states.is_mesh[block[rows]]]):
+                    break
         return np.asarray(possible)
 
     def policy(self, state: State, params: Array, stage: int) -> Sequence[Command]:
-        """Take it near its top, and turn it on the way."""
+        """Take it, and turn it on the way."""
         cell, block, nearby = self.cell, int(params[0]), grasping.nudged(state)
-        lying, standing = self._grasps(nearby, np.tile(params, (len(nearby.values), 1)))
+        for level in _LEVELS[: 1 + state.is_mesh[block]]:
+            lying, standing = self._grasps(nearby, np.tile(params, (len(nearby.values), 1)), level)
+            if lying.possible.any():
+                break
         lying, standing = (grasps[int(lying.possible.argmax())] for grasps in (lying, standing))
         start = grasping.hold(cell, block, lying, state.positions[block], float(lying.yaw))
         target = params[1:] + [0, 0, grasping.DROP]
@@ -71,7 +78,9 @@ class StandUp(Skill):
             *grasping.leave(cell, after, end),
         ]
 
-    def _grasps(self, states: State, params: Array) -> tuple[grasping.Grasps, grasping.Grasps]:
+    def _grasps(
+        self, states: State, params: Array, level: int
+    ) -> tuple[grasping.Grasps, grasping.Grasps]:
         """One grasp for each row: as it is when the object lies, and when it stands."""
         cell, block, target, rows = (
             self.cell,
@@ -80,7 +89,7 @@ class StandUp(Skill):
             np.arange(len(params)),
         )
         upright = _stood_up(states, block)
-        options, owners = grasping.grasp_options(upright, block, np.full(len(block), _LEVEL))
+        options, owners = grasping.grasp_options(upright, block, np.full(len(block), level))
         across = np.flatnonzero(options.width == upright.sizes[rows, block, 0][owners])
         standing = options[across[np.unique(owners[across], return_index=True)[1]]]
 

@@ -135,6 +135,13 @@ def test_what_cannot_be_held_is_refused_before_any_search(folder):
     assert error.expansions == 0
 
 
+def test_a_bottle_that_has_fallen_over_is_stood_up(folder):
+    outline = [[0, 0], [0.03, 0], [0.03, 0.13], [0.012, 0.17], [0.012, 0.2], [0, 0.2]]
+    trimesh.creation.revolve(outline).export(folder / "bottle.obj")
+    bottle = "label: oil, mesh: bottle.obj, position: [0.5, 0, 0.03], tilt: 1.571, yaw: 1"
+    solved(world_of(folder, bottle), "goal: [{label: oil, upright: true}]")
+
+
 def test_a_bottle_of_more_than_a_kilogram_is_carried(folder):
     bottle = "label: bleach, size: [0.06, 0.1, 0.25], mass: 1.2, position: [0.5, 0, 0.125]"
     solved(world_of(folder, bottle), "goal: [{label: bleach, region: crate, upright: true}]")

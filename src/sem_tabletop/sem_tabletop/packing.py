@@ -59,7 +59,7 @@ def pack(cell: Workcell, state: State, region: str, wanted: Sequence[int]) -> Pa
     ways = {k: _ways(cell, state, k, region) for k in objects}
     empty = state.at(state.positions - np.outer(np.isin(range(len(sides)), objects), [0, 0, 10]))
     for axis, crosswise in product((0, 1), (False, True)):
-        filled, slots = empty, []
+        filled, slots = empty, list[Slot]()
         for k in objects:
             if not (slot := _first_slot(cell, filled, k, region, ways[k], axis, crosswise)):
                 break
@@ -118,12 +118,12 @@ def _first_slot(
         )
     table = np.vstack(options)
     table = table[np.lexsort(table[:, 3:].T)]
-    way = table[:, 0].astype(int)
-    boxes = shapes[way]
+    chosen = table[:, 0].astype(int)
+    boxes = shapes[chosen]
     boxes[:, :2], boxes[:, 2] = area.to_base(table[:, 1:3] * signs), floor
     free = np.flatnonzero((separation(boxes[:, None], others) > BESIDE).all(axis=1))
     for first in range(0, len(free), _BATCH):
-        own = way[rows := free[first : first + _BATCH]]
+        own = chosen[rows := free[first : first + _BATCH]]
         states, yaws = state.repeated(len(rows)), grasps.yaw[own] + turns[own]
         fits = fits_down(cell, states, np.full(len(rows), k), boxes[rows], grasps[own], yaws)
         for i in np.flatnonzero(fits)[:1]:

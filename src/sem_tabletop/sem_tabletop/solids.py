@@ -101,7 +101,7 @@ class Solid:
             enters = np.where(slopes < 0, crossings, -np.inf).max(axis=1)
             leaves = np.where(slopes > 0, crossings, np.inf).min(axis=1)
             spans.append(np.where(enters < leaves, [enters, leaves], 0.0))
-        enters, leaves = np.moveaxis(spans, 1, 0)
+        enters, leaves = np.stack(spans, axis=1)
         first = np.zeros(len(starts))
         for _ in spans:
             first = np.where(enters < first + _SEAM, leaves, 0.0).max(axis=0).clip(first)

@@ -42,8 +42,8 @@ _WRIST_BEHIND, _ROOMY_WRIST = 0.21, 0.4
 # So many metres too little are as bad as a hand that points sideways, and not outwards.
 _CRAMPED = 0.07
 # A mesh is taken as the box around it only where it is so like one: square to the pads, nearly as
-# wide, and with its centre of mass this near to the box's centre.
-_BOXLIKE_SLANT, _BOXLIKE_WIDTH, _BOXLIKE_CENTRE = 0.15, 0.008, 0.008
+# wide, and with its centre of mass this near to them.
+_BOXLIKE_SLANT, _BOXLIKE_WIDTH, _BOXLIKE_LEVER = 0.15, 0.008, 0.04
 _DOWN_AND_LIFTED = np.array([[[0, 0, 0]], [[0, 0, 0.12]]])
 
 
@@ -124,7 +124,7 @@ def _has_room(
     fits = grasps.possible.copy()
     if states.items and not chosen:
         fits &= states.values[np.arange(len(block)), block, MASS] <= USUAL_MASS
-        for row in np.flatnonzero(fits & states.is_mesh[block]):
+        for row in np.flatnonzero(fits & states.is_mesh[block]).tolist():
             fits[row] = _is_boxlike(states.rows(row), block[row], grasps[row])
     own, gap = grasps[fits], np.where(states.is_mesh[block[fits]], pinches.GAP, APPROACH_GAP)
     opening = own.width + np.where(own.rim, RIM_GAP, gap)
@@ -136,9 +136,12 @@ def _has_room(
 
 def _is_boxlike(state: State, k: int, grasp: Grasps) -> bool:
     solid, attitude = state.solid(k), tuple(state.values[k, ATTITUDE].tolist())
-    pinch = pinch_of(solid, attitude, (*grasp.offset, grasp.yaw, grasp.lean, grasp.width))
+    pinch = pinch_of(
+        solid, attitude, tuple(np.hstack([grasp.offset, grasp.yaw, grasp.lean, grasp.width]))
+    )
     square = pinch.slant < _BOXLIKE_SLANT and pinch.width > grasp.width - _BOXLIKE_WIDTH
-    return pinch.clear and square and np.hypot(*mass_centre(solid, attitude)[:2]) < _BOXLIKE_CENTRE
+    lever = np.hypot(*(mass_centre(solid, attitude) - grasp.tool(np.zeros(3), grasp.yaw))[:2])
+    return bool(pinch.clear and square and lever < _BOXLIKE_LEVER)
 
 
 @lru_cache(maxsize=4096)

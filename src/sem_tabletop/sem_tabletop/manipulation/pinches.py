@@ -84,7 +84,7 @@ def examine(
     passed = (np.abs(across) < _HALF_PAD + room) & (back > -FINGERTIP - room)
     if lean:
         # A leaning hand comes down behind the object, with its fingers already on either side.
-        passed |= (ahead < 0) & (up > -_HALF_PAD)
+        passed |= (ahead * lean < 0) & (up > -_HALF_PAD)
     in_the_way = passed & (out > opening / 2 - room / 2) & (out < opening / 2 + FINGER_DEPTH + room)
     above = beside & (back > FINGERTIP) & (out < opening / 2)
     in_the_way |= above & (np.abs(along - (low + high) / 2) > (high - low) / 2 + _STALK_INSET)
@@ -121,7 +121,7 @@ def pinches(solid: Solid, up: tuple[float, ...], lean: float, lowest: float) -> 
     # A lever ahead twists the object between the pads, which resist that least.
     scores = np.abs(levers) @ [0.5, 1, 0.25 * np.sin(lean)] + 0.3 * (-levers[:, 2]).clip(0)
     scores += 0.5 * (tools[:, 2] + FINGERTIP - surface[0][:, 2].max()).clip(0)
-    found = []
+    found: list[list[float]] = []
     for _ in range(_TRIES):
         if not waiting.any() or len(found) == _KEPT:
             break

@@ -165,7 +165,9 @@ class _Planner:
         for hints, fixed in _legs(waypoints):
             pieces += self._leg(hints, fixed) if hints or self.stance.clear else self._fixed(fixed)
             self.stance = Stance(fixed[-1], pieces[-1].at(np.array([pieces[-1].duration]))[0, 0])
-        return blended(pieces + (settling(self.stance.angles) if waypoints[-1].settle else []))
+        if waypoints[-1].settle:
+            pieces += settling(self.stance.angles)
+        return blended(pieces)
 
     def _fixed(self, waypoints: list[Waypoint]) -> Sequence[Piece]:
         if lines := self._straight(waypoints):
