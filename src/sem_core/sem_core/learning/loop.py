@@ -204,8 +204,8 @@ class Learner:
         config = self.config
         for name in self._skills(roster):
             walking = [name, *self._skills(roster)] if config.seeding.walk else [name]
-            states = config.seeding.states_of.get(name, config.seeding.states)
-            states = config.adapt if name in inherited else states
+            usual = config.adapt if name in inherited else config.seeding.states
+            states = config.seeding.states_of.get(name, usual)
             self._collect(index, f"seed {name}", collect.seed_skill, states, walking)
         for name in self._skills(roster):
             trials = config.preconditions.trials.get(name, 0)
