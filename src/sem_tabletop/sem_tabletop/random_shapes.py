@@ -12,6 +12,7 @@ from sem_tabletop.solids import levelling
 Pieces = list[Array]
 _CUBE = np.array([[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)]) / 2
 _DENSITIES = np.log([150, 1800])
+_MOST_SKEW = np.array([1.0, 0.9, 0.7])
 
 
 def random_mesh(rng: np.random.Generator) -> tuple[Item, Array]:
@@ -35,11 +36,19 @@ def _rings(*rings: tuple[float, float, float], squareness: float = 2.0) -> Array
     return np.vstack([np.column_stack([a * x, b * y, np.full(16, z)]) for a, b, z in rings])
 
 
-def _bar(start: Array, end: Array, width: float, height: float, roundness: float = 0.3) -> Array:
-    """A piece with bevelled edges between two points at one height."""
+def _bar(
+    start: Array, end: Array, width: float, height: float, roundness: float, skew: Array
+) -> Array:
+    """A piece with bevelled edges between two points at one height.
+
+    The three numbers of `skew` make it taper along its length, taper upwards, and lean.
+    """
     way = end - start
     shapes = [_CUBE * [1, 1 - roundness, 1], _CUBE * [1, 1, 1 - roundness]]
-    corners = np.vstack(shapes) * [np.linalg.norm(way) + width / 3, width, height]
+    corners = np.vstack(shapes)
+    corners[:, 1] *= 1 + corners[:, [0, 2]] @ skew[:2]
+    corners *= [np.linalg.norm(way) + width / 3, width, height]
+    corners[:, 1] += skew[2] * corners[:, 2]
     return np.asarray(corners @ rotation_about(2, np.arctan2(way[1], way[0])).T + (start + end) / 2)
 
 
@@ -102,9 +111,10 @@ def _tool(rng: np.random.Generator) -> Pieces:
     height, heading, pieces = rng.uniform(0.014, 0.055), 0.0, []
     for _ in range(rng.integers(2, 4)):
         end = rng.uniform(0.05, 0.12) * np.array([np.cos(heading), np.sin(heading), 0])
-        pieces.append(
-            _bar(np.zeros(3), end, rng.uniform(0.012, 0.05), height * rng.uniform(0.7, 1))
-        )
+        sides = rng.uniform(0.012, 0.05), height * rng.uniform(0.7, 1)
+        # Grasps of slanted sides fail more often, which the models must get to see.
+        skew = rng.uniform(-_MOST_SKEW, _MOST_SKEW) * (rng.random() < 0.7)
+        pieces.append(_bar(np.zeros(3), end, *sides, 0.3, skew))
         heading += rng.uniform(0.5, 2.6)
     return pieces
 
@@ -115,7 +125,7 @@ def _arc(rng: np.random.Generator) -> Pieces:
     steps = length / 4 * np.column_stack([np.cos(headings), np.sin(headings), 0 * headings])
     joints, height = np.vstack([np.zeros(3), steps.cumsum(axis=0)]), width * rng.uniform(0.85, 1.1)
     return [
-        _bar(a, b, width, max(height, 0.015), 0.55)
+        _bar(a, b, width, max(height, 0.015), 0.55, np.zeros(3))
         for a, b in zip(joints, joints[1:], strict=False)
     ]
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, rotation_about, separation, top
 from sem_tabletop.manipulation import hand, pinches
 from sem_tabletop.manipulation.grasps import (
     APPROACH_GAP,
@@ -47,13 +47,15 @@ GENTLY_S = 1.0
 DROP, _BESIDE, _HIGHEST_DROP = 0.002, 0.006, 0.03
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
-# The same for a lever of a metre. On a longer lever than the second, a load hangs from one side.
-_FORCE_PER_LEVER, _HANGING = 8000.0, 0.025
+# The same for a lever of a metre along the closing line, and ahead, where only friction resists.
+_FORCE_PER_LEVER = np.array([1500.0, 8000.0])
+# On a longer lever than this a load hangs from one side, and may droop by so many radians.
+_HANGING, _DROOP = 0.025, 0.5
 # The pads may close this share further than a mesh's width, as a slanted wall turns between them.
 _GIVE = 0.7
 _CLEAR_OF_TABLE = np.array([0, 0, 0.02])
 _SPEED_BY_MASS, _BOWL_SPEED, _NARROW_SPEED = ([0.15, 1.0], [TRAVEL_SPEED, 0.6]), 0.7, 0.22
-# A move of one metre with a bowl takes this long, which keeps its acceleration under 2 m/s^2.
+# A move of one metre with a hanging load takes this long, to accelerate by less than 2 m/s^2.
 _BOWL_SECONDS = 1.7
 # A load twists in a hand that leans, so a radian of lean counts as this many of the joints.
 _LEAN_HANDICAP, _LIFT = 1.5, 0.08
@@ -283,8 +285,8 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
     ends, leans = (cell.home, at.end(at.before())), (0.0, float(grasp.lean))
     way = route(cell, state, ends, (0, at.yaw), hand.FINGERTIP + run_in, None, leans, (0, at.run))
     mass = float(state.widened().values[at.block, MASS])
-    needed = mass * (_FORCE_PER_KG[bool(grasp.lean)] + _FORCE_PER_LEVER * _lever(state, at))
-    force = min(max(cell.tool.grip_force, needed, _RIM_FORCE * _hangs(state, at)), MAX_FORCE)
+    needed = mass * (_FORCE_PER_KG[bool(grasp.lean)] + _FORCE_PER_LEVER @ _lever(state, at))
+    force = min(max(cell.tool.grip_force, needed, _RIM_FORCE * bool(grasp.rim)), MAX_FORCE)
     close = Grasp(width, force, _GIVE * width * mesh)
     low = grasp.offset[2] + state.sizes[at.block, 2] / 2 < OVER_OVERSHOOT - 1e-4
     pace = {"duration": GENTLY_S} if low or at.exact or _is_narrow(cell, state, at, opening) else {}
@@ -298,16 +300,17 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
     ]
 
 
-def _lever(state: State, at: Hold) -> float:
-    """The level distance of a mesh's centre of mass from the tool."""
+def _lever(state: State, at: Hold) -> Array:
+    """How far a mesh's centre of mass is from the tool: along the closing line, and ahead."""
     if not state.is_mesh[at.block]:
-        return 0.0
+        return np.zeros(2)
     centre = mass_centre(state.solid(at.block), tuple(state.values[at.block, ATTITUDE].tolist()))
-    return float(np.hypot(*(state.positions[at.block] + centre - at.tool)[:2]))
+    away = (state.positions[at.block] + centre - at.tool) @ rotation_about(2, at.yaw)
+    return np.asarray(np.abs(away[:2]))
 
 
 def _hangs(state: State, at: Hold) -> bool:
-    return bool(at.grasp.rim) or _lever(state, at) > _HANGING
+    return bool(at.grasp.rim) or bool(np.hypot(*_lever(state, at)) > _HANGING)
 
 
 def _is_narrow(cell: Workcell, state: State, at: Hold, opening: float) -> bool:
@@ -319,7 +322,10 @@ def _is_narrow(cell: Workcell, state: State, at: Hold, opening: float) -> bool:
 
 def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint]:
     """The waypoints that carry the object from one place to the other."""
-    below = start.grasp.offset[2] + state.sizes[start.block, 2] / 2
+    below, hangs = start.grasp.offset[2] + state.sizes[start.block, 2] / 2, _hangs(state, start)
+    if hangs and state.is_mesh[start.block]:
+        far = np.hypot(*start.grasp.offset[:2]) + state.sizes[start.block, :2].max() / 2
+        below += far * np.sin(_DROOP)
     ends, leans = (
         (start.end(start.raised()), end.end(end.raised())),
         (float(start.grasp.lean), float(end.grasp.lean)),
@@ -333,21 +339,19 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
     waypoints = [*start.raised(), *way, *end.raised(), end.waypoint(**landing)]
     if not start.run and (clear := _clearing(state, start)).any():
         waypoints.insert(0, start.waypoint(clear, duration=GENTLY_S, blend=0.004))
-    elif _hangs(state, start) and not start.run:
+    elif hangs and not start.run:
         # A bowl hangs from one side. Snatched off its table, it flicks out what lies on the other.
         waypoints.insert(0, start.waypoint(_CLEAR_OF_TABLE, duration=GENTLY_S, blend=0.004))
     # The controller does not know of the load, and what lies in a bowl is not held at all.
     mass = state.widened().values[start.block, MASS]
-    speed = min(
-        float(np.interp(mass, *_SPEED_BY_MASS)), _BOWL_SPEED if _hangs(state, start) else np.inf
-    )
+    speed = min(float(np.interp(mass, *_SPEED_BY_MASS)), _BOWL_SPEED if hangs else np.inf)
     paced, last = [], start.tool
     for waypoint in waypoints:
         length, last = (
             np.linalg.norm(np.subtract(waypoint.position, last)),
             np.asarray(waypoint.position),
         )
-        least = max(waypoint.duration, _BOWL_SECONDS * np.sqrt(length) * start.grasp.rim)
+        least = max(waypoint.duration, _BOWL_SECONDS * np.sqrt(length) * hangs)
         paced.append(replace(waypoint, speed=min(waypoint.speed, speed), duration=float(least)))
     return paced
 
