@@ -49,9 +49,7 @@ def objects(folder: Path | None, seeds: range, bundle: Bundle) -> Iterator[Row]:
     cases["six put away"] = []
     for seed in seeds if len(held) >= _TOGETHER else ():
         own = [held[i] for i in np.random.default_rng(seed).permutation(len(held))[:_TOGETHER]]
-        bins = iter(["crate", "waste"] * _TOGETHER)
-        regions = ["rack" if _is_shelved(item) else next(bins) for item in own]
-        cases["six put away"].append(job(own, regions, seed))
+        cases["six put away"].append(job(own, _regions(own), seed))
     with open_workers(None) as workers:
         for case, jobs in cases.items():
             if episodes := list(workers.map(episode_summary, jobs)):
@@ -63,6 +61,18 @@ def objects(folder: Path | None, seeds: range, bundle: Bundle) -> Iterator[Row]:
 
 def _is_shelved(item: Item) -> bool:
     return any(word in item.label for word in _FOR_THE_SHELF)
+
+
+def _regions(items: Sequence[Item]) -> list[str]:
+    """What is not shelved goes, the largest first, to the bin with the most floor left."""
+    areas = kitchen().cell.regions
+    left = {name: (areas[name].high - areas[name].low)[:2].prod() for name in ("crate", "waste")}
+    footprints, regions = _scene(items, 0).sizes[:, :2].prod(axis=1), ["rack"] * len(items)
+    for k in np.argsort(-footprints):
+        if not _is_shelved(items[k]):
+            regions[k] = max(left, key=left.__getitem__)
+            left[regions[k]] -= footprints[k]
+    return regions
 
 
 def _scene(items: Sequence[Item], seed: int) -> State:

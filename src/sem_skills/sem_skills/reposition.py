@@ -38,12 +38,12 @@ class Reposition(Skill):
     def __init__(self, cell: Workcell) -> None:
         super().__init__(cell)
         self._names = list(cell.zone_names[:-1])
-        self._areas = [cell.regions[name] for name in self._names]
+        self._areas = np.array([_area(cell.regions[n], cell.floor(n)) for n in self._names])
         self._floors = np.array([*map(cell.floor, self._names), np.nan])
 
     def parameter_space(self) -> Sequence[Parameter]:
         """See the class, and `grasping.choices` for the grasp."""
-        bounds = [area.bounds() for area in self._areas]
+        bounds = [self.cell.regions[name].bounds() for name in self._names]
         low, high = np.min([b.low for b in bounds], 0), np.max([b.high for b in bounds], 0)
         low[2], high[2] = np.nanmin(self._floors), np.nanmax(self._floors) + _HIGHEST_CENTRE
         return [
@@ -65,8 +65,7 @@ class Reposition(Skill):
         odds = np.where(awkward, _AWKWARD_ODDS, 1.0)
         block = (rng.exponential(size=odds.shape) / odds).argmin(axis=1)
         zones, count = rng.integers(len(self._areas), size=len(block)), len(block)
-        areas = [self._areas[zone] for zone in zones]
-        return self._towards(states, block, areas, self._floors[zones], np.full(count, np.nan), rng)
+        return self._towards(states, block, self._areas[zones], np.full(count, np.nan), rng)
 
     def sample_near_goal(
         self, states: State, task: object, rng: np.random.Generator
@@ -75,9 +74,9 @@ class Reposition(Skill):
         if not isinstance(task, RegionTask):
             return None
         goals, awkward = task.block_goals(states), grasping.is_awkward(states)[0]
-        aims = [(k, box, box.low[2]) for k, box in goals.places]
+        aims = [(k, _area(box, box.low[2])) for k, box in goals.places]
         aims += [
-            (k, self.cell.regions[region], self.cell.floor(region))
+            (k, _area(self.cell.regions[region], self.cell.floor(region)))
             for k, region in enumerate(goals.regions)
             if region and awkward[k] and k not in dict(goals.places)
         ]
@@ -85,27 +84,21 @@ class Reposition(Skill):
             return None
         unmet = task.unmet(states)[:, [k for k, *_ in aims]]
         chosen = (rng.random(unmet.shape) + unmet).argmax(axis=1)
-        block, areas, floors = zip(*(aims[i] for i in chosen), strict=True)
+        block, areas = map(np.array, zip(*aims, strict=True))
         yaws = np.array([goals.yaws.get(k, np.nan) for k in block])
-        return self._towards(states, np.array(block), areas, np.array(floors), yaws, rng)
+        return self._towards(states, block[chosen], areas[chosen], yaws[chosen], rng)
 
     def _nothing(self, count: int) -> Array:
         """Parameters that the precondition refuses at once, for their width of zero."""
         return np.tile([np.clip(0, p.low, p.high) for p in self.parameters], (count, 1))
 
     def _towards(
-        self,
-        states: State,
-        block: Array,
-        areas: Sequence[Box],
-        floors: Array,
-        yaws: Array,
-        rng: np.random.Generator,
+        self, states: State, block: Array, areas: Array, yaws: Array, rng: np.random.Generator
     ) -> Array:
         """For each row, a grasp and a pose in its area. A yaw that is NaN is free."""
         cell, params, states = self.cell, self._nothing(len(block)), states.widened()
         own = states.boxes[np.arange(len(block)), block]
-        middles = np.column_stack([[a.center[:2] for a in areas], floors + own[:, Box.HEIGHT] / 2])
+        middles = areas[:, Box.POSITION] + np.outer(own[:, Box.HEIGHT] / 2, [0, 0, 1])
         zones = cell.zones(middles)
         shelved = cell.zones_on("shelf")[[zones, cell.zones(own[:, Box.POSITION])]].any(axis=0)
         levels = (rng.random((len(block), 1)) > _LEANS[shelved.astype(int), :-1]).sum(axis=1)
@@ -123,15 +116,12 @@ class Reposition(Skill):
         )
         turns = np.where(np.isnan(wanted) | (states.periods[each] == 0), turns, wanted)
 
-        targets = middles[rows]
-        for target, row, box in zip(
-            targets, rows, grasping.turned_boxes(states, block, targets, turns), strict=True
-        ):
-            area = areas[row]
-            box[Box.YAW] -= area.yaw
-            spare = ((area.high - area.low)[:2] / 2 - half_extents(box)).clip(0)
-            middle = (area.high + area.low)[:2] / 2
-            target[:2] = area.to_base(middle + rng.uniform(-spare, spare))
+        targets, areas = middles[rows], areas[rows]
+        boxes = grasping.turned_boxes(states, block, targets, turns)
+        boxes[:, Box.YAW] -= areas[:, Box.YAW]
+        spare = (areas[:, Box.FOOTPRINT] / 2 - np.column_stack(half_extents(boxes))).clip(0)
+        shift = rng.uniform(-spare, spare) @ [1, 1j] * np.exp(1j * areas[:, Box.YAW])
+        targets[:, :2] += np.column_stack([shift.real, shift.imag])
         table, turns = grasping.for_the_wrist(table, turns, own, targets)
         params[rows] = np.column_stack([block, targets, turns, table])
         return params
@@ -174,3 +164,8 @@ class Reposition(Skill):
         if len(i := np.flatnonzero(possible)):
             possible[i] = grasping.can_take(cell, states.rows(i), block[i], grasps[i], chosen=True)
         return grasps
+
+
+def _area(box: Box, floor: float) -> Array:
+    """A region as a row of `State.boxes`, but with the height of its floor."""
+    return np.array([*box.center[:2], floor, box.yaw, *(box.high - box.low)])

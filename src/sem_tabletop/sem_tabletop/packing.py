@@ -22,7 +22,7 @@ from sem_tabletop.workcell import Workcell
 _FOR_A_LOAD, _FOR_A_FINGER, _HALF_HAND = BESIDE + 0.004, 0.029, 0.115
 # Objects that need more than this share of a floor would not all find room by chance.
 _CROWDED = 0.45
-_WAYS, _BATCH, _HEIGHT_CLASS = 4, 60, 0.03
+_WAYS, _ORDERS, _BATCH, _HEIGHT_CLASS = 6, 12, 120, 0.03
 
 
 class Slot(NamedTuple):
@@ -49,18 +49,22 @@ def pack(cell: Workcell, state: State, region: str, wanted: Sequence[int]) -> Pa
     area, sides = cell.regions[region], state.sizes[:, :2]
     inside = area.contains(state.positions)
     objects = [k for k in wanted if not inside[k]]
-    needed = (sides + [_FOR_A_FINGER, _FOR_A_LOAD]).prod(axis=1)[
-        [*objects, *np.flatnonzero(inside)]
-    ]
+    # The hand may hold a mesh by any side, and reach beyond it there.
+    room = np.where(state.is_mesh[:, None], _HALF_HAND / 2, [_FOR_A_FINGER, _FOR_A_LOAD])
+    needed = (sides + room).prod(axis=1)[[*objects, *np.flatnonzero(inside)]]
     if len(objects) < 2 or needed.sum() < _CROWDED * (area.high - area.low)[:2].prod():
         return None
-    # The hand passes over what is lower than its load, so tall things go last.
+    # The hand passes over what is lower than its load, so tall things go last if they can.
     objects.sort(key=lambda k: (state.sizes[k, 2] // _HEIGHT_CLASS, -sides[k].prod()))
     ways = {k: _ways(cell, state, k, region) for k in objects}
     empty = state.at(state.positions - np.outer(np.isin(range(len(sides)), objects), [0, 0, 10]))
-    for axis, crosswise in product((0, 1), (False, True)):
+    rng = np.random.default_rng(0)
+    queues = dict.fromkeys(
+        map(tuple, [objects, *(rng.permutation(objects).tolist() for _ in range(_ORDERS))])
+    )
+    for queue, axis, crosswise in product(queues, (0, 1), (False, True)):
         filled, slots = empty, list[Slot]()
-        for k in objects:
+        for k in queue:
             if not (slot := _first_slot(cell, filled, k, region, ways[k], axis, crosswise)):
                 break
             filled, slots = _with(filled, slot), [*slots, slot]
@@ -107,7 +111,7 @@ def _first_slot(
     shapes = turned_boxes(state.repeated(count), np.full(count, k), np.zeros(3), turns)
     options = [np.empty((0, 6))]
     for way, reach in enumerate(_reaches(shapes, area)):
-        x, y = (_stops(walls[:, i], ends[:, i], reach[i]) for i in range(2))
+        x, y = (_stops(walls[:, i], ends[:, i], reach[i], state.is_mesh[k]) for i in range(2))
         places = np.reshape(np.meshgrid(x, y), (2, -1)).T
         unwanted = (reach[axis] < reach[1 - axis] - 1e-3) != crosswise
         keys = (places + reach).round(3)[:, [axis, 1 - axis]]
@@ -136,9 +140,10 @@ def _reaches(boxes: Array, area: Box) -> Array:
     return np.column_stack(half_extents(boxes - np.eye(7)[Box.YAW] * area.yaw))
 
 
-def _stops(walls: Array, ends: Array, reach: float) -> Array:
+def _stops(walls: Array, ends: Array, reach: float, mesh: bool) -> Array:
     """Where a centre may lie along one axis, just beyond the first wall or beyond a neighbour."""
     gaps = np.array([_FOR_A_LOAD, _FOR_A_FINGER, max(_HALF_HAND - reach, _FOR_A_FINGER)])
+    gaps = np.arange(_FOR_A_LOAD, _HALF_HAND, _FOR_A_FINGER / 2) if mesh else gaps
     stops = np.unique((np.append(ends, walls[0])[:, None] + gaps + reach).round(3))
     return np.asarray(stops[stops + reach + BESIDE < walls[1]])
 

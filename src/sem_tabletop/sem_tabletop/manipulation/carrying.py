@@ -323,16 +323,13 @@ def _is_narrow(cell: Workcell, state: State, at: Hold, opening: float) -> bool:
 def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint]:
     """The waypoints that carry the object from one place to the other."""
     below, hangs = start.grasp.offset[2] + state.sizes[start.block, 2] / 2, _hangs(state, start)
-    if hangs and state.is_mesh[start.block]:
-        far = np.hypot(*start.grasp.offset[:2]) + state.sizes[start.block, :2].max() / 2
-        below += far * np.sin(_DROOP)
+    far = np.hypot(*start.grasp.offset[:2]) + state.sizes[start.block, :2].max() / 2
+    droop, runs = far * np.sin(_DROOP) * hangs * state.is_mesh[start.block], (start.run, end.run)
     ends, leans = (
         (start.end(start.raised()), end.end(end.raised())),
         (float(start.grasp.lean), float(end.grasp.lean)),
     )
-    way = route(
-        cell, state, ends, (start.yaw, end.yaw), below, start.block, leans, (start.run, end.run)
-    )
+    way = route(cell, state, ends, (start.yaw, end.yaw), below, start.block, leans, runs, droop)
     there = state.at(state.positions + _moved(state, start, end))
     landing: dict[str, Any] = {"duration": GENTLY_S} if _clearing(there, end).any() else {}
     landing |= {"duration": GENTLY_S, "speed": _NARROW_SPEED, "settle": True} if end.exact else {}

@@ -1,5 +1,6 @@
 """Grasps as numbers that a planner chooses and a model learns from, for objects of any shape."""
 
+from collections import defaultdict
 from functools import lru_cache
 
 import numpy as np
@@ -50,12 +51,24 @@ def offered(states: State, block: Array, level: Array) -> tuple[Array, Array]:
         worthwhile = (options.lean == 0) & (higher[:, UP] > table[:, UP] + _SLACK)
         tables += [table, higher[worthwhile]]
         owners += [rows, rows[worthwhile]]
-    for row in np.flatnonzero(states.is_mesh[block]):
-        attitude = tuple(states.values[row, block[row], ATTITUDE].tolist())
-        tables.append(_of_a_mesh(states.solid(block[row]), attitude, int(level[row])))
-        owners.append(np.full(len(tables[-1]), row))
+    if len(rows := np.flatnonzero(states.is_mesh[block])):
+        asked = np.column_stack(
+            [block[rows], level[rows], states.values[rows, block[rows]][:, ATTITUDE]]
+        )
+        for (k, lean, *attitude), own in _alike(asked, rows).items():
+            table = _of_a_mesh(states.solid(int(k)), tuple(attitude), int(lean))
+            tables.append(np.tile(table, (len(own), 1)))
+            owners.append(np.repeat(own, len(table)))
     order = np.argsort(everyone := np.concatenate(owners), kind="stable")
     return np.vstack(tables)[order], everyone[order]
+
+
+def _alike(keys: Array, rows: Array) -> dict[tuple[float, ...], list[int]]:
+    """A batch asks the same few questions many times over."""
+    groups = defaultdict[tuple[float, ...], list[int]](list)
+    for key, row in zip(map(tuple, keys.tolist()), rows.tolist(), strict=True):
+        groups[key].append(row)
+    return groups
 
 
 def can_be_held(state: State, k: int) -> bool:

@@ -19,6 +19,8 @@ GAP = 0.018
 """The fingers come this much further apart than the object is wide, if they open so far."""
 MOST_SLANT = 0.6
 """Radians between a pad and the surface that it presses on."""
+# Seen from above, a surface may slant only so much, or the pads twist the object against its table.
+_MOST_SKEW = 0.3
 _HALF_PAD, _STALK_INSET, _TOUCHING, _LEAST_OVERLAP = 0.00875, 0.008, 0.0012, 0.007
 # The hand behind the fingers: where it begins, half its length, and half its thickness further up.
 _PALM, _HALF_LENGTH, _THICKNESS = (
@@ -76,10 +78,12 @@ def examine(
     at_pads = beside & (np.abs(back) < FINGERTIP) & (out < opening / 2)
     if not at_pads.any() or _in_the_palm(along, across, back, room).any():
         return Pinch(False)
-    own, facing = along[at_pads], surface[1][at_pads] @ axes[:, 0]
+    own, (facing, askew, _) = along[at_pads], (surface[1][at_pads] @ axes).T
     low, high = float(own.min()), float(own.max())
-    squarest = min(-facing[own < low + _TOUCHING].min(), facing[own > high - _TOUCHING].max())
+    first, second = own < low + _TOUCHING, own > high - _TOUCHING
+    squarest = min(-facing[first].min(), facing[second].max())
     slant, overlap = float(np.arccos(min(squarest, 1))), float(np.ptp(back[at_pads]))
+    twists = max(np.abs(askew[side]).min() for side in (first, second)) > np.sin(_MOST_SKEW)
 
     passed = (np.abs(across) < _HALF_PAD + room) & (back > -FINGERTIP - room)
     if lean:
@@ -88,7 +92,7 @@ def examine(
     in_the_way = passed & (out > opening / 2 - room / 2) & (out < opening / 2 + FINGER_DEPTH + room)
     above = beside & (back > FINGERTIP) & (out < opening / 2)
     in_the_way |= above & (np.abs(along - (low + high) / 2) > (high - low) / 2 + _STALK_INSET)
-    clear = not in_the_way.any() and slant < MOST_SLANT and overlap > _LEAST_OVERLAP
+    clear = not (in_the_way.any() or twists) and slant < MOST_SLANT and overlap > _LEAST_OVERLAP
     return Pinch(clear, high - low, (low + high) / 2, slant, overlap)
 
 

@@ -34,6 +34,7 @@ def route(
     carried: int | None = None,
     leans: tuple[float, float] = (0.0, 0.0),
     runs: tuple[float, float] = (0.0, 0.0),
+    droop: float = 0.0,
 ) -> list[Waypoint]:
     """Return `free` waypoints that pass over what is low. The ends are not included.
 
@@ -49,12 +50,15 @@ def route(
         carried: The index of the object in the hand, if there is one.
         leans: The hand's lean at each end, in radians.
         runs: How many metres it draws back on the level from each end, as out of a shelf.
+        droop: How many metres lower than `below` a load may come to hang.
     """
     points = np.array(ends, float) - hand.pointing(np.array(yaws, float)) * np.array(runs)[:, None]
     at_home = [np.allclose(point, cell.home) for point in points]
     away = [point[2] for point, home in zip(points, at_home, strict=True) if not home]
     highest = max(_HIGHEST, cell.home[2], min(away, default=0) + _MOST_LIFT)
-    needed = _heights_needed(cell, state, points, max(leans), highest, below, carried)
+    needed = _heights_needed(
+        cell, state, points, max(leans), highest + droop, below + droop, carried
+    )
     height = max([needed.max(), *np.add(away, _LEAST_LIFT)])
     waypoints = []
     for end, (point, run, home) in enumerate(zip(points, runs, at_home, strict=True)):

@@ -22,7 +22,7 @@ BESIDE = 0.004
 # The share of the usual allowance for a hand that strays.
 _STRAY = 0.4
 # A load that is held off its middle swings, and keeps this share of that lever as more room.
-_SWING = 0.25
+_SWING = 0.1
 # Joint 7 turns this far each way from the middle of its range, less some room.
 _WRIST_RANGE = 2.6
 _GRAVITY = 9.81
