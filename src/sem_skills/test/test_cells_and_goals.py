@@ -13,7 +13,7 @@ from sem_core.registry import configured_world
 from sem_core.search.sampling import sample_valid
 from sem_core.search.settings import Settings
 from sem_tabletop import State, Tabletop, Workcell, load_scene
-from sem_tabletop.meshes import read_hull
+from sem_tabletop.meshes import read_parts
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.reach import out_of_reach
@@ -121,7 +121,9 @@ def test_an_obstacle_that_is_near_the_arm_at_home_may_be_left_but_not_approached
 
 @pytest.mark.parametrize("file", ["yup.glb", "tabs.obj", "bom.obj", "trail.stl"])
 def test_a_mesh_as_its_format_allows_is_read_upright(file):
-    assert np.ptp(read_hull(CASES / file), axis=0) == pytest.approx([0.06, 0.06, 0.11], abs=1e-3)
+    assert np.ptp(np.vstack(read_parts(CASES / file)), axis=0) == pytest.approx(
+        [0.06, 0.06, 0.11], abs=1e-3
+    )
 
 
 def test_an_escaped_emoji_is_read(cell):

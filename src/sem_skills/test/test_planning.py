@@ -15,6 +15,7 @@ from sem_core.search.settings import ADDITIONS, Settings, preset
 from sem_core.task import holds
 from sem_tabletop import State, grid_scene, load_task
 from sem_tabletop.layouts import Recipe
+from sem_tabletop.resources import PAPER_MODELS
 from sem_tabletop.sim.faults import Faults
 
 # Limits on work and not on time, so that a busy machine changes nothing.
@@ -56,10 +57,12 @@ def test_the_same_models_serve_other_blocks(setup, task, blocks, size):
 
 
 def test_each_new_skill_makes_plans_cheaper(cell, scene):
+    """As in the paper, whose arm goes home after each step."""
+
     def cost(task, count):
         skills = ["pick_place", "tray_slide", "tray_sweep", "bin_tilt"][:count]
         return (
-            load_planner(skills=skills)
+            load_planner(models=PAPER_MODELS, skills=skills)
             .plan(scene, load_task(task, cell), 0, PATIENT)
             .predicted_cost
         )

@@ -153,7 +153,8 @@ class FrankaClient(Robot):
         head_start = _HAND_DELAY_S + abs(command.width - self.opening()) / GRIPPER_SPEED - due
         threading.Thread(target=work, daemon=True).start()
         self._clock.wait_for(under_way, _GRIPPER_S)
-        self._clock.wait_for(lambda: ended, max(0.0, head_start), self._watch)
+        if head_start > 0:
+            self._clock.wait_for(lambda: ended, head_start, self._watch)
 
     def _watch_fingers(self, due: bool) -> None:
         ended = self._opening_beside
