@@ -1,4 +1,4 @@
-# Makes the shipped models, in generated cells. See docs/training.md for every setting.
+# Learns every skill from nothing, in generated cells. See docs/training.md for every setting.
 seed: 0
 rounds: 3
 until: {minutes: 90, problems: 40, success: 0.9}
@@ -22,6 +22,6 @@ scenes:
   messy: 0.8
   variation: 1
 # What the first two do depends on friction, and the third meets many shapes: they take more data.
-seeding: {states: 280, params: 3, states_of: {tray_slide: 700, bin_tilt: 950, reposition: 900}}
+seeding: {states: 280, params: 3, states_of: {tray_slide: 700, bin_tilt: 600, reposition: 600}}
 collection: {states: 6, paths: 1, doubtful_paths: 1, probes: 500}
 training: {epochs: 300, max_steps: 3500}

@@ -66,8 +66,8 @@ def world_of(folder, *objects):
     return Tabletop(KITCHEN, scene=load_scene(folder / "scene.yaml", KITCHEN))
 
 
-def a_mug(folder, yaw=0.0):
-    return world_of(folder, f"label: mug, mesh: mug.stl, position: [0.5, 0, 0.04], yaw: {yaw}")
+def a_mug(folder, yaw=0.0, x=0.5):
+    return world_of(folder, f"label: mug, mesh: mug.stl, position: [{x}, 0, 0.04], yaw: {yaw}")
 
 
 def test_a_mug_is_hollow_and_is_decomposed_only_once(folder, monkeypatch):
@@ -99,10 +99,10 @@ def test_a_mug_that_is_wider_than_the_hand_goes_into_the_crate(folder):
     assert done.step.params[5 + choices.WIDTH] < 0.02
 
 
-def test_a_mug_whose_handle_faces_away_is_turned_and_taken_again_for_the_shelf(folder):
-    episode, _ = solved(a_mug(folder), "goal: [{label: mug, region: rack, upright: true}]")
+def test_a_mug_whose_handle_is_out_of_reach_is_turned_and_taken_again_for_the_shelf(folder):
+    episode, _ = solved(a_mug(folder, x=0.7), "goal: [{label: mug, region: rack, upright: true}]")
     first, *_, last = (done.step for done in episode.steps)
-    assert KITCHEN.regions["counter"].contains(first.predicted.positions[0])
+    assert first.params[5 + choices.LEAN] == 0
     assert last.params[5 + choices.LEAN] > 0
 
 
