@@ -42,9 +42,9 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("bowl", "five scraps", "--layout scraps", 51100)
     yield bench("meshes", "", "meshes", 98200)
     yield bench("plans", "six groceries", "grocery-plans", 55000, 30)
-    yield bench("plans", "cartons", "carton-plans", 57100, 30)
-    yield evaluate("jobs", "kit", "--layout kit", 57000, 40)
-    yield evaluate("jobs", "cartons", "--layout cartons", 57100, 40)
+    yield bench("plans", "cartons", "carton-plans", 57300, 30)
+    yield evaluate("jobs", "kit", "--layout kit", 57200, 40)
+    yield evaluate("jobs", "cartons", "--layout cartons", 57300, 40)
     if "YCB_MESHES" in os.environ:
         yield bench("objects", "", "objects --meshes $YCB_MESHES", 58000, 50)
     for task in "ABCD":
@@ -168,7 +168,7 @@ def _rows(one: Measurement, record: dict[str, Any]) -> list[Row]:
     if one.table == "everyday":
         row["tipped"] = sum(bool(episode["tipped"]) for episode in episodes)
     if one.table == "jobs":
-        row["most steps"] = max(len(episode["steps"]) for episode in episodes)
+        row["in ten steps"] = sum(e["success"] and len(e["steps"]) <= 10 for e in episodes)
     if one.table == "bowl":
         bowl = [any(step["skill"] in ("pour", "stack") for step in e["steps"]) for e in episodes]
         row["by the bowl"] = sum(
