@@ -1,12 +1,12 @@
 # Made the shipped models from those of `full`: more data for the skills that need the most.
 seed: 1
 start_from: shipped
-rounds: 4
+rounds: 3
 until: {problems: 40, success: 0.9}
 schedule:
   - {round: 0, skills: [reposition], tasks: [kit]}
   - {round: 1, tasks: [groceries, scraps, red to rack, A, C]}
-  - {round: 3}  # so that it does not stop early
+  - {round: 2}  # so that it does not stop early
 scenes:
   cells: 1
   groceries: 0.6
@@ -22,6 +22,6 @@ scenes:
   variation: 1
 seeding:
   params: 3
-  states_of: {reposition: 900, tray_slide: 700, tray_sweep: 450, bin_tilt: 950}
+  states_of: {reposition: 900, tray_slide: 700, tray_sweep: 450, bin_tilt: 600}
 collection: {states: 6, paths: 1, doubtful_paths: 1, probes: 500}
 training: {epochs: 300, max_steps: 3500}

@@ -23,8 +23,6 @@ _STACKED = 0.25
 _DRAWS, _OBJECT_COUNTS = 8, (1, 3, 4, 6, 6, 8, 8, 11)
 # The shares of steps that end at home, and of those that only begin there.
 _HOMING, _FIRST = 0.15, 0.15
-# The share that begins over the handle of a tray or a bin, if the cell has one.
-_AT_A_HANDLE = 0.25
 _HAND_RADIUS = 0.15
 _UNTIDY = {"messy": 0.45, "huddle": 0.2, "stacks": 0.35}
 
@@ -65,12 +63,9 @@ class Scenes(Schema):
 
 
 def with_hand(cell: Workcell, state: State, rng: np.random.Generator) -> State:
-    """The state with the hand where some step might have left it: over something, or at home."""
+    """The state with the hand where some step might have left it: over any surface, or at home."""
     if (luck := rng.random()) < _HOMING:
         return state
-    if cell.movable and luck > 1 - _AT_A_HANDLE:
-        handle = cell.solids[rng.choice(list(cell.movable.values()))]["handle"]
-        return state.with_posture(handle.center + [0, 0, rng.uniform(0.05, 0.08)])
     things = np.vstack([state.boxes, cell.solid_rows, state.obstacles])
     for name in rng.choice(list(cell.surfaces), _DRAWS * (luck > _HOMING + _FIRST)):
         point, fixture = somewhere(cell, rng, name, 0.0), cell.surfaces[name]

@@ -23,6 +23,8 @@ _HIGHEST, _MOST_LIFT = 0.36, 0.2
 _HAND_RADIUS, _WRIST_RADIUS = 0.125, 0.195
 _WRIST_ABOVE = 0.135
 _SAMPLES = 30
+# A line that passes between these distances from the base is bent out to the second.
+_CRAMPED = 0.25, 0.35
 
 
 def route(
@@ -85,11 +87,24 @@ def across(cell: Workcell, state: State, start: Waypoint, end: Waypoint) -> list
     height = _heights_needed(cell, state, points, lean, highest, hand.FINGERTIP).max()
     passing = {"speed": TRAVEL_SPEED, "blend": BLEND, "duration": end.duration, "free": True}
     raised = [
-        replace(one, position=[*point[:2], height], **passing)  # type: ignore[arg-type]
+        [replace(one, position=[*point[:2], height], **passing)]  # type: ignore[arg-type]
+        * bool(point[2] < height - _CLEARANCE / 3)
         for one, point in zip((start, end), points, strict=True)
-        if point[2] < height - _CLEARANCE / 3
     ]
-    return [*raised, end]
+    level, yaw = max(height, points[:, 2].mean()), (start.yaw + end.yaw) / 2
+    around = [
+        replace(end, position=[*point, level], yaw=yaw, **passing)  # type: ignore[arg-type]
+        for point in ([] if lean else _around_the_base(points[:, :2]))
+    ]
+    return [*raised[0], *around, *raised[1], end]
+
+
+def _around_the_base(ends: Array) -> list[Array]:
+    """A point further out, if the line between two would just fold the elbow to its limit."""
+    way = ends[1] - ends[0]
+    nearest = ends[0] + way * np.clip(-ends[0] @ way / (way @ way + 1e-9), 0, 1)
+    radius, (least, wanted) = np.hypot(*nearest), _CRAMPED
+    return [nearest * wanted / radius] if least < radius < wanted < np.hypot(*ends.T).min() else []
 
 
 def _heights_needed(
