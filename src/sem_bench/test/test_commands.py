@@ -40,6 +40,7 @@ def test_results_are_written_between_their_markers_and_nothing_else_changes():
     assert filled(text, done) == text
 
 
+@pytest.mark.long
 def test_a_can_that_is_swung_over_a_bottle_does_not_strike_it(sem):
     if not importlib.util.find_spec("kinder"):
         pytest.skip("the meshes come with `make examples`")

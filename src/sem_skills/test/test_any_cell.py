@@ -100,6 +100,7 @@ def test_a_block_that_no_grasp_reaches_is_named_before_any_search(cell):
     assert caught.value.expansions == 0
 
 
+@pytest.mark.long
 def test_models_say_what_they_have_never_seen_until_they_are_adapted(tmp_path):
     rubber = edited(KITCHEN, lambda data: data["fixtures"]["counter"].update(friction=1.6))
     one = lone_tin(rubber)

@@ -152,6 +152,7 @@ def test_an_occupied_spot_is_cleared_and_the_bystander_is_named():
     assert [done.step.bystanders for done in episode.steps] == [("block 1",), ()]
 
 
+@pytest.mark.long
 def test_a_glass_that_is_to_be_left_is_neither_moved_nor_touched():
     world = configured_world(None, {"workcell": "kitchen", "scene": CASES / "glass.scene.yaml"})
     text = (CASES / "glass.task.yaml").read_text()

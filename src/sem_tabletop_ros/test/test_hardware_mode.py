@@ -29,6 +29,7 @@ def said(client, name, words):
     return wait_for(lambda: name in client.statuses and words in client.statuses[name].message, 120)
 
 
+@pytest.mark.long
 def test_it_says_what_is_missing_then_works_then_stops_on_ctrl_c(sem, children, background):
     with private_domain(), connected("left") as client:
         children.append(sem.start("up", "real", "namespace:=left", "speed_scale:=0.5", *PANDA))

@@ -45,6 +45,7 @@ def shelve(client, label):
     assert truth.tilts[0] < 0.05
 
 
+@pytest.mark.long
 def test_a_can_goes_into_the_shelf(kitchen):
     with simulation(kitchen) as (client, _):
         shelve(client, "soup")

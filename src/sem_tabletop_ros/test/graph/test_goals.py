@@ -169,6 +169,7 @@ def test_one_goal_owns_the_arm(rig, begin):
     assert not conversions.episode_from(first.result(), rig.client.messages).error
 
 
+@pytest.mark.long
 def test_the_commands_and_the_example_client_reach_a_running_graph(rig, sem, root):
     (sem.folder / "plan.json").write_text(sem("goal", "--task", "B", "--preview", "--json").stdout)
     episode = sem.json("goal", "--task", "B", "--plan", "plan.json")
