@@ -1,4 +1,4 @@
-# Made the shipped models from those of `full`: more data for the skills that need the most.
+# Goes on from the shipped models, with more data for the skills that need the most.
 seed: 1
 start_from: shipped
 rounds: 3
@@ -22,6 +22,6 @@ scenes:
   variation: 1
 seeding:
   params: 3
-  states_of: {reposition: 900, tray_slide: 700, tray_sweep: 450, bin_tilt: 600}
+  states_of: {pick_place: 1300, reposition: 900, tray_slide: 700, tray_sweep: 450, bin_tilt: 600}
 collection: {states: 6, paths: 1, doubtful_paths: 1, probes: 500}
 training: {epochs: 300, max_steps: 3500}

@@ -71,7 +71,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
         yield Measurement("warehouse", case, f"python -m sem_warehouse.benchmark {options}")
     if "AMLGYM_PYTHON" in os.environ:
         yield Measurement("amlgym", "", "sem bench amlgym --amlgym $AMLGYM_PYTHON")
-    yield bench("cells", "", "cells", 53000)
+    yield bench("cells", "", "cells", 53100)
     for cell, goal in (
         ("pantry", "--layout groceries"),
         *((name, f"--task {_CELLS}/{name}.task.yaml") for name in ("no_tray", "shelf", "two_bins")),
