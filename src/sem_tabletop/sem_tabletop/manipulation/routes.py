@@ -58,6 +58,9 @@ def route(
     at_home = [np.allclose(point, cell.home) for point in points]
     away = [point[2] for point, home in zip(points, at_home, strict=True) if not home]
     highest = max(_HIGHEST, cell.home[2], min(away, default=0) + _MOST_LIFT)
+    if carried is not None and state.is_mesh[carried]:
+        # Held by its neck, a load swings by more than a way around keeps clear, so it goes over.
+        highest += max(0.0, below - _MOST_LIFT / 2)
     needed = _heights_needed(
         cell, state, points, max(leans), highest + droop, below + droop, carried
     )
