@@ -46,7 +46,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("jobs", "kit", "--layout kit", 57200, 40)
     yield evaluate("jobs", "cartons", "--layout cartons", 57300, 40)
     if "YCB_MESHES" in os.environ:
-        yield bench("objects", "", "objects --meshes $YCB_MESHES", 58000, 50)
+        yield bench("objects", "", "objects --meshes $YCB_MESHES", 58100, 50)
     for task in "ABCD":
         yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 52000)
     for task in "ABCD":
