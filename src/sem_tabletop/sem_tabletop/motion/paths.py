@@ -57,12 +57,14 @@ _RETREAT, _RETREAT_SPEED = 0.12, 0.8
 class Stance:
     """Where a motion begins or ends: the hand's last waypoint, and the arm's (7,) angles.
 
-    It is `clear` if a skill has ended there in the open, short of home.
+    It is `clear` if a skill has ended there in the open, short of home. The fingers are then
+    `opening` metres apart.
     """
 
     hand: Waypoint
     angles: Array
     clear: bool = False
+    opening: float = MAX_OPENING
 
     @classmethod
     def home(cls, cell: Workcell) -> "Stance":
@@ -104,15 +106,16 @@ def plan_motion(
         for command in (c for c in group if not isinstance(c, Waypoint)):
             planner.sweep.apply(command, planner.stance.angles)
             motion.append(command)
+    end = replace(planner.stance, clear=ends_clear)
     if ends_clear:
+        widths = [command.width for command in motion if isinstance(command, Open)]
+        end = replace(end, opening=widths[-1] if widths else (start or end).opening)
         assert isinstance(last := motion[-1], Trajectory)
         sweep, home = planner.sweep, Arm.of(cell).home
         if hit := sweep.first_hit(last.path()) or sweep.first_hit(last.positions[-1:], [home]):
             raise NotClearError(hit)
     following = [*motion[1:], None]
-    return list(map(_waiting_if_alone, motion, following)), replace(
-        planner.stance, clear=ends_clear
-    )
+    return list(map(_waiting_if_alone, motion, following)), end
 
 
 def can_arrive(cell: Workcell, commands: Sequence[Command], state: State) -> bool:
@@ -150,7 +153,7 @@ def plan_way_home(cell: Workcell, state: State, angles: Array, opening: float) -
 
 class _Planner:
     def __init__(self, cell: Workcell, state: State, stance: Stance) -> None:
-        self.stance, self.sweep = stance, Sweep(cell, state, MAX_OPENING, start=stance.angles)
+        self.stance, self.sweep = stance, Sweep(cell, state, stance.opening, start=stance.angles)
         self._arm, self._is_home = Arm.of(cell), partial(is_home, cell)
         self._problem = ""
         self._then: Waypoint | None = None
