@@ -21,7 +21,7 @@ BESIDE = 0.004
 """The metres that a load keeps from a wall on its way down."""
 # The share of the usual allowance for a hand that strays.
 _STRAY = 0.4
-# A load that is held off its middle swings, and keeps this share of that lever as more room.
+# A mesh that is held off its middle swings, and keeps this share of that lever as more room.
 _SWING = 0.1
 # Joint 7 turns this far each way from the middle of its range, less some room.
 _WRIST_RANGE = 2.6
@@ -96,7 +96,8 @@ def fits_down(
     lane = [yaw, width, grasps.length + run]
     along, x, y = np.where(run > 0, lane, boxes[:, Box.YAW : Box.HEIGHT].T)
     middle = target - hand.pointing(yaw) * run[:, None] / 2
-    beside = BESIDE + _SWING * np.hypot(*grasps.offset[:, :2].T) * (run == 0)
+    swings = states.is_mesh[block] & (run == 0)
+    beside = BESIDE + _SWING * np.linalg.norm(grasps.offset, axis=1) * swings
     sides = x + 2 * beside, y + 2 * beside
     load = hand.part(middle, along, *sides, 0.004 - height / 2, height / 2 + RAISE + 0.012)
     opening = grasps.width + SNUG_RELEASE

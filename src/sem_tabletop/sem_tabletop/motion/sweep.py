@@ -23,6 +23,8 @@ _RIM, _AT_HOME = 0.02, 0.01
 _LEVEL_BOWL, _LEVEL_ITEM = 0.3, 0.7
 # The rest of a `max_tilt` is left for the arm's lag and sag, and for the load's slip.
 _PLANNED_SHARE = 0.4
+# The far side of a mesh that is held off its middle droops by up to this share of that lever.
+_SWING = 0.8
 
 
 def in_hand(state: State, tool: Array) -> Array:
@@ -112,6 +114,9 @@ class Sweep:
             most_tilt = _LEVEL_ITEM if state.items else np.pi
             most_tilt = _LEVEL_BOWL if state.stands_as("bowl")[k] else most_tilt
             probe.take(q, [f"block{i}" for i in (k, *riders)], most_tilt=most_tilt)
+            if state.is_mesh[k]:
+                lever = np.hypot(*(state.positions[k] - tool)[:2])
+                probe.may_swing(float(_SWING * lever))
             for i in (k, *riders):
                 if state.items and (item := state.items[i]) and item.max_tilt:
                     probe.keep_level(_PLANNED_SHARE * (item.max_tilt - state.tilts[i]))

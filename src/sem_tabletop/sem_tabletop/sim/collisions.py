@@ -108,7 +108,7 @@ class Probe:
         self._least: Array
         self._rest: tuple[Array, Array] | None = None
         self._up, self._most_tilt = np.array([0, 0, 1.0]), np.pi
-        self._level = -1.0
+        self._level, self._room = -1.0, CLEARANCE
         self._set_rules([], [])
 
     def rest_at(self, q: Array) -> None:
@@ -144,13 +144,19 @@ class Probe:
         """What has been taken may tilt by no more than this, in free space or anywhere else."""
         self._level = max(self._level, np.cos(max(tilt, _LEAST_TILT)))
 
+    def may_swing(self, metres: float) -> None:
+        """What has been taken keeps so much more room from other objects, in free space."""
+        self._room = CLEARANCE + metres
+        pairs = np.outer(self._held, self._world.objects & ~self._held)
+        self._roomy[pairs | pairs.T] = self._room
+
     def let_go(self, q: Array, opening: float) -> None:
         """Leave what was taken where it is at these angles, and move the fingers."""
         self._place(q)
         self._scene = self._world.data.qpos.copy()
         self._scene[FINGERS] = opening / 2
         self._carried, self._hinged, self._most_tilt = [], None, np.pi
-        self._level = -1.0
+        self._level, self._room = -1.0, CLEARANCE
         self._set_rules([], [])
 
     def watch(self, roomy_between: Sequence[Array] | Array | None) -> Callable[[Array], str]:
@@ -161,7 +167,7 @@ class Probe:
             # A load that is to be turned may tilt so much more.
             turned = max(np.arccos(self._level_at(q).clip(-1, 1)) for q in roomy_between)
             level = max(level, np.cos(min(self._most_tilt + turned, np.pi)))
-        world.select(self._moving, CLEARANCE)
+        world.select(self._moving, self._room)
         closed = self._scene[FINGERS].sum() < _CLOSED and not self._held.any()
         pushing = closed and roomy_between is None and not self._avoid_objects
 
@@ -230,7 +236,7 @@ class Probe:
     ) -> Array:
         """`least`, lowered for each pair to what it is at the `ends`, but not below `floor`."""
         world, least = self._world, least.copy()
-        world.select(geoms, CLEARANCE)
+        world.select(geoms, self._room)
         for q in ends:
             self._place(q)
             mujoco.mj_collision(world.model, world.data)
