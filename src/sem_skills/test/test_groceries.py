@@ -56,6 +56,12 @@ def test_six_groceries_are_put_away_and_the_rest_is_left_standing():
     assert (bowl["shape"], water["label"], water["tilt"]) == ("bowl", "water", 0)
 
 
+def test_the_way_home_allows_for_fingers_that_are_only_partly_open():
+    world = replace(KITCHEN, recipe=Recipe(layout="groceries"))
+    episode = replace(job(world, "groceries"), seed=51025).run()[0]
+    assert (episode.error, episode.details["unplanned_contact"]) == (None, "")
+
+
 @pytest.mark.parametrize(
     ("seed", "params"), [(5, [0, 0.206, 0.5, 0.17]), (25, [1, 0.301, 0.557, 0.215])]
 )

@@ -12,9 +12,12 @@ from sem_core import Document, InputError, NoPlanError, WorldFiles
 from sem_core.execution.trials import EpisodeJob, Setup
 from sem_core.models.versions import load_models
 from sem_core.search.settings import Settings
-from sem_tabletop import Tabletop, Workcell, load_scene, meshes
+from sem_tabletop import Grasp, Tabletop, Workcell, load_scene, meshes
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.manipulation import choices
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.kinematics import HAND_DOWN
+from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.packing import pack
 from sem_tabletop.random_shapes import random_mesh
 from sem_tabletop.scenes import scene_data
@@ -114,6 +117,18 @@ def test_the_axes_of_a_file_do_not_matter(folder, turn):
     np.testing.assert_allclose(scene.boxes[0, [2, 4, 5, 6]], [0.02, 0.06, 0.16, 0.04], atol=0.0015)
     offered = choices.offered(scene.repeated(1), np.array([0]), np.array([0]))[0]
     assert offered[0, choices.WIDTH] == pytest.approx(0.06, abs=0.001)
+
+
+def test_a_mug_that_hangs_from_its_rim_keeps_more_room_over_a_neighbour(folder):
+    box = "label: box, size: [0.05, 0.05, 0.1], position: [0.5, 0.2, 0.05]"
+    scene = world_of(folder, "label: mug, mesh: mug.stl, position: [0.5, 0, 0.04]", box).scene
+    rim = scene.positions[0] + [0, 0.042, 0.03]
+    places = rim + np.array([[0, 0, 0], [0, 0.2, 0.125], [0, 0.2, 0.16]])
+    taken, low, high = Arm.of(KITCHEN).inverse(places, np.tile(HAND_DOWN, (3, 1, 1)))[0]
+    sweep = Sweep(KITCHEN, scene, 0.02)
+    sweep.apply(Grasp(0.005, 30), taken)
+    assert "would hit block1" in sweep.first_hit(low[None], [taken])
+    assert not sweep.first_hit(high[None], [taken])
 
 
 def test_generated_shapes_rest_where_they_are_put():

@@ -20,6 +20,8 @@ from sem_tabletop.workcell import Workcell
 
 # What neighbours and walls must leave: for a load, for a finger and for half of the hand.
 _FOR_A_LOAD, _FOR_A_FINGER, _HALF_HAND = BESIDE + 0.004, 0.029, 0.115
+# How far from its place a mesh may land without keeping the next one out.
+_SLACK = 0.005
 # Objects that need more than this share of a floor would not all find room by chance.
 _CROWDED = 0.45
 _WAYS, _ORDERS, _BATCH, _HEIGHT_CLASS = 6, 12, 120, 0.03
@@ -151,6 +153,8 @@ def _stops(walls: Array, ends: Array, reach: float, mesh: bool) -> Array:
 def _with(state: State, slot: Slot) -> State:
     values = state.values.astype(float)
     values[slot.block, :7] = slot.box
+    # The stops for boxes leave room to spare, but those for a mesh may leave none.
+    values[slot.block, Box.FOOTPRINT] += 2 * _SLACK * state.is_mesh[slot.block]
     return state.with_values(values)
 
 
