@@ -127,7 +127,7 @@ def test_a_mug_that_hangs_from_its_rim_keeps_more_room_over_a_neighbour(folder):
     taken, low, high = Arm.of(KITCHEN).inverse(places, np.tile(HAND_DOWN, (3, 1, 1)))[0]
     sweep = Sweep(KITCHEN, scene, 0.02)
     sweep.apply(Grasp(0.005, 30), taken)
-    assert "would hit block1" in sweep.first_hit(low[None], [taken])
+    assert "block1 would hit block0" in sweep.first_hit(low[None], [taken])
     assert not sweep.first_hit(high[None], [taken])
 
 
