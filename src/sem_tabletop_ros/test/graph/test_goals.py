@@ -42,8 +42,9 @@ def test_task_b_is_solved_shown_and_recorded(rig):
     np.testing.assert_allclose(
         scene_state(result.final).positions, rig.truth().positions, atol=0.005
     )
-    assert [s.cost for s in result.steps] == pytest.approx(
-        [s.predicted_cost for s in result.steps], rel=0.1
+    # Which plan is found depends on the noise of the frame that the search happens to start from.
+    assert sum(s.cost for s in result.steps) == pytest.approx(
+        sum(s.predicted_cost for s in result.steps), rel=0.1
     )
     assert running >= {0, 1}
     assert wait_for(rig.at_home, 120)
@@ -57,6 +58,13 @@ def test_task_b_is_solved_shown_and_recorded(rig):
     running = [m for markers in drawings for m in markers if m.ns == "paths" and m.color.r == 1]
     assert {marker.id // IDS_PER_STEP for marker in running} >= {1, 2}
     assert {one.source for one in read_executions(rig.folder / "run", Tabletop())} == {"twin"}
+
+
+def test_each_step_costs_what_was_predicted(rig):
+    rig.client.new_scene(SIX, 0)
+    steps = rig.solve(task="B").steps
+    assert len(steps) >= 3
+    assert [s.cost for s in steps] == pytest.approx([s.predicted_cost for s in steps], rel=0.1)
 
 
 @pytest.mark.long
