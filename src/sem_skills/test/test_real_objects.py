@@ -26,6 +26,7 @@ from sem_tabletop.sim.snapshot import block_poses
 CASES = Path(__file__).parent / "cases"
 KITCHEN = Workcell.load("kitchen")
 PATIENT = Settings(timeout=600, max_expansions=5000)
+CUP = [[0, 0], [0.045, 0], [0.045, 0.08], [0.04, 0.08], [0.04, 0.006], [0, 0.006]]
 
 
 def job(world, task, seed=0):
@@ -47,11 +48,10 @@ def case(name, cell):
 
 def mug():
     """It is 9 cm wide, so only its rim and its handle can be pinched. The handle is along x."""
-    wall = [[0, 0], [0.045, 0], [0.045, 0.08], [0.04, 0.08], [0.04, 0.006], [0, 0.006]]
     bars = [((0.035, 0.014, 0.008), (0.06, 0, z)) for z in (0.02, 0.068)]
     bars.append(((0.008, 0.014, 0.056), (0.075, 0, 0.044)))
     handle = [trimesh.creation.box(size).apply_translation(place) for size, place in bars]
-    return trimesh.util.concatenate([trimesh.creation.revolve(wall), *handle])
+    return trimesh.util.concatenate([trimesh.creation.revolve(CUP), *handle])
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +107,16 @@ def test_a_mug_whose_handle_is_out_of_reach_is_turned_and_taken_again_for_the_sh
     first, *_, last = (done.step for done in episode.steps)
     assert first.params[5 + choices.LEAN] == 0
     assert last.params[5 + choices.LEAN] > 0
+
+
+def test_a_thin_round_handle_is_not_shot_out_of_a_hard_grip(folder):
+    upright = trimesh.transformations.rotation_matrix(np.pi / 2, [1, 0, 0])
+    ring = trimesh.creation.torus(0.022, 0.005).apply_transform(upright)
+    parts = [trimesh.creation.revolve(CUP), ring.apply_translation([0.06, 0, 0.045])]
+    trimesh.util.concatenate(parts).export(folder / "cup.stl")
+    cup = "label: cup, mesh: cup.stl, mass: 0.2, position: [0.55, 0, 0.04], yaw: 3.24"
+    episode, _ = solved(world_of(folder, cup), "goal: [{label: cup, region: rack, upright: true}]")
+    assert all(done.as_predicted for done in episode.steps)
 
 
 @pytest.mark.parametrize("turn", [(0, 0, 0), (0, 0, 0.7), (0.3, -0.2, 1.9)])

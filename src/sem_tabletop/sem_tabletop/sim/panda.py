@@ -7,7 +7,9 @@ from sem_tabletop.motion import kinematics
 from sem_tabletop.sim.snapshot import FINGER_STIFFNESS
 from sem_tabletop.workcell_files import Tool
 
-FINGER_DAMPING = 40.0
+FINGER_DAMPING = 90.0
+# Lighter fingers sink into a thin part in one step without contact, and then shoot it out.
+_FINGER_ARMATURE = 1.5
 # Rotor inertia as the joints feel it; the URDF has the links only.
 _ARMATURE = 0.1
 _NOT_DRAWN = "3"
@@ -69,7 +71,12 @@ def add_panda(root: Element, world: Element, tool: Tool) -> None:
         add(hand, "geom", name=f"hand_box{i}", class_="robot", rgba=_DARK, **shape)
     for name, turn in (("leftfinger", 0), ("rightfinger", 3.141592653589793)):
         finger = link(hand, name, pos=(0, 0, 0.0584), euler=(0, 0, turn))
-        slide = {"type": "slide", "axis": (0, 1, 0), "range": (0, 0.04), "armature": 0.3}
+        slide = {
+            "type": "slide",
+            "axis": (0, 1, 0),
+            "range": (0, 0.04),
+            "armature": _FINGER_ARMATURE,
+        }
         add(finger, "joint", name=name, solreflimit=(0.008, 1), **slide)
         box = {"class_": "finger", "type": "box", "rgba": _DARK}
         pad = {"pos": (0, 0.0076, 0.04525 + tool.offset), "size": (0.00875, 0.0076, 0.00925)}
