@@ -38,7 +38,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     def bench(table: str, case: str, part: str, first: int, count: int = 100) -> Measurement:
         return Measurement(table, case, f"sem bench {part} --first-seed {first} --problems {count}")
 
-    yield evaluate("everyday", "six groceries", "--layout groceries", 51200)
+    yield evaluate("everyday", "six groceries", "--layout groceries", 51300)
     yield evaluate("bowl", "five scraps", "--layout scraps", 51100)
     yield bench("meshes", "", "meshes", 98200)
     yield bench("plans", "six groceries", "grocery-plans", 55000, 30)
@@ -46,7 +46,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("jobs", "kit", "--layout kit", 57200, 40)
     yield evaluate("jobs", "cartons", "--layout cartons", 57300, 40)
     if "YCB_MESHES" in os.environ:
-        yield bench("objects", "", "objects --meshes $YCB_MESHES", 58200, 50)
+        yield bench("objects", "", "objects --meshes $YCB_MESHES", 58300, 50)
     for task in "ABCD":
         yield evaluate("blocks", f"{task}, tidy", f"--task {task}", 52000)
     for task in "ABCD":

@@ -56,9 +56,12 @@ def test_six_groceries_are_put_away_and_the_rest_is_left_standing():
     assert (bowl["shape"], water["label"], water["tilt"]) == ("bowl", "water", 0)
 
 
-def test_the_way_home_allows_for_fingers_that_are_only_partly_open():
+@pytest.mark.parametrize(
+    "seed", [51025, 51213], ids=["partly open on the way home", "beside a neighbour in the shelf"]
+)
+def test_the_fingers_touch_no_other_object(seed):
     world = replace(KITCHEN, recipe=Recipe(layout="groceries"))
-    episode = replace(job(world, "groceries"), seed=51025).run()[0]
+    episode = replace(job(world, "groceries"), seed=seed).run()[0]
     assert (episode.error, episode.details["unplanned_contact"]) == (None, "")
 
 

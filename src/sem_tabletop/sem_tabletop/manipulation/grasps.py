@@ -262,6 +262,7 @@ def hand_fits(
             else:
                 way = run[i] + STANDOFF, lift[i]
                 parts = hand.leaning(tool[i], yaw[i], lean[i], opening[i], *way, bool(states.items))
+                parts.insert(1, hand.with_room(parts[0], stray * _FRICTION_STRAY))
             parts += hand.mounted(cell, tool[i], yaw[i], lean[i], lift[i])
             parts += (
                 [hand.Part(load.boxes[i], load.undersides[i], load.ceilings[i])] if load else []

@@ -102,7 +102,7 @@ def part(
     return Part(boxes, (tool[:, 2] + rise).astype(np.float32), heights + np.float32(ceiling))
 
 
-def with_room(one: Part, metres: float) -> Part:
+def with_room(one: Part, metres: Array | float) -> Part:
     """The part, so much wider on every side, as far as objects are concerned."""
     boxes = one.boxes.copy()
     boxes[:, Box.FOOTPRINT] += 2 * metres

@@ -96,13 +96,16 @@ def fits_down(
     lane = [yaw, width, grasps.length + run]
     along, x, y = np.where(run > 0, lane, boxes[:, Box.YAW : Box.HEIGHT].T)
     middle = target - hand.pointing(yaw) * run[:, None] / 2
-    swings = states.is_mesh[block] & (run == 0)
-    beside = BESIDE + _SWING * np.linalg.norm(grasps.offset, axis=1) * swings
-    sides = x + 2 * beside, y + 2 * beside
+    swing = _SWING * np.abs(grasps.offset) * (states.is_mesh[block] & (run == 0))[:, None]
+    sides = x + 2 * (BESIDE + swing[:, 2]), y + 2 * (BESIDE + swing[:, 2])
     load = hand.part(middle, along, *sides, 0.004 - height / 2, height / 2 + RAISE + 0.012)
     opening = grasps.width + SNUG_RELEASE
     fits = hand_fits(cell, states, block, tool, yaw, grasps.lean, opening, run, load, _STRAY)
     fits &= hand.stays_in_view(states, load)
+    if swing.any():
+        # Held at one side it only droops, which a wall can bear but a neighbour cannot.
+        room = np.linalg.norm(swing, axis=1) - swing[:, 2]
+        fits &= hand.is_free(cell, states, block, [hand.with_room(load, room[:, None])])
     fits[fits] = in_reach(cell, states, tool[fits], yaw[fits], grasps.lean[fits], COARSE)
     return fits
 
