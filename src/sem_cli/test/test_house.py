@@ -35,6 +35,7 @@ def client(sem, children):
         assert up.wait(120) == 0
 
 
+@pytest.mark.long
 def test_two_items_are_carried_and_a_door_is_left_shut(client):
     (trial,) = benchmark.trials(client, range(1, 2), time_limit=600.0)
     assert (trial.goal.count('"at"'), trial.goal.count('"not"')) == (2, 1)

@@ -115,6 +115,7 @@ def test_a_log_shows_where_the_domain_is_wrong_and_the_robot_is_believed(stacks,
     assert is_valid(true, problem, plan["steps"])
 
 
+@pytest.mark.long
 def test_durative_actions_and_functions_are_learned_from_the_domain_and_run(capsys):
     episode = command(capsys, "run", "--world", POST, "--problem", ROUND, "--timeout", 600)
     assert [step["skill"] for step in episode["steps"]].count("fill-up") == 1

@@ -36,7 +36,8 @@ def test_a_tower_of_unlike_blocks_is_refused_by_name(sem):
     assert "may be several blocks" in run(sem, "tower14cm", status=1)["error_msg"]
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(2, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [0, 2])
 def test_a_leaning_plank_is_called_tilted(sem, seed):
     assert "is tilted" in run(sem, "plank", "--seed", seed, status=1)["error_msg"]
 
@@ -60,14 +61,15 @@ def test_groceries_are_put_away_from_pixels(sem, command):
     assert sum(thing["position"][1] > 0.46 for thing in episode["final"]) == 3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("task", "seed"),
     [
         pytest.param("D", 175, id="a stack of one colour"),
         pytest.param("B", 89102, id="a corner under a block of its colour"),
         pytest.param("D", 43103, id="slivers around a cover"),
-        pytest.param("B", 146, id="a flush row", marks=pytest.mark.long),
-        pytest.param("D", 170, id="a block that seems to float", marks=pytest.mark.long),
+        pytest.param("B", 146, id="a flush row"),
+        pytest.param("D", 170, id="a block that seems to float"),
     ],
 )
 def test_blocks_that_hide_each_other_are_parted(sem, task, seed):
@@ -75,6 +77,7 @@ def test_blocks_that_hide_each_other_are_parted(sem, task, seed):
     assert not sem.json("run", "--camera", *scene, "--timeout", 300)["false_success"]
 
 
+@pytest.mark.long
 def test_a_carton_that_sticks_out_of_the_crate_is_recognised(sem):
     carton = "{id: 0, label: crackers, size: [0.044, 0.11, 0.15], position: [0.5, 0, 0.075]}"
     (sem.folder / "carton.yaml").write_text(f"objects: [{carton}]")

@@ -108,6 +108,7 @@ def test_a_further_success_widens_rules_whose_transitions_are_gone(building):
     assert not supports(building, rules, "go", start, "yard")
 
 
+@pytest.mark.long
 def test_listed_and_sampled_steps_are_planned_together(building, tmp_path):
     lines = (
         {"skill": t.skill, "params": t.params.tolist(), "cost": t.cost}

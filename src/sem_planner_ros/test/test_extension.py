@@ -38,6 +38,7 @@ def test_it_uses_public_names_alone():
     assert set(re.findall(r"(?:from|import) (sem_[\w.]+)", text)) == PUBLIC
 
 
+@pytest.mark.long
 def test_it_is_learned_in_batches_and_solved_by_valid_steps_beside_its_own_node(
     hoist, run, tmp_path
 ):

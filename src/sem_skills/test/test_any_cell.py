@@ -56,6 +56,7 @@ def test_one_tin_goes_to_the_rack_at_the_cost_that_was_predicted(cell):
     assert episode.predicted_cost == pytest.approx(episode.cost, rel=0.25)
 
 
+@pytest.mark.long
 def test_groceries_are_put_away_in_a_generated_cell():
     world = Tabletop(named_cell("random:3"), Recipe(layout="groceries"))
     episode = job(world, load_task("groceries", world.cell)).run()[0]

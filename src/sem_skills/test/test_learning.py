@@ -119,6 +119,7 @@ def test_a_worse_version_is_kept_but_not_served(cell, run):
     assert load_models(WORLD, run).manifest.version == 2
 
 
+@pytest.mark.long
 def test_diverged_training_leaves_the_folder_usable(cell, run):
     with pytest.raises(TrainingError, match="pick_place diverged"):
         learn(run, training={"fine_tune_rate": 1e6}, rounds=2)
@@ -220,6 +221,7 @@ def test_paths_with_a_new_skill_are_drawn_ten_times_as_often(cell):
     assert is_new[drawn].mean() == pytest.approx(expected, abs=0.06)
 
 
+@pytest.mark.long
 def test_unstable_simulations_are_dropped_and_counted(cell, monkeypatch):
     backend = shared_backend("mujoco", cell, 1)
     sane = backend.run

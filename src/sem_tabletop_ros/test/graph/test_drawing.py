@@ -12,6 +12,8 @@ from sem_ros_util.node import LATCHED
 
 STUCK_S = 120
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def drawings(rig):
@@ -90,7 +92,6 @@ def test_the_twin_publishes_its_description_joint_states_and_tf(rig):
     assert all(f'"{name}"' in texts[0] for name in (*states[0].name, *frames))
 
 
-@pytest.mark.long
 def test_the_tray_moves_with_the_hand(rig, drawings):
     result = rig.solve(task="C", skills=["pick_place", "tray_slide"])
     assert result.error_msg == ""
