@@ -12,10 +12,12 @@ FAULTS = (
 )
 
 
-@pytest.mark.long
-def test_no_fault_makes_the_graph_unsafe_or_loses_an_execution(sem):
-    """Each of the eight seeds meets another event, of which three interrupt the goal."""
-    *_, total = sem.json("bench", "faults", "--first-seed", 0, "--problems", 8)["rows"]
+@pytest.mark.parametrize(
+    ("first", "count", "solved"), [(2, 3, 1), pytest.param(0, 8, 5, marks=pytest.mark.long)]
+)
+def test_no_fault_makes_the_graph_unsafe_or_loses_an_execution(sem, first, count, solved):
+    """Seeds 2 to 4 are an operator's goal, a robot in use, and `world_server` killed."""
+    *_, total = sem.json("bench", "faults", "--first-seed", first, "--problems", count)["rows"]
     assert {name: total[name] for name in FAULTS} == dict.fromkeys(FAULTS, 0)
-    assert (total["solved"], total["interrupted"]) == (5, 3)
-    assert total["actions"] > 5
+    assert (total["solved"], total["interrupted"]) == (solved, count - solved)
+    assert total["actions"] > solved
