@@ -26,6 +26,7 @@ from sem_tabletop.sim.snapshot import block_poses
 CASES = Path(__file__).parent / "cases"
 KITCHEN = Workcell.load("kitchen")
 PATIENT = Settings(timeout=600, max_expansions=5000)
+# The profile of a cup's wall, as (radius, height) in metres.
 CUP = [[0, 0], [0.045, 0], [0.045, 0.08], [0.04, 0.08], [0.04, 0.006], [0, 0.006]]
 
 

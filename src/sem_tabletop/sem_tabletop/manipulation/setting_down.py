@@ -103,7 +103,8 @@ def fits_down(
     fits = hand_fits(cell, states, block, tool, yaw, grasps.lean, opening, run, load, _STRAY)
     fits &= hand.stays_in_view(states, load)
     if swing.any():
-        # Held at one side it only droops, which a wall can bear but a neighbour cannot.
+        # A mesh that is held to one side of its middle hangs askew. That could tip a neighbour
+        # over but does no harm to a wall, so only objects are kept this much further away.
         room = np.linalg.norm(swing, axis=1) - swing[:, 2]
         fits &= hand.is_free(cell, states, block, [hand.with_room(load, room[:, None])])
     fits[fits] = in_reach(cell, states, tool[fits], yaw[fits], grasps.lean[fits], COARSE)
