@@ -1,5 +1,6 @@
 """Divides what the twin's physics does into steps, and keeps each step's unplanned contacts."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -18,14 +19,16 @@ from sem_tabletop_ros.scenes import scene_state
 
 
 class ContactLog:
-    """A step lasts from home to home. `plan_progress` tells which objects it names.
+    """A step lasts until `plan_progress` announces another, or until the arm is home again.
+
+    The announcement also tells which objects the step names.
 
     Attributes:
         grasped: Set when the hand is told to grasp.
     """
 
     _named: Array
-    _noted: Step | None
+    _noted: tuple[str, Sequence[float]] | None
     _left_home: bool
 
     def __init__(self, node: TabletopNode, true: Workcell, physics: LivePhysics) -> None:
@@ -51,14 +54,14 @@ class ContactLog:
         if at_home and not self._left_home:
             self._start = self._physics.data.qpos.copy()
         elif not at_home:
-            self._left_home = True
             # A skill may pass through home, and then goes on with the same objects.
-            if self._announced and self._announced is not self._noted:
-                self._named = np.vstack([self._named, self._places(self._announced)])
-                self._noted = self._announced
+            if (step := self._announced) and (step.skill, step.params) != self._noted:
+                if self._noted:
+                    self._end_step()
+                self._named, self._noted = self._places(step), (step.skill, step.params)
+            self._left_home = True
         elif arrived:
-            self._steps.append(self._of_this_step())
-            self._begin_step()
+            self._end_step()
 
     def note_taken(self, index: int) -> None:
         """A bystander has carried this object off, so what it touches is not the robot's doing."""
@@ -67,6 +70,10 @@ class ContactLog:
     def unplanned(self) -> list[str]:
         """Every unplanned contact since the reset, those of the running step included."""
         return in_words([*self._steps, self._of_this_step()])
+
+    def _end_step(self) -> None:
+        self._steps.append(self._of_this_step())
+        self._begin_step()
 
     def _begin_step(self) -> None:
         self._start = self._physics.data.qpos.copy()
