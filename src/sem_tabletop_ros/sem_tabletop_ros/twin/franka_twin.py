@@ -163,6 +163,9 @@ class FrankaTwin(TabletopNode):
     def _strike(self, arrived: bool) -> None:
         """Let the episode's one mishap happen, if its moment has come."""
         physics, due = self._physics, self._arm.progress > self._when
+        # A skill ends at home, or where the arm has drawn back from what it let go.
+        let_go = self._contacts.grasped and not self._hand.gripping
+        skill_ended = arrived and (let_go or self._at_home())
         if self._pending_fault == "abort" and due:
             self._arm.stop(
                 Result.PATH_TOLERANCE_VIOLATED, "Aborted due to path tolerance violation"
@@ -174,13 +177,13 @@ class FrankaTwin(TabletopNode):
             physics.jam()
         elif self._pending_fault == "reflex" and due:
             self._manager.reflex()
-        elif self._pending_fault == "take" and arrived and self._at_home():
+        elif self._pending_fault == "take" and skill_ended:
             if (index := take_a_block(physics.data.qpos, self.cell, self._rng)) is not None:
                 self._taken.append(physics.state.ids[index])
                 self._contacts.note_taken(index)
         elif self._pending_fault == "drop" and due and self._carrying:
             physics.targets[FINGERS] = min(physics.opening + SLIP_OPENING, MAX_OPENING) / 2
-        elif self._pending_fault == "move" and arrived and self._at_home():
+        elif self._pending_fault == "move" and skill_ended:
             move_a_block(physics.data.qpos, physics.bodies, self._true, self._rng)
         else:
             return

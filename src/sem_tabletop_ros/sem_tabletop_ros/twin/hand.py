@@ -36,6 +36,7 @@ class Hand:
         self.goal: Running | None = None
         self._wake, self._on_grasp = wake, on_grasp
         self._ahead = np.empty(0)
+        self._action: Any = None
         name = node.options.of_driver(node.options.gripper_node)
         for action in (gripper.Move, gripper.Grasp, gripper.Homing):
             offer(node, action, f"{name}/{action.__name__.lower()}", partial(self._begin, action))
@@ -45,6 +46,11 @@ class Hand:
     def reported_opening(self) -> float:
         """The gap between the fingers, as the hand measures it."""
         return self.physics.opening if self.homed else 0.0
+
+    @property
+    def gripping(self) -> bool:
+        """Whether its latest goal was a grasp."""
+        return self._action is gripper.Grasp
 
     def set_points(self) -> Array | None:
         """For the next tick."""
