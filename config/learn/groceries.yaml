@@ -4,6 +4,7 @@ adapt: 16
 until: {minutes: 2, problems: 12, success: 0.9}
 scenes:
   groceries: 0.85
+  meshes: 0.3
   scattered: 0.6
   messy: 1
   variation: 1
