@@ -30,7 +30,7 @@ CONFIG = {
         "doubtful_paths": 0,
         "search": {"engine": "astar", "max_expansions": 3},
     },
-    "training": {"max_steps": 50, "hidden": 16},
+    "training": {"max_steps": 150, "hidden": 16},
 }
 
 

@@ -30,7 +30,9 @@ def episodes(world, folder, count):
 @pytest.mark.long
 def test_learning_goes_on_until_plans_work_and_then_has_nothing_left_to_do(unseen, tmp_path):
     world = unseen.Parcels("broken")
-    brief = {"until": UNHURRIED | {"problems": 2}, "training": {"max_steps": 200, "hidden": 32}}
+    # Rules would explain this world in the first round, and leave nothing to go on for.
+    training = {"max_steps": 200, "hidden": 32, "rules": False}
+    brief = {"until": UNHURRIED | {"problems": 2}, "training": training}
     rounds = learn(world, tmp_path, **brief)
     assert (rounds[0]["verdict"]["fit"], rounds[-1]["verdict"]["fit"]) == (False, True)
     assert "not fit to plan with" in rounds[0]["verdict"]["text"]
