@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from rclpy.action import ActionServer
+from rclpy.action import ActionClient, ActionServer
 from rclpy.clock import Clock as RosClock
 from rclpy.clock import ClockType
 from rclpy.executors import SingleThreadedExecutor
@@ -140,9 +140,12 @@ class ThreadedNode(Node):  # type: ignore[misc]
         executor.remove_node(self)
 
     def destroy_node(self) -> None:
-        """Also withdraw the action servers, which rclpy leaves on the network."""
-        for server in [one for one in self.waitables if isinstance(one, ActionServer)]:
-            server.destroy()
+        """Also withdraw the action servers and clients, which rclpy leaves on the network.
+
+        They would keep the DDS participant alive, and loopback discovery finds only 32 of those.
+        """
+        for one in [w for w in self.waitables if isinstance(w, ActionServer | ActionClient)]:
+            one.destroy()
         super().destroy_node()
 
     def _run_handed(self) -> None:

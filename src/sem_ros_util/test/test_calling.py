@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 
+import psutil
 import pytest
 from sem_msgs.action import GoHome
 from std_srvs.srv import Trigger
@@ -12,7 +13,7 @@ from std_srvs.srv import Trigger
 from sem_core.errors import UnavailableError
 from sem_planner_ros.bringup.supervisor import private_domain
 from sem_planner_ros.client import connected
-from sem_ros_util.calling import wait_for
+from sem_ros_util.calling import ActionCaller, wait_for
 from sem_ros_util.clock import ManualClock
 
 LOSSY_SERVER = """
@@ -143,3 +144,16 @@ def test_no_goal_is_sent_while_only_a_dead_server_is_known(after_a_kill, backgro
     with pytest.raises(UnavailableError, match="go_home has gone silent"):
         answer.result()
     assert client.home.last is None
+
+
+def test_a_client_that_has_ended_frees_its_discovery_ports():
+    def ports():
+        return {one.laddr.port for one in psutil.Process().net_connections("udp")}
+
+    before = ports()
+    with private_domain(), connected() as client:
+        node = client.node
+        caller = node.call_and_wait(lambda: ActionCaller(node, GoHome, "nobody"))
+        assert not caller.ready()
+        assert ports() - before
+    assert ports() <= before
