@@ -26,6 +26,8 @@ _WORLD_OPTIONS = (
     "true_workcell",
     "backend",
     "camera",
+    "wrist_camera",
+    "camera_pose",
     "objects",
 )
 
@@ -68,7 +70,7 @@ def print_notes(args: Namespace, world: World) -> None:
 def _choices(args: Namespace) -> dict[str, object]:
     """The options that describe a world, where they differ from their defaults."""
     given = {name: getattr(args, name, None) for name in _WORLD_OPTIONS}
-    unset = {"faults": "", "backend": "mujoco", "camera": False}
+    unset = {"faults": "", "backend": "mujoco", "camera": False, "wrist_camera": False}
     return {name: value for name, value in given.items() if value not in (None, unset.get(name))}
 
 

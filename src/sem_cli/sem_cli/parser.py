@@ -66,6 +66,8 @@ _OPTIONS = {
     "obstacles": _value("N", "obstacles in a generated scene", _whole),
     "true-workcell": _value("FILE", "physics follows this file, unknown to the planner"),
     "camera": _flag("observe through rendered RGB-D frames and the detector"),
+    "wrist-camera": _flag("the same with a camera on the hand, alone or beside that one"),
+    "camera-pose": _value("FILE", "a fixed camera's calibration, to say what it covers"),
     "adapt": _flag("run in order, each episode using what the earlier ones observed"),
     "image": _value("FILE", "draw it"),
     "color": _value("PNG", "the colour image") | {"required": True},
@@ -136,10 +138,10 @@ _SCENE = f"seed {_WORLD}"
 _SEARCH = "task skills preset timeout anytime"
 _LIMITS = "max-depth max-expansions max-memory"
 _LOCAL = f"{_SEARCH} models epsilon {_LIMITS} learned-preconditions with-simulator"
-_EXECUTE = "open-loop faults backend true-workcell camera objects"
+_EXECUTE = "open-loop faults backend true-workcell camera wrist-camera objects"
 _WORKERS = "workers ray-address"
 _COMMANDS = {
-    "scene": ("sem_cli.local:scene", "print a scene as YAML", f"{_SCENE} problem image"),
+    "scene": ("sem_cli.local:scene", "print a scene as YAML", f"{_SCENE} problem image camera wrist-camera camera-pose"),
     "plan": ("sem_cli.local:plan", "plan, in one process", f"{_SCENE} problem {_LOCAL}"),
     "run": (
         "sem_cli.local:run",
@@ -180,14 +182,14 @@ _COMMANDS = {
     "calibrate": (
         "sem_cli.calibrating:calibrate",
         "find the camera's pose in the base frame",
-        "driver camera-topics depth-scale colors workcell size yes namespace seed models",
+        "driver camera-topics wrist-camera depth-scale colors workcell size yes namespace seed models",
     ),
     "view": ("sem_cli.viewing:view", "show a running graph in a browser", "port host namespace"),
     "check-world": ("sem_cli.local:check", "say what is wrong with a world", "world"),
     "up": (
         "sem_cli.graph:up",
         "start the ROS graph",
-        f"{_SCENE} models faults true-workcell camera objects namespace time-scale view port host",
+        f"{_SCENE} models faults true-workcell camera wrist-camera objects namespace time-scale view port host",
     ),
     "goal": (
         "sem_cli.graph:goal",
@@ -210,7 +212,7 @@ _COMMANDS = {
     "demo": (
         "sem_cli.graph:demo",
         "start a simulated graph, solve one goal, draw it, shut down",
-        f"{_SEARCH} {_SCENE} models open-loop faults true-workcell camera objects time-scale gif",
+        f"{_SEARCH} {_SCENE} models open-loop faults true-workcell camera wrist-camera objects time-scale gif",
     ),
     "soak": (
         "sem_bench.commands.soak:soak",
@@ -249,6 +251,8 @@ BENCH_PARTS = (
     *GRAPH_PARTS,
     "vision",
     "poles",
+    "hidden",
+    "shifted",
     "meshes",
     "grocery-plans",
     "carton-plans",

@@ -40,6 +40,7 @@ def detect(args: Namespace) -> None:
     try:
         depth = _depth(args.depth, args.depth_scale)
         frame = Frame(_color(args.color), depth, _intrinsics(args.intrinsics))
+        frame.check_scale()
         cloud = Cloud(frame, SeenGround(frame))
     except PerceptionError as error:
         raise InputError(str(error)) from None

@@ -10,7 +10,8 @@ import pytest
 import sem_core as sem
 from sem_cli.main import main
 from sem_core.errors import GoalNotReachedError
-from sem_core.execution.loop import GoalRun, LocalStrategy
+from sem_core.execution.loop import GoalRun
+from sem_core.execution.strategy import LocalStrategy
 from sem_core.learning.exploring import Explorer
 from sem_core.models.examples import Transition
 from sem_core.skill import argument_texts
@@ -66,7 +67,7 @@ class Floor(sem.Arena):
 
 def run(planner, floor, **file):
     task = goal(planner.world, **file)
-    return GoalRun(planner.world, task, floor, LocalStrategy(planner, task)).run()
+    return GoalRun(planner.world, task, floor, LocalStrategy(planner)).run()
 
 
 @pytest.mark.parametrize("corrupted", [0, 0.03])

@@ -65,6 +65,14 @@ class Arena(ABC, Generic[StateT]):
         """
         return state
 
+    def search(self, task: BaseTask, state: StateT) -> StateT:
+        """Look for an object that the task names and `state` lacks, and return what is then seen.
+
+        Raises:
+            HiddenSpaceError: It may be somewhere that has not been seen.
+        """
+        return state
+
     def rest(self) -> None:
         """Bring the robot to where it waits, if its last skill has left it ready for a next one."""
 

@@ -1,7 +1,8 @@
 """Every failure the planner reports, each with the number the ROS results carry."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 
 class SemError(Exception):
@@ -146,6 +147,16 @@ class ReflexError(RobotError):
             or "a reflex or another robot error has stopped the arm and its controllers; clear "
             "the cause, then run `sem recover`"
         )
+
+
+class HiddenSpaceError(SemError):
+    """A goal depends on space that has not been seen, so it cannot be called reached.
+
+    `detours` are tasks, any of which may bring some of that space into view.
+    """
+
+    code = 36
+    detours: Sequence[Any] = ()
 
 
 class BusyError(SemError):

@@ -1,7 +1,7 @@
 """What a task is: a goal condition, with whatever else its author knows."""
 
 from abc import ABC, abstractmethod
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
@@ -78,6 +78,10 @@ class BaseTask(ABC, Generic[StateT]):
 
     def check(self, state: StateT) -> None:
         """Raise `InputError` if the goal makes no sense for these objects."""
+
+    def in_world(self, world: Any) -> "BaseTask[StateT]":
+        """Return the same goal for a world that has turned out otherwise; see `as_found`."""
+        return self
 
     def describe(self) -> str:
         """Return the goal in words, to be shown above its plan; by default its name."""

@@ -7,7 +7,8 @@ from sem_core import EffectModel, Planner, Prediction, Settings, SkillError, che
 from sem_core.arena import SimulatedArena
 from sem_core.chance import is_stochastic
 from sem_core.errors import NoPlanError
-from sem_core.execution.loop import GoalRun, LocalStrategy
+from sem_core.execution.loop import GoalRun
+from sem_core.execution.strategy import LocalStrategy
 from sem_core.models.experience import BannedStep, Experience
 
 
@@ -39,7 +40,7 @@ def planner(world, **model):
 
 def run(world, arena, **model):
     task = world.tasks()[0]
-    return GoalRun(world, task, arena, LocalStrategy(planner(world, **model), task)).run()
+    return GoalRun(world, task, arena, LocalStrategy(planner(world, **model))).run()
 
 
 class Stubborn(SimulatedArena):

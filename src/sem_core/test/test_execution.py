@@ -5,7 +5,8 @@ import pytest
 
 from sem_core import Arena, SkillError
 from sem_core.errors import GoalNotReachedError, PreconditionError, RobotError
-from sem_core.execution.loop import GoalRun, LocalStrategy
+from sem_core.execution.loop import GoalRun
+from sem_core.execution.strategy import LocalStrategy
 
 
 class ScriptedArena(Arena):
@@ -28,7 +29,7 @@ class ScriptedArena(Arena):
 
 
 def goal_run(wire, arena, **options):
-    strategy = LocalStrategy(wire.planner(max_expansions=2000), wire.task)
+    strategy = LocalStrategy(wire.planner(max_expansions=2000))
     return GoalRun(wire, wire.task, arena, strategy, **options)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from sem_core import Document, InputError, WorldFiles, load_planner, load_world
-from sem_core.execution.loop import GoalRun, LocalStrategy
+from sem_core.execution.loop import GoalRun
+from sem_core.execution.strategy import LocalStrategy
 from sem_core.registry import configured_world
 from sem_core.search.settings import Settings
 from sem_core.simulating import open_arena
@@ -64,7 +65,7 @@ def task(place, text):
 def run(world, goal, strategy=None, **settings):
     planner = load_planner(world)
     planner.settings = PATIENT.changed(**settings)
-    strategy = strategy or LocalStrategy(planner, goal)
+    strategy = strategy or LocalStrategy(planner)
     return GoalRun(world, goal, open_arena(world, goal, 0), strategy).run()
 
 
@@ -139,7 +140,15 @@ def test_a_step_that_breaks_a_limit_ends_the_goal(place):
     careless = load_planner(world)
     careless.settings = PATIENT
     limited = task(place, "goal: [{$BOTH, $HERE}]\nleave: [{$BOTH}]")
-    episode = run(world, limited, LocalStrategy(careless, free))
+
+    class Careless(LocalStrategy):
+        def plan(self, state, _, attempt, experience):
+            return super().plan(state, free, attempt, experience)
+
+        def recheck(self, state, _, steps, experience):
+            return super().recheck(state, free, steps, experience)
+
+    episode = run(world, limited, Careless(careless))
     assert (episode.error.code, "was to be left alone" in str(episode.error)) == (21, True)
     assert not holds(free, episode.final)
 

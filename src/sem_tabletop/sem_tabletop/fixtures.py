@@ -1,6 +1,6 @@
 """The furniture of a workcell, and the boxes that each piece is made of."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -53,6 +53,25 @@ Thickness = Annotated[Metres, Field(gt=0, le=0.05)]
 Friction = Annotated[float, Field(gt=0, le=2)]
 Mass = Annotated[float, Field(gt=0, le=3)]
 Yaw = Annotated[float, BeforeValidator(_no_degrees), AfterValidator(_radians)]
+
+
+class Shift(NamedTuple):
+    """How far the fixture of this `name` has been moved, and then turned about its centre."""
+
+    name: str
+    x: float
+    y: float
+    yaw: float
+
+    @property
+    def is_slight(self) -> bool:
+        """Whether a camera's noise would explain it."""
+        return bool(np.hypot(self.x, self.y) < 0.003 and abs(self.yaw) < 0.01)
+
+    def __str__(self) -> str:
+        centimetres, degrees = 100 * np.hypot(self.x, self.y), abs(np.degrees(self.yaw))
+        turned = f", and turned by {degrees:.0f} degrees" if degrees >= 1 else ""
+        return f"the {self.name} is {centimetres:.0f} cm from where its file puts it{turned}"
 
 
 class _Placed(Schema):

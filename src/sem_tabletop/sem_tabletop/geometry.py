@@ -146,3 +146,22 @@ def rotation_about(axis: int, angle: Array | float) -> Array:
     matrix[..., i, i] = matrix[..., j, j] = cos
     matrix[..., j, i], matrix[..., i, j] = sin, -sin
     return matrix
+
+
+def inside_any(points: Array, boxes: Array, margin: float) -> Array:
+    """Return (N,) booleans for the (N, 3) points within `margin` of one of (M, 7) boxes."""
+    near, heights = np.zeros(len(points), bool), np.ascontiguousarray(points[:, 2])
+    for row in boxes:
+        level = np.flatnonzero(np.abs(heights - float(row[2])) < row[Box.HEIGHT] / 2 + margin)
+        near[level] |= depth_inside(points[level], row) > -margin
+    return near
+
+
+def points_in(row: Array, spacing: float) -> Array:
+    """Return (N, 3) points that fill a (7,) box up to its corners, at most `spacing` apart."""
+    spans = (
+        np.linspace(-side / 2, side / 2, int(side / spacing) + 1 + bool(side))
+        for side in row[Box.SIZE]
+    )
+    own = np.stack(np.meshgrid(*spans), axis=-1).reshape(-1, 3)
+    return np.asarray(own @ rotation_about(2, row[Box.YAW]).T + row[Box.POSITION])

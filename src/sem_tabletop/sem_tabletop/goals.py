@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,6 +61,10 @@ class RegionTask(ConditionTask[State], Task):
     def of(cls, cell: Workcell, goal: Sequence[Mapping[str, object]], name: str = "goal") -> Self:
         """Return the task whose conditions are given as a task file would list them."""
         return cls(cell, Document.of({"goal": list(goal)}, f"task {name}"), name)
+
+    def in_world(self, world: Any) -> "RegionTask":
+        """Return the same goal in the world's workcell."""
+        return RegionTask(world.cell, self.document, self.name)
 
     @property
     def colors(self) -> list[str]:

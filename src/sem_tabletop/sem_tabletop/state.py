@@ -9,6 +9,7 @@ import numpy as np
 
 from sem_core import Array, Feature, ObjectState, ObjectType
 from sem_core.toolkit import NO_POSTURE, Layout
+from sem_tabletop.fixtures import Shift
 from sem_tabletop.furniture import Fixtures
 from sem_tabletop.geometry import Box
 from sem_tabletop.shapes import (
@@ -23,6 +24,7 @@ from sem_tabletop.shapes import (
     orientation,
 )
 from sem_tabletop.solids import Solid
+from sem_tabletop.space import UnseenSpace
 
 MAX_BLOCKS = 64
 DEFAULT_SIZE = 0.04
@@ -79,6 +81,8 @@ class State(ObjectState):
     `values` has five more columns, which are `extras`: tilt, heading, spin, shape and mass.
 
     `unseen` are (U, 7) boxes that the camera cannot see into. Nothing is put or pushed there.
+    `space` has all that is unseen as voxels, which the arm keeps out of. `shifts` are the fixtures
+    that the camera has found elsewhere than the workcell file has them.
 
     `fixtures` are the tables, trays, bins and shelves; without them, those of the world's cell
     count. `posture` is the hand's position. Without one, the arm is at home and skills end there.
@@ -96,6 +100,8 @@ class State(ObjectState):
     unseen: Array = field(default_factory=no_obstacles)
     fixtures: Fixtures | None = None
     posture: Array = field(default_factory=lambda: NO_POSTURE)
+    space: UnseenSpace | None = None
+    shifts: tuple[Shift, ...] = ()
     layout = Layout([BLOCK])
 
     def __post_init__(self) -> None:
@@ -306,11 +312,11 @@ class State(ObjectState):
 
     def plus(self, color: str, row: Array, item: Item | None = None) -> Self:
         """Return one arrangement with a further object, standing, whose box is the (7,) `row`."""
-        ids, colors = (*self.ids, max(self.ids) + 1), (*self.colors, color)
+        ids, colors = (*self.ids, max(self.ids, default=-1) + 1), (*self.colors, color)
         items = (*(self.items or [None] * len(self.ids)), item)
         turns = np.vstack([self.rotations(), orientation(row[Box.YAW], 0, 0)[None]])
         more = self.posed(ids, colors, items, np.vstack([self.boxes, row]), turns, centred=True)
-        more = replace(more, fixtures=self.fixtures, posture=self.posture)
+        more = replace(more, fixtures=self.fixtures, posture=self.posture, shifts=self.shifts)
         return more.among(self.obstacles, self.unseen)
 
     def only(self, k: int) -> Self:

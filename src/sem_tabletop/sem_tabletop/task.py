@@ -1,6 +1,7 @@
 """What a task of the tabletop is: a goal condition and a heuristic."""
 
 from abc import abstractmethod
+from typing import Any
 
 from sem_core import Array, BaseTask
 from sem_tabletop.state import State
@@ -18,6 +19,12 @@ class Task(BaseTask[State]):
 
     def __init__(self, cell: Workcell) -> None:
         self.cell = cell
+
+    def in_world(self, world: Any) -> "Task":
+        """Return the same goal in the world's workcell."""
+        task = type(self)(world.cell)
+        task.name = self.name
+        return task
 
     @abstractmethod
     def heuristic(self, states: State) -> Array:

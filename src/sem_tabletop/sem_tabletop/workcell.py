@@ -1,7 +1,7 @@
 """The workcell: the one source of geometry."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ from pydantic import ConfigDict, model_validator
 from sem_core import Array
 from sem_core.errors import InputError
 from sem_core.toolkit import documents
-from sem_tabletop.fixtures import Bin, Obstacle, Shelf, Surface, Table, Tray
+from sem_tabletop.fixtures import Bin, Obstacle, Shelf, Shift, Surface, Table, Tray
 from sem_tabletop.geometry import Box
 from sem_tabletop.resources import CONFIG_DIR, KITCHEN
 from sem_tabletop.workcell_files import OUTSIDE, Format1, Format3
@@ -58,6 +58,10 @@ class Workcell(Format3):
         for name, value in (update or {}).items():
             (data["fixtures"] if name in self.fixtures else data)[name] = value
         return self.model_validate(data)
+
+    def shifted(self, shifts: tuple[Shift, ...]) -> "Workcell":
+        """Return the cell with some fixtures moved. Their regions and handles go along."""
+        return _shifted(self.key, shifts) if shifts else self
 
     @cached_property
     def surfaces(self) -> dict[str, Surface]:
@@ -262,6 +266,22 @@ class Workcell(Format3):
             return ["the tables, trays and bins"]
         theirs = dict(_modelled(other))
         return [name for name, value in _modelled(self) if value != theirs.get(name)]
+
+
+@lru_cache(maxsize=16)
+def _shifted(key: str, shifts: tuple[Shift, ...]) -> Workcell:
+    data = Workcell.model_validate_json(key).model_dump()
+    for name, x, y, yaw in shifts:
+        if name not in data["fixtures"]:
+            raise InputError(f"the workcell has no fixture {name[:80]!r} that could be shifted")
+        fixture = data["fixtures"][name]
+        fixture["yaw"] += yaw
+        if handle := fixture.get("handle"):
+            fixture["handle"] = np.add(handle, [x, y, 0]).tolist()
+        for part in (fixture, *(r for r in data["regions"].values() if r["of"] == name)):
+            for axis, by in (("x", x), ("y", y)):
+                part[axis] = part[axis] and (part[axis][0] + by, part[axis][1] + by)
+    return documents.validate(data, Workcell, "the workcell as the camera sees it")
 
 
 def _modelled(cell: Workcell) -> Iterator[tuple[str, object]]:

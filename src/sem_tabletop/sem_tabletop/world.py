@@ -20,7 +20,7 @@ from sem_tabletop.furniture import Fixtures
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.relations import containers
 from sem_tabletop.resources import CONFIG_DIR, SHIPPED
-from sem_tabletop.sim.arena import TabletopArena
+from sem_tabletop.sim.arena import TabletopArena, check_clear_of_the_arm
 from sem_tabletop.sim.backends import check_backend, shared_backend
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.sim.render import render
@@ -50,6 +50,8 @@ class Tabletop(World[State, Skill]):
             if the cell has a shelf, the scenes have such objects, or there is a catalogue.
         catalogue: The objects that the camera knows; by default those of the episode's scene.
         architecture: That of the models which it is seen through; see docs/training.md.
+        wrist_camera: Whether the hand carries such a camera, in place of that one or beside it.
+        filed_cell: The workcell as its file has it, if `cell` is what a camera has found instead.
     """
 
     cell: Workcell = field(default_factory=Workcell.load)
@@ -64,6 +66,8 @@ class Tabletop(World[State, Skill]):
     everyday: bool | None = None
     catalogue: Catalogue | None = None
     architecture: str = "default"
+    wrist_camera: bool = False
+    filed_cell: Workcell | None = None
 
     name = family = "tabletop"
     types, layout = (BLOCK,), State.layout
@@ -97,6 +101,11 @@ class Tabletop(World[State, Skill]):
     def in_any_cell(self) -> bool:
         """Whether the models see the fixtures and the hand. Others know one cell, and home."""
         return self.architecture == "default"
+
+    @property
+    def has_camera(self) -> bool:
+        """Whether any camera observes it."""
+        return self.camera or self.wrist_camera
 
     def as_learned(self, state: State) -> State:
         """Return a state of this cell with the fixtures, and the columns that the models read."""
@@ -156,9 +165,12 @@ class Tabletop(World[State, Skill]):
         """Return an episode in the physics of the true cell, with the faults."""
         true = self.true_cell or self.cell
         simulator = Simulator(self.cell, shared_backend(self.backend, true, self.threads), true)
-        arguments = simulator, true, self.start(task, seed), self.faults
-        if not self.camera:
+        check_clear_of_the_arm(true, start := self.start(task, seed))
+        arguments = simulator, true, start, self.faults
+        if not self.has_camera:
             return TabletopArena(*arguments, seed)
+        from sem_tabletop.sim.camera import mounts
         from sem_tabletop.sim.watched import WatchedArena
 
-        return WatchedArena(*arguments, seed, self.catalogue, bool(self.everyday))
+        cameras = mounts(self.cell, self.camera, self.wrist_camera, seed)
+        return WatchedArena(*arguments, seed, cameras, self.catalogue, bool(self.everyday))

@@ -1,6 +1,7 @@
 """How the planner and the executor observe the blocks."""
 
 from sem_msgs.action import ExecuteSkill
+from sem_tabletop.perception.unseen import unseen_that_matters
 
 from sem_core import BaseTask, ObjectState
 from sem_planner_ros.messages import Messages
@@ -8,7 +9,6 @@ from sem_planner_ros.world_client import WorldClient
 from sem_ros_util.clock import Check
 from sem_ros_util.node import ThreadedNode
 from sem_tabletop import State, Task
-from sem_tabletop.perception.unseen import unseen_that_matters
 from sem_tabletop.perception.verdict import confirmed
 from sem_tabletop_ros.observer import Observer
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from sem_bench import Row, any_cell, everyday, objects, search, throughput
+from sem_bench import Row, any_cell, everyday, objects, search, seeing, throughput
 from sem_cli import report
 from sem_cli.parser import GRAPH_PARTS
 from sem_core.models.versions import load_models
@@ -18,7 +18,9 @@ from sem_tabletop.world import Tabletop
 
 _EVERYDAY: dict[str, Callable[[range], Iterator[Row]]] = {
     "meshes": everyday.meshes,
-    "poles": everyday.poles,
+    "poles": seeing.poles,
+    "hidden": seeing.hidden,
+    "shifted": seeing.shifted,
     "grocery-plans": partial(everyday.first_plans, layout="groceries"),
     "carton-plans": partial(everyday.first_plans, layout="cartons"),
 }

@@ -1,9 +1,9 @@
 """Plan, execute, check, replan: the same loop for a simulator and for a robot."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import count
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sem_core.arena import Arena
 from sem_core.errors import (
     GoalNotReachedError,
     GraspError,
+    HiddenSpaceError,
     InputError,
     MissingObjectError,
     NoPlanError,
@@ -22,11 +23,12 @@ from sem_core.errors import (
 from sem_core.execution.episode import Episode, Executed
 from sem_core.execution.judging import differences, observation
 from sem_core.execution.retrying import Retries, Verdict
+from sem_core.execution.strategy import Strategy
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.files import WorldFiles
+from sem_core.extensions.representation import Representation
 from sem_core.models.experience import BannedStep, Experience, move_codes, move_names, move_records
 from sem_core.search.plan import Plan, Step
-from sem_core.search.planner import Planner
 from sem_core.skill import BaseSkill
 from sem_core.state import Array, ObjectState
 from sem_core.support.plugins import reporting_world_errors
@@ -38,39 +40,6 @@ MAX_REPLANS = 5
 _MOST_ORDINARY_FAILURES = 200
 # After these the robot is ready for another skill, so another plan can be tried.
 _RECOVERABLE = (GraspError, PreconditionError, SkillError, UnsafeMotionError)
-
-
-class Strategy(ABC):
-    """Where plans come from."""
-
-    @abstractmethod
-    def plan(self, state: ObjectState, attempt: int, experience: Experience) -> Plan:
-        """A new plan; `attempt` counts from zero and varies the seed."""
-
-    @abstractmethod
-    def recheck(
-        self, state: ObjectState, steps: Sequence[Step], experience: Experience
-    ) -> Plan | None:
-        """`steps` predicted afresh from `state`, or None if they no longer reach the goal."""
-
-
-@dataclass(frozen=True)
-class LocalStrategy(Strategy):
-    """A planner in this process."""
-
-    planner: Planner
-    task: BaseTask
-    seed: int = 0
-
-    def plan(self, state: ObjectState, attempt: int, experience: Experience) -> Plan:
-        """With the planner's own settings."""
-        return self.planner.plan(state, self.task, self.seed + attempt, experience=experience)
-
-    def recheck(
-        self, state: ObjectState, steps: Sequence[Step], experience: Experience
-    ) -> Plan | None:
-        """Through the planner's models."""
-        return self.planner.recheck(state, self.task, steps, experience)
 
 
 @dataclass(eq=False)
@@ -105,7 +74,7 @@ class GoalRun:
         try:
             with reporting_world_errors():
                 try:
-                    self._reach(stored)
+                    self._reach_in_sight(stored)
                 except (NoPlanError, GoalNotReachedError, InputError, *_RECOVERABLE):
                     # Why the goal failed matters more than whether the robot got back.
                     with suppress(UnsafeMotionError):
@@ -119,13 +88,45 @@ class GoalRun:
         episode.details |= WorldFiles.of(self.world).result_fields() | self.arena.details()
         return episode
 
-    def _reach(self, stored: Sequence[Step] | None) -> None:
-        episode, state = self._episode, self._observe()
+    def _reach_in_sight(self, stored: Sequence[Step] | None) -> None:
+        """Reach the goal, by way of the detours that bring into view what it depends on."""
+        for tries in count(1):
+            try:
+                return self._reach(self._with_all_objects(self._observe()), stored)
+            except HiddenSpaceError as error:
+                assert self._episode.final
+                if self.open_loop or tries > max(MAX_REPLANS, len(self._episode.final.ids)):
+                    raise
+                if not any(self._took(detour) for detour in error.detours):
+                    raise
+                stored = None
+
+    def _with_all_objects(self, state: ObjectState) -> ObjectState:
+        try:
+            self.task.check(state)
+        except InputError:
+            self._episode.final = state = self.arena.search(self.task, state)
+        return state
+
+    def _took(self, detour: BaseTask) -> bool:
+        """Run a plan for it. What that has shown may make the rest of the detour needless."""
+        goal, self.task, state = self.task, detour, self._episode.final
+        assert state
+        try:
+            self._follow(self._think(state))
+        except NoPlanError:
+            return False
+        finally:
+            self.task = goal
+        return True
+
+    def _reach(self, state: ObjectState, stored: Sequence[Step] | None) -> None:
+        episode = self._episode
         plan = self._think(state) if stored is None else self._recheck(state, stored)
         if plan is None:
             raise PreconditionError("the stored plan does not reach the goal from this state")
-        episode.predicted_cost = plan.predicted_cost
-        while problem := self._follow(plan):
+        episode.predicted_cost = episode.predicted_cost or plan.predicted_cost
+        while problem := self._follow(plan) or self._confirm():
             if self._last_try():
                 tried = "" if self.open_loop else f" after {episode.replans} replans"
                 raise GoalNotReachedError(f"the goal was not reached{tried}: {problem}")
@@ -147,7 +148,7 @@ class GoalRun:
         return self._think(state)
 
     def _follow(self, plan: Plan) -> str:
-        """Run the plan while it holds; returns why it stopped short of the goal, if it did."""
+        """Run the plan while it holds; returns the failure that ended it, if one did."""
         state, ahead, task = plan.start, list(plan.steps), self.task
         while ahead:
             if self.arena.wait_while_paused():
@@ -172,6 +173,13 @@ class GoalRun:
             self._note_outcome(before, step, state, mattered=not (rest or holds(task, state)))
             ahead = rest or self._once_more(before, state, [step, *ahead])
         self.on_step(self._episode, plan, len(plan.steps))
+        self._episode.final = state
+        return ""
+
+    def _confirm(self) -> str:
+        """Look again if the goal seems met; returns what keeps it from holding, if anything."""
+        task, state = self.task, self._episode.final
+        assert state
         if holds(task, state):
             self.arena.rest()
             self._episode.final = state = self.arena.confirm(task, state)
@@ -267,16 +275,18 @@ class GoalRun:
     def _observe(self) -> ObjectState:
         state: ObjectState = self.arena.observe()
         self._episode.final = state
+        if (world := Representation.of(self.world).as_found(state)) is not self.world:
+            self.world, self.task = world, self.task.in_world(world)
         return state
 
     def _recheck(self, state: ObjectState, steps: Sequence[Step]) -> Plan | None:
-        return self.strategy.recheck(state, steps, self.experience)
+        return self.strategy.recheck(state, self.task, steps, self.experience)
 
     def _think(self, state: ObjectState) -> Plan:
         episode = self._episode
         found: Plan | NoPlanError
         try:
-            found = self.strategy.plan(state, episode.replans, self.experience)
+            found = self.strategy.plan(state, self.task, episode.replans, self.experience)
         except NoPlanError as error:
             found = error
         episode.plan_time_s += found.plan_time_s
@@ -300,9 +310,9 @@ class GoalRun:
         if self._failed_skills and isinstance(error, GoalNotReachedError | NoPlanError):
             skills = " and ".join(dict.fromkeys(self._failed_skills))
             given_up = "".join(
-                f"; {call} was given up after {count} failures in a row"
+                f"; {call} was given up after {failures} failures in a row"
                 + (f" ({self._reasons[call]})" if call in self._reasons else "")
-                for call, count in self._retries.given_up.items()
+                for call, failures in self._retries.given_up.items()
             )
             return type(error)(f"{error}; {skills} did not do what was predicted{given_up}")
         return error

@@ -1,7 +1,7 @@
 """Whole episodes in a world's simulator, as jobs that any worker can run."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from sem_core.arena import Arena
 from sem_core.errors import NoPlanError
 from sem_core.execution.episode import Episode, plan_summary
-from sem_core.execution.loop import GoalRun, LocalStrategy
+from sem_core.execution.loop import GoalRun
+from sem_core.execution.strategy import LocalStrategy
 from sem_core.extensions.catalog import Catalog
 from sem_core.extensions.representation import Representation
 from sem_core.models.bundle import Bundle
@@ -20,6 +21,7 @@ from sem_core.search.plan import Step
 from sem_core.search.planner import Planner
 from sem_core.search.settings import Settings
 from sem_core.simulating import open_arena, start_state
+from sem_core.state import ObjectState
 from sem_core.support.plugins import reporting_world_errors
 from sem_core.task import BaseTask
 from sem_core.world import World
@@ -56,6 +58,10 @@ class Setup:
             with reporting_world_errors():
                 _planners[key] = self._build()
         return _planners[key]
+
+    def planner_for(self, state: ObjectState) -> Planner:
+        """The planner for the world as an observed state shows it."""
+        return replace(self, world=Representation.of(self.world).as_found(state)).planner()
 
     def _build(self) -> Planner:
         if self.bundle is None:
@@ -94,7 +100,7 @@ class EpisodeJob:
             arena = open_arena(world, self.task, self.seed)
         if self.setup.learned_preconditions:
             arena.precondition_skills = planner.skills
-        strategy = LocalStrategy(planner, self.task, self.seed)
+        strategy = LocalStrategy(planner, self.seed, self.setup.planner_for)
         known = Experience() if experience is None else experience
         return GoalRun(world, self.task, arena, strategy, self.open_loop, known).run(stored), arena
 

@@ -50,6 +50,10 @@ class Representation(Extension[WorldT], Generic[WorldT, StateT]):
         """
         return {}
 
+    def as_found(self, state: StateT) -> "World":
+        """Return the world as this observed state shows it to be: itself, unless that differs."""
+        return self.world
+
     def for_planning(self, state: StateT) -> StateT:
         """Return an observed state as the models take it, such as with the robot's posture."""
         return state

@@ -42,6 +42,7 @@ class ConditionTask(BaseTask[StateT]):
 
     def __init__(self, document: Document, vocabulary: Vocabulary, name: str) -> None:
         self.name, self.text, self.vocabulary = name, document.text, vocabulary
+        self.document = document
         self.file = file = document.validated(vocabulary.file_schema)
         self.conditions = read_conditions(document, vocabulary, ("goal",))
         self._always = read_conditions(document, vocabulary, ("always",)) if file.always else []

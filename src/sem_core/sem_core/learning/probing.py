@@ -4,7 +4,8 @@ import numpy as np
 
 from sem_core.arena import Arena
 from sem_core.errors import SkillError, UnsafeMotionError, costing
-from sem_core.execution.loop import GoalRun, LocalStrategy
+from sem_core.execution.loop import GoalRun
+from sem_core.execution.strategy import LocalStrategy
 from sem_core.execution.trials import Setup
 from sem_core.learning.collect import Collector, Job, JobResult, training_start
 from sem_core.models.effect import EffectModel, Query
@@ -88,7 +89,7 @@ def check(job: Job) -> JobResult:
     planner, task = Setup(job.world, job.bundle, job.skills, _CHECK_SEARCH).planner(), job.task
     start, skills = training_start(job.world, task, collector.rng), collector.skills
     arena = _CollectingArena(collector, start)
-    strategy = LocalStrategy(planner, task, int(collector.rng.integers(2**31)))
+    strategy = LocalStrategy(planner, int(collector.rng.integers(2**31)))
     episode = GoalRun(job.world, task, arena, strategy, max_replans=lambda: _CHECK_REPLANS).run()
     if arena.fault:
         raise arena.fault

@@ -24,7 +24,7 @@ class TabletopCatalog(Catalog["Tabletop"]):
         """Return the named skills, each told whether the blocks are seen by a camera."""
         skills = registry.load_skills(names, self.world.cell)
         for skill in skills:
-            skill.under_camera = self.world.camera
+            skill.under_camera = self.world.has_camera
         return list(skills)
 
     def default_task_name(self) -> str:

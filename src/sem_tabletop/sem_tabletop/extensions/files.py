@@ -98,6 +98,7 @@ class TabletopConfiguration(Configuration["Tabletop"]):
             everyday=bool(choices.get("everyday")) or None,
             catalogue=Catalogue.load(texts["objects"]) if "objects" in texts else None,
             camera=bool(choices.get("camera")),
+            wrist_camera=bool(choices.get("wrist_camera")),
         )
 
     def initial_state(self, seed: int) -> State:

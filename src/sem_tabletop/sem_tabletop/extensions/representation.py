@@ -51,11 +51,17 @@ class TabletopRepresentation(Representation["Tabletop", State]):
         cell = state and state.fixtures and state.fixtures.cell
         return circumstances(cell or self.world.cell) if self.world.in_any_cell else {}
 
+    def as_found(self, state: State) -> "Tabletop":
+        """Return the world with its fixtures where the camera has found them."""
+        world, filed = self.world, self.world.filed_cell or self.world.cell
+        cell = filed.shifted(state.shifts)
+        return world if cell.key == world.cell.key else replace(world, cell=cell, filed_cell=filed)
+
     def for_planning(self, state: State) -> State:
         """Add the fixtures. The arm may stay out between steps, unless a camera needs the view."""
         world = self.world
         state = state.within(Fixtures.of(world.cell))
-        if world.camera or not world.in_any_cell:
+        if world.has_camera or not world.in_any_cell:
             return state.with_posture(NO_POSTURE)
         return state if state.posture.size else state.with_posture(np.array(world.cell.home))
 
@@ -66,7 +72,7 @@ class TabletopRepresentation(Representation["Tabletop", State]):
     def header(self, state: State) -> dict[str, object]:
         """Return the objects' ids and colours, the workcell, and any items and obstacles."""
         header: dict[str, object] = {"ids": state.ids, "colors": state.colors, "size": state.size}
-        cell = (state.fixtures and state.fixtures.cell) or self.world.cell
+        cell = (state.fixtures and state.fixtures.cell) or self.as_found(state).cell
         header["workcell"] = json.loads(cell.key)
         if any(state.items):
             header["items"] = [item and asdict(item) for item in state.items]
@@ -106,7 +112,7 @@ class TabletopRepresentation(Representation["Tabletop", State]):
 
     def planner_key(self) -> Hashable:
         """Tell worlds apart by their camera too, since it changes what skills sample."""
-        return super().planner_key(), self.world.camera, self.world.everyday
+        return super().planner_key(), self.world.has_camera, self.world.everyday
 
 
 def _item(data: JsonObject) -> Item:

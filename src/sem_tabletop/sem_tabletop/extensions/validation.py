@@ -69,7 +69,7 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         cell = self.world.cell
         # A skill whose precondition is learned is wrapped, and so is no `Skill` itself.
         learned = not all(isinstance(skill, Skill) for skill in skills)
-        cluttered = len(start.obstacles) or len(cell.fixtures) > 3 or start.items
+        cluttered = len(start.obstacles) or len(cell.fixtures) > 3 or start.items or start.space
         unusual = cell.tool.boxes or cell.joint_limits or not reachable(start.positions).all()
         return bool(cluttered or unusual or learned or len(cell.movable) < 2)
 

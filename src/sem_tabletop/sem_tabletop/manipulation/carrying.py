@@ -37,7 +37,7 @@ from sem_tabletop.skill import nudged
 from sem_tabletop.state import ATTITUDE, MASS, SQUARE, State
 from sem_tabletop.workcell import Workcell
 
-_ROOMY_GAP, _RELEASE_GAP, _OUT_OF_A_GAP = 0.026, 0.012, 0.04
+_ROOMY_GAP, _RELEASE_GAP, _OUT_OF_A_GAP, _SLENDER = 0.026, 0.012, 0.04, 0.03
 SNUG_RELEASE = 0.008
 """How much further apart the fingers go when they let go with care."""
 RUN_IN = 0.025
@@ -289,7 +289,8 @@ def take(cell: Workcell, state: State, at: Hold) -> list[Command]:
     force = min(max(cell.tool.grip_force, needed, _RIM_FORCE * bool(grasp.rim)), MAX_FORCE)
     close = Grasp(width, force, _GIVE * width * mesh)
     low = grasp.offset[2] + state.sizes[at.block, 2] / 2 < OVER_OVERSHOOT - 1e-4
-    pace = {"duration": GENTLY_S} if low or at.exact or _is_narrow(cell, state, at, opening) else {}
+    tight = (opening < wide and not (mesh or grasp.rim)) or _is_narrow(cell, state, at, opening)
+    pace = {"duration": GENTLY_S} if low or at.exact or tight else {}
     pace |= {"speed": _NARROW_SPEED} if pace else {}
     return [
         Open(opening, wait=False),
@@ -379,6 +380,9 @@ def leave(cell: Workcell, state: State, at: Hold) -> list[Command]:
     gap = SNUG_RELEASE if at.exact else gap
     release = Open(min(MAX_OPENING, float(at.grasp.width) + gap))
     away = at.before()
-    if not at.grasp.lean and (at.exact or _is_narrow(cell, state, at, release.width)):
+    width, _, height = np.r_[np.sort(state.sizes[at.block, :2]), state.sizes[at.block, 2]]
+    # A quick hand strays by more than the fingers have opened, and would brush it over.
+    slender = width < _SLENDER and height > 2 * width
+    if not at.grasp.lean and (at.exact or slender or _is_narrow(cell, state, at, release.width)):
         away = [at.waypoint(np.array([0, 0, _OUT_OF_A_GAP]), duration=GENTLY_S, blend=0.004)]
     return [release, *away, *way, Waypoint(cell.home, speed=TRAVEL_SPEED)]

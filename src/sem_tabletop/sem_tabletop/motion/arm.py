@@ -20,6 +20,9 @@ _TO_FLANGE = rotation_about(2, np.pi / 4)
 class Arm:
     """Positions are those of the tool centre point, which is `offset` beyond the Franka hand's."""
 
+    DOWN = kinematics.HAND_DOWN
+    """The hand's rotation when it points down and closes along x."""
+
     def __init__(self, cell: Workcell) -> None:
         self.offset, self._home = cell.tool.offset, cell.home
         self.low, self.high = kinematics.POSITION_LOW.copy(), kinematics.POSITION_HIGH.copy()

@@ -18,6 +18,7 @@ from sem_tabletop.workcell import Workcell
 if TYPE_CHECKING:
     from sem_tabletop.sim.collisions import Probe
 
+_INTO_UNSEEN = "the arm would pass through space that the camera has not seen"
 _RIM, _AT_HOME = 0.02, 0.01
 # On its way through free space, a load tilts by no more than this: a bowl, and any other item.
 _LEVEL_BOWL, _LEVEL_ITEM = 0.3, 0.7
@@ -68,7 +69,7 @@ class Sweep:
         With `roomy_between`, nothing may come nearer to anything than is safe at speed, or than it
         already is at those angles.
         """
-        hit = self._probe().watch(roomy_between)
+        hit = self._watch(roomy_between)
         for q in path:
             if found := hit(q):
                 return f"{found} with the hand at {self._arm.position(q).round(3).tolist()}"
@@ -76,8 +77,17 @@ class Sweep:
 
     def roomy(self, ends: Sequence[Array]) -> Callable[[Array], bool]:
         """Return a test of single configurations, as `first_hit` makes with `roomy_between`."""
-        hit = self._probe().watch(ends)
+        hit = self._watch(ends)
         return lambda q: not hit(q)
+
+    def _watch(self, roomy_between: Sequence[Array] | Array | None) -> Callable[[Array], str]:
+        hit = self._probe().watch(roomy_between)
+        if not (space := self._state.space):
+            return hit
+        from sem_tabletop.motion.body import Body
+
+        body = Body.of(self._cell)
+        return lambda q: hit(q) or _INTO_UNSEEN * bool(space.holds(body.surface(q)).any())
 
     @cached_property
     def _start(self) -> "Probe":

@@ -15,7 +15,6 @@ from sem_core import Array
 from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.perception.detection import DOUBTS, UNSEEN, Detection, envelope, relevant
 from sem_tabletop.perception.tracks import CERTAIN, WINDOW, Track, Tracks
-from sem_tabletop.perception.unseen import UnseenSpace
 from sem_tabletop.state import (
     LONGEST_SIDE,
     MAX_BLOCKS,
@@ -66,13 +65,32 @@ class Tracker:
         self._cell, self._space, self._tracks = cell, envelope(cell), Tracks()
         self._blocks: list[_Block] = []
         self._time, self._next_id = 0.0, 0
-        self._arm_away, self._unseen = False, UnseenSpace()
+        self._arm_away, self._unseen = False, np.empty((0, 7))
 
     def note_arm(self, away: bool, handled: Collection[int]) -> None:
         """Say whether the arm is away from home, and which blocks it may have moved."""
         self._arm_away = away
         for block in self._blocks:
             block.handled |= block.id in handled and not away
+
+    def note_cell(self, cell: Workcell) -> None:
+        """Say where the fixtures are now."""
+        self._cell, self._space = cell, envelope(cell)
+
+    def newcomers(self) -> Array:
+        """(N, 7) boxes that a moving arm must heed at once: obstacles, and objects that are new.
+
+        An object whose kind is missing elsewhere may be the one that the arm is moving.
+        """
+        missing, taken = {b.color for b in self._blocks if b.track.missed}, self._taken()
+        rows = [
+            track.last.row
+            for track in self._tracks.all
+            if track.missed <= 1 and track not in taken
+            if track.last.is_obstacle
+            or (track.evidence >= _WORTH_WAITING and track.last.kind not in missing)
+        ]
+        return np.reshape(rows, (-1, 7))
 
     def update(self, time: float, detections: Sequence[Detection]) -> list[str]:
         """Take in one frame, made at `time` seconds; returns the blocks found to be gone."""
@@ -97,9 +115,8 @@ class Tracker:
                 self._note_covers()
         gone = [b for b in self._blocks if b.empty_s > GONE_S and b.track.missed >= _GONE_FRAMES]
         self._blocks = [b for b in self._blocks if b not in gone and not self._was_a_piece(b)]
-        if not self._arm_away:
-            hidden = np.reshape([seen.row for seen in detections if seen.color == UNSEEN], (-1, 7))
-            self._unseen.update(hidden, (self._next_id, len(self._obstacles())))
+        hidden = [seen.row for seen in detections if seen.color == UNSEEN]
+        self._unseen = np.reshape(hidden[:MAX_BLOCKS], (-1, 7))
         return list(map(str, gone))
 
     def state(self) -> State | None:
@@ -115,12 +132,14 @@ class Tracker:
         turns = np.array([np.eye(3) if one.rotation is None else one.rotation for one in seen])
         colors, items = tuple(one.color for one in seen), [one.item for one in seen]
         obstacles = np.array([track.row for track in self._obstacles()])
-        return State.posed(ids, colors, items, rows, turns).among(obstacles, self._unseen.rows)
+        return State.posed(ids, colors, items, rows, turns).among(obstacles, self._unseen)
 
     def since(self) -> float:
         """The time of the oldest detection in `state`, leaving out covered blocks."""
         awaited = [block for block in self._blocks if not block.lost or self._is_missing(block)]
-        return min((block.track.since for block in awaited), default=0.0)
+        # An obstacle that is no longer seen is waited for until it has faded.
+        fading = [track for track in self._obstacles() if track.missed >= WINDOW]
+        return min((t.since for t in (*fading, *(b.track for b in awaited))), default=0.0)
 
     def omission(self) -> str:
         """What is in the cell but not in `state`, or the empty string."""

@@ -19,6 +19,7 @@ from sem_core.errors import (
 from sem_core.toolkit import NO_POSTURE, holds
 from sem_tabletop import registry
 from sem_tabletop.motion.arm import Arm
+from sem_tabletop.motion.chaining import way_home
 from sem_tabletop.motion.commands import MAX_OPENING, Grasp
 from sem_tabletop.motion.paths import Stance
 from sem_tabletop.motion.safety import MotionChecker
@@ -30,7 +31,7 @@ from sem_tabletop.sim.contacts import Contact, in_words
 from sem_tabletop.sim.faults import SLIP_OPENING, Faults, move_a_block, varied_bodies
 from sem_tabletop.sim.render import render
 from sem_tabletop.sim.simulator import Attempt, Result, Simulator, Supervisor
-from sem_tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, TRAY, snapshot_of, state_in
+from sem_tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, TRAY, Bodies, snapshot_of, state_in
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
 
@@ -62,6 +63,8 @@ class TabletopArena(Arena[State]):
         """The fault that has happened, if any."""
         self._contacts: list[list[Contact]] = []
         self._reflexes: list[str] = []
+        # What is touched while looking round before the first step counts for that step.
+        self._executed = False
         # The last step, if it has left the arm away from home.
         self._away: Result | None = None
         self.frames = snapshot_of(start, true)[None]
@@ -90,7 +93,8 @@ class TabletopArena(Arena[State]):
         state = state.with_posture(np.array(stance.hand.position if stays else ()))
         attempt = Attempt(loaded, params, state, self.frames[-1], self._bodies, self.truth, stance)
         (result,) = self._simulator.run([attempt], self._supervisor(state))
-        self._contacts.append([])
+        self._contacts += [[]] * bool(self._executed or not self._contacts)
+        self._executed = True
         with costing(lambda: result.cost):
             self._take_in(skill, result)
             if self._pending_fault == "move" and move_a_block(
@@ -106,10 +110,13 @@ class TabletopArena(Arena[State]):
         """Go home."""
         if self._away:
             state = self.observe()
-            way = self._simulator.go_home(
-                self._away, self.frames[-1], state, self._supervisor(state)
-            )
-            self._take_in("the way home", way)
+            way = way_home(self._cell, state, self._away.stance)
+            self._move("the way home", way, self._supervisor(state))
+
+    def _move(self, what: str, motion: Motion, supervisor: Supervisor | None = None) -> None:
+        there = self.frames[-1], self._bodies, self.truth
+        self._contacts = self._contacts or [[]]
+        self._take_in(what, self._simulator.move(motion, *there, supervisor))
 
     def _take_in(self, what: str, result: Result) -> None:
         if not result.stable:
@@ -182,3 +189,17 @@ class TabletopArena(Arena[State]):
                     self.struck, self._pending_fault = self._pending_fault, ""
 
         return supervise
+
+
+def check_clear_of_the_arm(cell: Workcell, start: State) -> None:
+    """Raise `InputError` for an obstacle that stands where the arm is as an episode begins."""
+    from sem_tabletop.sim.collisions import collisions_in
+
+    if len(start.obstacles):
+        world, scene = collisions_in(cell, Bodies.of(start), 0.0), snapshot_of(start, cell)
+        for number, row in enumerate(start.obstacles, start=len(cell.obstacle_rows)):
+            own = np.equal(world.names, f"obstacle{number}")
+            if world.are_within(scene, world.robot & ~world.base, own, 0.0):
+                raise InputError(
+                    f"the obstacle at {row[:3].round(3).tolist()} is inside the arm at home; move it"
+                )

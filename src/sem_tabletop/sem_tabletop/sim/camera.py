@@ -14,14 +14,14 @@ from sem_core.errors import InputError
 from sem_core.toolkit import INSTALL_GL, gl_library
 from sem_tabletop.perception.detection import envelope
 from sem_tabletop.sim.mjcf import build_model
-from sem_tabletop.sim.snapshot import Bodies
-from sem_tabletop.vision.cameras import Frame, Intrinsics
+from sem_tabletop.sim.snapshot import ARM, Bodies
+from sem_tabletop.vision.cameras import Frame, Intrinsics, Mount
 from sem_tabletop.workcell import Workcell
 
 WIDTH, HEIGHT, _FOCAL = 1280, 720, 930.0
 _DEPTH_NOISE_AT_1_M, _COLOR_NOISE = 0.001, 3.0
 _HOLES, _EDGE_JUMP, _LOST_AT_EDGES = 400, 0.015, 0.4
-_SLACK, _LONGEST_IN_VIEW = 64, 0.9
+_SLACK, _LONGEST_IN_VIEW, _LEAST_RANGE = 64, 0.9, 0.18
 
 
 def mounted(cell: Workcell, seed: int | None = None) -> Array:
@@ -33,10 +33,11 @@ def mounted(cell: Workcell, seed: int | None = None) -> Array:
     for shelf in list(cell.shelves.values())[:1]:
         eye[:2] -= 0.25 * np.array([np.cos(shelf.inward), np.sin(shelf.inward)])
     if (length := (space.high - space.low)[0]) > _LONGEST_IN_VIEW:
-        # A long cell needs a camera farther off, which looks halfway between its two ends.
-        eye[0], eye[2] = eye[0] + 0.16 * length, cell.table.z + length
-        ends = np.arctan((eye[0] - np.array([space.low[0] + 0.15, space.high[0] - 0.05])) / length)
-        target[0] = eye[0] - length * np.tan(ends.mean())
+        # To see into the bins of a long cell, it hangs higher, and looks between the two ends.
+        eye[:] = middle[0] + 0.3 * length, eye[1] - 0.12, cell.table.z + 1.15 * length
+        height = eye[2] - cell.table.z
+        ends = np.arctan((eye[0] - np.array([space.low[0] + 0.1, space.high[0] - 0.05])) / height)
+        target[0] = eye[0] - height * np.tan(ends.mean())
     ahead = (target - eye) / np.linalg.norm(target - eye)
     right = np.array([0, 1.0, 0]) - ahead[1] * ahead
     right /= np.linalg.norm(right)
@@ -47,6 +48,31 @@ def mounted(cell: Workcell, seed: int | None = None) -> Array:
         pose[:3, :3] = pose[:3, :3] @ Rotation.from_rotvec(rng.uniform(-0.04, 0.04, 3)).as_matrix()
         pose[:3, 3] += rng.uniform(-0.03, 0.03, 3)
     return pose
+
+
+def on_the_wrist(seed: int | None = None) -> Array:
+    """(4, 4), in the hand's frame: beside the palm, looking along the fingers."""
+    pose = np.eye(4)
+    pose[:3] = [[0, -1, 0, 0.055], [1, 0, 0, 0], [0, 0, 1, -0.06]]
+    if seed is not None:
+        rng = np.random.default_rng([seed, 8])
+        pose[:3, :3] = pose[:3, :3] @ Rotation.from_rotvec(rng.uniform(-0.04, 0.04, 3)).as_matrix()
+        pose[:3, 3] += rng.uniform(-0.004, 0.004, 3)
+    return pose
+
+
+def mounts(cell: Workcell, fixed: bool, wrist: bool, seed: int | None = None) -> list[Mount]:
+    """The simulated cameras, as they have been calibrated."""
+    return [Mount(mounted(cell, seed))] * fixed + [Mount(on_the_wrist(seed), True)] * wrist
+
+
+def bumped(mount: Mount, seed: int) -> Mount:
+    """The camera after a knock, which has turned it by one to three degrees."""
+    rng, pose = np.random.default_rng([seed, 10]), mount.pose.copy()
+    axis = rng.standard_normal(3)
+    turn = axis / np.linalg.norm(axis) * np.radians(rng.uniform(1, 3))
+    pose[:3, :3] = pose[:3, :3] @ Rotation.from_rotvec(turn).as_matrix()
+    return Mount(pose, mount.on_hand)
 
 
 def lens_of(size: tuple[int, int]) -> Intrinsics:
@@ -84,12 +110,12 @@ class Camera:
         cell: Workcell,
         bodies: Bodies,
         colors: tuple[str, ...],
-        pose: Array,
+        mount: Mount,
         seed: int,
         size: tuple[int, int] = (WIDTH, HEIGHT),
     ) -> None:
         self._size, self._lens = size, lens_of(size)
-        self._rng, self._pose = np.random.default_rng([seed, 7]), pose
+        self._rng, self._mount = np.random.default_rng([seed, 7]), mount
         self._model = model = build_model(cell, bodies, colors)
         model.vis.global_.offwidth, model.vis.global_.offheight = WIDTH, HEIGHT
         model.vis.quality.shadowsize, model.light_castshadow[0] = 1024, True
@@ -103,6 +129,11 @@ class Camera:
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         self._drawn: tuple[Array, Array, Array] | None = None
 
+    def place_obstacle(self, number: int, position: Array) -> None:
+        """Move one of the model's obstacles."""
+        if ((geom := self._model.geom(f"obstacle{number}")).pos != position).any():
+            geom.pos, self._drawn = position, None
+
     def frame(self, snapshot: Array) -> Frame:
         """A new frame of the cell in this snapshot."""
         if self._drawn is None or np.abs(self._drawn[0] - snapshot).max() > 1e-4:
@@ -115,6 +146,7 @@ class Camera:
         color = (color * light + _COLOR_NOISE * noise).clip(0, 255).astype(np.uint8)
         edges = np.abs(np.diff(depth, axis=1, prepend=depth[:, :1])) > _EDGE_JUMP
         depth = np.round(depth + _DEPTH_NOISE_AT_1_M * depth**2 * noise[::-1, :, 0], 3)
+        depth[depth < _LEAST_RANGE] = 0
         depth[edges] *= rng.random(edges.sum()) > _LOST_AT_EDGES
         for row, column, side in rng.integers([0, 0, 2], [height, width, 8], (_HOLES, 3)):
             depth[row : row + side, column : column + side] = 0
@@ -129,13 +161,14 @@ class Camera:
         mujoco.mjv_updateScene(
             model, data, mujoco.MjvOption(), None, mujoco.MjvCamera(), everything, scene
         )
-        (width, height), near, far = self._size, 0.2, 4.0
+        (width, height), near, far = self._size, 0.03, 4.0
+        pose = self._mount.pose_at(snapshot[ARM])
         for eye in scene.camera:
-            eye.pos, eye.forward, eye.up = self._pose[:3, 3], self._pose[:3, 2], -self._pose[:3, 1]
+            eye.pos, eye.forward, eye.up = pose[:3, 3], pose[:3, 2], -pose[:3, 1]
             eye.frustum_near, eye.frustum_far, eye.frustum_center = near, far, 0
             eye.frustum_top = near * height / 2 / self._lens.fx
             eye.frustum_bottom = -eye.frustum_top
-        scene.lights[0].dir = self._pose[:3, 2]
+        scene.lights[0].dir = pose[:3, 2]
         view = mujoco.MjrRect(0, 0, width, height)
         color, depth = np.empty((height, width, 3), np.uint8), np.empty((height, width), np.float32)
         mujoco.mjr_render(view, scene, self._context)

@@ -24,9 +24,10 @@ ONE_TIME_FAULTS = (
     "fumble",
     "jam",
     "reflex",
+    "intrude",
 )
 DRIVER_STATES = ("inactive", "reloaded", "late", "tripped", "unhomed")
-_WITHOUT_THE_TWIN = ("noise", "vary", "move", "drop", "miss")
+_WITHOUT_THE_TWIN = ("noise", "vary", "move", "drop", "miss", "bump")
 
 
 class Faults(Schema):
@@ -44,6 +45,8 @@ class Faults(Schema):
     misscore: Chance = 0.0
     # Of the camera, for each image.
     framedrop: Chance = 0.0
+    # Of the camera, before an episode.
+    bump: Chance = 0.0
     # Of the detector, from some moment of an episode on.
     swap: Chance = 0.0
     recolor: Chance = 0.0
@@ -62,6 +65,7 @@ class Faults(Schema):
     fumble: Chance = 0.0
     jam: Chance = 0.0
     reflex: Chance = 0.0
+    intrude: Chance = 0.0
     # The states that the driver may begin an episode in, each drawn by itself.
     inactive: Chance = 0.0
     reloaded: Chance = 0.0
@@ -83,6 +87,10 @@ class Faults(Schema):
     def driver_states(self, rng: np.random.Generator) -> set[str]:
         """Those that an episode begins with."""
         return {name for name in DRIVER_STATES if rng.random() < getattr(self, name)}
+
+    def bumps(self, seed: int) -> bool:
+        """Whether the camera has been bumped before this episode."""
+        return bool(np.random.default_rng([seed, 11]).random() < self.bump)
 
     def twin_only(self) -> list[str]:
         """Those that are set and need the twin's detector or driver."""

@@ -9,7 +9,7 @@ import numpy as np
 from sem_core import Array
 from sem_core.errors import UnsafeMotionError
 from sem_core.toolkit import chosen_objects
-from sem_tabletop.motion.chaining import plan_stage, way_home
+from sem_tabletop.motion.chaining import plan_stage
 from sem_tabletop.motion.commands import Grasp, as_simulated
 from sem_tabletop.motion.cost import motion_cost
 from sem_tabletop.motion.paths import Stance
@@ -116,19 +116,18 @@ class Simulator:
                 progress.outcome.contacts = self._unplanned(progress)
         return [progress.outcome for progress in everything]
 
-    def go_home(
-        self, last: Result, snapshot: Array, state: State, supervisor: Supervisor
+    def move(
+        self, motion: Motion, snapshot: Array, bodies: Bodies, truth: State, supervisor: Supervisor | None = None
     ) -> Result:
-        """Bring the arm home from where an attempt has left it. `state` is what is seen now."""
-        outcome = Result(last.state, snapshot[None], last.bodies, Stance.home(self.cell))
+        """Move the empty hand from where it rests, with the objects of `truth` about."""
+        outcome = Result(truth, snapshot[None], bodies, Stance.home(self.cell))
         progress = _Progress(None, outcome, servo.resting_targets(snapshot))
-        progress.held[ARM] = last.stance.angles
-        targets = self._targets(progress, supervisor, way_home(self.cell, state, last.stance))
-        (trace,) = self.backend.run([Rollout(snapshot, last.bodies, targets)])
+        targets = self._targets(progress, supervisor, motion)
+        (trace,) = self.backend.run([Rollout(snapshot, bodies, targets)])
         self._absorb(progress, trace)
         # As a step that has grasped nothing, it may touch nothing.
         step = Handling(snapshot, list(progress.touches), np.empty((0, 3)), grasped=True)
-        outcome.contacts = unplanned_contacts(self.true, last.bodies, last.state, step)
+        outcome.contacts = unplanned_contacts(self.true, bodies, truth, step)
         return outcome
 
     def _unplanned(self, progress: _Progress) -> list[Contact]:

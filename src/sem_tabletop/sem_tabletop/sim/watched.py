@@ -1,5 +1,6 @@
-"""A simulated cell that is observed through the camera, the detector and the tracker."""
+"""A simulated cell that is observed through cameras, the detector and the tracker."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import cycle, islice
@@ -7,20 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from sem_core import Array
 from sem_core.errors import PerceptionError
+from sem_core.toolkit import holds
 from sem_tabletop.catalogue import Catalogue
-from sem_tabletop.perception.detection import Detection
+from sem_tabletop.motion.safety import MotionChecker
+from sem_tabletop.perception.detection import OBSTACLE, UNSEEN, Detection
+from sem_tabletop.perception.evidence import Hideout, hidden_space_error, hideouts
+from sem_tabletop.perception.looking import Wishes, look_around
+from sem_tabletop.perception.sight import Sight
 from sem_tabletop.perception.tracking import Tracker
-from sem_tabletop.perception.unseen import unseen_that_matters
-from sem_tabletop.perception.verdict import with_unseen
 from sem_tabletop.sim.arena import TabletopArena
-from sem_tabletop.sim.camera import Camera, mounted
+from sem_tabletop.sim.camera import Camera, bumped
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.sim.simulator import Simulator
 from sem_tabletop.sim.snapshot import ARM
 from sem_tabletop.state import State
-from sem_tabletop.vision.detector import CellDetector
+from sem_tabletop.vision.cameras import Mount
 from sem_tabletop.vision.palette import Palette
+from sem_tabletop.vision.scenery import Scenery, Shot
 from sem_tabletop.workcell import Workcell
 
 _PALETTE = Palette()
@@ -28,7 +34,10 @@ _ROUNDS, _LOOKS, _FRAMES, _FRAME_S = 2, 4, 20, 0.1
 
 
 class WatchedArena(TabletopArena):
-    """Success is still the simulator's truth; `details` says if the camera claimed otherwise."""
+    """Success is still the simulator's truth; `details` says if the camera claimed otherwise.
+
+    Pictures are taken only while the arm stands still.
+    """
 
     def __init__(
         self,
@@ -37,41 +46,84 @@ class WatchedArena(TabletopArena):
         start: State,
         faults: Faults,
         seed: int,
+        mounts: Sequence[Mount],
         catalogue: Catalogue | None = None,
         everyday: bool = False,
     ) -> None:
         super().__init__(simulator, true, start, faults, seed)
-        pose = mounted(self._cell, seed)
-        self._camera = Camera(self._true, self._bodies, self._start.colors, pose, seed)
-        self._detector, self._tracker = (
-            CellDetector(self._cell, pose, _PALETTE, everyday),
-            Tracker(self._cell),
-        )
-        self._detector.catalogue = catalogue or Catalogue.of(start)
+        scene = self._true, self._bodies, self._start.colors
+        self._cameras = [
+            (mount, Camera(*scene, bumped(mount, seed) if faults.bumps(seed) else mount, seed))
+            for mount in mounts
+        ]
+        self._filed, self._tracker = self._cell, Tracker(self._cell)
+        self._scenery = Scenery(self._cell, _PALETTE, everyday)
+        self._scenery.catalogue = catalogue or Catalogue.of(start)
+        self._wishes: Wishes | None = Wishes.survey()
+        self._sight: Sight | None = None
         self._time, self._claimed_wrongly = 0.0, False
-        self._unseen: list[dict[str, object]] = []
+        self._hideouts: list[Hideout] = []
+        self._pictured = 0
 
     def observe(self) -> State:
         """Raises if the tracker stays in doubt."""
-        before, looks = self._tracker.state(), [self._look()]
+        wishes, self._wishes = self._wishes, None
+        if wishes:
+            self._look_around(wishes)
+        try:
+            return self._tracked()
+        except PerceptionError:
+            if not wishes or wishes.everything or not any(m.on_hand for m, _ in self._cameras):
+                raise
+        # Something is not where it was expected, so it is looked for everywhere.
+        self._scenery.renew()
+        self._look_around(Wishes.survey())
+        return self._tracked()
+
+    def _look_around(self, wishes: Wishes) -> None:
+        def see() -> Sight:
+            self._look()
+            return self._scenery.sight()
+
+        self._scenery.looking = True
+        try:
+            look_around(
+                self._filed,
+                wishes,
+                lambda: self.frames[-1, ARM],
+                see,
+                lambda way: self._move("a move to look", [way]),
+            )
+        finally:
+            self._scenery.looking = False
+
+    def _tracked(self) -> State:
+        unmoved = self._pictured == len(self.frames)
+        looks = [self._named(self._scenery.known()) if unmoved else self._look()]
+        self._sight = sight = self._scenery.sight()
+        self._cell = self._simulator.cell = cell = self._filed.shifted(sight.shifts)
+        self._checker, before = MotionChecker(cell), self._tracker.state()
+        self._tracker.note_cell(cell)
         # A picture takes long to render, so one stands for all if it shows nothing unexpected.
-        hasty = self._watch(deepcopy(self._tracker, {id(self._cell): self._cell}), looks)
+        hasty = self._watch(deepcopy(self._tracker, {id(cell): cell}), looks)
         state = None if hasty.problem() else hasty.state()
         if state and (before is None or before.ids == state.ids):
             self._tracker = hasty
-            return state
+            return sight.added_to(state)
         for _ in range(_ROUNDS):
             looks += [self._look() for _ in range(_LOOKS - len(looks))]
             self._watch(self._tracker, looks)
             if not self._tracker.problem() and (state := self._tracker.state()):
-                return state
+                return sight.added_to(state)
             looks = []
-        raise PerceptionError(f"cannot observe the blocks: {self._tracker.problem()}")
+        raise PerceptionError(sight.problem or f"cannot observe the blocks: {self._tracker.problem()}")
 
     def _look(self) -> list[Detection]:
         snapshot = self.frames[-1]
-        seen = self._detector.detect(self._camera.frame(snapshot), snapshot[ARM])
-        return seen if self._tracker.state() else list(map(self._named, seen))
+        for mount, camera in self._cameras:
+            self._scenery.see(Shot(camera.frame(snapshot), mount, snapshot[None, ARM]))
+        self._pictured = len(self.frames)
+        return self._named(self._scenery.known())
 
     def _watch(self, tracker: Tracker, looks: list[list[Detection]]) -> Tracker:
         """The scene stands still, so the same few pictures are shown in turn."""
@@ -82,16 +134,37 @@ class WatchedArena(TabletopArena):
                 break
         return tracker
 
-    def execute(self, skill: str, params: Any, state: State) -> float:
-        """Whatever the arm may have moved is not taken for gone."""
+    def execute(self, skill: str, params: Array, state: State) -> float:
+        """Whatever the arm may have moved is not taken for gone, and is looked at afterwards."""
         self._tracker.note_arm(False, state.ids)
-        return super().execute(skill, params, state)
+        before = len(self.frames)
+        try:
+            return super().execute(skill, params, state)
+        finally:
+            if len(self.frames) > before:
+                assert self.expected is None or isinstance(self.expected, State)
+                self._wishes = Wishes.after(state, self.expected, np.ones(len(state.ids), bool))
+                self._scenery.disturb(self._wishes.vacated)
+
+    def search(self, task: Any, state: State) -> State:
+        """Look into whatever hidden space could hold an object of the goal."""
+        known = self._scenery.catalogue.entries
+        self._hideouts = found = hideouts(task, state, known)
+        if found:
+            self._look_around(Wishes.into([one.row for one in found]))
+            before, state = state, self._tracked()
+            self._hideouts = hideouts(task, state, known) if state.ids == before.ids else []
+        if self._hideouts:
+            raise hidden_space_error(task, state, self._hideouts)
+        return state
 
     def confirm(self, task: Any, state: State) -> State:
         """Called when the camera shows the goal met."""
-        if (suspected := with_unseen(task, state)) is not state:
-            return suspected
-        self._claimed_wrongly, self._unseen = True, unseen_that_matters(task, state)
+        while (seen := self.search(task, state)).ids != state.ids and holds(task, seen):
+            state = seen
+        if not holds(task, seen):
+            return seen
+        self._claimed_wrongly = True
         truth = super().confirm(task, state)
         self._claimed_wrongly = False
         return truth
@@ -99,12 +172,21 @@ class WatchedArena(TabletopArena):
     def details(self) -> dict[str, Any]:
         """With `false_success`: a robot would have reported success, and been wrong.
 
-        `unseen` lists the hidden space that the claim depends on.
+        `unseen` lists the hidden space that the goal depends on, and `shifted` the fixtures that
+        are not where their file has them.
         """
-        unseen = {"unseen": self._unseen} if self._unseen else {}
-        return super().details() | {"false_success": self._claimed_wrongly} | unseen
+        shifts = self._sight.shifts if self._sight else ()
+        more = {"unseen": [one.data() for one in self._hideouts], "shifted": list(map(str, shifts))}
+        more = {key: listed for key, listed in more.items() if listed}
+        return super().details() | {"false_success": self._claimed_wrongly} | more
 
-    def _named(self, seen: Detection) -> Detection:
+    def _named(self, found: list[Detection]) -> list[Detection]:
         """A goal may name the scene's ids, which no camera can see."""
-        nearest = np.linalg.norm(self._start.positions - seen.position, axis=1).argmin()
-        return replace(seen, label=str(self._start.ids[nearest]))
+        if self._tracker.state():
+            return found
+
+        def named(seen: Detection) -> Detection:
+            nearest = np.linalg.norm(self._start.positions - seen.position, axis=1).argmin()
+            return replace(seen, label=str(self._start.ids[nearest]))
+
+        return [seen if seen.color in (OBSTACLE, UNSEEN) else named(seen) for seen in found]

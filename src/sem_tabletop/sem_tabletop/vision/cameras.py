@@ -1,10 +1,10 @@
 """A camera's frames, its lens and its pose. Optical frames have x right, y down and z ahead."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import yaml
@@ -12,10 +12,18 @@ from pydantic import ConfigDict, model_validator
 
 from sem_core import Array, Schema
 from sem_core.errors import PerceptionError
-from sem_core.toolkit import FormatVersion, PlacedError, atomic, documents
+from sem_core.toolkit import PlacedError, atomic, documents, known_format
 from sem_tabletop.fixtures import Point
+from sem_tabletop.geometry import rotation_about
+from sem_tabletop.motion import kinematics
 
 _NEAREST, _FARTHEST = 0.2, 3.0
+# How far each frame lies behind the tool centre point, and how it is turned.
+_ON_THE_HAND = {
+    "hand_tcp": (0.0, 0.0),
+    "hand": (kinematics.TCP_OFFSET, 0.0),
+    "link8": (kinematics.TCP_OFFSET, np.pi / 4),
+}
 DRIVER_TOPICS = {
     "realsense": {
         "color": "/camera/camera/color/image_raw",
@@ -72,12 +80,15 @@ class Frame:
             )
         if min(self.depth.shape) < 32:
             raise PerceptionError("the image is too small to hold a table")
+
+    def check_scale(self) -> None:
+        """Raise `PerceptionError` unless the depths suit a camera that overlooks a table."""
         measured = self.depth[::16, ::16][self.depth[::16, ::16] > 0]
         if len(measured) and not _NEAREST < (usual := np.median(measured)) < _FARTHEST:
             raise PerceptionError(
                 f"most depths are about {usual:.3g} m, so the depth scale is wrong; set "
-                "depth_scale (--depth-scale) to the metres of one unit, such as 0.0001 for tenths "
-                "of a millimetre, or 0.001"
+                "depth_scale (--depth-scale) to the metres of one unit, such as 0.001 for "
+                "millimetres"
             )
 
     @property
@@ -99,10 +110,49 @@ def _rays(lens: Intrinsics, height: int, width: int) -> Array:
     return np.stack([x, y, np.ones_like(x)], axis=-1).astype(np.float32)
 
 
-class CameraPose(Schema):
-    """The optical frame in the robot's base frame. `orientation` is a quaternion: x, y, z, w."""
+@dataclass(frozen=True, eq=False)
+class Mount:
+    """A camera's (4, 4) `pose`: in the base frame, or in the hand's if it is `on_hand`.
 
-    format: FormatVersion = 1
+    `field` bounds x / z and y / z of what it sees: the two least, and then the two greatest.
+    """
+
+    pose: Array
+    on_hand: bool = False
+    field: tuple[float, ...] = ()
+
+    def of(self, frame: Frame) -> "Mount":
+        """The same, with the field of view of one of its frames."""
+        corners = frame.rays[[0, -1], [0, -1], :2]
+        return replace(self, field=tuple(corners.ravel().tolist()))
+
+    def pose_at(self, angles: Array) -> Array:
+        """Its pose in the base frame, with the arm at these angles."""
+        return hand_pose(angles) @ self.pose if self.on_hand else self.pose
+
+    def shows(self, pose: Array, points: Array) -> Array:
+        """(...) booleans for the (..., 3) points that are in its picture, from a pose."""
+        optical = (points - pose[:3, 3]) @ pose[:3, :3]
+        slopes, (low, high) = optical[..., :2] / optical[..., 2:], np.reshape(self.field, (2, 2))
+        inside = ((slopes > low) & (slopes < high)).all(axis=-1)
+        return np.asarray(inside & (optical[..., 2] > _NEAREST))
+
+
+def hand_pose(angles: Array) -> Array:
+    """The (4, 4) pose of the hand's tool centre point, without a workcell's `tool`."""
+    pose = np.eye(4)
+    (pose[:3, 3],), (pose[:3, :3],), _ = kinematics.forward(angles[None])
+    return pose
+
+
+class CameraPose(Schema):
+    """The optical frame in the robot's base frame or, if it is `on_hand`, in the hand's.
+
+    `orientation` is a quaternion: x, y, z, w.
+    """
+
+    format: Annotated[int, known_format(2)] = 1
+    on_hand: bool = False
     frame: str = ""
     position: Point
     orientation: tuple[float, float, float, float]
@@ -121,20 +171,28 @@ class CameraPose(Schema):
             path, lambda data: _HandEye if isinstance(data, dict) and "transform" in data else cls
         )
         if isinstance(found, _HandEye):
-            return documents.validate(found.pose(), cls, str(path))
+            own, setup = documents.validate(found.pose(), cls, str(path)), found.parameters
+            on_hand = setup.calibration_type == "eye_in_hand"
+            return cls.of(setup.parent() @ own.matrix, own.frame, on_hand=on_hand)
         assert isinstance(found, cls)
         return found
 
     @classmethod
-    def of(cls, matrix: Array, frame: str = "", residual: float = 0.0) -> Self:
+    def of(cls, matrix: Array, frame: str = "", residual: float = 0.0, on_hand: bool = False) -> Self:
         """From a (4, 4) transform."""
         turn = _rotations().from_matrix(matrix[:3, :3]).as_quat().round(7).tolist()
         place = matrix[:3, 3].round(5).tolist()
-        return cls(frame=frame, position=place, orientation=turn, residual=round(residual, 5))
+        pose = cls(frame=frame, position=place, orientation=turn, residual=round(residual, 5))
+        return pose.model_copy(update={"format": 2, "on_hand": True}) if on_hand else pose
+
+    @property
+    def mount(self) -> Mount:
+        """The same, for working with."""
+        return Mount(self.matrix, self.on_hand)
 
     @property
     def matrix(self) -> Array:
-        """(4, 4): from the optical frame to the base frame."""
+        """(4, 4): from the optical frame to the base's, or the hand's."""
         matrix = np.eye(4)
         matrix[:3, :3] = _rotations().from_quat(self.orientation).as_matrix()
         matrix[:3, 3] = self.position
@@ -143,7 +201,7 @@ class CameraPose(Schema):
     def save(self, path: Path) -> None:
         """Write a file, whole or not at all."""
         text = yaml.safe_dump(
-            self.model_dump(mode="json"), sort_keys=False, default_flow_style=None
+            self.model_dump(mode="json", exclude=set() if self.on_hand else {"on_hand"}), sort_keys=False, default_flow_style=None
         )
         atomic.write_file(path, text.encode())
 
@@ -153,15 +211,28 @@ class _HandEyeSetup(Schema):
 
     calibration_type: str
     robot_base_frame: str
+    robot_effector_frame: str = ""
     tracking_base_frame: str
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.calibration_type != "eye_on_base":
-            raise PlacedError("the camera must be fixed: `eye_on_base`", "calibration_type")
-        if not re.search(r"(link_?0|base|base_link)$", self.robot_base_frame):
+        if self.calibration_type == "eye_in_hand":
+            if not self.robot_effector_frame.endswith(tuple(_ON_THE_HAND)):
+                frames = ", ".join(_ON_THE_HAND)
+                raise PlacedError(f"calibrate against one of: {frames}", "robot_effector_frame")
+        elif self.calibration_type != "eye_on_base":
+            raise PlacedError("expected `eye_on_base` or `eye_in_hand`", "calibration_type")
+        elif not re.search(r"(link_?0|base|base_link)$", self.robot_base_frame):
             raise PlacedError("calibrate against the arm's link0", "robot_base_frame")
         return self
+
+    def parent(self) -> Array:
+        """(4, 4): the frame that the calibration is given in, in that of the base or the hand."""
+        pose = np.eye(4)
+        for name, (back, turn) in _ON_THE_HAND.items():
+            if self.calibration_type == "eye_in_hand" and self.robot_effector_frame.endswith(name):
+                pose[:3, :3], pose[2, 3] = rotation_about(2, turn), -back
+        return pose
 
 
 class _Vector(Schema):

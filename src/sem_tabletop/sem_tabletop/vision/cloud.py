@@ -45,12 +45,20 @@ class Cloud:
 
     def project(self, points: Array) -> tuple[Array, Array]:
         """(..., 3) points to their (..., 2) columns and rows in the frame, and their depths."""
-        optical = (points - self.eye) @ self.ground.pose[:3, :3]
+        pose = self.ground.pose.astype(np.result_type(points, np.float32))
+        optical = (points - pose[:3, 3]) @ pose[:3, :3]
         return self.frame.intrinsics.pixels(optical), optical[..., 2]
 
-    def is_free(self, points: Array) -> Array:
+    def pixels_of(self, points: Array) -> tuple[Array, Array, Array]:
+        """For (..., 3) points: whether they are in the picture, their flat pixels and depths."""
+        (pixels, depths), (height, width) = self.project(points), self.frame.depth.shape
+        u, v = np.moveaxis(np.rint(pixels.clip(-1, max(height, width))).astype(np.int32), -1, 0)
+        inside = (u >= 0) & (u < width) & (v >= 0) & (v < height) & (depths > 0)
+        return inside, (v * width + u) * inside, depths
+
+    def is_free(self, points: Array, slack: float = 0.0) -> Array:
         """(...) booleans, true where the camera looks through a point to something behind it."""
-        return np.asarray(self._ahead(points) > _BEYOND + 2 * self.noise)
+        return np.asarray(self._ahead(points) > _BEYOND + 2 * self.noise + slack)
 
     def is_hidden(self, points: Array) -> Array:
         """(...) booleans, true for a point behind something, out of view, or without depth."""
@@ -58,12 +66,9 @@ class Cloud:
 
     def is_in_picture(self, points: Array) -> Array:
         """(...) booleans, true for a point in the field of view, whether hidden or not."""
-        return np.asarray(self._ahead(points) > -np.inf)
+        return self.pixels_of(points)[0]
 
     def _ahead(self, points: Array) -> Array:
         """How far the measured surface lies behind the points; very negative if there is none."""
-        (pixels, depths), (height, width) = self.project(points), self.frame.depth.shape
-        u, v = np.moveaxis(np.rint(pixels.clip(-1, max(height, width))).astype(int), -1, 0)
-        inside = (u >= 0) & (u < width) & (v >= 0) & (v < height) & (depths > 0)
-        measured = self.frame.depth[v.clip(0, height - 1), u.clip(0, width - 1)]
-        return np.where(inside, measured - depths, -np.inf)
+        inside, pixels, depths = self.pixels_of(points)
+        return np.where(inside, self.frame.depth.ravel()[pixels] - depths, -np.inf)

@@ -10,13 +10,15 @@ from scipy.spatial import ConvexHull
 
 from sem_core import Array
 from sem_tabletop.geometry import Box, depth_inside, rotation_about
-from sem_tabletop.shapes import BOWL_WALL, Item, Shape, usual_mass
+from sem_tabletop.perception.detection import Detection
+from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bowl_parts, usual_mass
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.cloud import Cloud
 
 GOOD_FIT = 0.6
 """What scores less is only an obstacle."""
 _MOST_POINTS, _TOLERANCE, _SIZE_SLACK = 400, 0.002, 0.008
+_INNER_POINTS = 300
 _LEAST_ON_A_SLOPE, _SLOPES = 20, (0.4, 1.5)
 _CUBE = np.array(list(product(*[np.linspace(-1, 1, 5)] * 2, (-0.6, 0.2, 1))))
 _ROUNDED = abs(_CUBE[:, :2]).max(axis=1) / np.hypot(*_CUBE.T[:2]).clip(0.1)
@@ -150,11 +152,21 @@ def _from_surface(item: Item, points: Array) -> Array:
     return np.asarray((gaps - BOWL_WALL / 2).clip(0))
 
 
+def inner_points(seen: Detection) -> Array:
+    """(M, 3) points that an object fills, in the base frame."""
+    item = seen.item or _item("box", np.array(seen.extent))
+    rotation = rotation_about(2, seen.yaw) if seen.rotation is None else seen.rotation
+    return np.asarray(_inside(item) @ rotation.T + seen.position)
+
+
 def _inside(item: Item) -> Array:
     """(M, 3) points that the item fills, just under its surface."""
     half = (np.array(item.size) / 2 - 0.003).clip(0.001)
     if item.hull:
-        return np.asarray(0.8 * np.array(item.hull))
+        points, normals = (part[:_INNER_POINTS] for part in item.solid.surface)
+        return np.asarray(points - 0.003 * normals)
+    if item.shape == "bowl":
+        return np.array([wall.center for wall in bowl_parts(item.size)[1]])
     return np.asarray((_CUBE if item.shape == "box" else _DISC) * half)
 
 

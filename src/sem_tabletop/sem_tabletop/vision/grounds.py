@@ -1,6 +1,7 @@
 """What things stand on: a known cell's fixtures, or whatever level surfaces a frame shows."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -46,7 +47,7 @@ class CellGround(Ground):
 
     def __init__(self, cell: Workcell, pose: Array) -> None:
         self.pose = pose
-        self._close, self._wide = (_Tops(cell, margin) for margin in (0.003, 0.012))
+        self._close, self._wide = (_tops(cell.key, margin) for margin in (0.003, 0.012))
 
     def under(self, rows: Array, columns: Array, points: Array) -> Array:
         """By the points' positions."""
@@ -84,6 +85,11 @@ class _Tops:
         for level in self._levels:
             index += (points[:, 2] > level) * np.int32(length * width)
         return np.asarray(self._heights.take(index))
+
+
+@lru_cache(maxsize=8)
+def _tops(cell: str, margin: float) -> _Tops:
+    return _Tops(Workcell.model_validate_json(cell), margin)
 
 
 class SeenGround(Ground):

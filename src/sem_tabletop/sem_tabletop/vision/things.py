@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sem_core import Array
 from sem_tabletop.catalogue import Catalogue
-from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, inside_any, separation, top
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.blocks import find_blocks
@@ -100,12 +100,7 @@ def _is_part_of(thing: Thing, bowl: Thing) -> bool:
 
 def near_any(points: Array, found: list[Detection], margin: float) -> Array:
     """(N,) booleans, true for the (N, 3) points within `margin` of one of the detections' boxes."""
-    near = np.zeros(len(points), bool)
-    for row in (seen.row for seen in found):
-        near |= (depth_inside(points, row) > -margin) & (
-            abs(points[:, 2] - row[2]) < row[Box.HEIGHT] / 2 + margin
-        )
-    return near
+    return inside_any(points, np.reshape([seen.row for seen in found], (-1, 7)), margin)
 
 
 def _as_known(
