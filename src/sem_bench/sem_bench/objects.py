@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from sem_core import InputError
 from sem_core.execution.trials import EpisodeJob, Setup, episode_summary
 from sem_core.models.bundle import Bundle
 from sem_core.workers import open_workers
-from sem_tabletop import Item, RegionTask, State
+from sem_tabletop import Item, RegionTask, State, Tabletop
 from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.groceries import scene_of
 from sem_tabletop.manipulation.choices import can_be_held
@@ -21,21 +22,44 @@ _TRIES, _SHELF_TRIES, _TOGETHER = 10, 20, 6
 _FOR_THE_SHELF = ("mustard", "soup", "mug")
 
 
-def objects(folder: Path | None, seeds: range, bundle: Bundle) -> Iterator[Row]:
-    """Each object into the crate, three kinds upright into the rack, and a mixed scene a seed."""
+def _items(folder: Path | None) -> list[Item]:
     if folder is None:
         raise InputError("give --meshes, a folder with meshes and a catalogue.yaml that names them")
-    items = [known.item for known in Catalogue.load(folder / "catalogue.yaml").entries]
-    world, first = kitchen(), seeds.start
+    return [known.item for known in Catalogue.load(folder / "catalogue.yaml").entries]
 
-    def job(own: Sequence[Item], regions: Sequence[str], seed: int) -> EpisodeJob:
-        goal = [
-            {"ids": [k], "region": region} | ({"upright": True} if region == "rack" else {})
-            for k, region in enumerate(regions)
-        ]
-        setup = Setup(replace(world, scene=_scene(own, seed)), bundle)
-        return EpisodeJob(setup, RegionTask.of(world.cell, goal), seed)
 
+def _job(
+    world: Tabletop, bundle: Bundle, own: Sequence[Item], regions: Sequence[str], seed: int
+) -> EpisodeJob:
+    goal = [
+        {"ids": [k], "region": region} | ({"upright": True} if region == "rack" else {})
+        for k, region in enumerate(regions)
+    ]
+    setup = Setup(replace(world, scene=_scene(own, seed)), bundle)
+    return EpisodeJob(setup, RegionTask.of(world.cell, goal), seed)
+
+
+def mixed_jobs(world: Tabletop, bundle: Bundle, folder: Path | None, seeds: range) -> list[EpisodeJob]:
+    """For each seed, six of the objects that can be held are to be put away."""
+    held, jobs = [item for item in _items(folder) if can_be_held(_scene([item], 0), 0)], []
+    for seed in seeds if len(held) >= _TOGETHER else ():
+        own = [held[i] for i in np.random.default_rng(seed).permutation(len(held))[:_TOGETHER]]
+        jobs.append(_job(world, bundle, own, _regions(own), seed))
+    return jobs
+
+
+def seen_objects(folder: Path | None, seeds: range, bundle: Bundle) -> Iterator[Row]:
+    """The mixed scenes from the fixed camera's pixels, with a catalogue of the six."""
+    jobs = mixed_jobs(replace(kitchen(), camera=True), bundle, folder, seeds)
+    with open_workers(None) as workers:
+        episodes = list(workers.map(episode_summary, jobs))
+    cells.report_problems("failed", episodes)
+    yield cells.tally(episodes)
+
+
+def objects(folder: Path | None, seeds: range, bundle: Bundle) -> Iterator[Row]:
+    """Each object into the crate, three kinds upright into the rack, and a mixed scene a seed."""
+    items, first, job = _items(folder), seeds.start, partial(_job, kitchen(), bundle)
     cases = {
         f"{item.label} to the crate": [job([item], ["crate"], first + i) for i in range(_TRIES)]
         for item in items
@@ -45,11 +69,7 @@ def objects(folder: Path | None, seeds: range, bundle: Bundle) -> Iterator[Row]:
         for item in filter(_is_shelved, items)
         for i in range(_SHELF_TRIES)
     ]
-    held = [item for item in items if can_be_held(_scene([item], 0), 0)]
-    cases["six put away"] = []
-    for seed in seeds if len(held) >= _TOGETHER else ():
-        own = [held[i] for i in np.random.default_rng(seed).permutation(len(held))[:_TOGETHER]]
-        cases["six put away"].append(job(own, _regions(own), seed))
+    cases["six put away"] = mixed_jobs(kitchen(), bundle, folder, seeds)
     with open_workers(None) as workers:
         for case, jobs in cases.items():
             if episodes := list(workers.map(episode_summary, jobs)):

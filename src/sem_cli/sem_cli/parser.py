@@ -253,6 +253,7 @@ BENCH_PARTS = (
     "poles",
     "hidden",
     "shifted",
+    "seen-objects",
     "meshes",
     "grocery-plans",
     "carton-plans",

@@ -23,7 +23,7 @@ from sem_tabletop.scenes import load_with_meshes
 from sem_tabletop.shapes import attitude
 from sem_tabletop.vision.cameras import Frame, Intrinsics
 from sem_tabletop.vision.cloud import Cloud
-from sem_tabletop.vision.fitting import GOOD_FIT, Fitter
+from sem_tabletop.vision.fitting import GOOD_FIT, Fitter, likelihood
 from sem_tabletop.vision.grounds import SeenGround
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.vision.segments import find_segments
@@ -66,6 +66,7 @@ def _identity(thing: Thing) -> dict[str, Any]:
         "shape": item.shape if thing.seen.score >= GOOD_FIT else "unknown",
         "label": item.label if thing.known else "",
         "tilt": round(attitude(rotation)[1], 3),
+        "score": round(thing.seen.score if thing.known else likelihood(thing.seen.score), 2),
     }
 
 
@@ -179,6 +180,6 @@ def _draw(path: Path, cloud: Cloud, found: list[Detection], entries: list[dict[s
             pen.line([*pixels[a], *pixels[b]], "white")
         name = entry["label"] or f"{seen.color} {entry['shape'] if seen.item else 'block'}"
         corner = tuple(pixels.min(axis=0) - [0, 13])
-        pen.text(corner, f"{name} {seen.score:.2f}", "white", stroke_width=1, stroke_fill="black")
+        pen.text(corner, f"{name} {entry['score']:.2f}", "white", stroke_width=1, stroke_fill="black")
     with writing(path.parent):
         image.save(path, Image.registered_extensions().get(path.suffix.lower(), "PNG"))

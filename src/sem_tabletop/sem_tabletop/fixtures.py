@@ -167,7 +167,8 @@ class Tray(_Placed):
 class Bin(_Placed):
     """An open box whose inside spans `x`, `y` and `z`.
 
-    One with a `handle` hinges on its floor's low-y edge.
+    One with a `handle` hinges on its floor's low-y edge. If it `discards`, what lies in it has
+    been thrown away, so that no goal depends on the parts of it that a camera cannot see.
     """
 
     kind: Literal["bin"] = "bin"
@@ -176,6 +177,7 @@ class Bin(_Placed):
     handle: Point | None = None
     mass: Mass = 0.6
     friction: Friction = 0.25
+    discards: bool = False
 
     @property
     def floor(self) -> float:

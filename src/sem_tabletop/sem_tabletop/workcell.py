@@ -14,13 +14,13 @@ from sem_core.toolkit import documents
 from sem_tabletop.fixtures import Bin, Obstacle, Shelf, Shift, Surface, Table, Tray
 from sem_tabletop.geometry import Box
 from sem_tabletop.resources import CONFIG_DIR, KITCHEN
-from sem_tabletop.workcell_files import OUTSIDE, Format1, Format3
+from sem_tabletop.workcell_files import OUTSIDE, Format1, Format4
 
 _HEADROOM, _HEADROOM_IN_BINS = 0.4, 0.13
 _WIDEST_GAP_TO_BIN = 0.03
 
 
-class Workcell(Format3):
+class Workcell(Format4):
     """Fixtures and regions in the robot's base frame. See docs/files.md.
 
     Zones split space without overlap: one for each table, tray, bin and shelf, the bin called
@@ -35,7 +35,7 @@ class Workcell(Format3):
 
         def schema(data: object) -> Any:
             given = data if isinstance(data, dict) else {}
-            return cls if "fixtures" in given or given.get("format") in ("2", "3") else Format1
+            return cls if "fixtures" in given or given.get("format") in ("2", "3", "4") else Format1
 
         path = path or CONFIG_DIR / "workcell.yaml"
         path = KITCHEN if str(path) == "kitchen" and not Path(path).is_file() else path
@@ -288,7 +288,7 @@ def _modelled(cell: Workcell) -> Iterator[tuple[str, object]]:
     """Obstacles, regions, the tool and the size of a table are left out: no effect needs them."""
     yield from (("home", cell.home), ("bin_penalty", cell.bin_penalty))
     for name, fixture in cell.surfaces.items():
-        extents = {"x", "y", "work_x", "work_y"} if isinstance(fixture, Table) else set()
+        extents = {"x", "y", "work_x", "work_y"} if isinstance(fixture, Table) else {"discards"}
         for key, value in fixture.model_dump(exclude=extents).items():
             yield f"{name}.{key}", value
     if cell.movable and cell.bin_below_edge:

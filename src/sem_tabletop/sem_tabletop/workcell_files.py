@@ -69,7 +69,7 @@ class _TrayOnTheTable(Tray):
 class Format1(Schema):
     """One table, and at most one tray and one bin."""
 
-    format: Annotated[int, known_format(3)] = 1
+    format: Annotated[int, known_format(4)] = 1
     home: Point
     bin_penalty: float = Field(default=0.0, ge=0)
     table: Table
@@ -96,10 +96,10 @@ class Format1(Schema):
         return data | {"format": 2, "fixtures": fixtures}
 
 
-class Format3(Schema):
-    """Any number of fixtures. A file of format 2 is one that leaves out what format 3 added."""
+class Format4(Schema):
+    """Any number of fixtures. Files of formats 2 and 3 leave out what came later."""
 
-    format: Annotated[int, known_format(3)] = 2
+    format: Annotated[int, known_format(4)] = 2
     home: Point
     bin_penalty: float = Field(default=0.0, ge=0)
     fixtures: dict[RegionName, Annotated[Fixture, BeforeValidator(_plain_kind)]] = Field(

@@ -158,7 +158,7 @@ def detections_message(detections: Sequence[Detection], header: Any) -> Any:
         result.hypothesis.class_id, result.hypothesis.score = class_id(seen), float(seen.score)
         detection = Detection3D(header=header, results=[result], id=seen.label)
         box = detection.bbox
-        box.center.position, box.center.orientation = point(seen.position), turned(seen.yaw)
+        box.center.position, box.center.orientation = point(seen.origin), turned(seen.yaw)
         box.size = vector(seen.item.size if seen.item else seen.extent)
         if seen.rotation is not None:
             box.center.orientation = quaternion(seen.rotation)

@@ -44,9 +44,10 @@ def bench(args: Namespace) -> None:
         rows = list(compare(args.amlgym, args.problems, args.timeout or 10.0))
     elif args.part == "cells":
         rows = list(any_cell.generated_cells(_seeds(args), load_models(world, args.models)))
-    elif args.part == "objects":
+    elif args.part in ("objects", "seen-objects"):
         folder = args.meshes and Path(args.meshes)
-        rows = list(objects.objects(folder, _seeds(args), load_models(world, args.models)))
+        part = objects.objects if args.part == "objects" else objects.seen_objects
+        rows = list(part(folder, _seeds(args), load_models(world, args.models)))
     elif args.part in _EVERYDAY:
         rows = list(_EVERYDAY[args.part](_seeds(args)))
     elif args.part == "groceries":

@@ -362,6 +362,7 @@ def _moved(state: State, start: Hold, end: Hold) -> Array:
 def _clearing(state: State, at: Hold) -> Array:
     """The (3,) shift that takes a load up and away from neighbours that it could be bumped into."""
     own, others = state.boxes[at.block], np.delete(state.boxes, at.block, axis=0)
+    others = np.vstack([others, state.unseen])
     beside = others[(separation(own, others) < 2 * _BESIDE) & (depth_inside(own, others) < 0)]
     beside = beside[(top(beside) > bottom(own)) & (depth_inside(beside, own) < 0)]
     if not len(beside):

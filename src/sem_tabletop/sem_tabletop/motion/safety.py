@@ -31,6 +31,7 @@ class MotionChecker:
         the rest of the arm may not. An object that is grasped goes with the hand.
         """
         sweep = Sweep(self._cell, state, opening, avoid_blocks, start)
+        holding = False
         for part in motion:
             if isinstance(part, Trajectory):
                 check_limits(part, start, Arm.of(self._cell))
@@ -45,6 +46,13 @@ class MotionChecker:
             else:
                 _check_gripper(part)
                 sweep.apply(part, start)
+                holding = isinstance(part, Grasp)
+        at_home = np.abs(start - Arm.of(self._cell).home).max() < START_TOLERANCE_RAD
+        # The next motion begins here, with fingers that may open or close at once.
+        for width in (0.0, MAX_OPENING) if at_home and not holding else ():
+            sweep.apply(Open(width), start)
+            if hit := sweep.hit_at_rest(start):
+                raise UnsafeMotionError(hit)
 
 
 def check_limits(trajectory: Trajectory, start: Array, arm: Arm | None = None) -> None:

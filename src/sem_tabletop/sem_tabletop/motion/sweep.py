@@ -75,6 +75,10 @@ class Sweep:
                 return f"{found} with the hand at {self._arm.position(q).round(3).tolist()}"
         return ""
 
+    def hit_at_rest(self, q: Array) -> str:
+        """Say which object is too near to the empty hand for it to wait there, if any is."""
+        return self._probe().crowding(q)
+
     def roomy(self, ends: Sequence[Array]) -> Callable[[Array], bool]:
         """Return a test of single configurations, as `first_hit` makes with `roomy_between`."""
         hit = self._watch(ends)

@@ -11,7 +11,7 @@ from sem_core import Array
 from sem_core.errors import PerceptionError
 from sem_tabletop.geometry import Box, half_extents
 from sem_tabletop.reach import SHOULDER, within_reach
-from sem_tabletop.shapes import Item, bounding_box
+from sem_tabletop.shapes import Item, bounding_box, box_centre
 from sem_tabletop.state import (
     DEFAULT_SIZE,
     LONGEST_SIDE,
@@ -54,9 +54,9 @@ class Detection:
     def of_item(
         cls, color: str, item: Item, position: Array, rotation: Array, score: float = 1.0
     ) -> "Detection":
-        """An everyday object with its centre at `position`."""
+        """An everyday object with its own origin at `position`."""
         yaw, *sides = bounding_box(item, rotation).tolist()
-        return cls(color, position, sides, "", score, yaw, item, rotation)
+        return cls(color, position + box_centre(item, rotation), sides, "", score, yaw, item, rotation)
 
     @classmethod
     def of_box(cls, color: str, row: Array, score: float = 1.0, doubt: str = "") -> "Detection":
@@ -70,6 +70,12 @@ class Detection:
             float(row[Box.YAW]),
             doubt=doubt,
         )
+
+    @property
+    def origin(self) -> Array:
+        """Where its own origin is. Only a mesh's is off `position`, the centre of its box."""
+        offset = 0 if self.rotation is None else box_centre(self.item, self.rotation)
+        return np.asarray(self.position - offset)
 
     @property
     def kind(self) -> str:

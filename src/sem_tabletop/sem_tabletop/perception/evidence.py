@@ -1,7 +1,7 @@
 """Whether a goal depends on space that has not been seen, and what could be moved to see it."""
 
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import permutations, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ _SMALLEST_BLOCK = 0.03
 _NEAR, _LEAST_GAP = 0.004, 0.0135
 # Hidden heights are measured in steps, so an object may be this many times as high as its box.
 _HIGHER = 1.65
-_BESIDE, _ASIDE = 0.015, 0.08
+_ASIDE = 0.08
 
 
 class Hideout(NamedTuple):
@@ -56,16 +56,15 @@ def hideouts(task: Task, state: State, catalogue: Sequence[Known] = ()) -> list[
     )
     cell, found = task.cell, list[Hideout]()
     for row, least in [*((r, _SMALLEST_BLOCK) for r in state.unseen), *_under_floating(task, state)]:
-        if any(depth_inside(row, other.row) > 0 for other in found):
+        zone = cell.zone_names[cell.zones(row[None, Box.POSITION])[0]]
+        discarded = getattr(cell.surfaces.get(cell.surface_of(zone)), "discards", False)
+        if discarded or any(depth_inside(row, other.row) > 0 for other in found):
             continue
         for color, item in kinds:
             sides = np.array(item.size if item else [least] * 3)
             guess = np.array([*row[:2], bottom(row) + sides[2] / 2, row[Box.YAW], *sides])
             if _fits(sides, row) and _matters(task, state, state.plus(color, guess, item)):
-                zone = cell.zone_names[cell.zones(row[None, Box.POSITION])[0]]
-                near = (separation(row, state.boxes) < _BESIDE) & (state.tops > top(row))
-                screens = sorted(np.flatnonzero(near).tolist(), key=lambda k: -state.tops[k])
-                found.append(Hideout(row, zone, screens))
+                found.append(Hideout(row, zone, _screens(state, row)))
                 break
     return found
 
@@ -79,6 +78,15 @@ def hidden_space_error(task: Task, state: State, found: Sequence[Hideout]) -> Hi
     if all(ways) or _lacks_an_object(task, state):
         error.detours = [way for own in ways for way in own]
     return error
+
+
+def _screens(state: State, row: Array) -> list[int]:
+    """The objects whose shadows could reach a box, the likeliest first, ahead of any obstacle."""
+    things = np.vstack([state.boxes, state.obstacles])
+    rise = top(things) - top(row)
+    slopes = (separation(row, things) + _NEAR).clip(_NEAR) / rise.clip(1e-6)
+    order = takewhile(lambda k: k < len(state.ids) and slopes[k] < 1, np.argsort(slopes).tolist())
+    return list(order)
 
 
 def _aside(task: Task, state: State, k: int) -> RegionTask | None:

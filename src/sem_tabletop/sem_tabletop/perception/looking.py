@@ -23,15 +23,18 @@ from sem_tabletop.state import State, no_obstacles
 from sem_tabletop.vision.cameras import Mount
 from sem_tabletop.workcell import Workcell
 
-_MOST_VIEWS, _MOST_REFUSALS, _SPEED = 20, 25, 0.8
+_MOST_VIEWS, _SPEED = 20, 0.8
 # To move aside, the arm turns about its base by these angles, with the hand so much higher.
 _TURNS, _LIFTS = np.outer([-1, 1], [0.12, 0.25, 0.5, 0.9]).ravel(), (0.0, 0.12)
 # A camera on the hand looks from this far: straight down, or leaning so much from six sides.
 _DISTANCES, _LEANS, _AIMS = (0.45, 0.62), (0.45, 1.0), 7
-_AROUND, _SPACING, _MOST_POINTS, _ROOM = 0.03, 0.025, 400, 0.02
+_AROUND, _SPACING, _MOST_POINTS = 0.03, 0.025, 400
 # A view is worth its move if it shows this many points, each of which stands for a few cm.
 _WORTHWHILE, _WORTH_OF_A_THING = 4, 12
-_SLACK = 0.015
+_SLACK, _PAST_THE_HAND, _FARTHEST_FROM_HAND = 0.015, 0.1, 0.9
+# Where it cannot go far, it tilts by these angles about x and y, and rises.
+_TILTS = (0.0, 0.0), (0.35, 0.0), (-0.35, 0.0), (0.0, 0.35), (0.0, -0.35)
+_RISES = (0.0, 0.1, 0.2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,7 @@ def look_around(
         ways.append(way)
         visited.append(angles())
         sight = _trusted(see())
-    cell, state = filed.shifted(sight.shifts), _as_obstacles(sight)
+    cell, state = filed.shifted(sight.shifts), _as_obstacles(cell, sight)
     for way in reversed(ways):
         if direct := _straight_to(cell, state, way.positions[-1], ways[0].positions[0]):
             move(direct)
@@ -142,12 +145,14 @@ class _Targets:
             voxels, weights = _some_of(voxels[shown])
             self.points, self.weights = np.vstack([self.points, voxels]), np.r_[self.weights, weights]
         self._fixed_views: dict[int, tuple[Array, Array]] = {}
+        self._outlines = np.reshape([_corners(row) for row in self.things], (-1, 8, 3))
 
     def drop_seen_from(self, angles: Array) -> None:
         """What a view should have shown and did not, such as glass, no other will."""
         points, things = self.seen_from(angles)
         self.points, self.weights = self.points[~points], self.weights[~points]
-        self.things, self._fixed_views = self.things[~things], {}
+        self.things, self._outlines = self.things[~things], self._outlines[~things]
+        self._fixed_views = {}
 
     def gain(self, angles: Array) -> float:
         """How much a view would show."""
@@ -157,7 +162,7 @@ class _Targets:
     def seen_from(self, angles: Array) -> tuple[Array, Array]:
         """Booleans for the points and for the things that are seen with the arm at these angles."""
         seen, whole = np.zeros(len(self.points), bool), np.zeros(len(self.things), bool)
-        outlines = np.reshape([_corners(row) for row in self.things], (-1, 8, 3))
+        outlines = self._outlines
         for number, mount in enumerate(self._mounts):
             pose = mount.pose_at(angles)
             points, things = self._fixed_views.get(number) or (
@@ -166,11 +171,11 @@ class _Targets:
             )
             if not mount.on_hand:
                 self._fixed_views[number] = points, things
-                hides, eye = Body.of(self._cell).hides, pose[:3, 3]
-                points = points & ~hides(angles, eye, self.points, _SLACK)
-                corners = hides(angles, eye, outlines.reshape(-1, 3), 0.0)
-                things = things & ~corners.reshape(-1, 8).any(axis=1)
-            seen, whole = seen | points, whole | things
+            # The hand is behind a camera that it carries, however near the two are.
+            hides, eye = Body.of(self._cell).hides, pose[:3, 3] + mount.on_hand * _PAST_THE_HAND * pose[:3, 2]
+            seen[points] |= ~hides(angles, eye, self.points[points], _SLACK)
+            corners = hides(angles, eye, outlines[things].reshape(-1, 3), 0.0)
+            whole[things] |= ~corners.reshape(-1, 8).any(axis=1)
         return seen, whole
 
     def _tops(self) -> Array:
@@ -178,6 +183,8 @@ class _Targets:
 
     def _in_sight(self, mount: Mount, pose: Array, points: Array) -> Array:
         shown, rows = mount.shows(pose, points), self._solids
+        if mount.on_hand:
+            shown &= np.linalg.norm(points - pose[:3, 3], axis=1) < _FARTHEST_FROM_HAND
         eye, half = local(pose[:3, 3], rows), rows[:, Box.SIZE] / 2
         ends = local(points[shown, None], rows)
         # A thing does not hide itself, however high it is taken to be.
@@ -193,11 +200,11 @@ def _next_move(
         targets.drop_seen_from(angles)
     if targets.weights.sum() + _WORTH_OF_A_THING * len(targets.things) < targets.least:
         return None
-    arm, here, state = Arm.of(cell), visited[-1], _as_obstacles(sight)
+    arm, here, state = Arm.of(cell), visited[-1], _as_obstacles(cell, sight)
     views = np.vstack([_views(arm, mount, targets, here) for mount in sight.mounts])
     gains = np.array([targets.gain(view) for view in views])
     worth = gains / (1 + np.abs(views - here).max(axis=1) / 2)
-    for k in [k for k in np.argsort(-worth) if gains[k] >= targets.least][:_MOST_REFUSALS]:
+    for k in (k for k in np.argsort(-worth) if gains[k] >= targets.least):
         if way := _straight_to(cell, state, here, views[k]):
             return way
     return None
@@ -213,6 +220,11 @@ def _views(arm: Arm, mount: Mount, targets: _Targets, here: Array) -> Array:
         aims = np.vstack([near @ places / near.sum(axis=1)[:, None], aims[: len(targets.things)]])
         hands = np.array([pose for aim in aims for pose in _facing(aim, mount)])
         positions, rotations = hands[:, :3, 3] + arm.offset * hands[:, :3, 2], hands[:, :3, :3]
+        (place,), (turn,) = arm.pose(here[None])
+        for (roll, pitch), rise in product(_TILTS, _RISES):
+            tilted = rotation_about(0, roll) @ rotation_about(1, pitch) @ turn
+            positions = np.vstack([positions, place + [0, 0, rise]])
+            rotations = np.vstack([rotations, tilted[None]])
     else:
         (home,), (down,) = arm.pose(arm.home[None])
         turns, lifts = np.transpose(list(product([*_TURNS, 0], _LIFTS)))
@@ -246,10 +258,12 @@ def _straight_to(cell: Workcell, state: State, start: Array, end: Array) -> Traj
     return way
 
 
-def _as_obstacles(sight: Sight) -> State:
-    """While it only looks, the arm touches nothing."""
+def _as_obstacles(cell: Workcell, sight: Sight) -> State:
+    """While it only looks, the arm keeps well clear of everything."""
+    furniture = cell.solid_rows[top(cell.solid_rows) > cell.table.z]
+    rows = np.vstack([furniture, sight.objects]) + np.array([0, 0, 0, 0, 2, 2, 2]) * _SLACK
     nothing = State((), (), np.empty((0, 3)))
-    return replace(nothing, space=sight.space).among(np.vstack([sight.obstacles, sight.objects]))
+    return replace(nothing, space=sight.space).among(np.vstack([sight.obstacles, rows]))
 
 
 def _corners(row: Array) -> Array:

@@ -132,7 +132,8 @@ class Tracker:
         turns = np.array([np.eye(3) if one.rotation is None else one.rotation for one in seen])
         colors, items = tuple(one.color for one in seen), [one.item for one in seen]
         obstacles = np.array([track.row for track in self._obstacles()])
-        return State.posed(ids, colors, items, rows, turns).among(obstacles, self._unseen)
+        state = State.posed(ids, colors, items, rows, turns, centred=True)
+        return state.among(obstacles, self._unseen)
 
     def since(self) -> float:
         """The time of the oldest detection in `state`, leaving out covered blocks."""

@@ -33,11 +33,10 @@ def mounted(cell: Workcell, seed: int | None = None) -> Array:
     for shelf in list(cell.shelves.values())[:1]:
         eye[:2] -= 0.25 * np.array([np.cos(shelf.inward), np.sin(shelf.inward)])
     if (length := (space.high - space.low)[0]) > _LONGEST_IN_VIEW:
-        # To see into the bins of a long cell, it hangs higher, and looks between the two ends.
-        eye[:] = middle[0] + 0.3 * length, eye[1] - 0.12, cell.table.z + 1.15 * length
-        height = eye[2] - cell.table.z
-        ends = np.arctan((eye[0] - np.array([space.low[0] + 0.1, space.high[0] - 0.05])) / height)
-        target[0] = eye[0] - height * np.tan(ends.mean())
+        # A long cell needs a camera higher up, which looks halfway between its two ends.
+        eye[2] = cell.table.z + length
+        ends = np.arctan((eye[0] - np.array([space.low[0] + 0.15, space.high[0] - 0.05])) / length)
+        target[0] = eye[0] - length * np.tan(ends.mean())
     ahead = (target - eye) / np.linalg.norm(target - eye)
     right = np.array([0, 1.0, 0]) - ahead[1] * ahead
     right /= np.linalg.norm(right)

@@ -182,6 +182,15 @@ class Probe:
 
         return hit
 
+    def crowding(self, q: Array) -> str:
+        """Say which object the fingers all but touch, if any is."""
+        world = self._world
+        world.select(world.fingers, CLEARANCE / 2)
+        self._place(q)
+        pairs = np.outer(world.fingers, world.objects)
+        pair = world.too_near(np.where(pairs | pairs.T, CLEARANCE / 2, -np.inf))
+        return f"{pair[1]} would be in the way of the hand at home" if pair else ""
+
     def _eased(self, least: Array, q: Array) -> Array:
         if self._rest is None:
             return least

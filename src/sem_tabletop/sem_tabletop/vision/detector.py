@@ -1,26 +1,28 @@
 """The objects that one frame shows in a cell."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.catalogue import Catalogue
+from sem_tabletop.catalogue import Catalogue, Known
 from sem_tabletop.geometry import bottom
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.shapes import SMALLEST_ITEM, USUAL_SIZE
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, WIDEST_GRASP, canonical
 from sem_tabletop.vision.cloud import Cloud
-from sem_tabletop.vision.fitting import GOOD_FIT, is_sloped
+from sem_tabletop.vision.fitting import GOOD_FIT, Fitter, is_sloped, likelihood
 from sem_tabletop.vision.glimpses import with_glimpsed
 from sem_tabletop.vision.labels import Label, Labeller, labelled
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.vision.stacks import on_their_ledges, parted_stack
-from sem_tabletop.vision.things import BESIDE, PLAIN, Thing, find_things
+from sem_tabletop.vision.things import BESIDE, PLAIN, Thing, best_known, find_things
 from sem_tabletop.workcell import Workcell
 
-_DOUBT_SCORE = 0.2
+_DOUBT_SCORE, _NAMELESS, _MOST_SHAPES = 0.2, "thing", 32
+# A box or a cylinder that fits less well than this would be grasped where the thing is not.
+_SIMPLE = 0.75
 
 
 class CellDetector:
@@ -41,19 +43,25 @@ class CellDetector:
         raised: Array,
         catalogue: Catalogue,
         labels: Sequence[Label] = (),
+        earlier: Sequence[Detection] = (),
+        is_whole: Callable[[Detection], bool] = lambda _: True,
     ) -> list[Detection]:
-        """The objects and the doubts among the cloud's (H, W) `raised` pixels."""
+        """The objects and the doubts among the cloud's (H, W) `raised` pixels.
+
+        A thing keeps the shape that is seen of it only if it `is_whole` in the picture.
+        """
         mask = raised.copy()
         # A tall thing sticks out of its bin, so it counts as being where its foot would be.
         feet, floors = cloud.points[mask], cloud.floors[mask]
         feet[:, 2] = np.maximum(feet[:, 2] - USUAL_SIZE, floors + SMALLEST_ITEM)
         zones = np.minimum(cell.zones(feet), cell.zones(cloud.points[mask]))
         mask[raised] = zones < len(cell.zone_names) - 1
-        found, things = find_things(cloud, mask, self._palette, catalogue)
+        found, things = find_things(cloud, mask, self._palette, catalogue, earlier)
         names = self._labeller.names(cloud, [thing.seen for thing in things], labels)
         doubts = []
         for thing, name in zip(things, names, strict=True):
-            seen = self._recognised(cell, catalogue, thing, name)
+            shaped = self._as_mesh(cloud, catalogue, thing, name, earlier, is_whole(thing.seen))
+            seen = shaped or self._recognised(cell, catalogue, thing, name)
             sure = [seen] if seen and not seen.doubt else []
             if sure := sure or parted_stack(cloud, thing, self._palette, found):
                 found += sure
@@ -62,6 +70,34 @@ class CellDetector:
                 doubts.append(seen)
         found = with_glimpsed(cloud, mask, [*found, *doubts], self._palette)
         return [*on_their_ledges([seen for seen in found if not seen.doubt]), *doubts]
+
+    def _as_mesh(
+        self,
+        cloud: Cloud,
+        catalogue: Catalogue,
+        thing: Thing,
+        name: str,
+        earlier: Sequence[Detection],
+        whole: bool,
+    ) -> Detection | None:
+        """The mesh that its label names; or for what has no simple shape, the one it shows."""
+        sides, label = np.array(thing.seen.extent), name or _NAMELESS
+        if thing.known or not (name or self._everyday):
+            return None
+        fitter = Fitter(cloud, thing.segment.points, float(bottom(thing.seen.row)))
+        named = [k for k in catalogue.entries if k.item.label == name and k.item.hull]
+        if seen := best_known(fitter, named, earlier):
+            return seen
+        if thing.seen.score >= _SIMPLE or sides.min() < SMALLEST_ITEM or sides.max() > USUAL_SIZE:
+            return None
+        alike = [k for k in self.shapes.entries if (k.item.label, k.color) == (label, thing.tint.name)]
+        if not (seen := best_known(fitter, alike, earlier)):
+            fit = fitter.as_seen(label) if whole else None
+            if not fit or min(fit.item.size) < SMALLEST_ITEM or max(fit.item.size) > USUAL_SIZE:
+                return None
+            seen = Detection.of_item(thing.tint.name, fit.item, fit.position, fit.rotation, fit.score)
+            self.shapes = Catalogue((*self.shapes.entries, Known(fit.item, seen.color))[-_MOST_SHAPES:])
+        return replace(seen, score=likelihood(thing.seen.score))
 
     def _recognised(self, cell: Workcell, catalogue: Catalogue, thing: Thing, name: str) -> Detection | None:
         """The object or the block that a thing is, or a doubt; None if it is just an obstacle."""
@@ -80,7 +116,7 @@ class CellDetector:
         if fits and is_box and small and sides.min() > SHORTEST_SIDE - 0.002:
             return block
         if fits and handy and self._everyday:
-            return seen
+            return replace(seen, score=likelihood(seen.score))
         painted = thing.tint.name in self._palette.hues and thing.tint.share > PLAIN
         if not painted or (fits and not is_box) or sides[2] < SHORTEST_SIDE - 0.002:
             return None

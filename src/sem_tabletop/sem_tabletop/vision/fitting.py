@@ -1,24 +1,24 @@
 """Fits a shape to a thing's points, and scores it by what the camera sees and sees through."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from sem_core import Array
 from sem_tabletop.geometry import Box, depth_inside, rotation_about
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bowl_parts, usual_mass
-from sem_tabletop.vision import rectangles
+from sem_tabletop.vision import mesh_poses, rectangles
 from sem_tabletop.vision.cloud import Cloud
 
 GOOD_FIT = 0.6
 """What scores less is only an obstacle."""
 _MOST_POINTS, _TOLERANCE, _SIZE_SLACK = 400, 0.002, 0.008
 _INNER_POINTS = 300
+# Of poses that fit alike, one that stands wins by this much, and one that leans loses.
+_STANDING, _LEANING = 0.015, 0.06
 _LEAST_ON_A_SLOPE, _SLOPES = 20, (0.4, 1.5)
 _CUBE = np.array(list(product(*[np.linspace(-1, 1, 5)] * 2, (-0.6, 0.2, 1))))
 _ROUNDED = abs(_CUBE[:, :2]).max(axis=1) / np.hypot(*_CUBE.T[:2]).clip(0.1)
@@ -42,7 +42,7 @@ class Fitter:
     """For the (N, 3) `points` of one thing, which rests at the height `base`."""
 
     def __init__(self, cloud: Cloud, points: Array, base: float) -> None:
-        self._cloud, self._base = cloud, base
+        self._cloud, self._base, self._all_points = cloud, base, points
         self._points = points[:: len(points) // _MOST_POINTS + 1].astype(float)
         heights = np.sort(points[:, 2])
         highest = heights[-1 - len(heights) // 100]
@@ -71,8 +71,29 @@ class Fitter:
         ]
         return max(fits, key=lambda fit: fit.score)
 
+    def as_before(self, seen: Detection) -> Fit:
+        """How well an object that was seen earlier fits where it was."""
+        assert seen.item
+        assert seen.rotation is not None
+        return self._scored(seen.item, seen.origin, seen.rotation)
+
+    def as_seen(self, label: str) -> Fit | None:
+        """A mesh of just the shape that the camera sees."""
+        found = mesh_poses.as_seen(label, self._all_points, self._base)
+        return self._scored(*found) if found else None
+
+    def _scored(self, item: Item, position: Array, rotation: Array) -> Fit:
+        score = _score(self._cloud, self._points, item, position, rotation)
+        return Fit(item, position, rotation, score)
+
     def as_known(self, item: Item) -> Fit | None:
         """The best pose of an item of known size, of which only a part need be seen."""
+        if item.hull:
+            there = self._points, self._base, self._height, self._cloud.eye
+            found = [self._scored(item, *p) for p in mesh_poses.likely_poses(item.solid, *there)]
+            for fit in found[-1:]:
+                found[-1] = replace(fit, score=fit.score - _LEANING)
+            return max(found, key=lambda f: f.score + _STANDING * f.rotation[2, 2], default=None)
         rests = _RESTS[: 1 if item.shape == "bowl" else 2 if item.is_round else 3]
         fits = [fit for rest in rests for fit in self._placed(item, rest, _SIZE_SLACK)]
         return max(fits, key=lambda fit: fit.score, default=None)
@@ -81,7 +102,7 @@ class Fitter:
         """It is centred on the points, or where it is larger, flush with either end of them."""
         stands_round = item.is_round and rest is _RESTS[0]
         yaw, low, high = self._round if stands_round else self._square
-        for quarter in _QUARTERS[: 1 if stands_round else 4 if item.hull else 2]:
+        for quarter in _QUARTERS[: 1 if stands_round else 2]:
             sides = abs(quarter @ rest) @ item.size
             spare = sides - [*(high - low), self._height]
             if spare.min() < -slack - 2 * self._cloud.noise:
@@ -91,8 +112,12 @@ class Fitter:
             for shift in product(*shifts):
                 level = rectangles.axes(yaw) @ ((low + high) / 2 + shift)
                 centre = np.append(level, self._base + sides[2] / 2)
-                score = _score(self._cloud, self._points, item, centre, rotation)
-                yield Fit(item, centre, rotation, score)
+                yield self._scored(item, centre, rotation)
+
+
+def likelihood(fit: float) -> float:
+    """The chance that a thing which is not in the catalogue, and fits a shape so well, is one."""
+    return float(np.interp(fit, (0, GOOD_FIT, 1), (0.6, 0.75, 0.9)))
 
 
 def box_score(cloud: Cloud, points: Array, row: Array) -> float:
@@ -130,8 +155,7 @@ def _from_surface(item: Item, points: Array) -> Array:
     """(N,) distances of points, given in the item's own frame."""
     half = np.array(item.size) / 2
     if item.hull:
-        planes = _planes(item)
-        return np.asarray((points @ planes[:, :3].T + planes[:, 3]).max(axis=1))
+        return mesh_poses.from_surface(item.solid, points)
     if item.shape == "box":
         return np.asarray((abs(points) - half).max(axis=1))
     radii, heights = np.hypot(points[:, 0], points[:, 1]), points[:, 2]
@@ -156,7 +180,7 @@ def inner_points(seen: Detection) -> Array:
     """(M, 3) points that an object fills, in the base frame."""
     item = seen.item or _item("box", np.array(seen.extent))
     rotation = rotation_about(2, seen.yaw) if seen.rotation is None else seen.rotation
-    return np.asarray(_inside(item) @ rotation.T + seen.position)
+    return np.asarray(_inside(item) @ rotation.T + seen.origin)
 
 
 def _inside(item: Item) -> Array:
@@ -168,11 +192,6 @@ def _inside(item: Item) -> Array:
     if item.shape == "bowl":
         return np.array([wall.center for wall in bowl_parts(item.size)[1]])
     return np.asarray((_CUBE if item.shape == "box" else _DISC) * half)
-
-
-@lru_cache(maxsize=64)
-def _planes(item: Item) -> Array:
-    return np.asarray(ConvexHull(item.hull).equations)
 
 
 def is_sloped(points: Array, row: Array) -> bool:

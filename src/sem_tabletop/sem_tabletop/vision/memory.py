@@ -47,7 +47,7 @@ class Memory:
     def update(self, cloud: Cloud, arm: Array, found: list[Detection]) -> None:
         """Take in what one frame shows. `arm` marks the cloud's pixels that show the arm."""
         old = [one for one in self._kept if _stands(one, cloud, arm)]
-        new = [_Kept(seen, _is_whole(seen, cloud, arm), cloud.eye) for seen in found]
+        new = [_Kept(seen, is_whole(seen, cloud, arm), cloud.eye) for seen in found]
         new = [
             one
             for one in new
@@ -61,7 +61,7 @@ def _stands(one: _Kept, cloud: Cloud, arm: Array) -> bool:
     if cloud.is_free(inner_points(seen)).mean() > _SEEN_THROUGH:
         return False
     same_view = np.abs(one.eye - cloud.eye).max() < _SAME_VIEW
-    if not _is_whole(seen, cloud, arm):
+    if not is_whole(seen, cloud, arm):
         return one.whole or not same_view
     lid = seen.row.copy()
     lid[2], lid[Box.HEIGHT] = top(lid), 0.0
@@ -69,7 +69,8 @@ def _stands(one: _Kept, cloud: Cloud, arm: Array) -> bool:
     return one.whole and not seen.doubt and (hidden or not same_view)
 
 
-def _is_whole(seen: Detection, cloud: Cloud, arm: Array) -> bool:
+def is_whole(seen: Detection, cloud: Cloud, arm: Array) -> bool:
+    """Whether a thing is cut neither by the edge of the picture nor by the `arm`'s pixels."""
     grown = seen.row + np.array([0, 0, 0, 0, 2, 2, 0]) * _AROUND
     inside, pixels, _ = cloud.pixels_of(points_in(grown, _SPACING))
     rows, columns = np.divmod(pixels, cloud.frame.depth.shape[1])

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from sem_core import Array
 from sem_tabletop.geometry import Box, bottom, depth_inside, inside_any, top
-from sem_tabletop.reach import reachable, within_reach
+from sem_tabletop.reach import SHOULDER, reachable, within_reach
 from sem_tabletop.space import SHAPE, VOXEL, UnseenSpace, centres, voxels_at
 from sem_tabletop.vision.cloud import Cloud
 from sem_tabletop.vision.obstacles import cover, obstacle_boxes
@@ -18,13 +18,20 @@ HIDDEN_HEIGHTS = (0.03, 0.05, 0.08, 0.12)
 _CELL = 0.005
 # What stands at the edge of the picture may go on this far to each side beyond it.
 _GOES_ON = 0.045
-_FINEST = 0.004
+_FINEST, _BASE_RADIUS = 0.004, 0.17
 
 
 @cache
 def _in_reach() -> tuple[Array, Array]:
     numbers = np.flatnonzero(within_reach(centres()))
     return numbers, centres()[numbers]
+
+
+@cache
+def _at_the_base() -> Array:
+    """The shoulder hides these voxels wherever it turns, and fills most of them."""
+    x, y, z = centres().T
+    return np.flatnonzero((np.hypot(x, y) < _BASE_RADIUS) & (z < SHOULDER[2] + _BASE_RADIUS * 1.5))
 
 
 class Occupancy:
@@ -42,6 +49,7 @@ class Occupancy:
     def forget(self) -> None:
         """Take nothing for free until it has been seen again. Obstacles are kept."""
         self._free, self._in_picture = np.zeros((2, len(centres())), bool)
+        self._free[_at_the_base()] = True
         self._hidden = {name: used.copy() for name, (_, used) in self._grids.items()}
 
     def add_free(self, cloud: Cloud, slack: float = 0.0) -> None:
@@ -76,11 +84,16 @@ class Occupancy:
         """(M, 7) boxes around (N, 3) points, which go up and down as far as is not seen free."""
         return obstacle_boxes(points, floors, lambda places: self._free[voxels_at(places)])
 
-    def unseen_space(self, objects: Array, obstacles: Array) -> UnseenSpace:
-        """What is hidden in a picture and is no sliver, and what is unseen beside an obstacle."""
+    def unseen_space(self, objects: Array, obstacles: Array, surfaces: Array) -> UnseenSpace:
+        """What is hidden in a picture and is no sliver, and what is unseen beside an obstacle.
+
+        In a shelf nothing floats, so there only the (U, 7) hidden `surfaces` count.
+        """
         hidden = self._in_picture & ~self._free
         numbers, known = np.flatnonzero(hidden), np.vstack([self._cell.solid_rows, objects])
         hidden[numbers] = ~inside_any(centres()[numbers], known, VOXEL)
+        roofed = self._cell.zones_on("shelf")[self._cell.zones(centres()[numbers])]
+        hidden[numbers[roofed]] &= inside_any(centres()[numbers[roofed]], surfaces, 0.0)
         hidden = _without_slivers(hidden.reshape(SHAPE)).ravel()
         for row in obstacles:
             near = voxels_around(row, _GOES_ON)

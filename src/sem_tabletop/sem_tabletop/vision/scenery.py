@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from sem_tabletop.vision.cloud import Cloud
 from sem_tabletop.vision.detector import CellDetector, with_support
 from sem_tabletop.vision.grounds import CellGround
 from sem_tabletop.vision.labels import Label
-from sem_tabletop.vision.memory import Memory
+from sem_tabletop.vision.memory import Memory, is_whole
 from sem_tabletop.vision.obstacles import solid_points
 from sem_tabletop.vision.occupancy import Occupancy, voxels_around
 from sem_tabletop.vision.palette import Palette
@@ -104,7 +105,8 @@ class Scenery:
         raised &= ~arm
         self._add_free(cloud, shot.angles[0], slack)
         if at_rest:
-            found = self._detector.detect(self._cell, cloud, raised, self.catalogue, shot.labels)
+            hints = shot.labels, self._memory.detections, partial(is_whole, cloud=cloud, arm=arm)
+            found = self._detector.detect(self._cell, cloud, raised, self.catalogue, *hints)
             self._memory.update(cloud, arm, found)
         self._add_occupied(cloud, solid_points(cloud, raised), shot.angles[0], slack)
         if at_rest:
@@ -123,7 +125,7 @@ class Scenery:
         """What the arm needs to know in order to move, and to choose its next view."""
         objects = self._objects()
         return Sight(
-            self._map.unseen_space(objects, self._obstacles),
+            self._map.unseen_space(objects, self._obstacles, self._hidden),
             objects,
             self._obstacles,
             self._hidden,

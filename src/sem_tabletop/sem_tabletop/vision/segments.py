@@ -72,7 +72,10 @@ def _in_window(cloud: Cloud, window: tuple[slice, slice], mask: Array) -> Iterat
     points, colors = cloud.points[window], cloud.colors[window]
     jump, crease = _edges(points, cloud.depth[window] > 0, cloud.eye, pixel)
     mask = mask & ~_skirts(cloud, window)
-    pieces, _ = ndimage.label(mask & ~jump & ~crease)
+    # A thin rim is all jump, but nothing beside it is nearer to the camera.
+    depths = np.where(cloud.depth[window] > 0, cloud.depth[window], np.inf)
+    ridge = depths < ndimage.minimum_filter(depths, 5) + 2 * cloud.noise
+    pieces, _ = ndimage.label(mask & (~jump | ridge) & ~crease)
     large = np.bincount(pieces.ravel()) * pixel**2 > _LEAST_AREA
     large[0] = False
     if not large.any():

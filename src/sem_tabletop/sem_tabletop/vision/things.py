@@ -1,5 +1,6 @@
 """Says what each thing on the ground is: a known object, some blocks, or another shape."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sem_core import Array
-from sem_tabletop.catalogue import Catalogue
+from sem_tabletop.catalogue import Catalogue, Known
 from sem_tabletop.geometry import Box, bottom, depth_inside, inside_any, separation, top
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.vision import rectangles
@@ -15,6 +16,7 @@ from sem_tabletop.vision.blocks import find_blocks
 from sem_tabletop.vision.cloud import Cloud
 from sem_tabletop.vision.fitting import GOOD_FIT, Fit, Fitter, box_score, is_sloped
 from sem_tabletop.vision.palette import Palette, Tint, look_alike
+from sem_tabletop.vision.seams import parted
 from sem_tabletop.vision.segments import Segment, differ_in_color, find_segments
 
 BESIDE = 0.012
@@ -25,6 +27,8 @@ _PURE, _LEAST_SCORE = (0.8, 0.3), (0.8, 0.45)
 _EXPLAINED, _SHARP = (0.85, 0.45), 0.97
 _LEAST_AREA, _LARGEST, _THINNEST = 1.2e-4, 0.45, 0.02
 _MUCH_BETTER, _SLIGHTLY, _POOR, _ROUGH = 0.25, 0.03, 0.4, 0.45
+_CRUMB, _MOSTLY = 0.2, 0.7
+_STILL_FITS, _SUREST = 0.9, 0.99
 PLAIN = 0.85
 """A thing that has one colour on this share of itself is plain."""
 
@@ -40,21 +44,23 @@ class Thing:
 
 
 def find_things(
-    cloud: Cloud, mask: Array, palette: Palette, catalogue: Catalogue
+    cloud: Cloud, mask: Array, palette: Palette, catalogue: Catalogue, earlier: Sequence[Detection] = ()
 ) -> tuple[list[Detection], list[Thing]]:
-    """The coloured blocks in the (H, W) `mask`, and everything else in it that has a surface."""
+    """The coloured blocks in the (H, W) `mask`, and everything else in it that has a surface.
+
+    The poses of `earlier` detections are tried first, since a mesh takes long to fit.
+    """
     things: list[Thing] = []
     unknown, mask = [], mask.copy()
     for segment in sorted(find_segments(cloud, mask), key=lambda s: s.points[:, 2].mean()):
-        if thing := catalogue and _as_known(cloud, segment, palette, catalogue, things):
+        if thing := catalogue and _as_known(cloud, segment, palette, catalogue, things, earlier):
             mask[segment.pixels] = False
             if not any(thing.seen.coincides(other.seen) for other in things):
                 things.append(thing)
         else:
             unknown.append(segment)
-    blocks = (
-        _verified(cloud, find_blocks(cloud, mask, palette), unknown, palette) if unknown else []
-    )
+    blocks = parted(cloud, find_blocks(cloud, mask, palette)) if unknown else []
+    blocks = _verified(cloud, blocks, unknown, palette) if blocks else []
     others: list[Thing] = []
     for whole in unknown:
         solids = [*blocks, *(t.seen for t in things if t.known and not _is_bowl(t.seen))]
@@ -104,18 +110,28 @@ def near_any(points: Array, found: list[Detection], margin: float) -> Array:
 
 
 def _as_known(
-    cloud: Cloud, segment: Segment, palette: Palette, catalogue: Catalogue, lower: list[Thing]
+    cloud: Cloud, segment: Segment, palette: Palette, catalogue: Catalogue, lower: list[Thing], earlier: Sequence[Detection] = ()
 ) -> Thing | None:
     tint = palette.tint(segment.colors)
     entries = [known for known in catalogue.entries if look_alike(tint.rgb, known.rgb)]
     if not entries:
         return None
     fitter = Fitter(cloud, segment.points, _base(segment, [thing.seen for thing in lower]))
+    seen = best_known(fitter, entries, earlier)
+    return Thing(seen, segment, tint, known=True) if seen else None
+
+
+def best_known(
+    fitter: Fitter, entries: Sequence[Known], earlier: Sequence[Detection] = ()
+) -> Detection | None:
+    """The entry that fits a thing best, if any fits. A mesh stays as it was while that fits."""
+    meshes = [known.item for known in entries if known.item.hull]
+    for seen in (seen for seen in earlier if any(seen.item is item for item in meshes)):
+        if (score := fitter.as_before(seen).score) > max(_STILL_FITS, seen.score - _SLIGHTLY):
+            return replace(seen, score=max(score, seen.score))
     fits = [(fit, known) for known in entries if (fit := fitter.as_known(known.item))]
     fit, known = max(fits, key=lambda pair: pair[0].score, default=(None, None))
-    if not (fit and known) or fit.score < GOOD_FIT:
-        return None
-    return Thing(_detection(fit, known.color), segment, tint, known=True)
+    return _detection(fit, known.color) if fit and known and fit.score >= GOOD_FIT else None
 
 
 def _fitted(cloud: Cloud, segment: Segment, palette: Palette, base: float) -> Thing:
@@ -167,12 +183,20 @@ def _united(cloud: Cloud, things: list[Thing], palette: Palette) -> list[Thing]:
                 whole = _fitted(cloud, larger.segment + thing.segment, palette, base)
                 apart = np.average(scores, weights=sizes)
                 unlike = differ_in_color(larger.segment.colors, thing.segment.colors)
-                if whole.seen.score > (max(apart, 0.75) if unlike else apart - _SLIGHTLY):
+                better = whole.seen.score > (max(apart, 0.75) if unlike else apart - _SLIGHTLY)
+                if better or _is_a_crumb(thing, larger):
                     kept[k] = whole
                     break
         else:
             kept.append(thing)
     return kept
+
+
+def _is_a_crumb(thing: Thing, larger: Thing) -> bool:
+    """Whether it is small, and lies within the box around something that is not hollow."""
+    points, within = thing.segment.points, near_any(thing.segment.points, [larger.seen], BESIDE / 2)
+    small = len(points) < _CRUMB * len(larger.segment.points)
+    return bool(small and within.mean() > _MOSTLY and not _is_bowl(larger.seen))
 
 
 def _verified(
@@ -209,7 +233,8 @@ def _verified(
     sure = [b for b, score in kept.items() if shares[homes[b]] > _EXPLAINED[score > _SHARP]]
     # In a heap, each block hides some of another, so rough fits will do if they account for it.
     heaps = (explained(sure) < _EXPLAINED[0]) & (explained([*sure, *rough]) > _EXPLAINED[0])
-    return sure + [block for block in rough if heaps[homes[block]] and block not in sure]
+    found = sure + [block for block in rough if heaps[homes[block]] and block not in sure]
+    return [replace(block, score=block.score * _SUREST * kept.get(block, _ROUGH)) for block in found]
 
 
 def _base(segment: Segment, lower: list[Detection]) -> float:
