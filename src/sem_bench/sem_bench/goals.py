@@ -1,6 +1,7 @@
 """Goals through a simulated graph, judged by the twin's truth."""
 
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from tqdm import tqdm
 from sem_bench import Row
 from sem_bench.search import Bench
 from sem_core.task import holds
+from sem_planner_ros.bringup.simulation import simulation
 from sem_planner_ros.client import GOAL_S, Client
 from sem_ros_util.calling import checked
 from sem_tabletop import RegionTask, Tabletop, load_task
@@ -21,6 +23,7 @@ from sem_tabletop_ros.scenes import scene_state
 
 # Each case's task, its number of obstacles, and its share of the goals.
 _CASES = (("B", 0, 0.33), ("D", 0, 0.33), ("B", 1, 0.17), ("D", 1, 0.17))
+_SLOWLY = 0.5
 
 
 def messy_goals(bench: Bench, client: Client, first_seed: int) -> Iterator[Row]:
@@ -54,3 +57,34 @@ def goals(client: Client, world: Tabletop, name: str, seeds: range) -> Row:
             why = result.error_msg or touched or "false success"
             print(f"seed {seed}, {name}: {why}", *recording.reflexes, file=sys.stderr)
     return {"seeds": f"{seeds.start}:{seeds.stop}", "goals": len(seeds), **counts}
+
+
+def intrusions(seeds: range, models: str) -> Iterator[Row]:
+    """Goals through a graph with a camera, until a box has entered the path in one for each seed.
+
+    The twin runs slowly enough for its camera to take 30 frames in each simulated second.
+    """
+    world = Tabletop(recipe=Recipe(blocks={"red": 1, "green": 1}))
+    task, counts = load_task("B", world.cell), Counter[str]()
+    camera = {"camera": "true", "camera_size": "640x480", "camera_rate": 30 * _SLOWLY}
+    with simulation(camera | {"time_scale": _SLOWLY, "models": models}) as (client, _):
+        for seed in range(seeds.start, seeds.start + 2 * len(seeds)):
+            client.new_scene(world.start(task, seed), seed, "intrude=1")
+            result = client.solve.result(SolveTask.Goal(task="B", seed=seed), GOAL_S)
+            recording = checked(client.recording.call(GetRecording.Request()))
+            met = holds(task, scene_state(recording.scene))
+            touched = [pair for pair in recording.contacts if "obstacle" in pair]
+            if result.error_code or touched or not recording.intruded:
+                print(
+                    f"seed {seed}: {recording.intruded=}",
+                    result.error_msg,
+                    *touched,
+                    file=sys.stderr,
+                )
+            if recording.intruded:
+                ended = {"goals": True, "solved": met and not result.error_code, "touched": touched}
+                ended["false successes"] = not (met or result.error_code)
+                counts.update({name: int(bool(value)) for name, value in ended.items()})
+            if counts["goals"] == len(seeds):
+                break
+    yield dict(counts)

@@ -39,7 +39,9 @@ def _job(
     return EpisodeJob(setup, RegionTask.of(world.cell, goal), seed)
 
 
-def mixed_jobs(world: Tabletop, bundle: Bundle, folder: Path | None, seeds: range) -> list[EpisodeJob]:
+def mixed_jobs(
+    world: Tabletop, bundle: Bundle, folder: Path | None, seeds: range
+) -> list[EpisodeJob]:
     """For each seed, six of the objects that can be held are to be put away."""
     held, jobs = [item for item in _items(folder) if can_be_held(_scene([item], 0), 0)], []
     for seed in seeds if len(held) >= _TOGETHER else ():

@@ -34,7 +34,9 @@ def poles(seeds: range) -> Iterator[Row]:
     world = Tabletop(recipe=Recipe(layout="messy"), camera=True)
     worlds = [replace(world, scene=cluttered(world, seed)) for seed in seeds]
     episodes = _episodes(worlds, load_task("B", world.cell), seeds)
-    yield _tally(episodes) | {"obstacles touched": sum(bool(e["obstacle_contact"]) for e in episodes)}
+    yield _tally(episodes) | {
+        "obstacles touched": sum(bool(e["obstacle_contact"]) for e in episodes)
+    }
 
 
 def hidden(seeds: range) -> Iterator[Row]:
@@ -107,7 +109,9 @@ def screened(world: Tabletop, seed: int) -> State:
         carton = np.array([*place - apart * away, _SCREEN.size[2] / 2, yaw, *_SCREEN.size])
         corners = points_in(cube, np.inf)
         rays = corners + np.linspace(0, 0.3, 60)[:, None, None] * (eye - corners)
-        solid = Box(*(carton[:3] + s * carton[Box.SIZE] / 2 for s in (-1, 1)), yaw, tuple(carton[:2]))
+        solid = Box(
+            *(carton[:3] + s * carton[Box.SIZE] / 2 for s in (-1, 1)), yaw, tuple(carton[:2])
+        )
         if solid.contains(rays).any(axis=0).all() and all(
             fits(cell, "table", row, scene.boxes, 0.04) for row in (cube, carton)
         ):

@@ -15,10 +15,10 @@ from sem_tabletop.layouts import Recipe
 from sem_tabletop.perception.detection import UNSEEN
 from sem_tabletop.sim.camera import Camera, mounted
 from sem_tabletop.sim.snapshot import ARM, Bodies, snapshot_of
-from sem_tabletop.vision.cameras import Frame
-from sem_tabletop.vision.detector import CellDetector
+from sem_tabletop.vision.cameras import Frame, Mount
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.vision.rectangles import axes
+from sem_tabletop.vision.scenery import Scenery, Shot
 
 _FOUND_WITHIN, _VISIBLE_SHARE = 0.012, 0.5
 _SAMPLES = np.stack(np.meshgrid(*[np.linspace(-0.45, 0.45, 7)] * 2), axis=-1).reshape(-1, 2)
@@ -29,14 +29,15 @@ def vision(bench: Bench) -> Iterator[Row]:
     cell, palette = bench.world.cell, Palette()
     recipe = Recipe(layout="messy", blocks={"red": 2, "green": 2, "blue": 1, "yellow": 1})
     errors, times, visible, false = [], [], 0, 0
+    scored: list[tuple[float, bool]] = []
     for seed in seeds(bench.problems or 200):
         truth, pose = recipe.scene(cell, np.random.default_rng(seed)), mounted(cell, seed)
-        snapshot, detector = snapshot_of(truth, cell), CellDetector(cell, pose, palette)
-        frame = Camera(cell, Bodies.of(truth), truth.colors, pose, seed).frame(snapshot)
+        snapshot, detector = snapshot_of(truth, cell), Scenery(cell, palette)
+        frame = Camera(cell, Bodies.of(truth), truth.colors, Mount(pose), seed).frame(snapshot)
         began = time.perf_counter()
-        found = detector.detect(frame, snapshot[ARM])
+        detector.see(Shot(frame, Mount(pose), snapshot[None, ARM]))
         times.append(time.perf_counter() - began)
-        found = [seen for seen in found if seen.color != UNSEEN]
+        found = [seen for seen in detector.known() if seen.color != UNSEEN]
         rows = np.reshape([seen.row for seen in found], (-1, 7))
         gaps = np.linalg.norm(truth.positions[:, None] - rows[:, Box.POSITION], axis=2)
         gaps += np.not_equal.outer(truth.colors, [seen.color for seen in found])
@@ -45,6 +46,7 @@ def vision(bench: Bench) -> Iterator[Row]:
             for k, j in zip(*linear_sum_assignment(gaps), strict=True)
             if gaps[k, j] < _FOUND_WITHIN
         }
+        scored += [(seen.score, j in pairs.values()) for j, seen in enumerate(found)]
         shown = np.flatnonzero(_visible(truth, frame, pose))
         visible, false = visible + len(shown), false + len(found) - len(pairs)
         for k in filter(pairs.__contains__, shown):
@@ -55,6 +57,11 @@ def vision(bench: Bench) -> Iterator[Row]:
         "visible blocks": visible,
         "found": len(errors),
         "false or misplaced": false,
+        **{
+            f"right of those that score {name}": f"{sum(own)} of {len(own)}"
+            for name, high in (("over 0.9", True), ("less", False))
+            if (own := [right for score, right in scored if (score > 0.9) == high])
+        },
         "median mm": millimetres,
         "median degrees": degrees,
         "median ms": 1000 * np.median(times),

@@ -26,8 +26,8 @@ from sem_tabletop.layouts import Recipe
 from sem_tabletop.scenes import scene_data
 from sem_tabletop.state import DEFAULT_SIZE
 from sem_tabletop.vision.calibration import calibrate as find_pose
-from sem_tabletop.vision.calibration import stops
-from sem_tabletop.vision.cameras import CameraPose, Frame
+from sem_tabletop.vision.calibration import calibrate_on_hand, stops
+from sem_tabletop.vision.cameras import CameraPose, Frame, hand_pose
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop_ros.images import Frames
 from sem_tabletop_ros.options import TabletopOptions
@@ -41,19 +41,26 @@ def calibrate(args: Namespace) -> None:
     cell, palette = Workcell.load(args.workcell), Palette.load(args.colors)
     size = documents.validate({"size": args.size}, Recipe, "--size").size or DEFAULT_SIZE
     places, in_twin = stops(cell, size), not (args.driver or args.camera_topics)
-    chosen = {"camera": "true" if in_twin else args.driver, "camera_topics": args.camera_topics}
-    topics = TabletopOptions(simulated=in_twin, **chosen).image_topics()
+    camera = ("wrist" if args.wrist_camera else "true") if in_twin else args.driver
+    options = TabletopOptions(simulated=in_twin, camera=camera, camera_topics=args.camera_topics)
+    topics = options.cameras()[0].topics
     if not len(places):
         raise InputError("too little of the first table is in reach to calibrate on")
     if not in_twin:
         _ask_for_the_cube(places[0], size, args.yes)
-    with _twin(args, places[0], size) if in_twin else connected(args.namespace) as client:
+    with _twin(args, camera, places[0], size) if in_twin else connected(args.namespace) as client:
         rig = _Rig(client, topics, size, args.depth_scale or 0.001)
-        matrix, residual = find_pose(places, size, rig.move, rig.look, palette)
-    pose = CameraPose.of(matrix, rig.optical_frame, residual)
+        if args.wrist_camera:
+            matrix, residual = calibrate_on_hand(
+                places, size, rig.move, rig.hover, rig.look, palette
+            )
+            rig.hover(np.array(cell.home), 0.0)
+        else:
+            matrix, residual = find_pose(places, size, rig.move, rig.look, palette)
+    pose = CameraPose.of(matrix, rig.optical_frame, residual, args.wrist_camera)
     with writing(Path(args.out).parent):
         pose.save(Path(args.out))
-    errors = _errors(matrix, cell, args.seed) if in_twin else {}
+    errors = _errors(matrix, cell, args.wrist_camera, args.seed) if in_twin else {}
     text = f"wrote {args.out}, with a residual of {1000 * residual:.1f} mm; set camera_pose to it"
     if errors:
         text += "\nthe twin's camera is {:.1f} mm and {:.2f} degrees away".format(*errors.values())
@@ -74,6 +81,10 @@ class _Rig:
         request = ExecuteSkill.Goal(params=array("d", [*start, *end, self._size]))
         checked(self._mover.result(request, GOAL_S))
 
+    def hover(self, place: Array, yaw: float) -> Array:
+        request = ExecuteSkill.Goal(params=array("d", [*place, yaw]))
+        return hand_pose(np.array(checked(self._mover.result(request, GOAL_S)).angles))
+
     def look(self) -> Frame:
         """A frame made after the arm came to rest: the first few may have been on their way."""
         frames, problem = [], "the camera sends too few frames"
@@ -82,6 +93,7 @@ class _Rig:
             nonlocal problem
             try:
                 if newest := self._frames.newest():
+                    newest[0].check_scale()
                     frames.append(newest[0])
                     self.optical_frame = newest[1].frame_id
             except PerceptionError as error:
@@ -107,23 +119,23 @@ def _ask_for_the_cube(place: Array, size: float, confirmed: bool) -> None:
 
 
 @contextmanager
-def _twin(args: Namespace, place: Array, size: float) -> Iterator[Client]:
+def _twin(args: Namespace, camera: str, place: Array, size: float) -> Iterator[Client]:
     # As a person would put it down: a few millimetres off, and a little turned.
     off = np.random.default_rng(args.seed).uniform(-0.005, 0.005, 3)
     cube = State((0,), ("red",), (place + off * [1, 1, 0])[None], size, 20 * off[2:])
     with tempfile.NamedTemporaryFile("w", suffix=".json") as scene:
         json.dump(scene_data(cube), scene)
         scene.flush()
-        given = {"scene": scene.name, "camera": "true", "seed": args.seed}
+        given = {"scene": scene.name, "camera": camera, "seed": args.seed}
         given |= {name: value for name in ("workcell", "models") if (value := getattr(args, name))}
         with simulation(given) as (client, _):
             yield client
 
 
-def _errors(found: Array, cell: Workcell, seed: int) -> dict[str, float]:
-    from sem_tabletop.sim.camera import mounted
+def _errors(found: Array, cell: Workcell, on_hand: bool, seed: int) -> dict[str, float]:
+    from sem_tabletop.sim.camera import mounts
 
-    true = mounted(cell, seed)
+    true = mounts(cell, not on_hand, on_hand, seed)[0].pose
     turn = Rotation.from_matrix(true[:3, :3].T @ found[:3, :3]).magnitude()
     shift = np.linalg.norm(true[:3, 3] - found[:3, 3])
     return {"error_mm": 1000 * float(shift), "error_degrees": float(np.degrees(turn))}

@@ -141,7 +141,11 @@ _LOCAL = f"{_SEARCH} models epsilon {_LIMITS} learned-preconditions with-simulat
 _EXECUTE = "open-loop faults backend true-workcell camera wrist-camera objects"
 _WORKERS = "workers ray-address"
 _COMMANDS = {
-    "scene": ("sem_cli.local:scene", "print a scene as YAML", f"{_SCENE} problem image camera wrist-camera camera-pose"),
+    "scene": (
+        "sem_cli.local:scene",
+        "print a scene as YAML",
+        f"{_SCENE} problem image camera wrist-camera camera-pose",
+    ),
     "plan": ("sem_cli.local:plan", "plan, in one process", f"{_SCENE} problem {_LOCAL}"),
     "run": (
         "sem_cli.local:run",
@@ -240,7 +244,7 @@ _COMMANDS = {
         "",
     ),
 }
-GRAPH_PARTS = ("graph", "detector", "goals", "groceries", "stops", "faults")
+GRAPH_PARTS = ("graph", "detector", "goals", "groceries", "stops", "faults", "intrusions")
 BENCH_PARTS = (
     "search",
     "anytime",

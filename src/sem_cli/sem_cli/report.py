@@ -34,8 +34,8 @@ def conclude(summary: Mapping[str, Any], as_json: bool, already_shown: int | Non
             print(step_line(number, step))
         if summary["success"]:
             print(_closing_line(summary))
-    for space in summary.get("unseen", ()):
-        print(f"warning: {space['text']}, and could hold an object of the goal", file=sys.stderr)
+    for shift in summary.get("shifted", ()):
+        print(f"note: {shift}", file=sys.stderr)
     if why := summary.get("not_recorded"):
         print(f"warning: {why}", file=sys.stderr)
     if summary["success"]:

@@ -180,6 +180,8 @@ def _draw(path: Path, cloud: Cloud, found: list[Detection], entries: list[dict[s
             pen.line([*pixels[a], *pixels[b]], "white")
         name = entry["label"] or f"{seen.color} {entry['shape'] if seen.item else 'block'}"
         corner = tuple(pixels.min(axis=0) - [0, 13])
-        pen.text(corner, f"{name} {entry['score']:.2f}", "white", stroke_width=1, stroke_fill="black")
+        pen.text(
+            corner, f"{name} {entry['score']:.2f}", "white", stroke_width=1, stroke_fill="black"
+        )
     with writing(path.parent):
         image.save(path, Image.registered_extensions().get(path.suffix.lower(), "PNG"))

@@ -25,6 +25,7 @@ class ExecutorLinks:
         self.node, self.paused = node, False
         self.caller = Caller(owner=uuid.uuid4().hex, simulated=node.options.simulated)
         self.world = node.create_world_client()
+        self.world.caller = self.caller
         self.planner = ActionCaller(node, PlanTask, "plan_task")
         self._describe = ServiceCaller(node, DescribeModels, "describe_models")
         self.home = ActionCaller(node, GoHome, "go_home")

@@ -17,7 +17,8 @@ from sem_core.errors import (
     costing,
 )
 from sem_core.execution.episode import Episode
-from sem_core.execution.loop import Strategy
+from sem_core.execution.strategy import Strategy
+from sem_core.goals.task import ConditionTask
 from sem_core.learning import run_folder
 from sem_core.models.experience import Experience
 from sem_planner_ros import conversions
@@ -51,13 +52,14 @@ class Remote(Arena, Strategy):
         """Refuse a goal that does not fit what is there, before anything moves."""
         clock, check = self._node.clock, self._goal.check_not_replaced
         deadline = clock.now() + (0.0 if self._node.options.simulated else BLINK_S)
-        while True:
+        while not self._links.world.looks_first:
             try:
                 return self._task.check(self._links.world.begin(self._task, check))
             except MissingObjectError:
                 if clock.now() >= deadline:
                     raise
             clock.sleep(_LOOK_AGAIN_S, check)
+        return None
 
     def take_over(self) -> None:
         """Make the robot this goal's, and bring it home if it has one."""
@@ -111,6 +113,10 @@ class Remote(Arena, Strategy):
         """Have the world's client look again."""
         return self._links.world.confirm(task, state, self._goal.check)
 
+    def search(self, task: BaseTask, state: ObjectState) -> ObjectState:
+        """Have the world's client look for what the state lacks."""
+        return self._links.world.search(task, state, self._goal.check)
+
     def observe(self) -> ObjectState:
         """What the last skill ended with, or else a new look."""
         seen, self._just_seen = self._just_seen, None
@@ -156,21 +162,23 @@ class Remote(Arena, Strategy):
         self._just_seen = self._messages.state(result.final)
         return float(result.cost)
 
-    def plan(self, state: ObjectState, attempt: int, experience: Experience) -> Plan:
+    def plan(
+        self, state: ObjectState, task: BaseTask, attempt: int, experience: Experience
+    ) -> Plan:
         """Through `plan_task`."""
         self.enter("planning")
-        result = self._ask(state, seed=(self._goal.request.seed + attempt) % 2**32)
+        result = self._ask(state, task, seed=(self._goal.request.seed + attempt) % 2**32)
         effort = result.plan_time_s, result.expansions
         if result.error_code == NoPlanError.code:
             raise NoPlanError(result.error_msg, *effort)
         return conversions.plan_from(checked(result).plan, self._messages, *effort)
 
     def recheck(
-        self, state: ObjectState, steps: Sequence[Step], experience: Experience
+        self, state: ObjectState, task: BaseTask, steps: Sequence[Step], experience: Experience
     ) -> Plan | None:
         """Through `plan_task`."""
         stored = conversions.plan_message(Plan(state, tuple(steps)), self._messages)
-        result = self._ask(state, plan=stored)
+        result = self._ask(state, task, plan=stored)
         failed = result.error_code == NoPlanError.code
         return None if failed else conversions.plan_from(checked(result).plan, self._messages)
 
@@ -181,12 +189,14 @@ class Remote(Arena, Strategy):
         message = conversions.plan_message(plan, self._messages)
         self._links.show(Progress(plan=message, running_step=index))
 
-    def _ask(self, state: ObjectState, **fields: object) -> Any:
+    def _ask(self, state: ObjectState, task: BaseTask, **fields: object) -> Any:
         self.remember()
         given, start = self._goal.request, self._messages.scene(state)
         avoid = conversions.banned_step_messages(self.experience.banned_steps, self._messages)
         shared = ("task", "conditions", "goal", "skills", "time_limit", "preset", "anytime")
         fields |= {name: getattr(given, name) for name in shared}
+        if isinstance(task, ConditionTask) and task.name != self._task.name:
+            fields |= {"task": "", "conditions": [], "goal": task.text}
         request = PlanTask.Goal(start=start, observed=True, avoid=avoid, **fields)
         seconds = self._settings.timeout + _PLANNER_SLACK_S
         return self._links.planner.result(request, seconds, self._goal.check_not_replaced)

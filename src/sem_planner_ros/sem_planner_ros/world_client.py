@@ -4,6 +4,7 @@ import json
 from contextlib import suppress
 
 from sem_msgs.action import ExecuteSkill
+from sem_msgs.msg import Caller
 from sem_msgs.srv import Episode
 
 from sem_core import BaseTask, ObjectState, SemError
@@ -29,9 +30,13 @@ class WorldClient:
     Attributes:
         finishes_skills: Whether a goal that is replaced lets its running skill end, and does not
             stop it.
+        looks_first: Whether the robot must move to see the objects. A goal is then not checked
+            against them before `go_home`, and `begin` is not called.
+        caller: In the executor, what identifies its goals to the skills' server.
     """
 
-    finishes_skills = False
+    finishes_skills = looks_first = False
+    caller = Caller()
 
     def __init__(self, node: ThreadedNode, messages: Messages) -> None:
         self._messages, self._details = messages, "{}"
@@ -56,6 +61,14 @@ class WorldClient:
     def confirm(self, task: BaseTask, state: ObjectState, check: Check) -> ObjectState:
         """Look again when `state` seems to meet the goal, and return the state to judge by."""
         return self._ask(Episode.Request.CONFIRM, task, check)
+
+    def search(self, task: BaseTask, state: ObjectState, check: Check) -> ObjectState:
+        """Look for an object that the task names and `state` lacks; see `Arena.search`."""
+        return state
+
+    def completed(self, state: ObjectState) -> ObjectState:
+        """Return an observed state with whatever the planner needs and no `Scene` carries."""
+        return state
 
     def add_to_skill_goal(self, goal: "ExecuteSkill.Goal", state: ObjectState) -> None:
         """Tell a skill's server whatever it needs of the state that the step was planned from."""

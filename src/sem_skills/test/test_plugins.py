@@ -13,7 +13,8 @@ from sem_core.registry import _scan
 from sem_core.workers import InlineWorkers
 from sem_tabletop import grid_scene, registry
 from sem_tabletop.motion.arm import Arm
-from sem_tabletop.motion.skill_runner import Robot, SkillRunner
+from sem_tabletop.motion.following import Robot
+from sem_tabletop.motion.skill_runner import SkillRunner
 from sem_tabletop.world import Tabletop
 
 SOURCE = """

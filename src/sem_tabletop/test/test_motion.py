@@ -14,9 +14,10 @@ from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.braking import braked
 from sem_tabletop.motion.cost import whole_trace
+from sem_tabletop.motion.following import Robot
 from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.motion.safety import MotionChecker, check_limits
-from sem_tabletop.motion.skill_runner import Robot, SkillRunner
+from sem_tabletop.motion.skill_runner import SkillRunner
 from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.resources import CONFIG_DIR
 from sem_tabletop.sim.collisions import Collisions

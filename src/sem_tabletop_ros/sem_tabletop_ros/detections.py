@@ -6,6 +6,7 @@ from itertools import permutations
 from typing import Any
 
 import numpy as np
+from PIL import ImageColor
 from scipy.spatial.transform import Rotation
 
 from sem_core import Array
@@ -26,11 +27,15 @@ _SAME_SIDE = 0.01
 
 @dataclass(frozen=True)
 class DetectionReader:
-    """`classes` maps classes to colours, labels, `obstacle` or `ignore`. `size` is any block's."""
+    """`classes` maps classes to colours, labels, `obstacle` or `ignore`. `size` is any block's.
+
+    A class that is neither mapped, a label, a usual colour nor one of `colors` is an obstacle.
+    """
 
     classes: Mapping[str, str]
     min_score: float = 0.0
     size: float = 0.0
+    colors: tuple[str, ...] = ()
 
     def read(
         self, message: Any, to_base: Array = _SAME_FRAME, catalogue: Catalogue = _NO_OBJECTS
@@ -78,6 +83,8 @@ class DetectionReader:
             rotation = rotation @ _own_axes(known.item, extent)
             seen = Detection.of_item(known.color, known.item, position, rotation, score)
             return replace(seen, label=detection.id)
+        if not (name in self.classes or color in (UNSEEN, *self.colors, *ImageColor.colormap)):
+            color = OBSTACLE
         seen = Detection(color, centre, extent.tolist(), detection.id, score)
         if self.size and not seen.is_obstacle and color != UNSEEN:
             seen = replace(seen, extent=[self.size] * 3)

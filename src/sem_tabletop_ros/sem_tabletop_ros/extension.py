@@ -14,9 +14,19 @@ _NODES = "sem_tabletop_ros.nodes"
 _CELL = ("workcell", "objects", "labels", "layout", "scene")
 _FRAME = (*_CELL, "joint_prefix", "base_frame", "driver_namespace")
 _DRIVER = ("driver_namespace", "joint_prefix", "arm_controller", "gripper_node", "joint_states")
-_CAMERA = ("camera", "camera_topics", "camera_pose", "colors", "detections", "depth_scale")
+_CAMERAS = ("camera", "camera_topics", "wrist_camera", "driver_namespace")
+_POSES = ("camera_pose", "wrist_camera_pose")
+_CAMERA = (*_CAMERAS, *_POSES, "colors", "detections", "depth_scale")
 _CONTACT = ("collision_thresholds", "require_contact_limits", "path_tolerance")
-_DETECTIONS = ("detections", "class_colors", "min_score", "block_size", "camera_pose")
+_DETECTIONS = (
+    "detections",
+    "class_colors",
+    "min_score",
+    "block_size",
+    "colors",
+    *_CAMERAS,
+    *_POSES,
+)
 
 
 class TabletopRos(RosExtension[TabletopOptions]):
@@ -34,21 +44,21 @@ class TabletopRos(RosExtension[TabletopOptions]):
         NodeSpec(
             "skill_server",
             "sem_skills.skill_server",
-            (*_CELL, *_DRIVER, *_CONTACT, "speed_scale", "models", "run_dir"),
+            (*_CELL, *_DRIVER, *_CONTACT, *_CAMERAS, "speed_scale", "models", "run_dir"),
         ),
         NodeSpec(
             "block_detector",
             f"{_NODES}.block_detector",
             (*_FRAME, *_DRIVER, *_CAMERA, "seed", "class_colors", "min_score"),
-            needed=TabletopOptions.image_topics,
+            needed=TabletopOptions.cameras,
         ),
         NodeSpec("world_state", f"{_NODES}.world_state", (*_FRAME, *_DETECTIONS)),
         NodeSpec("plan_visualizer", f"{_NODES}.plan_visualizer", (*_FRAME, *_DRIVER)),
     )
     shared_node_parameters = {
         "sem_inference": _CELL,
-        "task_planner": [*_CELL, "camera", "camera_topics"],
-        "task_executor": _CELL,
+        "task_planner": [*_CELL, *_CAMERAS],
+        "task_executor": [*_CELL, *_CAMERAS],
         "data_orchestrator": [*_CELL, "backend"],
     }
     messages = "sem_tabletop_ros.messages:TabletopMessages"
@@ -63,10 +73,12 @@ class TabletopRos(RosExtension[TabletopOptions]):
 
     def check(self, options: TabletopOptions, world: World) -> None:
         """Read each file that a node will read, and generate the twin's scene."""
-        if not options.image_topics() and options.labels:
+        if not options.cameras() and options.labels:
             raise InputError("labels are attached to what the camera sees; set camera as well")
         if options.camera_pose:
             CameraPose.load(options.camera_pose)
+        if options.wrist_camera_pose and not CameraPose.load(options.wrist_camera_pose).on_hand:
+            raise InputError("wrist_camera_pose is that of a fixed camera; give it as camera_pose")
         Palette.load(options.colors)
         options.classes()
         options.thresholds()

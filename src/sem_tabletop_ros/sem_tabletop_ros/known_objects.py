@@ -1,11 +1,13 @@
 """The catalogue of objects, for the nodes that perceive."""
 
+import numpy as np
 from sem_msgs.msg import Scene
 
 from sem_ros_util.node import LATCHED
+from sem_tabletop import State
 from sem_tabletop.catalogue import Catalogue
 from sem_tabletop_ros.node import TabletopNode
-from sem_tabletop_ros.scenes import scene_state
+from sem_tabletop_ros.scenes import scene_message, scene_state
 
 TWIN_OBJECTS = "twin/_objects"
 
@@ -20,3 +22,15 @@ class KnownObjects:
 
     def _on_scene(self, scene: Scene) -> None:
         self.catalogue = Catalogue.of(scene_state(scene))
+
+
+def catalogue_message(catalogue: Catalogue) -> Scene:
+    """A scene that has each of its objects once."""
+    items, count = [known.item for known in catalogue.entries], len(catalogue)
+    colors, rotations = (
+        tuple(known.color for known in catalogue.entries),
+        np.tile(np.eye(3), (count, 1, 1)),
+    )
+    return scene_message(
+        State.posed(tuple(range(count)), colors, items, np.zeros((count, 7)), rotations)
+    )

@@ -6,12 +6,12 @@ from typing import Any
 
 from sem_msgs.msg import WorldState
 
-from sem_core import InputError
+from sem_core import Array, InputError
 from sem_core.errors import PerceptionError
 from sem_ros_util.clock import Check
 from sem_ros_util.node import LATCHED, ThreadedNode
 from sem_tabletop import State
-from sem_tabletop_ros.scenes import scene_state
+from sem_tabletop_ros.scenes import box_rows, scene_state
 
 _PATIENCE_S = 8.0
 _STALE_S = 1.5
@@ -47,6 +47,11 @@ class Observer:
         with suppress(InputError):
             return scene_state(message.scene) if message else None
         return None
+
+    def newcomers(self) -> Array:
+        """(N, 7) boxes that a moving arm must heed, from the last message."""
+        message = self._latest[0]
+        return box_rows(message.newcomers if message else ())
 
     def _await(self, check: Check, since: int, settled: bool, patience: float) -> State:
         message, problem = None, ""

@@ -1,7 +1,7 @@
 """The tabletop's launch arguments and node parameters."""
 
 from collections.abc import Mapping
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -11,7 +11,16 @@ from sem_planner_ros.options import Options, RosName
 from sem_tabletop.motion.thresholds import Thresholds
 from sem_tabletop.vision.cameras import DRIVER_TOPICS
 
+_CAMERAS = "camera", "camera_topics", "wrist_camera"
 _SCENE = ("blocks", "size", "layout", "obstacles", "scene", "faults", "true_workcell")
+
+
+class CameraOptions(NamedTuple):
+    """A camera's `color`, `depth` and `info` topics, its calibration file, and where the twin has it."""
+
+    topics: dict[str, str]
+    pose: str
+    on_wrist: bool
 
 
 class TabletopOptions(Options):
@@ -72,12 +81,17 @@ class TabletopOptions(Options):
         default=0.0, ge=0, le=0.074, description="Edge length, for a detector that gives no sizes"
     )
     camera: str = Field(
-        default="", description="Start block_detector: realsense or kinect; in the twin, true"
+        default="",
+        description="Start block_detector: realsense or kinect; in the twin, true or wrist",
     )
     camera_pose: str = Field(default="", description="The file that `sem calibrate` wrote")
     camera_topics: str = Field(
         default="", description="Instead of the driver's: color=TOPIC,depth=TOPIC,info=TOPIC"
     )
+    wrist_camera: str = Field(
+        default="", description="A second camera, on the hand: as `camera`, or as `camera_topics`"
+    )
+    wrist_camera_pose: str = Field(default="", description="That camera's calibration")
     depth_scale: float = Field(
         default=0.001, gt=0, le=1, description="Metres for each unit of a 16-bit depth image"
     )
@@ -116,7 +130,7 @@ class TabletopOptions(Options):
     )
     camera_rate: float = Field(default=5.0, ge=1, le=30, description="The twin's frames per second")
 
-    @field_validator("camera", mode="before")
+    @field_validator("camera", "wrist_camera", mode="before")
     @classmethod
     def _as_text(cls, value: object) -> object:
         return str(value).lower() if isinstance(value, bool) else value
@@ -128,22 +142,38 @@ class TabletopOptions(Options):
         choices = {k: given[k] for k in ("workcell", "objects", "backend", *_SCENE) if k in given}
         if "scene" in choices:
             choices = {k: v for k, v in choices.items() if k not in ("blocks", "size")}
-        camera = given.get("camera", "false") != "false" or "camera_topics" in given
         choices |= {"everyday": True} if "labels" in given else {}
-        return choices | ({"camera": True} if camera else {})
+        return choices | {"wrist_camera" if c.on_wrist else "camera": True for c in self._cameras()}
 
-    def image_topics(self) -> dict[str, str]:
-        """The `color`, `depth` and `info` topics; none if there is no camera."""
-        name, own = self.camera.lower(), documents.pairs(self.camera_topics, "camera_topics")
+    def cameras(self) -> list[CameraOptions]:
+        """Those that block_detector reads."""
+        return [c._replace(pose=self._pose(c, first=not i)) for i, c in enumerate(self._cameras())]
+
+    def _pose(self, camera: CameraOptions, first: bool) -> str:
+        own = self.wrist_camera_pose if camera.on_wrist else self.camera_pose
+        return own or (self.camera_pose if first else "")
+
+    def _cameras(self) -> list[CameraOptions]:
+        # A node that has no use for these options does not declare them.
+        first, own, second = (vars(self).get(name, "") for name in _CAMERAS)
+        if self.simulated and first.lower() == "wrist":
+            first, second = "", "true"
+        driver, listed = ("", second) if "=" in second else (second, "")
+        both = self._topics("camera", first, own), self._topics("wrist_camera", driver, listed)
+        return [CameraOptions(topics, "", bool(i)) for i, topics in enumerate(both) if topics]
+
+    def _topics(self, option: str, driver: str, listed: str) -> dict[str, str]:
+        name, own = driver.lower(), documents.pairs(listed, "camera_topics")
         if name in ("", "false") and not own:
             return {}
         if self.simulated and name == "true":
-            return {part: self.of_driver(f"camera/{part}") for part in DRIVER_TOPICS["kinect"]}
+            return {part: self.of_driver(f"{option}/{part}") for part in DRIVER_TOPICS["kinect"]}
         topics = DRIVER_TOPICS.get(name, {}) | own
         if self.simulated or topics.keys() != DRIVER_TOPICS["kinect"].keys():
+            choices = "true, false or wrist" if self.simulated else "realsense or kinect"
             raise InputError(
-                f"camera must be {'true or false' if self.simulated else 'realsense or kinect'}, "
-                f"not {self.camera!r}; or camera_topics must name color, depth and info"
+                f"{option} must be {choices}, not {driver!r}; or camera_topics must name color, "
+                "depth and info"
             )
         return topics
 

@@ -50,6 +50,10 @@ def bench(args: Namespace) -> None:
         rows = list(part(folder, _seeds(args), load_models(world, args.models)))
     elif args.part in _EVERYDAY:
         rows = list(_EVERYDAY[args.part](_seeds(args)))
+    elif args.part == "intrusions":
+        from sem_bench.goals import intrusions
+
+        rows = list(intrusions(_seeds(args), args.models or ""))
     elif args.part == "groceries":
         rows = [_groceries(args)]
     elif args.part in GRAPH_PARTS:

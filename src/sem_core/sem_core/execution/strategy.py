@@ -15,7 +15,9 @@ class Strategy(ABC):
     """The task is the goal's own, or one that helps to see whether that holds."""
 
     @abstractmethod
-    def plan(self, state: ObjectState, task: BaseTask, attempt: int, experience: Experience) -> Plan:
+    def plan(
+        self, state: ObjectState, task: BaseTask, attempt: int, experience: Experience
+    ) -> Plan:
         """A new plan; `attempt` counts from zero and varies the seed."""
 
     @abstractmethod
@@ -33,7 +35,9 @@ class LocalStrategy(Strategy):
     seed: int = 0
     planner_for: Callable[[ObjectState], Planner] | None = None
 
-    def plan(self, state: ObjectState, task: BaseTask, attempt: int, experience: Experience) -> Plan:
+    def plan(
+        self, state: ObjectState, task: BaseTask, attempt: int, experience: Experience
+    ) -> Plan:
         """With the planner's own settings."""
         return self._for(state).plan(state, task, self.seed + attempt, experience=experience)
 

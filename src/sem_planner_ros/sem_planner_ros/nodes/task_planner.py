@@ -1,6 +1,7 @@
 """The `task_planner` node: searches, in its own process, over the models that are served."""
 
 import threading
+from collections.abc import Hashable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -9,7 +10,16 @@ from sem_msgs.action import PlanTask
 from sem_msgs.msg import Progress
 from sem_msgs.srv import DescribeModels
 
-from sem_core import BaseTask, Catalog, NoPlanError, ObjectState, Plan, SemError
+from sem_core import (
+    BaseTask,
+    Catalog,
+    NoPlanError,
+    ObjectState,
+    Plan,
+    Representation,
+    SemError,
+    World,
+)
 from sem_core.errors import BusyError, ModelError, StorageError
 from sem_core.learning.run_folder import read_observations
 from sem_core.models.bundle import Bundle
@@ -40,6 +50,8 @@ class TaskPlanner(GraphNode[Options]):
         self._world_client = self.create_world_client()
         self._turn = threading.Lock()
         self._bundle: Bundle | None = None
+        # The world as the latest goal's state shows it.
+        self._found = self.world
         self._planner = lru_cache(maxsize=16)(self._build_planner)
         self._preview = self.create_publisher(Progress, "plan_progress", LATCHED)
         GoalServer(
@@ -53,7 +65,7 @@ class TaskPlanner(GraphNode[Options]):
 
     def _warm_up(self, _: threading.Event) -> None:
         with self._turn, suppress(SemError):
-            self._planner(self._served().digest, (), tuple(Catalog.of(self.world).skill_names()))
+            self._planner(self._served().digest, (), _skills_and_setup(self._found))
 
     def _serve(self, goal: Goal) -> None:
         """A preview is shown however it ends. The executor shows its own plans."""
@@ -75,6 +87,7 @@ class TaskPlanner(GraphNode[Options]):
         request = goal.request
         state = self.messages.state(request.start, invented=not request.observed)
         state = state or self._world_client.current(task, goal.check)
+        state = self._world_client.completed(state) if request.observed else state
         if not self.clock.wait_for(lambda: self._turn.acquire(blocking=False), QUEUE_S, goal.check):
             raise BusyError(f"the planner has been busy with other goals for {QUEUE_S:g} s")
         try:
@@ -89,7 +102,9 @@ class TaskPlanner(GraphNode[Options]):
         goal.result.plan_time_s, goal.result.expansions = plan.plan_time_s, plan.expansions
 
     def _plan(self, goal: Goal, state: ObjectState, task: BaseTask) -> Plan:
-        request, settings, world = goal.request, conversions.goal_settings(goal.request), self.world
+        request, settings = goal.request, conversions.goal_settings(goal.request)
+        self._found = world = Representation.of(self.world).as_found(state)
+        task = task if world is self.world else task.in_world(world)
         experience = Experience(
             banned_steps=conversions.banned_steps_from(request.avoid, self.messages)
         )
@@ -100,9 +115,7 @@ class TaskPlanner(GraphNode[Options]):
         bundle = self._served()
         goal.result.model_version = bundle.manifest.version
         check_fit(bundle.manifest, self.options, world)
-        planner = self._planner(
-            bundle.digest, tuple(request.skills), tuple(Catalog.of(world).skill_names())
-        )
+        planner = self._planner(bundle.digest, tuple(request.skills), _skills_and_setup(world))
         if request.plan.steps:
             steps = conversions.plan_from(request.plan, self.messages).steps
             if plan := planner.recheck(state, task, steps, experience):
@@ -125,9 +138,13 @@ class TaskPlanner(GraphNode[Options]):
             self._bundle = bundle
         return self._bundle
 
-    def _build_planner(self, _digest: str, names: tuple[str, ...], _installed: object) -> Planner:
+    def _build_planner(self, _digest: str, names: tuple[str, ...], _world: object) -> Planner:
         assert self._bundle
-        return bundle_planner(self.world, self._bundle, names or None, Settings())
+        return bundle_planner(self._found, self._bundle, names or None, Settings())
+
+
+def _skills_and_setup(world: World) -> Hashable:
+    return tuple(Catalog.of(world).skill_names()), Representation.of(world).planner_key()
 
 
 def main() -> None:

@@ -128,7 +128,9 @@ def _heights_needed(
         radius = max(
             radius, float(np.hypot(*state.sizes[carried, :2])) * 0.8 * state.is_mesh[carried]
         )
-    things = np.vstack([state.boxes[left], cell.solid_rows, hand.obstacles(cell, state), state.unseen])
+    things = np.vstack(
+        [state.boxes[left], cell.solid_rows, hand.obstacles(cell, state), state.unseen]
+    )
     things = things[top(things) + below + _CLEARANCE <= highest]
     gaps = -depth_inside(np.linspace(ends[0], ends[1], _SAMPLES)[:, None], things)
     parts = (

@@ -68,7 +68,9 @@ class Body:
         squares = np.einsum("ij,ij->i", points, points)
         parts = zip(*self._poses(q), self._spans, self._radii + margin, strict=True)
         for origin, turn, (low, high), radius in parts:
-            near = squares - points @ (2 * origin).astype(points.dtype) < radius**2 - origin @ origin
+            near = (
+                squares - points @ (2 * origin).astype(points.dtype) < radius**2 - origin @ origin
+            )
             along = (points[near] - origin) @ (turn @ _AXES.T)
             inside[near] |= ((along > low - margin) & (along < high + margin)).all(axis=1)
         return inside
@@ -78,7 +80,9 @@ class Body:
         hidden = np.zeros(len(points), bool)
         for origin, turn, (low, high) in zip(*self._poses(q), self._spans, strict=True):
             axes = turn @ _AXES.T
-            hidden |= crosses((eye - origin) @ axes, (points - eye) @ axes, low - margin, high + margin)
+            hidden |= crosses(
+                (eye - origin) @ axes, (points - eye) @ axes, low - margin, high + margin
+            )
         return hidden
 
     def _placed(self, q: Array, parts: Array) -> Array:

@@ -14,7 +14,7 @@ _POINTS = 12
 _STOPPING_TIMES = np.geomspace(0.1, 3.0, 26)
 # Where a motion is gentle, as with a loaded tray, so is its stop: about 1 m/s^2 at the hand.
 _GENTLEST_SHARE = 0.35
-_NEARBY_S, _STEP_S = 0.6, 1e-3
+_NEARBY_S, _STEP_S, _ARRIVED = 0.6, 1e-3, 1e-4
 
 
 def braked(trajectory: Trajectory, start: float) -> Trajectory | None:
@@ -35,6 +35,29 @@ def braked(trajectory: Trajectory, start: float) -> Trajectory | None:
             columns = zip(vars(trajectory).values(), stop, strict=True)
             return Trajectory(*(np.concatenate([kept[before], new]) for kept, new in columns))
     return None
+
+
+def resumed(trajectory: Trajectory, start: float) -> Trajectory | None:
+    """The rest of a motion, from a standstill on its path at `start` seconds; None at its end."""
+    if start < _STEP_S:
+        return trajectory
+    backwards, left = trajectory.reversed(), trajectory.duration - start
+    if np.abs(trajectory.sample(np.array([start]))[0] - trajectory.positions[-1]).max() < _ARRIVED:
+        return None
+    # It is the quickest stop that ends there, played backwards.
+    for seconds in _STOPPING_TIMES:
+        ramp = min(seconds, 2 * left)
+        stop = _stop(backwards, left - ramp / 2, ramp)
+        if (np.abs(stop[3]) <= PLANNED_ACCELERATION).all() or ramp < seconds:
+            break
+    before = backwards.times < left - ramp / 2 - _STEP_S
+    columns = zip(vars(backwards).values(), stop, strict=True)
+    times, *values = (np.concatenate([kept[before], new]) for kept, new in columns)
+    values[1][0] = values[2][0] = 0.0
+    rest = Trajectory(times - times[0], *values).reversed()
+    return rest.slowed(
+        1 / max(1.0, (np.abs(rest.accelerations) / PLANNED_ACCELERATION).max() ** 0.5)
+    )
 
 
 def _stop(trajectory: Trajectory, start: float, seconds: float) -> tuple[Array, ...]:

@@ -16,10 +16,11 @@ _SPACING = 0.04
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """(N, 7) `boxes` as they were when the arm had these `angles`."""
+    """(N, 7) `boxes` as they were when the arm had these `angles`. A tray or a bin `spills`."""
 
     boxes: Array
     angles: Array
+    spills: bool = False
 
     @classmethod
     def grasped(cls, cell: Workcell, state: State, angles: Array) -> "Load":
@@ -30,7 +31,7 @@ class Load:
                 parts = cell.solids[name].values()
                 low, high = np.min([p.low for p in parts], 0), np.max([p.high for p in parts], 0)
                 high[2] = max(high[2], cell.floor(name) + LONGEST_SIDE)
-                return cls(Box(low, high).row()[None], angles)
+                return cls(Box(low, high).row()[None], angles, spills=True)
         return cls(state.boxes[in_hand(state, tool)], angles)
 
     def points(self, arm: Arm, path: Array) -> Array:
@@ -39,6 +40,12 @@ class Load:
         (origin,), (turn,) = arm.pose(self.angles[None])
         origins, turns = arm.pose(path)
         return np.asarray((own - origin) @ turn @ turns.transpose(0, 2, 1) + origins[:, None])
+
+    def around(self, arm: Arm, q: Array) -> Array:
+        """Return (1, 7) for the box around it at these angles, or (0, 7) if it is nothing."""
+        if not len(points := self.points(arm, q[None])[0]):
+            return np.empty((0, 7))
+        return Box(points.min(axis=0), points.max(axis=0)).row()[None]
 
     def holds(self, arm: Arm, q: Array, points: Array, margin: float) -> Array:
         """Return (N,) booleans for the (N, 3) points within `margin` of it, at these angles."""

@@ -1,8 +1,7 @@
 """Carries out skills on a robot, checking every motion before any of it is sent."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import numpy as np
@@ -12,20 +11,24 @@ from sem_core.errors import (
     GraspError,
     PerceptionError,
     RobotError,
-    SemError,
     UnsafeMotionError,
     costing,
 )
 from sem_core.toolkit import check_start
-from sem_tabletop.fixtures import HANDLE_SIZE
+from sem_tabletop.fixtures import HANDLE_SIZE, Shift
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.chaining import plan_stage, way_home
-from sem_tabletop.motion.commands import MAX_OPENING, Grasp, Open, UseTool, as_simulated
-from sem_tabletop.motion.cost import motion_cost, whole_trace
+from sem_tabletop.motion.commands import MAX_OPENING, Grasp, Open, UseTool, Waypoint, as_simulated
+from sem_tabletop.motion.cost import motion_cost
+from sem_tabletop.motion.following import Follower, Robot
+from sem_tabletop.motion.guarding import ROOM, InTheWayError, Lookout, grown
+from sem_tabletop.motion.lines import angles_of, blended, check_waypoint, hand_rotation, joint_line
+from sem_tabletop.motion.loads import Load
 from sem_tabletop.motion.paths import Stance, plan_way_home
-from sem_tabletop.motion.safety import START_TOLERANCE_RAD, MotionChecker, check_limits
+from sem_tabletop.motion.safety import START_TOLERANCE_RAD, MotionChecker
 from sem_tabletop.motion.sweep import in_hand
 from sem_tabletop.motion.trajectory import Motion, Trajectory
+from sem_tabletop.perception.sight import Sight
 from sem_tabletop.relations import containers
 from sem_tabletop.shapes import BOWL_WALL
 from sem_tabletop.skill import MAX_STAGES, Skill
@@ -36,41 +39,14 @@ _SNUG = 0.005
 _RELEASE_GAP = 0.01
 _WITHIN_REACH = 0.06
 _HOMING_SCALE = 0.5
+# How far from where they were planned for a camera may see things, and things that are pushed.
+_SEEN_OFF, _PUSHED = ROOM + 0.015, ROOM + 0.07
+# On the way back, only what is right in the path is a reason to stop.
+_TOUCHING = 0.005
 
 
-class Robot(ABC):
-    """An arm and a hand. A motion that fails raises, and leaves the arm standing where it is."""
-
-    @abstractmethod
-    def angles(self) -> Array:
-        """The (7,) measured joint angles."""
-
-    @abstractmethod
-    def opening(self) -> float:
-        """The measured gap between the fingers."""
-
-    @abstractmethod
-    def follow(self, trajectory: Trajectory) -> Array:
-        """Move, verify the arrival, and return the (T, 7) angles measured on the way."""
-
-    def interrupted_trace(self) -> Array:
-        """The (T, 7) angles measured during a `follow` that has just raised."""
-        return np.empty((0, 7))
-
-    def prepare_hand(self) -> None:  # noqa: B027
-        """Do what the hand needs before its first command. It may open and close the fingers."""
-
-    @abstractmethod
-    def grip(self, command: Open | Grasp) -> bool:
-        """Move the fingers; False if a grasp closed on nothing."""
-
-    def begin_opening(self, command: Open, due: float) -> None:
-        """Have the fingers there `due` seconds into the next motion or, unwatched, before it."""
-        self.grip(command)
-
-    @abstractmethod
-    def use(self, tool: UseTool) -> None:
-        """Work a skill's real tool."""
+_Done = Trajectory | Open | None
+"""What undoes a part of a motion; None if nothing does."""
 
 
 class SkillRunner:
@@ -85,12 +61,15 @@ class SkillRunner:
         cell: Workcell,
         speed_scale: Callable[[], float],
         simulated: bool = False,
+        lookout: Lookout | None = None,
     ) -> None:
         self._speed_scale = speed_scale
         self.handled: set[int] = set()
         self._robot, self._cell, self._simulated = robot, cell, simulated
         self._checker, self._arm = MotionChecker(cell), Arm.of(cell)
-        self._traces: list[Array] = []
+        self._released = np.empty((0, 7))
+        self._filed, self._lookout = cell, lookout
+        self._follower = Follower(robot, cell, speed_scale, lookout)
         self._stance = Stance.home(cell)
 
     def at_home(self) -> bool:
@@ -106,6 +85,45 @@ class SkillRunner:
         place = self._stance.hand.position if self.stays_out() else self._cell.home
         return state.with_posture(np.array(place, float))
 
+    def heed(self, sight: Sight) -> None:
+        """Take the fixtures and the things to be where the cameras have seen them."""
+        self._among(sight.shifts, np.vstack([sight.objects, sight.obstacles]))
+
+    def move_to_look(self, way: Trajectory) -> None:
+        """Follow a checked way that is no part of a skill. If it stays blocked, turn back."""
+        traces, self._follower.traces = self._follower.traces, []
+        try:
+            self._follow(way)
+        except InTheWayError:
+            self._undo([])
+            raise
+        finally:
+            self._follower.traces = traces
+
+    @contextmanager
+    def unguarded(self) -> Iterator[None]:
+        """Take no notice of what is seen, as is needed while a camera's pose is being found."""
+        self._follower.lookout = None
+        try:
+            yield
+        finally:
+            self._follower.lookout = self._lookout
+
+    def hover(self, at: Waypoint) -> None:
+        """Take the empty hand to a place in the open, in a cell that holds nothing high."""
+        check_waypoint(at)
+        here, place = self._robot.angles(), np.array([at.position], float)
+        (angles,), (reached,) = self._arm.inverse(place, hand_rotation(angles_of(at))[None])
+        if not reached:
+            raise UnsafeMotionError(f"{place[0].round(3).tolist()} is out of the arm's reach")
+        way = blended([joint_line(self._arm, here, angles, at.speed, detour=True)])
+        self._check([way], State((), (), np.empty((0, 3))))
+        self._follow(way)
+
+    def _among(self, shifts: tuple[Shift, ...], things: Array) -> None:
+        self._cell = self._follower.cell = self._filed.shifted(shifts)
+        self._checker, self._follower.known = MotionChecker(self._cell), grown(things, _SEEN_OFF)
+
     def execute(
         self, skill: Skill, params: Array, state: State, observe: Callable[[], State]
     ) -> tuple[float, State]:
@@ -117,7 +135,7 @@ class SkillRunner:
         check_start(skill, state, params)
         if not ((stays := bool(state.posture.size)) and self.stays_out()):
             self.go_home(state)
-        self._traces = [self._robot.angles()[None]]
+        self._follower.traces, self._follower.load = [self._robot.angles()[None]], None
         with costing(self._cost):
             final = self._run_stages(skill, params, state, observe, stays)
         return self._cost(), self.with_hand(final) if stays else final
@@ -126,13 +144,13 @@ class SkillRunner:
         return bool(np.abs(self._robot.angles() - angles).max() < 0.8 * START_TOLERANCE_RAD)
 
     def _cost(self) -> float:
-        return motion_cost(np.vstack(self._traces), self._cell)
+        return motion_cost(np.vstack(self._follower.traces), self._cell)
 
     def _run_stages(
         self, skill: Skill, params: Array, state: State, observe: Callable[[], State], stays: bool
     ) -> State:
-        travelled: list[Trajectory] = []
-        ids, holding, start = state.ids, False, self._stance
+        done: list[_Done] = []
+        ids, start = state.ids, self._stance
         for stage in range(MAX_STAGES + 1):
             if skill.terminated(state, params, stage):
                 if self._in_hand(state).any():
@@ -148,47 +166,112 @@ class SkillRunner:
             commands = skill.policy(state, params, stage)
             commands = as_simulated(commands) if self._simulated else commands
             if self._stance.clear or self.at_home():
-                travelled, start = [], self._stance
+                done, start = [], self._stance
+            self._among(state.shifts, np.vstack([state.boxes, state.obstacles]))
             check = partial(self._check, state=state)
             motion, end = plan_stage(self._cell, commands, state, self._stance, stays, check)
-            untouched, self._stance = set(self.handled), Stance.home(self._cell)
-            self.handled |= _within_reach(self._arm, motion, state)
-            for number, part in enumerate(motion):
-                if isinstance(part, Trajectory):
-                    self._follow(part)
-                    travelled.append(part)
-                elif isinstance(part, UseTool):
-                    self._robot.use(part)
-                else:
-                    before = self._robot.opening()
-                    if holding and isinstance(part, Open):
-                        # What sits askew in the hand is wider than the skill thinks.
-                        part = Open(min(MAX_OPENING, max(part.width, before + _RELEASE_GAP)))
-                    holding = isinstance(part, Grasp)
-                    if isinstance(part, Open) and not part.wait:
-                        assert isinstance(move := motion[number + 1], Trajectory)
-                        self._robot.begin_opening(part, move.fingers_due() / self._speed_scale())
-                    elif not self._robot.grip(part):
-                        if not any(isinstance(p, Grasp | UseTool) for p in motion[:number]):
-                            # The hand has carried nothing off, so a block that is gone was taken.
-                            self.handled = untouched
-                        missed = self._handle_at_hand()
-                        self._back_out(travelled, before)
-                        self._stance = start
-                        if missed:
-                            raise RobotError(
-                                f"{skill.name} did not find the {missed}'s handle where it "
-                                f"belongs; put the {missed} back in its place"
-                            )
-                        raise GraspError(f"{skill.name} missed its grasp")
+            self._stance = Stance.home(self._cell)
+            try:
+                self._run_motion(skill, motion, state, done, start)
+            except InTheWayError as error:
+                end = self._get_clear(error, state, done, start, motion)
             self._stance = end
             state = observe()
         raise UnsafeMotionError(f"{skill.name} did not terminate in {MAX_STAGES} stages")
 
+    def _run_motion(
+        self, skill: Skill, motion: Motion, state: State, done: list[_Done], start: Stance
+    ) -> None:
+        """Add to `done` what undoes each part."""
+        untouched, follower = set(self.handled), self._follower
+        near = _within_reach(self._arm, motion, state)
+        self.handled |= near
+        pushed = grown(state.boxes[np.isin(state.ids, list(near))], _PUSHED)
+        follower.known = np.vstack([follower.known, pushed])
+        self._hold(follower.load)
+        for number, part in enumerate(motion):
+            if isinstance(part, Trajectory):
+                self._follow(part)
+                done.append(part.reversed())
+            elif isinstance(part, UseTool):
+                self._robot.use(part)
+                done.append(None)
+            elif isinstance(part, Open):
+                self._open(part, motion[number + 1 :], done)
+            else:
+                before = Open(min(self._robot.opening(), MAX_OPENING))
+                self._hold(Load.grasped(self._cell, state, self._robot.angles()))
+                held = self._robot.grip(part)
+                done.append(before)
+                if held:
+                    continue
+                if not any(isinstance(p, Grasp | UseTool) for p in motion[:number]):
+                    # The hand has carried nothing off, so a block that is gone was taken.
+                    self.handled = untouched
+                missed, follower.left = self._handle_at_hand(), []
+                self._undo([*(way for way in done if isinstance(way, Trajectory)), before])
+                self._stance = start
+                if missed:
+                    raise RobotError(
+                        f"{skill.name} did not find the {missed}'s handle where it belongs; put "
+                        f"the {missed} back in its place"
+                    )
+                raise GraspError(f"{skill.name} missed its grasp")
+
+    def _open(self, part: Open, then: Motion, done: list[_Done]) -> None:
+        follower = self._follower
+        if load := follower.load:
+            # What sits askew in the hand is wider than the skill thinks.
+            part = Open(min(MAX_OPENING, max(part.width, self._robot.opening() + _RELEASE_GAP)))
+        if part.wait:
+            self._robot.grip(part)
+        else:
+            assert isinstance(move := then[0], Trajectory)
+            self._robot.begin_opening(part, move.fingers_due() / self._speed_scale())
+        if load:
+            self._released = load.around(self._arm, self._robot.angles())
+            follower.known = np.vstack([follower.known, grown(self._released, _SEEN_OFF)])
+            self._hold(None)
+            done.append(None)
+
+    def _hold(self, load: Load | None) -> None:
+        self._follower.load = load
+        if load and load.spills:
+            bins = [name for name, one in self._cell.surfaces.items() if one.kind == "bin"]
+            rows = np.reshape([self._cell.regions[name].row() for name in bins], (-1, 7))
+            self._follower.known = np.vstack([self._follower.known, grown(rows, _SEEN_OFF)])
+        if self._lookout:
+            self._lookout.note_busy(load)
+
+    def _get_clear(
+        self, error: InTheWayError, state: State, done: list[_Done], start: Stance, motion: Motion
+    ) -> Stance:
+        """Go home another way if only that is left to do; or else undo the skill, and raise."""
+        assert self._lookout
+        if None not in done:
+            self._undo(done)
+            self._stance = start
+            raise InTheWayError(f"{error}, and stays there")
+        if self._follower.load or not isinstance(motion[-1], Trajectory):
+            raise RobotError(
+                f"{error}; take it away, support the load, and run `sem home --release`"
+            )
+        obstacles = np.vstack([state.obstacles, self._released, self._lookout.newcomers()])
+        self._move_home(state.among(obstacles), released=True)
+        return Stance.home(self._cell)
+
+    def _undo(self, done: Sequence[_Done]) -> None:
+        for part in [*self._follower.left, *reversed(done)]:
+            if isinstance(part, Trajectory):
+                self._follower.follow(part, _TOUCHING)
+            elif part:
+                self._robot.grip(part)
+                self._hold(None)
+
     def release_and_go_home(self, observe: Callable[[], State]) -> None:
         """Open the hand, whether or not the blocks can be observed, and then go home."""
         self._robot.prepare_hand()
-        self._stance = Stance.home(self._cell)
+        self._stance, self._follower.load = Stance.home(self._cell), None
         self._robot.grip(Open(min(MAX_OPENING, self._robot.opening() + 0.015)))
         try:
             if not self.at_home():
@@ -198,6 +281,7 @@ class SkillRunner:
 
     def go_home(self, state: State) -> None:
         """Reach home with an empty hand, by a motion that touches nothing, or refuse."""
+        self._among(state.shifts, np.vstack([state.boxes, state.obstacles]))
         stays_out, stance, self._stance = self.stays_out(), self._stance, Stance.home(self._cell)
         if stays_out:
             way: Motion = []
@@ -217,8 +301,11 @@ class SkillRunner:
 
     def _move_home(self, state: State, released: bool) -> None:
         # What was just let go of is no longer where it was seen, nor is what closed fingers fill.
-        unreal = self._in_hand(state) & (released or self._robot.opening() < state.sizes.min() / 2)
+        unreal = self._in_hand(state) & (
+            released or self._robot.opening() < state.sizes.min(initial=1) / 2
+        )
         seen = state.at(state.positions - np.outer(unreal, [0, 0, 10]))
+        self._among(state.shifts, np.vstack([state.boxes, state.obstacles]))
         try:
             way = plan_way_home(self._cell, seen, self._robot.angles(), self._robot.opening())
             self._check([way], seen, avoid_blocks=True)
@@ -234,18 +321,7 @@ class SkillRunner:
         self._checker.check(motion, robot.angles(), state, robot.opening(), avoid_blocks)
 
     def _follow(self, trajectory: Trajectory) -> None:
-        slowed = trajectory.slowed(self._speed_scale())
-        check_limits(slowed, self._robot.angles())
-        try:
-            self._traces.append(whole_trace(self._robot.follow(slowed), trajectory.positions))
-        except SemError:
-            self._traces.append(self._robot.interrupted_trace())
-            raise
-
-    def _back_out(self, travelled: list[Trajectory], opening: float) -> None:
-        self._robot.grip(Open(min(opening, MAX_OPENING)))
-        for trajectory in reversed(travelled):
-            self._follow(trajectory.reversed())
+        self._follower.follow(trajectory)
 
     def _in_hand(self, state: State) -> Array:
         return in_hand(state, self._arm.position(self._robot.angles()))

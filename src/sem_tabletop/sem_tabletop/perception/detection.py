@@ -56,7 +56,9 @@ class Detection:
     ) -> "Detection":
         """An everyday object with its own origin at `position`."""
         yaw, *sides = bounding_box(item, rotation).tolist()
-        return cls(color, position + box_centre(item, rotation), sides, "", score, yaw, item, rotation)
+        return cls(
+            color, position + box_centre(item, rotation), sides, "", score, yaw, item, rotation
+        )
 
     @classmethod
     def of_box(cls, color: str, row: Array, score: float = 1.0, doubt: str = "") -> "Detection":

@@ -1,6 +1,6 @@
 """Whether a goal depends on space that has not been seen, and what could be moved to see it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import permutations, takewhile
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from sem_core import Array, Document, InputError
 from sem_core.errors import HiddenSpaceError
 from sem_core.toolkit import holds
 from sem_tabletop.catalogue import Known
+from sem_tabletop.fixtures import Shift
 from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
 from sem_tabletop.goals import RegionTask
 from sem_tabletop.relations import containers, rests_on
@@ -43,7 +44,40 @@ class Hideout(NamedTuple):
         return box_data(self.row) | {"region": self.region, "text": self.text}
 
 
-def hideouts(task: Task, state: State, catalogue: Sequence[Known] = ()) -> list[Hideout]:
+def searched(
+    task: Task,
+    state: State,
+    catalogue: Sequence[Known],
+    look: Callable[[Sequence[Array]], State],
+    left: list[Hideout],
+) -> State:
+    """Return what is seen once the places that the goal depends on have been looked into.
+
+    It returns at once if that shows something that the goal is not met with.
+
+    Raises:
+        HiddenSpaceError: Some stay hidden. They are also put into `left`.
+    """
+    left.clear()
+    while found := _hideouts(task, state, catalogue):
+        before, state = state, look([one.row for one in found])
+        if state.ids == before.ids:
+            left[:] = _hideouts(task, state, catalogue)
+            break
+        if not (_lacks_an_object(task, state) or holds(task, state)):
+            break
+    if left:
+        raise _error(task, state, left)
+    return state
+
+
+def evidence(left: Sequence[Hideout], shifts: Sequence[Shift]) -> dict[str, object]:
+    """The fields `unseen` and `shifted` of a result, where they are not empty."""
+    fields = {"unseen": [one.data() for one in left], "shifted": list(map(str, shifts))}
+    return {name: listed for name, listed in fields.items() if listed}
+
+
+def _hideouts(task: Task, state: State, catalogue: Sequence[Known] = ()) -> list[Hideout]:
     """The hidden places where one more object would spoil the goal, or is the one it lacks."""
     if len(state.ids) >= MAX_BLOCKS:
         return []
@@ -55,7 +89,10 @@ def hideouts(task: Task, state: State, catalogue: Sequence[Known] = ()) -> list[
         ]
     )
     cell, found = task.cell, list[Hideout]()
-    for row, least in [*((r, _SMALLEST_BLOCK) for r in state.unseen), *_under_floating(task, state)]:
+    for row, least in [
+        *((r, _SMALLEST_BLOCK) for r in state.unseen),
+        *_under_floating(task, state),
+    ]:
         zone = cell.zone_names[cell.zones(row[None, Box.POSITION])[0]]
         discarded = getattr(cell.surfaces.get(cell.surface_of(zone)), "discards", False)
         if discarded or any(depth_inside(row, other.row) > 0 for other in found):
@@ -69,7 +106,7 @@ def hideouts(task: Task, state: State, catalogue: Sequence[Known] = ()) -> list[
     return found
 
 
-def hidden_space_error(task: Task, state: State, found: Sequence[Hideout]) -> HiddenSpaceError:
+def _error(task: Task, state: State, found: Sequence[Hideout]) -> HiddenSpaceError:
     """The error for a goal that depends on these places, with the goals that would show them."""
     more = f", as are {len(found) - 1} more places" if found[1:] else ""
     error = HiddenSpaceError(f"{found[0].text}{more}, and could hold an object of the goal")

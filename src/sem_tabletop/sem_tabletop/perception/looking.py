@@ -13,6 +13,7 @@ from sem_tabletop.geometry import Box, inside_any, points_in, rotation_about, to
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.body import Body, crosses, farthest_points
 from sem_tabletop.motion.commands import MAX_OPENING
+from sem_tabletop.motion.guarding import InTheWayError, grown
 from sem_tabletop.motion.lines import blended, joint_line
 from sem_tabletop.motion.safety import MotionChecker
 from sem_tabletop.motion.trajectory import Trajectory
@@ -86,19 +87,25 @@ def look_around(
     """Go to one view after another while they show something new, and then back.
 
     `see` returns what is known once the cameras have shown the arm where it now stands.
+    If `move` raises `InTheWayError`, the arm must be back where it began.
 
     Raises:
         PerceptionError: A camera's pose is wrong. This is found before the next move.
     """
     sight = first = _trusted(see())
-    visited, ways = [angles()], list[Trajectory]()
+    visited, ways, barred = [angles()], list[Trajectory](), list[Array]()
     for _ in range(_MOST_VIEWS):
         cell = filed.shifted(sight.shifts)
-        if not (way := _next_move(cell, sight, _Targets(cell, sight, first, wishes), visited)):
+        if not (
+            way := _next_move(cell, sight, _Targets(cell, sight, first, wishes), visited, barred)
+        ):
             break
-        move(way)
-        ways.append(way)
-        visited.append(angles())
+        try:
+            move(way)
+            ways.append(way)
+            visited.append(angles())
+        except InTheWayError:
+            barred.append(way.positions[-1])
         sight = _trusted(see())
     cell, state = filed.shifted(sight.shifts), _as_obstacles(cell, sight)
     for way in reversed(ways):
@@ -143,7 +150,10 @@ class _Targets:
             voxels = _some_of(centres()[sight.space.voxels], 5 * _MOST_POINTS)[0]
             shown = np.any([self._in_sight(m, m.pose, voxels) for m in fixed], axis=0)
             voxels, weights = _some_of(voxels[shown])
-            self.points, self.weights = np.vstack([self.points, voxels]), np.r_[self.weights, weights]
+            self.points, self.weights = (
+                np.vstack([self.points, voxels]),
+                np.r_[self.weights, weights],
+            )
         self._fixed_views: dict[int, tuple[Array, Array]] = {}
         self._outlines = np.reshape([_corners(row) for row in self.things], (-1, 8, 3))
 
@@ -172,7 +182,10 @@ class _Targets:
             if not mount.on_hand:
                 self._fixed_views[number] = points, things
             # The hand is behind a camera that it carries, however near the two are.
-            hides, eye = Body.of(self._cell).hides, pose[:3, 3] + mount.on_hand * _PAST_THE_HAND * pose[:3, 2]
+            hides, eye = (
+                Body.of(self._cell).hides,
+                pose[:3, 3] + mount.on_hand * _PAST_THE_HAND * pose[:3, 2],
+            )
             seen[points] |= ~hides(angles, eye, self.points[points], _SLACK)
             corners = hides(angles, eye, outlines[things].reshape(-1, 3), 0.0)
             whole[things] |= ~corners.reshape(-1, 8).any(axis=1)
@@ -194,7 +207,7 @@ class _Targets:
 
 
 def _next_move(
-    cell: Workcell, sight: Sight, targets: _Targets, visited: list[Array]
+    cell: Workcell, sight: Sight, targets: _Targets, visited: list[Array], barred: list[Array]
 ) -> Trajectory | None:
     for angles in visited:
         targets.drop_seen_from(angles)
@@ -202,6 +215,8 @@ def _next_move(
         return None
     arm, here, state = Arm.of(cell), visited[-1], _as_obstacles(cell, sight)
     views = np.vstack([_views(arm, mount, targets, here) for mount in sight.mounts])
+    for angles in barred:
+        views = views[np.abs(views - angles).max(axis=1) > _SLACK]
     gains = np.array([targets.gain(view) for view in views])
     worth = gains / (1 + np.abs(views - here).max(axis=1) / 2)
     for k in (k for k in np.argsort(-worth) if gains[k] >= targets.least):
@@ -261,7 +276,7 @@ def _straight_to(cell: Workcell, state: State, start: Array, end: Array) -> Traj
 def _as_obstacles(cell: Workcell, sight: Sight) -> State:
     """While it only looks, the arm keeps well clear of everything."""
     furniture = cell.solid_rows[top(cell.solid_rows) > cell.table.z]
-    rows = np.vstack([furniture, sight.objects]) + np.array([0, 0, 0, 0, 2, 2, 2]) * _SLACK
+    rows = grown(np.vstack([furniture, sight.objects]), _SLACK)
     nothing = State((), (), np.empty((0, 3)))
     return replace(nothing, space=sight.space).among(np.vstack([sight.obstacles, rows]))
 

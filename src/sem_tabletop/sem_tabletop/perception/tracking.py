@@ -25,6 +25,7 @@ from sem_tabletop.state import (
 from sem_tabletop.workcell import Workcell
 
 HIDDEN_S, GONE_S = 1.0, 3.0
+NOTHING_SEEN = "no block is detected"
 _GONE_FRAMES = 15
 _SAME_PLACE, _ON = 0.02, 0.008
 _LEAST_SCORE = 0.25
@@ -160,7 +161,7 @@ class Tracker:
 
     def _block_problems(self) -> Iterator[str]:
         if not self._blocks:
-            yield "no block is detected"
+            yield NOTHING_SEEN
         for block in self._blocks:
             if self._is_missing(block) and block.unseen_s > HIDDEN_S:
                 since = " since the arm came near it" if block.handled else ""

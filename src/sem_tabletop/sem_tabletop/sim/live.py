@@ -70,6 +70,12 @@ class LivePhysics:
         self.model.dof_frictionloss[ARM] = _JAMMED_NM
         self.model.dof_solimp[ARM, :2] = 0.9999
 
+    def move_obstacle(self, number: int, position: Array) -> None:
+        """Put one of the model's obstacles elsewhere."""
+        # MuJoCo's tree of bounding volumes is made for where the geoms were compiled.
+        self.model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MIDPHASE
+        self.model.geom(f"obstacle{number}").pos = position
+
     def still(self) -> bool:
         """Whether stepping on would change nothing."""
         return bool(np.abs(self.data.qvel).max() < _STILL_SPEED)

@@ -117,7 +117,12 @@ class Simulator:
         return [progress.outcome for progress in everything]
 
     def move(
-        self, motion: Motion, snapshot: Array, bodies: Bodies, truth: State, supervisor: Supervisor | None = None
+        self,
+        motion: Motion,
+        snapshot: Array,
+        bodies: Bodies,
+        truth: State,
+        supervisor: Supervisor | None = None,
     ) -> Result:
         """Move the empty hand from where it rests, with the objects of `truth` about."""
         outcome = Result(truth, snapshot[None], bodies, Stance.home(self.cell))

@@ -14,7 +14,7 @@ from sem_core.toolkit import holds
 from sem_tabletop.catalogue import Catalogue
 from sem_tabletop.motion.safety import MotionChecker
 from sem_tabletop.perception.detection import OBSTACLE, UNSEEN, Detection
-from sem_tabletop.perception.evidence import Hideout, hidden_space_error, hideouts
+from sem_tabletop.perception.evidence import Hideout, evidence, searched
 from sem_tabletop.perception.looking import Wishes, look_around
 from sem_tabletop.perception.sight import Sight
 from sem_tabletop.perception.tracking import Tracker
@@ -116,7 +116,9 @@ class WatchedArena(TabletopArena):
             if not self._tracker.problem() and (state := self._tracker.state()):
                 return sight.added_to(state)
             looks = []
-        raise PerceptionError(sight.problem or f"cannot observe the blocks: {self._tracker.problem()}")
+        raise PerceptionError(
+            sight.problem or f"cannot observe the blocks: {self._tracker.problem()}"
+        )
 
     def _look(self) -> list[Detection]:
         snapshot = self.frames[-1]
@@ -148,22 +150,17 @@ class WatchedArena(TabletopArena):
 
     def search(self, task: Any, state: State) -> State:
         """Look into whatever hidden space could hold an object of the goal."""
-        known = self._scenery.catalogue.entries
-        self._hideouts = found = hideouts(task, state, known)
-        if found:
-            self._look_around(Wishes.into([one.row for one in found]))
-            before, state = state, self._tracked()
-            self._hideouts = hideouts(task, state, known) if state.ids == before.ids else []
-        if self._hideouts:
-            raise hidden_space_error(task, state, self._hideouts)
-        return state
+
+        def look(places: Sequence[Array]) -> State:
+            self._look_around(Wishes.into(places))
+            return self._tracked()
+
+        return searched(task, state, self._scenery.catalogue.entries, look, self._hideouts)
 
     def confirm(self, task: Any, state: State) -> State:
         """Called when the camera shows the goal met."""
-        while (seen := self.search(task, state)).ids != state.ids and holds(task, seen):
-            state = seen
-        if not holds(task, seen):
-            return seen
+        if not holds(task, state := self.search(task, state)):
+            return state
         self._claimed_wrongly = True
         truth = super().confirm(task, state)
         self._claimed_wrongly = False
@@ -175,9 +172,7 @@ class WatchedArena(TabletopArena):
         `unseen` lists the hidden space that the goal depends on, and `shifted` the fixtures that
         are not where their file has them.
         """
-        shifts = self._sight.shifts if self._sight else ()
-        more = {"unseen": [one.data() for one in self._hideouts], "shifted": list(map(str, shifts))}
-        more = {key: listed for key, listed in more.items() if listed}
+        more = evidence(self._hideouts, self._sight.shifts if self._sight else ())
         return super().details() | {"false_success": self._claimed_wrongly} | more
 
     def _named(self, found: list[Detection]) -> list[Detection]:

@@ -1,4 +1,4 @@
-"""Finds a fixed camera's pose, from one cube that the arm puts down in several places.
+"""Finds a camera's pose, from one cube that the arm puts down in several places.
 
 Each grasp centres the cube across the fingers, and the hand turns it by a quarter. So from the
 second move on, the arm's own kinematics say where it is.
@@ -7,6 +7,7 @@ second move on, the arm's own kinematics say where it is.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from sem_core import Array
@@ -24,6 +25,12 @@ _LEAST_SIGHTINGS, _LEAST_SPREAD = 5, 0.03
 _FROM_EDGE = 0.045
 # The table's plane fixes the tilt far better than a few points do, as if over this many metres.
 _PLANE_LEVER = 1.0
+# Where the hand hovers for a camera that it carries: x, y and z from the cube, and its yaw.
+_OVER_THE_CUBE = [
+    (x, y, z, yaw)
+    for z, yaw in ((0.28, 0.0), (0.36, -1.2))
+    for x, y in ((0, 0), (0.07, -0.05), (-0.07, -0.05), (-0.07, 0.04), (0.07, 0.04))
+]
 _COARSE, _NEAR_TABLE, _REFITS = np.s_[::4, ::4], 0.01, 12
 
 
@@ -73,14 +80,45 @@ def calibrate(
     return fit(np.array(known), np.array(seen), np.array(ups))
 
 
-def fit(known: Array, seen: Array, ups: Array) -> tuple[Array, float]:
-    """From (N, 3) points in both frames, and the table's (N, 3) normals as the camera saw them."""
+def calibrate_on_hand(
+    places: Array,
+    size: float,
+    move: Callable[[Array, Array], None],
+    hover: Callable[[Array, float], Array],
+    look: Callable[[], Frame],
+    palette: Palette,
+) -> tuple[Array, float]:
+    """The same in the hand's frame, for a camera that looks roughly along the fingers.
+
+    `hover` has the hand point down at a place with a yaw, and returns its measured (4, 4) pose.
+    """
+    # Two moves centre the cube, and leave it where it began.
+    move(places[0], places[1])
+    move(places[1], places[0])
+    cube, known, seen, ups, downs = places[0] + [0, 0, size / 2], [], [], [], []
+    for *offset, yaw in _OVER_THE_CUBE:
+        to_hand = np.linalg.inv(hover(cube + offset, yaw))
+        if sighting := _sighting(look(), size, palette):
+            known.append(to_hand[:3] @ [*cube, 1])
+            seen.append(sighting[0])
+            ups.append(sighting[1])
+            downs.append(to_hand[:3, 2])
+    if len(known) < _LEAST_SIGHTINGS:
+        raise PerceptionError(f"the camera saw the cube from only {len(known)} places")
+    return fit(np.array(known), np.array(seen), np.array(ups), np.mean(downs, axis=0))
+
+
+def fit(known: Array, seen: Array, ups: Array, up: ArrayLike = (0, 0, 1)) -> tuple[Array, float]:
+    """From (N, 3) points in both frames, and the table's (N, 3) normals as the camera saw them.
+
+    `up` is that normal in the frame of the `known` points.
+    """
     if (
         len(known) < _LEAST_SIGHTINGS
         or np.linalg.svd(known - known.mean(axis=0))[1][1] < _LEAST_SPREAD
     ):
         raise PerceptionError(f"the cube was seen in only {len(known)} places, or all in a line")
-    ours = np.vstack([known - known.mean(axis=0), [0, 0, _PLANE_LEVER]])
+    ours = np.vstack([known - known.mean(axis=0), _PLANE_LEVER * np.asarray(up)])
     theirs = np.vstack([seen - seen.mean(axis=0), _PLANE_LEVER * ups.mean(axis=0)])
     pose = np.eye(4)
     pose[:3, :3] = Rotation.align_vectors(ours, theirs)[0].as_matrix()

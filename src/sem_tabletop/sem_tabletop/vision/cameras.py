@@ -178,7 +178,9 @@ class CameraPose(Schema):
         return found
 
     @classmethod
-    def of(cls, matrix: Array, frame: str = "", residual: float = 0.0, on_hand: bool = False) -> Self:
+    def of(
+        cls, matrix: Array, frame: str = "", residual: float = 0.0, on_hand: bool = False
+    ) -> Self:
         """From a (4, 4) transform."""
         turn = _rotations().from_matrix(matrix[:3, :3]).as_quat().round(7).tolist()
         place = matrix[:3, 3].round(5).tolist()
@@ -201,7 +203,9 @@ class CameraPose(Schema):
     def save(self, path: Path) -> None:
         """Write a file, whole or not at all."""
         text = yaml.safe_dump(
-            self.model_dump(mode="json", exclude=set() if self.on_hand else {"on_hand"}), sort_keys=False, default_flow_style=None
+            self.model_dump(mode="json", exclude=set() if self.on_hand else {"on_hand"}),
+            sort_keys=False,
+            default_flow_style=None,
         )
         atomic.write_file(path, text.encode())
 

@@ -90,16 +90,24 @@ class CellDetector:
             return seen
         if thing.seen.score >= _SIMPLE or sides.min() < SMALLEST_ITEM or sides.max() > USUAL_SIZE:
             return None
-        alike = [k for k in self.shapes.entries if (k.item.label, k.color) == (label, thing.tint.name)]
+        alike = [
+            k for k in self.shapes.entries if (k.item.label, k.color) == (label, thing.tint.name)
+        ]
         if not (seen := best_known(fitter, alike, earlier)):
             fit = fitter.as_seen(label) if whole else None
             if not fit or min(fit.item.size) < SMALLEST_ITEM or max(fit.item.size) > USUAL_SIZE:
                 return None
-            seen = Detection.of_item(thing.tint.name, fit.item, fit.position, fit.rotation, fit.score)
-            self.shapes = Catalogue((*self.shapes.entries, Known(fit.item, seen.color))[-_MOST_SHAPES:])
+            seen = Detection.of_item(
+                thing.tint.name, fit.item, fit.position, fit.rotation, fit.score
+            )
+            self.shapes = Catalogue(
+                (*self.shapes.entries, Known(fit.item, seen.color))[-_MOST_SHAPES:]
+            )
         return replace(seen, score=likelihood(thing.seen.score))
 
-    def _recognised(self, cell: Workcell, catalogue: Catalogue, thing: Thing, name: str) -> Detection | None:
+    def _recognised(
+        self, cell: Workcell, catalogue: Catalogue, thing: Thing, name: str
+    ) -> Detection | None:
         """The object or the block that a thing is, or a doubt; None if it is just an obstacle."""
         seen, sides = thing.seen, np.array(thing.seen.extent)
         assert seen.item

@@ -38,12 +38,17 @@ def likely_poses(
     few, many = (points[:: len(points) // count + 1] for count in (_FEW, _MANY))
     seen, guesses = np.sort(rectangles.around(points[:, :2])[Box.FOOTPRINT]), []
     for level, box in _rests(solid):
-        if abs(box[Box.HEIGHT] - height) > 2 * _SLACK or (seen > np.sort(box[4:6]) + 2 * _SLACK).any():
+        if (
+            abs(box[Box.HEIGHT] - height) > 2 * _SLACK
+            or (seen > np.sort(box[4:6]) + 2 * _SLACK).any()
+        ):
             continue
         rotations = rotation_about(2, _YAWS) @ level
         places, normals = (part[:_MANY] @ rotations.transpose(0, 2, 1) for part in solid.surface)
         facing = (normals @ (eye - points.mean(axis=0))).clip(0)
-        positions = points.mean(axis=0) - (facing[..., None] * places).sum(1) / facing.sum(1)[:, None]
+        positions = (
+            points.mean(axis=0) - (facing[..., None] * places).sum(1) / facing.sum(1)[:, None]
+        )
         positions[:, 2] = base + box[Box.HEIGHT] / 2 - box[2]
         for _ in range(2):
             own = (few - positions[:, None]) @ rotations
@@ -75,7 +80,10 @@ def refined(
         terms = np.hstack([normals, np.cross(places, normals) / 0.05])[:, free]
         step, square = np.zeros(6), (terms.T * weights) @ terms + 0.5 * np.eye(len(free))
         step[free] = np.linalg.solve(square, terms.T @ (weights * gaps))
-        position, rotation = position + step[:3], Rotation.from_rotvec(step[3:] / 0.05).as_matrix() @ rotation
+        position, rotation = (
+            position + step[:3],
+            Rotation.from_rotvec(step[3:] / 0.05).as_matrix() @ rotation,
+        )
     return position, rotation
 
 
@@ -88,7 +96,9 @@ def as_seen(label: str, points: Array, base: float) -> tuple[Item, Array, Array]
     rotation, sides = rotation_about(2, outline[Box.YAW]), outline[Box.FOOTPRINT]
     own = (points.astype(float) - outline[Box.POSITION]) @ rotation
     own = own[(np.abs(own[:, :2]) < sides / 2 + 1e-3).all(axis=1) & (own[:, 2] > base)]
-    counts = np.maximum(sides // max(_LEAST_CELL, (sides.prod() / MOST_PARTS) ** 0.5), 1).astype(int)
+    counts = np.maximum(sides // max(_LEAST_CELL, (sides.prod() / MOST_PARTS) ** 0.5), 1).astype(
+        int
+    )
     parts = []
     for cell in np.ndindex(*counts):
         middle = (np.add(cell, 0.5) / counts - 0.5) * sides

@@ -23,7 +23,7 @@ from sem_tabletop.vision.detector import CellDetector, with_support
 from sem_tabletop.vision.grounds import CellGround
 from sem_tabletop.vision.labels import Label
 from sem_tabletop.vision.memory import Memory, is_whole
-from sem_tabletop.vision.obstacles import solid_points
+from sem_tabletop.vision.obstacles import obstacle_boxes, solid_points
 from sem_tabletop.vision.occupancy import Occupancy, voxels_around
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.vision.surveying import Survey
@@ -66,7 +66,7 @@ class Scenery:
         self._survey, self._detector = Survey(cell), CellDetector(palette, everyday)
         self._memory, self._told = Memory(), list[Detection]()
         self._mounts: dict[bytes, Mount] = {}
-        self._obstacles = self._hidden = np.empty((0, 7))
+        self._obstacles = self._glimpsed = self._hidden = np.empty((0, 7))
         self._begin(cell)
 
     def _begin(self, cell: Workcell) -> None:
@@ -76,6 +76,11 @@ class Scenery:
     def shapes(self) -> Catalogue:
         """The things of no simple shape that have been seen."""
         return self._detector.shapes
+
+    @property
+    def problem(self) -> str:
+        """Why the pictures cannot be trusted, or the empty string."""
+        return self._survey.problem
 
     def renew(self) -> None:
         """Anything may have happened where no camera was looking, so that must be seen again."""
@@ -117,7 +122,7 @@ class Scenery:
         """All that is known to be in the cell, and the parts of its surfaces that are hidden."""
         if not (self.looking or self.busy):
             self._told = self._memory.detections
-        boxes = {OBSTACLE: self._obstacles, UNSEEN: self._hidden}
+        boxes = {OBSTACLE: np.vstack([self._obstacles, self._glimpsed]), UNSEEN: self._hidden}
         rest = [Detection.of_box(kind, row) for kind, rows in boxes.items() for row in rows]
         return [*self._told, *rest]
 
@@ -170,9 +175,10 @@ class Scenery:
         if slack:
             # They are too unsure to be kept, but may show something that has come into the cell.
             known = np.vstack([known, self._cell.solid_rows, self._obstacles])
-            points = np.vstack([self._map.occupied, points[~inside_any(points, known, BESIDE + slack)]])
-        else:
-            self._map.set_occupied(cloud, points, known, BESIDE)
-            self._map.forget_occupied(Body.of(self._cell).holds(angles, self._map.occupied, 0.0))
-            points = self._map.occupied
+            points = points[~inside_any(points, known, BESIDE + slack)]
+            self._glimpsed = obstacle_boxes(points, points[:, 2], lambda at: at[..., 0] < np.inf)
+            return
+        self._map.set_occupied(cloud, points, known, BESIDE)
+        self._map.forget_occupied(Body.of(self._cell).holds(angles, self._map.occupied, 0.0))
+        points, self._glimpsed = self._map.occupied, np.empty((0, 7))
         self._obstacles = self._map.obstacles(points, ground.supporting(points))

@@ -68,7 +68,9 @@ class Survey:
         filed, fixture = self._filed, self._filed.surfaces[name]
         rows, pivot = _rows(filed, name), np.array([sum(fixture.x) / 2, sum(fixture.y) / 2, 0])
         others = np.vstack([_rows(self.cell, other) for other in filed.solids if other != name])
-        points = np.vstack([view.points[::3, ::3][view.depth[::3, ::3] > 0] for view in self._views])
+        points = np.vstack(
+            [view.points[::3, ::3][view.depth[::3, ::3] > 0] for view in self._views]
+        )
         points = points[inside_any(points, rows, _FARTHEST) & ~inside_any(points, others, 0.01)]
         # A floor or a roof says little of where it is, but has most of the points.
         level = (np.abs(points[:, 2:] - _level_faces(rows)) < 2 * _ON_SURFACE).any(axis=1)

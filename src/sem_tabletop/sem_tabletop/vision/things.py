@@ -44,7 +44,11 @@ class Thing:
 
 
 def find_things(
-    cloud: Cloud, mask: Array, palette: Palette, catalogue: Catalogue, earlier: Sequence[Detection] = ()
+    cloud: Cloud,
+    mask: Array,
+    palette: Palette,
+    catalogue: Catalogue,
+    earlier: Sequence[Detection] = (),
 ) -> tuple[list[Detection], list[Thing]]:
     """The coloured blocks in the (H, W) `mask`, and everything else in it that has a surface.
 
@@ -110,7 +114,12 @@ def near_any(points: Array, found: list[Detection], margin: float) -> Array:
 
 
 def _as_known(
-    cloud: Cloud, segment: Segment, palette: Palette, catalogue: Catalogue, lower: list[Thing], earlier: Sequence[Detection] = ()
+    cloud: Cloud,
+    segment: Segment,
+    palette: Palette,
+    catalogue: Catalogue,
+    lower: list[Thing],
+    earlier: Sequence[Detection] = (),
 ) -> Thing | None:
     tint = palette.tint(segment.colors)
     entries = [known for known in catalogue.entries if look_alike(tint.rgb, known.rgb)]
@@ -234,7 +243,9 @@ def _verified(
     # In a heap, each block hides some of another, so rough fits will do if they account for it.
     heaps = (explained(sure) < _EXPLAINED[0]) & (explained([*sure, *rough]) > _EXPLAINED[0])
     found = sure + [block for block in rough if heaps[homes[block]] and block not in sure]
-    return [replace(block, score=block.score * _SUREST * kept.get(block, _ROUGH)) for block in found]
+    return [
+        replace(block, score=block.score * _SUREST * kept.get(block, _ROUGH)) for block in found
+    ]
 
 
 def _base(segment: Segment, lower: list[Detection]) -> float:

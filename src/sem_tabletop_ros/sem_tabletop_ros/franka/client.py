@@ -17,7 +17,8 @@ from sem_ros_util.sharing import servers_of
 from sem_tabletop import Grasp, Open, UseTool
 from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.commands import GRIPPER_SPEED
-from sem_tabletop.motion.skill_runner import Robot
+from sem_tabletop.motion.following import Robot
+from sem_tabletop.motion.guarding import InTheWayError
 from sem_tabletop.motion.trajectory import Trajectory
 from sem_tabletop_ros.franka.arm_client import GOAL_TOLERANCE, ArmClient, not_answered
 from sem_tabletop_ros.franka.driver import Driver
@@ -74,6 +75,11 @@ class FrankaClient(Robot):
         try:
             self.driver.confirm()
             self._follow(trajectory)
+        except InTheWayError:
+            # The motion may go on, and then nothing watches the fingers.
+            self._clock.wait_for(lambda: self._opening_beside != [], _GRIPPER_S, self._watch)
+            self._watch_fingers(due=True)
+            raise
         finally:
             self._opening_beside, self._trace = None, self._joints.end_trace()
         return self._trace
@@ -88,6 +94,7 @@ class FrankaClient(Robot):
 
         def watch() -> None:
             self.check()
+            self.watch()
             # A simulated arm may run ahead of the clock or lag it, so both must be that far along.
             nearest = np.abs(trajectory.positions - self._joints.angles).max(axis=1).argmin()
             self._watch_fingers(trajectory.times[nearest] >= late and self._clock.now() > due)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.time import Time
-from sem_msgs.msg import Handling, WorldState
+from sem_msgs.msg import Handling, Scene, Sight, WorldState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from vision_msgs.msg import Detection3DArray
@@ -16,12 +16,22 @@ from sem_core import Array
 from sem_core.errors import PerceptionError
 from sem_ros_util.geometry import xyz
 from sem_ros_util.node import LATCHED, run_node
-from sem_tabletop.perception.tracking import Tracker
+from sem_tabletop.catalogue import Catalogue
+from sem_tabletop.fixtures import Shift
+from sem_tabletop.perception.tracking import NOTHING_SEEN, Tracker
 from sem_tabletop.vision.cameras import CameraPose
+from sem_tabletop.vision.palette import Palette
+from sem_tabletop_ros import sights
 from sem_tabletop_ros.detections import DetectionReader, rotation_of
 from sem_tabletop_ros.known_objects import KnownObjects
 from sem_tabletop_ros.node import TabletopNode
-from sem_tabletop_ros.scenes import scene_message
+from sem_tabletop_ros.scenes import (
+    box_messages,
+    scene_message,
+    scene_state,
+    shift_messages,
+    shifts_in,
+)
 
 try:
     import tf2_ros
@@ -45,8 +55,17 @@ class WorldStateNode(TabletopNode):
         super().__init__("world_state")
         options = self.options
         self._tracker, self._arm_away = Tracker(self.cell), False
-        self._reader = DetectionReader(options.classes(), options.min_score, options.block_size)
+        self._reader = DetectionReader(
+            options.classes(),
+            options.min_score,
+            options.block_size,
+            tuple(Palette.load(options.colors).hues),
+        )
         self._camera = CameraPose.load(options.camera_pose) if options.camera_pose else None
+        self._shifts: tuple[Shift, ...] = ()
+        self._shapes, self._newcomers = Catalogue(), 0
+        self.create_subscription(Sight, sights.SIGHT, self._on_sight, LATCHED)
+        self.create_subscription(Scene, sights.SHAPES, self._on_shapes, LATCHED)
         self._detector_problem, self._known = "", KnownObjects(self)
         self._reset_at = Time().to_msg()
         self.create_subscription(String, "detector_problem", self._on_detector_problem, LATCHED)
@@ -68,7 +87,20 @@ class WorldStateNode(TabletopNode):
     def problem(self) -> str:
         """The present problem, unless it is the passing kind that moving blocks cause."""
         passing = self.clock.now() - self._in_order_at < _SETTLING_S
+        # A camera on the hand sees little until a goal has it look around.
+        passing |= self._problem == NOTHING_SEEN and any(c.on_wrist for c in self.options.cameras())
+        passing |= self._problem == NOTHING_SEEN and bool(self._camera and self._camera.on_hand)
         return "" if passing or self._problem.endswith("is moving") else self._problem
+
+    def _on_sight(self, message: Any) -> None:
+        if (shifts := shifts_in(message)) != self._shifts:
+            for shift in shifts:
+                self.get_logger().warning(str(shift))
+            self._shifts = shifts
+            self._tracker.note_cell(self.cell.shifted(shifts))
+
+    def _on_shapes(self, scene: Any) -> None:
+        self._shapes = Catalogue.of(scene_state(scene))
 
     def _on_handling(self, message: Any) -> None:
         self._arm_away = message.away
@@ -88,7 +120,8 @@ class WorldStateNode(TabletopNode):
                     "use_sim_time:=true"
                 )
             to_base = self._to_base(message.header)
-            detections = self._reader.read(message, to_base, self._known.catalogue)
+            catalogue = Catalogue(self._known.catalogue.entries + self._shapes.entries)
+            detections = self._reader.read(message, to_base, catalogue)
             # A frame out of order is skipped, unless the clock itself was set back.
             if not 0 <= self._stamp - stamp < 2e9 * _STALE_S:
                 for block in self._tracker.update(stamp / 1e9, detections):
@@ -105,7 +138,7 @@ class WorldStateNode(TabletopNode):
         frame, base = header.frame_id.lstrip("/"), self.options.frame
         if frame in (base, _ROOT_FRAME):
             return np.eye(4)
-        if self._camera and self._camera.frame in ("", frame):
+        if self._camera and not self._camera.on_hand and self._camera.frame in ("", frame):
             return self._camera.matrix
         foreign = f"the detections are in the frame {frame[:80]!r}, not {base}"
         if not tf2_ros:
@@ -143,20 +176,27 @@ class WorldStateNode(TabletopNode):
         self._publish(problem)
 
     def _publish(self, problem: str, with_blocks: bool = False) -> None:
-        if problem == self._problem and time.monotonic() - self._published < _REPEAT_S:
+        newcomers = self._tracker.newcomers()
+        unchanged = (problem, len(newcomers)) == (self._problem, self._newcomers)
+        if unchanged and time.monotonic() - self._published < _REPEAT_S:
             return
+        self._newcomers = len(newcomers)
         self._problem, self._published = problem, time.monotonic()
-        message = WorldState(problem=problem, reset=self._reset_at)
+        message = WorldState(
+            problem=problem, reset=self._reset_at, newcomers=box_messages(newcomers)
+        )
         message.header.frame_id = self.options.frame
         message.header.stamp = Time(nanoseconds=self._stamp).to_msg()
         if with_blocks:
             message.scene = scene_message(self._tracker.state())
+            message.scene.shifts = shift_messages(self._shifts)
             message.since = Time(seconds=self._tracker.since()).to_msg()
         self._publisher.publish(message)
 
     def _reset(self, _: Any, response: Any) -> Any:
         self._tracker, self._stamp = Tracker(self.cell), self.get_clock().now().nanoseconds
         self._tracker.note_arm(self._arm_away, ())
+        self._shifts = ()
         self._reset_at = Time(nanoseconds=self._stamp).to_msg()
         self._fail("the blocks were just forgotten")
         response.success = True

@@ -51,6 +51,10 @@ class Arm:
         """Whether it follows a goal, or brakes."""
         return bool(self.goal or self._braking)
 
+    def ahead(self, seconds: Array) -> Array:
+        """The angles that the present goal asks for, so many seconds from now."""
+        return self._spline.sample(self._elapsed + seconds)[0]
+
     def set_points(self) -> Array | None:
         """For the next tick, once the goal has been held against its tolerances."""
         if self.goal is None:

@@ -13,13 +13,13 @@ from sem_ros_util.node import LATCHED
 from sem_tabletop import description
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop_ros.node import TabletopNode
-from sem_tabletop_ros.twin.camera import TwinCamera
+from sem_tabletop_ros.twin.camera import TwinCameras
 
 
 class Description:
     """What moves is published only while someone listens."""
 
-    def __init__(self, node: TabletopNode, camera: TwinCamera | None) -> None:
+    def __init__(self, node: TabletopNode, cameras: TwinCameras | None) -> None:
         self._node, self._prefix = node, node.options.joint_prefix
         self._frames = node.options.frame_prefix + self._prefix
         self._names = [
@@ -31,7 +31,9 @@ class Description:
         text = String(data=description.urdf(self._prefix, self._frames))
         node.create_publisher(String, node.options.description_topic, LATCHED).publish(text)
         fixed = self._links(Arm.of(node.cell).home, 0.0, fixed=True)
-        fixed += [self._stamped(node.options.frame, camera.frame, camera.pose)] if camera else []
+        for mount, name in zip(cameras.mounts, cameras.frames, strict=True) if cameras else ():
+            parent = f"{self._frames}_hand_tcp" if mount.on_hand else node.options.frame
+            fixed.append(self._stamped(parent, name, mount.pose))
         node.create_publisher(TFMessage, "/tf_static", LATCHED).publish(TFMessage(transforms=fixed))
 
     def publish(self, angles: Array, opening: float) -> None:

@@ -31,10 +31,11 @@ from sem_tabletop_ros.known_objects import TWIN_OBJECTS
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.scenes import scene_message, scene_state
 from sem_tabletop_ros.twin.arm import Arm, Result
-from sem_tabletop_ros.twin.camera import TwinCamera
+from sem_tabletop_ros.twin.camera import TwinCameras
 from sem_tabletop_ros.twin.contacts import ContactLog
 from sem_tabletop_ros.twin.description import Description
 from sem_tabletop_ros.twin.hand import Hand
+from sem_tabletop_ros.twin.intruder import TIMES, Intruder, with_intruder
 from sem_tabletop_ros.twin.manager import Manager
 from sem_tabletop_ros.twin.pace import Pace
 from sem_tabletop_ros.twin.sensors import Sensors
@@ -59,7 +60,7 @@ class FrankaTwin(TabletopNode):
         self._objects = self.create_publisher(Scene, TWIN_OBJECTS, LATCHED)
         self._physics = self._new_physics(None, self.world.faults, options.seed)
         self._contacts = ContactLog(self, self._true, self._physics)
-        self._camera = TwinCamera(self) if options.image_topics() else None
+        self._camera = TwinCameras(self, options.cameras()) if options.cameras() else None
         self._ticker = self.every(TICK_S / options.time_scale, self._tick)
         self._sensors, self._description = Sensors(self), Description(self, self._camera)
         self._arm = Arm(self, self._physics, self._wake_up)
@@ -82,22 +83,25 @@ class FrankaTwin(TabletopNode):
 
     def _new_physics(self, scene: State | None, faults: Faults, seed: int) -> LivePhysics:
         start = replace(self.world, scene=scene or self.world.scene).start(None, seed)
-        bodies = varied_bodies(start, faults.vary, np.random.default_rng([seed, 5]))
         self._objects.publish(scene_message(start))
+        start = with_intruder(start) if faults.intrude else start
+        bodies = varied_bodies(start, faults.vary, np.random.default_rng([seed, 5]))
         return LivePhysics(self._true, start, bodies)
 
     def _draw_faults(self, faults: Faults, seed: int) -> None:
         self._detector = FaultyDetector(faults, self.cell, seed)
         self._rng = np.random.default_rng([seed, 1])
         self._pending_fault, self._when = faults.draw(self._rng), self._rng.uniform(0.1, 0.9)
-        self._carrying = self._silent = False
+        self._carrying = self._silent = self._intruded = False
         self._taken: list[int] = []
         self._reflexes: list[str] = []
         states = faults.driver_states(np.random.default_rng([seed, 6]))
         self._manager.reset(states)
         self._hand.homed = "unhomed" not in states
         if self._camera:
-            self._camera.drop_chance = faults.framedrop
+            self._camera.drop_chance, self._camera.is_bumped = faults.framedrop, faults.bumps(seed)
+        self._first_chance = self._arm.goals_begun + int(self._rng.integers(1, 5))
+        self._intruder = Intruder(self._true, self._physics, stays=self._rng.random() < 0.5)
 
     def _wake_up(self) -> None:
         self._idle_ticks = 0
@@ -151,7 +155,9 @@ class FrankaTwin(TabletopNode):
         late_s = 1 / self.options.camera_rate + PULSE_S
         age = time.monotonic() - self._camera.filmed_at if self._camera else 0.0
         kept_up = not late_s < age < _CAMERA_LOST_S
-        self._manager.pass_time(self._pace.pulse(not self._ticker.is_canceled(), kept_up))
+        passed = self._pace.pulse(not self._ticker.is_canceled(), kept_up)
+        self._manager.pass_time(passed)
+        self._intruder.pass_time(passed)
 
     def _on_grasp(self, width: float) -> str | None:
         self._contacts.grasped = True
@@ -177,6 +183,8 @@ class FrankaTwin(TabletopNode):
             physics.jam()
         elif self._pending_fault == "reflex" and due:
             self._manager.reflex()
+        elif self._pending_fault == "intrude" and self._arm.goal and self._intrudes():
+            self._intruded = True
         elif self._pending_fault == "take" and skill_ended:
             if (index := take_a_block(physics.data.qpos, self.cell, self._rng)) is not None:
                 self._taken.append(physics.state.ids[index])
@@ -189,6 +197,15 @@ class FrankaTwin(TabletopNode):
             return
         self.get_logger().warning(f"injected fault: {self._pending_fault}")
         self._pending_fault = ""
+
+    def _intrudes(self) -> bool:
+        """Each trajectory has its chance, from a random moment in its first half."""
+        if self._arm.progress < self._when / 2 or self._arm.goals_begun < self._first_chance:
+            return False
+        fixed = (
+            [mount for mount in self._camera.mounts if not mount.on_hand] if self._camera else []
+        )
+        return self._intruder.enter(self._arm.ahead(TIMES), fixed[0].pose[:3, 3] if fixed else None)
 
     def _at_home(self) -> bool:
         return bool(np.abs(self._physics.data.qpos[ARM] - arm.Arm.of(self.cell).home).max() < 0.03)
@@ -214,6 +231,7 @@ class FrankaTwin(TabletopNode):
         response.taken, response.peak_torques = self._taken, array("d", self._physics.peak_torques)
         response.contacts, response.reflexes = self._physics.contacts, self._reflexes
         response.unplanned_contacts = self._contacts.unplanned()
+        response.intruded = self._intruded
         response.frames = array("f", frames[kept].tobytes())
 
 
