@@ -29,14 +29,18 @@ def mounted(cell: Workcell, seed: int | None = None) -> Array:
     space = envelope(cell)
     middle, width = space.center, (space.high - space.low)[1]
     eye = np.array([space.high[0] - 0.06, middle[1] - 0.06, cell.table.z + max(0.85 * width, 0.9)])
-    target = np.array([*middle[:2], cell.table.z])
+    target, over_the_edge = np.array([*middle[:2], cell.table.z]), eye[:2].copy()
     for shelf in list(cell.shelves.values())[:1]:
         eye[:2] -= 0.25 * np.array([np.cos(shelf.inward), np.sin(shelf.inward)])
     if (length := (space.high - space.low)[0]) > _LONGEST_IN_VIEW:
         # A long cell needs a camera higher up, which looks halfway between its two ends.
-        eye[2] = cell.table.z + length
-        ends = np.arctan((eye[0] - np.array([space.low[0] + 0.15, space.high[0] - 0.05])) / length)
-        target[0] = eye[0] - length * np.tan(ends.mean())
+        height = 1.18 * length
+        eye[:] = (
+            *(eye[:2] + 0.9 * (eye[:2] - over_the_edge) - [0.1 * length, 0]),
+            cell.table.z + height,
+        )
+        ends = np.arctan((eye[0] - np.array([space.low[0] + 0.05, space.high[0] - 0.02])) / height)
+        target[0] = eye[0] - height * np.tan(ends.mean())
     ahead = (target - eye) / np.linalg.norm(target - eye)
     right = np.array([0, 1.0, 0]) - ahead[1] * ahead
     right /= np.linalg.norm(right)

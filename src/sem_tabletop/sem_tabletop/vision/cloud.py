@@ -58,17 +58,17 @@ class Cloud:
 
     def is_free(self, points: Array, slack: float = 0.0) -> Array:
         """(...) booleans, true where the camera looks through a point to something behind it."""
-        return np.asarray(self._ahead(points) > _BEYOND + 2 * self.noise + slack)
+        return np.asarray(self.ahead(points) > _BEYOND + 2 * self.noise + slack)
 
     def is_hidden(self, points: Array) -> Array:
         """(...) booleans, true for a point behind something, out of view, or without depth."""
-        return np.asarray(self._ahead(points) < -_BEYOND)
+        return np.asarray(self.ahead(points) < -_BEYOND)
 
     def is_in_picture(self, points: Array) -> Array:
         """(...) booleans, true for a point in the field of view, whether hidden or not."""
         return self.pixels_of(points)[0]
 
-    def _ahead(self, points: Array) -> Array:
+    def ahead(self, points: Array) -> Array:
         """How far the measured surface lies behind the points; very negative if there is none."""
         inside, pixels, depths = self.pixels_of(points)
         return np.where(inside, self.frame.depth.ravel()[pixels] - depths, -np.inf)

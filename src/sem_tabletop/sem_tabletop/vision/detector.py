@@ -12,7 +12,14 @@ from sem_tabletop.perception.detection import Detection
 from sem_tabletop.shapes import SMALLEST_ITEM, USUAL_SIZE
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, WIDEST_GRASP, canonical
 from sem_tabletop.vision.cloud import Cloud
-from sem_tabletop.vision.fitting import GOOD_FIT, Fitter, is_sloped, likelihood
+from sem_tabletop.vision.fitting import (
+    GOOD_FIT,
+    Fitter,
+    is_sloped,
+    likelihood,
+    on_surface,
+    still_there,
+)
 from sem_tabletop.vision.glimpses import with_glimpsed
 from sem_tabletop.vision.labels import Label, Labeller, labelled
 from sem_tabletop.vision.palette import Palette
@@ -22,7 +29,7 @@ from sem_tabletop.workcell import Workcell
 
 _DOUBT_SCORE, _NAMELESS, _MOST_SHAPES = 0.2, "thing", 32
 # A box or a cylinder that fits less well than this would be grasped where the thing is not.
-_SIMPLE = 0.75
+_SIMPLE, _SURE = 0.75, 0.9
 
 
 class CellDetector:
@@ -48,7 +55,7 @@ class CellDetector:
     ) -> list[Detection]:
         """The objects and the doubts among the cloud's (H, W) `raised` pixels.
 
-        A thing keeps the shape that is seen of it only if it `is_whole` in the picture.
+        An `earlier` mesh that still fits is kept. A thing keeps the shape that is seen of it only if it `is_whole` in the picture.
         """
         mask = raised.copy()
         # A tall thing sticks out of its bin, so it counts as being where its foot would be.
@@ -56,11 +63,15 @@ class CellDetector:
         feet[:, 2] = np.maximum(feet[:, 2] - USUAL_SIZE, floors + SMALLEST_ITEM)
         zones = np.minimum(cell.zones(feet), cell.zones(cloud.points[mask]))
         mask[raised] = zones < len(cell.zone_names) - 1
-        found, things = find_things(cloud, mask, self._palette, catalogue, earlier)
+        # Taking them out first saves fitting them again, and parts them from what they touch.
+        meshes = [s for s in earlier if s.item and s.item.hull and s.score > _SURE]
+        for seen in (meshes := [seen for seen in meshes if still_there(cloud, seen)]):
+            mask[mask] = ~on_surface(seen, cloud.points[mask], BESIDE)
+        found, things = find_things(cloud, mask, self._palette, catalogue)
         names = self._labeller.names(cloud, [thing.seen for thing in things], labels)
         doubts = []
         for thing, name in zip(things, names, strict=True):
-            shaped = self._as_mesh(cloud, catalogue, thing, name, earlier, is_whole(thing.seen))
+            shaped = self._as_mesh(cloud, catalogue, thing, name, is_whole(thing.seen))
             seen = shaped or self._recognised(cell, catalogue, thing, name)
             sure = [seen] if seen and not seen.doubt else []
             if sure := sure or parted_stack(cloud, thing, self._palette, found):
@@ -69,7 +80,7 @@ class CellDetector:
             elif seen:
                 doubts.append(seen)
         found = with_glimpsed(cloud, mask, [*found, *doubts], self._palette)
-        return [*on_their_ledges([seen for seen in found if not seen.doubt]), *doubts]
+        return [*on_their_ledges([seen for seen in found if not seen.doubt]), *doubts, *meshes]
 
     def _as_mesh(
         self,
@@ -77,7 +88,6 @@ class CellDetector:
         catalogue: Catalogue,
         thing: Thing,
         name: str,
-        earlier: Sequence[Detection],
         whole: bool,
     ) -> Detection | None:
         """The mesh that its label names; or for what has no simple shape, the one it shows."""
@@ -86,14 +96,14 @@ class CellDetector:
             return None
         fitter = Fitter(cloud, thing.segment.points, float(bottom(thing.seen.row)))
         named = [k for k in catalogue.entries if k.item.label == name and k.item.hull]
-        if seen := best_known(fitter, named, earlier):
+        if seen := best_known(fitter, named):
             return seen
         if thing.seen.score >= _SIMPLE or sides.min() < SMALLEST_ITEM or sides.max() > USUAL_SIZE:
             return None
         alike = [
             k for k in self.shapes.entries if (k.item.label, k.color) == (label, thing.tint.name)
         ]
-        if not (seen := best_known(fitter, alike, earlier)):
+        if not (seen := best_known(fitter, alike)):
             fit = fitter.as_seen(label) if whole else None
             if not fit or min(fit.item.size) < SMALLEST_ITEM or max(fit.item.size) > USUAL_SIZE:
                 return None

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.geometry import Box, depth_inside, rotation_about
+from sem_tabletop.geometry import Box, depth_inside, inside_any, rotation_about
 from sem_tabletop.perception.detection import Detection
 from sem_tabletop.shapes import BOWL_WALL, Item, Shape, bowl_parts, usual_mass
 from sem_tabletop.vision import mesh_poses, rectangles
@@ -18,7 +18,7 @@ GOOD_FIT = 0.6
 _MOST_POINTS, _TOLERANCE, _SIZE_SLACK = 400, 0.002, 0.008
 _INNER_POINTS = 300
 # Of poses that fit alike, one that stands wins by this much, and one that leans loses.
-_STANDING, _LEANING = 0.015, 0.06
+_STANDING, _LEANING, _PER_METRE = 0.01, 0.06, 30.0
 _LEAST_ON_A_SLOPE, _SLOPES = 20, (0.4, 1.5)
 _CUBE = np.array(list(product(*[np.linspace(-1, 1, 5)] * 2, (-0.6, 0.2, 1))))
 _ROUNDED = abs(_CUBE[:, :2]).max(axis=1) / np.hypot(*_CUBE.T[:2]).clip(0.1)
@@ -71,12 +71,6 @@ class Fitter:
         ]
         return max(fits, key=lambda fit: fit.score)
 
-    def as_before(self, seen: Detection) -> Fit:
-        """How well an object that was seen earlier fits where it was."""
-        assert seen.item
-        assert seen.rotation is not None
-        return self._scored(seen.item, seen.origin, seen.rotation)
-
     def as_seen(self, label: str) -> Fit | None:
         """A mesh of just the shape that the camera sees."""
         found = mesh_poses.as_seen(label, self._all_points, self._base)
@@ -93,10 +87,17 @@ class Fitter:
             found = [self._scored(item, *p) for p in mesh_poses.likely_poses(item.solid, *there)]
             for fit in found[-1:]:
                 found[-1] = replace(fit, score=fit.score - _LEANING)
-            return max(found, key=lambda f: f.score + _STANDING * f.rotation[2, 2], default=None)
+            return max(found, key=self._merit, default=None)
         rests = _RESTS[: 1 if item.shape == "bowl" else 2 if item.is_round else 3]
         fits = [fit for rest in rests for fit in self._placed(item, rest, _SIZE_SLACK)]
         return max(fits, key=lambda fit: fit.score, default=None)
+
+    def _merit(self, fit: Fit) -> float:
+        """Many poses of a mesh get the full score, so how near they come decides."""
+        gaps = _from_surface(fit.item, (self._points - fit.position) @ fit.rotation)
+        return float(
+            fit.score + _STANDING * fit.rotation[2, 2] - _PER_METRE * gaps.clip(max=0.01).mean()
+        )
 
     def _placed(self, item: Item, rest: Array, slack: float) -> Iterator[Fit]:
         """It is centred on the points, or where it is larger, flush with either end of them."""
@@ -174,6 +175,27 @@ def _from_surface(item: Item, points: Array) -> Array:
     shares = ((offsets * steps).sum(axis=2) / np.square(steps).sum(axis=1)).clip(0, 1)
     gaps = np.linalg.norm(offsets - shares[..., None] * steps, axis=2).min(axis=1)
     return np.asarray((gaps - BOWL_WALL / 2).clip(0))
+
+
+def still_there(cloud: Cloud, seen: Detection) -> bool:
+    """Whether a frame shows a mesh just where it was, as far as nothing hides it."""
+    assert seen.item
+    assert seen.rotation is not None
+    points, normals = (part[:_INNER_POINTS] @ seen.rotation.T for part in seen.item.solid.surface)
+    rays = cloud.eye - (points := points + seen.origin)
+    slants = (normals * rays).sum(axis=1) / np.linalg.norm(rays, axis=1)
+    gaps = cloud.ahead(points[slants > 0.4]) * slants[slants > 0.4]
+    slack = _TOLERANCE + 2 * cloud.noise
+    shown, through = (abs(gaps) < slack).sum(), (gaps > slack).sum()
+    return bool(shown > 0.3 * len(gaps) and through < 0.08 * shown)
+
+
+def on_surface(seen: Detection, points: Array, margin: float) -> Array:
+    """(N,) booleans for the (N, 3) points within `margin` of a mesh."""
+    assert seen.item
+    near = inside_any(points, seen.row[None], margin)
+    near[near] = _from_surface(seen.item, (points[near] - seen.origin) @ seen.rotation) < margin
+    return near
 
 
 def inner_points(seen: Detection) -> Array:

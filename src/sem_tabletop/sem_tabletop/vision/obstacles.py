@@ -7,7 +7,15 @@ import numpy as np
 from scipy import ndimage
 
 from sem_core import Array
-from sem_tabletop.geometry import Box, bottom, inside_any, points_in, rotation_about, top
+from sem_tabletop.geometry import (
+    Box,
+    bottom,
+    depth_inside,
+    inside_any,
+    points_in,
+    rotation_about,
+    top,
+)
 from sem_tabletop.vision import rectangles
 from sem_tabletop.vision.cloud import Cloud
 
@@ -25,10 +33,13 @@ def solid_points(cloud: Cloud, mask: Array) -> Array:
     return np.asarray(cloud.points[mask & (cloud.depth < edges + _DEPTH_JUMP)])
 
 
-def obstacle_boxes(points: Array, floors: Array, is_free: Callable[[Array], Array]) -> Array:
+def obstacle_boxes(
+    points: Array, floors: Array, is_free: Callable[[Array], Array], arm: Array
+) -> Array:
     """(M, 7) boxes around (N, 3) points, which lie over floors of these (N,) heights.
 
-    Each goes on upwards and downwards until `is_free` says so of some (..., 3) points.
+    Each goes on upwards and downwards until `is_free` says so of some (..., 3) points, and ends
+    short of the (P, 3) points of the `arm`.
     """
     if len(points) < _LEAST_POINTS:
         return np.empty((0, 7))
@@ -38,7 +49,7 @@ def obstacle_boxes(points: Array, floors: Array, is_free: Callable[[Array], Arra
     numbers, rows = ndimage.label(taken, np.ones((3, 3, 3)))[0][voxels], []
     for number in np.flatnonzero(np.bincount(numbers) >= _LEAST_POINTS):
         own, floor = points[numbers == number], float(floors[numbers == number].min())
-        rows += [_prolonged(part, floor, is_free) for part in cover(own, _MOST_CUTS)]
+        rows += [_prolonged(part, floor, is_free, arm) for part in cover(own, _MOST_CUTS)]
     kept: list[Array] = []
     for row in sorted(rows, key=lambda row: -row[Box.SIZE].prod()):
         if not any(inside_any(points_in(row, np.inf), one[None], _PADDING).all() for one in kept):
@@ -70,7 +81,7 @@ def _running_volumes(points: Array) -> Array:
     return np.asarray((sides + _VOXEL).prod(axis=1))
 
 
-def _prolonged(row: Array, floor: float, is_free: Callable[[Array], Array]) -> Array:
+def _prolonged(row: Array, floor: float, is_free: Callable[[Array], Array], arm: Array) -> Array:
     column = (_SHARES * row[Box.SIZE]) @ rotation_about(2, row[Box.YAW]).T + [*row[:2], 0]
 
     def end(start: float, limit: float) -> float:
@@ -80,6 +91,8 @@ def _prolonged(row: Array, floor: float, is_free: Callable[[Array], Array]) -> A
 
     low = end(float(bottom(row)), floor) if bottom(row) > floor else floor
     high, sides = end(float(top(row)), _HIGHEST), row[Box.FOOTPRINT]
+    above = arm[(depth_inside(arm, row) > -_STEP) & (arm[:, 2] > top(row)), 2]
+    high = max(float(top(row)), min(high, above.min(initial=np.inf) - _STEP))
     if high > top(row) + _STEP:
         # Without its top, only its front is seen.
         sides = np.maximum(sides, min(sides.max(), _THICKEST)) + _PADDING

@@ -80,9 +80,9 @@ class Occupancy:
         """The (N, 3) points of all that is neither the arm, a fixture nor an object."""
         return self._points
 
-    def obstacles(self, points: Array, floors: Array) -> Array:
+    def obstacles(self, points: Array, floors: Array, arm: Array) -> Array:
         """(M, 7) boxes around (N, 3) points, which go up and down as far as is not seen free."""
-        return obstacle_boxes(points, floors, lambda places: self._free[voxels_at(places)])
+        return obstacle_boxes(points, floors, lambda places: self._free[voxels_at(places)], arm)
 
     def unseen_space(self, objects: Array, obstacles: Array, surfaces: Array) -> UnseenSpace:
         """What is hidden in a picture and is no sliver, and what is unseen beside an obstacle.

@@ -176,9 +176,13 @@ class Scenery:
             # They are too unsure to be kept, but may show something that has come into the cell.
             known = np.vstack([known, self._cell.solid_rows, self._obstacles])
             points = points[~inside_any(points, known, BESIDE + slack)]
-            self._glimpsed = obstacle_boxes(points, points[:, 2], lambda at: at[..., 0] < np.inf)
+            self._glimpsed = obstacle_boxes(
+                points, points[:, 2], lambda at: at[..., 0] < np.inf, points[:0]
+            )
             return
         self._map.set_occupied(cloud, points, known, BESIDE)
         self._map.forget_occupied(Body.of(self._cell).holds(angles, self._map.occupied, 0.0))
         points, self._glimpsed = self._map.occupied, np.empty((0, 7))
-        self._obstacles = self._map.obstacles(points, ground.supporting(points))
+        # What is only guessed must not bar the way back home.
+        arm = [Body.of(self._cell).surface(q, True) for q in (angles, Arm.of(self._cell).home)]
+        self._obstacles = self._map.obstacles(points, ground.supporting(points), np.vstack(arm))

@@ -66,6 +66,7 @@ class Survey:
     def _measured(self, name: str) -> Shift | None:
         """The least shift that puts the most points on its surface, and that no view refutes."""
         filed, fixture = self._filed, self._filed.surfaces[name]
+        assert isinstance(fixture, Bin | Shelf)
         rows, pivot = _rows(filed, name), np.array([sum(fixture.x) / 2, sum(fixture.y) / 2, 0])
         others = np.vstack([_rows(self.cell, other) for other in filed.solids if other != name])
         points = np.vstack(
@@ -96,6 +97,12 @@ class Survey:
         for guess in sorted(guesses, key=lambda g: misfit(g, _COARSE, points[::8]))[:_TRIED]:
             for scale in (_COARSE / 2, _ON_SURFACE / 2):
                 guess = least_squares(gaps, guess, loss="arctan", f_scale=scale, max_nfev=25).x
+            found.append(guess * [1, 1, turns])
+        # The inner face of a wall may have been taken for its outer one.
+        nearest = min(found, key=lambda shift: misfit(shift, _ON_SURFACE))
+        for x, y in product((-fixture.wall, 0, fixture.wall), repeat=2):
+            guess, fine = nearest + rotation_about(2, fixture.yaw) @ [x, y, 0], _ON_SURFACE / 2
+            guess = least_squares(gaps, guess, loss="arctan", f_scale=fine, max_nfev=25).x
             found.append(guess * [1, 1, turns])
         for best in sorted(found, key=lambda shift: misfit(shift, _ON_SURFACE)):
             shift = Shift(name, *best.round(3).tolist())

@@ -28,7 +28,7 @@ _EXPLAINED, _SHARP = (0.85, 0.45), 0.97
 _LEAST_AREA, _LARGEST, _THINNEST = 1.2e-4, 0.45, 0.02
 _MUCH_BETTER, _SLIGHTLY, _POOR, _ROUGH = 0.25, 0.03, 0.4, 0.45
 _CRUMB, _MOSTLY = 0.2, 0.7
-_STILL_FITS, _SUREST = 0.9, 0.99
+_SUREST = 0.99
 PLAIN = 0.85
 """A thing that has one colour on this share of itself is plain."""
 
@@ -48,16 +48,12 @@ def find_things(
     mask: Array,
     palette: Palette,
     catalogue: Catalogue,
-    earlier: Sequence[Detection] = (),
 ) -> tuple[list[Detection], list[Thing]]:
-    """The coloured blocks in the (H, W) `mask`, and everything else in it that has a surface.
-
-    The poses of `earlier` detections are tried first, since a mesh takes long to fit.
-    """
+    """The coloured blocks in the (H, W) `mask`, and everything else in it that has a surface."""
     things: list[Thing] = []
     unknown, mask = [], mask.copy()
     for segment in sorted(find_segments(cloud, mask), key=lambda s: s.points[:, 2].mean()):
-        if thing := catalogue and _as_known(cloud, segment, palette, catalogue, things, earlier):
+        if thing := catalogue and _as_known(cloud, segment, palette, catalogue, things):
             mask[segment.pixels] = False
             if not any(thing.seen.coincides(other.seen) for other in things):
                 things.append(thing)
@@ -119,25 +115,18 @@ def _as_known(
     palette: Palette,
     catalogue: Catalogue,
     lower: list[Thing],
-    earlier: Sequence[Detection] = (),
 ) -> Thing | None:
     tint = palette.tint(segment.colors)
     entries = [known for known in catalogue.entries if look_alike(tint.rgb, known.rgb)]
     if not entries:
         return None
     fitter = Fitter(cloud, segment.points, _base(segment, [thing.seen for thing in lower]))
-    seen = best_known(fitter, entries, earlier)
+    seen = best_known(fitter, entries)
     return Thing(seen, segment, tint, known=True) if seen else None
 
 
-def best_known(
-    fitter: Fitter, entries: Sequence[Known], earlier: Sequence[Detection] = ()
-) -> Detection | None:
-    """The entry that fits a thing best, if any fits. A mesh stays as it was while that fits."""
-    meshes = [known.item for known in entries if known.item.hull]
-    for seen in (seen for seen in earlier if any(seen.item is item for item in meshes)):
-        if (score := fitter.as_before(seen).score) > max(_STILL_FITS, seen.score - _SLIGHTLY):
-            return replace(seen, score=max(score, seen.score))
+def best_known(fitter: Fitter, entries: Sequence[Known]) -> Detection | None:
+    """The entry that fits a thing best, if any fits."""
     fits = [(fit, known) for known in entries if (fit := fitter.as_known(known.item))]
     fit, known = max(fits, key=lambda pair: pair[0].score, default=(None, None))
     return _detection(fit, known.color) if fit and known and fit.score >= GOOD_FIT else None
