@@ -67,7 +67,7 @@ _OPTIONS = {
     "true-workcell": _value("FILE", "physics follows this file, unknown to the planner"),
     "camera": _flag("observe through rendered RGB-D frames and the detector"),
     "wrist-camera": _flag("the same with a camera on the hand, alone or beside that one"),
-    "camera-pose": _value("FILE", "a fixed camera's calibration, to say what it covers"),
+    "camera-pose": _value("FILE", "a camera's calibration, to say what it covers"),
     "adapt": _flag("run in order, each episode using what the earlier ones observed"),
     "image": _value("FILE", "draw it"),
     "color": _value("PNG", "the colour image") | {"required": True},

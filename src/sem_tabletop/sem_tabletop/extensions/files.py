@@ -27,6 +27,7 @@ from sem_tabletop.scenes import Blocks, load_scene, message_data, scene_data
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.state import State
 from sem_tabletop.training import sorting_task
+from sem_tabletop.vision.cameras import CameraPose
 from sem_tabletop.workcell import Workcell
 
 if TYPE_CHECKING:
@@ -106,9 +107,12 @@ class TabletopConfiguration(Configuration["Tabletop"]):
         return self.world.start(None, seed)
 
     def notes(self, choices: Mapping[str, object]) -> list[str]:
-        """For a cell of the user's own, say what is out of reach and which skills it allows."""
+        """For a cell of the user's own, say what is out of reach and which skills it allows.
+
+        With a camera, also say what that does not cover.
+        """
         if not (file := choices.get("workcell")):
-            return []
+            return self._blind_spots(choices)
         cell, allowed = self.world.cell, Catalog.of(self.world).skill_names()
         lines = [
             *out_of_reach(cell),
@@ -117,7 +121,19 @@ class TabletopConfiguration(Configuration["Tabletop"]):
         ]
         needs = registry.skill_needs(cell).items()
         lines += [f"not {name}, which needs {lack}" for name, lack in needs if lack]
-        return [f"{file}: {line}" for line in lines]
+        return [f"{file}: {line}" for line in lines] + self._blind_spots(choices)
+
+    def _blind_spots(self, choices: Mapping[str, object]) -> list[str]:
+        """A calibrated camera is taken to have the simulated one's lens, which is a RealSense's."""
+        world, file = self.world, choices.get("camera_pose")
+        if not (world.has_camera or file):
+            return []
+        from sem_tabletop.sim.camera import FIELD, mounts
+        from sem_tabletop.vision.coverage import blind_spots
+
+        own = mounts(world.cell, world.camera and not file, world.wrist_camera)
+        own += [CameraPose.load(str(file)).mount] if file else []
+        return blind_spots(world.cell, [replace(mount, field=FIELD) for mount in own])
 
     def _obstacles_to_learning(self) -> list[str]:
         cell, training = self.world.cell, TrainingDistribution.of(self.world)

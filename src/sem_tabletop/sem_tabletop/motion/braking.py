@@ -14,18 +14,20 @@ _POINTS = 12
 _STOPPING_TIMES = np.geomspace(0.1, 3.0, 26)
 # Where a motion is gentle, as with a loaded tray, so is its stop: about 1 m/s^2 at the hand.
 _GENTLEST_SHARE = 0.35
+# Any harder, and the controller's torque clamps would let the arm leave its path.
+_URGENT_SHARE = 1.2
 _NEARBY_S, _STEP_S, _ARRIVED = 0.6, 1e-3, 1e-4
 
 
-def braked(trajectory: Trajectory, start: float) -> Trajectory | None:
+def braked(trajectory: Trajectory, start: float, urgent: bool = False) -> Trajectory | None:
     """The same motion up to `start` seconds, and from there the quickest stop along its path.
 
-    The stop accelerates no harder than the motion itself does near `start`. Returns None if the
-    trajectory comes to its own end as soon.
+    Unless it is `urgent`, the stop accelerates no harder than the motion itself does near `start`.
+    Returns None if the trajectory comes to its own end as soon.
     """
     nearby = np.abs(trajectory.times - start) < _NEARBY_S
     own_share = (np.abs(trajectory.accelerations[nearby]) / PLANNED_ACCELERATION).max(initial=0)
-    allowed = max(_GENTLEST_SHARE, 1.02 * own_share) * PLANNED_ACCELERATION
+    allowed = max(_URGENT_SHARE if urgent else _GENTLEST_SHARE, 1.02 * own_share) * PLANNED_ACCELERATION
     for seconds in _STOPPING_TIMES:
         if start + seconds / 2 >= trajectory.duration:
             return None

@@ -19,6 +19,7 @@ from sem_tabletop.vision.cameras import Frame, Intrinsics, Mount
 from sem_tabletop.workcell import Workcell
 
 WIDTH, HEIGHT, _FOCAL = 1280, 720, 930.0
+FIELD = tuple((np.array([-WIDTH, -HEIGHT, WIDTH, HEIGHT]) / (2 * _FOCAL)).tolist())
 _DEPTH_NOISE_AT_1_M, _COLOR_NOISE = 0.001, 3.0
 _HOLES, _EDGE_JUMP, _LOST_AT_EDGES = 400, 0.015, 0.4
 _SLACK, _LONGEST_IN_VIEW, _LEAST_RANGE = 64, 0.9, 0.18
@@ -129,7 +130,6 @@ class Camera:
         self._data, self._scene = mujoco.MjData(model), mujoco.MjvScene(model, 500)
         self._context = mujoco.MjrContext(model, mujoco.mjtFontScale.mjFONTSCALE_50)
         self._context.readDepthMap = mujoco.mjtDepthMap.mjDEPTH_ZERONEAR
-        mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         self._drawn: tuple[Array, Array, Array] | None = None
 
     def place_obstacle(self, number: int, position: Array) -> None:
@@ -172,6 +172,7 @@ class Camera:
             eye.frustum_top = near * height / 2 / self._lens.fx
             eye.frustum_bottom = -eye.frustum_top
         scene.lights[0].dir = pose[:3, 2]
+        mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
         view = mujoco.MjrRect(0, 0, width, height)
         color, depth = np.empty((height, width, 3), np.uint8), np.empty((height, width), np.float32)
         mujoco.mjr_render(view, scene, self._context)

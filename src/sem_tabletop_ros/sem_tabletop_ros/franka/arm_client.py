@@ -20,6 +20,7 @@ from sem_ros_util.calling import SentGoal
 from sem_ros_util.clock import Check
 from sem_ros_util.sharing import servers_of
 from sem_tabletop.motion.braking import braked
+from sem_tabletop.motion.guarding import InTheWayError
 from sem_tabletop.motion.trajectory import Trajectory
 from sem_tabletop_ros.franka.joint_states import TRACE_STEP
 from sem_tabletop_ros.node import TabletopNode
@@ -76,7 +77,8 @@ class ArmClient:
             except SemError as reason:
                 reasons.append(reason)
                 if (sent := self.caller.last) and sent is not earlier:
-                    self._stop_along(timed, sent, heard, check_driver)
+                    urgent = isinstance(reason, InTheWayError)
+                    self._stop_along(timed, sent, heard, check_driver, urgent)
                 raise
 
         seconds = _patience(timed)
@@ -88,7 +90,7 @@ class ArmClient:
             raise not_answered(error) from None
 
     def _stop_along(
-        self, timed: Trajectory, sent: SentGoal, heard: Sequence[_Progress], check: Check
+        self, timed: Trajectory, sent: SentGoal, heard: Sequence[_Progress], check: Check, urgent: bool
     ) -> None:
         """Replace the goal by one with the same start time and beginning, which then brakes.
 
@@ -101,7 +103,7 @@ class ArmClient:
                 return
             if not (recent := list(heard)):
                 break
-            if (stop := braked(timed, _earliest_braking(recent))) is None:
+            if (stop := braked(timed, _earliest_braking(recent), urgent)) is None:
                 self._clock.wait_for(sent.over.is_set, _patience(timed), check)
                 return
             goal, seconds = self._goal(stop), _patience(stop)
