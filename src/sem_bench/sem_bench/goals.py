@@ -23,7 +23,6 @@ from sem_tabletop_ros.scenes import scene_state
 
 # Each case's task, its number of obstacles, and its share of the goals.
 _CASES = (("B", 0, 0.33), ("D", 0, 0.33), ("B", 1, 0.17), ("D", 1, 0.17))
-_SLOWLY = 0.5
 
 
 def messy_goals(bench: Bench, client: Client, first_seed: int) -> Iterator[Row]:
@@ -62,12 +61,12 @@ def goals(client: Client, world: Tabletop, name: str, seeds: range) -> Row:
 def intrusions(seeds: range, models: str) -> Iterator[Row]:
     """Goals through a graph with a camera, until a box has entered the path in one for each seed.
 
-    The twin runs slowly enough for its camera to take 30 frames in each simulated second.
+    Around that moment the twin runs at half of real time, with 25 frames in each of its seconds.
     """
     world = Tabletop(recipe=Recipe(blocks={"red": 1, "green": 1}))
     task, counts = load_task("B", world.cell), Counter[str]()
-    camera = {"camera": "true", "camera_size": "640x480", "camera_rate": 30 * _SLOWLY}
-    with simulation(camera | {"time_scale": _SLOWLY, "models": models}) as (client, _):
+    camera = {"camera": "true", "camera_size": "640x480", "camera_rate": 12.5}
+    with simulation(camera | {"time_scale": 4, "models": models}) as (client, _):
         for seed in range(seeds.start, seeds.start + 2 * len(seeds)):
             client.new_scene(world.start(task, seed), seed, "intrude=1")
             result = client.solve.result(SolveTask.Goal(task="B", seed=seed), GOAL_S)

@@ -27,7 +27,9 @@ def braked(trajectory: Trajectory, start: float, urgent: bool = False) -> Trajec
     """
     nearby = np.abs(trajectory.times - start) < _NEARBY_S
     own_share = (np.abs(trajectory.accelerations[nearby]) / PLANNED_ACCELERATION).max(initial=0)
-    allowed = max(_URGENT_SHARE if urgent else _GENTLEST_SHARE, 1.02 * own_share) * PLANNED_ACCELERATION
+    allowed = (
+        max(_URGENT_SHARE if urgent else _GENTLEST_SHARE, 1.02 * own_share) * PLANNED_ACCELERATION
+    )
     for seconds in _STOPPING_TIMES:
         if start + seconds / 2 >= trajectory.duration:
             return None

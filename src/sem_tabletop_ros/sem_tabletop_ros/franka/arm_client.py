@@ -60,7 +60,7 @@ class ArmClient:
         controller cannot be relied on for that, and the goal is only cancelled.
         """
         timed = replace(trajectory, times=trajectory.times + self._lead(trajectory, measured))
-        heard: deque[_Progress] = deque(maxlen=4)
+        heard: deque[_Progress] = deque(maxlen=8)
         reasons: list[SemError] = []
         earlier = self.caller.last
 
@@ -90,7 +90,12 @@ class ArmClient:
             raise not_answered(error) from None
 
     def _stop_along(
-        self, timed: Trajectory, sent: SentGoal, heard: Sequence[_Progress], check: Check, urgent: bool
+        self,
+        timed: Trajectory,
+        sent: SentGoal,
+        heard: Sequence[_Progress],
+        check: Check,
+        urgent: bool,
     ) -> None:
         """Replace the goal by one with the same start time and beginning, which then brakes.
 
@@ -103,7 +108,7 @@ class ArmClient:
                 return
             if not (recent := list(heard)):
                 break
-            if (stop := braked(timed, _earliest_braking(recent), urgent)) is None:
+            if (stop := braked(timed, _earliest_braking(recent, urgent), urgent)) is None:
                 self._clock.wait_for(sent.over.is_set, _patience(timed), check)
                 return
             goal, seconds = self._goal(stop), _patience(stop)
@@ -146,9 +151,9 @@ def _patience(timed: Trajectory) -> float:
     return 1.5 * timed.duration + _GOAL_TIME_S + 5
 
 
-def _earliest_braking(recent: Sequence[_Progress]) -> float:
-    """The trajectory's time at which a goal that is sent now will surely have arrived."""
+def _earliest_braking(recent: Sequence[_Progress], urgent: bool) -> float:
+    """The trajectory's time at which a goal that is sent now will have arrived: surely, or most likely."""
     first, last = recent[0], recent[-1]
     # A simulated controller may run faster than the machine's clock.
     pace = max(1.0, (last.elapsed - first.elapsed) / max(last.received - first.received, 0.01))
-    return last.elapsed + pace * (time.monotonic() - last.received + _DELIVERY_S)
+    return last.elapsed + pace * (time.monotonic() - last.received + _DELIVERY_S / (1 + urgent))

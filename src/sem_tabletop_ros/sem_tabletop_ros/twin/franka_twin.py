@@ -66,7 +66,7 @@ class FrankaTwin(TabletopNode):
         self._arm = Arm(self, self._physics, self._wake_up)
         self._hand = Hand(self, self._physics, self._wake_up, self._on_grasp)
         self._manager, self._pace = Manager(self, self._arm), Pace(self, self._arm)
-        self._idle_ticks = self._periods = 0
+        self._idle_ticks, self._periods, self._ticked_at = 0, 0, 0.0
         self._draw_faults(self.world.faults, options.seed)
         self.every(_SENSOR_PERIOD_S, self._sense)
         serve(self, ResetTwin, "twin/reset", self._reset)
@@ -100,7 +100,7 @@ class FrankaTwin(TabletopNode):
         self._hand.homed = "unhomed" not in states
         if self._camera:
             self._camera.drop_chance, self._camera.is_bumped = faults.framedrop, faults.bumps(seed)
-        self._first_chance = self._arm.goals_begun + int(self._rng.integers(1, 5))
+        self._first_chance = self._arm.goals_begun + int(self._rng.integers(1, 6))
         self._intruder = Intruder(self._true, self._physics, stays=self._rng.random() < 0.5)
 
     def _wake_up(self) -> None:
@@ -109,8 +109,9 @@ class FrankaTwin(TabletopNode):
 
     def _tick(self) -> None:
         physics, moving = self._physics, self._arm.goal
-        if self._pace.holds():
+        if self._pace.holds() or self._awaits_sensors():
             return
+        self._intruder.fresh_s -= TICK_S
         self._pace.note_physics(TICK_S)
         if self._silent:
             physics.tick(None, None)
@@ -130,6 +131,19 @@ class FrankaTwin(TabletopNode):
             self._ticker.cancel()
             if not self._silent:
                 self._sensors.publish_hand(self._hand.reported_opening)
+
+    def _awaits_sensors(self) -> bool:
+        """Around an intrusion, physics takes one tick for each picture, and never outruns time."""
+        due = self._pending_fault == "intrude" and self._arm.goals_begun >= self._first_chance
+        if not ((due and self._arm.goal) or self._intruder.fresh_s > 0):
+            return False
+        now = time.monotonic()
+        if now - self._ticked_at < TICK_S or (
+            self._camera and self._camera.filmed_at < self._ticked_at
+        ):
+            return True
+        self._ticked_at = now
+        return False
 
     def _show_arm(self) -> None:
         shown = self._manager.broadcasting and not self._silent

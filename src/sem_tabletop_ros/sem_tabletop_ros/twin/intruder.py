@@ -15,7 +15,7 @@ _PARKED = np.array([0.0, 0.0, 4.5, 0.0, 0.08, 0.08, 0.08])
 # The arm would touch it after so many seconds at the earliest, and at the latest.
 _LEAD_S = 0.5, 0.8
 TIMES = np.arange(0, 1.6, 0.02)
-_VISIT_S, _FROM_THINGS = 3.0, 0.03
+_VISIT_S, _BRAKING_S, _FROM_THINGS = 3.0, 1.0, 0.03
 
 
 def with_intruder(start: State) -> State:
@@ -29,6 +29,8 @@ class Intruder:
     def __init__(self, cell: Workcell, physics: LivePhysics, stays: bool) -> None:
         self._cell, self._physics, self._stays = cell, physics, stays
         self._left_s: float | None = None
+        self.fresh_s = 0.0
+        """For so many more seconds of physics the arm may be braking for it."""
 
     def enter(self, ahead: Array, eye: Array | None) -> bool:
         """Try to get in the way of the (T, joints) angles that the arm is to have at `TIMES`.
@@ -47,6 +49,7 @@ class Intruder:
             hidden = eye is not None and body.hides(ahead[0], eye, palm[None], 0.0)[0]
             if _LEAD_S[0] <= lead <= _LEAD_S[1] and not (crowded or hidden):
                 self._move(row)
+                self.fresh_s = _BRAKING_S
                 self._left_s = np.inf if self._stays else _VISIT_S
                 return True
         return False
