@@ -109,9 +109,8 @@ def screened(world: Tabletop, seed: int) -> State:
         carton = np.array([*place - apart * away, _SCREEN.size[2] / 2, yaw, *_SCREEN.size])
         corners = points_in(cube, np.inf)
         rays = corners + np.linspace(0, 0.3, 60)[:, None, None] * (eye - corners)
-        solid = Box(
-            *(carton[:3] + s * carton[Box.SIZE] / 2 for s in (-1, 1)), yaw, tuple(carton[:2])
-        )
+        half = carton[Box.SIZE] / 2
+        solid = Box(carton[:3] - half, carton[:3] + half, yaw, (carton[0], carton[1]))
         if solid.contains(rays).any(axis=0).all() and all(
             fits(cell, "table", row, scene.boxes, 0.04) for row in (cube, carton)
         ):

@@ -138,7 +138,8 @@ _SCENE = f"seed {_WORLD}"
 _SEARCH = "task skills preset timeout anytime"
 _LIMITS = "max-depth max-expansions max-memory"
 _LOCAL = f"{_SEARCH} models epsilon {_LIMITS} learned-preconditions with-simulator"
-_EXECUTE = "open-loop faults backend true-workcell camera wrist-camera objects"
+_SEEING = "true-workcell camera wrist-camera objects"
+_EXECUTE = f"open-loop faults backend {_SEEING}"
 _WORKERS = "workers ray-address"
 _COMMANDS = {
     "scene": (
@@ -186,14 +187,15 @@ _COMMANDS = {
     "calibrate": (
         "sem_cli.calibrating:calibrate",
         "find the camera's pose in the base frame",
-        "driver camera-topics wrist-camera depth-scale colors workcell size yes namespace seed models",
+        "driver camera-topics wrist-camera depth-scale colors workcell size yes namespace seed "
+        "models",
     ),
     "view": ("sem_cli.viewing:view", "show a running graph in a browser", "port host namespace"),
     "check-world": ("sem_cli.local:check", "say what is wrong with a world", "world"),
     "up": (
         "sem_cli.graph:up",
         "start the ROS graph",
-        f"{_SCENE} models faults true-workcell camera wrist-camera objects namespace time-scale view port host",
+        f"{_SCENE} models faults {_SEEING} namespace time-scale view port host",
     ),
     "goal": (
         "sem_cli.graph:goal",
@@ -216,7 +218,7 @@ _COMMANDS = {
     "demo": (
         "sem_cli.graph:demo",
         "start a simulated graph, solve one goal, draw it, shut down",
-        f"{_SEARCH} {_SCENE} models open-loop faults true-workcell camera wrist-camera objects time-scale gif",
+        f"{_SEARCH} {_SCENE} models open-loop faults {_SEEING} time-scale gif",
     ),
     "soak": (
         "sem_bench.commands.soak:soak",

@@ -184,5 +184,51 @@ transform:
     assert pose.frame == "camera_color_optical_frame"
     np.testing.assert_allclose(pose.matrix @ [0, 0, 1, 1], [0.7, -0.2, 0, 1], atol=1e-9)
     path.write_text(text.replace("eye_on_base", "eye_in_hand"))
-    with pytest.raises(InputError, match="must be fixed"):
+    with pytest.raises(InputError, match="calibrate against one of: hand_tcp"):
         CameraPose.load(path)
+    for frame, depth in (("fr3_hand_tcp", 1.0), ("fr3_hand", 0.8966), ("fr3_link8", 0.8966)):
+        path.write_text(text.replace("eye_on_base", f"eye_in_hand, robot_effector_frame: {frame}"))
+        pose = CameraPose.load(path)
+        assert (pose.on_hand, pose.position[2]) == (True, pytest.approx(depth))
+    np.testing.assert_allclose(pose.position[:2], [0.9 / 2**0.5, 0.5 / 2**0.5], atol=1e-4)
+    pose.save(path)
+    assert CameraPose.load(path) == pose
+
+
+def test_a_curved_fruit_and_an_empty_cup_are_one_object_each(sem):
+    rows, columns = np.mgrid[:480, :640]
+    color, depth = np.full((480, 640, 3), (20, 110, 100), np.uint8), np.full((480, 640), 600.0)
+    across = (np.hypot(rows - 520, columns - 300) - 260) / 26
+    fruit = (abs(across) < 1) & (abs(columns - 300) < 150)
+    color[fruit], depth[fruit] = (235, 200, 40), 600 - 18 * np.sqrt(1 - across[fruit] ** 2)
+    radius = np.hypot(rows - 110, columns - 300)
+    color[radius < 52], depth[radius < 52] = (30, 120, 220), 597
+    depth[(radius > 48) & (radius < 52)] = 540
+    depth += np.random.default_rng(0).normal(0, 1.5, depth.shape)
+    Image.fromarray(color).save(sem.folder / "c.png")
+    Image.fromarray(depth.round().astype(np.uint16)).save(sem.folder / "d.png")
+    found = sem.json("detect", "--color", "c.png", "--depth", "d.png", "--intrinsics", LENS)
+    assert (sorted(one["color"] for one in found["objects"]), found["blocks"]) == (
+        ["blue", "yellow"],
+        [],
+    )
+    assert all(one["score"] < 0.95 for one in found["objects"])
+
+
+@pytest.mark.parametrize(("seam", "count"), [(True, 3), (False, 0)])
+def test_a_row_is_several_blocks_only_if_seams_show(sem, frame, seam, count):
+    color, depth = np.full((480, 640, 3), 130, np.uint8), np.full((480, 640), 940, np.uint16)
+    color[220:260, 260:380], depth[220:260, 260:380] = (150, 20, 30), 900
+    color[220:260, [300, 340] * seam] = (90, 12, 18)
+    Image.fromarray(color).save(sem.folder / "c.png")
+    Image.fromarray(depth).save(sem.folder / "d.png")
+    found = sem.json(*frame)
+    assert (len(found["blocks"]), len(found["objects"])) == (count, count or 1)
+
+
+@needs_gl
+@pytest.mark.long
+def test_a_camera_on_the_wrist_is_calibrated_and_solves_a_goal_through_the_graph(sem):
+    found = sem.json("calibrate", "--wrist-camera", "--seed", 3)
+    assert (found["on_hand"], found["error_mm"] < 3, found["error_degrees"] < 0.5) == (True,) * 3
+    assert sem.json("demo", "--wrist-camera", "--blocks", "red=1,green=1")["steps"]

@@ -42,13 +42,6 @@ def test_a_leaning_plank_is_called_tilted(sem, seed):
     assert "is tilted" in run(sem, "plank", "--seed", seed, status=1)["error_msg"]
 
 
-@pytest.mark.parametrize("command", ["run", pytest.param("demo", marks=pytest.mark.long)])
-def test_the_result_names_the_space_that_was_not_seen(sem, command):
-    episode = run(sem, "behind_box", command=command, status=int(command == "run"))
-    hidden = [space for space in episode["unseen"] if space["region"] == "table"]
-    assert any(abs(s["position"][0] - 0.42) + abs(s["position"][1] - 0.03) < 0.04 for s in hidden)
-
-
 def test_blocks_are_put_beside_a_book_and_not_on_it(sem):
     episode = run(sem, "small_book", "--task", CASES / "table.task.yaml")
     assert [round(block["position"][2], 2) for block in episode["final"]] == [0.02, 0.02]

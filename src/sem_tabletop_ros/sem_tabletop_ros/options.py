@@ -16,7 +16,7 @@ _SCENE = ("blocks", "size", "layout", "obstacles", "scene", "faults", "true_work
 
 
 class CameraOptions(NamedTuple):
-    """A camera's `color`, `depth` and `info` topics, its calibration file, and where the twin has it."""
+    """A camera's `color`, `depth` and `info` topics, and its calibration file."""
 
     topics: dict[str, str]
     pose: str

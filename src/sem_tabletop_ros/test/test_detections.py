@@ -67,3 +67,13 @@ def test_a_class_that_is_in_the_catalogue_is_that_object():
     reader = DetectionReader({"39": scene.labels[0]})
     (seen,) = reader.read(message, catalogue=Catalogue.of(scene))
     assert (seen.item.label, seen.is_obstacle) == (scene.labels[0], False)
+
+
+def test_a_class_that_is_no_colour_is_an_obstacle_unless_it_is_named_as_one():
+    message = Detection3DArray(detections=[in_pixels(name) for name in ("cup", "mint", "teal")])
+    for reader, expected in (
+        (DetectionReader({}, size=0.03), [True, True, False]),
+        (DetectionReader({}, size=0.03, colors=("mint",)), [True, False, False]),
+        (DetectionReader({"cup": "ochre"}, size=0.03), [False, True, False]),
+    ):
+        assert [seen.is_obstacle for seen in reader.read(message)] == expected

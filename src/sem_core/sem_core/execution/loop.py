@@ -92,7 +92,8 @@ class GoalRun:
         """Reach the goal, by way of the detours that bring into view what it depends on."""
         for tries in count(1):
             try:
-                return self._reach(self._with_all_objects(self._observe()), stored)
+                self._reach(self._with_all_objects(self._observe()), stored)
+                return
             except HiddenSpaceError as error:
                 assert self._episode.final
                 if self.open_loop or tries > max(MAX_REPLANS, len(self._episode.final.ids)):

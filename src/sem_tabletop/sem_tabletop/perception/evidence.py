@@ -132,7 +132,7 @@ def _aside(task: Task, state: State, k: int) -> RegionTask | None:
     region = cell.surface_of(cell.zone_names[cell.zones(own[None, Box.POSITION])[0]])
     away = {"at": own[:2].round(3).tolist(), "within": _ASIDE + float(own[Box.SIZE_Y]) / 2}
     chosen = {"ids": [state.ids[k]]}
-    data: dict[str, object] = {"goal": [{"not": chosen | away}]}
+    data: dict[str, object] = {"goal": [chosen | {"region": region}, {"not": chosen | away}]}
     if isinstance(task, RegionTask):
         limits = task.document.data
         data |= {key: limits[key] for key in limits if key.lower() in ("always", "leave")}

@@ -200,6 +200,5 @@ def check_clear_of_the_arm(cell: Workcell, start: State) -> None:
         for number, row in enumerate(start.obstacles, start=len(cell.obstacle_rows)):
             own = np.equal(world.names, f"obstacle{number}")
             if world.are_within(scene, world.robot & ~world.base, own, 0.0):
-                raise InputError(
-                    f"the obstacle at {row[:3].round(3).tolist()} is inside the arm at home; move it"
-                )
+                place = row[:3].round(3).tolist()
+                raise InputError(f"the obstacle at {place} is inside the arm at home; move it")

@@ -36,10 +36,8 @@ def mounted(cell: Workcell, seed: int | None = None) -> Array:
     if (length := (space.high - space.low)[0]) > _LONGEST_IN_VIEW:
         # A long cell needs a camera higher up, which looks halfway between its two ends.
         height = 1.18 * length
-        eye[:] = (
-            *(eye[:2] + 0.9 * (eye[:2] - over_the_edge) - [0.1 * length, 0]),
-            cell.table.z + height,
-        )
+        eye[:2] += 0.9 * (eye[:2] - over_the_edge) - [0.1 * length, 0]
+        eye[2] = cell.table.z + height
         ends = np.arctan((eye[0] - np.array([space.low[0] + 0.05, space.high[0] - 0.02])) / height)
         target[0] = eye[0] - height * np.tan(ends.mean())
     ahead = (target - eye) / np.linalg.norm(target - eye)

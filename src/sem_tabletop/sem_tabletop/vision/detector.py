@@ -55,7 +55,8 @@ class CellDetector:
     ) -> list[Detection]:
         """The objects and the doubts among the cloud's (H, W) `raised` pixels.
 
-        An `earlier` mesh that still fits is kept. A thing keeps the shape that is seen of it only if it `is_whole` in the picture.
+        An `earlier` mesh that still fits is kept. A thing keeps the shape that is seen of it only
+        if it `is_whole` in the picture.
         """
         mask = raised.copy()
         # A tall thing sticks out of its bin, so it counts as being where its foot would be.
@@ -65,8 +66,8 @@ class CellDetector:
         mask[raised] = zones < len(cell.zone_names) - 1
         # Taking them out first saves fitting them again, and parts them from what they touch.
         meshes = [s for s in earlier if s.item and s.item.hull and s.score > _SURE]
-        for seen in (meshes := [seen for seen in meshes if still_there(cloud, seen)]):
-            mask[mask] = ~on_surface(seen, cloud.points[mask], BESIDE)
+        for mesh in (meshes := [mesh for mesh in meshes if still_there(cloud, mesh)]):
+            mask[mask] = ~on_surface(mesh, cloud.points[mask], BESIDE)
         found, things = find_things(cloud, mask, self._palette, catalogue)
         names = self._labeller.names(cloud, [thing.seen for thing in things], labels)
         doubts = []

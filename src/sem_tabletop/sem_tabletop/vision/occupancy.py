@@ -161,6 +161,6 @@ def _without_strips(cells: Array) -> Array:
     if cells.sum() < np.pi * radius**2 / 2:
         return np.zeros_like(cells)
     middles = ndimage.distance_transform_edt(np.pad(cells, 1))[1:-1, 1:-1] > radius
-    return (
-        cells & (ndimage.distance_transform_edt(~middles) <= radius) if middles.any() else middles
-    )
+    if not middles.any():
+        return np.zeros_like(cells)
+    return np.asarray(cells & (ndimage.distance_transform_edt(~middles) <= radius))

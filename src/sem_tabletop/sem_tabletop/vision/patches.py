@@ -151,10 +151,10 @@ class Patch:
         tighter = sides.prod(axis=1).sum() < 0.9 * whole.outline[Box.FOOTPRINT].prod()
         return parts if tighter and sides.min() > _NARROWEST else [whole]
 
-    def _at_seams(self, face: Face) -> list[Face]:
+    def _at_seams(self, face: Face, in_a_row: bool = False) -> list[Face]:
         """A face that is too long for a block is cut where a thin line of another shade crosses."""
         outline, longer = face.outline, int(face.outline[Box.FOOTPRINT].argmax())
-        if outline[4 + longer] < LONGEST_SIDE + SAME_HEIGHT:
+        if outline[4 + longer] < LONGEST_SIDE + SAME_HEIGHT and not in_a_row:
             return [face]
         points = self.crossing(np.ones_like(self.mask), face.height).reshape(*self.mask.shape, 2)
         along = (points - outline[:2]) @ rectangles.axes(outline[Box.YAW])[:, longer]
@@ -175,4 +175,5 @@ class Patch:
         halves = [face.pixels & side, face.pixels & ~side]
         if min(half.sum() for half in halves) * self.pixel**2 < 4 * _LEAST_FACE:
             return [face]
-        return [part for half in halves for part in self._at_seams(self.face(half, face.height))]
+        faces = [self.face(half, face.height) for half in halves]
+        return [part for one in faces for part in self._at_seams(one, in_a_row=True)]

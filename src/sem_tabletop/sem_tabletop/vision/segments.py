@@ -56,7 +56,7 @@ class Segment:
 
 
 def find_segments(cloud: Cloud, mask: Array) -> list[Segment]:
-    """The things in the (H, W) `mask`. Those too thin to have a surface are left out."""
+    """The things in the (H, W) `mask`. Those too thin to have a surface or a rim are left out."""
     groups, _ = ndimage.label(ndimage.maximum_filter(mask, 5))
     return [
         segment
@@ -74,13 +74,14 @@ def _in_window(cloud: Cloud, window: tuple[slice, slice], mask: Array) -> Iterat
     mask = mask & ~_skirts(cloud, window)
     # A thin rim is all jump, but nothing beside it is nearer to the camera.
     depths = np.where(cloud.depth[window] > 0, cloud.depth[window], np.inf)
-    ridge = depths < ndimage.minimum_filter(depths, 5) + 2 * cloud.noise
-    pieces, _ = ndimage.label(mask & (~jump | ridge) & ~crease)
-    large = np.bincount(pieces.ravel()) * pixel**2 > _LEAST_AREA
-    large[0] = False
-    if not large.any():
+    behind = (depths.clip(max=1e3) - ndimage.minimum_filter(depths, 5)) / max(cloud.noise, 1e-4)
+    solid = _large(mask & (~jump | (behind < 2)) & ~crease, pixel)
+    apart = ndimage.distance_transform_edt(~solid) * pixel > _GROWTH if solid.any() else True
+    pieces, count = ndimage.label(solid)
+    rims = ndimage.label(_large(mask & (behind < 4) & apart, pixel / 2))[0]
+    pieces = np.where(rims, rims + count, pieces)
+    if not pieces.any():
         return
-    pieces = (large.cumsum() * large)[pieces]
     gaps, nearest = ndimage.distance_transform_edt(pieces == 0, return_indices=True)
     grown = pieces[tuple(nearest)] * (mask & (gaps * pixel < _GROWTH))
     near = np.linalg.norm(points - points[tuple(nearest)], axis=-1) < np.where(jump, _EDGE, _GROWTH)
@@ -92,6 +93,12 @@ def _in_window(cloud: Cloud, window: tuple[slice, slice], mask: Array) -> Iterat
         floor = float(np.median(cloud.floors[window][good]))
         if np.percentile(points[good][:, 2], 80) - floor > _LEAST_HEIGHT + 2 * cloud.noise:
             yield Segment(pixels, points[good], colors[good], floor)
+
+
+def _large(mask: Array, pixel: float) -> Array:
+    """The mask without its parts that are too small to be a surface."""
+    parts, _ = ndimage.label(mask)
+    return np.asarray(mask & (np.bincount(parts.ravel()) * pixel**2 > _LEAST_AREA)[parts])
 
 
 def _skirts(cloud: Cloud, window: tuple[slice, slice]) -> Array:

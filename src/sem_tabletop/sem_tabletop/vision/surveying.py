@@ -57,7 +57,8 @@ class Survey:
                 if not (shift := self._measured(name)):
                     self.problem = (
                         f"the {name} is not where its file puts it, nor within "
-                        f"{100 * _FARTHEST:.0f} cm of there; correct the workcell, or {_RECALIBRATE}"
+                        f"{100 * _FARTHEST:.0f} cm of there; correct the workcell, or "
+                        f"{_RECALIBRATE}"
                     )
                     return
                 shifts[name] = shift
@@ -124,7 +125,8 @@ def _camera_problem(cell: Workcell, cloud: Cloud, palm: Array) -> str:
         # Things only ever stand on a table, so its lowest points are the table itself.
         error = float(np.percentile(rise, 25)) if len(own) > 2000 else 0.0
         if abs(error) > _TABLE_OFF:
-            return f"the {name} is seen {1000 * abs(error):.0f} mm too {'high' if error > 0 else 'low'}; {_RECALIBRATE}"
+            how = "high" if error > 0 else "low"
+            return f"the {name} is seen {1000 * abs(error):.0f} mm too {how}; {_RECALIBRATE}"
         if _is_contradicted(cell, name, [cloud]):
             return (
                 f"the edge of the {name} is not where its file puts it; correct the workcell, or "

@@ -182,7 +182,8 @@ def _united(cloud: Cloud, things: list[Thing], palette: Palette) -> list[Thing]:
                 apart = np.average(scores, weights=sizes)
                 unlike = differ_in_color(larger.segment.colors, thing.segment.colors)
                 better = whole.seen.score > (max(apart, 0.75) if unlike else apart - _SLIGHTLY)
-                if better or _is_a_crumb(thing, larger):
+                grows = np.prod(whole.seen.extent) > (1 + _CRUMB) * np.prod(larger.seen.extent)
+                if better or (_is_a_crumb(thing, larger) and not grows):
                     kept[k] = whole
                     break
         else:

@@ -152,7 +152,7 @@ def _patience(timed: Trajectory) -> float:
 
 
 def _earliest_braking(recent: Sequence[_Progress], urgent: bool) -> float:
-    """The trajectory's time at which a goal that is sent now will have arrived: surely, or most likely."""
+    """The trajectory's time at which a goal that is sent now has surely arrived, or likely."""
     first, last = recent[0], recent[-1]
     # A simulated controller may run faster than the machine's clock.
     pace = max(1.0, (last.elapsed - first.elapsed) / max(last.received - first.received, 0.01))

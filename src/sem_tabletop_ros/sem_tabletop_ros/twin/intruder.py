@@ -41,7 +41,7 @@ class Intruder:
         positions, rotations = Arm.of(cell).pose(ahead)
         others = np.vstack([cell.solid_rows, physics.state.boxes])
         swept = np.array([body.surface(q, fingers=True) for q in ahead])
-        for palm in (positions - 0.06 * rotations[..., 2])[TIMES > _LEAD_S[0]]:
+        for palm in (positions - 0.06 * rotations[..., 2])[_LEAD_S[0] < TIMES]:
             row = np.r_[palm, _PARKED[3:]]
             touching = inside_any(swept.reshape(-1, 3), row[None], 0.01).reshape(len(ahead), -1)
             lead = TIMES[touching.any(axis=1).argmax()]
