@@ -55,9 +55,17 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 82050, 50)
     for number, task in enumerate("BD"):
         options = f"--camera --layout messy --task {task}"
-        yield evaluate("camera", f"{task}, messy", options, 91000 + 100 * number)
-    yield evaluate("camera", "six groceries", "--camera --layout groceries", 83200)
-    yield bench("poles", "", "poles", 93300)
+        yield evaluate("camera", f"{task}, messy", options, 110000 + 100 * number, 50)
+    yield evaluate("camera", "six groceries", "--camera --layout groceries", 111000, 50)
+    yield evaluate(
+        "camera", "the same, on the wrist", "--wrist-camera --layout groceries", 112000, 50
+    )
+    yield bench("poles", "", "poles", 113000, 200)
+    yield bench("hidden", "", "hidden", 114000)
+    yield bench("shifted", "", "shifted", 115000, 40)
+    if "YCB_MESHES" in os.environ:
+        yield bench("seen-objects", "", "seen-objects --meshes $YCB_MESHES", 116000, 50)
+    yield bench("intrusions", "", "intrusions", 117000, 50)
     yield Measurement("vision", "", "sem bench vision --problems 100")
     yield bench("graph-groceries", "", "groceries", 56000, 30)
     yield bench("graph", "", "goals", 96100, 60)

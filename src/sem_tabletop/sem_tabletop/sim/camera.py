@@ -55,7 +55,7 @@ def mounted(cell: Workcell, seed: int | None = None) -> Array:
 def on_the_wrist(seed: int | None = None) -> Array:
     """(4, 4), in the hand's frame: beside the palm, looking along the fingers."""
     pose = np.eye(4)
-    pose[:3] = [[0, -1, 0, 0.055], [1, 0, 0, 0], [0, 0, 1, -0.06]]
+    pose[:3] = np.array([[0, -1, 0, 0.055], [1, 0, 0, 0], [0, 0, 1, -0.06]])
     if seed is not None:
         rng = np.random.default_rng([seed, 8])
         pose[:3, :3] = pose[:3, :3] @ Rotation.from_rotvec(rng.uniform(-0.04, 0.04, 3)).as_matrix()

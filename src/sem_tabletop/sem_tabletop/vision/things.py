@@ -27,7 +27,6 @@ _PURE, _LEAST_SCORE = (0.8, 0.3), (0.8, 0.45)
 _EXPLAINED, _SHARP = (0.85, 0.45), 0.97
 _LEAST_AREA, _LARGEST, _THINNEST = 1.2e-4, 0.45, 0.02
 _MUCH_BETTER, _SLIGHTLY, _POOR, _ROUGH = 0.25, 0.03, 0.4, 0.45
-_CRUMB, _MOSTLY = 0.2, 0.7
 _SUREST = 0.99
 PLAIN = 0.85
 """A thing that has one colour on this share of itself is plain."""
@@ -181,21 +180,12 @@ def _united(cloud: Cloud, things: list[Thing], palette: Palette) -> list[Thing]:
                 whole = _fitted(cloud, larger.segment + thing.segment, palette, base)
                 apart = np.average(scores, weights=sizes)
                 unlike = differ_in_color(larger.segment.colors, thing.segment.colors)
-                better = whole.seen.score > (max(apart, 0.75) if unlike else apart - _SLIGHTLY)
-                grows = np.prod(whole.seen.extent) > (1 + _CRUMB) * np.prod(larger.seen.extent)
-                if better or (_is_a_crumb(thing, larger) and not grows):
+                if whole.seen.score > (max(apart, 0.75) if unlike else apart - _SLIGHTLY):
                     kept[k] = whole
                     break
         else:
             kept.append(thing)
     return kept
-
-
-def _is_a_crumb(thing: Thing, larger: Thing) -> bool:
-    """Whether it is small, and lies within the box around something that is not hollow."""
-    points, within = thing.segment.points, near_any(thing.segment.points, [larger.seen], BESIDE / 2)
-    small = len(points) < _CRUMB * len(larger.segment.points)
-    return bool(small and within.mean() > _MOSTLY and not _is_bowl(larger.seen))
 
 
 def _verified(
