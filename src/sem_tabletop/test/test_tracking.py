@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sem_core.errors import PerceptionError
+from sem_core.errors import HiddenSpaceError, PerceptionError
 from sem_tabletop import State, Workcell, grid_scene, load_task
 from sem_tabletop.perception.detection import Detection
+from sem_tabletop.perception.evidence import searched
 from sem_tabletop.perception.tracking import Tracker
 from sem_tabletop.perception.verdict import confirmed
 from sem_tabletop.sim.detector import FaultyDetector
@@ -208,11 +209,13 @@ def test_a_covered_block_is_remembered_and_its_pieces_become_one_once_uncovered(
 
 def test_a_block_that_rests_on_nothing_seen_is_feared_to_hide_another():
     seen = State((0, 1), ("red", "green"), np.array([IN_BIN, [0.45, -0.1, 0.05]]))
-    feared = confirmed(load_task("B", CELL), seen, lambda: seen)
-    assert feared.colors == ("red", "green", "red")
-    np.testing.assert_allclose(feared.positions[2], [0.45, -0.1, 0.015])
+    task, left = load_task("B", CELL), []
+    with pytest.raises(HiddenSpaceError, match="could hold an object of the goal") as raised:
+        searched(task, seen, (), lambda _: seen, left)
+    np.testing.assert_allclose(left[0].row[:3], [0.45, -0.1, 0.015])
+    assert [way.name for way in raised.value.detours] == ["block 1 aside in table"]
     resting = seen.at(seen.positions - [[0, 0, 0], [0, 0, 0.03]])
-    assert confirmed(load_task("B", CELL), resting, lambda: resting) is resting
+    assert searched(task, resting, (), lambda _: resting, left) is resting
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,12 @@ from rclpy.time import Time
 from sem_msgs.action import GoHome, SolveTask
 from sem_msgs.msg import Caller, ErrorCode, WorldState
 from sensor_msgs.msg import JointState
-from vision_msgs.msg import Detection3D, Detection3DArray
+from vision_msgs.msg import (
+    Detection3D,
+    Detection3DArray,
+    ObjectHypothesis,
+    ObjectHypothesisWithPose,
+)
 
 from sem_planner_ros.bringup import graph
 from sem_planner_ros.bringup.supervisor import private_domain
@@ -23,6 +28,8 @@ from sem_tabletop_ros.options import TabletopOptions
 
 PANDA = ["joint_prefix:=panda", "gripper_node:=panda_gripper", "use_sim_time:=true"]
 TWIN = [sys.executable, "-m", "sem_tabletop_ros.twin.franka_twin", "--ros-args"]
+
+RED = ObjectHypothesisWithPose(hypothesis=ObjectHypothesis(class_id="red", score=1.0))
 
 
 def said(client, name, words):
@@ -86,7 +93,7 @@ def test_world_state_refuses_stale_and_foreign_detections_by_name(children):
         )
 
         def publish_until(condition, frame="fr3_link0", stamp=None):
-            message = Detection3DArray(detections=[Detection3D()])
+            message = Detection3DArray(detections=[Detection3D(results=[RED])])
             message.detections[0].bbox.center.position.x = 0.4
 
             def publish():
@@ -116,7 +123,7 @@ def test_a_transform_that_is_no_longer_published_is_named(children):
         )
         command = [sys.executable, "-m", "sem_tabletop_ros.nodes.world_state"]
         children.append(subprocess.Popen(command))
-        frame, pose = Detection3DArray(detections=[Detection3D()]), TransformStamped()
+        frame, pose = Detection3DArray(detections=[Detection3D(results=[RED])]), TransformStamped()
         frame.header.frame_id = pose.child_frame_id = "camera"
         pose.header.frame_id, pose.transform.translation.x = "fr3_link0", 0.4
 
