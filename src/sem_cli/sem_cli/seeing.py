@@ -23,7 +23,7 @@ from sem_tabletop.scenes import load_with_meshes
 from sem_tabletop.shapes import attitude
 from sem_tabletop.vision.cameras import Frame, Intrinsics
 from sem_tabletop.vision.cloud import Cloud
-from sem_tabletop.vision.fitting import GOOD_FIT, Fitter, likelihood
+from sem_tabletop.vision.fitting import GOOD_FIT, Fitter
 from sem_tabletop.vision.grounds import SeenGround
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.vision.segments import find_segments
@@ -66,7 +66,7 @@ def _identity(thing: Thing) -> dict[str, Any]:
         "shape": item.shape if thing.seen.score >= GOOD_FIT else "unknown",
         "label": item.label if thing.known else "",
         "tilt": round(attitude(rotation)[1], 3),
-        "score": round(thing.seen.score if thing.known else likelihood(thing.seen.score), 2),
+        "score": round(thing.likelihood, 2),
     }
 
 

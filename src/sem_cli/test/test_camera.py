@@ -212,7 +212,19 @@ def test_a_curved_fruit_and_an_empty_cup_are_one_object_each(sem):
         ["blue", "yellow"],
         [],
     )
-    assert all(one["score"] < 0.95 for one in found["objects"])
+    assert all(0.7 < one["score"] < 0.95 for one in found["objects"])
+
+
+def test_things_that_touch_score_lower_than_one_that_stands_apart(sem):
+    color, depth = np.full((480, 640, 3), (20, 110, 100), np.uint8), np.full((480, 640), 600.0)
+    cartons = {80: ((235, 200, 40), 560), 300: ((30, 120, 220), 560), 400: ((220, 30, 30), 520)}
+    for left, (rgb, distance) in cartons.items():
+        color[160:320, left : left + 100], depth[160:320, left : left + 100] = rgb, distance
+    Image.fromarray(color).save(sem.folder / "c.png")
+    Image.fromarray(depth.astype(np.uint16)).save(sem.folder / "d.png")
+    found = sem.json("detect", "--color", "c.png", "--depth", "d.png", "--intrinsics", LENS)
+    scores = {one["color"]: one["score"] for one in found["objects"]}
+    assert max(scores["blue"], scores["red"]) < 0.7 < scores["yellow"]
 
 
 @pytest.mark.parametrize(("seam", "count"), [(True, 3), (False, 0)])

@@ -16,7 +16,6 @@ from sem_tabletop.vision.fitting import (
     GOOD_FIT,
     Fitter,
     is_sloped,
-    likelihood,
     on_surface,
     still_there,
 )
@@ -114,7 +113,7 @@ class CellDetector:
             self.shapes = Catalogue(
                 (*self.shapes.entries, Known(fit.item, seen.color))[-_MOST_SHAPES:]
             )
-        return replace(seen, score=likelihood(thing.seen.score))
+        return replace(seen, score=thing.likelihood)
 
     def _recognised(
         self, cell: Workcell, catalogue: Catalogue, thing: Thing, name: str
@@ -135,7 +134,7 @@ class CellDetector:
         if fits and is_box and small and sides.min() > SHORTEST_SIDE - 0.002:
             return block
         if fits and handy and self._everyday:
-            return replace(seen, score=likelihood(seen.score))
+            return replace(seen, score=thing.likelihood)
         painted = thing.tint.name in self._palette.hues and thing.tint.share > PLAIN
         if not painted or (fits and not is_box) or sides[2] < SHORTEST_SIDE - 0.002:
             return None

@@ -116,11 +116,6 @@ class Fitter:
                 yield self._scored(item, centre, rotation)
 
 
-def likelihood(fit: float) -> float:
-    """The chance that a thing which is not in the catalogue, and fits a shape so well, is one."""
-    return float(np.interp(fit, (0, GOOD_FIT, 1), (0.6, 0.75, 0.9)))
-
-
 def box_score(cloud: Cloud, points: Array, row: Array) -> float:
     """How well an upright box, given as a (7,) row, fits some (N, 3) points."""
     return _score(

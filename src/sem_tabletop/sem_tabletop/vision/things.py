@@ -28,6 +28,8 @@ _EXPLAINED, _SHARP = (0.85, 0.45), 0.97
 _LEAST_AREA, _LARGEST, _THINNEST = 1.2e-4, 0.45, 0.02
 _MUCH_BETTER, _SLIGHTLY, _POOR, _ROUGH = 0.25, 0.03, 0.4, 0.45
 _SUREST = 0.99
+# Estimated on real frames: for no fit, a good one and a perfect one.
+_LIKELIHOODS, _IF_TOUCHING = (0.75, 0.85, 0.9), 0.7
 PLAIN = 0.85
 """A thing that has one colour on this share of itself is plain."""
 
@@ -40,6 +42,15 @@ class Thing:
     segment: Segment
     tint: Tint
     known: bool = False
+    touches: bool = False
+
+    @property
+    def likelihood(self) -> float:
+        """The chance that it is one whole object. Things that touch are often merged or split."""
+        if self.known:
+            return self.seen.score
+        alone = float(np.interp(self.seen.score, (0, GOOD_FIT, 1), _LIKELIHOODS))
+        return alone * _IF_TOUCHING if self.touches else alone
 
 
 def find_things(
@@ -79,7 +90,12 @@ def find_things(
             if known := _as_known(cloud, whole, palette, catalogue, things):
                 others = [known, *(thing for thing in others if thing not in pieces)]
     bowls = [thing for thing in (*things, *others) if thing.known and _is_bowl(thing.seen)]
-    return blocks, things + [t for t in others if not any(_is_part_of(t, bowl) for bowl in bowls)]
+    things += [t for t in others if not any(_is_part_of(t, bowl) for bowl in bowls)]
+    rows = np.reshape([seen.row for seen in (*(t.seen for t in things), *blocks)], (-1, 7))
+    return blocks, [
+        replace(t, touches=bool((separation(t.seen.row, rows) < BESIDE / 2).sum() > 1))
+        for t in things
+    ]
 
 
 def _neighbourhoods(things: list[Thing]) -> list[list[Thing]]:
@@ -223,9 +239,9 @@ def _verified(
     # In a heap, each block hides some of another, so rough fits will do if they account for it.
     heaps = (explained(sure) < _EXPLAINED[0]) & (explained([*sure, *rough]) > _EXPLAINED[0])
     found = sure + [block for block in rough if heaps[homes[block]] and block not in sure]
-    return [
-        replace(block, score=block.score * _SUREST * kept.get(block, _ROUGH)) for block in found
-    ]
+    # One that is attached to something else may be a part of that.
+    sureness = _SUREST * np.minimum(explained([*kept, *found]) / _EXPLAINED[0], 1)
+    return [replace(b, score=b.score * sureness[homes[b]] * kept.get(b, _ROUGH)) for b in found]
 
 
 def _base(segment: Segment, lower: list[Detection]) -> float:
