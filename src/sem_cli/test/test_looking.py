@@ -98,7 +98,7 @@ def test_a_thing_of_no_simple_shape_is_moved_by_the_shape_that_was_seen(sem):
 
     parts = [bar((-0.06, 0.06), (-0.06, -0.025)), bar((-0.06, -0.025), (-0.025, 0.06))]
     angle = (
-        f"{{id: 0, label: angle, color: red, mass: 0.1, parts: {parts}, position: [0.55, 0, 0.02]}}"
+        f"{{id: 0, label: thing, color: red, mass: 0.1, parts: {parts}, position: [0.55, 0, 0.02]}}"
     )
     known = written(sem, "known.yaml", "objects: [{label: other, size: [0.2, 0.2, 0.2]}]")
     given = "--scene", written(sem, "scene.yaml", f"objects: [{angle}]"), "--objects", known

@@ -26,7 +26,7 @@ from sem_tabletop.vision.stacks import on_their_ledges, parted_stack
 from sem_tabletop.vision.things import BESIDE, PLAIN, Thing, best_known, find_things
 from sem_tabletop.workcell import Workcell
 
-_DOUBT_SCORE, _NAMELESS, _MOST_SHAPES = 0.2, "thing", 32
+_DOUBT_SCORE, _ROUGH_SCORE, _NAMELESS, _MOST_SHAPES = 0.2, 0.5, "thing", 32
 # A box or a cylinder that fits less well than this would be grasped where the thing is not.
 _SIMPLE, _SURE = 0.75, 0.9
 
@@ -74,7 +74,10 @@ class CellDetector:
             shaped = self._as_mesh(cloud, catalogue, thing, name, is_whole(thing.seen))
             seen = shaped or self._recognised(cell, catalogue, thing, name)
             sure = [seen] if seen and not seen.doubt else []
-            if sure := sure or parted_stack(cloud, thing, self._palette, found):
+            sure = sure or parted_stack(cloud, thing, self._palette, found)
+            if not sure and seen and len(thing.pieces) > 1 and _in_a_bin(cell, seen):
+                sure = [replace(piece, score=_ROUGH_SCORE) for piece in thing.pieces]
+            if sure:
                 found += sure
                 mask[thing.segment.pixels] = False
             elif seen:
@@ -140,10 +143,15 @@ class CellDetector:
             return None
         if fits or sides.max() > 1.25 * LONGEST_SIDE:
             return replace(block, score=_DOUBT_SCORE, doubt="merged")
-        # Blocks often lean in a bin, where it is mostly enough to know that they are there.
-        if cell.zones_on("bin")[cell.zones(seen.position[None])[0]]:
-            return replace(block, score=0.5, extent=np.minimum(block.extent, WIDEST_GRASP).tolist())
+        if _in_a_bin(cell, seen):
+            extent = np.minimum(block.extent, WIDEST_GRASP).tolist()
+            return replace(block, score=_ROUGH_SCORE, extent=extent)
         return replace(block, score=_DOUBT_SCORE, doubt="tilted")
+
+
+def _in_a_bin(cell: Workcell, seen: Detection) -> bool:
+    """Blocks often lean there, and it is mostly enough to know that they are in it."""
+    return bool(cell.zones_on("bin")[cell.zones(seen.position[None])[0]])
 
 
 def with_support(seen: Detection, floor: float) -> Array:

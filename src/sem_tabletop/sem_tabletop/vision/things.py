@@ -36,13 +36,17 @@ PLAIN = 0.85
 
 @dataclass(frozen=True, eq=False)
 class Thing:
-    """Something that is not among the blocks. `known` says whether the catalogue has it."""
+    """Something that is not among the blocks. `known` says whether the catalogue has it.
+
+    `pieces` are the blocks that it seems to be a heap of, though they fit too badly to be sure.
+    """
 
     seen: Detection
     segment: Segment
     tint: Tint
     known: bool = False
     touches: bool = False
+    pieces: tuple[Detection, ...] = ()
 
     @property
     def likelihood(self) -> float:
@@ -69,8 +73,8 @@ def find_things(
                 things.append(thing)
         else:
             unknown.append(segment)
-    blocks = parted(cloud, find_blocks(cloud, mask, palette)) if unknown else []
-    blocks = _verified(cloud, blocks, unknown, palette) if blocks else []
+    tops = parted(cloud, find_blocks(cloud, mask, palette)) if unknown else []
+    blocks = _verified(cloud, tops, unknown, palette) if tops else []
     others: list[Thing] = []
     for whole in unknown:
         solids = [*blocks, *(t.seen for t in things if t.known and not _is_bowl(t.seen))]
@@ -92,9 +96,14 @@ def find_things(
     bowls = [thing for thing in (*things, *others) if thing.known and _is_bowl(thing.seen)]
     things += [t for t in others if not any(_is_part_of(t, bowl) for bowl in bowls)]
     rows = np.reshape([seen.row for seen in (*(t.seen for t in things), *blocks)], (-1, 7))
+    unsure = [one for one in tops if not any(one.coincides(block) for block in blocks)]
     return blocks, [
-        replace(t, touches=bool((separation(t.seen.row, rows) < BESIDE / 2).sum() > 1))
-        for t in things
+        replace(
+            thing,
+            touches=bool((separation(thing.seen.row, rows) < BESIDE / 2).sum() > 1),
+            pieces=tuple(b for b in unsure if near_any(b.position[None], [thing.seen], 0)[0]),
+        )
+        for thing in things
     ]
 
 

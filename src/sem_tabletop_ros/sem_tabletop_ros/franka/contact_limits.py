@@ -12,6 +12,9 @@ from sem_tabletop.motion.kinematics import TORQUE_CLAMP
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.options import TabletopOptions
 
+# DDS may take 3 s to send a lost message again, and holds back the later ones until then.
+_TRIES = 8
+
 
 class UnsupportedError(RobotError):
     """The driver offers no way to set a limit, or not yet."""
@@ -58,7 +61,7 @@ class Clamps:
         if absent := [caller.name for caller in (self._get, self._set) if not caller.ready()]:
             raise UnsupportedError(f"nothing serves {absent[0]}")
         request = GetParameters.Request(names=["command_interfaces", *self._wanted])
-        values = self._get.call(request, 1.0, tries=3).values
+        values = self._get.call(request, 1.0, tries=_TRIES).values
         kinds = [value.type for value in values[1:]]
         if kinds != [ParameterType.PARAMETER_DOUBLE] * len(self._wanted):
             raise UnsupportedError(f"{self._controller} has no u_clamp gains")
@@ -86,7 +89,7 @@ class Clamps:
             for name, ours in self._wanted.items()
         ]
         request = SetParametersAtomically.Request(parameters=parameters)
-        if not (result := self._set.call(request, 1.0, tries=3).result).successful:
+        if not (result := self._set.call(request, 1.0, tries=_TRIES).result).successful:
             raise RobotError(f"{self._controller} refused its torque clamps: {result.reason}")
 
 
