@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from rclpy.context import Context
+from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
@@ -35,9 +37,21 @@ class TwinCameras:
         self.mounts = mounts(node.cell, not all(wrists), any(wrists), node.options.seed)
         prefix = f"{node.options.frame_prefix}twin"
         self.frames = [f"{prefix}{'_wrist' * wrist}_camera_optical_frame" for wrist in wrists]
+        # Images overrun a DDS participant's shared memory, and with it the driver's replies.
+        context = Context()
+        context.init([], initialize_logging=False)
+        self._own = Node(
+            "_twin_camera",
+            context=context,
+            namespace=node.get_namespace(),
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
         self._publishers = [
             {
-                part: node.create_publisher(CameraInfo if part == "info" else Image, topic, 2)
+                part: self._own.create_publisher(
+                    CameraInfo if part == "info" else Image, node.resolve_topic_name(topic), 2
+                )
                 for part, topic in camera.topics.items()
             }
             for camera in cameras
@@ -64,6 +78,8 @@ class TwinCameras:
             for frame, name, publishers in zip(frames, self.frames, self._publishers, strict=True):
                 self._publish(frame, Header(stamp=stamp, frame_id=name), publishers)
             self.filmed_at = time.monotonic()
+        self._own.destroy_node()
+        self._own.context.try_shutdown()
 
     def _cameras(self, physics: LivePhysics) -> list[Camera]:
         seed, scene = self._node.options.seed, (self._cell, physics.bodies, physics.start.colors)
