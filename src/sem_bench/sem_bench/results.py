@@ -55,11 +55,9 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("blocks", "D, two obstacles", "--task D --layout messy --obstacles 2", 82050, 50)
     for number, task in enumerate("BD"):
         options = f"--camera --layout messy --task {task}"
-        yield evaluate("camera", f"{task}, messy", options, 110000 + 100 * number, 50)
-    yield evaluate("camera", "six groceries", "--camera --layout groceries", 111000, 50)
-    yield evaluate(
-        "camera", "the same, on the wrist", "--wrist-camera --layout groceries", 112000, 50
-    )
+        yield evaluate("camera", f"{task}, messy", options, 91000 + 100 * number)
+    yield evaluate("camera", "six groceries", "--camera --layout groceries", 83200)
+    yield evaluate("wrist", "six groceries", "--wrist-camera --layout groceries", 112000, 50)
     yield bench("poles", "", "poles", 113000, 200)
     yield bench("hidden", "", "hidden", 114000)
     yield bench("shifted", "", "shifted", 115000, 40)
@@ -167,7 +165,7 @@ def _rows(one: Measurement, record: dict[str, Any]) -> list[Row]:
         ]
     episodes, summary = output["episodes"], output["summary"]
     row: Row = name | cells.tally(episodes)
-    if one.table != "camera":
+    if one.table not in ("camera", "wrist"):
         # Without a camera, success is the simulator's truth.
         del row["false successes"]
     if one.table == "worlds":

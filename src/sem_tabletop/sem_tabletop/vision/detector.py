@@ -139,9 +139,11 @@ class CellDetector:
         if fits and handy and self._everyday:
             return replace(seen, score=thing.likelihood)
         painted = thing.tint.name in self._palette.hues and thing.tint.share > PLAIN
-        if not painted or (fits and not is_box) or sides[2] < SHORTEST_SIDE - 0.002:
+        if not (painted or thing.blocky) or (fits and not is_box):
             return None
-        if fits or sides.max() > 1.25 * LONGEST_SIDE:
+        if sides[2] < SHORTEST_SIDE - 0.002:
+            return None
+        if fits or not painted or sides.max() > 1.25 * LONGEST_SIDE:
             return replace(block, score=_DOUBT_SCORE, doubt="merged")
         if _in_a_bin(cell, seen):
             extent = np.minimum(block.extent, WIDEST_GRASP).tolist()

@@ -39,6 +39,7 @@ class Thing:
     """Something that is not among the blocks. `known` says whether the catalogue has it.
 
     `pieces` are the blocks that it seems to be a heap of, though they fit too badly to be sure.
+    It is `blocky` if coloured blocks would account for it, whether or not seams part them.
     """
 
     seen: Detection
@@ -47,6 +48,7 @@ class Thing:
     known: bool = False
     touches: bool = False
     pieces: tuple[Detection, ...] = ()
+    blocky: bool = False
 
     @property
     def likelihood(self) -> float:
@@ -73,7 +75,8 @@ def find_things(
                 things.append(thing)
         else:
             unknown.append(segment)
-    tops = parted(cloud, find_blocks(cloud, mask, palette)) if unknown else []
+    candidates = find_blocks(cloud, mask, palette) if unknown else []
+    tops = parted(cloud, candidates)
     blocks = _verified(cloud, tops, unknown, palette) if tops else []
     others: list[Thing] = []
     for whole in unknown:
@@ -102,6 +105,7 @@ def find_things(
             thing,
             touches=bool((separation(thing.seen.row, rows) < BESIDE / 2).sum() > 1),
             pieces=tuple(b for b in unsure if near_any(b.position[None], [thing.seen], 0)[0]),
+            blocky=bool(near_any(thing.segment.points, candidates, BESIDE / 2).mean() > PLAIN),
         )
         for thing in things
     ]
