@@ -80,13 +80,6 @@ def test_a_carton_that_sticks_out_of_the_crate_is_recognised(sem):
 
 
 def test_a_seamless_row_of_two_colours_is_not_taken_for_an_obstacle(sem):
-    (sem.folder / "row.yaml").write_text(
-        """blocks:
-          - {id: 0, color: red, position: [0.608, -0.089, 0.02]}
-          - {id: 1, color: red, position: [0.468, -0.105, 0.022], yaw: 0.586, size: 0.044}
-          - {id: 2, color: red, position: [0.4924, -0.1418, 0.022], yaw: 0.586, size: 0.044}
-          - {id: 3, color: green, position: [0.447, -0.0733, 0.02], yaw: 0.586,
-             size: [0.028, 0.031, 0.04]}"""
-    )
-    episode = sem.json("run", "--camera", "--scene", "row.yaml", status=1)
+    scene = "--layout", "messy", "--seed", 113108
+    episode = sem.json("run", "--camera", *scene, status=1)
     assert ("may be several blocks" in episode["error_msg"], episode["steps"]) == (True, [])
