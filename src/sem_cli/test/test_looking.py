@@ -85,7 +85,7 @@ def test_a_shifted_fixture_is_named_and_planned_for_where_it_is(sem, command, ce
     assert not episode.get("unplanned_contact")
 
 
-@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize("seed", [1, pytest.param(3, marks=LONG)])
 def test_a_bumped_camera_is_noticed_before_any_motion(sem, seed):
     episode = sem.json("run", "--camera", "--faults", "bump=1", "--seed", seed, status=1)
     assert ("sem calibrate" in episode["error_msg"], episode["motion_s"]) == (True, 0)
