@@ -60,7 +60,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield evaluate("wrist", "six groceries", "--wrist-camera --layout groceries", 112000, 50)
     yield bench("poles", "", "poles", 113000, 200)
     yield bench("hidden", "", "hidden", 114000)
-    yield bench("shifted", "", "shifted", 115000, 40)
+    yield bench("shifted", "", "shifted", 118000, 40)
     if "YCB_MESHES" in os.environ:
         yield bench("seen-objects", "", "seen-objects --meshes $YCB_MESHES", 116000, 50)
     yield bench("intrusions", "", "intrusions", 117000, 50)

@@ -4,6 +4,7 @@ import importlib.util
 
 import pytest
 
+from sem_bench import seeing
 from sem_bench.results import Measurement, filled
 
 
@@ -46,3 +47,13 @@ def test_a_can_that_is_swung_over_a_bottle_does_not_strike_it(sem):
         pytest.skip("the meshes come with `make examples`")
     (row,) = sem.json("bench", "meshes", "--first-seed", 88295, "--problems", 1)["rows"]
     assert (row["solved"], row["unplanned contacts"]) == ("1 of 1", 0)
+
+
+@pytest.mark.long
+def test_a_cube_that_peeps_out_beside_a_carton_is_not_left_out():
+    assert [row["solved"] for row in seeing.hidden(range(114099, 114100))] == ["1 of 1"] * 2
+
+
+@pytest.mark.long
+def test_a_crumb_of_a_carton_is_not_taken_for_a_can():
+    assert [row["solved"] for row in seeing.shifted(range(115012, 115013))] == ["1 of 1"]

@@ -19,7 +19,7 @@ from sem_tabletop.vision.fitting import (
     on_surface,
     still_there,
 )
-from sem_tabletop.vision.glimpses import with_glimpsed
+from sem_tabletop.vision.glimpses import peeping_out, with_glimpsed
 from sem_tabletop.vision.labels import Label, Labeller, labelled
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.vision.stacks import on_their_ledges, parted_stack
@@ -69,7 +69,7 @@ class CellDetector:
             mask[mask] = ~on_surface(mesh, cloud.points[mask], BESIDE)
         found, things = find_things(cloud, mask, self._palette, catalogue)
         names = self._labeller.names(cloud, [thing.seen for thing in things], labels)
-        doubts = []
+        doubts, shown = [], mask.copy()
         for thing, name in zip(things, names, strict=True):
             shaped = self._as_mesh(cloud, catalogue, thing, name, is_whole(thing.seen))
             seen = shaped or self._recognised(cell, catalogue, thing, name)
@@ -83,6 +83,7 @@ class CellDetector:
             elif seen:
                 doubts.append(seen)
         found = with_glimpsed(cloud, mask, [*found, *doubts], self._palette)
+        found += peeping_out(cloud, shown, found, [t.seen for t in things] + meshes, self._palette)
         return [*on_their_ledges([seen for seen in found if not seen.doubt]), *doubts, *meshes]
 
     def _as_mesh(

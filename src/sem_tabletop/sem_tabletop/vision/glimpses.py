@@ -30,7 +30,7 @@ def with_glimpsed(
     beside = mask.copy()
     beside[mask] = near_any(cloud.points[mask], blocks, BESIDE)
     points, classes = cloud.points[beside], palette.classify(cloud.colors[beside])
-    guesses = []
+    guesses: list[Detection] = []
     for number, color in enumerate(palette.hues, start=1):
         if not (own := classes == number).any():
             continue
@@ -40,12 +40,41 @@ def with_glimpsed(
             continue
         stray = beside.copy()
         stray[beside] = own
-        # Slivers on several sides of one cover are one block.
-        patches, count = ndimage.label(ndimage.maximum_filter(stray, _SAME_BLOCK_PIXELS))
-        for patch in (stray & (patches == k) for k in range(1, count + 1)):
-            if np.square(cloud.depth[patch] * cloud.pixel_angle).sum() > _LEAST_AREA:
-                guesses.append(_guess(color, cloud.points[patch], cloud.floors[patch]))
+        guesses += _guesses(cloud, stray, color)
     return [*(_lifted(seen, guesses) if seen in blocks else seen for seen in found), *guesses]
+
+
+def peeping_out(
+    cloud: Cloud, mask: Array, found: list[Detection], things: list[Detection], palette: Palette
+) -> list[Detection]:
+    """A block for each low patch of colour beside an everyday object, that nothing accounts for."""
+    items = [seen for seen in found if seen.item]
+    left = mask.copy()
+    left[mask] = near_any(cloud.points[mask], items, LONGEST_SIDE / 2)
+    left[left] = ~near_any(cloud.points[left], [*found, *things], BESIDE)
+    left[left] = cloud.points[left][:, 2] < cloud.floors[left] + LONGEST_SIDE
+    points, classes = cloud.points[left], palette.classify(cloud.colors[left])
+    guesses: list[Detection] = []
+    for number, color in enumerate(palette.hues, start=1):
+        alike = [
+            s for s in found if s.color in palette.hues and palette.are_neighbours(color, s.color)
+        ]
+        stray = left.copy()
+        stray[left] = (classes == number) & ~near_any(points, alike, LONGEST_SIDE / 2)
+        guesses += _guesses(cloud, stray, color)
+    return guesses
+
+
+def _guesses(cloud: Cloud, stray: Array, color: str) -> list[Detection]:
+    if not stray.any():
+        return []
+    # Slivers on several sides of one cover are one block.
+    labels, count = ndimage.label(ndimage.maximum_filter(stray, _SAME_BLOCK_PIXELS))
+    return [
+        _guess(color, cloud.points[patch], cloud.floors[patch])
+        for patch in (stray & (labels == k) for k in range(1, count + 1))
+        if np.square(cloud.depth[patch] * cloud.pixel_angle).sum() > _LEAST_AREA
+    ]
 
 
 def _lifted(block: Detection, guesses: list[Detection]) -> Detection:

@@ -27,7 +27,7 @@ _PURE, _LEAST_SCORE = (0.8, 0.3), (0.8, 0.45)
 _EXPLAINED, _SHARP = (0.85, 0.45), 0.97
 _LEAST_AREA, _LARGEST, _THINNEST = 1.2e-4, 0.45, 0.02
 _MUCH_BETTER, _SLIGHTLY, _POOR, _ROUGH = 0.25, 0.03, 0.4, 0.45
-_SUREST = 0.99
+_SUREST, _SHOWN = 0.99, 0.12
 # Estimated on real frames: for no fit, a good one and a perfect one.
 _LIKELIHOODS, _IF_TOUCHING = (0.75, 0.85, 0.9), 0.7
 PLAIN = 0.85
@@ -145,7 +145,14 @@ def _as_known(
     lower: list[Thing],
 ) -> Thing | None:
     tint = palette.tint(segment.colors)
-    entries = [known for known in catalogue.entries if look_alike(tint.rgb, known.rgb)]
+    area = len(segment.points) * np.square(segment.points[0] - cloud.eye).sum()
+    area *= cloud.pixel_angle**2
+    # A crumb fits any object that would be hidden behind it.
+    entries = [
+        known
+        for known in catalogue.entries
+        if look_alike(tint.rgb, known.rgb) and area > _SHOWN * np.prod(sorted(known.item.size)[:2])
+    ]
     if not entries:
         return None
     fitter = Fitter(cloud, segment.points, _base(segment, [thing.seen for thing in lower]))
