@@ -52,6 +52,7 @@ def test_what_hides_a_wanted_object_is_moved_aside(sem, command):
     assert (in_the_bin(episode), "carton" in episode["steps"][0]["description"]) == (["red"], True)
 
 
+@LONG
 def test_it_is_not_moved_if_the_goal_says_to_leave_it(sem):
     scene = written(sem, "scene.yaml", BEHIND_A_CARTON)
     task = written(sem, "task.yaml", "goal: [{color: red, region: bin}]\nleave: [{label: carton}]")
@@ -59,7 +60,8 @@ def test_it_is_not_moved_if_the_goal_says_to_leave_it(sem):
     assert (episode["error_code"], episode["steps"]) == (36, [])
 
 
-@pytest.mark.parametrize("more", [(), pytest.param(("--camera",), marks=LONG)])
+@LONG
+@pytest.mark.parametrize("more", [(), ("--camera",)])
 def test_a_camera_on_the_wrist_looks_behind_it(sem, more):
     scene = written(sem, "scene.yaml", BEHIND_A_CARTON)
     task = written(sem, "task.yaml", "goal: [{color: red, region: bin}]")

@@ -23,11 +23,13 @@ def test_what_is_thin_or_flat_is_not_touched(sem, scene):
     assert (episode["false_success"], episode["obstacle_contact"]) == (False, "")
 
 
+@pytest.mark.long
 def test_the_head_of_a_stand_is_not_touched_though_it_is_above_the_picture(sem):
     episode = run(sem, "stand", "--seed", 83394)
     assert (episode["success"], episode["obstacle_contact"]) == (True, "")
 
 
+@pytest.mark.long
 def test_a_white_block_is_a_block(sem):
     assert all(block["position"][2] < 0 for block in run(sem, "white", "--task", "A")["final"])
 
@@ -42,6 +44,7 @@ def test_a_leaning_plank_is_called_tilted(sem, seed):
     assert "is tilted" in run(sem, "plank", "--seed", seed, status=1)["error_msg"]
 
 
+@pytest.mark.long
 def test_blocks_are_put_beside_a_book_and_not_on_it(sem):
     episode = run(sem, "small_book", "--task", CASES / "table.task.yaml")
     assert [round(block["position"][2], 2) for block in episode["final"]] == [0.02, 0.02]
