@@ -263,7 +263,9 @@ class SkillRunner:
     def _undo(self, done: Sequence[_Done]) -> None:
         for part in [*self._follower.left, *reversed(done)]:
             if isinstance(part, Trajectory):
-                self._follower.follow(part, _TOUCHING)
+                # A lift that is played backwards would slam its load down.
+                pace = _HOMING_SCALE if self._follower.load else 1.0
+                self._follower.follow(part.slowed(pace), _TOUCHING)
             elif part:
                 self._robot.grip(part)
                 self._hold(None)

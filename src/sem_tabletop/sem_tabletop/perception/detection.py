@@ -22,6 +22,8 @@ from sem_tabletop.state import (
 from sem_tabletop.workcell import Workcell
 
 OBSTACLE, UNSEEN = "obstacle", "unseen"
+NAMELESS = "thing"
+"""The label of an object that has no simple shape, and is not known."""
 DOUBTS = {
     "merged": "may be several blocks; part them, or if it is one thing, set min_score to 0.25",
     "tilted": "is tilted; lay it flat",
@@ -97,6 +99,11 @@ class Detection:
         """Position, yaw and size. A side that is not given is taken to be the middle one."""
         sides = [side or sorted(self.extent)[1] or DEFAULT_SIZE for side in self.extent]
         return np.array([*self.position, self.yaw, *sides])
+
+    @property
+    def is_nameless(self) -> bool:
+        """Whether it is an everyday object of which only the shape is known."""
+        return bool(self.item and self.item.label in (self.item.shape, NAMELESS))
 
     def coincides(self, other: "Detection") -> bool:
         """Whether the two are too close to be two solid things."""

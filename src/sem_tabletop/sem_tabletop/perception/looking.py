@@ -33,9 +33,9 @@ _AROUND, _SPACING, _MOST_POINTS = 0.03, 0.025, 400
 # A view is worth its move if it shows this many points, each of which stands for a few cm.
 _WORTHWHILE, _WORTH_OF_A_THING = 4, 12
 _SLACK, _PAST_THE_HAND, _FARTHEST_FROM_HAND = 0.015, 0.1, 0.9
-# Where it cannot go far, it tilts by these angles about x and y, and rises.
+# Where it cannot go far, it tilts by these angles about x and y, and rises or steps aside.
 _TILTS = (0.0, 0.0), (0.35, 0.0), (-0.35, 0.0), (0.0, 0.35), (0.0, -0.35)
-_RISES = (0.0, 0.1, 0.2)
+_STEPS = 0.1 * np.array([*np.outer([0, 1, 2], [0, 0, 1]), *np.eye(3)[:2], *-np.eye(3)[:2]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,9 +236,9 @@ def _views(arm: Arm, mount: Mount, targets: _Targets, here: Array) -> Array:
         hands = np.array([pose for aim in aims for pose in _facing(aim, mount)])
         positions, rotations = hands[:, :3, 3] + arm.offset * hands[:, :3, 2], hands[:, :3, :3]
         (place,), (turn,) = arm.pose(here[None])
-        for (roll, pitch), rise in product(_TILTS, _RISES):
+        for (roll, pitch), step in product(_TILTS, _STEPS):
             tilted = rotation_about(0, roll) @ rotation_about(1, pitch) @ turn
-            positions = np.vstack([positions, place + [0, 0, rise]])
+            positions = np.vstack([positions, place + step])
             rotations = np.vstack([rotations, tilted[None]])
     else:
         (home,), (down,) = arm.pose(arm.home[None])

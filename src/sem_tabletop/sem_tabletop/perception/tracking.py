@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from sem_core import Array
-from sem_tabletop.geometry import Box, bottom, depth_inside, separation, top
+from sem_tabletop.geometry import Box, bottom, depth_inside, inside_any, separation, top
 from sem_tabletop.perception.detection import DOUBTS, UNSEEN, Detection, envelope, relevant
 from sem_tabletop.perception.tracks import CERTAIN, WINDOW, Track, Tracks
 from sem_tabletop.state import (
@@ -282,14 +282,20 @@ class Tracker:
         return all(_gap(place, block.cover[Box.POSITION]) > _ON / 2 for place in seen)
 
     def _was_a_piece(self, piece: _Block) -> bool:
-        """A block that something lay across was seen as two; uncovered, it is one."""
-        if not piece.lost or piece.cover is None:
+        """Whether it has turned out to be a part of something that is now seen in its place.
+
+        That happens to a block that something lay across, and to a thing that had no name.
+        """
+        if not piece.lost:
             return False
-        place = piece.track.position
-        seen = [b.track.row for b in self._blocks if b.color == piece.color and not b.track.missed]
-        return any(
-            depth_inside(place, row) > 0 and bottom(row) < place[2] < top(row) for row in seen
-        )
+        seen = [t for t in self._tracks.all if not t.missed and not t.last.is_obstacle]
+        if piece.track.last.is_nameless and not piece.handled:
+            seen = [t for t in seen if t.evidence >= CERTAIN and not t.last.is_nameless]
+        else:
+            seen = [t for t in seen if t in self._taken() and t.last.kind == piece.color]
+            seen *= piece.cover is not None
+        rows = np.reshape([track.row for track in seen], (-1, 7))
+        return bool(inside_any(piece.track.position[None], rows, 0)[0])
 
     def _place_is_empty(self, block: _Block) -> bool:
         """Whether nothing but its removal explains why a block is not seen where it rested."""

@@ -140,7 +140,7 @@ class Simulator:
         assert attempt
         named = attempt.state.positions[chosen_objects(attempt.skill, attempt.params)]
         step = Handling(outcome.frames[0], list(progress.touches), named, outcome.grasped)
-        return unplanned_contacts(self.true, outcome.bodies, outcome.state, step)
+        return unplanned_contacts(self.true, outcome.bodies, attempt.truth or outcome.state, step)
 
     def _begin(self, attempt: Attempt) -> _Progress:
         start = (

@@ -8,7 +8,7 @@ import numpy as np
 from sem_core import Array
 from sem_tabletop.catalogue import Catalogue, Known
 from sem_tabletop.geometry import bottom
-from sem_tabletop.perception.detection import Detection
+from sem_tabletop.perception.detection import NAMELESS, Detection
 from sem_tabletop.shapes import SMALLEST_ITEM, USUAL_SIZE
 from sem_tabletop.state import LONGEST_SIDE, SHORTEST_SIDE, WIDEST_GRASP, canonical
 from sem_tabletop.vision.cloud import Cloud
@@ -26,9 +26,9 @@ from sem_tabletop.vision.stacks import on_their_ledges, parted_stack
 from sem_tabletop.vision.things import BESIDE, PLAIN, Thing, best_known, find_things
 from sem_tabletop.workcell import Workcell
 
-_DOUBT_SCORE, _ROUGH_SCORE, _NAMELESS, _MOST_SHAPES = 0.2, 0.5, "thing", 32
+_DOUBT_SCORE, _ROUGH_SCORE, _MOST_SHAPES = 0.2, 0.5, 32
 # A box or a cylinder that fits less well than this would be grasped where the thing is not.
-_SIMPLE, _SURE = 0.75, 0.9
+_SIMPLE, _SURE = 0.75, 0.95
 
 
 class CellDetector:
@@ -54,7 +54,7 @@ class CellDetector:
     ) -> list[Detection]:
         """The objects and the doubts among the cloud's (H, W) `raised` pixels.
 
-        An `earlier` mesh that still fits is kept. A thing keeps the shape that is seen of it only
+        A named `earlier` object that still fits is kept. A thing keeps the shape that is seen of it only
         if it `is_whole` in the picture.
         """
         mask = raised.copy()
@@ -64,9 +64,9 @@ class CellDetector:
         zones = np.minimum(cell.zones(feet), cell.zones(cloud.points[mask]))
         mask[raised] = zones < len(cell.zone_names) - 1
         # Taking them out first saves fitting them again, and parts them from what they touch.
-        meshes = [s for s in earlier if s.item and s.item.hull and s.score > _SURE]
-        for mesh in (meshes := [mesh for mesh in meshes if still_there(cloud, mesh)]):
-            mask[mask] = ~on_surface(mesh, cloud.points[mask], BESIDE)
+        kept = [s for s in earlier if _has_its_shape(s) and still_there(cloud, s)]
+        for known in kept:
+            mask[mask] = ~on_surface(known, cloud.points[mask], BESIDE)
         found, things = find_things(cloud, mask, self._palette, catalogue)
         names = self._labeller.names(cloud, [thing.seen for thing in things], labels)
         doubts, shown = [], mask.copy()
@@ -83,8 +83,8 @@ class CellDetector:
             elif seen:
                 doubts.append(seen)
         found = with_glimpsed(cloud, mask, [*found, *doubts], self._palette)
-        found += peeping_out(cloud, shown, found, [t.seen for t in things] + meshes, self._palette)
-        return [*on_their_ledges([seen for seen in found if not seen.doubt]), *doubts, *meshes]
+        found += peeping_out(cloud, shown, found, [t.seen for t in things] + kept, self._palette)
+        return [*on_their_ledges([seen for seen in found if not seen.doubt]), *doubts, *kept]
 
     def _as_mesh(
         self,
@@ -95,7 +95,7 @@ class CellDetector:
         whole: bool,
     ) -> Detection | None:
         """The mesh that its label names; or for what has no simple shape, the one it shows."""
-        sides, label = np.array(thing.seen.extent), name or _NAMELESS
+        sides, label = np.array(thing.seen.extent), name or NAMELESS
         if thing.known or not (name or self._everyday):
             return None
         fitter = Fitter(cloud, thing.segment.points, float(bottom(thing.seen.row)))
@@ -150,6 +150,13 @@ class CellDetector:
             extent = np.minimum(block.extent, WIDEST_GRASP).tolist()
             return replace(block, score=_ROUGH_SCORE, extent=extent)
         return replace(block, score=_DOUBT_SCORE, doubt="tilted")
+
+
+def _has_its_shape(seen: Detection) -> bool:
+    """A bowl's profile is not known, and a nameless thing may be several."""
+    return bool(
+        seen.item and seen.item.shape != "bowl" and not seen.is_nameless and seen.score > _SURE
+    )
 
 
 def _in_a_bin(cell: Workcell, seen: Detection) -> bool:

@@ -173,7 +173,7 @@ def _from_surface(item: Item, points: Array) -> Array:
 
 
 def still_there(cloud: Cloud, seen: Detection) -> bool:
-    """Whether a frame shows a mesh just where it was, as far as nothing hides it."""
+    """Whether a frame shows an object just where it was, as far as nothing hides it."""
     assert seen.item
     assert seen.rotation is not None
     points, normals = (part[:_INNER_POINTS] @ seen.rotation.T for part in seen.item.solid.surface)
@@ -182,11 +182,11 @@ def still_there(cloud: Cloud, seen: Detection) -> bool:
     gaps = cloud.ahead(points[slants > 0.4]) * slants[slants > 0.4]
     slack = _TOLERANCE + 2 * cloud.noise
     shown, through = (abs(gaps) < slack).sum(), (gaps > slack).sum()
-    return bool(shown > 0.3 * len(gaps) and through < 0.08 * shown)
+    return bool(shown > 0.05 * len(gaps) and through < 0.08 * shown)
 
 
 def on_surface(seen: Detection, points: Array, margin: float) -> Array:
-    """(N,) booleans for the (N, 3) points within `margin` of a mesh."""
+    """(N,) booleans for the (N, 3) points within `margin` of an object."""
     assert seen.item
     near = inside_any(points, seen.row[None], margin)
     near[near] = _from_surface(seen.item, (points[near] - seen.origin) @ seen.rotation) < margin

@@ -24,9 +24,8 @@ class _Kept(NamedTuple):
 
     @property
     def worth(self) -> float:
-        item = self.seen.item
-        named = not item or item.label not in (item.shape, "thing")
-        return 4 * self.whole + 2 * (not self.seen.doubt) + named + self.seen.score
+        seen = self.seen
+        return 4 * self.whole + 2 * (not seen.doubt) + (not seen.is_nameless) + seen.score
 
 
 class Memory:
@@ -39,6 +38,11 @@ class Memory:
     def detections(self) -> list[Detection]:
         """Every object, as it was best seen."""
         return [one.seen for one in self._kept]
+
+    @property
+    def seen_whole(self) -> list[Detection]:
+        """Those that some view has shown uncut."""
+        return [one.seen for one in self._kept if one.whole]
 
     def forget(self, boxes: Array) -> None:
         """Drop the objects whose centres are in these (N, 7) boxes."""
@@ -78,18 +82,20 @@ def is_whole(seen: Detection, cloud: Cloud, arm: Array) -> bool:
 
 
 def _are_one(a: _Kept, b: _Kept) -> bool:
-    """Whether the middle of one is inside the other, unless it lies in that as in a bowl."""
-
-    def within(inner: _Kept, outer: _Kept) -> bool:
-        hollow = outer.seen.item and outer.seen.item.shape in ("bowl", "mesh")
+    """Whether the middle of one is inside the other, unless one lies in the other as in a bowl."""
+    for inner, outer in ((a, b), (b, a)):
+        shape = outer.seen.item and outer.seen.item.shape
+        hollow = shape == "bowl" or (shape == "mesh" and outer.whole)
         if hollow and inner.whole and inner.worth > 7 and inner.seen.kind != outer.seen.kind:
             return inner.seen.coincides(outer.seen)
-        return bool(inside_any(inner.seen.position[None], outer.seen.row[None], 0)[0])
-
     if not (a.whole and b.whole):
         # What is cut off is placed and measured badly, so any overlap will do.
         x, y = a.seen.row, b.seen.row
         shared = min(top(x), top(y)) - max(bottom(x), bottom(y))
-        if a.seen.kind == b.seen.kind and min(shared, -separation(x, y)) > _AROUND / 2:
+        comparable = a.whole or b.whole or a.seen.kind == b.seen.kind
+        if comparable and min(shared, -separation(x, y)) > _AROUND / 2:
             return True
-    return within(a, b) or within(b, a)
+    return any(
+        inside_any(inner.seen.position[None], outer.seen.row[None], _AROUND * (not inner.whole))[0]
+        for inner, outer in ((a, b), (b, a))
+    )

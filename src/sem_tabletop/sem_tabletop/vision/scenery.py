@@ -110,7 +110,7 @@ class Scenery:
         raised &= ~arm
         self._add_free(cloud, shot.angles[0], slack)
         if at_rest:
-            hints = shot.labels, self._memory.detections, partial(is_whole, cloud=cloud, arm=arm)
+            hints = shot.labels, self._memory.seen_whole, partial(is_whole, cloud=cloud, arm=arm)
             found = self._detector.detect(self._cell, cloud, raised, self.catalogue, *hints)
             self._memory.update(cloud, arm, found)
         self._add_occupied(cloud, solid_points(cloud, raised), shot.angles[0], slack)

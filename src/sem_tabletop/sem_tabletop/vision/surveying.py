@@ -123,7 +123,8 @@ def _camera_problem(cell: Workcell, cloud: Cloud, palm: Array) -> str:
         own = points[(depth_inside(points, row) > 0) & (np.abs(points[:, 2] - fixture.z) < 0.1)]
         rise = own[:, 2] - fixture.z
         # Things only ever stand on a table, so its lowest points are the table itself.
-        error = float(np.percentile(rise, 25)) if len(own) > 2000 else 0.0
+        # From close by they fill most of the picture, and the very lowest points are noise.
+        error = float(min(np.percentile(rise, [10, 25]), key=abs)) if len(own) > 2000 else 0.0
         if abs(error) > _TABLE_OFF:
             how = "high" if error > 0 else "low"
             return f"the {name} is seen {1000 * abs(error):.0f} mm too {how}; {_RECALIBRATE}"
