@@ -57,13 +57,13 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
         options = f"--camera --layout messy --task {task}"
         yield evaluate("camera", f"{task}, messy", options, 91000 + 100 * number)
     yield evaluate("camera", "six groceries", "--camera --layout groceries", 83200)
-    yield evaluate("wrist", "six groceries", "--wrist-camera --layout groceries", 112000, 50)
-    yield bench("poles", "", "poles", 113000, 200)
-    yield bench("hidden", "", "hidden", 114000)
+    yield evaluate("wrist", "six groceries", "--wrist-camera --layout groceries", 122000, 50)
+    yield bench("poles", "", "poles", 123000, 200)
+    yield bench("hidden", "", "hidden", 124000)
     yield bench("shifted", "", "shifted", 118000, 40)
     if "YCB_MESHES" in os.environ:
-        yield bench("seen-objects", "", "seen-objects --meshes $YCB_MESHES", 116000, 50)
-    yield bench("intrusions", "", "intrusions", 117000, 50)
+        yield bench("seen-objects", "", "seen-objects --meshes $YCB_MESHES", 126000, 50)
+    yield bench("intrusions", "", "intrusions", 127000, 50)
     yield Measurement("vision", "", "sem bench vision --problems 100")
     yield bench("graph-groceries", "", "groceries", 56000, 30)
     yield bench("graph", "", "goals", 96100, 60)

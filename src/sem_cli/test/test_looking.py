@@ -121,3 +121,24 @@ def test_the_scene_command_says_what_no_camera_covers(sem):
 def test_the_arm_stops_for_what_enters_its_path(sem):
     (row,) = sem.json("bench", "intrusions", "--problems", 2, "--first-seed", 700)["rows"]
     assert row == {"goals": 2, "solved": 2, "touched": 0, "false successes": 0}
+
+
+@LONG
+def test_a_load_is_put_back_gently_when_its_way_stays_blocked(sem):
+    (row,) = sem.json("bench", "intrusions", "--problems", 1, "--first-seed", 117008)["rows"]
+    assert row == {"goals": 1, "solved": 1, "touched": 0, "false successes": 0}
+
+
+@LONG
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(112004, id="a bottle stands in the bowl"),
+        pytest.param(112014, id="the corner of a carton looks like a can"),
+        pytest.param(112015, id="a bowl fills the first picture"),
+        pytest.param(112032, id="the first view is hemmed in"),
+        pytest.param(112042, id="a carton is first seen without its name"),
+    ],
+)
+def test_close_views_of_groceries_add_up_to_the_true_scene(sem, seed):
+    assert sem.json("run", "--wrist-camera", "--layout", "groceries", "--seed", seed)["success"]

@@ -48,8 +48,13 @@ class Item:
 
     @cached_property
     def solid(self) -> Solid:
-        """A mesh's geometry."""
-        return solid_of(self.parts or (self.hull,))
+        """Its geometry. A bowl has none."""
+        if self.hull:
+            return solid_of(self.parts or (self.hull,))
+        turns = (np.arange(count := 24 if self.is_round else 4) + 0.5) * 2 * np.pi / count
+        ring = np.column_stack([np.cos(turns), np.sin(turns)]) * (1 if self.is_round else 2**0.5)
+        corners = np.array([[*corner, z] for corner in ring for z in (-1, 1)]) * self.size / 2
+        return solid_of((as_corners(corners),))
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "solid"}
