@@ -10,7 +10,8 @@ SHARE = "share/sem_planner_ros"
 NODES = [path.split("/")[-1][:-3] for path in glob("sem_planner_ros/nodes/[a-z]*.py")]
 INTERFACES = [f"_interfaces{'/*' * depth}.*" for depth in (1, 2, 3, 4)]
 FROM_PYPI = (
-    "frankik",
+    "eaik",
+    "lxml",
     "mujoco",
     "ompl",
     "toppra",

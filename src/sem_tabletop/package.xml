@@ -6,8 +6,8 @@
   <maintainer email="maintainers@sem-planner.invalid">The sem-planner maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <!-- From PyPI, with the versions in pyproject.toml: example-robot-data, frankik, mujoco,
-       ompl, pycollada, toppra and trimesh. -->
+  <!-- From PyPI, with the versions in pyproject.toml: airo-models, eaik, example-robot-data,
+       lxml, mujoco, ompl, pycollada, toppra and trimesh. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

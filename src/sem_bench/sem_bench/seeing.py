@@ -21,7 +21,7 @@ from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING
 from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.placing import FROM_OBSTACLES, fits
-from sem_tabletop.reach import within_reach
+from sem_tabletop.reach import Reach
 from sem_tabletop.shapes import Item
 from sem_tabletop.sim.camera import mounted
 
@@ -73,7 +73,7 @@ def cluttered(world: Tabletop, seed: int) -> State:
             foot, others = np.append(rows[0, :2], 0.1), np.vstack([scene.boxes, furniture])
             room = 0.035 if kind == "flat" else FROM_OBSTACLES
             clear = (separation(rows[0], others) > room).all()
-            if not (clear and within_reach(foot) and np.hypot(*foot[:2]) > 0.22):
+            if not (clear and Reach.of(cell).covers(foot) and np.hypot(*foot[:2]) > 0.22):
                 continue
             more = scene.among(np.vstack([scene.obstacles, rows]))
             roomy = more.among(more.obstacles + [0, 0, 0, 0, 0.06, 0.06, 0.06])

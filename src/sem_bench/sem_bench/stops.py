@@ -24,11 +24,11 @@ from sem_ros_util.calling import ActionCaller, checked
 from sem_ros_util.node import LATCHED
 from sem_tabletop import Skill, State, registry
 from sem_tabletop.extensions.validation import MotionValidator
-from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import GRIPPER_RESPONSE_S, as_simulated
 from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop.motion.trajectory import Trajectory
-from sem_tabletop.sim.snapshot import ARM, snapshot_of
+from sem_tabletop.sim.snapshot import snapshot_of
 from sem_tabletop.training import Scenes
 from sem_tabletop_ros.scenes import scene_state
 
@@ -86,7 +86,7 @@ def _case(bench: Bench, skill: Skill, seed: int) -> _Case:
     moves = [part for part in motion if isinstance(part, Trajectory)]
     angles = np.vstack([move.sample(np.arange(0, move.duration, 0.001))[0] for move in moves])
     seconds = sum(move.duration for move in moves) + GRIPPER_RESPONSE_S * (len(motion) - len(moves))
-    path = kinematics.forward(angles)[0]
+    path = Arm.of(cell).pose(angles)[0]
     return _Case(seed, skill, state, draws[0], path, rng.uniform(0, seconds))
 
 
@@ -126,7 +126,8 @@ def _run(
     clock.wait_for(lambda: False, _SETTLE_S * cancel)
     recording = checked(client.recording.call(GetRecording.Request()))
     width = len(snapshot_of(scene_state(recording.start), case.skill.cell))
-    tool = kinematics.forward(np.reshape(recording.frames, (-1, width))[:, ARM])[0]
+    arm = Arm.of(case.skill.cell)
+    tool = arm.pose(np.reshape(recording.frames, (-1, width))[:, arm.joints])[0]
     off_path = float(KDTree(case.path).query(tool)[0].max())
     result = caller.last.result if caller.last else None
     return _Run(list(recording.unplanned_contacts), off_path, result.error_code if result else 0)

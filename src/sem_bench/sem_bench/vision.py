@@ -12,9 +12,10 @@ from sem_core import Array
 from sem_tabletop import State
 from sem_tabletop.geometry import Box
 from sem_tabletop.layouts import Recipe
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.perception.detection import UNSEEN
 from sem_tabletop.sim.camera import Camera, mounted
-from sem_tabletop.sim.snapshot import ARM, Bodies, snapshot_of
+from sem_tabletop.sim.snapshot import Bodies, snapshot_of
 from sem_tabletop.vision.cameras import Frame, Mount
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop.vision.rectangles import axes
@@ -35,7 +36,7 @@ def vision(bench: Bench) -> Iterator[Row]:
         snapshot, detector = snapshot_of(truth, cell), Scenery(cell, palette)
         frame = Camera(cell, Bodies.of(truth), truth.colors, Mount(pose), seed).frame(snapshot)
         began = time.perf_counter()
-        detector.see(Shot(frame, Mount(pose), snapshot[None, ARM]))
+        detector.see(Shot(frame, Mount(pose), Arm.of(cell).home[None]))
         times.append(time.perf_counter() - began)
         found = [seen for seen in detector.known() if seen.color != UNSEEN]
         rows = np.reshape([seen.row for seen in found], (-1, 7))

@@ -23,11 +23,12 @@ from sem_planner_ros.client import GOAL_S, Client, connected
 from sem_ros_util.calling import ActionCaller, checked, wait_for
 from sem_tabletop import State, Workcell
 from sem_tabletop.layouts import Recipe
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.scenes import scene_data
 from sem_tabletop.state import DEFAULT_SIZE
 from sem_tabletop.vision.calibration import calibrate as find_pose
 from sem_tabletop.vision.calibration import calibrate_on_hand, stops
-from sem_tabletop.vision.cameras import CameraPose, Frame, hand_pose
+from sem_tabletop.vision.cameras import CameraPose, Frame
 from sem_tabletop.vision.palette import Palette
 from sem_tabletop_ros.images import Frames
 from sem_tabletop_ros.options import TabletopOptions
@@ -49,7 +50,7 @@ def calibrate(args: Namespace) -> None:
     if not in_twin:
         _ask_for_the_cube(places[0], size, args.yes)
     with _twin(args, camera, places[0], size) if in_twin else connected(args.namespace) as client:
-        rig = _Rig(client, topics, size, args.depth_scale or 0.001)
+        rig = _Rig(client, Arm.of(cell), topics, size, args.depth_scale or 0.001)
         if args.wrist_camera:
             matrix, residual = calibrate_on_hand(
                 places, size, rig.move, rig.hover, rig.look, palette
@@ -69,7 +70,10 @@ def calibrate(args: Namespace) -> None:
 
 
 class _Rig:
-    def __init__(self, client: Client, topics: dict[str, str], size: float, scale: float) -> None:
+    def __init__(
+        self, client: Client, arm: Arm, topics: dict[str, str], size: float, scale: float
+    ) -> None:
+        self._arm = arm
         node, self._size, self.optical_frame = client.node, size, ""
         self._frames = node.call_and_wait(lambda: Frames(node, topics, scale))
         self._mover = node.call_and_wait(
@@ -83,7 +87,7 @@ class _Rig:
 
     def hover(self, place: Array, yaw: float) -> Array:
         request = ExecuteSkill.Goal(params=array("d", [*place, yaw]))
-        return hand_pose(np.array(checked(self._mover.result(request, GOAL_S)).angles))
+        return self._arm.hand_pose(np.array(checked(self._mover.result(request, GOAL_S)).angles))
 
     def look(self) -> Frame:
         """A frame made after the arm came to rest: the first few may have been on their way."""

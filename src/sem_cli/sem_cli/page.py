@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker
 from sem_core import InputError
 from sem_planner_ros.markers import IDS_PER_STEP
 from sem_ros_util.geometry import xyz
-from sem_tabletop.description import MESHES, mesh_parts
+from sem_tabletop.robots.looks import mesh_parts, shipped_meshes
 
 try:
     import trimesh
@@ -22,6 +22,7 @@ except ImportError:
     raise InputError("the viewer needs the view extra: pip install 'sem-planner[view]'") from None
 
 _NOTE = "<p style='margin: 8px 12px'>{}</p>"
+_UNPAINTED = (0.2, 0.2, 0.22)
 _IN_THE_PANEL = ("goal", "steps", "outcome", "note")
 
 
@@ -119,8 +120,8 @@ class Page:
             )
         if marker.type == Marker.MESH_RESOURCE:
             # Only our own meshes are drawn: a path in a message is never opened.
-            link = Path(marker.mesh_resource).stem
-            return scene.add_glb(name, _link(link)) if link in MESHES.values() else None
+            own = [path for path in shipped_meshes() if path.as_uri() == marker.mesh_resource]
+            return scene.add_glb(name, _link(own[0]), marker.scale.x) if own else None
         if (mesh := _solid(marker)) is None:
             return None
         opacity = marker.color.a if marker.color.a < 1 else None
@@ -144,11 +145,11 @@ def _solid(marker: Any) -> Any:
 
 
 @cache
-def _link(mesh: str) -> bytes:
+def _link(mesh: Path) -> bytes:
     parts = []
     for part, color in mesh_parts(mesh):
         paint = trimesh.visual.material.PBRMaterial(
-            baseColorFactor=[*color, 1.0], metallicFactor=0.0, roughnessFactor=0.6
+            baseColorFactor=[*(color or _UNPAINTED), 1.0], metallicFactor=0.0, roughnessFactor=0.6
         )
         parts.append(part.smooth_shaded.copy())
         parts[-1].visual = trimesh.visual.TextureVisuals(material=paint)

@@ -24,6 +24,7 @@ _PACKAGES = (
     "controller_manager_msgs",
     "franka_msgs",
     "tf2_msgs",
+    "ur_dashboard_msgs",
     "vision_msgs",
 )
 # Built only where the package that an example uses them with is installed.

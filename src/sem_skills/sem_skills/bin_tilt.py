@@ -27,7 +27,9 @@ class BinTilt(Skill):
 
     @classmethod
     def lacks(cls, cell: Workcell) -> str:
-        """A bin that tilts away from the table."""
+        """A bin that tilts away from the table, and an arm that yields to its hinge."""
+        if not cell.is_compliant:
+            return "a compliant arm, since the bin's hinge guides the hand"
         fits = "bin" in cell.movable and cell.bin_below_edge
         return "" if fits else "a bin with a handle, below the table's low-y edge"
 

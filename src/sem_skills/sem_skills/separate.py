@@ -99,10 +99,14 @@ class Separate(Skill):
             + ahead * (_HALF_FINGER + own[:, Box.FOOTPRINT].max(axis=1) + _FROM_EDGE)[:, None]
         )
         possible = self._on_table(own[:, Box.POSITION]) & (np.abs(bottom(own) - floors) < 0.006)
-        possible &= (cell.zones(front) == zones) & reachable(shoves.start) & reachable(shoves.end)
+        possible &= (
+            (cell.zones(front) == zones)
+            & reachable(shoves.start, cell)
+            & reachable(shoves.end, cell)
+        )
         # Out of reach, neither it nor a neighbour that it pushes on could be moved again.
         shoved = own[:, Box.POSITION] + np.column_stack([params[:, 1:], 0 * length])
-        possible &= reachable(shoved) & reachable(shoved + ahead * _NEIGHBOUR)
+        possible &= reachable(shoved, cell) & reachable(shoved + ahead * _NEIGHBOUR, cell)
         possible &= ~self._crowds_the_edge(states, block, front, shoves.heading)
         middle = (shoves.start + shoves.end) / 2
         lane = hand.part(

@@ -19,7 +19,7 @@ from sem_tabletop import Skill, State, Waypoint, registry
 from sem_tabletop.motion.skill_runner import SkillRunner
 from sem_tabletop.perception.looking import Wishes
 from sem_tabletop_ros.cameras import Cameras
-from sem_tabletop_ros.franka.client import FrankaClient
+from sem_tabletop_ros.drivers.robot import RobotClient
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.observer import Observer
 from sem_tabletop_ros.options import TabletopOptions
@@ -31,11 +31,11 @@ _GLANCE_S = 2.5
 
 
 class SkillServer(skill_server.SkillServer[TabletopOptions], TabletopNode):
-    """The Franka's, which also serves `recover`."""
+    """The tabletop's, which also serves `recover`."""
 
     def __init__(self, clock: Clock | None = None, **defaults: object) -> None:
         super().__init__("skill_server", clock, **defaults)
-        self._robot, self._observer = FrankaClient(self), Observer(self)
+        self._robot, self._observer = RobotClient(self), Observer(self)
         self._cameras, simulated = Cameras(self, self._observer), self.options.simulated
         self._runner = SkillRunner(
             self._robot, self.cell, lambda: self.options.speed_scale, simulated, self._cameras

@@ -235,7 +235,7 @@ def _with_obstacles(
         )
         rows[:, 2] = cell.floor(name) + rows[:, Box.HEIGHT] / 2
         clear = (separation(rows[:, None], state.boxes) > FROM_OBSTACLES).all(axis=1)
-        clear &= (separation(rows, home) > 0) & reachable(rows[:, Box.POSITION])
+        clear &= (separation(rows, home) > 0) & reachable(rows[:, Box.POSITION], cell)
         fitting = (row for row in rows[clear] if fits(cell, name, row, obstacles, 0.01, False))
         if (row := next(fitting, None)) is None:
             return None

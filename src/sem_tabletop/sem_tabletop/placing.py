@@ -39,7 +39,9 @@ def fits(
         return np.asarray(((separation(rows[:, None], things) > room) | ~matters).all(axis=1))
 
     if in_reach and good.any():
-        good &= reachable(place) & reachable(place + [0, 0, 0.15]) & ~covered(cell, place)
+        good &= (
+            reachable(place, cell) & reachable(place + [0, 0, 0.15], cell) & ~covered(cell, place)
+        )
         obstacles = cell.obstacle_rows
         good &= clear(obstacles, FROM_OBSTACLES, bottom(obstacles) < high + _OVERHEAD)
     if good.any():

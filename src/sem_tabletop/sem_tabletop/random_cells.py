@@ -190,7 +190,7 @@ def _has_room(cell: Workcell, name: str) -> bool:
     points = spread_over(cell.regions[name], fixture.floor + 0.03)
     if name == "tray" and (depth_inside(points, cell.regions["counter"].row()) < 0).any():
         return False
-    usable = reachable(points) & reachable(points + [0, 0, 0.2])
+    usable = reachable(points, cell) & reachable(points + [0, 0, 0.2], cell)
     if name == "counter":
         cans = np.column_stack([points + [0, 0, 0.02], np.tile(_CAN, (len(points), 1))])
         usable &= fits(cell, name, cans, cans[:0], 0.0)

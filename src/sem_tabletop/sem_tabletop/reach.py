@@ -1,43 +1,84 @@
 """Where the hand can point straight down, with the arm in its usual posture."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from sem_core import Array
 from sem_tabletop.fixtures import Shelf
 from sem_tabletop.geometry import Box, bottom, depth_inside
-from sem_tabletop.motion.kinematics import POSITION_HIGH
+from sem_tabletop.motion.kinematics import Chain
+from sem_tabletop.robots.files import RobotChoice
+from sem_tabletop.robots.model import RobotModel
 from sem_tabletop.workcell import Workcell
 
-# Any nearer to the base, and the elbow is folded against its stop.
+# Any nearer to the base, and an arm's elbow is folded against its stop.
 NEAREST = 0.32
-_SHOULDER, _WRIST_ABOVE_TOOL, _WRIST_BEHIND_TOOL = 0.333, 0.2104, 0.088
-SHOULDER = np.array([0, 0, _SHOULDER], np.float32)
-_WHOLE_ARM = 1.05
-# Short of the straight arm's 0.72 m, where the joints would have to race.
-_LONGEST_ARM = 0.68
-# Joint 1 stops here.
-_WIDEST_HEADING = POSITION_HIGH[0] - 0.08
+# An arm that is stretched further than this share of its length has joints that must race.
+_STRETCH = 0.945
+_FRANKA = RobotChoice()
+_FROM_STOP, _LOAD = 0.08, 0.1
 # A hand that comes down needs this much room over a surface, and one that reaches in this much.
 _HEADROOM, _LOWEST_SHELF = 0.42, 0.13
 
 
-def _wrist_from_shoulder(points: Array) -> tuple[Array, Array]:
-    """(..., 3) tool positions to how far out the wrist is, and how far below."""
-    out = np.hypot(points[..., 0], points[..., 1]) - _WRIST_BEHIND_TOOL
-    return out, _SHOULDER - _WRIST_ABOVE_TOOL - points[..., 2]
+class Reach:
+    """An arm's lengths, between the joints that bend in the upright plane of its usual posture.
+
+    Attributes:
+        shoulder: The (3,) place of the first of them.
+        radius: How far from there any part of the arm, or its load, can get.
+    """
+
+    def __init__(self, model: RobotModel) -> None:
+        chain = Chain.of(model)
+        frames, (tool,) = (
+            chain.frames(chain.posture[None])[:, 0],
+            chain.forward(chain.posture[None])[0],
+        )
+        across = frames[1, :3, 2]
+        out = np.cross(across, [0, 0, 1])
+        out *= np.sign(out @ tool)
+        bending = frames[np.abs(frames[:, :3, 2] @ across) > 0.99, :3, 3]
+        points = np.vstack([bending, tool]) @ np.column_stack([out, [0, 0, 1]])
+        lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
+        self.shoulder = np.array([0, 0, points[0, 1]], np.float32)
+        self.radius = round(float(lengths.sum()) + _LOAD, 2)
+        self._aside, self._longest = tool @ across, round(_STRETCH * float(lengths[:-1].sum()), 2)
+        self._tool_when_folded = points[0] + points[-1] - points[-2]
+        self._widest_heading = min(min(-model.low[0], model.high[0]) - _FROM_STOP, np.pi)
+
+    @staticmethod
+    def of(cell: Workcell | None) -> "Reach":
+        """Return that of a cell's arm, or of the Franka."""
+        return _reach(RobotModel.of(cell.robot if cell else _FRANKA))
+
+    def points_down_at(self, points: Array) -> Array:
+        """Return (...) booleans for (..., 3) points."""
+        radius, (ahead, up) = np.hypot(points[..., 0], points[..., 1]), self._tool_when_folded
+        out = np.sqrt((radius**2 - self._aside**2).clip(0))
+        near = np.hypot(out - ahead, points[..., 2] - up) < self._longest
+        facing = points[..., 0] >= np.cos(self._widest_heading) * radius
+        return np.asarray((radius > NEAREST) & near & facing)
+
+    def covers(self, points: Array) -> Array:
+        """Return (...) booleans: whether the arm, or its load, could get to (..., 3) points."""
+        return np.asarray(np.square(points - self.shoulder).sum(axis=-1) < self.radius**2)
 
 
-def reachable(points: Array) -> Array:
-    """Return (...) booleans: whether the hand can point down at (..., 3) points. It errs to no."""
-    out, below = _wrist_from_shoulder(points)
-    radius = out + _WRIST_BEHIND_TOOL
-    ahead = points[..., 0] > np.cos(_WIDEST_HEADING) * radius
-    return np.asarray((radius > NEAREST) & (np.hypot(out, below) < _LONGEST_ARM) & ahead)
+def reachable(points: Array, cell: Workcell | None = None) -> Array:
+    """Return (...) booleans: whether the hand can point down at (..., 3) points. It errs to no.
+
+    Args:
+        points: Positions of the tool centre point.
+        cell: The workcell, for its arm. Without one, the answer is the Franka's.
+    """
+    return Reach.of(cell).points_down_at(points)
 
 
-def within_reach(points: Array) -> Array:
-    """(...) booleans: whether any part of the arm, or its load, could get to (..., 3) points."""
-    return np.asarray(np.square(points - SHOULDER).sum(axis=-1) < _WHOLE_ARM**2)
+@lru_cache(maxsize=8)
+def _reach(model: RobotModel) -> Reach:
+    return Reach(model)
 
 
 def covered(cell: Workcell, points: Array) -> Array:
@@ -64,7 +105,7 @@ def out_of_reach(cell: Workcell) -> list[str]:
         if isinstance(fixture, Shelf):
             notes += _shelf_notes(cell, name, fixture, points)
             continue
-        if (share := reachable(points).mean()) < 0.99:
+        if (share := reachable(points, cell).mean()) < 0.99:
             notes.append(f"{1 - share:.0%} of {name} is out of the arm's reach")
         if (share := covered(cell, points).mean()) > 0.05:
             notes.append(

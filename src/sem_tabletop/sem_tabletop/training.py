@@ -74,7 +74,7 @@ def with_hand(cell: Workcell, state: State, rng: np.random.Generator) -> State:
             inward = np.array([np.cos(fixture.inward), np.sin(fixture.inward), 0])
             point, near = point - inward * (fixture.depth(point) + _HAND_RADIUS), near[:0]
         point[2] = top(near).max(initial=point[2]) + rng.uniform(0.04, 0.2)
-        if reachable(point):
+        if reachable(point, cell):
             return state.with_posture(point)
     return state.with_posture(np.array(cell.home))
 

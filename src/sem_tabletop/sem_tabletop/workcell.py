@@ -14,6 +14,7 @@ from sem_core.toolkit import documents
 from sem_tabletop.fixtures import Bin, Obstacle, Shelf, Shift, Surface, Table, Tray
 from sem_tabletop.geometry import Box
 from sem_tabletop.resources import CONFIG_DIR, KITCHEN
+from sem_tabletop.robots.files import UrdfArm
 from sem_tabletop.workcell_files import OUTSIDE, Format1, Format4
 
 _HEADROOM, _HEADROOM_IN_BINS = 0.4, 0.13
@@ -40,11 +41,14 @@ class Workcell(Format4):
         path = path or CONFIG_DIR / "workcell.yaml"
         path = KITCHEN if str(path) == "kitchen" and not Path(path).is_file() else path
         found = documents.load(path, schema)
-        return (
-            found
-            if isinstance(found, cls)
-            else documents.validate(found.upgraded(), cls, str(path))
-        )
+        if not isinstance(found, cls):
+            return documents.validate(found.upgraded(), cls, str(path))
+        if isinstance(arm := found.robot.arm, UrdfArm):
+            robot = found.robot.model_dump() | {"arm": arm.beside(Path(path).parent).model_dump()}
+            found = found.model_copy(update={"robot": robot})
+        if not found.robot.is_default:
+            _check_robot(found, path)
+        return found
 
     @model_validator(mode="before")
     @classmethod
@@ -101,6 +105,11 @@ class Workcell(Format4):
         """The names of the `tray` that can be carried and the `bin` that can be tilted, if any."""
         with_handles = [n for n, f in self.surfaces.items() if getattr(f, "handle", None)]
         return {self.surfaces[name].kind: name for name in reversed(with_handles)}
+
+    @property
+    def is_compliant(self) -> bool:
+        """Whether the arm yields to contact. A position-controlled one does not."""
+        return self.robot.arm_file().impedance is not None
 
     @cached_property
     def bin_below_edge(self) -> bool:
@@ -268,6 +277,18 @@ class Workcell(Format4):
         return [name for name, value in _modelled(self) if value != theirs.get(name)]
 
 
+def _check_robot(cell: Workcell, path: Path | str) -> None:
+    """Build it once, so that whatever is wrong with its URDF is said before anything starts."""
+    from sem_tabletop.motion.arm import Arm
+    from sem_tabletop.sim.mjcf import build_model
+    from sem_tabletop.sim.snapshot import Bodies
+
+    try:
+        _ = Arm.of(cell).chain.posture, build_model(cell, Bodies())
+    except InputError as error:
+        raise InputError(f"{path}: robot: {error}") from None
+
+
 @lru_cache(maxsize=16)
 def _shifted(key: str, shifts: tuple[Shift, ...]) -> Workcell:
     data = Workcell.model_validate_json(key).model_dump()
@@ -285,7 +306,7 @@ def _shifted(key: str, shifts: tuple[Shift, ...]) -> Workcell:
 
 
 def _modelled(cell: Workcell) -> Iterator[tuple[str, object]]:
-    """Obstacles, regions, the tool and the size of a table are left out: no effect needs them."""
+    """Obstacles, regions, the robot and the size of a table are left out: no effect needs them."""
     yield from (("home", cell.home), ("bin_penalty", cell.bin_penalty))
     for name, fixture in cell.surfaces.items():
         extents = {"x", "y", "work_x", "work_y"} if isinstance(fixture, Table) else {"discards"}

@@ -8,6 +8,7 @@ from sem_core import Schema
 from sem_core.toolkit import Name, PlacedError, known_format, normal_name
 from sem_tabletop.fixtures import Bin, Fixture, Metres, Obstacle, Point, Span, Table, Tray, Yaw
 from sem_tabletop.geometry import Box, separation
+from sem_tabletop.robots.files import RobotChoice, ToolBox
 
 OUTSIDE = "outside"
 
@@ -24,7 +25,6 @@ def _plain_kind(entry: Any) -> Any:
 
 
 RegionName = Annotated[Name, AfterValidator(region_name)]
-Length = Annotated[Metres, Field(gt=0)]
 Joint = Literal["joint1", "joint2", "joint3", "joint4", "joint5", "joint6", "joint7"]
 
 
@@ -44,18 +44,11 @@ class Region(Schema):
     y: Span | None = None
 
 
-class ToolBox(Schema):
-    """Something mounted on the wrist. Its `position` is from the Franka hand's tool centre point.
-
-    The axes are the hand's: z points out along the fingers, and they close along y.
-    """
-
-    position: Point
-    size: tuple[Length, Length, Length]
-
-
 class Tool(Schema):
-    """The hand: how much longer its fingers are than the Franka's, its force, and its payload."""
+    """How much longer the fingers are than the gripper's own, their force, and what is mounted.
+
+    A box's position is from the gripper's own tool centre point.
+    """
 
     offset: Annotated[Metres, Field(ge=0, le=0.15)] = 0.0
     grip_force: float = Field(default=30.0, gt=0, le=70)
@@ -107,6 +100,7 @@ class Format4(Schema):
     )
     named_regions: dict[RegionName, Region] = Field(default={}, alias="regions", max_length=64)
     grid: Grid | None = None
+    robot: RobotChoice = RobotChoice()
     tool: Tool = Tool()
     joint_limits: dict[Joint, tuple[Yaw, Yaw]] = {}
 

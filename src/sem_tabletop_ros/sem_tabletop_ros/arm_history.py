@@ -22,7 +22,8 @@ class ArmHistory:
 
     def __init__(self, node: TabletopNode) -> None:
         self._node, self._samples = node, deque[tuple[float, Array]](maxlen=400)
-        topic = node.options.of_driver(node.options.joint_states)
+        self._names = node.options.joint_names
+        topic = node.options.state_topics[0]
         self.subscription = ThrottledSubscription(node, JointState, topic, self._receive, IDLE_S)
 
     @property
@@ -46,10 +47,7 @@ class ArmHistory:
         return np.vstack([then, np.linspace(near[0], near[-1], count)])
 
     def _receive(self, message: Any) -> None:
-        by_name, names = (
-            dict(zip(message.name, message.position, strict=False)),
-            self._node.options.joint_names,
-        )
+        by_name, names = dict(zip(message.name, message.position, strict=False)), self._names
         if all(name in by_name for name in names):
             stamp = seconds(message) or self._node.get_clock().now().nanoseconds / 1e9
             if self._samples and stamp < self._samples[-1][0]:

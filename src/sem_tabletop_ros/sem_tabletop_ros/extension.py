@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from sem_core import Configuration, InputError, World
 from sem_planner_ros.extension import DriverLaunch, NodeSpec, RosExtension
+from sem_tabletop import Workcell
 from sem_tabletop.resources import CONFIG_DIR
 from sem_tabletop.vision.cameras import CameraPose
 from sem_tabletop.vision.palette import Palette
@@ -13,7 +14,15 @@ _NODES = "sem_tabletop_ros.nodes"
 # These decide the cell, and whether its models are those for everyday objects.
 _CELL = ("workcell", "objects", "labels", "layout", "scene")
 _FRAME = (*_CELL, "joint_prefix", "base_frame", "driver_namespace")
-_DRIVER = ("driver_namespace", "joint_prefix", "arm_controller", "gripper_node", "joint_states")
+_DRIVER = (
+    "driver_namespace",
+    "joint_prefix",
+    "arm_controller",
+    "gripper_node",
+    "joint_states",
+    "gripper_states",
+    "wrench",
+)
 _CAMERAS = ("camera", "camera_topics", "wrist_camera", "driver_namespace")
 _POSES = ("camera_pose", "wrist_camera_pose")
 _CAMERA = (*_CAMERAS, *_POSES, "colors", "detections", "depth_scale")
@@ -30,7 +39,7 @@ _DETECTIONS = (
 
 
 class TabletopRos(RosExtension[TabletopOptions]):
-    """The Franka's skill server and twin, the camera and tracking nodes, and the markers."""
+    """The robot's skill server and twin, the camera and tracking nodes, and the markers."""
 
     options = TabletopOptions
     nodes = (
@@ -90,6 +99,11 @@ class TabletopRos(RosExtension[TabletopOptions]):
         address, kind = arguments["robot_ip"], arguments["robot_type"]
         if not address:
             return None
+        if not Workcell.load(options.workcell or None).robot.is_default:
+            raise InputError(
+                "robot_ip starts only the driver of a Franka with its own hand; start this "
+                "robot's drivers yourself, and leave robot_ip out"
+            )
         if not f"_{options.joint_prefix}".endswith(f"_{kind}"):
             raise InputError(f"with robot_ip, joint_prefix must be {kind} or end in _{kind}")
         absolute = options.driver_namespace.startswith("/")

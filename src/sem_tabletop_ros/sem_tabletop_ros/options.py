@@ -3,15 +3,21 @@
 from collections.abc import Mapping
 from typing import ClassVar, Literal, NamedTuple
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from sem_core import InputError
 from sem_core.toolkit import documents, normal_name
 from sem_planner_ros.options import Options, RosName
+from sem_tabletop import Workcell
 from sem_tabletop.motion.thresholds import Thresholds
+from sem_tabletop.robots.model import RobotModel
 from sem_tabletop.vision.cameras import DRIVER_TOPICS
 
 _CAMERAS = "camera", "camera_topics", "wrist_camera"
+_CONTROLLERS = {
+    "ur": "scaled_joint_trajectory_controller",
+    "ros2_control": "joint_trajectory_controller",
+}
 _SCENE = ("blocks", "size", "layout", "obstacles", "scene", "faults", "true_workcell")
 
 
@@ -41,6 +47,8 @@ class TabletopOptions(Options):
         "arm_controller",
         "gripper_node",
         "joint_states",
+        "gripper_states",
+        "wrench",
         "detections",
         "class_colors",
         "block_size",
@@ -62,15 +70,26 @@ class TabletopOptions(Options):
         default="", description="Where the driver is, if not in namespace"
     )
     joint_prefix: RosName = Field(
-        default="fr3", description="Joints are PREFIX_joint1 to PREFIX_joint7"
+        default="fr3", description="Joints are PREFIX_joint1 to PREFIX_joint7; other arms: none"
     )
-    arm_controller: RosName = Field(default="", description="Default: PREFIX_arm_controller")
+    arm_controller: RosName = Field(
+        default="", description="Default: PREFIX_arm_controller, or the driver's usual one"
+    )
     gripper_node: RosName = Field(default="franka_gripper", description="The gripper's node")
     joint_states: RosName = Field(
         default="franka/joint_states", description="The arm's own joint states"
     )
+    gripper_states: RosName = Field(
+        default="", description="The gripper's joint states, if not where its driver has them"
+    )
+    wrench: RosName = Field(
+        default="force_torque_sensor_broadcaster/wrench",
+        description="The force sensor of a position-controlled arm",
+    )
     detections: RosName = Field(default="detections", description="A Detection3DArray topic")
-    base_frame: str = Field(default="", description="The robot's base frame; default: PREFIX_link0")
+    base_frame: str = Field(
+        default="", description="The robot's base frame; default: its URDF's root"
+    )
     class_colors: str = Field(
         default="", description="The detector's classes, such as 0=red,1=green"
     )
@@ -129,6 +148,8 @@ class TabletopOptions(Options):
         default="1280x720", description="The twin's image size"
     )
     camera_rate: float = Field(default=5.0, ge=1, le=30, description="The twin's frames per second")
+
+    _robot: RobotModel | None = PrivateAttr(None)
 
     @field_validator("camera", "wrist_camera", mode="before")
     @classmethod
@@ -198,14 +219,47 @@ class TabletopOptions(Options):
         return "robot_description" if self.simulated else self.of_driver("robot_description")
 
     @property
+    def robot(self) -> RobotModel:
+        """The workcell's arm and gripper."""
+        if not self._robot:
+            self._robot = RobotModel.of(Workcell.load(self.workcell or None).robot)
+        return self._robot
+
+    def _given(self, name: str, is_franka: bool, otherwise: str) -> str:
+        """An option whose default is the Franka's, which another robot does not share."""
+        value: str = getattr(self, name)
+        return value if is_franka or value != type(self).model_fields[name].default else otherwise
+
+    @property
+    def prefix(self) -> str:
+        """What the names of the robot's joints and links begin with."""
+        prefix = self._given("joint_prefix", self.robot.arm_file.driver == "franka", "")
+        return prefix and f"{prefix}_"
+
+    @property
     def controller(self) -> str:
         """The trajectory controller's name."""
-        return self.arm_controller or f"{self.joint_prefix}_arm_controller"
+        usual = _CONTROLLERS.get(self.robot.arm_file.driver, f"{self.prefix}arm_controller")
+        return self.arm_controller or usual
+
+    @property
+    def gripper(self) -> str:
+        """The name of the gripper's node or controller."""
+        is_franka = self.robot.gripper_file.driver == "franka"
+        return self._given("gripper_node", is_franka, "robotiq_gripper_controller")
+
+    @property
+    def state_topics(self) -> tuple[str, str]:
+        """Where the joint states of the arm and of the gripper are."""
+        arm = self._given("joint_states", self.robot.arm_file.driver == "franka", "joint_states")
+        own = f"{self.gripper}/" * (self.robot.gripper_file.driver == "franka") + "joint_states"
+        return self.of_driver(arm), self.of_driver(self.gripper_states or own)
 
     @property
     def joint_names(self) -> list[str]:
         """The arm's joints, from the base."""
-        return [f"{self.joint_prefix}_joint{i}" for i in range(1, 8)]
+        prefix = self.prefix
+        return [prefix + name for name in self.robot.joint_names]
 
     @property
     def frame_prefix(self) -> str:
@@ -215,4 +269,4 @@ class TabletopOptions(Options):
     @property
     def frame(self) -> str:
         """The frame that all positions are in."""
-        return self.base_frame or f"{self.frame_prefix}{self.joint_prefix}_link0"
+        return self.base_frame or f"{self.frame_prefix}{self.prefix}{self.robot.urdf.roots[0]}"

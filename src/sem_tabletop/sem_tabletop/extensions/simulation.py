@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sem_core import BatchSimulator, Outcome, Trial
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.chaining import stance_near
 from sem_tabletop.sim.arena import MOST_TRAY_SHIFT
 from sem_tabletop.sim.backends import shared_backend
 from sem_tabletop.sim.faults import varied_bodies
 from sem_tabletop.sim.simulator import Attempt, Result, Simulator
-from sem_tabletop.sim.snapshot import ARM, snapshot_of
+from sem_tabletop.sim.snapshot import snapshot_of
 from sem_tabletop.skill import Skill
 from sem_tabletop.state import State
 
@@ -54,7 +55,7 @@ class PhysicsBatches(BatchSimulator["Tabletop"]):
         snapshot, stance = snapshot_of(state.with_values(state.values + errors), cell), None
         if state.posture.size and not np.allclose(state.posture, cell.home):
             stance = stance_near(cell, state, state.posture)
-            snapshot[ARM] = stance.angles
+            snapshot[Arm.of(cell).joints] = stance.angles
         bodies = varied_bodies(state, scale, rng)
         return Attempt(skill, trial.params, state, snapshot, bodies, None, stance)
 

@@ -70,7 +70,8 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         # A skill whose precondition is learned is wrapped, and so is no `Skill` itself.
         learned = not all(isinstance(skill, Skill) for skill in skills)
         cluttered = len(start.obstacles) or len(cell.fixtures) > 3 or start.items or start.space
-        unusual = cell.tool.boxes or cell.joint_limits or not reachable(start.positions).all()
+        unusual = cell.tool.boxes or cell.joint_limits or not cell.robot.is_default
+        unusual = unusual or not reachable(start.positions, cell).all()
         return bool(cluttered or unusual or learned or len(cell.movable) < 2)
 
     def check_start(self, state: State) -> None:
@@ -109,14 +110,14 @@ class MotionValidator(PlanValidator["Tabletop", State]):
         def takers(scene: State, block: int) -> int:
             return sum(_may_act(s, scene, block, 40) for s in skills if _names_objects(s))
 
-        clear = state.among(np.empty(0))
+        cell, clear = self.world.cell, state.among(np.empty(0))
         for k in np.flatnonzero(unmet).tolist():
             if not can_be_held(state, k):
                 return (
                     f"{state.name(k)} is too wide for the hand as it lies, and can only be pushed: "
                     f"it has no part of up to {WIDEST_GRASP} m that the fingers can get around"
                 )
-            if not reachable(state.positions[k]) and not takers(clear, k):
+            if not reachable(state.positions[k], cell) and not takers(clear, k):
                 return f"{state.name(k)} is out of the arm's reach"
         suspects = np.flatnonzero(unmet).tolist() if len(state.obstacles) else []
         blocked = ", ".join(

@@ -197,7 +197,7 @@ def grasp_options(states: State, block: Array, level: Array) -> tuple[Grasps, Ar
     offset[rim] = np.column_stack([(width - BOWL_WALL) / 2, 0 * sin, height / 2 - _RIM_GRIP])[rim]
     possible, width = np.where(rim, level == 0, possible), np.where(rim, BOWL_WALL + 0.001, width)
 
-    # Joint 7 is in the middle of its range where the hand is turned an eighth from outwards.
+    # The last joint is in the middle of its range where the hand is turned an eighth from outwards.
     outward = np.cos(yaw + np.where(level > 0, np.pi / 2, np.pi / 4) - heading)
     # Behind a hand that leans outwards near the base, the wrist has room only in a contorted arm.
     wrist = own[:, Box.POSITION] + _WRIST_BEHIND * backwards(yaw, lean)
@@ -210,7 +210,7 @@ def grasp_options(states: State, block: Array, level: Array) -> tuple[Grasps, Ar
 
 
 def easy_yaw(yaw: Array, heading: Array, symmetric: Array | bool) -> Array:
-    """The equivalent yaws that keep joint 7 nearest its middle; half turns count if `symmetric`."""
+    """Equivalent yaws that keep the wrist near its middle; half turns count if `symmetric`."""
     period = np.where(symmetric, np.pi, 2 * np.pi)
     middle = -np.pi / 4 + heading - np.where(symmetric, heading.clip(-1, 1), 0)
     return np.asarray((yaw - middle + period / 2) % period + middle - period / 2)
@@ -306,7 +306,7 @@ def in_reach(
 ) -> Array:
     """(N,) booleans: whether the arm can hold the hand so. The usual posture needs no search."""
     points = tool + [0, 0, cell.tool.offset] + _DOWN_AND_LIFTED
-    usual = (lean == 0) & reachable(points).all(axis=0) & (not cell.joint_limits)
+    usual = (lean == 0) & reachable(points, cell).all(axis=0) & (not cell.joint_limits)
     found = np.zeros(len(tool), bool)
     found[usual] = hand.arm_clears_obstacles(cell, states, tool[usual], yaw[usual], grain)
     # Nothing is put down where the usual posture cannot pick it up again.

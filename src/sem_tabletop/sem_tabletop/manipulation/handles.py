@@ -68,6 +68,8 @@ def handle_of(fixture: Tray | Bin) -> tuple[float, float, float]:
 
 def lacks_tray_and_bin(cell: Workcell) -> str:
     """Say what the cell lacks for emptying its tray into its bin, or return the empty string."""
+    if not cell.is_compliant:
+        return "a compliant arm, since it presses the tray against its stops"
     if "tray" in cell.movable and cell.bin_below_edge:
         tray, bin_ = cell.tray, cell.bin
         in_line = bin_.x[0] < tray.x[0] and tray.x[1] < bin_.x[1] and bin_.y[1] - bin_.y[0] > 0.16

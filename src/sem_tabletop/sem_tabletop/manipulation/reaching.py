@@ -12,7 +12,7 @@ import numpy as np
 from sem_core import Array
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.lines import hand_rotation
-from sem_tabletop.sim.snapshot import ARM, Bodies, snapshot_of
+from sem_tabletop.sim.snapshot import Bodies, snapshot_of
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
 
@@ -73,7 +73,7 @@ class _Table(dict[tuple[int, ...], bool]):
         return self[key]
 
     def _is_clear(self, q: Array) -> bool:
-        self._world.data.qpos[ARM] = q
+        self._world.data.qpos[self._arm.joints] = q
         self._world.place()
         return self._world.too_near(self._least) is None
 

@@ -10,7 +10,6 @@ from sem_tabletop.manipulation import choices, hand
 from sem_tabletop.manipulation.carrying import DROP, SNUG_RELEASE, Hold, bring, hold, leave, take
 from sem_tabletop.manipulation.grasps import RAISE, Grasps, hand_fits, in_reach, shelf_runs
 from sem_tabletop.manipulation.reaching import COARSE
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import Command
 from sem_tabletop.motion.lines import angles_of, hand_rotation
@@ -23,7 +22,7 @@ BESIDE = 0.004
 _STRAY = 0.4
 # A mesh that is held off its middle swings, and keeps this share of that lever as more room.
 _SWING = 0.1
-# Joint 7 turns this far each way from the middle of its range, less some room.
+# The last joint turns at least this far each way from the middle of its range, less some room.
 _WRIST_RANGE = 2.6
 _GRAVITY = 9.81
 
@@ -52,7 +51,7 @@ def square_turns(
 
 
 def for_the_wrist(table: Array, turn: Array, start: Array, end: Array) -> tuple[Array, Array]:
-    """Return equivalent choices and turns that keep joint 7 near its middle at both ends."""
+    """Return equivalent choices and turns that keep the last joint near its middle at both ends."""
     table, yaw = table.copy(), table[:, choices.YAW]
     options = np.array(
         [
@@ -132,12 +131,13 @@ def set_down(
 def _sag(cell: Workcell, state: State, at: Hold) -> Array:
     """How far a load's underside strays under its weight, which the controller does not know of."""
     rotation, own = hand_rotation(angles_of(at.waypoint())), state.values[at.block]
-    angles, reached = Arm.of(cell).inverse(at.tool[None], rotation[None])
-    linear, angular = np.split(kinematics.forward(angles)[2][0], 2)
+    arm = Arm.of(cell)
+    angles, reached = arm.inverse(at.tool[None], rotation[None])
+    linear, angular = np.split(arm.chain.forward(angles)[2][0], 2)
     centre = own[Box.POSITION] - at.tool
     moves, underside = (
         linear + np.cross(angular.T, point).T
         for point in (centre, centre - [0, 0, own[Box.HEIGHT] / 2])
     )
-    yielded = -_GRAVITY * own[MASS] * moves[2] / kinematics.STIFFNESS
+    yielded = -_GRAVITY * own[MASS] * moves[2] / arm.model.stiffness
     return np.asarray(underside @ yielded if reached[0] else np.zeros(3))

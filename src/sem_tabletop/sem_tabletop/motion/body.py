@@ -9,9 +9,10 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from sem_core import Array
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING
 from sem_tabletop.sim.mjcf import build_model
-from sem_tabletop.sim.snapshot import ARM, FINGERS, Bodies
+from sem_tabletop.sim.snapshot import Bodies
 from sem_tabletop.workcell import Workcell
 
 _POINTS_EACH, _DRAWN = 96, 1500
@@ -25,7 +26,7 @@ class Body:
 
     def __init__(self, cell: Workcell) -> None:
         self._model = model = build_model(cell, Bodies())
-        self._data = mujoco.MjData(model)
+        self._data, self._arm = mujoco.MjData(model), Arm.of(cell)
         names = np.array([model.geom(i).name for i in range(model.ngeom)])
 
         def named(*beginnings: str) -> Array:
@@ -33,7 +34,9 @@ class Body:
 
         self._geoms = named("link", "hand", "leftfinger", "rightfinger")
         # The opening is not known, so each finger stands for all the space that it closes through.
-        shut, open_ = (self._poses(model.qpos0[ARM], opening) for opening in (0.0, MAX_OPENING))
+        shut, open_ = (
+            self._poses(model.qpos0[self._arm.joints], opening) for opening in (0.0, MAX_OPENING)
+        )
         corners = [
             np.vstack([own, (own @ was.T + then - now) @ turn])
             for own, then, was, now, turn in zip(
@@ -92,14 +95,15 @@ class Body:
 
     def _poses(self, q: Array, opening: float = MAX_OPENING) -> tuple[Array, Array]:
         data = self._data
-        data.qpos[ARM], data.qpos[FINGERS] = q, opening / 2
+        data.qpos[self._arm.joints] = q
+        self._arm.set_opening(data.qpos, opening)
         mujoco.mj_kinematics(self._model, data)
         return data.geom_xpos[self._geoms], data.geom_xmat[self._geoms].reshape(-1, 3, 3)
 
     def _corners(self, geom: int) -> Array:
         model = self._model
         if (mesh := model.geom_dataid[geom]) < 0:
-            return np.asarray(_CORNERS * model.geom_size[geom])
+            return np.asarray(_CORNERS * model.geom_aabb[geom, 3:])
         first = model.mesh_vertadr[mesh]
         return np.array(model.mesh_vert[first : first + model.mesh_vertnum[mesh]], float)
 

@@ -7,7 +7,7 @@ the path that was checked. Here the same path is followed ever more slowly inste
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.motion.lines import PLANNED_ACCELERATION
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.trajectory import Trajectory
 
 _POINTS = 12
@@ -19,17 +19,18 @@ _URGENT_SHARE = 1.2
 _NEARBY_S, _STEP_S, _ARRIVED = 0.6, 1e-3, 1e-4
 
 
-def braked(trajectory: Trajectory, start: float, urgent: bool = False) -> Trajectory | None:
+def braked(
+    arm: Arm, trajectory: Trajectory, start: float, urgent: bool = False
+) -> Trajectory | None:
     """The same motion up to `start` seconds, and from there the quickest stop along its path.
 
     Unless it is `urgent`, the stop accelerates no harder than the motion itself does near `start`.
     Returns None if the trajectory comes to its own end as soon.
     """
+    planned = arm.model.planned_acceleration
     nearby = np.abs(trajectory.times - start) < _NEARBY_S
-    own_share = (np.abs(trajectory.accelerations[nearby]) / PLANNED_ACCELERATION).max(initial=0)
-    allowed = (
-        max(_URGENT_SHARE if urgent else _GENTLEST_SHARE, 1.02 * own_share) * PLANNED_ACCELERATION
-    )
+    own_share = (np.abs(trajectory.accelerations[nearby]) / planned).max(initial=0)
+    allowed = max(_URGENT_SHARE if urgent else _GENTLEST_SHARE, 1.02 * own_share) * planned
     for seconds in _STOPPING_TIMES:
         if start + seconds / 2 >= trajectory.duration:
             return None
@@ -41,10 +42,11 @@ def braked(trajectory: Trajectory, start: float, urgent: bool = False) -> Trajec
     return None
 
 
-def resumed(trajectory: Trajectory, start: float) -> Trajectory | None:
+def resumed(arm: Arm, trajectory: Trajectory, start: float) -> Trajectory | None:
     """The rest of a motion, from a standstill on its path at `start` seconds; None at its end."""
     if start < _STEP_S:
         return trajectory
+    planned = arm.model.planned_acceleration
     backwards, left = trajectory.reversed(), trajectory.duration - start
     if np.abs(trajectory.sample(np.array([start]))[0] - trajectory.positions[-1]).max() < _ARRIVED:
         return None
@@ -52,16 +54,14 @@ def resumed(trajectory: Trajectory, start: float) -> Trajectory | None:
     for seconds in _STOPPING_TIMES:
         ramp = min(seconds, 2 * left)
         stop = _stop(backwards, left - ramp / 2, ramp)
-        if (np.abs(stop[3]) <= PLANNED_ACCELERATION).all() or ramp < seconds:
+        if (np.abs(stop[3]) <= planned).all() or ramp < seconds:
             break
     before = backwards.times < left - ramp / 2 - _STEP_S
     columns = zip(vars(backwards).values(), stop, strict=True)
     times, *values = (np.concatenate([kept[before], new]) for kept, new in columns)
     values[1][0] = values[2][0] = 0.0
     rest = Trajectory(times - times[0], *values).reversed()
-    return rest.slowed(
-        1 / max(1.0, (np.abs(rest.accelerations) / PLANNED_ACCELERATION).max() ** 0.5)
-    )
+    return rest.slowed(1 / max(1.0, (np.abs(rest.accelerations) / planned).max() ** 0.5))
 
 
 def _stop(trajectory: Trajectory, start: float, seconds: float) -> tuple[Array, ...]:

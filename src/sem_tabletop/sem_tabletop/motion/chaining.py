@@ -15,7 +15,6 @@ import numpy as np
 from sem_core import Array
 from sem_core.errors import UnsafeMotionError
 from sem_tabletop.manipulation.routes import TRAVEL_SPEED, across
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_OPENING, Command, Open, Waypoint
 from sem_tabletop.motion.paths import NotClearError, Stance, is_home, plan_motion
@@ -64,7 +63,7 @@ def stance_near(cell: Workcell, state: State, position: Array) -> Stance:
     """Return the hand pointing down in the open, here or as little as can be towards home."""
     arm, sweep = Arm.of(cell), Sweep(cell, state, MAX_OPENING, avoid_objects=True)
     points = np.linspace(position, cell.home, 8, endpoint=False)
-    angles, reached = arm.inverse(points, np.tile(kinematics.HAND_DOWN, (len(points), 1, 1)))
+    angles, reached = arm.inverse(points, np.tile(Arm.DOWN, (len(points), 1, 1)))
     for point, q in zip(
         *(x[reached & arm.allows(angles, 0.1)] for x in (points, angles)), strict=True
     ):

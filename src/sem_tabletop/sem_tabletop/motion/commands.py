@@ -65,6 +65,11 @@ class Grasp:
         narrower = max(0.3 * self.width, min(0.003, 0.6 * self.width), self.give)
         return narrower, max(0.45 * self.width, 0.006)
 
+    def holds(self, gap: float) -> bool:
+        """Whether fingers that have stopped so far apart hold what was meant."""
+        inner, outer = self.window
+        return self.width - inner < gap < self.width + outer
+
 
 Movement = Waypoint | Open | Grasp
 

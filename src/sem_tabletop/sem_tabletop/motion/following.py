@@ -7,6 +7,7 @@ import numpy as np
 
 from sem_core import Array
 from sem_core.errors import SemError
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.braking import resumed
 from sem_tabletop.motion.commands import Grasp, Open, UseTool
 from sem_tabletop.motion.cost import whole_trace
@@ -43,7 +44,7 @@ class Robot(ABC):
 
     def interrupted_trace(self) -> Array:
         """The (T, 7) angles measured during a `follow` that has just raised."""
-        return np.empty((0, 7))
+        return self.angles()[None][:0]
 
     def prepare_hand(self) -> None:  # noqa: B027
         """Do what the hand needs before its first command. It may open and close the fingers."""
@@ -80,6 +81,7 @@ class Follower:
         lookout: Lookout | None,
     ) -> None:
         self.cell, self.traces, self.known = cell, list[Array](), np.empty((0, 7))
+        self._arm = Arm.of(cell)
         self.load: Load | None = None
         self.left: list[Trajectory] = []
         self._robot, self._speed_scale, self.lookout = robot, speed_scale, lookout
@@ -112,21 +114,23 @@ class Follower:
             except InTheWayError:
                 robot.watch = lambda: None
                 if stops == _MOST_STOPS or not lookout.wait_for(cleared, _PATIENCE_S):
-                    back = resumed(trajectory.reversed(), trajectory.duration - guard.elapsed)
+                    back = resumed(
+                        self._arm, trajectory.reversed(), trajectory.duration - guard.elapsed
+                    )
                     self.left = [back] if back else []
                     raise
             finally:
                 robot.watch = lambda: None
-            if not (onward := resumed(trajectory, guard.elapsed)):
+            if not (onward := resumed(self._arm, trajectory, guard.elapsed)):
                 break
             rest = onward
         return None
 
     def _send(self, trajectory: Trajectory) -> None:
         robot, slowed = self._robot, trajectory.slowed(self._speed_scale())
-        check_limits(slowed, robot.angles())
+        check_limits(slowed, robot.angles(), self._arm)
         try:
-            self.traces.append(whole_trace(robot.follow(slowed), trajectory.positions))
+            self.traces.append(whole_trace(self._arm, robot.follow(slowed), trajectory.positions))
         except SemError:
             self.traces.append(robot.interrupted_trace())
             raise

@@ -8,12 +8,10 @@ from itertools import count
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.lines import (
     CHECK_STEP,
     DETOUR_ACCELERATION,
-    PLANNED_ACCELERATION,
     VELOCITY_SHARE,
 )
 
@@ -43,21 +41,24 @@ def find_path(
         return None
     from ompl import base, geometric, util
 
-    space, bounds = base.RealVectorStateSpace(7), base.RealVectorBounds(7)
-    for joint in range(7):
+    space, bounds = base.RealVectorStateSpace(arm.count), base.RealVectorBounds(arm.count)
+    # A joint that can turn more than once has nothing to gain by a second turn.
+    spans, middle = np.where(arm.chain.wraps, np.pi, np.inf), (start + goal) / 2
+    low, high = np.maximum(arm.low, middle - spans), np.minimum(arm.high, middle + spans)
+    for joint in range(arm.count):
         ends = start[joint], goal[joint]
-        bounds.setLow(joint, min(arm.low[joint] + _FROM_STOPS, *ends) - 1e-6)
-        bounds.setHigh(joint, max(arm.high[joint] - _FROM_STOPS, *ends) + 1e-6)
+        bounds.setLow(joint, min(low[joint] + _FROM_STOPS, *ends) - 1e-6)
+        bounds.setHigh(joint, max(high[joint] - _FROM_STOPS, *ends) + 1e-6)
     space.setBounds(bounds)
     with _SEEDING:
         util.noOutputHandler()
         util.RNG.setSeed(seed + 1)
         setup = geometric.SimpleSetup(space)
         information = setup.getSpaceInformation()
-        setup.setStateValidityChecker(lambda state: is_free(np.array(state[0:7])))
+        setup.setStateValidityChecker(lambda state: is_free(np.array(state[0 : arm.count])))
         information.setStateValidityCheckingResolution(1.5 * CHECK_STEP / space.getMaximumExtent())
         first, last = space.allocState(), space.allocState()
-        first[0:7], last[0:7] = start.tolist(), goal.tolist()
+        first[0 : arm.count], last[0 : arm.count] = start.tolist(), goal.tolist()
         setup.setStartAndGoalStates(first, last)
         planner = geometric.RRTConnect(information)
         planner.setRange(_RANGE)
@@ -70,7 +71,7 @@ def find_path(
         simplifier.reduceVertices(path, 20, 8)
         simplifier.partialShortcutPath(path, 16, 8)
         simplifier.reduceVertices(path, 8, 4)
-        return np.array([state[0:7] for state in path.getStates()])
+        return np.array([state[0 : arm.count] for state in path.getStates()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +91,10 @@ class Curve:
         places = np.linspace(0, lengths[-1], int(lengths[-1] / _SPLINE_STEP) + 4)
         points = np.column_stack([np.interp(places, lengths, joint) for joint in corners.T])
         limits = [
-            toppra.constraint.JointVelocityConstraint(VELOCITY_SHARE * kinematics.VELOCITY_LIMIT),
-            toppra.constraint.JointAccelerationConstraint(_SHARE_OF_LIMITS * PLANNED_ACCELERATION),
+            toppra.constraint.JointVelocityConstraint(VELOCITY_SHARE * arm.model.velocity),
+            toppra.constraint.JointAccelerationConstraint(
+                _SHARE_OF_LIMITS * arm.model.planned_acceleration
+            ),
         ]
         timed = toppra.algorithm.TOPPRA(
             limits,

@@ -1,82 +1,165 @@
-"""Batched kinematics of the Panda and the FR3, which share their geometry."""
+"""Kinematics of a serial arm, from its joints' axes.
+
+EAIK gives every branch of the inverse kinematics. The rest is batched, since a search asks for
+thousands of poses, and libraries take them one at a time.
+"""
+
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
-import yaml
 
-from sem_core import Array
-from sem_tabletop.geometry import rotation_about
-from sem_tabletop.resources import CONFIG_DIR
+from sem_core import Array, InputError
+from sem_tabletop.robots.model import RobotModel
+from sem_tabletop.solids import levelling
 
-_LIMITS = yaml.safe_load((CONFIG_DIR / "arm.yaml").read_text())
-POSITION_LOW, POSITION_HIGH, VELOCITY_LIMIT, ACCELERATION_LIMIT, TORQUE_LIMIT = (
-    np.array(_LIMITS[name], float)
-    for name in ("position_low", "position_high", "velocity", "acceleration", "torque")
-)
-# Coulomb friction, as identified for the FR3 of MuJoCo Menagerie.
-JOINT_FRICTION = np.array([1.137, 1.137, 1.137, 1.137, 0.763, 0.44, 0.248])
-# Joint impedance and the most it may ask for, as in config/franka_controllers.yaml.
-TORQUE_CLAMP = np.array([20.0, 25.0, 20.0, 20.0, 5.0, 6.0, 4.0])
-STIFFNESS = np.array([600.0, 600.0, 600.0, 600.0, 250.0, 150.0, 50.0])
-DAMPING = np.array([30.0, 30.0, 30.0, 30.0, 10.0, 10.0, 5.0])
-
-TCP_OFFSET = 0.1034
 HAND_DOWN = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])
-
-_ORIGINS = np.array(
-    [
-        [0, 0, 0.333],
-        [0, 0, 0],
-        [0, -0.316, 0],
-        [0.0825, 0, 0],
-        [-0.0825, 0.384, 0],
-        [0, 0, 0],
-        [0.088, 0, 0],
-    ]
-)
-_TWISTS = rotation_about(0, np.pi / 2 * np.array([0, -1, 1, 1, -1, 1, 1]))
-# Each joint's transform from the one before is these, times its angle's cosine, its sine and 1.
-_JOINT_TERMS = np.zeros((7, 3, 4, 4))
-_JOINT_TERMS[:, 0, :3, :2] = _TWISTS[..., :2]
-_JOINT_TERMS[:, 1, :3, :2] = _TWISTS[..., 1::-1] * [1, -1]
-_JOINT_TERMS[:, 2, :3, 2], _JOINT_TERMS[:, 2, :3, 3] = _TWISTS[..., 2], _ORIGINS
-_JOINT_TERMS[:, 2, 3, 3] = 1
-_TOOL = np.eye(4)
-_TOOL[:3, :3], _TOOL[2, 3] = rotation_about(2, -np.pi / 4), 0.107 + TCP_OFFSET
 _FORTH, _BACK = np.array([1, 2, 0]), np.array([2, 0, 1])
-_POSTURE = np.array([0.0, 0.0, 0.0, -2.2, 0.0, 2.2, -np.pi / 4])
 _ITERATIONS = 12
+# A seventh joint is tried at these angles. An arm of no known kind is solved from so many starts.
+_SPARE_ANGLES, _STARTS = np.radians(np.linspace(-165, 165, 24)), 48
+# The usual posture has the hand here, and faces it to within so many radians.
+_IN_FRONT, _FACING = np.array([0.5, 0.0, 0.25]), 1.0
 
 
-def velocity_limit(q: Array, velocity: Array) -> Array:
-    """Allowed joint speeds when moving that way at `q`: the FR3 slows down near its stops."""
-    gain = np.array([12, 5.17, 7, 8, 34, 11, 34])
-    offset = np.array([0.3, 0.2, 0.2, 0.3, 0.35, 0.35, 0.35])
-    room = np.where(velocity > 0, POSITION_HIGH - q, q - POSITION_LOW).clip(min=0)
-    return np.asarray((np.sqrt(gain * room) - offset).clip(0, VELOCITY_LIMIT))
+class Chain:
+    """Poses are those of the gripper's tool centre point. The arm has J joints.
 
+    Attributes:
+        wraps: (J,) booleans for the joints that can turn more than once.
+    """
 
-def forward(q: Array) -> tuple[Array, Array, Array]:
-    """(N, 7) angles to the tool's (N, 3) positions, (N, 3, 3) rotations and (N, 6, 7) Jacobians."""
-    frames = _frames(q)
-    tool = frames[-1] @ _TOOL
-    axes, origins = frames[..., :3, 2:].transpose(3, 1, 2, 0)
-    linear = _cross(axes, tool[:, :3, 3:] - origins)
-    return tool[:, :3, 3], tool[:, :3, :3], np.concatenate([linear, axes], axis=1)
+    def __init__(self, model: RobotModel) -> None:
+        self._model, (self._axes, self._anchors, self._at_zero) = model, model.axes()
+        self.wraps, count = model.high - model.low > 2 * np.pi, len(self._axes)
+        frames = np.tile(np.eye(4), (count + 1, 1, 1))
+        frames[1:, :3, :3] = [levelling(axis).T for axis in self._axes]
+        frames[1:, :3, 3] = self._anchors
+        steps = np.linalg.solve(frames[:-1], frames[1:])
+        # Each joint's transform from the one before is these, times its cosine, its sine and 1.
+        terms = np.zeros((count, 3, 4, 4))
+        terms[:, 0, :, :2], terms[:, 2, :, 2:] = steps[..., :2], steps[..., 2:]
+        terms[:, 1, :, :2] = steps[..., 1::-1] * [1, -1]
+        self._terms = terms.reshape(count, 3, 16)
+        self._tool = np.linalg.solve(frames[-1], self._at_zero)
 
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def of(model: RobotModel) -> "Chain":
+        """Return that of a robot."""
+        return Chain(model)
 
-def joint_origins(q: Array) -> Array:
-    """(7, 3): where the joints are at (7,) angles."""
-    return _frames(q[None])[:, 0, :3, 3]
+    def forward(self, q: Array) -> tuple[Array, Array, Array]:
+        """(N, J) angles to (N, 3) positions, (N, 3, 3) rotations and (N, 6, J) Jacobians."""
+        frames = self.frames(q)
+        tool = frames[-1] @ self._tool
+        axes, origins = frames[..., :3, 2:].transpose(3, 1, 2, 0)
+        linear = _cross(axes, tool[:, :3, 3:] - origins)
+        return tool[:, :3, 3], tool[:, :3, :3], np.concatenate([linear, axes], axis=1)
 
+    def frames(self, q: Array) -> Array:
+        """(J, N, 4, 4): the joints' frames at (N, J) angles. Each turns about its z."""
+        terms = np.ones((len(self._terms), len(q), 3))
+        terms[..., 0], terms[..., 1] = np.cos(q.T), np.sin(q.T)
+        frames = (terms @ self._terms).reshape(len(terms), len(q), 4, 4)
+        for joint in range(1, len(frames)):
+            frames[joint] = frames[joint - 1] @ frames[joint]
+        return np.asarray(frames)
 
-def _frames(q: Array) -> Array:
-    """(7, N, 4, 4): the joints' frames at (N, 7) angles."""
-    terms = np.ones((7, len(q), 3))
-    terms[..., 0], terms[..., 1] = np.cos(q.T), np.sin(q.T)
-    frames = (terms @ _JOINT_TERMS.reshape(7, 3, 16)).reshape(7, len(q), 4, 4)
-    for joint in range(1, 7):
-        frames[joint] = frames[joint - 1] @ frames[joint]
-    return np.asarray(frames)
+    @cached_property
+    def posture(self) -> Array:
+        """The (J,) angles at which the arm faces along x, with the elbow up and the hand down."""
+        if (given := self._model.arm_file.posture) is not None:
+            return np.array(given)
+        model, options = self._model, self.branches(_IN_FRONT, HAND_DOWN)
+        options = self.nearest_turns(options, np.zeros(len(self._axes)))
+        # A spare joint is spent on keeping the others straight.
+        for _ in range(30 * (options.shape[1] - 6) * bool(len(options))):
+            near = np.column_stack([0.7 * options[:, :-1], options[:, -1]])
+            moved, reached = self.inverse(_IN_FRONT[None], HAND_DOWN[None], near)
+            options = np.where(reached[:, None], moved, options)
+        options = options[((options > model.low) & (options < model.high)).all(axis=1)]
+        if not len(options):
+            raise InputError(
+                f"the arm cannot point its hand down at {_IN_FRONT.tolist()}; check its flange, or "
+                "give its `posture`"
+            )
+        heights = self.frames(options)[..., 2, 3].max(axis=0).round(2)
+        order = np.lexsort([np.abs(options).sum(axis=1), -heights, np.abs(options[:, 0]) > _FACING])
+        return np.asarray(options[order[0]])
+
+    def usual_posture(self, positions: Array, rotations: Array) -> Array:
+        """(N, J) angles that face these poses with the elbow up."""
+        posture, (first, last, middle) = np.tile(self.posture, (len(positions), 1)), self._turning
+        heading = np.arctan2(positions[:, 1], positions[:, 0])
+        turn = heading - np.arctan2(rotations[:, 1, 1], rotations[:, 0, 1])
+        posture[:, 0] += first * heading
+        posture[:, -1] = _wrapped(posture[:, -1] + last * turn - middle) + middle
+        return posture
+
+    @cached_property
+    def _turning(self) -> tuple[float, float, float]:
+        """Which way the first and the last joint turn, and the middle of the last one's use."""
+        first, last = np.sign(self.frames(self.posture[None])[[0, -1], 0, 2, 2]) * [1, -1]
+        low, high = self._model.low[-1], self._model.high[-1]
+        # Grasps are chosen about a hand that is turned an eighth from outwards.
+        middle = np.clip(self.posture[-1] + last * np.pi / 4, low + np.pi, high - np.pi)
+        return first, last, middle if self.wraps[-1] else (low + high) / 2
+
+    def inverse(
+        self, positions: Array, rotations: Array, near: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Poses to (N, J) joint angles and (N,) booleans that say which were reached.
+
+        It stays `near` (N, J) angles, by default the usual posture, so the answer is a smooth
+        function of the pose and suits a straight line. An analytic solver, which holds a spare
+        joint still instead, swings the others wherever two of them line up.
+        """
+        posture = self.usual_posture(positions, rotations) if near is None else near
+        q = posture.copy()
+        for iteration in range(_ITERATIONS):
+            position, rotation, jacobian = self.forward(q)
+            error = pose_error(position, rotation, positions, rotations)
+            pull = (posture - q) * (0.5 if iteration < _ITERATIONS - 3 else 0.0)
+            transposed = jacobian.transpose(0, 2, 1)
+            square = jacobian @ transposed + (1e-2 if iteration < 3 else 1e-6) * np.eye(6)
+            wanted = error[..., None] - jacobian @ pull[..., None]
+            q += pull + (transposed @ np.linalg.solve(square, wanted))[..., 0]
+        position, rotation, _ = self.forward(q)
+        facing = (rotation * rotations).sum(axis=(1, 2)) > 2.9
+        close = np.abs(pose_error(position, rotation, positions, rotations)).max(axis=1) < 1e-4
+        return q, close & facing
+
+    def branches(self, position: Array, rotation: Array) -> Array:
+        """(C, J) angles that have this pose, whatever the limits are."""
+        if not self._solvers:
+            starts = np.random.default_rng(0).uniform(-np.pi, np.pi, (_STARTS, len(self._axes)))
+            q, reached = self.inverse(position[None], rotation[None], starts)
+            return np.asarray(q[reached])
+        pose = np.eye(4)
+        pose[:3, :3], pose[:3, 3] = rotation @ self._at_zero[:3, :3].T, position
+        found = [solver.IK(pose) for solver in self._solvers]
+        near_misses = np.concatenate([one.is_LS for one in found])
+        return np.asarray(np.vstack([one.Q for one in found])[~near_misses])
+
+    def nearest_turns(self, q: Array, near: Array) -> Array:
+        """The same (C, J) angles but for whole turns: within the limits, and `near` some others."""
+        low, high = self._model.low, self._model.high
+        middle = np.where(self.wraps, np.clip(near, low + np.pi, high - np.pi), (low + high) / 2)
+        return np.asarray(_wrapped(q - middle) + middle)
+
+    @cached_property
+    def _solvers(self) -> list[Any]:
+        from eaik.IK_HP import HPRobot
+
+        # URDFs round their right angles, and the solver must see which axes meet.
+        axes = np.where(np.abs(self._axes) < 1e-4, 0.0, self._axes)
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        points = np.vstack([np.zeros(3), self._anchors, self._at_zero[:3, 3]])
+        offsets = np.diff(points, axis=0).round(5)
+        held = [[(6, angle)] for angle in _SPARE_ANGLES.tolist()] if len(axes) == 7 else [[]]
+        solvers = [HPRobot(axes, offsets, joint) for joint in held]
+        return solvers if all(solver.hasKnownDecomposition() for solver in solvers) else []
 
 
 def pose_error(position: Array, rotation: Array, goal: Array, goal_rotation: Array) -> Array:
@@ -85,37 +168,8 @@ def pose_error(position: Array, rotation: Array, goal: Array, goal_rotation: Arr
     return np.concatenate([goal - position, turn], axis=1)
 
 
-def usual_posture(positions: Array, rotations: Array) -> Array:
-    """(N, 7) angles that face these poses with the elbow up."""
-    posture = np.tile(_POSTURE, (len(positions), 1))
-    heading = np.arctan2(positions[:, 1], positions[:, 0])
-    turn = heading - np.arctan2(rotations[:, 1, 1], rotations[:, 0, 1])
-    posture[:, 0] += heading
-    posture[:, 6] = (posture[:, 6] + turn + np.pi) % (2 * np.pi) - np.pi
-    return posture
-
-
-def inverse(positions: Array, rotations: Array, near: Array | None = None) -> tuple[Array, Array]:
-    """Tool poses to (N, 7) joint angles and (N,) booleans that say which were reached.
-
-    The spare joint is spent on staying `near` (N, 7) angles, by default the usual posture, so the
-    answer is a smooth function of the pose and suits a straight line. Analytic solvers, which fix
-    joint 7 instead, swing joints 1 and 3 where joint 2 crosses zero, as it does over the table.
-    """
-    posture = usual_posture(positions, rotations) if near is None else near
-    q = posture.copy()
-    for iteration in range(_ITERATIONS):
-        position, rotation, jacobian = forward(q)
-        error = pose_error(position, rotation, positions, rotations)
-        pull = (posture - q) * (0.5 if iteration < _ITERATIONS - 3 else 0.0)
-        transposed = jacobian.transpose(0, 2, 1)
-        square = jacobian @ transposed + (1e-2 if iteration < 3 else 1e-6) * np.eye(6)
-        wanted = error[..., None] - jacobian @ pull[..., None]
-        q += pull + (transposed @ np.linalg.solve(square, wanted))[..., 0]
-    position, rotation, _ = forward(q)
-    facing = np.einsum("nij,nij->n", rotation, rotations) > 2.9
-    close = np.abs(pose_error(position, rotation, positions, rotations)).max(axis=1) < 1e-4
-    return q, close & facing
+def _wrapped(angles: Array) -> Array:
+    return np.asarray((angles + np.pi) % (2 * np.pi) - np.pi)
 
 
 def _cross(a: Array, b: Array) -> Array:

@@ -10,15 +10,12 @@ from numpy.polynomial import polynomial
 from sem_core import Array
 from sem_core.errors import UnsafeMotionError
 from sem_tabletop.geometry import rotation_about
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import Waypoint
 from sem_tabletop.motion.profiles import PROFILES, SMOOTHEST, Profile
 from sem_tabletop.motion.trajectory import Trajectory
 
-# Well inside the limits: the controller has no feed-forward, so it lags as it accelerates.
 VELOCITY_SHARE = 0.85
-PLANNED_ACCELERATION = np.array([6.0, 4.8, 6.0, 6.5, 7.5, 7.5, 8.0])
 _POINT_PERIOD = 0.04
 # Where two lines overlap their accelerations add up, to at most this share of the limits.
 _BLENDED_SHARE = 0.92
@@ -72,16 +69,22 @@ class Line:
 
     @classmethod
     def through(
-        cls, nodes: Array, length: float, end: Waypoint, drop: float = 0.0, detour: bool = False
+        cls,
+        arm: Arm,
+        nodes: Array,
+        length: float,
+        end: Waypoint,
+        drop: float = 0.0,
+        detour: bool = False,
     ) -> "Line":
         """As quick as the limits and the waypoint allow. It lands softly from a `drop`."""
         position, velocity, acceleration = np.moveaxis(_BASES @ (_FIT @ nodes), 1, 0)
-        allowed = kinematics.velocity_limit(position, velocity).clip(0.1) * VELOCITY_SHARE
+        allowed = arm.model.velocity_limit(position, velocity).clip(0.1) * VELOCITY_SHARE
         sharpest = np.where(detour, DETOUR_ACCELERATION, _SHARPEST)
         durations = np.max(
             [
                 (np.abs(velocity) / allowed).max(axis=(1, 2)),
-                np.sqrt((np.abs(acceleration) / PLANNED_ACCELERATION).max(axis=(1, 2))),
+                np.sqrt((np.abs(acceleration) / arm.model.planned_acceleration).max(axis=(1, 2))),
                 _PEAK_SPEEDS * length / end.speed,
                 np.sqrt(_PEAK_ACCELERATIONS * length / sharpest),
                 np.cbrt(_FINAL_JERKS * drop / _LANDING_JERK),
@@ -119,7 +122,7 @@ def hand_rotation(angles: Array) -> Array:
     """(..., 4) rolls, pitches, yaws and leans to the hand's (..., 3, 3) rotations."""
     roll, pitch, yaw, lean = np.moveaxis(angles, -1, 0)
     turns = rotation_about(0, roll) @ rotation_about(1, pitch) @ rotation_about(2, yaw)
-    return np.asarray(turns @ rotation_about(0, lean) @ kinematics.HAND_DOWN)
+    return np.asarray(turns @ rotation_about(0, lean) @ Arm.DOWN)
 
 
 def angles_of(waypoint: Waypoint) -> Array:
@@ -140,11 +143,11 @@ def usual_lines(arm: Arm, waypoints: Sequence[Waypoint]) -> list[Line | None]:
     poses = [_poses_between(a, b) for a, b in zip(waypoints, waypoints[1:], strict=False)]
     q, reached = arm.inverse(*(np.concatenate(part) for part in zip(*poses, strict=True)))
     q, reached = (
-        q.reshape(len(poses), -1, 7),
+        q.reshape(len(poses), -1, arm.count),
         np.asarray(reached.reshape(len(poses), -1).all(axis=1)),
     )
     parts = zip(q, reached, poses, waypoints[1:], strict=True)
-    return [_timed(nodes, pose[0], end) if ok else None for nodes, ok, pose, end in parts]
+    return [_timed(arm, nodes, pose[0], end) if ok else None for nodes, ok, pose, end in parts]
 
 
 def lines_from(
@@ -156,11 +159,12 @@ def lines_from(
     q, reached = arm.inverse(
         np.tile(positions, (count, 1)), np.tile(rotations, (count, 1, 1)), near
     )
-    q, reached = q.reshape(count, -1, 7), np.asarray(reached.reshape(count, -1).all(axis=1))
+    q, reached = q.reshape(count, -1, arm.count), np.asarray(reached.reshape(count, -1).all(axis=1))
     q[:, -backwards] = starts
     reached &= arm.allows(q).all(axis=1)
     lines = [
-        _timed(nodes, positions, b) if ok else None for nodes, ok in zip(q, reached, strict=True)
+        _timed(arm, nodes, positions, b) if ok else None
+        for nodes, ok in zip(q, reached, strict=True)
     ]
     return [line if line and line.is_followable(arm) else None for line in lines]
 
@@ -176,7 +180,7 @@ def line_between(arm: Arm, start: Array, goal: Array, a: Waypoint, b: Waypoint) 
     if not reached.all() or np.abs(q[[0, -1]] - [start, goal]).max() > CHECK_STEP / 10:
         return None
     q[0], q[-1] = start, goal
-    line = _timed(q, positions, b)
+    line = _timed(arm, q, positions, b)
     return line if line.is_followable(arm) else None
 
 
@@ -187,20 +191,24 @@ def joint_line(
     nodes = start + _NODES[:, None] * (end - start)
     positions = arm.pose(nodes)[0]
     length = float(np.linalg.norm(np.diff(positions, axis=0), axis=1).sum())
-    return Line.through(nodes, length, Waypoint(positions[-1], speed=speed, blend=blend), 0, detour)
+    return Line.through(
+        arm, nodes, length, Waypoint(positions[-1], speed=speed, blend=blend), 0, detour
+    )
 
 
-def settling(angles: Array) -> list[Line]:
+def settling(arm: Arm, angles: Array) -> list[Line]:
     """Lines that rock the set point about some angles, so that the joints come to stick there."""
-    stops = angles + np.outer(_ROCKING, kinematics.JOINT_FRICTION / kinematics.STIFFNESS)
+    if not arm.model.compliant:
+        return []
+    stops = angles + np.outer(_ROCKING, arm.model.friction / arm.model.stiffness)
     pairs = zip(stops, stops[1:], strict=False)
     return [Line(a + _NODES[:, None] * (b - a), _ROCK_S, 0.0, 0.0, SMOOTHEST) for a, b in pairs]
 
 
-def _timed(nodes: Array, positions: Array, end: Waypoint) -> Line:
+def _timed(arm: Arm, nodes: Array, positions: Array, end: Waypoint) -> Line:
     length = np.linalg.norm(np.diff(positions, axis=0), axis=1).sum()
     drop = max(0.0, positions[0, 2] - positions[-1, 2]) * (end.blend < _LANDING_BLEND)
-    return Line.through(nodes, length, end, drop)
+    return Line.through(arm, nodes, length, end, drop)
 
 
 def _poses_between(a: Waypoint, b: Waypoint) -> tuple[Array, Array]:
@@ -214,13 +222,13 @@ def _poses_between(a: Waypoint, b: Waypoint) -> tuple[Array, Array]:
     return path + s * (end - path[-1]), rotations
 
 
-def _speed_share(position: Array, velocity: Array) -> float:
+def _speed_share(arm: Arm, position: Array, velocity: Array) -> float:
     """The largest share of its allowed speed that any joint uses."""
     # At a stop no speed is allowed, and no slowing helps: the checker refuses that.
-    return float((np.abs(velocity) / kinematics.velocity_limit(position, velocity).clip(0.1)).max())
+    return float((np.abs(velocity) / arm.model.velocity_limit(position, velocity).clip(0.1)).max())
 
 
-def blended(pieces: Sequence[Piece]) -> Trajectory:
+def blended(arm: Arm, pieces: Sequence[Piece]) -> Trajectory:
     """Pieces end to end. At a blended corner the next begins early, and the two motions add up."""
     starts = [0.0]
     for piece, following in zip(pieces, pieces[1:], strict=False):
@@ -241,8 +249,8 @@ def blended(pieces: Sequence[Piece]) -> Trajectory:
     # The controller rejects a goal whose last velocity is not zero.
     velocity[[0, -1]] = acceleration[[0, -1]] = 0.0
     excess = max(
-        _speed_share(position, velocity) / _BLENDED_SHARE,
-        np.sqrt((np.abs(acceleration) / (_BLENDED_SHARE * kinematics.ACCELERATION_LIMIT)).max()),
+        _speed_share(arm, position, velocity) / _BLENDED_SHARE,
+        np.sqrt((np.abs(acceleration) / (_BLENDED_SHARE * arm.model.acceleration)).max()),
     )
     return Trajectory(times, position, velocity, acceleration).slowed(1 / max(1.0, excess))
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from sem_core import Array
 from sem_core.errors import UnsafeMotionError
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import (
     MAX_OPENING,
@@ -143,7 +142,7 @@ def plan_way_home(cell: Workcell, state: State, angles: Array, opening: float) -
     from scipy.spatial.transform import Rotation
 
     (position,), (rotation,) = Arm.of(cell).pose(angles[None])
-    roll, pitch, yaw = Rotation.from_matrix(rotation @ kinematics.HAND_DOWN.T).as_euler("XYZ")
+    roll, pitch, yaw = Rotation.from_matrix(rotation @ Arm.DOWN.T).as_euler("XYZ")
     hand = Waypoint(position, roll, pitch, yaw, _RETREAT_SPEED)
     back = replace(hand, position=position - _RETREAT * rotation[:, 2], free=True)
     planner = _Planner(cell, state, Stance(hand, angles))
@@ -169,8 +168,8 @@ class _Planner:
             pieces += self._leg(hints, fixed) if hints or self.stance.clear else self._fixed(fixed)
             self.stance = Stance(fixed[-1], pieces[-1].at(np.array([pieces[-1].duration]))[0, 0])
         if waypoints[-1].settle:
-            pieces += settling(self.stance.angles)
-        return blended(pieces)
+            pieces += settling(self._arm, self.stance.angles)
+        return blended(self._arm, pieces)
 
     def _fixed(self, waypoints: list[Waypoint]) -> Sequence[Piece]:
         if lines := self._straight(waypoints):
@@ -277,26 +276,27 @@ class _Planner:
 
     def _configurations(self, target: Waypoint, start: Array) -> Array:
         """Angles at the target that collide with nothing, the quickest to get to first."""
-        options, onward = self._solutions(target), self._arm.home[None]
+        options, onward = self._solutions(target, start), self._arm.home[None]
         if self._then and not self._is_home(self._then):
-            onward = found if len(found := self._solutions(self._then)) else onward
+            onward = found if len(found := self._solutions(self._then, start)) else onward
         # The way on counts more, since a load may keep the arm from changing its branch of the IK.
         further = np.square(options[:, None] - onward).sum(axis=2).min(axis=1)
         ordered = options[np.argsort(np.square(options - start).sum(axis=1) + _ONWARD * further)]
         free = (q for q in ordered if self._passes(self.sweep.first_hit(q[None])))
-        return np.reshape(list(islice(free, _SOLUTIONS)), (-1, 7))
+        return np.reshape(list(islice(free, _SOLUTIONS)), (-1, self._arm.count))
 
-    def _solutions(self, target: Waypoint) -> Array:
+    def _solutions(self, target: Waypoint, near: Array) -> Array:
         position, rotation = np.array(target.position, float), hand_rotation(angles_of(target))
         usual, reached = self._arm.inverse(position[None], rotation[None])
-        return np.vstack(
-            [usual[reached & self._arm.allows(usual)], self._arm.solutions(position, rotation)]
-        )
+        others = self._arm.solutions(position, rotation, near)
+        return np.vstack([usual[reached & self._arm.allows(usual)], others])
 
     def _joined(self, departure: list[Line], middle: Piece, arrival: list[Line]) -> list[Piece]:
         """The pieces, if their timed trajectory is still clear."""
         pieces = [*departure, middle, *arrival]
-        return pieces if self._passes(self.sweep.first_hit(blended(pieces).path())) else []
+        return (
+            pieces if self._passes(self.sweep.first_hit(blended(self._arm, pieces).path())) else []
+        )
 
     def _are_clear(self, lines: Sequence[Line]) -> bool:
         return all(self._passes(self.sweep.first_hit(line.path())) for line in lines)

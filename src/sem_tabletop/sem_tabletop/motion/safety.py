@@ -4,7 +4,6 @@ import numpy as np
 
 from sem_core import Array
 from sem_core.errors import UnsafeMotionError
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import MAX_FORCE, MAX_OPENING, Grasp, Open, UseTool
 from sem_tabletop.motion.sweep import Sweep
@@ -55,8 +54,8 @@ class MotionChecker:
                 raise UnsafeMotionError(hit)
 
 
-def check_limits(trajectory: Trajectory, start: Array, arm: Arm | None = None) -> None:
-    """Raise `UnsafeMotionError` unless both the Panda and the FR3 can follow it from `start`."""
+def check_limits(trajectory: Trajectory, start: Array, arm: Arm) -> None:
+    """Raise `UnsafeMotionError` unless the arm can follow it from `start`."""
     times, q = trajectory.times, trajectory.positions
     v, a = trajectory.velocities, trajectory.accelerations
     if not all(np.isfinite(values).all() for values in (times, q, v, a, start)):
@@ -70,12 +69,11 @@ def check_limits(trajectory: Trajectory, start: Array, arm: Arm | None = None) -
     between, speeds = trajectory.sample(fine)
     q, v = np.vstack([q, between]), np.vstack([v, speeds])
     a = np.vstack([a, np.diff(speeds, axis=0) / fine[1]])
-    low, high = (arm.low, arm.high) if arm else (kinematics.POSITION_LOW, kinematics.POSITION_HIGH)
     problems = {
         "start away from its measured position": np.abs(q[:1] - start) > START_TOLERANCE_RAD,
-        "leave its position limits": (q < low) | (q > high),
-        "exceed its velocity limit": np.abs(v) > kinematics.velocity_limit(q, v),
-        "exceed its acceleration limit": np.abs(a) > kinematics.ACCELERATION_LIMIT,
+        "leave its position limits": (q < arm.low) | (q > arm.high),
+        "exceed its velocity limit": np.abs(v) > arm.model.velocity_limit(q, v),
+        "exceed its acceleration limit": np.abs(a) > arm.model.acceleration,
     }
     for problem, where in problems.items():
         if where.any():

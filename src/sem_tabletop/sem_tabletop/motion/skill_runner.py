@@ -116,7 +116,7 @@ class SkillRunner:
         (angles,), (reached,) = self._arm.inverse(place, hand_rotation(angles_of(at))[None])
         if not reached:
             raise UnsafeMotionError(f"{place[0].round(3).tolist()} is out of the arm's reach")
-        way = blended([joint_line(self._arm, here, angles, at.speed, detour=True)])
+        way = blended(self._arm, [joint_line(self._arm, here, angles, at.speed, detour=True)])
         self._check([way], State((), (), np.empty((0, 3))))
         self._follow(way)
 
@@ -227,7 +227,7 @@ class SkillRunner:
             self._robot.grip(part)
         else:
             assert isinstance(move := then[0], Trajectory)
-            self._robot.begin_opening(part, move.fingers_due() / self._speed_scale())
+            self._robot.begin_opening(part, move.fingers_due(self._arm) / self._speed_scale())
         if load:
             self._released = load.around(self._arm, self._robot.angles())
             follower.known = np.vstack([follower.known, grown(self._released, _SEEN_OFF)])

@@ -11,7 +11,7 @@ from sem_tabletop.geometry import depth_inside
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import Grasp, Open, UseTool
 from sem_tabletop.relations import containers
-from sem_tabletop.sim.snapshot import FINGERS, Bodies, snapshot_of
+from sem_tabletop.sim.snapshot import Bodies, snapshot_of
 from sem_tabletop.state import SHAPE, TILT, State
 from sem_tabletop.workcell import Workcell
 
@@ -100,7 +100,7 @@ class Sweep:
 
         simple = _simplified(self._state)
         scene = snapshot_of(simple, self._cell)
-        scene[FINGERS] = self._opening / 2
+        self._arm.set_opening(scene, self._opening)
         probe = Probe(collisions_in(self._cell, Bodies.of(simple)), scene, self._avoid_objects)
         if self._from_home:
             probe.rest_at(self._arm.home)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import Grasp, Open, UseTool
 
 _CHECK_PERIOD = 0.02
@@ -45,9 +45,9 @@ class Trajectory:
             self.accelerations[::-1],
         )
 
-    def fingers_due(self) -> float:
+    def fingers_due(self, arm: Arm) -> float:
         """The seconds within which fingers that move beside it must be done: before it arrives."""
-        tool = kinematics.forward(self.positions)[0]
+        tool = arm.chain.forward(self.positions)[0]
         arriving = np.linalg.norm(tool - tool[-1], axis=1) < _ARRIVING
         return min(self.duration / 2, float(self.times[arriving.argmax()]))
 

@@ -10,7 +10,7 @@ import numpy as np
 from sem_core import Array
 from sem_core.errors import PerceptionError
 from sem_tabletop.geometry import Box, half_extents
-from sem_tabletop.reach import SHOULDER, within_reach
+from sem_tabletop.reach import Reach
 from sem_tabletop.shapes import Item, bounding_box, box_centre
 from sem_tabletop.state import (
     DEFAULT_SIZE,
@@ -142,7 +142,8 @@ def relevant(detections: Sequence[Detection], cell: Workcell, space: Box) -> lis
         furniture = max(detection.extent[:2]) > 0.3 and high[2] < cell.table.z + _FLAT / 2
         inside = (high >= space.low).all() and (low <= space.high).all()
         if not inside and detection.is_obstacle and high[2] > cell.table.z + _FLAT / 2:
-            inside = within_reach(np.clip(SHOULDER, low, high))
+            reach = Reach.of(cell)
+            inside = reach.covers(np.clip(reach.shoulder, low, high))
         if inside and not furniture:
             kept.append(detection)
     if len(kept) > 2 * MAX_BLOCKS:

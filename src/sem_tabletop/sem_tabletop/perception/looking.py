@@ -174,7 +174,7 @@ class _Targets:
         seen, whole = np.zeros(len(self.points), bool), np.zeros(len(self.things), bool)
         outlines = self._outlines
         for number, mount in enumerate(self._mounts):
-            pose = mount.pose_at(angles)
+            pose = mount.pose_at(Arm.of(self._cell), angles)
             points, things = self._fixed_views.get(number) or (
                 self._in_sight(mount, pose, self.points),
                 mount.shows(pose, outlines).all(axis=1) & self._in_sight(mount, pose, self._tops()),
@@ -265,7 +265,7 @@ def _facing(aim: Array, mount: Mount) -> list[Array]:
 
 
 def _straight_to(cell: Workcell, state: State, start: Array, end: Array) -> Trajectory | None:
-    way = blended([joint_line(Arm.of(cell), start, end, _SPEED, detour=True)])
+    way = blended(Arm.of(cell), [joint_line(Arm.of(cell), start, end, _SPEED, detour=True)])
     try:
         MotionChecker(cell).check([way], start, state, MAX_OPENING)
     except UnsafeMotionError:

@@ -31,7 +31,15 @@ from sem_tabletop.sim.contacts import Contact, in_words
 from sem_tabletop.sim.faults import SLIP_OPENING, Faults, move_a_block, varied_bodies
 from sem_tabletop.sim.render import render
 from sem_tabletop.sim.simulator import Attempt, Result, Simulator, Supervisor
-from sem_tabletop.sim.snapshot import ARM, FINGERS, TIMESTEP, TRAY, Bodies, snapshot_of, state_in
+from sem_tabletop.sim.snapshot import (
+    ARM_TARGETS,
+    FINGER_TARGETS,
+    TIMESTEP,
+    Bodies,
+    snapshot_of,
+    state_in,
+    tray_position,
+)
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
 
@@ -55,7 +63,7 @@ class TabletopArena(Arena[State]):
             true,
             start.with_posture(NO_POSTURE),
         )
-        self._checker = MotionChecker(self._cell)
+        self._checker, self._arm = MotionChecker(self._cell), Arm.of(self._cell)
         self._faults, self._rng = faults, np.random.default_rng([seed, 1])
         self._pending_fault = faults.draw(self._rng)
         self._bodies = varied_bodies(start, faults.vary, np.random.default_rng([seed, 5]))
@@ -68,7 +76,7 @@ class TabletopArena(Arena[State]):
         # The last step, if it has left the arm away from home.
         self._away: Result | None = None
         self.frames = snapshot_of(start, true)[None]
-        self.frames[0, ARM] = snapshot_of(start, self._cell)[ARM]
+        self.frames[0, self._arm.joints] = self._arm.home
 
     @property
     def truth(self) -> State:
@@ -157,12 +165,13 @@ class TabletopArena(Arena[State]):
         return partial(render, self._true, self._bodies, self._start.colors, self.frames)
 
     def _check_left_in_order(self, skill: str, result: Result) -> None:
-        shift = np.linalg.norm(self.frames[-1, TRAY][:3] - self.frames[0, TRAY][:3])
+        first, last = (tray_position(self.frames[i], self._bodies) for i in (0, -1))
+        shift = np.linalg.norm(last - first)
         if shift > MOST_TRAY_SHIFT:
             raise RobotError(
                 f"{skill} left the tray {1000 * shift:.0f} mm out of place; put it back"
             )
-        if in_hand(result.state, Arm.of(self._cell).position(result.frames[-1, ARM])).any():
+        if in_hand(result.state, self._arm.position(result.frames[-1, self._arm.joints])).any():
             raise RobotError(f"a block is still in the hand after {skill}")
 
     def _tipped(self) -> dict[str, Any]:
@@ -177,15 +186,15 @@ class TabletopArena(Arena[State]):
 
     def _supervisor(self, state: State) -> Supervisor:
         def supervise(motion: Motion, now: Array, targets: Array, ends: list[int]) -> None:
-            self._checker.check(motion, now[ARM], state, now[FINGERS].sum())
+            self._checker.check(motion, now[self._arm.joints], state, self._arm.opening(now))
             for i, part in enumerate(motion[:-1]):
                 if not (isinstance(part, Grasp) and self._pending_fault in ("drop", "miss")):
                     continue
-                if in_hand(state, Arm.of(self._cell).position(targets[ends[i] - 1, ARM])).any():
+                if in_hand(state, self._arm.position(targets[ends[i] - 1, ARM_TARGETS])).any():
                     slip = ends[i] + int(self._rng.uniform(0.1, 0.9) * (ends[i + 1] - ends[i]))
                     first = slip if self._pending_fault == "drop" else ends[i - 1]
                     width = min(max(1.5 * part.width, part.width + SLIP_OPENING), MAX_OPENING)
-                    targets[first : ends[i + 1], FINGERS] = width / 2
+                    targets[first : ends[i + 1], FINGER_TARGETS] = width / 2
                     self.struck, self._pending_fault = self._pending_fault, ""
 
         return supervise

@@ -14,7 +14,7 @@ Touch = tuple[str, str]
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """A start `snapshot` at rest, its `bodies`, and (T, 9) set points, one per step."""
+    """A start `snapshot` at rest, its `bodies`, and (T, J + 2) set points, one per step."""
 
     snapshot: Array
     bodies: Bodies
@@ -26,7 +26,7 @@ class Trace:
     """What came of a rollout of T steps.
 
     `frames` holds its snapshots after every `STRIDE` steps and after the last; one that became
-    unstable ends in a snapshot of NaN. `sensed` is (T, 14): the arm's joint angles and external
+    unstable ends in a snapshot of NaN. `sensed` is (T, 2 J): the arm's joint angles and external
     joint torques after each step. It has no rows if the engine cannot measure those torques.
     `touches` has the step at which each pair of geoms first touched, in that order. If the engine
     does not tell, it is None, and they are looked for in the frames.

@@ -22,6 +22,8 @@ def check_backend(name: str) -> None:
 def open_backend(name: str, cell: Workcell, threads: int = 1) -> Backend:
     """Start a back end; the caller closes it."""
     check_backend(name)
+    if name in ("mujoco-cartesian", "isaacgym") and not cell.robot.is_default:
+        raise InputError(f"the back end {name} simulates only the Franka with its own hand")
     if name in ("mujoco", "mujoco-cartesian"):
         from sem_tabletop.sim.cartesian_backend import CartesianBackend
         from sem_tabletop.sim.mujoco_backend import MujocoBackend

@@ -12,9 +12,10 @@ from scipy.spatial.transform import Rotation
 from sem_core import Array
 from sem_core.errors import InputError
 from sem_core.toolkit import INSTALL_GL, gl_library
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.perception.detection import envelope
 from sem_tabletop.sim.mjcf import build_model
-from sem_tabletop.sim.snapshot import ARM, Bodies
+from sem_tabletop.sim.snapshot import Bodies
 from sem_tabletop.vision.cameras import Frame, Intrinsics, Mount
 from sem_tabletop.workcell import Workcell
 
@@ -116,7 +117,7 @@ class Camera:
         seed: int,
         size: tuple[int, int] = (WIDTH, HEIGHT),
     ) -> None:
-        self._size, self._lens = size, lens_of(size)
+        self._size, self._lens, self._arm = size, lens_of(size), Arm.of(cell)
         self._rng, self._mount = np.random.default_rng([seed, 7]), mount
         self._model = model = build_model(cell, bodies, colors)
         model.vis.global_.offwidth, model.vis.global_.offheight = WIDTH, HEIGHT
@@ -163,7 +164,7 @@ class Camera:
             model, data, mujoco.MjvOption(), None, mujoco.MjvCamera(), everything, scene
         )
         (width, height), near, far = self._size, 0.03, 4.0
-        pose = self._mount.pose_at(snapshot[ARM])
+        pose = self._mount.pose_at(self._arm, snapshot[self._arm.joints])
         for eye in scene.camera:
             eye.pos, eye.forward, eye.up = pose[:3, 3], pose[:3, 2], -pose[:3, 1]
             eye.frustum_near, eye.frustum_far, eye.frustum_center = near, far, 0

@@ -5,10 +5,8 @@ from collections.abc import Callable
 import mujoco
 import numpy as np
 
-from sem_tabletop.motion import kinematics
 from sem_tabletop.sim.backend import Rollout
 from sem_tabletop.sim.mujoco_backend import MujocoBackend
-from sem_tabletop.sim.snapshot import ARM
 
 STIFFNESS = np.array([2600.0, 2600.0, 2600.0, 300.0, 300.0, 300.0])
 # Set points lead the path by about this long, so this damping acts on the velocity error.
@@ -23,24 +21,25 @@ class CartesianBackend(MujocoBackend):
     def _stepper(
         self, model: mujoco.MjModel, data: mujoco.MjData, rollout: Rollout
     ) -> Callable[[], object]:
+        arm, tcp = self._arm.joints, self._arm.model.gripper_file.tcp
         # The arm's position servos become plain motors.
-        model.actuator_gainprm[ARM, 0], model.actuator_biasprm[ARM] = 1.0, 0.0
-        goals = zip(*kinematics.forward(rollout.targets[:, ARM])[:2], strict=True)
+        model.actuator_gainprm[arm, 0], model.actuator_biasprm[arm] = 1.0, 0.0
+        goals = zip(*self._arm.chain.forward(rollout.targets[:, arm])[:2], strict=True)
         hand, full = model.body("hand").id, np.empty((6, model.nv))
 
         def step() -> None:
             goal, goal_turn = next(goals)
             mujoco.mj_step1(model, data)
             turn = data.xmat[hand].reshape(3, 3)
-            tool = data.xpos[hand] + kinematics.TCP_OFFSET * turn[:, 2]
+            tool = data.xpos[hand] + tcp * turn[:, 2]
             mujoco.mj_jac(model, data, full[:3], full[3:], tool, hand)
-            jacobian, lead = full[:, ARM], _LEAD_S * data.qvel[ARM]
+            jacobian, lead = full[:, arm], _LEAD_S * data.qvel[arm]
             twist = goal_turn @ turn.T
             angle = (twist - twist.T)[[2, 0, 1], [1, 2, 0]] / 2
             wrench = STIFFNESS * (np.concatenate([goal - tool, angle]) - jacobian @ lead)
-            posture = _POSTURE_STIFFNESS * (data.ctrl[ARM] - data.qpos[ARM] - lead)
+            posture = _POSTURE_STIFFNESS * (data.ctrl[arm] - data.qpos[arm] - lead)
             leak = np.linalg.solve(jacobian @ jacobian.T + 1e-9 * np.eye(6), jacobian @ posture)
-            data.ctrl[ARM] = jacobian.T @ (wrench - leak) + posture
+            data.ctrl[arm] = jacobian.T @ (wrench - leak) + posture
             mujoco.mj_step2(model, data)
 
         return step

@@ -8,8 +8,9 @@ import mujoco
 import numpy as np
 
 from sem_core import Array
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.sim.mjcf import build_model
-from sem_tabletop.sim.snapshot import ARM, BIN, FINGERS, Bodies
+from sem_tabletop.sim.snapshot import Bodies
 from sem_tabletop.workcell import Workcell
 
 # What tracking error may take of the room around an obstacle.
@@ -41,7 +42,7 @@ class Collisions:
 
     def __init__(self, cell: Workcell, bodies: Bodies, margin: float) -> None:
         self.model = model = build_model(cell, bodies, self_collision=True, margin=margin)
-        self.data = mujoco.MjData(model)
+        self.data, self.arm = mujoco.MjData(model), Arm.of(cell)
         self.names = [model.geom(i).name for i in range(model.ngeom)]
         self.bodies = np.array([model.body(body).name for body in model.geom_bodyid])
         self._solid = model.geom_contype > 0
@@ -51,6 +52,11 @@ class Collisions:
         self.robot = self.fingers | self.links
         model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_MULTICCD
         model.geom_conaffinity[:] = self._solid
+        self.data.qpos[self.arm.joints] = self.arm.chain.posture
+        self.place()
+        mujoco.mj_collision(model, self.data)
+        pairs = self.data.contact.geom
+        self._overlapping = pairs[self.links[pairs].all(axis=1)].T
 
     def named(self, *prefixes: str) -> Array:
         """(G,) booleans, true for the geoms whose names begin so."""
@@ -62,6 +68,9 @@ class Collisions:
         # The base may stand on a table, and touches the link that turns on it.
         pairs[self.base] = False
         pairs[np.ix_(self.named("link1"), self.base)] = False
+        # Hulls that overlap in the usual posture are fatter than their links.
+        a, b = self._overlapping
+        pairs[a, b] = pairs[b, a] = False
         return pairs
 
     def select(self, moving: Array, margin: float = 0.0) -> None:
@@ -154,7 +163,7 @@ class Probe:
         """Leave what was taken where it is at these angles, and move the fingers."""
         self._place(q)
         self._scene = self._world.data.qpos.copy()
-        self._scene[FINGERS] = opening / 2
+        self._world.arm.set_opening(self._scene, opening)
         self._carried, self._hinged, self._most_tilt = [], None, np.pi
         self._level, self._room = -1.0, CLEARANCE
         self._set_rules([], [])
@@ -168,7 +177,7 @@ class Probe:
             turned = max(np.arccos(self._level_at(q).clip(-1, 1)) for q in roomy_between)
             level = max(level, np.cos(min(self._most_tilt + turned, np.pi)))
         world.select(self._moving, self._room)
-        closed = self._scene[FINGERS].sum() < _CLOSED and not self._held.any()
+        closed = world.arm.opening(self._scene) < _CLOSED and not self._held.any()
         pushing = closed and roomy_between is None and not self._avoid_objects
 
         def hit(q: Array) -> str:
@@ -259,13 +268,13 @@ class Probe:
         model, data, hand = self._world.model, self._world.data, self._hand
         qpos = data.qpos
         qpos[:] = self._scene
-        qpos[ARM] = q
+        qpos[self._world.arm.joints] = q
         mujoco.mj_kinematics(model, data)
         for first, position, turn in self._carried:
             pose = qpos[first : first + 3], qpos[first + 3 : first + 7]
             mujoco.mju_mulPose(*pose, hand.xpos, hand.xquat, position, turn)
         if self._hinged is not None:
             turned = hand.xmat.reshape(3, 3) @ self._hinged.T
-            qpos[BIN] += np.arctan2(turned[2, 1], turned[1, 1])
+            qpos[model.joint("bin").qposadr] += np.arctan2(turned[2, 1], turned[1, 1])
         if self._carried or self._hinged is not None:
             mujoco.mj_kinematics(model, data)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sem_core import Array
 from sem_tabletop import registry
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.sim import servo, snapshot
 from sem_tabletop.sim.backend import Backend, Rollout
 from sem_tabletop.sim.mujoco_backend import MujocoBackend
@@ -45,7 +46,7 @@ def check_backend(backend: Backend, cell: Workcell) -> list[Finding]:
     outcomes = Simulator(cell, backend).run(trials)
     findings = [_rest(backend, cell)]
     for case, outcome, cost in zip(cases, outcomes, costs, strict=True):
-        findings.append(_judge(case, outcome, cost))
+        findings.append(_judge(Arm.of(cell), case, outcome, cost))
     return findings
 
 
@@ -94,13 +95,13 @@ def _cases(cell: Workcell) -> list[_Case]:
 def _rest(backend: Backend, cell: Workcell) -> Finding:
     state = _state(*(_row(cell, region) for region in ("table", "tray", "bin")))
     start = snapshot.snapshot_of(state, cell)
-    targets = np.tile(servo.resting_targets(start), (int(3 / snapshot.TIMESTEP), 1))
-    frames = backend.run([Rollout(start, snapshot.Bodies.of(state), targets)])[0].frames
-    drift = np.abs(snapshot.block_poses(frames[-1]) - snapshot.block_poses(start))[:, :3].max()
+    targets = np.tile(servo.resting_targets(Arm.of(cell), start), (int(3 / snapshot.TIMESTEP), 1))
+    frames = backend.run([Rollout(start, bodies := snapshot.Bodies.of(state), targets)])[0].frames
+    drift = np.abs(snapshot.block_poses(frames[-1] - start, bodies))[:, :3].max()
     return Finding("blocks rest still", bool(drift < 0.001), f"{1000 * drift:.2f} mm in 3 s")
 
 
-def _judge(case: _Case, outcome: Result, reference_cost: float) -> Finding:
+def _judge(arm: Arm, case: _Case, outcome: Result, reference_cost: float) -> Finding:
     shift = np.abs(outcome.frames[-1] - outcome.frames[0])
     problems = {
         outcome.refusal: bool(outcome.refusal),
@@ -108,8 +109,8 @@ def _judge(case: _Case, outcome: Result, reference_cost: float) -> Finding:
         "unstable": not outcome.stable,
         "a grasp failed": not outcome.grasps_held,
         "the blocks ended elsewhere": not case.as_expected(outcome.state.positions),
-        "the arm is not home": shift[snapshot.ARM].max() > 0.02,
-        "tray or bin is out of place": max(*shift[snapshot.TRAY][:3], shift[snapshot.BIN]) > 0.005,
+        "the arm is not home": shift[arm.joints].max() > 0.02,
+        "tray or bin is out of place": shift[arm.fingers.stop :][:4].max() > 0.005,
         "the cost is off": abs(outcome.cost - reference_cost) > _COST_SHARE * reference_cost,
     }
     found = [problem for problem, present in problems.items() if present]

@@ -72,6 +72,8 @@ class Faults(Schema):
     late: Chance = 0.0
     tripped: Chance = 0.0
     unhomed: Chance = 0.0
+    # How far the speed slider of a UR's pendant is turned down.
+    slowed: float = Field(default=0.0, ge=0, le=1)
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -112,7 +114,7 @@ def _on_a_table(poses: Array, cell: Workcell) -> Array:
 
 def move_a_block(snapshot: Array, bodies: Bodies, cell: Workcell, rng: np.random.Generator) -> bool:
     """Play a bystander who shifts a block on the table to a free spot; False if there is none."""
-    poses, table = block_poses(snapshot), cell.table
+    poses, table = block_poses(snapshot, bodies), cell.table
     if not len(candidates := _on_a_table(poses, cell)):
         return False
     index, sides = rng.choice(candidates), np.max(bodies.sizes, axis=1)
@@ -128,9 +130,11 @@ def move_a_block(snapshot: Array, bodies: Bodies, cell: Workcell, rng: np.random
     return False
 
 
-def take_a_block(snapshot: Array, cell: Workcell, rng: np.random.Generator) -> int | None:
+def take_a_block(
+    snapshot: Array, bodies: Bodies, cell: Workcell, rng: np.random.Generator
+) -> int | None:
     """Play a bystander who carries a block off the table; returns its index, if there is one."""
-    poses = block_poses(snapshot)
+    poses = block_poses(snapshot, bodies)
     if not len(candidates := _on_a_table(poses, cell)):
         return None
     index = int(rng.choice(candidates))

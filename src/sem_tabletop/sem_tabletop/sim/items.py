@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from sem_tabletop.shapes import Item, bowl_parts
-from sem_tabletop.sim.panda import add
+from sem_tabletop.sim.elements import add
 from sem_tabletop.sim.snapshot import BLOCK_FRICTION
 
 # Glazed, so that things slide out of it.

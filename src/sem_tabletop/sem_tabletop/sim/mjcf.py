@@ -9,10 +9,12 @@ import numpy as np
 from sem_core import Array
 from sem_tabletop.colors import FIXTURE_COLORS, block_color
 from sem_tabletop.geometry import Box
+from sem_tabletop.robots.model import RobotModel
 from sem_tabletop.shapes import HEAVIEST_ITEM
 from sem_tabletop.sim import snapshot
+from sem_tabletop.sim.elements import add
 from sem_tabletop.sim.items import add_item
-from sem_tabletop.sim.panda import add, add_panda, dress_panda
+from sem_tabletop.sim.robot import add_robot, dress_robot
 from sem_tabletop.sim.snapshot import Bodies
 from sem_tabletop.state import BLOCK_DENSITY
 from sem_tabletop.workcell import Workcell
@@ -34,9 +36,9 @@ def build_model(
     add(add(root, "option", timestep=snapshot.TIMESTEP, **solver), "flag", autoreset="disable")
     _add_defaults(root, self_collision, any(bodies.items))
     world = add(root, "worldbody")
-    add_panda(root, world, cell.tool)
+    add_robot(root, world, RobotModel.of(cell.robot), cell.tool)
     if dressed:
-        dress_panda(root)
+        dress_robot(root, RobotModel.of(cell.robot))
         sky = {"builtin": "flat", "rgb1": [0.62] * 3, "rgb2": [0.62] * 3, "width": 8, "height": 8}
         add(add(root, "asset"), "texture", type="skybox", **sky)
     _add_scenery(root, world, cell)

@@ -8,9 +8,10 @@ from functools import partial
 import mujoco
 import numpy as np
 
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.sim.backend import STRIDE, Backend, Rollout, Trace
 from sem_tabletop.sim.mjcf import build_model
-from sem_tabletop.sim.snapshot import ARM, Bodies
+from sem_tabletop.sim.snapshot import Bodies
 from sem_tabletop.sim.stepping import step_through
 from sem_tabletop.workcell import Workcell
 
@@ -19,10 +20,10 @@ _KEPT_MODELS = 4
 
 
 class MujocoBackend(Backend):
-    """Joint impedance control, as on the arm, with one rollout per thread at a time."""
+    """The arm's own joint controller, with one rollout per thread at a time."""
 
     def __init__(self, cell: Workcell, threads: int = 1) -> None:
-        self._cell = cell
+        self._cell, self._arm = cell, Arm.of(cell)
         self._threads = threads
         self._local = threading.local()
         self._pool = ThreadPoolExecutor(threads)
@@ -44,11 +45,13 @@ class MujocoBackend(Backend):
         mujoco.mj_resetData(model, data)
         data.qpos[:] = rollout.snapshot
         step = self._stepper(model, data, rollout)
-        positions, velocities, torques, touches = step_through(model, data, rollout.targets, step)
+        positions, velocities, torques, touches = step_through(
+            model, data, rollout.targets, self._arm.model.friction, step
+        )
         frames = np.vstack([positions[STRIDE - 1 :: STRIDE], positions[-1]])
         if data.warning.number.any() or not np.abs(velocities).max() < _UNSTABLE_SPEED:
             frames[-1] = np.nan
-        return Trace(frames, np.hstack([positions[:, ARM], torques]), touches)
+        return Trace(frames, np.hstack([positions[:, self._arm.joints], torques]), touches)
 
     def _stepper(
         self, model: mujoco.MjModel, data: mujoco.MjData, rollout: Rollout

@@ -3,18 +3,18 @@
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import GRIPPER_SPEED, Grasp, Open, UseTool
 from sem_tabletop.motion.trajectory import Motion, Trajectory
-from sem_tabletop.sim.snapshot import ARM, FINGER_STIFFNESS, FINGERS, TIMESTEP
+from sem_tabletop.sim.snapshot import ARM_TARGETS, FINGER_STIFFNESS, FINGER_TARGETS, TIMESTEP
 
 _SQUEEZE_STEPS = 30
 _REST_STEPS = 15
 
 
-def arm_targets(positions: Array, velocities: Array) -> Array:
+def arm_targets(arm: Arm, positions: Array, velocities: Array) -> Array:
     """Set points for which k (target - q) - d v equals k (position - q) + d (velocity - v)."""
-    return np.asarray(positions + kinematics.DAMPING / kinematics.STIFFNESS * velocities)
+    return np.asarray(positions + arm.model.damping / arm.model.stiffness * velocities)
 
 
 def finger_targets(command: Open | Grasp, opening: float, speed: float = GRIPPER_SPEED) -> Array:
@@ -27,31 +27,31 @@ def finger_targets(command: Open | Grasp, opening: float, speed: float = GRIPPER
     return np.concatenate([travel, squeeze, np.full(10, squeeze[-1])])
 
 
-def resting_targets(snapshot: Array) -> Array:
-    """The (9,) set points that hold a snapshot still, with nothing in the hand."""
-    return np.concatenate([snapshot[ARM], snapshot[FINGERS]])
+def resting_targets(arm: Arm, snapshot: Array) -> Array:
+    """The set points that hold a snapshot still, with nothing in the hand."""
+    return np.concatenate([snapshot[arm.joints], [arm.opening(snapshot) / 2] * 2])
 
 
-def motion_targets(motion: Motion, held: Array) -> tuple[Array, list[int]]:
-    """(T, 9) set points that continue from `held`, and the step at which each part is over."""
+def motion_targets(arm: Arm, motion: Motion, held: Array) -> tuple[Array, list[int]]:
+    """(T, J + 2) set points that continue from `held`, and the step at which each part is over."""
     chunks, ahead = [], np.empty(0)
-    opening = 2 * held[FINGERS][0]
+    opening = 2 * held[FINGER_TARGETS][0]
     for part, after in zip(motion, [*motion[1:], None], strict=True):
         if isinstance(part, Trajectory):
             times = np.arange(int(part.duration / TIMESTEP) + _REST_STEPS) * TIMESTEP
             chunk = np.tile(held, (len(times), 1))
-            chunk[:, ARM] = arm_targets(*part.sample(times))
-            chunk[: len(ahead), FINGERS] = ahead[: len(times), None]
-            chunk[len(ahead) :, FINGERS] = ahead[-1] if len(ahead) else held[FINGERS]
+            chunk[:, ARM_TARGETS] = arm_targets(arm, *part.sample(times))
+            chunk[: len(ahead), FINGER_TARGETS] = ahead[: len(times), None]
+            chunk[len(ahead) :, FINGER_TARGETS] = ahead[-1] if len(ahead) else held[FINGER_TARGETS]
             ahead = np.empty(0)
         else:
             assert not isinstance(part, UseTool), "simulations run a tool's stand-in"
             fingers = finger_targets(part, opening)
             if isinstance(part, Open) and not part.wait and isinstance(after, Trajectory):
-                head_start = max(1, len(fingers) - int(after.fingers_due() / TIMESTEP))
+                head_start = max(1, len(fingers) - int(after.fingers_due(arm) / TIMESTEP))
                 fingers, ahead = fingers[:head_start], fingers[head_start:]
             chunk = np.tile(held, (len(fingers), 1))
-            chunk[:, FINGERS] = fingers[:, None]
+            chunk[:, FINGER_TARGETS] = fingers[:, None]
             opening = part.width
         chunks.append(chunk)
         held = chunk[-1]

@@ -9,6 +9,7 @@ import numpy as np
 from sem_core import Array
 from sem_core.errors import UnsafeMotionError
 from sem_core.toolkit import chosen_objects
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.chaining import plan_stage
 from sem_tabletop.motion.commands import Grasp, as_simulated
 from sem_tabletop.motion.cost import motion_cost
@@ -18,7 +19,7 @@ from sem_tabletop.sim import servo
 from sem_tabletop.sim.backend import STRIDE, Backend, Rollout, Touch, Trace
 from sem_tabletop.sim.contacts import Contact, Handling, unplanned_contacts
 from sem_tabletop.sim.reflex import first_reflex, shipped_limits
-from sem_tabletop.sim.snapshot import ARM, FINGERS, TRAY, Bodies, snapshot_of, state_in
+from sem_tabletop.sim.snapshot import ARM_TARGETS, Bodies, snapshot_of, state_in, tray_position
 from sem_tabletop.skill import MAX_STAGES, Skill
 from sem_tabletop.state import State
 from sem_tabletop.workcell import Workcell
@@ -66,7 +67,8 @@ class Result:
     @property
     def tray_shift(self) -> float:
         """How far the tray has ended from where it began."""
-        return float(np.linalg.norm(self.frames[-1, TRAY][:3] - self.frames[0, TRAY][:3]))
+        first, last = (tray_position(self.frames[i], self.bodies) for i in (0, -1))
+        return float(np.linalg.norm(last - first))
 
     @property
     def stable(self) -> bool:
@@ -80,7 +82,7 @@ class _Progress:
     outcome: Result
     held: Array
     motion: Motion = field(default_factory=list)
-    targets: Array = field(default_factory=lambda: np.empty((0, 9)))
+    targets: Array = field(default_factory=lambda: np.empty(0))
     ends: list[int] = field(default_factory=list)
     touches: dict[Touch, int] = field(default_factory=dict)
 
@@ -92,6 +94,7 @@ class Simulator:
         self.cell = cell
         self.true = true or cell
         self.backend = backend
+        self._arm = Arm.of(cell)
 
     def run(
         self, attempts: Sequence[Attempt], supervisor: Supervisor | None = None
@@ -112,7 +115,9 @@ class Simulator:
             if progress.attempt and progress.attempt.state.posture.size:
                 outcome.state = outcome.state.with_posture(np.array(outcome.stance.hand.position))
             if progress.outcome.stable:
-                progress.outcome.cost = motion_cost(progress.outcome.frames[:, ARM], self.cell)
+                progress.outcome.cost = motion_cost(
+                    progress.outcome.frames[:, self._arm.joints], self.cell
+                )
                 progress.outcome.contacts = self._unplanned(progress)
         return [progress.outcome for progress in everything]
 
@@ -126,7 +131,7 @@ class Simulator:
     ) -> Result:
         """Move the empty hand from where it rests, with the objects of `truth` about."""
         outcome = Result(truth, snapshot[None], bodies, Stance.home(self.cell))
-        progress = _Progress(None, outcome, servo.resting_targets(snapshot))
+        progress = _Progress(None, outcome, servo.resting_targets(self._arm, snapshot))
         targets = self._targets(progress, supervisor, motion)
         (trace,) = self.backend.run([Rollout(snapshot, bodies, targets)])
         self._absorb(progress, trace)
@@ -146,9 +151,12 @@ class Simulator:
         start = (
             snapshot_of(attempt.state, self.cell) if attempt.snapshot is None else attempt.snapshot
         )
-        bodies, held = attempt.bodies or Bodies.of(attempt.state), servo.resting_targets(start)
+        bodies, held = (
+            attempt.bodies or Bodies.of(attempt.state),
+            servo.resting_targets(self._arm, start),
+        )
         stance = attempt.stance or Stance.home(self.cell)
-        held[ARM] = stance.angles if stance.clear else held[ARM]
+        held[ARM_TARGETS] = stance.angles if stance.clear else held[ARM_TARGETS]
         return _Progress(attempt, Result(attempt.state, start[None], bodies, stance), held)
 
     def _next_rollout(
@@ -175,7 +183,7 @@ class Simulator:
 
     def _targets(self, progress: _Progress, supervisor: Supervisor | None, motion: Motion) -> Array:
         progress.motion = motion
-        progress.targets, progress.ends = servo.motion_targets(motion, progress.held)
+        progress.targets, progress.ends = servo.motion_targets(self._arm, motion, progress.held)
         if supervisor:
             supervisor(motion, progress.outcome.frames[-1], progress.targets, progress.ends)
         return progress.targets
@@ -183,7 +191,8 @@ class Simulator:
     def _absorb(self, progress: _Progress, trace: Trace) -> None:
         outcome, frames = progress.outcome, trace.frames
         sensed = trace.sensed if np.isfinite(frames[-1]).all() else trace.sensed[:0]
-        if reflex := first_reflex(sensed[:, :7], sensed[:, 7:], shipped_limits()):
+        angles, torques = np.hsplit(sensed, 2)
+        if reflex := first_reflex(self._arm, angles, torques, shipped_limits(self._arm)):
             outcome.reflex, frames = reflex.cause, frames[: reflex.step // STRIDE + 1]
         for pair, step in self._touches(outcome, trace).items():
             if not reflex or step <= reflex.step:
@@ -193,10 +202,9 @@ class Simulator:
         outcome.state = state_in(frames[-1], outcome.bodies, like)
         for part, end in zip(progress.motion, progress.ends, strict=True):
             if isinstance(part, Grasp) and end // STRIDE <= len(frames):
-                inner, outer = part.window
-                gap = frames[end // STRIDE - 1, FINGERS].sum()
+                gap = self._arm.opening(frames[end // STRIDE - 1])
                 outcome.grasped = True
-                outcome.grasps_held &= bool(part.width - inner < gap < part.width + outer)
+                outcome.grasps_held &= part.holds(gap)
 
     def _touches(self, before: Result, trace: Trace) -> Mapping[Touch, int]:
         if trace.touches is not None or not np.isfinite(trace.frames).all():

@@ -1,6 +1,6 @@
 """The whole physical scene at rest as one vector, the same for every back end.
 
-Seven arm joints, two fingers, the bin's angle, then a position and a (w, x, y, z) quaternion for
+The arm's joints, the gripper's, the bin's angle, then a position and a (w, x, y, z) quaternion for
 the tray and for each block.
 """
 
@@ -20,11 +20,8 @@ BLOCK_FRICTION = 0.4
 FINGER_FRICTION = 1.5
 FINGER_STIFFNESS = 3000.0
 
-ARM = slice(0, 7)
-FINGERS = slice(7, 9)
-BIN = 9
-TRAY = slice(10, 17)
-BLOCKS = slice(17, None)
+ARM_TARGETS, FINGER_TARGETS = slice(0, -2), slice(-2, None)
+"""Set points are the arm's angles, and then half the gap for each finger."""
 # Where the tray of a cell that has none to carry is kept.
 PARKED = np.array([0.0, 0.0, 5.0])
 
@@ -75,12 +72,13 @@ def snapshot_of(state: State, cell: Workcell) -> Array:
     )
     turns = [cos * np.cos(both), sin * np.sin(apart), sin * np.cos(apart), cos * np.sin(both)]
     poses = np.column_stack([np.vstack([tray_origin(cell), state.origins()]), *turns])
-    return np.concatenate([Arm.of(cell).home, [MAX_OPENING / 2] * 2, [0.0], poses.ravel()])
+    arm = Arm.of(cell)
+    return np.concatenate([arm.home, arm.model.finger_angles(MAX_OPENING), [0.0], poses.ravel()])
 
 
 def state_in(snapshot: Array, bodies: Bodies, like: State) -> State:
     """The blocks of `like` as they lie in a snapshot."""
-    poses = block_poses(snapshot)
+    poses = block_poses(snapshot, bodies)
     w, x, y, z = poses[:, 3:].T
     rotations = np.array(
         [
@@ -96,9 +94,14 @@ def state_in(snapshot: Array, bodies: Bodies, like: State) -> State:
     return like.with_values(np.hstack([rows, like.values[:, TILT:]]))
 
 
-def block_poses(snapshot: Array) -> Array:
+def block_poses(snapshot: Array, bodies: Bodies) -> Array:
     """A (K, 7) view of the blocks' positions and quaternions."""
-    return snapshot[BLOCKS].reshape(-1, 7)
+    return snapshot[len(snapshot) - 7 * len(bodies.sizes) :].reshape(-1, 7)
+
+
+def tray_position(snapshot: Array, bodies: Bodies) -> Array:
+    """A (3,) view of where the tray is."""
+    return snapshot[-7 * (len(bodies.sizes) + 1) :][:3]
 
 
 def floor_height(cell: Workcell) -> float:

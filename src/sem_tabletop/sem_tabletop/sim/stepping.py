@@ -7,33 +7,37 @@ import mujoco
 import numpy as np
 
 from sem_core import Array
-from sem_tabletop.motion.kinematics import JOINT_FRICTION
 from sem_tabletop.sim.backend import Touch
-from sem_tabletop.sim.snapshot import ARM
 
 
 def step_through(
-    model: mujoco.MjModel, data: mujoco.MjData, targets: Array, step: Callable[[], object]
+    model: mujoco.MjModel,
+    data: mujoco.MjData,
+    targets: Array,
+    own_friction: Array,
+    step: Callable[[], object],
 ) -> tuple[Array, Array, Array, dict[Touch, int]]:
-    """Call `step` once with each of (T, 9) set points as the controls.
+    """Call `step` once with each of (T, J + 2) set points as the controls.
 
-    Returns the (T, nq) positions, (T, nv) velocities and (T, 7) external torques after each,
-    and the step at which each pair of geoms first touched.
+    Returns the (T, nq) positions, (T, nv) velocities and (T, J) external torques after each,
+    and the step at which each pair of geoms first touched. Friction that is more than the joints'
+    `own_friction` counts as external.
     """
-    count = len(targets)
+    count, joints = len(targets), targets.shape[1] - 2
     positions, velocities = np.empty((count, model.nq)), np.empty((count, model.nv))
-    constraint, friction = np.empty((count, 7)), np.empty((count, 7))
-    controls, qpos, qvel, forces = data.ctrl, data.qpos, data.qvel, data.qfrc_constraint[ARM]
+    constraint, friction = np.zeros((2, count, joints))
+    controls, qpos, qvel, forces = data.ctrl, data.qpos, data.qvel, data.qfrc_constraint[:joints]
     # MuJoCo lists the joints' friction right after the equality constraints.
-    friction_rows = slice(model.neq, model.neq + 7)
+    rubbing = np.count_nonzero(own_friction)
+    friction_rows = slice(model.neq, model.neq + rubbing)
     pairs: dict[bytes, int] = {}
     for i, target in enumerate(targets):
         controls[:] = target
         step()
         positions[i], velocities[i] = qpos, qvel
-        constraint[i], friction[i] = forces, data.efc_force[friction_rows]
+        constraint[i], friction[i, :rubbing] = forces, data.efc_force[friction_rows]
         pairs.setdefault(data.contact.geom.tobytes(), i)
-    torques = constraint - friction.clip(-JOINT_FRICTION, JOINT_FRICTION)
+    torques = constraint - friction.clip(-own_friction, own_friction)
     return positions, velocities, torques, first_touches(model, pairs)
 
 

@@ -22,7 +22,6 @@ from sem_tabletop.sim.arena import TabletopArena
 from sem_tabletop.sim.camera import Camera, bumped
 from sem_tabletop.sim.faults import Faults
 from sem_tabletop.sim.simulator import Simulator
-from sem_tabletop.sim.snapshot import ARM
 from sem_tabletop.state import State
 from sem_tabletop.vision.cameras import Mount
 from sem_tabletop.vision.palette import Palette
@@ -90,7 +89,7 @@ class WatchedArena(TabletopArena):
             look_around(
                 self._filed,
                 wishes,
-                lambda: self.frames[-1, ARM],
+                lambda: self.frames[-1, self._arm.joints],
                 see,
                 lambda way: self._move("a move to look", [way]),
             )
@@ -123,7 +122,7 @@ class WatchedArena(TabletopArena):
     def _look(self) -> list[Detection]:
         snapshot = self.frames[-1]
         for mount, camera in self._cameras:
-            self._scenery.see(Shot(camera.frame(snapshot), mount, snapshot[None, ARM]))
+            self._scenery.see(Shot(camera.frame(snapshot), mount, snapshot[None, self._arm.joints]))
         self._pictured = len(self.frames)
         return self._named(self._scenery.known())
 

@@ -53,7 +53,7 @@ def stops(cell: Workcell, size: float) -> Array:
     ]
     level = low + np.array(shares) / 4 * (high - low)
     places = np.column_stack([level, np.full(len(level), table.z + size / 2)])
-    return np.asarray(places[reachable(places) & reachable(places + [0, 0, 0.15])])
+    return np.asarray(places[reachable(places, cell) & reachable(places + [0, 0, 0.15], cell)])
 
 
 def calibrate(

@@ -15,14 +15,16 @@ from sem_core.errors import PerceptionError
 from sem_core.toolkit import PlacedError, atomic, documents, known_format
 from sem_tabletop.fixtures import Point
 from sem_tabletop.geometry import rotation_about
-from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.robots.files import RobotChoice
 
 _NEAREST, _FARTHEST = 0.2, 3.0
+_FRANKA_HAND = RobotChoice().gripper_file()
 # How far each frame lies behind the tool centre point, and how it is turned.
 _ON_THE_HAND = {
     "hand_tcp": (0.0, 0.0),
-    "hand": (kinematics.TCP_OFFSET, 0.0),
-    "link8": (kinematics.TCP_OFFSET, np.pi / 4),
+    "hand": (_FRANKA_HAND.tcp, 0.0),
+    "link8": (_FRANKA_HAND.tcp, -_FRANKA_HAND.turn),
 }
 DRIVER_TOPICS = {
     "realsense": {
@@ -126,9 +128,9 @@ class Mount:
         corners = frame.rays[[0, -1], [0, -1], :2]
         return replace(self, field=tuple(corners.ravel().tolist()))
 
-    def pose_at(self, angles: Array) -> Array:
+    def pose_at(self, arm: Arm, angles: Array) -> Array:
         """Its pose in the base frame, with the arm at these angles."""
-        return hand_pose(angles) @ self.pose if self.on_hand else self.pose
+        return arm.hand_pose(angles) @ self.pose if self.on_hand else self.pose
 
     def shows(self, pose: Array, points: Array) -> Array:
         """(...) booleans for the (..., 3) points that are in its picture, from a pose."""
@@ -136,13 +138,6 @@ class Mount:
         slopes, (low, high) = optical[..., :2] / optical[..., 2:], np.reshape(self.field, (2, 2))
         inside = ((slopes > low) & (slopes < high)).all(axis=-1)
         return np.asarray(inside & (optical[..., 2] > _NEAREST))
-
-
-def hand_pose(angles: Array) -> Array:
-    """The (4, 4) pose of the hand's tool centre point, without a workcell's `tool`."""
-    pose = np.eye(4)
-    (pose[:3, 3],), (pose[:3, :3],), _ = kinematics.forward(angles[None])
-    return pose
 
 
 class CameraPose(Schema):

@@ -8,7 +8,7 @@ from sem_core import Array
 from sem_tabletop.furniture import local
 from sem_tabletop.geometry import Box
 from sem_tabletop.motion.body import crosses
-from sem_tabletop.reach import reachable, spread_over, within_reach
+from sem_tabletop.reach import Reach, reachable, spread_over
 from sem_tabletop.space import centres
 from sem_tabletop.vision.cameras import Mount
 from sem_tabletop.vision.occupancy import HIDDEN_HEIGHTS
@@ -28,7 +28,7 @@ def blind_spots(cell: Workcell, mounts: Sequence[Mount]) -> list[str]:
             "space above or beside them; put whatever stands there into the workcell"
         ]
     points = centres()[::_EVERY]
-    points = points[within_reach(points) & (points[:, 2] > cell.table.z)]
+    points = points[Reach.of(cell).covers(points) & (points[:, 2] > cell.table.z)]
     missed, rise = ~_seen(cell, fixed, points), points[:, 2] - cell.table.z
     sides = np.rint(np.arctan2(points[:, 1], points[:, 0]) / (np.pi / 2)) % 4
     lines = [
@@ -40,7 +40,7 @@ def blind_spots(cell: Workcell, mounts: Sequence[Mount]) -> list[str]:
         lines.append(f"  {', '.join(f'{missed[part].mean():4.0%}' for part in own)} {name}")
     for name, fixture in cell.surfaces.items() if len(fixed) == len(mounts) else ():
         places = spread_over(cell.regions[name], fixture.floor + HIDDEN_HEIGHTS[0])
-        places = places[reachable(places) | (fixture.kind == "shelf")]
+        places = places[reachable(places, cell) | (fixture.kind == "shelf")]
         if len(places) and (share := 1 - _seen(cell, fixed, places).mean()) > 0.1:
             lines.append(f"no camera sees {share:.0%} of {name}, where an object could hide")
     return lines

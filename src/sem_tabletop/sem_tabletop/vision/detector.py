@@ -54,8 +54,8 @@ class CellDetector:
     ) -> list[Detection]:
         """The objects and the doubts among the cloud's (H, W) `raised` pixels.
 
-        A named `earlier` object that still fits is kept. A thing keeps the shape that is seen of it only
-        if it `is_whole` in the picture.
+        A named `earlier` object that still fits is kept. A thing keeps the shape that is seen of it
+        only if it `is_whole` in the picture.
         """
         mask = raised.copy()
         # A tall thing sticks out of its bin, so it counts as being where its foot would be.

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from sem_core import Array
 from sem_tabletop.geometry import Box, bottom, depth_inside, inside_any, top
-from sem_tabletop.reach import SHOULDER, reachable, within_reach
+from sem_tabletop.reach import Reach, reachable
 from sem_tabletop.space import SHAPE, VOXEL, UnseenSpace, centres, voxels_at
 from sem_tabletop.vision.cloud import Cloud
 from sem_tabletop.vision.obstacles import cover, obstacle_boxes
@@ -22,16 +22,18 @@ _FINEST, _BASE_RADIUS = 0.004, 0.17
 
 
 @cache
-def _in_reach() -> tuple[Array, Array]:
-    numbers = np.flatnonzero(within_reach(centres()))
+def _in_reach(reach: Reach) -> tuple[Array, Array]:
+    numbers = np.flatnonzero(reach.covers(centres()))
     return numbers, centres()[numbers]
 
 
 @cache
-def _at_the_base() -> Array:
+def _at_the_base(reach: Reach) -> Array:
     """The shoulder hides these voxels wherever it turns, and fills most of them."""
     x, y, z = centres().T
-    return np.flatnonzero((np.hypot(x, y) < _BASE_RADIUS) & (z < SHOULDER[2] + _BASE_RADIUS * 1.5))
+    return np.flatnonzero(
+        (np.hypot(x, y) < _BASE_RADIUS) & (z < reach.shoulder[2] + _BASE_RADIUS * 1.5)
+    )
 
 
 class Occupancy:
@@ -49,7 +51,7 @@ class Occupancy:
     def forget(self) -> None:
         """Take nothing for free until it has been seen again. Obstacles are kept."""
         self._free, self._in_picture = np.zeros((2, len(centres())), bool)
-        self._free[_at_the_base()] = True
+        self._free[_at_the_base(Reach.of(self._cell))] = True
         self._hidden = {name: used.copy() for name, (_, used) in self._grids.items()}
 
     def add_free(self, cloud: Cloud, slack: float = 0.0) -> None:
@@ -122,7 +124,7 @@ class Occupancy:
         """The voxels in a frame's picture, their flat pixel indices and their depths."""
         key = cloud.ground.pose.tobytes(), cloud.frame.intrinsics, cloud.frame.depth.shape
         if not self._projected or self._projected[0] != key:
-            numbers, places = _in_reach()
+            numbers, places = _in_reach(Reach.of(self._cell))
             inside, pixels, depths = cloud.pixels_of(places)
             self._projected = key, numbers[inside], pixels[inside], depths[inside]
         return self._projected[1:]
@@ -142,7 +144,7 @@ def _grid(cell: Workcell, name: str) -> tuple[Array, Array]:
     x, y = (np.arange(box.low[i] + _CELL / 2, box.high[i], _CELL) for i in (0, 1))
     z, x, y = np.meshgrid(fixture.floor + np.array(HIDDEN_HEIGHTS), x, y, indexing="ij")
     points = box.to_base(np.stack([x, y, z], axis=-1)).astype(np.float32)
-    used = reachable(points[0]) | (fixture.kind == "shelf")
+    used = reachable(points[0], cell) | (fixture.kind == "shelf")
     return points, np.tile(used, (len(points), 1, 1))
 
 

@@ -14,7 +14,7 @@ from sem_tabletop.motion.body import Body
 from sem_tabletop.motion.loads import Load
 from sem_tabletop.perception.detection import OBSTACLE, UNSEEN, Detection
 from sem_tabletop.perception.sight import Sight
-from sem_tabletop.reach import within_reach
+from sem_tabletop.reach import Reach
 from sem_tabletop.space import centres
 from sem_tabletop.state import MAX_BLOCKS
 from sem_tabletop.vision.cameras import Frame, Mount
@@ -95,7 +95,7 @@ class Scenery:
         """Take in a frame."""
         at_rest, mount = len(shot.angles) == 1 and not self.busy, shot.mount.of(shot.frame)
         self._mounts[mount.pose.tobytes()] = mount
-        poses = [mount.pose_at(q) for q in shot.angles]
+        poses = [mount.pose_at(Arm.of(self._cell), q) for q in shot.angles]
         cloud = Cloud(shot.frame, CellGround(self._cell, poses[0]))
         if at_rest and not self.load:
             cloud = self._surveyed(cloud, shot.angles[0])
@@ -104,7 +104,7 @@ class Scenery:
         # How far things at arm's length may be from where a moving camera seems to show them.
         slack = max(float(np.linalg.norm((pose - poses[0])[:3] @ [0, 0, 0.7, 1])) for pose in poses)
         raised = cloud.raised.copy()
-        raised[raised] = within_reach(cloud.points[raised])
+        raised[raised] = Reach.of(self._cell).covers(cloud.points[raised])
         arm = raised.copy()
         arm[raised] = self._of_the_arm(shot.angles, cloud.points[raised])
         raised &= ~arm

@@ -1,1 +1,1 @@
-"""The client of franka_ros2."""
+"""What only franka_ros2 has: its controller manager, contact limits, recovery and hand."""

@@ -8,7 +8,6 @@ from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 
 from sem_core.errors import RobotError
 from sem_ros_util.calling import ServiceCaller
-from sem_tabletop.motion.kinematics import TORQUE_CLAMP
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.options import TabletopOptions
 
@@ -48,7 +47,9 @@ class Clamps:
         )
         self._wanted = {
             f"gains.{joint}.u_clamp_{side}": sign * clamp
-            for joint, clamp in zip(node.options.joint_names, TORQUE_CLAMP.tolist(), strict=True)
+            for joint, clamp in zip(
+                node.options.joint_names, node.options.robot.clamp.tolist(), strict=True
+            )
             for side, sign in (("min", -1), ("max", 1))
         }
 

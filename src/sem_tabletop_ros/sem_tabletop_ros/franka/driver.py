@@ -14,6 +14,8 @@ from rclpy.duration import Duration
 from sem_core.errors import ReflexError, RobotError, SemError, UnavailableError
 from sem_ros_util.calling import ActionCaller, ServiceCaller
 from sem_ros_util.clock import Check
+from sem_tabletop_ros.drivers.base import ArmDriver
+from sem_tabletop_ros.drivers.joint_states import JointStates
 from sem_tabletop_ros.franka.contact_limits import (
     Clamps,
     CollisionThresholds,
@@ -22,7 +24,6 @@ from sem_tabletop_ros.franka.contact_limits import (
     first_served,
     robot_names,
 )
-from sem_tabletop_ros.franka.joint_states import JointStates
 from sem_tabletop_ros.node import TabletopNode
 
 BROADCASTERS = ("joint_state_broadcaster", "franka_robot_state_broadcaster")
@@ -33,11 +34,13 @@ _NOT_YET = "the clamps and thresholds are still to be set"
 _OPT_OUT = "to move without them, start with require_contact_limits:=false"
 
 
-class Driver:
+class FrankaDriver(ArmDriver):
     """Keeps contact limited, and knows when it is not. It never activates what it found inactive.
 
     Activating would also clear a reflex, which only a person may decide to do.
     """
+
+    name = "franka_ros2"
 
     def __init__(self, node: TabletopNode, joints: JointStates) -> None:
         options = self._options = node.options

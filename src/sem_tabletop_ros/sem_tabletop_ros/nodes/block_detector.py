@@ -14,6 +14,7 @@ from vision_msgs.msg import Detection3DArray
 
 from sem_core.errors import PerceptionError
 from sem_ros_util.node import LATCHED, run_node
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.loads import Load
 from sem_tabletop.vision.cameras import CameraPose, Frame
 from sem_tabletop.vision.palette import Palette
@@ -132,7 +133,8 @@ class BlockDetector(TabletopNode):
         if not (mount.on_hand and (scenery.busy or scenery.looking)):
             frame.check_scale()
         labelled = self._labels if camera is self._cameras[0] else None
-        labels = labelled.take(header.frame_id, mount.pose_at(angles[0])) if labelled else ()
+        pose = mount.pose_at(Arm.of(self.cell), angles[0])
+        labels = labelled.take(header.frame_id, pose) if labelled else ()
         scenery.catalogue = self._known.catalogue
         scenery.see(Shot(frame, mount, angles, labels))
         if scenery.shapes is not shapes:

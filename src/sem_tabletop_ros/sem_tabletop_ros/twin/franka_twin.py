@@ -1,4 +1,4 @@
-"""The `franka_twin` node: steps the physics, and injects faults."""
+"""The `franka_twin` node: any robot's physics and drivers, with the faults to inject."""
 
 import time
 from array import array
@@ -15,8 +15,9 @@ from sem_ros_util.clock import PULSE_S, Clock
 from sem_ros_util.node import LATCHED, run_node
 from sem_ros_util.serving import serve
 from sem_tabletop import State
-from sem_tabletop.motion import arm
+from sem_tabletop.motion import arm as motion_arm
 from sem_tabletop.motion.commands import MAX_OPENING
+from sem_tabletop.motion.sweep import in_hand
 from sem_tabletop.sim.detector import FaultyDetector
 from sem_tabletop.sim.faults import (
     SLIP_OPENING,
@@ -26,7 +27,7 @@ from sem_tabletop.sim.faults import (
     varied_bodies,
 )
 from sem_tabletop.sim.live import TICK_S, LivePhysics
-from sem_tabletop.sim.snapshot import ARM, FINGERS
+from sem_tabletop.sim.snapshot import FINGER_TARGETS
 from sem_tabletop_ros.known_objects import TWIN_OBJECTS
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.scenes import scene_message, scene_state
@@ -34,10 +35,12 @@ from sem_tabletop_ros.twin.arm import Arm, Result
 from sem_tabletop_ros.twin.camera import TwinCameras
 from sem_tabletop_ros.twin.contacts import ContactLog
 from sem_tabletop_ros.twin.description import Description
-from sem_tabletop_ros.twin.hand import Hand
+from sem_tabletop_ros.twin.franka_hand import FrankaHand
+from sem_tabletop_ros.twin.franka_manager import FrankaManager
 from sem_tabletop_ros.twin.intruder import TIMES, Intruder, with_intruder
-from sem_tabletop_ros.twin.manager import Manager
 from sem_tabletop_ros.twin.pace import Pace
+from sem_tabletop_ros.twin.parallel_gripper import ParallelGripper
+from sem_tabletop_ros.twin.position_control import PositionControl, UrControl
 from sem_tabletop_ros.twin.sensors import Sensors
 
 _SENSOR_PERIOD_S = 1 / 30
@@ -48,6 +51,15 @@ _GRASP_FAILURES = {"miss": "", "fumble": "libfranka gripper: Command failed!"}
 _CAMERA_LOST_S = 60.0
 _SETTLE_TICKS = 100
 _SENT_FRAMES = 640
+_DRIVERS: dict[str, type[FrankaManager | PositionControl]] = {
+    "franka": FrankaManager,
+    "ur": UrControl,
+    "ros2_control": PositionControl,
+}
+_HANDS: dict[str, type[FrankaHand | ParallelGripper]] = {
+    "franka": FrankaHand,
+    "parallel": ParallelGripper,
+}
 
 
 class FrankaTwin(TabletopNode):
@@ -57,6 +69,7 @@ class FrankaTwin(TabletopNode):
         super().__init__("franka_twin", Clock(), simulated=True)
         options = self.options
         self._true = self.world.true_cell or self.cell
+        self._home = motion_arm.Arm.of(self.cell).home
         self._objects = self.create_publisher(Scene, TWIN_OBJECTS, LATCHED)
         self._physics = self._new_physics(None, self.world.faults, options.seed)
         self._contacts = ContactLog(self, self._true, self._physics)
@@ -64,8 +77,10 @@ class FrankaTwin(TabletopNode):
         self._ticker = self.every(TICK_S / options.time_scale, self._tick)
         self._sensors, self._description = Sensors(self), Description(self, self._camera)
         self._arm = Arm(self, self._physics, self._wake_up)
-        self._hand = Hand(self, self._physics, self._wake_up, self._on_grasp)
-        self._manager, self._pace = Manager(self, self._arm), Pace(self, self._arm)
+        hand = _HANDS[options.robot.gripper_file.driver]
+        self._hand = hand(self, self._physics, self._wake_up, self._on_grasp)
+        self._manager = _DRIVERS[options.robot.arm_file.driver](self, self._arm)
+        self._pace = Pace(self, self._arm)
         self._idle_ticks, self._periods, self._ticked_at = 0, 0, 0.0
         self._draw_faults(self.world.faults, options.seed)
         self.every(_SENSOR_PERIOD_S, self._sense)
@@ -96,7 +111,7 @@ class FrankaTwin(TabletopNode):
         self._taken: list[int] = []
         self._reflexes: list[str] = []
         states = faults.driver_states(np.random.default_rng([seed, 6]))
-        self._manager.reset(states)
+        self._manager.reset(states, 1 - faults.slowed)
         self._hand.homed = "unhomed" not in states
         if self._camera:
             self._camera.drop_chance, self._camera.is_bumped = faults.framedrop, faults.bumps(seed)
@@ -120,7 +135,8 @@ class FrankaTwin(TabletopNode):
             arrived = bool(moving and not self._arm.goal)
             self._contacts.note_tick(self._at_home(), arrived)
             self._strike(arrived)
-            if self._arm.active and (cause := physics.overload(self._manager.reflex_limits)):
+            driven = self._arm.active and self._arm.pace
+            if driven and (cause := physics.overload(self._manager.reflex_limits)):
                 self.get_logger().warning(f"reflex: the load was {cause}")
                 self._reflexes.append(cause)
                 self._manager.reflex()
@@ -130,7 +146,7 @@ class FrankaTwin(TabletopNode):
         if self._idle_ticks > _SETTLE_TICKS or (self._idle_ticks > 3 and physics.still()):
             self._ticker.cancel()
             if not self._silent:
-                self._sensors.publish_hand(self._hand.reported_opening)
+                self._sensors.publish_hand(self._hand.state())
 
     def _awaits_sensors(self) -> bool:
         """Around an intrusion, physics takes one tick for each picture, and never outruns time."""
@@ -147,21 +163,25 @@ class FrankaTwin(TabletopNode):
 
     def _show_arm(self) -> None:
         shown = self._manager.broadcasting and not self._silent
-        self._sensors.show_arm(self._physics if shown else None)
+        self._sensors.show_arm(self._physics if shown else None, self._hand.state())
+        if not self._silent:
+            self._manager.publish()
 
     def _sense(self) -> None:
         self._periods += 1
         self._show_arm()
         if not self._silent:
             if self._periods % _PERIODS_PER_HAND_STATE == 0:
-                self._sensors.publish_hand(self._hand.reported_opening)
+                self._sensors.publish_hand(self._hand.state())
             self._arm.report()
             self._hand.report()
         if self._camera:
             self._camera.physics = self._physics
         else:
             self._sensors.publish_blocks(self._detector.frame(self._physics.state))
-        self._description.publish(self._physics.data.qpos[ARM], self._physics.opening)
+        self._description.publish(
+            self._physics.angles, self._physics.data.qpos[self._physics.arm.fingers]
+        )
         if self._periods % _PERIODS_PER_PULSE == 0:
             self._pulse()
 
@@ -173,9 +193,9 @@ class FrankaTwin(TabletopNode):
         self._manager.pass_time(passed)
         self._intruder.pass_time(passed)
 
-    def _on_grasp(self, width: float) -> str | None:
-        self._contacts.grasped = True
-        self._carrying = bool((abs(width - self._physics.state.sizes) < 0.002).any())
+    def _on_grasp(self) -> str | None:
+        self._contacts.grasped, physics = True, self._physics
+        self._carrying = bool(in_hand(physics.state, physics.arm.position(physics.angles)).any())
         if (failure := _GRASP_FAILURES.get(self._pending_fault)) is not None:
             self._pending_fault = ""
         return failure
@@ -200,11 +220,13 @@ class FrankaTwin(TabletopNode):
         elif self._pending_fault == "intrude" and self._arm.goal and self._intrudes():
             self._intruded = True
         elif self._pending_fault == "take" and skill_ended:
-            if (index := take_a_block(physics.data.qpos, self.cell, self._rng)) is not None:
+            if (
+                index := take_a_block(physics.data.qpos, physics.bodies, self.cell, self._rng)
+            ) is not None:
                 self._taken.append(physics.state.ids[index])
                 self._contacts.note_taken(index)
         elif self._pending_fault == "drop" and due and self._carrying:
-            physics.targets[FINGERS] = min(physics.opening + SLIP_OPENING, MAX_OPENING) / 2
+            physics.targets[FINGER_TARGETS] = min(physics.opening + SLIP_OPENING, MAX_OPENING) / 2
         elif self._pending_fault == "move" and skill_ended:
             move_a_block(physics.data.qpos, physics.bodies, self._true, self._rng)
         else:
@@ -222,7 +244,7 @@ class FrankaTwin(TabletopNode):
         return self._intruder.enter(self._arm.ahead(TIMES), fixed[0].pose[:3, 3] if fixed else None)
 
     def _at_home(self) -> bool:
-        return bool(np.abs(self._physics.data.qpos[ARM] - arm.Arm.of(self.cell).home).max() < 0.03)
+        return bool(np.abs(self._physics.angles - self._home).max() < 0.03)
 
     def _reset(self, request: Any, _: Any) -> None:
         faults = Faults.parse(request.faults)

@@ -44,7 +44,7 @@ def rejection(message: Any, joints: Sequence[str], age: float) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Tolerances:
-    """(7,) bounds on position and velocity errors, and the time allowed; infinite means none."""
+    """Bounds on each joint's position and speed errors, and the time allowed; inf is none."""
 
     path: Array
     path_velocity: Array

@@ -1,22 +1,22 @@
 """The workcell for engines that read URDF, written from the MuJoCo model so that they agree."""
 
-import shutil
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ElementTree
 
 import mujoco
 import numpy as np
+import trimesh
 from scipy.spatial.transform import Rotation
 
 from sem_core import Array
-from sem_tabletop.description import description_dir
-from sem_tabletop.motion import kinematics
-from sem_tabletop.sim import panda, snapshot
+from sem_tabletop.motion.arm import Arm
+from sem_tabletop.sim import snapshot
 from sem_tabletop.sim.backend import STRIDE
+from sem_tabletop.sim.elements import add
 from sem_tabletop.sim.mjcf import build_model
-from sem_tabletop.sim.panda import add
 from sem_tabletop.sim.pipe.protocol import VERSION
+from sem_tabletop.sim.robot import FINGER_DAMPING
 from sem_tabletop.state import BLOCK_DENSITY
 from sem_tabletop.workcell import Workcell
 
@@ -28,7 +28,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
 
     All but the tray have their root link at the robot's base.
     """
-    model = build_model(cell, snapshot.Bodies())
+    model, arm = build_model(cell, snapshot.Bodies()), Arm.of(cell)
     for name, body in _ROOT_BODIES.items():
         robot = Element("robot", name=name)
         if name != "tray":
@@ -36,7 +36,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
         for index in np.flatnonzero(model.body_rootid == model.body(body).id):
             _add_link(robot, model, int(index), folder)
         ElementTree(robot).write(folder / f"{name}.urdf")
-    hand = [snapshot.FINGER_STIFFNESS] * 2, [panda.FINGER_DAMPING] * 2
+    hand = [snapshot.FINGER_STIFFNESS] * 2, [FINGER_DAMPING] * 2
     return {
         "version": VERSION,
         "workcell": cell.model_dump(mode="json"),
@@ -44,11 +44,11 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
         "timestep": snapshot.TIMESTEP,
         "stride": STRIDE,
         "floor": float(model.geom("floor").pos[2]),
-        "joints": [model.joint(i).name for i in range(9)],
-        "stiffness": [*kinematics.STIFFNESS, *hand[0]],
-        "damping": [*kinematics.DAMPING, *hand[1]],
-        "effort": [*kinematics.TORQUE_CLAMP, 200.0, 200.0],
-        "armature": model.dof_armature[:9].tolist(),
+        "joints": [model.joint(i).name for i in range(arm.fingers.stop)],
+        "stiffness": [*arm.model.stiffness, *hand[0]],
+        "damping": [*arm.model.damping, *hand[1]],
+        "effort": [*arm.model.clamp, 200.0, 200.0],
+        "armature": model.dof_armature[: arm.fingers.stop].tolist(),
         "block_density": BLOCK_DENSITY,
         "friction": {
             "block": snapshot.BLOCK_FRICTION,
@@ -73,12 +73,13 @@ def _add_link(robot: Element, model: mujoco.MjModel, index: int, folder: Path) -
     )
     for geom in map(model.geom, np.flatnonzero(model.geom_bodyid == index)):
         collision = add(link, "collision")
-        if geom.type[0] == mujoco.mjtGeom.mjGEOM_MESH:
-            mesh = shutil.copy(description_dir() / f"meshes/collision/{geom.name}.stl", folder)
-            add(add(collision, "geometry"), "mesh", filename=Path(mesh).name)
+        add(collision, "origin", xyz=geom.pos, rpy=_angles(geom.quat))
+        if (mesh := geom.dataid[0]) >= 0:
+            corners = model.mesh_vert[model.mesh_vertadr[mesh] :][: model.mesh_vertnum[mesh]]
+            trimesh.convex.convex_hull(corners).export(folder / f"{geom.name}.stl")
+            add(add(collision, "geometry"), "mesh", filename=f"{geom.name}.stl")
         else:
-            add(collision, "origin", xyz=geom.pos)
-            add(add(collision, "geometry"), "box", size=2 * geom.size)
+            add(add(collision, "geometry"), "box", size=2 * model.geom_aabb[geom.id, 3:])
     if body.name == "tray":
         return
     moving = model.joint(body.jntadr[0]) if body.jntnum[0] else None
@@ -87,11 +88,15 @@ def _add_link(robot: Element, model: mujoco.MjModel, index: int, folder: Path) -
     joint = add(robot, "joint", name=moving.name if moving else f"{body.name}_mount", type=kind)
     add(joint, "parent", link=model.body(body.parentid[0]).name if body.parentid[0] else "base")
     add(joint, "child", link=body.name)
-    add(joint, "origin", xyz=body.pos, rpy=_rotation(body.quat).as_euler("xyz"))
+    add(joint, "origin", xyz=body.pos, rpy=_angles(body.quat))
     if moving:
         low, high = moving.range if moving.limited[0] else (-2 * np.pi, 2 * np.pi)
         add(joint, "axis", xyz=moving.axis)
         add(joint, "limit", lower=low, upper=high, effort=200, velocity=10)
+
+
+def _angles(wxyz: Array) -> Array:
+    return np.asarray(_rotation(wxyz).as_euler("xyz"))
 
 
 def _rotation(wxyz: Array) -> Rotation:

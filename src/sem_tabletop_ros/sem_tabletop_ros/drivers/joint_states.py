@@ -8,21 +8,22 @@ from sensor_msgs.msg import JointState
 
 from sem_core import Array
 from sem_ros_util.throttling import ThrottledSubscription
+from sem_tabletop.robots.model import RobotModel
 from sem_tabletop_ros.node import TabletopNode
 
 SILENCE_S = 1.5
 TRACE_STEP = 0.002
 _SAMPLE_IDLE_S, _SAMPLE_MOVING_S = 0.05, 0.005
-_CLOSED = 0.0005
+_SAMPLE_HAND_S, _CLOSED = 0.01, 0.0005
 
 
 class JointStates:
-    """`angles` is (7,) in radians, and `opening` is the gap between the fingers in metres."""
+    """`angles` is in radians, and `opening` is the gap between the fingers in metres."""
 
     def __init__(self, node: TabletopNode) -> None:
         options, self._clock = node.options, node.clock
-        self._names = options.joint_names
-        self.angles, self.opening = np.full(7, np.nan), math.nan
+        self._names, self._model = options.joint_names, options.robot
+        self.angles, self.opening = np.full(len(self._names), np.nan), math.nan
         self.interruptions = 0
         """How often the arm's states have come back after a silence, as when a driver restarts."""
         self.received = 0
@@ -31,15 +32,14 @@ class JointStates:
         """Since it was last silent. A hand that was never homed reports a width of zero."""
         self._trace: list[Array] | None = None
         self._foreign_joints: list[str] = []
-        # The merged joint_states topic is republished on a timer, and proves nothing alive.
-        topics = (options.joint_states, f"{options.gripper_node}/joint_states")
-        self._topics = [node.resolve_topic_name(options.of_driver(topic)) for topic in topics]
+        # franka_ros2 republishes its merged topic on a timer, so that proves nothing alive.
+        self._topics = list(map(node.resolve_topic_name, options.state_topics))
         self._heard = [-math.inf, -math.inf]
         self._subscription = ThrottledSubscription(
             node, JointState, self._topics[0], self._on_arm, _SAMPLE_IDLE_S, slower_when_idle=True
         )
         ThrottledSubscription(
-            node, JointState, self._topics[1], self._on_hand, 0.0, slower_when_idle=True
+            node, JointState, self._topics[1], self._on_hand, _SAMPLE_HAND_S, slower_when_idle=True
         )
 
     def misnamed(self) -> str:
@@ -64,7 +64,7 @@ class JointStates:
         self._trace, self._subscription.period = [self.angles], _SAMPLE_MOVING_S
 
     def end_trace(self) -> Array:
-        """The (T, 7) angles since `begin_trace`."""
+        """The (T, J) angles since `begin_trace`."""
         trace, self._trace, self._subscription.period = self._trace or [], None, _SAMPLE_IDLE_S
         return np.array([*trace, self.angles])
 
@@ -76,7 +76,8 @@ class JointStates:
         try:
             self.angles = angles = np.array([by_name[name] for name in self._names])
         except KeyError:
-            self._foreign_joints = list(message.name)
+            # The gripper's driver may share the topic.
+            self._foreign_joints = list(message.name) * self._is_silent(0)
             return
         self.interruptions += self._is_silent(0)
         self._foreign_joints, self._heard[0] = [], self._clock.now()
@@ -85,6 +86,16 @@ class JointStates:
             trace.append(angles)
 
     def _on_hand(self, message: Any) -> None:
-        self.opening = float(sum(message.position[:2]))
+        if (opening := opening_in(self._model, message)) is None:
+            return
+        self.opening = opening
         known = self.hand_has_opened and not self._is_silent(1)
         self.hand_has_opened, self._heard[1] = known or self.opening > _CLOSED, self._clock.now()
+
+
+def opening_in(model: RobotModel, message: Any) -> float | None:
+    """The gap between the fingers, if a message from the gripper's topic has their joint."""
+    if not (joint := model.gripper_file.joint):
+        return float(sum(message.position[:2]))
+    positions = zip(message.name, message.position, strict=False)
+    return next((model.driver_opening(at) for name, at in positions if name.endswith(joint)), None)

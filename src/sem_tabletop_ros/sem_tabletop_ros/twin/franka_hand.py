@@ -1,4 +1,4 @@
-"""The twin's gripper."""
+"""The twin of the Franka Hand's node."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,12 +14,12 @@ from sem_tabletop.motion.commands import GRIPPER_RESPONSE_S, GRIPPER_SPEED, MAX_
 from sem_tabletop.sim import servo
 from sem_tabletop.sim.backend import STRIDE
 from sem_tabletop.sim.live import LivePhysics
-from sem_tabletop.sim.snapshot import FINGERS, TIMESTEP
+from sem_tabletop.sim.snapshot import FINGER_TARGETS, TIMESTEP
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.twin.goals import Running, offer
 
 
-class Hand:
+class FrankaHand:
     """Accepts every goal, and takes a second to begin it. Until it is `homed`, it cannot move.
 
     `on_grasp` sees each grasp first; if it returns a text, that fails.
@@ -30,14 +30,15 @@ class Hand:
         node: TabletopNode,
         physics: LivePhysics,
         wake: Callable[[], None],
-        on_grasp: Callable[[float], str | None],
+        on_grasp: Callable[[], str | None],
     ) -> None:
         self.physics, self.homed = physics, True
         self.goal: Running | None = None
         self._wake, self._on_grasp = wake, on_grasp
         self._ahead = np.empty(0)
         self._action: Any = None
-        name = node.options.of_driver(node.options.gripper_node)
+        self._names = [node.options.prefix + name for name in physics.arm.model.finger_names]
+        name = node.options.of_driver(node.options.gripper)
         for action in (gripper.Move, gripper.Grasp, gripper.Homing):
             offer(node, action, f"{name}/{action.__name__.lower()}", partial(self._begin, action))
         node.create_service(Trigger, f"{name}/stop", self._on_stop)
@@ -46,6 +47,10 @@ class Hand:
     def reported_opening(self) -> float:
         """The gap between the fingers, as the hand measures it."""
         return self.physics.opening if self.homed else 0.0
+
+    def state(self) -> tuple[list[str], list[float]]:
+        """The names and the positions of the joints that it reports."""
+        return self._names, [self.reported_opening / 2] * 2
 
     @property
     def gripping(self) -> bool:
@@ -73,7 +78,7 @@ class Hand:
     def stop(self, reason: str) -> None:
         """End the present goal, if there is one, with the fingers where they are."""
         if self.goal:
-            self.physics.targets[FINGERS] = self.physics.opening / 2
+            self.physics.targets[FINGER_TARGETS] = self.physics.opening / 2
             self._end(False, reason)
 
     def report(self) -> None:
@@ -95,11 +100,13 @@ class Hand:
         able = self.homed or action is gripper.Homing
         if not (able and 0 <= width <= MAX_OPENING and speed > 1e-3 and 0 <= force < 200):
             self._end(False, "libfranka gripper: Command failed!")
-        elif action is gripper.Grasp and (failure := self._on_grasp(width)) is not None:
+        elif action is gripper.Grasp and (failure := self._on_grasp()) is not None:
             self._end(False, failure)
         else:
             command = Grasp(width, force) if action is gripper.Grasp else Open(width)
-            waiting = np.full(int(GRIPPER_RESPONSE_S / TIMESTEP), self.physics.targets[FINGERS][0])
+            waiting = np.full(
+                int(GRIPPER_RESPONSE_S / TIMESTEP), self.physics.targets[FINGER_TARGETS][0]
+            )
             moving = servo.finger_targets(command, self.physics.opening, speed)
             self._ahead = np.concatenate([waiting, moving])
             self._wake()

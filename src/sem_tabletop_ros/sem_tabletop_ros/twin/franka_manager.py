@@ -1,4 +1,4 @@
-"""The twin's controller manager, and the robot's own services."""
+"""The twin of franka_ros2's controller manager, and the robot's own services."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +12,6 @@ from lifecycle_msgs.msg import State as Lifecycle
 from rcl_interfaces.msg import ParameterType, ParameterValue
 from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 
-from sem_tabletop.motion.kinematics import TORQUE_LIMIT
 from sem_tabletop_ros.franka.contact_limits import arm_prefix
 from sem_tabletop_ros.franka.driver import BROADCASTERS
 from sem_tabletop_ros.node import TabletopNode
@@ -22,7 +21,7 @@ from sem_tabletop_ros.twin.goals import Running, offer
 _LATE_S = 4.0
 
 
-class Manager:
+class FrankaManager:
     """After a reflex, only the driver's three steps in their order bring the arm back.
 
     The controller starts as franka_ros2's own config has it: active, and with no torque clamps.
@@ -47,7 +46,7 @@ class Manager:
         """Whether joint states are published."""
         return self._active[BROADCASTERS[0]]
 
-    def reset(self, states: set[str]) -> None:
+    def reset(self, states: set[str], slider: float) -> None:
         """Begin an episode in these `DRIVER_STATES`. With none, all runs and the limits stay."""
         if states & {"late", "tripped"}:
             self._restart()
@@ -78,6 +77,9 @@ class Manager:
                 ),
             ]
 
+    def publish(self) -> None:
+        """It has no sensor but the joints'."""
+
     def reflex(self) -> None:
         """The robot stops, and the hardware and all its controllers with it."""
         self._error, self._hardware_active = True, False
@@ -106,7 +108,10 @@ class Manager:
 
     def _apply(self) -> None:
         self._arm.switch(self._active[self._controller])
-        clamps, limit = np.reshape(self._clamps_in_force, (7, 2)), TORQUE_LIMIT[:, None]
+        clamps, limit = (
+            np.reshape(self._clamps_in_force, (7, 2)),
+            self._arm.physics.arm.model.torque[:, None],
+        )
         self._arm.physics.model.actuator_forcerange[:7] = clamps.clip(-limit, limit)
 
     def _list(self, _: Any, response: Any) -> None:

@@ -15,14 +15,16 @@ from rclpy.time import Time
 from trajectory_msgs.msg import JointTrajectoryPoint
 
 from sem_core import Array, SemError
-from sem_core.errors import RobotError, UnavailableError
+from sem_core.errors import UnavailableError
 from sem_ros_util.calling import SentGoal
 from sem_ros_util.clock import Check
 from sem_ros_util.sharing import servers_of
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.braking import braked
 from sem_tabletop.motion.guarding import InTheWayError
 from sem_tabletop.motion.trajectory import Trajectory
-from sem_tabletop_ros.franka.joint_states import TRACE_STEP
+from sem_tabletop_ros.drivers.base import ArmDriver, not_answered
+from sem_tabletop_ros.drivers.joint_states import TRACE_STEP
 from sem_tabletop_ros.node import TabletopNode
 
 GOAL_TOLERANCE = 0.02
@@ -32,7 +34,7 @@ _LEAD_S, _LEAD_ACCELERATION = 0.1, 2.0
 _PEAK_ACCELERATION = 5.77  # of a quintic that covers 1 in 1 s
 # What a trajectory is given to reach the controller, and the controller for its first feedback.
 _DELIVERY_S, _FIRST_FEEDBACK_S = 0.1, 0.5
-_STOP_TRIES = 3
+_STOP_TRIES, _JOINING_S = 3, 0.2
 
 
 class _Progress(NamedTuple):
@@ -46,7 +48,8 @@ class _Progress(NamedTuple):
 class ArmClient:
     """One trajectory at a time."""
 
-    def __init__(self, node: TabletopNode) -> None:
+    def __init__(self, node: TabletopNode, driver: ArmDriver) -> None:
+        self._driver, self._arm = driver, Arm.of(node.cell)
         self._options, self._clock, self._log = node.options, node.clock, node.get_logger()
         name = node.options.of_driver(f"{node.options.controller}/follow_joint_trajectory")
         self.caller = servers_of(node).action(FollowJointTrajectory, name)
@@ -54,7 +57,7 @@ class ArmClient:
     def follow(
         self, trajectory: Trajectory, measured: Array, check: Check, check_driver: Check
     ) -> SentGoal:
-        """Send `trajectory`, led in from the (7,) `measured` angles, and wait for its end.
+        """Send `trajectory`, led in from the `measured` angles, and wait for its end.
 
         If `check` raises, the arm is first stopped along the path. If `check_driver` raises, the
         controller cannot be relied on for that, and the goal is only cancelled.
@@ -62,7 +65,7 @@ class ArmClient:
         timed = replace(trajectory, times=trajectory.times + self._lead(trajectory, measured))
         heard: deque[_Progress] = deque(maxlen=8)
         reasons: list[SemError] = []
-        earlier = self.caller.last
+        earlier, in_time = self.caller.last, self._deadline(timed, check_driver)
 
         def note(feedback: Any) -> None:
             now = Time.from_msg(feedback.header.stamp).nanoseconds
@@ -71,7 +74,7 @@ class ArmClient:
                 heard.append(_Progress(now - elapsed, elapsed / 1e9, time.monotonic()))
 
         def watch() -> None:
-            check_driver()
+            in_time()
             try:
                 check()
             except SemError as reason:
@@ -81,13 +84,29 @@ class ArmClient:
                     self._stop_along(timed, sent, heard, check_driver, urgent)
                 raise
 
-        seconds = _patience(timed)
+        goal, seconds = self._goal(timed), _patience(timed)
         try:
-            return self.caller.call(self._goal(timed), seconds, watch, note, silence=seconds)
+            return self.caller.call(
+                goal, seconds / self._driver.slowest, watch, note, silence=seconds
+            )
         except UnavailableError as error:
             if error in reasons:
                 raise
             raise not_answered(error) from None
+
+    def _deadline(self, timed: Trajectory, check: Check) -> Check:
+        """`check`, and a limit that a speed slider stretches just as it does the motion."""
+        left, asked = _patience(timed), self._clock.now()
+
+        def in_time() -> None:
+            nonlocal left, asked
+            check()
+            left -= ((now := self._clock.now()) - asked) * self._driver.pace()
+            asked = now
+            if left < -_GOAL_TIME_S:
+                raise not_answered(f"{self.caller.name} did not finish in time")
+
+        return in_time
 
     def _stop_along(
         self,
@@ -99,7 +118,8 @@ class ArmClient:
     ) -> None:
         """Replace the goal by one with the same start time and beginning, which then brakes.
 
-        The controller joins a trajectory that began in the past at the point where it now is.
+        The controller joins a trajectory that began in the past at the point where it now is. One
+        that stretches time cannot be told where that is, and gets only what is still ahead.
         """
         self._clock.wait_for(lambda: heard or sent.over.is_set(), _FIRST_FEEDBACK_S, check)
         for _ in range(_STOP_TRIES):
@@ -108,11 +128,17 @@ class ArmClient:
                 return
             if not (recent := list(heard)):
                 break
-            if (stop := braked(timed, _earliest_braking(recent, urgent), urgent)) is None:
-                self._clock.wait_for(sent.over.is_set, _patience(timed), check)
+            now, arrival = _progress(recent, self._driver.pace(), urgent)
+            seconds = _patience(timed) / self._driver.slowest
+            check = self._deadline(timed, check)
+            if (stop := braked(self._arm, timed, arrival, urgent)) is None:
+                self._clock.wait_for(sent.over.is_set, seconds, check)
                 return
-            goal, seconds = self._goal(stop), _patience(stop)
-            goal.trajectory.header.stamp = Time(nanoseconds=recent[-1].began_ns).to_msg()
+            if self._driver.slowest == 1:
+                goal = self._goal(stop)
+                goal.trajectory.header.stamp = Time(nanoseconds=recent[-1].began_ns).to_msg()
+            else:
+                goal = self._goal(_from(stop, now))
             # It is rejected if it would already be over; the first goal then still runs.
             if self.caller.call_at_once(goal, seconds, check, silence=seconds).accepted:
                 return
@@ -142,18 +168,24 @@ class ArmClient:
         return goal
 
 
-def not_answered(error: UnavailableError) -> RobotError:
-    """The error for a motion whose server did not answer."""
-    return RobotError(f"{error}. The motion was cancelled and is not sent again")
-
-
 def _patience(timed: Trajectory) -> float:
     return 1.5 * timed.duration + _GOAL_TIME_S + 5
 
 
-def _earliest_braking(recent: Sequence[_Progress], urgent: bool) -> float:
-    """The trajectory's time at which a goal that is sent now has surely arrived, or likely."""
+def _progress(recent: Sequence[_Progress], least: float, urgent: bool) -> tuple[float, float]:
+    """The trajectory's time now, and when a goal that is sent now will have arrived.
+
+    An `urgent` stop allows half as long for the delivery. The controller runs at the pace `least`,
+    or faster if it is simulated.
+    """
     first, last = recent[0], recent[-1]
-    # A simulated controller may run faster than the machine's clock.
-    pace = max(1.0, (last.elapsed - first.elapsed) / max(last.received - first.received, 0.01))
-    return last.elapsed + pace * (time.monotonic() - last.received + _DELIVERY_S / (1 + urgent))
+    pace = max(least, (last.elapsed - first.elapsed) / max(last.received - first.received, 0.01))
+    now = last.elapsed + pace * (time.monotonic() - last.received)
+    return now, now + pace * _DELIVERY_S / (1 + urgent)
+
+
+def _from(timed: Trajectory, now: float) -> Trajectory:
+    """Its points that are far enough ahead for the controller to join them smoothly."""
+    ahead = timed.times >= min(now + _JOINING_S, timed.duration)
+    times, *values = (column[ahead] for column in vars(timed).values())
+    return Trajectory(times - now, *values)

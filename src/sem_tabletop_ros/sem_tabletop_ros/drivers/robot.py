@@ -1,64 +1,59 @@
-"""The client of franka_ros2: a joint trajectory controller, the gripper, and their states."""
+"""The robot behind its drivers: a joint trajectory controller, a gripper, and their states."""
 
 import threading
-from typing import Any
 
 import numpy as np
 from action_msgs.msg import GoalStatus
 from control_msgs.action import FollowJointTrajectory
-from franka_msgs import action as gripper
-from franka_msgs.msg import GraspEpsilon
 
 from sem_core import Array, SemError
-from sem_core.errors import RobotError, UnavailableError
-from sem_ros_util.calling import ActionCaller, SentGoal
+from sem_core.errors import RobotError
+from sem_ros_util.calling import SentGoal
 from sem_ros_util.clock import Check
 from sem_ros_util.sharing import servers_of
 from sem_tabletop import Grasp, Open, UseTool
-from sem_tabletop.motion import kinematics
+from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import GRIPPER_SPEED
 from sem_tabletop.motion.following import Robot
 from sem_tabletop.motion.guarding import InTheWayError
 from sem_tabletop.motion.trajectory import Trajectory
-from sem_tabletop_ros.franka.arm_client import GOAL_TOLERANCE, ArmClient, not_answered
-from sem_tabletop_ros.franka.driver import Driver
-from sem_tabletop_ros.franka.joint_states import JointStates
+from sem_tabletop_ros.drivers.arm_client import GOAL_TOLERANCE, ArmClient
+from sem_tabletop_ros.drivers.base import GRIPPER_S, ArmDriver
+from sem_tabletop_ros.drivers.joint_states import JointStates
+from sem_tabletop_ros.drivers.parallel_gripper import ParallelGripper
+from sem_tabletop_ros.drivers.position_control import PositionControl
+from sem_tabletop_ros.drivers.ur import UrDriver
+from sem_tabletop_ros.franka.driver import FrankaDriver
+from sem_tabletop_ros.franka.hand import FrankaHand
 from sem_tabletop_ros.node import TabletopNode
 
 # Joint friction alone leaves the tool up to 3.7 mm off; the tray is pressed 3 mm into its stops.
 _ARRIVAL, _ARRIVAL_HOLDING = 0.005, 0.008
-_GRIPPER_S, _HOMING_S = 10.0, 30.0
-# The hand takes up to a second to begin a move.
+# A gripper takes up to a second to begin a move.
 _HAND_DELAY_S = 1.2
-# A missed grasp comes back with no text, or with this one.
-_MISSED = ("", "libfranka gripper: Command failed!")
 
 
-class FrankaClient(Robot):
+class RobotClient(Robot):
     """Blocking motions for one worker thread at a time. `check` raises to stop the arm."""
 
     def __init__(self, node: TabletopNode) -> None:
         self.check: Check = lambda: None
-        self._clock, self._log = node.clock, node.get_logger()
-        self._joints, self._arm = JointStates(node), ArmClient(node)
-        self.driver = Driver(node, self._joints)
-        self._holding, self._trace = False, np.empty((0, 7))
+        self._clock, self._geometry = node.clock, Arm.of(node.cell)
+        self._joints, model = JointStates(node), self._geometry.model
+        self.driver = _arm_driver(model.arm_file.driver, node, self._joints)
+        self._arm, self.servers = ArmClient(node, self.driver), servers_of(node)
+        hand = FrankaHand if model.gripper_file.driver == "franka" else ParallelGripper
+        self._hand = hand(node, self._joints)
+        self._holding, self._trace = False, np.empty((0, self._geometry.count))
         self._opening_beside: list[SemError | None] | None = None
-        hand = node.options.of_driver(node.options.gripper_node)
-        self.servers = servers_of(node)
-        self._move = self.servers.action(gripper.Move, f"{hand}/move")
-        self._grasp = self.servers.action(gripper.Grasp, f"{hand}/grasp")
-        self._homing = self.servers.action(gripper.Homing, f"{hand}/homing")
-        for action in (self._move, self._grasp, self._homing):
-            action.cancels_leftovers = False
 
     def missing(self) -> str:
         """Which part of the driver is not there, or the empty string."""
         if problem := self._joints.misnamed() or self.driver.fault():
             return str(problem)
-        callers = (self._arm.caller, self._move, self._grasp)
+        callers = (self._arm.caller, *self._hand.callers)
         absent = self._joints.silent() + [caller.name for caller in callers if not caller.ready()]
-        return f"waiting for the franka_ros2 driver: {', '.join(absent)}" if absent else ""
+        return f"waiting for the {self.driver.name} driver: {', '.join(absent)}" if absent else ""
 
     def angles(self) -> Array:
         """From the newest joint state; raises if the driver is silent."""
@@ -77,7 +72,7 @@ class FrankaClient(Robot):
             self._follow(trajectory)
         except InTheWayError:
             # The motion may go on, and then nothing watches the fingers.
-            self._clock.wait_for(lambda: self._opening_beside != [], _GRIPPER_S, self._watch)
+            self._clock.wait_for(lambda: self._opening_beside != [], GRIPPER_S, self._watch)
             self._watch_fingers(due=True)
             raise
         finally:
@@ -89,7 +84,7 @@ class FrankaClient(Robot):
         return self._trace
 
     def _follow(self, trajectory: Trajectory) -> None:
-        late = trajectory.fingers_due()
+        late = trajectory.fingers_due(self._geometry)
         due = self._clock.now() + late
 
         def watch() -> None:
@@ -99,7 +94,11 @@ class FrankaClient(Robot):
             nearest = np.abs(trajectory.positions - self._joints.angles).max(axis=1).argmin()
             self._watch_fingers(trajectory.times[nearest] >= late and self._clock.now() > due)
 
-        exchange = self._arm.follow(trajectory, self.angles(), watch, self._watch_driver)
+        def watch_driver() -> None:
+            self._watch_driver()
+            self.driver.watch()
+
+        exchange = self._arm.follow(trajectory, self.angles(), watch, watch_driver)
         if not exchange.accepted:
             raise self.driver.diagnose() or RobotError(
                 f"{self._arm.caller.name} rejected the motion; is the controller active?"
@@ -108,43 +107,29 @@ class FrankaClient(Robot):
         if exchange.status != GoalStatus.STATUS_SUCCEEDED or exchange.result.error_code:
             raise self._ended_early(exchange)
         self._verify_arrival(trajectory.positions[-1])
-        self._clock.wait_for(lambda: self._opening_beside != [], _GRIPPER_S, self._watch)
+        self._clock.wait_for(lambda: self._opening_beside != [], GRIPPER_S, self._watch)
         self._watch_fingers(due=True)
 
     def prepare_hand(self) -> None:
-        """Home the gripper if it has only ever reported a width of zero."""
-        if self._joints.hand_has_opened:
-            return
+        """See `GripperDriver.prepare`."""
         self._watch()
-        self._log.info("the gripper reports no width, so it is being homed")
-        exchange = self._command_hand(self._homing, gripper.Homing.Goal(), _HOMING_S)
-        if not _succeeded(exchange):
-            raise _hand_error(self._homing, exchange)
-        if not self._clock.wait_for(lambda: self._joints.hand_has_opened, 2.0, self._watch):
-            raise RobotError("the gripper still reports a width of zero after it was homed")
+        self._hand.prepare(self._watch_driver)
+        self.servers.check()
 
     def grip(self, command: Open | Grasp) -> bool:
         """It is never cancelled, so that the hand ends in a known state."""
         self._watch()
-        caller, fields = self._move, {"width": float(command.width), "speed": GRIPPER_SPEED}
-        goal = gripper.Move.Goal(**fields)
-        if isinstance(command, Grasp):
-            inner, outer = command.window
-            caller, goal = self._grasp, gripper.Grasp.Goal(**fields)
-            goal.force, goal.epsilon = float(command.force), GraspEpsilon(inner=inner, outer=outer)
-        exchange = self._command_hand(caller, goal, _GRIPPER_S)
-        if _succeeded(exchange):
-            self._holding = isinstance(command, Grasp)
-            return True
-        aborted = exchange.status == GoalStatus.STATUS_ABORTED
-        if isinstance(command, Grasp) and aborted and exchange.result.error.strip() in _MISSED:
-            return False
-        raise _hand_error(caller, exchange)
+        try:
+            held = self._hand.grip(command, self._watch_driver)
+        finally:
+            self.servers.check()
+        self._holding = isinstance(command, Grasp) if held else self._holding
+        return held
 
     def begin_opening(self, command: Open, due: float) -> None:
         """`follow` stops the arm if the fingers fail, or are not done well before it arrives."""
         ended: list[SemError | None] = []
-        self._opening_beside, earlier = ended, self._move.last
+        self._opening_beside, earlier = ended, self._hand.callers[0].last
 
         def work() -> None:
             try:
@@ -154,12 +139,12 @@ class FrankaClient(Robot):
                 ended.append(error)
 
         def under_way() -> bool:
-            sent = self._move.last
+            sent = self._hand.callers[0].last
             return bool(ended or (sent and sent is not earlier and sent.accepted))
 
         head_start = _HAND_DELAY_S + abs(command.width - self.opening()) / GRIPPER_SPEED - due
         threading.Thread(target=work, daemon=True).start()
-        self._clock.wait_for(under_way, _GRIPPER_S)
+        self._clock.wait_for(under_way, GRIPPER_S)
         if head_start > 0:
             self._clock.wait_for(lambda: ended, head_start, self._watch)
 
@@ -207,7 +192,7 @@ class FrankaClient(Robot):
         allowed = _ARRIVAL_HOLDING if self._holding else _ARRIVAL
 
         def miss() -> float:
-            here, there = kinematics.forward(np.array([self._joints.angles, goal]))[0]
+            here, there = self._geometry.chain.forward(np.array([self._joints.angles, goal]))[0]
             return float(np.linalg.norm(here - there))
 
         def joint_miss() -> float:
@@ -223,14 +208,6 @@ class FrankaClient(Robot):
                 "the end effector's mass set?"
             )
 
-    def _command_hand(self, caller: ActionCaller, goal: Any, seconds: float) -> SentGoal:
-        try:
-            exchange = caller.call(goal, seconds, self._watch_driver, silence=seconds)
-        except UnavailableError as error:
-            raise not_answered(error) from None
-        self.servers.check()
-        return exchange
-
     def _watch_driver(self) -> None:
         if silent := self._joints.silent():
             raise self.driver.diagnose() or RobotError(
@@ -242,10 +219,7 @@ class FrankaClient(Robot):
         self._watch_driver()
 
 
-def _succeeded(exchange: SentGoal) -> bool:
-    return bool(exchange.status == GoalStatus.STATUS_SUCCEEDED and exchange.result.success)
-
-
-def _hand_error(caller: ActionCaller, exchange: SentGoal) -> RobotError:
-    reason = exchange.result.error if exchange.result else "the goal was rejected"
-    return RobotError(f"{caller.name} failed: {reason or 'no reason given'}")
+def _arm_driver(name: str, node: TabletopNode, joints: JointStates) -> ArmDriver:
+    if name == "franka":
+        return FrankaDriver(node, joints)
+    return UrDriver(node) if name == "ur" else PositionControl(node)
