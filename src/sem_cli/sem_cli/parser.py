@@ -228,7 +228,7 @@ _COMMANDS = {
     "bench": (
         "sem_bench.commands.bench:bench",
         "run a benchmark",
-        "problems timeout models faults first-seed amlgym meshes",
+        "problems timeout models faults first-seed amlgym meshes workcell",
     ),
     "reproduce": (
         "sem_bench.commands.reproduce:reproduce",

@@ -23,6 +23,8 @@ UPSTREAM = {
     "franka_msgs/action/ErrorRecovery": "6c5dbf0517672f7127a92796e6a162d096e286c26f88c96177cb4c5448dfc5f5",  # noqa: E501
     "pyrobosim_msgs/action/ExecuteTaskAction": "f0acab59e8ec0f9a0087230652ff7c81538e18cf19a48b9b5c57aae8de57a8a1",  # noqa: E501
     "pyrobosim_msgs/srv/RequestWorldState": "73d5533e73cda742fbdd83597a512277f57089577ad60a928d45734ff9adf45f",  # noqa: E501
+    "control_msgs/action/ParallelGripperCommand": "adfd3c1ebe8abc38ebcc0e454b6423d291d4010dd5697d14eca5b9be4726ae18",  # noqa: E501
+    "ur_dashboard_msgs/msg/SafetyMode": "9eb2716e6905f06e4eb60af26712660486e909026aa89c553dd633f1fb22f592",  # noqa: E501
     "tf2_msgs/msg/TFMessage": "e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087",
     "vision_msgs/msg/Detection3DArray": "793f5eab9595ac1c0da07873cc859db42eae51f0ee76056db8562515d830e018",  # noqa: E501
 }

@@ -17,7 +17,6 @@ from sem_tabletop import RegionTask, State, Tabletop, Workcell, load_scene, load
 from sem_tabletop.layouts import Recipe
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.random_cells import named_cell
-from sem_tabletop.sim.snapshot import ARM
 
 CASES = Path(__file__).parent / "cases"
 KITCHEN = Workcell.load("kitchen")
@@ -65,7 +64,7 @@ def test_groceries_are_put_away_in_a_generated_cell():
 
 
 def visits_home(arena, cell):
-    near = np.abs(arena.frames[:, ARM] - Arm.of(cell).home).max(axis=1) < 0.02
+    near = np.abs(arena.frames[:, :7] - Arm.of(cell).home).max(axis=1) < 0.02
     return int((near[1:] & ~near[:-1]).sum())
 
 
@@ -75,7 +74,7 @@ def test_three_picks_end_at_home_and_do_not_pass_it():
     episode, arena = job(world, RegionTask.of(KITCHEN, [{"region": "crate"}])).run()
     assert (episode.error, len(episode.steps)) == (None, 3)
     assert visits_home(arena, KITCHEN) == 1
-    np.testing.assert_allclose(arena.frames[-1, ARM], Arm.of(KITCHEN).home, atol=0.02)
+    np.testing.assert_allclose(arena.frames[-1, :7], Arm.of(KITCHEN).home, atol=0.02)
 
     alone = world.arena(None, 0)
     costs = [alone.execute(e.step.skill, e.step.params, alone.observe()) for e in episode.steps]

@@ -16,7 +16,7 @@ from sem_tabletop.sim import servo, simulator
 from sem_tabletop.sim.backend import STRIDE
 from sem_tabletop.sim.live import LivePhysics
 from sem_tabletop.sim.reflex import shipped_limits
-from sem_tabletop.sim.snapshot import ARM, Bodies
+from sem_tabletop.sim.snapshot import ARM_TARGETS, Bodies
 from sem_tabletop.world import Tabletop
 
 
@@ -60,10 +60,10 @@ def test_training_an_episode_and_the_twin_agree_on_a_reflex(cell, monkeypatch, d
 
     physics, overloads = LivePhysics(cell, scene, Bodies.of(scene)), []
     motion, _ = plan_motion(cell, skill.policy(scene, params, 0), scene)
-    targets = servo.motion_targets(motion, physics.targets)[0][:, ARM]
+    targets = servo.motion_targets(physics.arm, motion, physics.targets)[0][:, ARM_TARGETS]
     for first in range(0, len(targets) - STRIDE, STRIDE):
         physics.tick(targets[first : first + STRIDE], None)
-        overloads.append(physics.overload(shipped_limits()))
+        overloads.append(physics.overload(shipped_limits(physics.arm)))
     assert any(overloads) == trips
     assert next(filter(None, overloads), "") in outcome.failure
 
@@ -82,7 +82,7 @@ def test_training_an_episode_and_the_twin_agree_on_a_reflex(cell, monkeypatch, d
 def test_where_the_arm_overshoots_most_it_stays_under_60_percent_of_the_thresholds(
     cell, world, monkeypatch, name, scene, params
 ):
-    monkeypatch.setattr(simulator, "shipped_limits", lambda: 0.6 * shipped_limits())
+    monkeypatch.setattr(simulator, "shipped_limits", lambda arm: 0.6 * shipped_limits(arm))
     (skill,) = registry.load_skills([name], cell)
     assert skill.precondition(scene.repeated(1), np.array([params], float))[0]
     assert world.simulate(skill, scene, np.array(params, float)).failure == ""

@@ -18,7 +18,6 @@ from sem_tabletop import (
 )
 from sem_tabletop.geometry import rotation_about
 from sem_tabletop.layouts import scattered_scene
-from sem_tabletop.sim.snapshot import ARM, BIN, TRAY
 from sem_tabletop.world import Tabletop
 
 SKILLS = sorted({*registry.skill_names(), "push"})
@@ -82,8 +81,9 @@ def test_a_skill_passes_the_safety_checks_and_restores_the_cell(name, setting):
         arena = Tabletop(cell, scene=state).arena(None, 0)
         assert arena.execute(name, chosen, state) > 0
         change = np.abs(arena.frames[-1] - arena.frames[0])
-        assert change[ARM].max() < 0.01
-        assert max(*change[TRAY][:3], change[BIN]) < 0.003
+        assert change[:7].max() < 0.01
+        bin_and_tray = change[9:13]
+        assert bin_and_tray.max() < 0.003
 
 
 @pytest.mark.parametrize("name", TASKS)

@@ -46,7 +46,7 @@ class Scripted(Robot):
             self.watch()
         except UnsafeMotionError:
             self.stops += 1
-            self._go(braked(trajectory, 0.15 * trajectory.duration, urgent=True))
+            self._go(braked(ARM, trajectory, 0.15 * trajectory.duration, urgent=True))
             raise
         return self._go(trajectory)
 
@@ -108,7 +108,7 @@ def test_a_motion_is_resumed_along_its_path_and_within_the_limits(share):
     motion = plan_motion(CELL, SKILL.policy(START, PARAMS, 0), START)[0]
     for whole in (part for part in motion if isinstance(part, Trajectory)):
         here = whole.sample(np.array([share * whole.duration]))[0][0]
-        check_limits(rest := resumed(whole, share * whole.duration), here)
+        check_limits(rest := resumed(ARM, whole, share * whole.duration), here, ARM)
         fine = whole.sample(np.linspace(0, whole.duration, 3000))[0]
         assert np.abs(rest.path()[:, None] - fine).max(axis=2).min(axis=1).max() < 3e-3
         np.testing.assert_allclose(rest.positions[[0, -1]], [here, fine[-1]], atol=1e-3)

@@ -21,7 +21,6 @@ from sem_tabletop.motion.sweep import Sweep
 from sem_tabletop.packing import pack
 from sem_tabletop.random_shapes import random_mesh
 from sem_tabletop.scenes import scene_data
-from sem_tabletop.sim.snapshot import block_poses
 
 CASES = Path(__file__).parent / "cases"
 KITCHEN = Workcell.load("kitchen")
@@ -225,5 +224,5 @@ def test_what_is_low_must_go_in_before_a_tall_neighbour(folder):
 def test_max_tilt_holds_during_the_whole_motion(always, level):
     world = Tabletop(KITCHEN, Recipe(layout="groceries"))
     task = f"{{goal: [{{label: soup, region: rack}}], always: [{always}]}}"
-    _, x, y, _ = np.transpose([block_poses(f)[0, 3:] for f in solved(world, task, 5)[1].frames])
+    _, x, y, _ = np.transpose([f[20:24] for f in solved(world, task, 5)[1].frames])
     assert (np.arccos(1 - 2 * (x * x + y * y)).max() < 0.1) == level

@@ -12,7 +12,6 @@ import pytest
 
 from sem_core import InputError
 from sem_core.errors import UnavailableError
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.sim import pipe
 from sem_tabletop.sim.backends import open_backend
@@ -64,8 +63,8 @@ def test_the_urdf_for_other_engines_is_the_same_arm(cell, tmp_path):
     data = mujoco.MjData(model)
     data.qpos[:7] = angles = Arm.of(cell).home + 0.3
     mujoco.mj_kinematics(model, data)
-    tool, turn, _ = kinematics.forward(angles[None])
-    knuckles = tool[0] - (kinematics.TCP_OFFSET - 0.0584) * turn[0, :, 2]
+    tool, turn, _ = Arm.of(cell).chain.forward(angles[None])
+    knuckles = tool[0] - (0.1034 - 0.0584) * turn[0, :, 2]
     np.testing.assert_allclose(data.body("leftfinger").xpos, knuckles, atol=1e-5)
     assert [model.joint(i).name for i in range(model.njnt)] == scene["joints"]
     for name in ("table", "tray", "bin"):

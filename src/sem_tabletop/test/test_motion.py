@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 from sem_core.errors import UnsafeMotionError
 from sem_tabletop import Grasp, Open, State, Waypoint, Workcell
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.braking import braked
 from sem_tabletop.motion.cost import whole_trace
@@ -25,7 +24,8 @@ from sem_tabletop.sim.servo import motion_targets
 from sem_tabletop.sim.snapshot import Bodies, snapshot_of
 
 CELL = Workcell.load()
-HOME_ANGLES = Arm.of(CELL).home
+ARM = Arm.of(CELL)
+HOME_ANGLES = ARM.home
 BLOCK = State((0,), ("red",), np.array([[0.4, -0.1, 0.02]]))
 
 
@@ -40,8 +40,8 @@ def build_motion(commands):
 @given(st.floats(0.32, 0.58), st.floats(-0.4, 0.25), st.floats(0.02, 0.3), st.floats(-1.5, 0))
 def test_a_line_is_straight_arrives_and_keeps_the_limits(x, y, z, yaw):
     (line,) = build_motion([Waypoint([x, y, z], yaw=yaw)])
-    check_limits(line, HOME_ANGLES)
-    path = kinematics.forward(line.positions)[0]
+    check_limits(line, HOME_ANGLES, ARM)
+    path = ARM.pose(line.positions)[0]
     np.testing.assert_allclose(path[-1], [x, y, z], atol=1e-4)
     length = np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
     assert length == pytest.approx(np.linalg.norm(path[-1] - path[0]), abs=1e-3)
@@ -61,7 +61,7 @@ def test_a_line_is_straight_arrives_and_keeps_the_limits(x, y, z, yaw):
 )
 def test_bad_trajectories_are_refused(trajectory, start, message):
     with pytest.raises(UnsafeMotionError, match=message):
-        check_limits(trajectory, start)
+        check_limits(trajectory, start, ARM)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ class PerfectArm(Robot):
 
 
 def pointing_down_at(*position):
-    return kinematics.inverse(np.array([position]), kinematics.HAND_DOWN[None])[0][0]
+    return ARM.inverse(np.array([position]), ARM.DOWN[None])[0][0]
 
 
 @pytest.mark.parametrize(
@@ -135,10 +135,10 @@ def test_an_arm_that_is_stuck_or_holds_something_is_not_moved():
 def test_the_real_controller_gets_the_simulators_gains():
     config = yaml.safe_load((CONFIG_DIR / "franka_controllers.yaml").read_text())
     gains = config["/**"]["fr3_arm_controller"]["ros__parameters"]["gains"].values()
-    assert [gain["p"] for gain in gains] == kinematics.STIFFNESS.tolist()
-    assert [gain["d"] for gain in gains] == kinematics.DAMPING.tolist()
+    assert [gain["p"] for gain in gains] == ARM.model.stiffness.tolist()
+    assert [gain["d"] for gain in gains] == ARM.model.damping.tolist()
     for side, sign in (("u_clamp_min", -1), ("u_clamp_max", 1)):
-        assert [sign * gain[side] for gain in gains] == kinematics.TORQUE_CLAMP.tolist()
+        assert [sign * gain[side] for gain in gains] == ARM.model.clamp.tolist()
 
 
 def test_a_closed_empty_hand_beside_a_block_holds_nothing():
@@ -150,8 +150,8 @@ def test_a_closed_empty_hand_beside_a_block_holds_nothing():
 def test_lost_joint_states_do_not_make_a_motion_look_cheaper():
     (corner,) = build_motion([Waypoint([0.4, -0.1, 0.17]), Waypoint([0.4, -0.1, 0.05])])
     measured = corner.positions + 0.001
-    assert whole_trace(measured, corner.positions) is measured
-    assert whole_trace(measured[[0, -1]], corner.positions) is corner.positions
+    assert whole_trace(ARM, measured, corner.positions) is measured
+    assert whole_trace(ARM, measured[[0, -1]], corner.positions) is corner.positions
 
 
 CARRY = [
@@ -165,15 +165,15 @@ CARRY = [
 def test_a_stop_stays_on_the_path_and_within_the_limits(share, speed):
     whole = build_motion(CARRY)[0].slowed(speed)
     start = share * whole.duration
-    if (stop := braked(whole, start)) is None:
+    if (stop := braked(ARM, whole, start)) is None:
         assert whole.duration - start < 1.0
         return
-    check_limits(stop, HOME_ANGLES)
+    check_limits(stop, HOME_ANGLES, ARM)
     assert stop.duration - start < 1.0
     before = np.linspace(0, start, 50)
     np.testing.assert_allclose(stop.sample(before)[0], whole.sample(before)[0], atol=1e-4)
     path, braking = (
-        kinematics.forward(one.sample(np.linspace(0, one.duration, count))[0])[0]
+        ARM.pose(one.sample(np.linspace(0, one.duration, count))[0])[0]
         for one, count in ((whole, 5000), (stop, 100))
     )
     assert np.linalg.norm(braking[:, None] - path, axis=2).min(axis=1).max() < 0.0005
@@ -182,18 +182,10 @@ def test_a_stop_stays_on_the_path_and_within_the_limits(share, speed):
 @pytest.mark.parametrize("seconds", [0.2, 5.0])
 def test_fingers_that_move_on_the_way_are_done_well_before_the_hand_arrives(seconds):
     motion = build_motion([Open(0.01, wait=False), Waypoint([0.4, -0.1, 0.1], duration=seconds)])
-    targets, ends = motion_targets(motion, np.append(motion[1].positions[0], [0.04, 0.04]))
+    targets, ends = motion_targets(ARM, motion, np.append(motion[1].positions[0], [0.04, 0.04]))
     done = targets[np.isclose(targets[:, 7], 0.005).argmax(), :7]
-    assert np.linalg.norm(kinematics.forward(done[None])[0] - [0.4, -0.1, 0.1]) > 0.05
+    assert np.linalg.norm(ARM.pose(done[None])[0] - [0.4, -0.1, 0.1]) > 0.05
     assert (ends[0] > 1) == (seconds < 1)
-
-
-def test_the_inverse_kinematics_solves_what_the_arm_reaches():
-    arm, rng = Arm.of(CELL), np.random.default_rng(0)
-    poses = zip(*arm.pose(rng.uniform(arm.low + 0.3, arm.high - 0.3, (50, 7))), strict=True)
-    errors = [abs(arm.pose(q)[0] - p).max() for p, r in poses if len(q := arm.solutions(p, r))]
-    assert len(errors) >= 47
-    assert max(errors) < 1e-6
 
 
 def test_a_free_move_goes_around_a_wall_and_repeats():

@@ -28,6 +28,8 @@ _EVERYDAY: dict[str, Callable[[range], Iterator[Row]]] = {
 
 def bench(args: Namespace) -> None:
     """Run one part of the benchmark."""
+    if args.workcell and args.part != "groceries":
+        raise InputError("--workcell is only for the part groceries")
     world = Tabletop()
     setup = search.Bench(world, load_models(world, args.models), args.problems, args.timeout)
     if args.part == "stops":
@@ -85,8 +87,10 @@ def _groceries(args: Namespace) -> Row:
     from sem_bench.goals import goals
     from sem_planner_ros.bringup.simulation import simulation
 
-    with simulation({"layout": "groceries", "models": args.models or ""}) as (client, _):
-        return goals(client, everyday.kitchen(), "groceries", _seeds(args))
+    given = {"layout": "groceries", "models": args.models or "", "workcell": args.workcell or ""}
+    world = replace(everyday.kitchen(), cell=Workcell.load(args.workcell or "kitchen"))
+    with simulation(given) as (client, _):
+        return goals(client, world, "groceries", _seeds(args))
 
 
 def _graph(setup: search.Bench, args: Namespace) -> Iterator[Row]:

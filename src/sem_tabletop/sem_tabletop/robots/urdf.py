@@ -65,7 +65,11 @@ def end(joint: Element, which: str) -> str:
 
 def numbers(element: Element, path: str, default: str) -> Array:
     """Return the numbers in the attribute at an XPath."""
-    return np.array((element.xpath(f"string({path})") or default).split(), float)
+    text = element.xpath(f"string({path})") or default
+    try:
+        return np.array(text.split(), float)
+    except ValueError:
+        raise InputError(f"line {element.sourceline} of the URDF: {text!r} is not numbers") from None
 
 
 def origin(element: Element) -> Array:
@@ -143,7 +147,7 @@ def _read(path: Path) -> Urdf:
     # Many URDFs have tags of other tools, whose XML namespaces they do not declare.
     parser = etree.XMLParser(recover=True, remove_comments=True, resolve_entities=False)
     try:
-        robot = etree.fromstring(path.read_bytes().strip(), parser)
+        robot = etree.fromstring(path.read_bytes().lstrip(), parser)
     except (OSError, etree.XMLSyntaxError) as error:
         raise InputError(f"cannot read the URDF {path}: {error}") from None
     for fault in parser.error_log.filter_from_fatals():

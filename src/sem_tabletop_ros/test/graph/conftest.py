@@ -23,21 +23,19 @@ from sem_tabletop.motion.arm import Arm
 from sem_tabletop.world import Tabletop
 from sem_tabletop_ros.scenes import scene_state
 
-HOME = Arm.of(Workcell.load()).home
 # Only a test that is about to fail waits this long.
 STUCK_S = 120
 
 
 class Rig:
-    def __init__(self, client, supervisor, folder):
+    def __init__(self, client, supervisor, folder, options):
         self.client, self.supervisor, self.folder = client, supervisor, folder
-        self.angles, self._made = np.zeros(7), {}
-        ThrottledSubscription(
-            client.node, JointState, "twin/franka/joint_states", self._on_arm, 0.03
-        )
+        self.angles, self._made = np.inf, {}
+        self.arm = Arm.of(Workcell.load(options.workcell))
+        ThrottledSubscription(client.node, JointState, options.state_topics[0], self._on_arm, 0.03)
 
     def _on_arm(self, message):
-        self.angles = np.array(message.position)
+        self.angles = np.array(message.position)[self.arm.joints]
 
     def _create(self, key, make):
         if key not in self._made:
@@ -77,7 +75,7 @@ class Rig:
         return scene_state(self.recording().scene)
 
     def from_home(self):
-        return np.abs(self.angles - HOME).max()
+        return np.abs(self.angles - self.arm.home).max()
 
     def at_home(self):
         return self.from_home() < 0.03
@@ -99,7 +97,7 @@ class Rig:
 
 @pytest.fixture(scope="module")
 def _graph(request, tmp_path_factory):
-    """The whole graph, unless the module names its `NODES_STARTED`."""
+    """The whole graph, unless the module names its `NODES_STARTED`. It may add `ARGUMENTS`."""
     folder = tmp_path_factory.mktemp("graph")
     (folder / "site").mkdir()
     (folder / "learn.yaml").write_text("{rounds: 1, start_from: shipped}")
@@ -111,13 +109,14 @@ def _graph(request, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(folder / "site"), prepend=os.pathsep)
         given = {name: str(value) for name, value in given.items()} | {"blocks": "red=1,green=1"}
+        given |= getattr(request.module, "ARGUMENTS", {})
         if names := getattr(request.module, "NODES_STARTED", None):
             every = graph.nodes
             patch.setattr(graph, "nodes", lambda o: [n for n in every(o) if n.name in names])
         with simulation(given) as (client, supervisor):
             for caller in () if names else (client.solve, client.plan, client.home):
                 assert wait_for(partial(_answers, caller), STUCK_S)
-            yield Rig(client, supervisor, folder)
+            yield Rig(client, supervisor, folder, graph.checked_options(True, given))
 
 
 def _answers(caller):

@@ -9,8 +9,7 @@ from sem_msgs.action import GoHome, Recover
 from sem_msgs.msg import ErrorCode
 
 import sem_tabletop
-from sem_tabletop.motion import kinematics
-from sem_tabletop.sim.snapshot import ARM, snapshot_of
+from sem_tabletop.sim.snapshot import snapshot_of
 
 MANAGER = "twin/controller_manager"
 FAR_BLOCK = sem_tabletop.State((0,), ("red",), np.array([[0.55, -0.19, 0.02]]))
@@ -23,7 +22,7 @@ def states(rig):
 def true_angles(rig):
     """No joint states are published after a reflex, so the last ones heard are older."""
     width = len(snapshot_of(rig.truth(), sem_tabletop.Workcell.load()))
-    return np.array(rig.recording().frames[-width:])[ARM]
+    return np.array(rig.recording().frames[-width:])[:7]
 
 
 def settle(rig):
@@ -54,9 +53,9 @@ def test_a_jam_never_draws_more_than_the_clamps_however_the_driver_began(rig, st
         assert says(rig, "ready")
     assert rig.solve(task="B", skills=["pick_place"]).error_code == ErrorCode.ROBOT
     peaks = np.array(rig.recording().peak_torques)
-    assert (peaks <= kinematics.TORQUE_CLAMP).all()
-    assert (peaks <= kinematics.TORQUE_LIMIT / 2).all()
-    assert (peaks > 0.8 * kinematics.TORQUE_CLAMP).any()
+    assert (peaks <= rig.arm.model.clamp).all()
+    assert (peaks <= rig.arm.model.torque / 2).all()
+    assert (peaks > 0.8 * rig.arm.model.clamp).any()
 
 
 def test_a_reflex_is_named_and_only_a_person_recovers_from_it(rig, sem):

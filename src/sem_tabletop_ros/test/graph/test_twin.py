@@ -18,7 +18,6 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 
 from sem_ros_util.calling import wait_for
 from sem_tabletop import Workcell
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.sim.live import TICK_S
 from sem_tabletop.sim.snapshot import snapshot_of
@@ -156,7 +155,7 @@ def test_clamps_set_on_an_inactive_controller_read_back_and_do_nothing(rig):
     goal = turn(2.0, 4.0)
     goal.path_tolerance = [JointTolerance(name=NAMES[0], position=0.05)]
     rig.action(*FOLLOW).call(goal, 60)
-    assert rig.recording().peak_torques[0] > 1.5 * kinematics.TORQUE_CLAMP[0]
+    assert rig.recording().peak_torques[0] > 1.5 * rig.arm.model.clamp[0]
 
 
 def test_a_robot_in_reflex_refuses_thresholds(rig):

@@ -22,7 +22,6 @@ from sensor_msgs.msg import JointState
 from sem_core.errors import RobotError
 from sem_skills.skill_server import SkillServer
 from sem_tabletop import Open, State, Waypoint, Workcell
-from sem_tabletop.motion import kinematics
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.paths import plan_motion
 from sem_tabletop_ros.scenes import scene_message
@@ -107,7 +106,9 @@ class Franka:
 
     @property
     def clamped(self):
-        return np.abs(list(self.in_force.values())).tolist() == [*kinematics.TORQUE_CLAMP.repeat(2)]
+        return np.abs(list(self.in_force.values())).tolist() == [
+            *Arm.of(CELL).model.clamp.repeat(2)
+        ]
 
     def _broadcast(self):
         arm = self.stage.peer.create_publisher(JointState, "franka/joint_states", 10)
