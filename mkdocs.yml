@@ -28,12 +28,13 @@ nav:
       - tutorial.md
       - concepts.md
       - troubleshooting.md
-  - The Franka at a table:
+  - An arm at a table:
       - everyday-objects.md
       - adding-a-task.md
       - own-cell.md
       - camera.md
       - real-robot.md
+      - arms.md
       - adding-a-skill.md
   - Other robots and worlds:
       - own-robot.md

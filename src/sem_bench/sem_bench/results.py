@@ -66,6 +66,9 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield bench("intrusions", "", "intrusions", 127000, 50)
     yield Measurement("vision", "", "sem bench vision --problems 100")
     yield bench("graph-groceries", "", "groceries", 56000, 30)
+    for arm, first in (("ur5e", 131000), ("xarm7", 132000)):
+        yield evaluate("arms", arm, f"--workcell {_CELLS}/{arm}.yaml --layout groceries", first)
+    yield bench("graph-ur5e", "", f"groceries --workcell {_CELLS}/ur5e.yaml", 133000, 30)
     yield bench("graph", "", "goals", 96100, 60)
     yield bench("faults", "", "faults", 71000, 200)
     yield Measurement("house", "", "python -m sem_house.benchmark --first-seed 63000")

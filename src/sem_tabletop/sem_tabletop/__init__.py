@@ -1,4 +1,4 @@
-"""A Franka arm at a table, without ROS. The names exported here are the public API.
+"""An arm at a table, without ROS. The names exported here are the public API.
 
 Lengths are in metres and angles in radians, in the robot's base frame. A box is a row of seven
 numbers: its centre, its yaw and its three sides.

@@ -34,7 +34,7 @@ from sem_tabletop.workcell import Workcell
 
 @dataclass(eq=False)
 class Tabletop(World[State, Skill]):
-    """A Franka arm, and blocks or everyday objects among tables, trays, bins and shelves.
+    """An arm, and blocks or everyday objects among tables, trays, bins and shelves.
 
     Attributes:
         cell: The workcell that plans are made for; by default the shipped one.

@@ -4,12 +4,14 @@ import json
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from sem_bench import Row, any_cell, everyday, objects, search, seeing, throughput
 from sem_cli import report
 from sem_cli.parser import GRAPH_PARTS
+from sem_core import InputError
 from sem_core.models.versions import load_models
 from sem_tabletop import Workcell
 from sem_tabletop.sim.backends import open_backend

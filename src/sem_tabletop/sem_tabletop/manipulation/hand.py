@@ -1,6 +1,7 @@
 """Where the hand fits: its parts as upright boxes, against objects, fixtures and obstacles.
 
 A part stands for the space that it passes through: from its underside to some way above it.
+The sizes are the Franka's, and serve for every robot. The motion planner checks the true shapes.
 """
 
 from collections.abc import Sequence

@@ -10,7 +10,7 @@ _LEAST_SEEN = 0.97
 
 
 def motion_cost(joint_trace: Array, cell: Workcell) -> float:
-    """Metres the hand travelled over (T, 7) measured angles, plus the bin penalty if it went in."""
+    """Metres the hand travelled over (T, J) measured angles, plus the bin penalty if it went in."""
     path = Arm.of(cell).chain.forward(joint_trace)[0]
     return float(_length(path) + cell.bin_penalty * cell.zones_on("bin")[cell.zones(path)].any())
 

@@ -32,7 +32,7 @@ class Robot(ABC):
 
     @abstractmethod
     def angles(self) -> Array:
-        """The (7,) measured joint angles."""
+        """The (J,) measured joint angles."""
 
     @abstractmethod
     def opening(self) -> float:
@@ -40,10 +40,10 @@ class Robot(ABC):
 
     @abstractmethod
     def follow(self, trajectory: Trajectory) -> Array:
-        """Move, verify the arrival, and return the (T, 7) angles measured on the way."""
+        """Move, verify the arrival, and return the (T, J) angles measured on the way."""
 
     def interrupted_trace(self) -> Array:
-        """The (T, 7) angles measured during a `follow` that has just raised."""
+        """The (T, J) angles measured during a `follow` that has just raised."""
         return self.angles()[None][:0]
 
     def prepare_hand(self) -> None:  # noqa: B027

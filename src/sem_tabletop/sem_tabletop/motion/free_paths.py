@@ -32,7 +32,7 @@ def find_path(
     seed: int,
     iterations: int,
 ) -> Array | None:
-    """Return the (P, 7) corners of a short path of free configurations, or None.
+    """Return the (P, J) corners of a short path of free configurations, or None.
 
     The limit is a count and not a time, so that a seed gives the same path on any machine.
     """
@@ -76,7 +76,7 @@ def find_path(
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A `Piece`: (3, T, 7) angles, velocities and accelerations, sampled evenly in time."""
+    """A `Piece`: (3, T, J) angles, velocities and accelerations, sampled evenly in time."""
 
     samples: Array
     travelled: Array
@@ -151,7 +151,7 @@ def _stretch(arm: Arm, q: Array, speed: float, count: int, reach: float | None) 
 
 
 def _smoothed(q: Array, corners: Array) -> Array:
-    """(T, 7) angles, averaged over time, from rest at the first corner to rest at the last."""
+    """(T, J) angles, averaged over time, from rest at the first corner to rest at the last."""
     q[0], q[-1] = corners[0], corners[-1]
     window = np.hanning(int(_SMOOTHING_S / _PERIOD))
     padded = np.pad(q, ((len(window), len(window)), (0, 0)), "edge")

@@ -51,7 +51,7 @@ class Piece(Protocol):
         """In metres."""
 
     def at(self, times: Array) -> Array:
-        """(3, T, 7) angles, velocities and accelerations; at rest before and after the motion."""
+        """(3, T, J) angles, velocities and accelerations; at rest before and after the motion."""
 
     def time_within(self, metres: float, of_end: bool) -> float:
         """How long the hand is within this distance of its start or end, up to half the way."""
@@ -59,7 +59,7 @@ class Piece(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A `Piece`: joint angles through (9, 7) `nodes`, timed by a profile."""
+    """A `Piece`: joint angles through (9, J) `nodes`, timed by a profile."""
 
     nodes: Array
     duration: float
@@ -106,7 +106,7 @@ class Line:
         return self.profile.time_within(metres / (self.length + 1e-9), of_end) * self.duration
 
     def path(self) -> Array:
-        """(T, 7) angles from one end to the other, about `CHECK_STEP` apart."""
+        """(T, J) angles from one end to the other, about `CHECK_STEP` apart."""
         turned = np.abs(np.diff(self.nodes, axis=0)).max(axis=1).sum()
         shares = np.linspace(0, 1, int(turned / CHECK_STEP) + 2)
         return np.asarray(polynomial.polyvander(shares, len(_NODES) - 1) @ (_FIT @ self.nodes))
@@ -153,7 +153,7 @@ def usual_lines(arm: Arm, waypoints: Sequence[Waypoint]) -> list[Line | None]:
 def lines_from(
     arm: Arm, starts: Array, a: Waypoint, b: Waypoint, backwards: bool = False
 ) -> list[Line | None]:
-    """The line from `a` to `b`, for each of (C, 7) angles at `a` or, if `backwards`, at `b`."""
+    """The line from `a` to `b`, for each of (C, J) angles at `a` or, if `backwards`, at `b`."""
     positions, rotations = _poses_between(a, b)
     count, near = len(starts), np.repeat(starts, len(_NODES), axis=0)
     q, reached = arm.inverse(

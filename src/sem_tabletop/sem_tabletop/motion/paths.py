@@ -54,7 +54,7 @@ _RETREAT, _RETREAT_SPEED = 0.12, 0.8
 
 @dataclass(frozen=True, eq=False)
 class Stance:
-    """Where a motion begins or ends: the hand's last waypoint, and the arm's (7,) angles.
+    """Where a motion begins or ends: the hand's last waypoint, and the arm's (J,) angles.
 
     It is `clear` if a skill has ended there in the open, short of home. The fingers are then
     `opening` metres apart.
@@ -195,7 +195,7 @@ class _Planner:
         return lines
 
     def _continued(self, starts: Array, waypoints: Sequence[Waypoint]) -> list[list[Line]]:
-        """For each of (C, 7) angles at the first waypoint, the lines through the rest, or none."""
+        """For each of (C, J) angles at the first waypoint, the lines through the rest, or none."""
         chains: list[list[Line]] = [[] for _ in starts]
         alive, ends = list(range(len(starts))), np.array(starts)
         for a, b in zip(waypoints, waypoints[1:], strict=False):

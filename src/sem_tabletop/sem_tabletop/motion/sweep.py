@@ -59,12 +59,12 @@ class Sweep:
         self._waiting: list[tuple[Open | Grasp, Array]] = []
 
     def apply(self, command: Open | Grasp | UseTool, q: Array) -> None:
-        """Move the fingers, with the arm at these (7,) angles."""
+        """Move the fingers, with the arm at these (J,) angles."""
         if not isinstance(command, UseTool):
             self._waiting.append((command, q))
 
     def first_hit(self, path: Array, roomy_between: Sequence[Array] | Array | None = None) -> str:
-        """Say what would first hit what along (T, 7) angles, or return the empty string.
+        """Say what would first hit what along (T, J) angles, or return the empty string.
 
         With `roomy_between`, nothing may come nearer to anything than is safe at speed, or than it
         already is at those angles.

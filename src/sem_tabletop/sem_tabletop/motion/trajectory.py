@@ -15,7 +15,7 @@ _ARRIVING = 0.08
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """T points: rising `times` (T,) in seconds from zero, and (T, 7) joint values."""
+    """T points: rising `times` (T,) in seconds from zero, and (T, J) joint values."""
 
     times: Array
     positions: Array

@@ -23,7 +23,7 @@ class HeldFixtures:
         self._handles = {name: cell.solids[name]["handle"] for name in cell.movable.values()}
 
     def update(self, angles: Array, opening: float) -> None:
-        """Take in the measured (7,) angles and the gap between the fingers."""
+        """Take in the measured (J,) angles and the gap between the fingers."""
         if abs(opening - HANDLE_SIZE) > _SNUG:
             self.moved, self._grips = {}, {}
             return

@@ -48,6 +48,7 @@ class UrdfArm(Schema):
         packages: The folder of each package that the URDF names.
         posture: Angles at which the arm faces along x with the hand down; by default derived.
         acceleration: The joints' limits, in rad/s^2.
+        driver: What its status and its recovery are asked of.
     """
 
     urdf: str = Field(min_length=1)
@@ -55,6 +56,7 @@ class UrdfArm(Schema):
     packages: dict[str, str] = {}
     posture: _Angles | None = None
     acceleration: _Positive | None = None
+    driver: Literal["ur", "ros2_control"] = "ros2_control"
 
     def beside(self, folder: Path) -> "UrdfArm":
         """Return it with its relative paths taken from this folder."""
@@ -73,7 +75,7 @@ class ArmFile(UrdfArm):
     """
 
     rename: tuple[str, str] = ("", "")
-    driver: Literal["franka", "ur", "ros2_control"] = "ros2_control"
+    driver: Literal["franka", "ur", "ros2_control"] = "ros2_control"  # type: ignore[assignment]
     position_low: _Angles | None = None
     position_high: _Angles | None = None
     planned_acceleration: _Positive | None = None

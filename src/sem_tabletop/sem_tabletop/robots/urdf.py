@@ -69,7 +69,9 @@ def numbers(element: Element, path: str, default: str) -> Array:
     try:
         return np.array(text.split(), float)
     except ValueError:
-        raise InputError(f"line {element.sourceline} of the URDF: {text!r} is not numbers") from None
+        raise InputError(
+            f"line {element.sourceline} of the URDF: {text!r} is not numbers"
+        ) from None
 
 
 def origin(element: Element) -> Array:

@@ -169,7 +169,7 @@ class Probe:
         self._set_rules([], [])
 
     def watch(self, roomy_between: Sequence[Array] | Array | None) -> Callable[[Array], str]:
-        """Return a function from (7,) angles to what would hit what. See `Sweep.first_hit`."""
+        """Return a function from (J,) angles to what would hit what. See `Sweep.first_hit`."""
         world, least, level = self._world, self._least, self._level
         if roomy_between is not None:
             least = self._relaxed(self._roomy, roomy_between, self._moving, self._least)

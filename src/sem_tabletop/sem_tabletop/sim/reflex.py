@@ -41,7 +41,7 @@ def load_name(index: int, joints: int) -> str:
 
 
 def filtered_loads(arm: Arm, angles: Array, torques: Array) -> Array:
-    """(T, J + 6) magnitudes, from (T, 7) joint angles and external joint torques of T steps.
+    """(T, J + 6) magnitudes, from (T, J) joint angles and external joint torques of T steps.
 
     Each row has the torques, then the force and the moment at the tool in the hand's frame.
     """
