@@ -45,6 +45,8 @@ RUN_IN = 0.025
 GENTLY_S = 1.0
 """The least time for a move beside something, in which the hand then strays only by friction."""
 DROP, _BESIDE, _HIGHEST_DROP = 0.002, 0.006, 0.03
+# An arm that does not yield lets go so much higher, or it would crush a load that has slipped.
+_STIFF_DROP = 0.004
 # Newtons for each kilogram. Off its centre, as in a lean or at a rim, a load also twists the grasp.
 _FORCE_PER_KG, _RIM_FORCE = (60.0, 130.0), 60.0
 # The same for a lever of a metre along the closing line, and ahead, where only friction resists.
@@ -334,7 +336,8 @@ def bring(cell: Workcell, state: State, start: Hold, end: Hold) -> list[Waypoint
     there = state.at(state.positions + _moved(state, start, end))
     landing: dict[str, Any] = {"duration": GENTLY_S} if _clearing(there, end).any() else {}
     landing |= {"duration": GENTLY_S, "speed": _NARROW_SPEED, "settle": True} if end.exact else {}
-    waypoints = [*start.raised(), *way, *end.raised(), end.waypoint(**landing)]
+    short = np.array([0, 0, _STIFF_DROP * (1 + hangs) * (not cell.is_compliant)])
+    waypoints = [*start.raised(), *way, *end.raised(), end.waypoint(short, **landing)]
     if not start.run and (clear := _clearing(state, start)).any():
         waypoints.insert(0, start.waypoint(clear, duration=GENTLY_S, blend=0.004))
     elif hangs and not start.run:
