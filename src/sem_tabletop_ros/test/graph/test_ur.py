@@ -68,6 +68,7 @@ def test_a_protective_stop_ends_the_motion_for_good(rig):
     assert rig.solve(goal=GOAL).error_msg == ""
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("by_the_pendant", [True, False])
 def test_the_twin_resumes_a_paused_goal_unless_recovery_has_cancelled_it(
     rig, background, by_the_pendant
@@ -100,6 +101,7 @@ def test_a_slider_at_a_fifth_causes_no_time_out(rig):
     assert in_the_crate(rig)
 
 
+@pytest.mark.long
 def test_a_slider_at_zero_is_named(rig):
     begin(rig, "slowed=1")
     assert rig.says("skill_server", "speed slider is at zero")
@@ -107,6 +109,7 @@ def test_a_slider_at_zero_is_named(rig):
     assert rig.at_home()
 
 
+@pytest.mark.long
 def test_a_jam_stops_the_arm_until_it_is_recovered(rig):
     begin(rig, "jam=1,slowed=0.8")
     assert rig.solve(goal=GOAL).error_code == ErrorCode.ROBOT
@@ -134,6 +137,7 @@ def test_a_load_on_the_force_sensor_stops_the_arm_before_the_robot_does(rig, bac
     assert rig.solve(goal=GOAL).error_msg == ""
 
 
+@pytest.mark.long
 def test_a_cancelled_motion_is_braked_along_its_path(rig, background):
     begin(rig, "slowed=0.5")
     logged, cancel = len(rig.log()), []
