@@ -181,12 +181,18 @@ class Planner:
         rng = np.random.default_rng(seed)
         if stricter := task.preferred(state):
             share = self.tuning.preferred_share
-            part = budget.part(max(1, int(share * budget.max_expansions)), share)
-            found = self._search(state, stricter, settings, known, rng, part, on_plan)
-            budget.expansions = part.expansions
-            if found.plan:
-                return replace(found, budget=budget)
-            known = replace(known, banned_steps=[*known.banned_steps, *found.refused])
+            # A move that has often gone wrong is still tried before what should stay is disturbed.
+            forgiven = [replace(one, failed=[]) for one in known.observations]
+            tries = [known.observations] + ([forgiven] if forgiven != known.observations else [])
+            for observations in tries:
+                left = budget.max_expansions - budget.expansions
+                part = budget.part(max(1, int(share * left)), share)
+                heeded = replace(known, observations=observations)
+                found = self._search(state, stricter, settings, heeded, rng, part, on_plan)
+                budget.expansions += part.expansions
+                if found.plan:
+                    return replace(found, budget=budget)
+                known = replace(known, banned_steps=[*known.banned_steps, *found.refused])
         return self._search(state, task, settings, known, rng, budget, on_plan)
 
     def _search(
