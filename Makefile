@@ -24,7 +24,7 @@ else
 endif
 
 demo: setup
-	$(BIN)/sem demo
+	$(BIN)/sem demo --layout groceries
 
 # It resumes; delete the folder to measure everything anew.
 results: .venv/examples setup

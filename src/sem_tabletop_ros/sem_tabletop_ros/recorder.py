@@ -15,6 +15,8 @@ from sem_tabletop.sim.render import render
 from sem_tabletop.sim.snapshot import Bodies, snapshot_of
 from sem_tabletop_ros.scenes import scene_state
 
+_WIDTH = 720
+
 
 class TwinRecorder(Recorder[Tabletop]):
     """Renders the frames that the twin keeps of its physics."""
@@ -28,4 +30,4 @@ class TwinRecorder(Recorder[Tabletop]):
         recording = checked(self._service.call(GetRecording.Request()))
         start, cell = scene_state(recording.start), self.world.true_cell or self.world.cell
         frames = np.reshape(recording.frames, (-1, len(snapshot_of(start, cell))))
-        return partial(render, cell, Bodies.of(start), start.colors, frames)
+        return partial(render, cell, Bodies.of(start), start.colors, frames, _WIDTH, list(recording.captions))

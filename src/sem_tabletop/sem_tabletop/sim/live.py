@@ -41,7 +41,7 @@ class LivePhysics:
         self.frames = deque([self.data.qpos.astype(np.float32)], _RECORDED_FRAMES)
         self.peak_torques = np.zeros(self.arm.count)
         """The most that each joint's controller has asked for."""
-        self.start = start
+        self.start, self.ticks = start, 0
         self._sensed = np.zeros((FILTER_STEPS + STRIDE, 2 * self.arm.count))
         self.touches: dict[Touch, int] = {}
         """The pairs of geoms that touched in the last tick."""
@@ -130,7 +130,7 @@ class LivePhysics:
         self._touched.update(self.touches)
         sensed = np.hstack([positions[:, self.arm.joints], torques])
         self._sensed = np.vstack([self._sensed[STRIDE:], sensed])
-        self.targets = controls[-1]
+        self.targets, self.ticks = controls[-1], self.ticks + 1
         self.frames.append(self.data.qpos.astype(np.float32))
 
     def _step(self) -> None:

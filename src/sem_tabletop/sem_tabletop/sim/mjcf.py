@@ -16,6 +16,7 @@ from sem_tabletop.sim.elements import add
 from sem_tabletop.sim.items import add_item
 from sem_tabletop.sim.robot import add_robot, dress_robot
 from sem_tabletop.sim.snapshot import Bodies
+from sem_tabletop.sim.staging import furnish, package
 from sem_tabletop.state import BLOCK_DENSITY
 from sem_tabletop.workcell import Workcell
 
@@ -37,12 +38,11 @@ def build_model(
     _add_defaults(root, self_collision, any(bodies.items))
     world = add(root, "worldbody")
     add_robot(root, world, RobotModel.of(cell.robot), cell.tool)
+    _add_scenery(root, world, cell)
+    files: dict[str, bytes] = {}
     if dressed:
         dress_robot(root, RobotModel.of(cell.robot))
-        sky = {"builtin": "flat", "rgb1": [0.62] * 3, "rgb2": [0.62] * 3, "width": 8, "height": 8}
-        add(add(root, "asset"), "texture", type="skybox", **sky)
-    _add_scenery(root, world, cell)
-
+        furnish(root, world, cell)
     _add_fixtures(root, world, cell, bodies, margin)
     for index, sides in enumerate(bodies.sizes):
         body = add(world, "body", name=f"block{index}")
@@ -51,11 +51,12 @@ def build_model(
         if item := bodies.items[index] if bodies.items else None:
             mass = min(item.mass * bodies.density, max(item.mass, HEAVIEST_ITEM))
             add_item(add(root, "asset"), body, f"block{index}", item, mass, color)
+            files |= package(root, body, item, np.array(color)) if dressed else {}
             continue
         density, friction = BLOCK_DENSITY * bodies.density, snapshot.BLOCK_FRICTION
         shape = {"type": "box", "size": np.array(sides) / 2, "rgba": color}
         add(body, "geom", name=f"block{index}", density=density, friction=friction, **shape)
-    return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"))
+    return mujoco.MjModel.from_xml_string(tostring(root, encoding="unicode"), files)
 
 
 def _add_defaults(root: Element, self_collision: bool, curved: bool) -> None:

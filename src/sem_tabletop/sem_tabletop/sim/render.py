@@ -3,21 +3,27 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import textwrap
+
 import numpy as np
+from PIL import Image, ImageDraw
 
 from sem_core import Array
 from sem_tabletop.perception.detection import envelope
 from sem_tabletop.sim.snapshot import Bodies
+from sem_tabletop.sim.staging import font
 from sem_tabletop.workcell import Workcell
 
 _MOST_PICTURES, _FRAMES_PER_PICTURE = 160, 3
+_COLUMNS = 68
 
 
 def render(
-    cell: Workcell, bodies: Bodies, colors: Sequence[str], frames: Array, width: int = 480
+    cell: Workcell, bodies: Bodies, colors: Sequence[str], frames: Array, width: int = 480, captions: Sequence[str] = ()
 ) -> Iterator[Array]:
     """Pictures of some of (T, ...) snapshots, the first and the last among them.
 
+    Each snapshot may have a caption of two lines: the first is written above, and the second below.
     MuJoCo must have been imported with a GL library chosen; see `support.drawing`.
     """
     import mujoco
@@ -26,6 +32,7 @@ def render(
 
     model = build_model(cell, bodies, colors, dressed=True)
     model.vis.headlight.ambient[:], model.vis.quality.offsamples = 0.35, 4
+    model.vis.quality.shadowsize = 2048
     model.vis.global_.offwidth, model.vis.global_.offheight = width, width * 3 // 4
     data, count = mujoco.MjData(model), min(_MOST_PICTURES, len(frames) // _FRAMES_PER_PICTURE + 1)
     with mujoco.Renderer(model, width * 3 // 4, width) as renderer:
@@ -33,13 +40,27 @@ def render(
             data.qpos[:] = frames[index]
             mujoco.mj_forward(model, data)
             renderer.update_scene(data, _camera(mujoco.MjvCamera(), cell))
-            yield renderer.render()
+            picture = renderer.render()
+            yield _captioned(picture, captions[index]) if captions else picture
+
+
+def _captioned(pixels: Array, caption: str) -> Array:
+    picture, (goal, _, step) = Image.fromarray(pixels), caption.partition("\n")
+    draw, (width, height) = ImageDraw.Draw(picture), picture.size
+    goal = textwrap.fill(goal, _COLUMNS, max_lines=3)
+    for text, size, y, anchor in ((goal, 42, 0.02, "ma"), (step, 28, 0.97, "md")):
+        place = {"xy": (width / 2, y * height), "font": font(width // size), "anchor": anchor}
+        left, top, right, bottom = draw.textbbox(text=text, align="center", **place)
+        if text:
+            draw.rounded_rectangle((left - 10, top - 6, right + 10, bottom + 6), 6, (30, 33, 40))
+            draw.text(text=text, fill="white", align="center", **place)
+    return np.asarray(picture)
 
 
 def _camera(camera: Any, cell: Workcell) -> Any:
     space = envelope(cell)
-    camera.lookat[:] = space.center[0] - 0.03, space.center[1], 0.15
-    camera.distance, camera.elevation = max(1.35, 1.2 * (space.high - space.low)[:2].max()), -30
+    camera.lookat[:] = space.center[0] - 0.03, space.center[1], 0.17
+    camera.distance, camera.elevation = max(1.5, 1.3 * (space.high - space.low)[:2].max()), -30
     # From in front, and from the side that the first shelf opens to.
     inward = next((shelf.inward for shelf in cell.shelves.values()), np.pi - 0.15)
     camera.azimuth = 180 + np.degrees(np.arctan2(-np.sin(inward), 1.3 - np.cos(inward)))

@@ -33,6 +33,7 @@ from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.scenes import scene_message, scene_state
 from sem_tabletop_ros.twin.arm import Arm, Result
 from sem_tabletop_ros.twin.camera import TwinCameras
+from sem_tabletop_ros.twin.captions import Captions
 from sem_tabletop_ros.twin.contacts import ContactLog
 from sem_tabletop_ros.twin.description import Description
 from sem_tabletop_ros.twin.franka_hand import FrankaHand
@@ -73,6 +74,7 @@ class FrankaTwin(TabletopNode):
         self._objects = self.create_publisher(Scene, TWIN_OBJECTS, LATCHED)
         self._physics = self._new_physics(None, self.world.faults, options.seed)
         self._contacts = ContactLog(self, self._true, self._physics)
+        self._captions = Captions(self, lambda: self._physics.ticks)
         self._camera = TwinCameras(self, options.cameras()) if options.cameras() else None
         self._ticker = self.every(TICK_S / options.time_scale, self._tick)
         self._sensors, self._description = Sensors(self), Description(self, self._camera)
@@ -256,6 +258,7 @@ class FrankaTwin(TabletopNode):
         self._pace.release()
         self._physics = self._arm.physics = self._hand.physics = physics
         self._contacts.reset(physics)
+        self._captions.reset()
         self._draw_faults(faults, request.seed)
         self._wake_up()
 
@@ -267,6 +270,7 @@ class FrankaTwin(TabletopNode):
         response.taken, response.peak_torques = self._taken, array("d", self._physics.peak_torques)
         response.contacts, response.reflexes = self._physics.contacts, self._reflexes
         response.unplanned_contacts = self._contacts.unplanned()
+        response.captions = self._captions.of(kept + self._physics.ticks + 1 - len(frames))
         response.intruded = self._intruded
         response.frames = array("f", frames[kept].tobytes())
 
