@@ -23,34 +23,28 @@ plugins:
             docstring_options: {warn_missing_types: false}
 nav:
   - index.md
-  - Getting started:
-      - install.md
+  - install.md
+  - Tutorials:
       - tutorial.md
-      - concepts.md
-      - troubleshooting.md
-  - An arm at a table:
-      - everyday-objects.md
-      - adding-a-task.md
       - own-cell.md
+      - own-robot.md
+  - Guides:
+      - concepts.md
+      - goals.md
+      - everyday-objects.md
       - camera.md
       - real-robot.md
-      - arms.md
       - adding-a-skill.md
-  - Other robots and worlds:
-      - own-robot.md
       - adding-a-world.md
-      - rules.md
-      - pddl.md
-      - goals.md
-      - extensions.md
+      - troubleshooting.md
   - Reference:
+      - search.md
+      - training.md
+      - rules.md
       - interfaces.md
       - files.md
       - api.md
-      - training.md
-      - search.md
       - back-ends.md
-      - security.md
   - Evidence:
       - results.md
       - paper.md

@@ -1,4 +1,4 @@
-# Learns every skill from nothing, in generated cells. See docs/training.md for every setting.
+# Learns every skill from nothing, in generated cells. See examples/learning.yaml for every setting.
 seed: 0
 rounds: 3
 until: {minutes: 90, problems: 40, success: 0.9}

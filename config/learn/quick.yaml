@@ -1,4 +1,4 @@
-# All four skills, roughly, in a few minutes. See docs/training.md for every setting.
+# All four skills, roughly, in a few minutes. See examples/learning.yaml for every setting.
 seed: 0
 rounds: 4
 schedule:

@@ -2,8 +2,10 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -11,10 +13,12 @@ import pytest
 import sem_core
 import sem_tabletop
 from sem_planner_ros.bringup import launch_plan
+from sem_planner_ros.bringup.supervisor import private_domain
+from sem_core.learning.config import load_config
 
 ROOT = Path(__file__).parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("adding-a-world.md", "own-robot.md", "pddl.md")
+SLOW = ("adding-a-world.md", "own-cell.md", "own-robot.md", "tutorial.md")
 FENCE = re.compile(
     r'^```(sh|python|yaml|toml|text)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE
 )
@@ -30,17 +34,33 @@ FENCE = re.compile(
 )
 def test_fenced_examples_run(page, tmp_path):
     """Titled blocks are saved as files. Indented ones are slow or need a robot, and are left."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, title, text in FENCE.findall(page.read_text()):
         if title:
             (tmp_path / title).write_text(text)
         if title or language in ("toml", "text"):
             continue
         command = [sys.executable, "-c", text] if language == "python" else ["sh", "-ec", text]
-        done = subprocess.run(
-            command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, timeout=300
-        )
-        assert done.returncode == 0, done.stderr
+        with private_domain():
+            run(command, tmp_path)
+
+
+def run(command, folder):
+    """A block may start a graph in the background, which must not outlive it."""
+    path, log = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", folder / "output"
+    with log.open("w") as output:
+        options = {"stdout": output, "stderr": output, "start_new_session": True}
+        process = subprocess.Popen(command, cwd=folder, env=os.environ | {"PATH": path}, **options)
+    try:
+        assert process.wait(300) == 0, log.read_text()[-4000:]
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGTERM)
+
+
+def test_the_annotated_learning_config_has_the_defaults(world, tmp_path):
+    (tmp_path / "empty.yaml").write_text("format: 1")
+    annotated, empty = ROOT / "examples/learning.yaml", tmp_path / "empty.yaml"
+    assert load_config(annotated, world).model_dump() == load_config(empty, world).model_dump()
 
 
 def test_links_lead_somewhere():

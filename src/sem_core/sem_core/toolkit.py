@@ -1,4 +1,4 @@
-"""For a world with file formats, plugins or network inputs of its own. See docs/extensions.md.
+"""For a world with file formats, plugins or network inputs of its own.
 
 These names are public, like those of `sem_core` and `sem_core.errors`. Most worlds need none.
 """

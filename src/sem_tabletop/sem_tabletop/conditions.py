@@ -1,4 +1,4 @@
-"""The tabletop's selectors and predicates, as a task file has them. See docs/adding-a-task.md."""
+"""The tabletop's selectors and predicates, as a task file has them. See docs/goals.md."""
 
 from typing import Annotated, Any, Self
 

@@ -44,7 +44,7 @@ class BlockGoals:
 
 
 class RegionTask(ConditionTask[State], Task):
-    """The goal in a task file of the tabletop. See docs/adding-a-task.md.
+    """The goal in a task file of the tabletop. See docs/goals.md.
 
     Unless `others` is `anywhere`, plans try to leave the objects that no condition names on the
     fixture that they are on, and upright.

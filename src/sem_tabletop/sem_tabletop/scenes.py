@@ -265,7 +265,7 @@ def _scene_schema(workcell: str) -> type[Blocks]:
 
 
 def load_scene(path: Path | str, cell: Workcell) -> State:
-    """Return the state in a scene file. See docs/files.md.
+    """Return the state in a scene file. See docs/everyday-objects.md.
 
     Raises:
         InputError: The file cannot be read, or its blocks could not stand so in this cell.

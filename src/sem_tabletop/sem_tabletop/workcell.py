@@ -22,7 +22,7 @@ _WIDEST_GAP_TO_BIN = 0.03
 
 
 class Workcell(Format4):
-    """Fixtures and regions in the robot's base frame. See docs/files.md.
+    """Fixtures and regions in the robot's base frame. See docs/own-cell.md.
 
     Zones split space without overlap: one for each table, tray, bin and shelf, the bin called
     `bin` in two halves, and then `outside`. A region is one or two zones, or a named part of one.

@@ -49,7 +49,7 @@ class Tabletop(World[State, Skill]):
         everyday: Whether its facts and skills are those for everyday objects. By default they are
             if the cell has a shelf, the scenes have such objects, or there is a catalogue.
         catalogue: The objects that the camera knows; by default those of the episode's scene.
-        architecture: That of the models which it is seen through; see docs/training.md.
+        architecture: That of the models which it is seen through, as a learning config names it.
         wrist_camera: Whether the hand carries such a camera, in place of that one or beside it.
         filed_cell: The workcell as its file has it, if `cell` is what a camera has found instead.
     """

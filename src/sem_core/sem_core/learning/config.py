@@ -1,4 +1,4 @@
-"""A learning config file. docs/training.md explains each setting."""
+"""A learning config file. examples/learning.yaml explains each setting."""
 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self

@@ -1,4 +1,4 @@
-"""A world that a PDDL domain describes. See docs/pddl.md."""
+"""A world that a PDDL domain describes. See docs/own-robot.md."""
 
 from collections.abc import Mapping, Sequence
 from copy import copy

@@ -10,7 +10,7 @@ from sem_core.files.documents import Schema
 
 
 class Settings(Schema):
-    """How a search runs, and its limits. docs/search.md describes every field.
+    """How a search runs, and its limits.
 
     Attributes:
         engine: `guided` is the default search, `astar` the paper's, and `random` its baseline.
@@ -20,9 +20,14 @@ class Settings(Schema):
         max_memory: The most memory that the search's nodes may take, in megabytes.
         max_depth: The most steps in a plan; by default it follows the number of objects.
         anytime: Whether to go on improving the plan until a limit is reached.
+        first_goal: Whether to stop at the first goal that is generated, as the paper does.
+        plain_forward: Whether to predict one node at a time through PyTorch, as the paper does.
         effort: How many predictions a plan is improved with otherwise.
+        effort_exponent: A longer plan gets (steps / 4) to this power times as many, up to 5 times.
         risk_weight: The price of doubt about a step's outcome.
         least_confidence: A step with a lower confidence is never taken.
+        zone_heuristic: Whether to use the heuristic over facts. It and the six switches after it
+            are the parts in docs/search.md.
     """
 
     engine: Literal["guided", "astar", "random"] = "guided"

@@ -38,7 +38,7 @@ _SAMPLE_SCENES = 6
 
 
 class TabletopFiles(WorldFiles["Tabletop", State]):
-    """See docs/files.md and docs/adding-a-task.md."""
+    """See docs/everyday-objects.md and docs/goals.md."""
 
     def task(self, text: str) -> BaseTask:
         """Return a task by its name, from a file of conditions, or one such as `red to scrap`."""

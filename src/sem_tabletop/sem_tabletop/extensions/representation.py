@@ -104,7 +104,7 @@ class TabletopRepresentation(Representation["Tabletop", State]):
         return replace(self.world, architecture=architecture, everyday=everyday)
 
     def encoding(self, architecture: str) -> Encoding:
-        """Return one of the architectures in docs/training.md."""
+        """Return one of the architectures in examples/learning.yaml."""
         world = self.with_models(architecture)
         if architecture in _FOR_EQUAL_CUBES:
             return _FOR_EQUAL_CUBES[architecture](world.cell)

@@ -31,11 +31,17 @@ _WITHOUT_THE_TWIN = ("noise", "vary", "move", "drop", "miss", "bump")
 
 
 class Faults(Schema):
-    """See docs/interfaces.md. `noise` is in metres, `vary` is a scale, and the rest are chances."""
+    """What goes wrong in an episode. Without the twin, only those in `_WITHOUT_THE_TWIN` apply."""
 
     noise: float = Field(default=0.0, ge=0, le=0.05)
+    """Metres of Gaussian noise on detections."""
     vary: float = Field(default=0.0, ge=0, le=3)
-    # Of the detector, in each frame.
+    """At 1, friction is off by a factor of up to 1.2, and the objects' mass by 1.6."""
+    slowed: float = Field(default=0.0, ge=0, le=1)
+    """How far a UR's speed slider is turned down."""
+
+    # Chances for each frame of the detector: a block is missing, something is seen that is not
+    # there, a block is seen twice, or it has a wrong colour, id, position or score.
     dropout: Chance = 0.0
     ghost: Chance = 0.0
     duplicate: Chance = 0.0
@@ -43,11 +49,14 @@ class Faults(Schema):
     mislabel: Chance = 0.0
     misplace: Chance = 0.0
     misscore: Chance = 0.0
-    # Of the camera, for each image.
     framedrop: Chance = 0.0
-    # Of the camera, before an episode.
+    """For each of the camera's images, that it is not sent."""
+
+    # The rest are chances for each episode.
     bump: Chance = 0.0
-    # Of the detector, from some moment of an episode on.
+    """The camera has been turned by 1 to 3 degrees since it was calibrated."""
+    # From some moment on, the detector swaps two ids, gives a wrong colour, position or score,
+    # or sees a false block, something outside the cell, or something tall on the table.
     swap: Chance = 0.0
     recolor: Chance = 0.0
     shift: Chance = 0.0
@@ -55,27 +64,41 @@ class Faults(Schema):
     phantom: Chance = 0.0
     chair: Chance = 0.0
     bottle: Chance = 0.0
-    # The mishaps, of which an episode has one at most.
-    move: Chance = 0.0
-    drop: Chance = 0.0
-    miss: Chance = 0.0
-    abort: Chance = 0.0
-    silence: Chance = 0.0
-    take: Chance = 0.0
-    fumble: Chance = 0.0
-    jam: Chance = 0.0
-    reflex: Chance = 0.0
-    intrude: Chance = 0.0
-    # The states that the driver may begin an episode in, each drawn by itself.
-    inactive: Chance = 0.0
-    reloaded: Chance = 0.0
-    late: Chance = 0.0
-    tripped: Chance = 0.0
-    unhomed: Chance = 0.0
-    # How far the speed slider of a UR's pendant is turned down.
-    slowed: float = Field(default=0.0, ge=0, le=1)
 
-    @classmethod
+    # The mishaps share one draw, so `move=0.5,drop=0.5` always gives one of the two.
+    move: Chance = 0.0
+    """After the first skill, a bystander shifts a block."""
+    take: Chance = 0.0
+    """Or takes it away."""
+    drop: Chance = 0.0
+    """The first load slips out on its way."""
+    miss: Chance = 0.0
+    """The first grasp fails."""
+    fumble: Chance = 0.0
+    """The same, with the Franka Hand's other message."""
+    abort: Chance = 0.0
+    """The controller aborts the first motion."""
+    silence: Chance = 0.0
+    """The driver goes silent during it."""
+    jam: Chance = 0.0
+    """The Franka's joints are held fast. Another arm's hand is caught on a spring of 2 N/mm."""
+    reflex: Chance = 0.0
+    """A reflex, or a UR's protective stop. A position-controlled arm also stops itself at 150 N."""
+    intrude: Chance = 0.0
+    """A box of 8 cm appears 0.5 to 0.8 s ahead of the hand, for 3 s or for good."""
+
+    # The states that the driver may begin in, each drawn by itself.
+    inactive: Chance = 0.0
+    """The controller has been loaded again, with no clamps; or a UR's program is stopped."""
+    reloaded: Chance = 0.0
+    """The same, but it is active."""
+    late: Chance = 0.0
+    """The driver has restarted, and the services that set the limits come 4 s late."""
+    tripped: Chance = 0.0
+    """It has restarted after a reflex that was not cleared."""
+    unhomed: Chance = 0.0
+    """The gripper reports a width of zero, and moves only once it is homed."""
+
     def parse(cls, text: str) -> Self:
         """From text such as `noise=0.003,drop=1`."""
         return documents.validate(documents.pairs(text, "faults"), cls, "faults")
