@@ -12,9 +12,9 @@ import pytest
 
 import sem_core
 import sem_tabletop
+from sem_core.learning.config import load_config
 from sem_planner_ros.bringup import launch_plan
 from sem_planner_ros.bringup.supervisor import private_domain
-from sem_core.learning.config import load_config
 
 ROOT = Path(__file__).parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

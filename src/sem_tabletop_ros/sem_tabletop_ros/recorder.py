@@ -30,4 +30,6 @@ class TwinRecorder(Recorder[Tabletop]):
         recording = checked(self._service.call(GetRecording.Request()))
         start, cell = scene_state(recording.start), self.world.true_cell or self.world.cell
         frames = np.reshape(recording.frames, (-1, len(snapshot_of(start, cell))))
-        return partial(render, cell, Bodies.of(start), start.colors, frames, _WIDTH, list(recording.captions))
+        return partial(
+            render, cell, Bodies.of(start), start.colors, frames, _WIDTH, list(recording.captions)
+        )

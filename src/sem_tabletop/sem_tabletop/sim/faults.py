@@ -99,6 +99,7 @@ class Faults(Schema):
     unhomed: Chance = 0.0
     """The gripper reports a width of zero, and moves only once it is homed."""
 
+    @classmethod
     def parse(cls, text: str) -> Self:
         """From text such as `noise=0.003,drop=1`."""
         return documents.validate(documents.pairs(text, "faults"), cls, "faults")

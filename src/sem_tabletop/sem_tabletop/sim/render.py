@@ -1,9 +1,8 @@
 """Off-screen pictures of the cell."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
-
-import textwrap
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -19,7 +18,12 @@ _COLUMNS = 68
 
 
 def render(
-    cell: Workcell, bodies: Bodies, colors: Sequence[str], frames: Array, width: int = 480, captions: Sequence[str] = ()
+    cell: Workcell,
+    bodies: Bodies,
+    colors: Sequence[str],
+    frames: Array,
+    width: int = 480,
+    captions: Sequence[str] = (),
 ) -> Iterator[Array]:
     """Pictures of some of (T, ...) snapshots, the first and the last among them.
 
@@ -49,11 +53,11 @@ def _captioned(pixels: Array, caption: str) -> Array:
     draw, (width, height) = ImageDraw.Draw(picture), picture.size
     goal = textwrap.fill(goal, _COLUMNS, max_lines=3)
     for text, size, y, anchor in ((goal, 42, 0.02, "ma"), (step, 28, 0.97, "md")):
-        place = {"xy": (width / 2, y * height), "font": font(width // size), "anchor": anchor}
-        left, top, right, bottom = draw.textbbox(text=text, align="center", **place)
+        place, letters = (width / 2, y * height), font(width // size)
+        left, top, right, bottom = draw.textbbox(place, text, letters, anchor, align="center")
         if text:
             draw.rounded_rectangle((left - 10, top - 6, right + 10, bottom + 6), 6, (30, 33, 40))
-            draw.text(text=text, fill="white", align="center", **place)
+            draw.text(place, text, "white", letters, anchor, align="center")
     return np.asarray(picture)
 
 

@@ -41,7 +41,15 @@ def furnish(root: Element, world: Element, cell: Workcell) -> None:
     add(assets, "texture", type="skybox", builtin="gradient", **wall)
     tiles = {"rgb1": (0.78, 0.77, 0.75), "rgb2": (0.72, 0.71, 0.7), "width": 64, "height": 64}
     add(assets, "texture", name="tiles", type="2d", builtin="checker", **tiles)
-    add(assets, "material", name="tiles", texture="tiles", texuniform="true", texrepeat=(3, 3), emission=0.25)
+    add(
+        assets,
+        "material",
+        name="tiles",
+        texture="tiles",
+        texuniform="true",
+        texrepeat=(3, 3),
+        emission=0.25,
+    )
     for geom in world.iterfind("geom[@name='floor']"):
         geom.set("material", "tiles")
     for light in world.iterfind("light"):
