@@ -62,14 +62,14 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
     yield bench("hidden", "", "hidden", 124000)
     yield bench("shifted", "", "shifted", 118000, 40)
     if "YCB_MESHES" in os.environ:
-        yield bench("seen-objects", "", "seen-objects --meshes $YCB_MESHES", 126000, 50)
+        yield bench("seen-objects", "", "seen-objects --meshes $YCB_MESHES", 128000, 50)
     yield bench("intrusions", "", "intrusions", 127000, 50)
     yield Measurement("vision", "", "sem bench vision --problems 100")
     yield bench("graph-groceries", "", "groceries", 56000, 30)
     arms = [path for path in sorted(Path(_CELLS).glob("*.yaml")) if "\nrobot:" in path.read_text()]
     for number, path in enumerate(arms):
         options = f"--workcell {path} --layout groceries"
-        yield evaluate("arms", path.stem, options, 131000 + 1000 * number)
+        yield evaluate("arms", path.stem, options, 134000 + 1000 * number)
     yield bench("graph-ur5e", "", f"groceries --workcell {_CELLS}/ur5e.yaml", 133000, 30)
     yield bench("graph", "", "goals", 96100, 60)
     yield bench("faults", "", "faults", 71000, 200)

@@ -11,8 +11,8 @@ from sem_tabletop.layouts import Recipe
 UR5E = {"robot": {"arm": "ur5e", "gripper": "robotiq_2f85"}}
 
 
-def check_solved(world, task):
-    episode = episode_summary(EpisodeJob(Setup(world, load_models(world)), task, 5))
+def check_solved(world, task, seed=5):
+    episode = episode_summary(EpisodeJob(Setup(world, load_models(world)), task, seed))
     assert (episode["error_msg"], episode["unplanned_contact"]) == ("", "")
     assert not episode.get("false_success")
     return [step["skill"] for step in episode["steps"]]
@@ -43,3 +43,10 @@ def test_a_stiff_arm_does_without_the_skills_that_need_a_compliant_one(cell):
             registry.load_skills([skill], stiff)
     world = Tabletop(stiff, Recipe(blocks={"red": 2}))
     assert set(check_solved(world, load_task("A", stiff))) <= {"pick_place", "stack"}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [131068, 131093])
+def test_a_load_is_not_swung_around_the_arm_or_past_its_links(root, seed):
+    world = Tabletop(Workcell.load(root / "examples/cells/ur5e.yaml"), Recipe(layout="groceries"))
+    check_solved(world, load_task("groceries", world.cell), seed)

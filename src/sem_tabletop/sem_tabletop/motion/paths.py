@@ -48,6 +48,8 @@ _SOLUTIONS, _ARRIVALS = 14, 4
 # The iterations of each search. A level load leaves only narrow passages, and trees that go on
 # growing find those sooner than new ones do.
 _SEARCHES = (7000, 1200, 1200)
+# Metres. A longer detour turns the arm inside out, and the load slips on the way.
+_LONGEST_CARRY = 2.5
 _SAME_ANGLES, _ONWARD = 2e-3, 3.0
 _RETREAT, _RETREAT_SPEED = 0.12, 0.8
 
@@ -241,7 +243,9 @@ class _Planner:
             corners = find_path(self._arm, start, goal, is_free, seed, iterations)
             blend = _blend(arrival, hints[-1])
             curve = None if corners is None else Curve.along(self._arm, corners, speed, blend)
-            if curve and (pieces := self._joined(departure, curve, arrival)):
+            if curve and curve.travelled.sum() > _LONGEST_CARRY and self.sweep.is_loaded:
+                self._problem = "the load would have to be swung far around the arm"
+            elif curve and (pieces := self._joined(departure, curve, arrival)):
                 return pieces
         raise UnsafeMotionError(f"no way leads to {_place(fixed[0])}: {self._problem}")
 

@@ -75,6 +75,11 @@ class Sweep:
                 return f"{found} with the hand at {self._arm.position(q).round(3).tolist()}"
         return ""
 
+    @property
+    def is_loaded(self) -> bool:
+        """Whether the hand holds something."""
+        return self._probe().is_loaded
+
     def hit_at_rest(self, q: Array) -> str:
         """Say which object is too near to the empty hand for it to wait there, if any is."""
         return self._probe().crowding(q)

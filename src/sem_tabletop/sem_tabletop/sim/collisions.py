@@ -77,7 +77,7 @@ class Collisions:
         """Test only pairs with one of these (G,) geoms, and report them from `margin` apart."""
         model = self.model
         model.geom_contype[:] = self._solid & moving
-        model.geom_margin[:] = margin * ~(self.robot | moving)
+        model.geom_margin[:] = margin * ~self.robot
         model.body_contype[:] = model.body_margin[:] = 0
         model.body_contype[model.geom_bodyid[model.geom_contype > 0]] = 1
         model.body_margin[model.geom_bodyid[model.geom_margin > 0]] = margin
@@ -149,6 +149,11 @@ class Probe:
             # What it seems to be sunk into already, it only leaves.
             self._least = self._relaxed(self._least, [q], self._held, floor=None)
 
+    @property
+    def is_loaded(self) -> bool:
+        """Whether anything has been taken."""
+        return bool(self._held.any())
+
     def keep_level(self, tilt: float) -> None:
         """What has been taken may tilt by no more than this, in free space or anywhere else."""
         self._level = max(self._level, np.cos(max(tilt, _LEAST_TILT)))
@@ -177,7 +182,7 @@ class Probe:
             turned = max(np.arccos(self._level_at(q).clip(-1, 1)) for q in roomy_between)
             level = max(level, np.cos(min(self._most_tilt + turned, np.pi)))
         world.select(self._moving, self._room)
-        closed = world.arm.opening(self._scene) < _CLOSED and not self._held.any()
+        closed = world.arm.opening(self._scene) < _CLOSED and not self.is_loaded
         pushing = closed and roomy_between is None and not self._avoid_objects
 
         def hit(q: Array) -> str:
@@ -241,8 +246,8 @@ class Probe:
         least[:, tray] -= _TRAY_DEPTH
         against = np.outer(held & world.objects, others)
         self._least = np.where(against | against.T, np.maximum(least, -_OBJECT_DEPTH), least)
-        # The arm strays from its planned path, so the links keep a margin from shelves and objects.
-        avoided = (world.named("shelf") | world.objects) & others
+        # The arm strays from its path and a load slips, so the links keep a margin from both.
+        avoided = ((world.named("shelf") | world.objects) & others) | (held & world.objects)
         beside = np.outer(world.links & ~world.hand & ~world.base, avoided)
         self._least[beside | beside.T] = OBSTACLE_MARGIN
         near = np.outer(self._moving, others)
