@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from visualization_msgs.msg import Marker
 
+from sem_cli.page_labels import PageLabels
 from sem_core import InputError
-from sem_planner_ros.markers import IDS_PER_STEP
+from sem_planner_ros.markers import IDS_PER_STEP, LEADERS
 from sem_ros_util.geometry import xyz
 from sem_tabletop.robots.looks import mesh_parts, shipped_meshes
 
@@ -43,10 +44,12 @@ class Page:
         self._lock = threading.Lock()
         self._drawn: dict[str, dict[str, tuple[Any, Any]]] = {"plan": {}, "robot": {}}
         self._plan: Sequence[Any] = ()
+        self._labels: dict[int, PageLabels] = {}
         self._panel = server.gui.add_html(_NOTE.format("Waiting for a graph."))
         self._slider = server.gui.add_slider("Step (0: all)", 0, 1, 1, 0)
         self._slider.on_update(lambda _: self._draw_plan())
-        server.on_client_connect(self._aim)
+        server.on_client_connect(self._welcome)
+        server.on_client_disconnect(self._dismiss)
 
     def close(self) -> None:
         """Stop listening."""
@@ -68,6 +71,16 @@ class Page:
         for client in () if earlier else self._server.get_clients().values():
             self._aim(client)
 
+    def _welcome(self, client: Any) -> None:
+        self._aim(client)
+        with self._lock:
+            self._labels[client.client_id] = PageLabels(client)
+        self._draw_plan()
+
+    def _dismiss(self, client: Any) -> None:
+        with self._lock:
+            self._labels.pop(client.client_id, None)
+
     def _aim(self, client: Any) -> None:
         """At another world's objects, or else at the arm's cell."""
         camera = client.camera
@@ -75,7 +88,9 @@ class Page:
         if points := [xyz(m.pose.position) for m in self._plan if m.ns == "objects"]:
             low, high = np.min(points, axis=0), np.max(points, axis=0)
             middle, reach = (low + high) / 2, max((high - low).max(), 0.5)
-            camera.position, camera.look_at = middle + reach * np.array([0, -0.8, 0.6]), middle
+            # The panel covers the right of the page.
+            middle[0] += 0.3 * reach
+            camera.position, camera.look_at = middle + reach * np.array([0, -0.3, 0.8]), middle
 
     def _draw_plan(self) -> None:
         """With the slider on a step, later ones are left out."""
@@ -85,7 +100,10 @@ class Page:
             listed = [m for m in markers if m.ns in _IN_THE_PANEL]
             lines = (_line(marker, bool(chosen) and _step(marker) == chosen) for marker in listed)
             self._panel.content = "".join(lines) or _NOTE.format("No goal yet.")
-            self._draw("plan", [m for m in markers if m not in listed and _shown(m, chosen)])
+            shown = [m for m in markers if m.ns not in _IN_THE_PANEL and _shown(m, chosen)]
+            self._draw("plan", [m for m in shown if not m.text and m.ns != LEADERS])
+            for labels in self._labels.values():
+                labels.show(shown)
 
     def _draw(self, layer: str, markers: Sequence[Any]) -> None:
         old, new = self._drawn[layer], {}
@@ -110,8 +128,6 @@ class Page:
 
     def _add(self, name: str, marker: Any) -> Any:
         scene, color = self._server.scene, _rgb(marker)
-        if marker.type == Marker.TEXT_VIEW_FACING:
-            return scene.add_label(name, marker.text.encode("ascii", "replace").decode())
         if marker.type == Marker.LINE_STRIP:
             points = np.array([xyz(point) for point in marker.points]).reshape(-1, 3)
             segments = np.stack([points[:-1], points[1:]], axis=1)

@@ -11,10 +11,13 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from sem_core import Array, Lettering, Shape
-from sem_ros_util.geometry import point, quaternion, turned, vector
+from sem_planner_ros.labels import View
+from sem_ros_util.geometry import point, quaternion, turned, vector, xyz
 
 IDS_PER_STEP = 10_000
 """A marker's id, divided by this, is the number of the step that it belongs to, or 0."""
+LEADERS = "leaders"
+"""The namespace of the lines that lead to labels which were moved. Each has its label's id."""
 TEXT = (1.0, 1.0, 1.0, 1.0)
 _DONE, _RUNNING, _AHEAD = (0.55, 0.55, 0.55, 0.7), (1.0, 0.8, 0.1, 1.0), (0.45, 0.8, 1.0, 0.9)
 _FAILED, _REACHED, _NOTE = (1.0, 0.3, 0.25, 1.0), (0.4, 0.95, 0.5, 1.0), (1.0, 0.7, 0.4, 1.0)
@@ -29,7 +32,7 @@ class Markers:
 
     def __init__(self, frame: str) -> None:
         self._frame, self._step = frame, 0
-        self._ids = {0: count(1)}
+        self._ids, self._labels = {0: count(1)}, list[Marker]()
         self.markers = [Marker(action=Marker.DELETEALL)]
         self.markers[0].header.frame_id = frame
 
@@ -51,7 +54,8 @@ class Markers:
                 above = np.add(
                     shape.position, [0, 0, np.dot(upward, shape.size) / 2 + 0.8 * height]
                 )
-                self.text("ids" if shape.name else shape.group, above, shape.label, TEXT, height)
+                space = "ids" if shape.name else shape.group
+                self._labels.append(self.text(space, above, shape.label, TEXT, height))
 
     def plan(self, stages: Sequence[Sequence[Shape]], progress: Progress, height: float) -> None:
         """Given the shapes before and after each step, add arrows to ghosts of what it moves."""
@@ -65,7 +69,20 @@ class Markers:
                     opacity = 0.15 if i < progress.running_step else 0.4
                     self._shape(replace(shape, group="ghosts"), opacity)
             for peak in peaks[:1]:
-                self.text("paths", peak + [0, 0, height], f"step {i + 1}", color, height)
+                above = peak + [0, 0, height]
+                self._labels.append(self.text("paths", above, f"step {i + 1}", color, height))
+
+    def spread_labels(self, view: View) -> None:
+        """Move the labels of shapes and steps apart, and lead a line to each that has moved."""
+        labels = self._labels
+        anchors = np.array([xyz(label.pose.position) for label in labels]).reshape(-1, 3)
+        heights = np.array([label.scale.z for label in labels])
+        centres = view.spread(anchors, [label.text for label in labels], heights)
+        for label, anchor, centre in zip(labels, anchors, centres, strict=True):
+            if (centre != anchor).any():
+                label.pose.position, width = point(centre), [label.scale.z / 20, 0, 0]
+                leader = self._add(LEADERS, Marker.LINE_STRIP, [0, 0, 0], width, _DONE)
+                leader.id, leader.points = label.id, [point(anchor), point(centre)]
 
     def _shape(self, shape: Shape, opacity: float) -> None:
         *tint, alpha = (*shape.color, 1.0)[:4]
@@ -99,12 +116,12 @@ class Markers:
 
     def text(
         self, space: str, where: Numbers, text: str, color: Color, height: float = 0.03
-    ) -> None:
-        """Add some lines of text, centred on a point."""
+    ) -> Marker:
+        """Add some lines of text, centred on a point, and return their marker."""
         # Scale x is the width of a space.
-        self._add(
-            space, Marker.TEXT_VIEW_FACING, where, [0.4 * height, 0, height], color
-        ).text = text
+        marker = self._add(space, Marker.TEXT_VIEW_FACING, where, [0.4 * height, 0, height], color)
+        marker.text = text
+        return marker
 
     def legend(self, progress: Progress, note: str, lettering: Lettering) -> None:
         """Add the goal, its steps, its outcome and a note."""

@@ -7,9 +7,10 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from sem_core.extensions import diagram
 from sem_core.extensions.base import Extension, WorldT
 from sem_core.search.plan import Step
-from sem_core.state import Array, ObjectState, StateT
+from sem_core.state import Array, StateT
 
 
 @dataclass(frozen=True)
@@ -42,38 +43,48 @@ class Shape:
 
 
 class Lettering(NamedTuple):
-    """The `height` of labels, and the list of steps: each line rises by `up` from its `foot`."""
+    """The `height` of labels, and the list of steps: each line rises by `up` from its `foot`.
+
+    With a `view`, which is an eye and what it looks at, labels are moved apart as seen from there.
+    """
 
     height: float
     foot: Array
     up: Array
+    view: tuple[Array, Array] | None = None
 
 
 class Appearance(Extension[WorldT], Generic[WorldT, StateT]):
     """Draws a state. The default is a labelled cube for each object, at its `x`, `y` and `z`.
 
-    An object with no position is stacked on the one that a feature of its names, or else stands
-    in a row.
+    Objects that are related both ways, as by corridors, make a map, which is laid out if they have
+    no positions. Any other object sits on what a feature or a relation of its names, or else
+    stands in a row.
     """
 
     def shapes(self, state: StateT) -> list[Shape]:
-        """Return the shapes of one state. A relation of two objects is a bar between them."""
+        """Return the shapes of one state. Each link of the map is a bar."""
         layout = state.layout
         spans = [layout.spans[layout.columns[axis]] for axis in "xyz" if axis in layout.columns]
         side, shapes = float(max(spans, default=8.0)) / 40, []
-        for k, position in enumerate(positions := _positions(state, side)):
-            kind = layout.types[state.kinds[k]]
+        positions, hosts = diagram.positions(state, side), diagram.hosts(state)
+        for k, position in enumerate(positions):
+            shown = {f: state.show(f, float(state[f.name][k])) for f in state.type_of(k).features}
+            # Its place already shows what it is on. Of the constants, only a set flag is news.
+            obvious = {str(state.ids[host]) for host in hosts.get(k, ())}
             told = [
-                f"{f.name}={state.show(f, float(state[f.name][k]))}"
-                for f in kind.features
-                if f.name not in ("x", "y", "z", "yaw") and not f.constant
-            ]
+                f.name if f.constant else f"{f.name}={value}"
+                for f, value in shown.items()
+                if f.name not in ("x", "y", "z", "yaw") and value not in obvious
+                if not f.constant or ((f.low, f.high, value) == (0, 1, "1"))
+            ] + sorted(name for name, *own in state.atoms if own == [k])
             color = colorsys.hsv_to_rgb((0.58 + 0.382 * state.kinds[k]) % 1, 0.6, 0.95)
             yaw = float(state["yaw"][k]) if "yaw" in layout.columns else 0.0
             (x, y, z), name = position.tolist(), str(state.ids[k])
             label = " ".join([name, *told[:3]])
-            shapes.append(Shape((x, y, z), (side, side, side), color, yaw, name, label))
-        for a, b in {tuple(sorted(own)) for _, *own in state.atoms if len(own) == 2}:
+            own_side = side * (diagram.GUEST_SIZE if k in hosts else 1)
+            shapes.append(Shape((x, y, z), (own_side,) * 3, color, yaw, name, label))
+        for a, b in sorted(diagram.links(state)):
             middle, (x, y, _) = (positions[a] + positions[b]) / 2, positions[b] - positions[a]
             size = float(np.hypot(x, y)), side / 4, side / 10
             shapes.append(
@@ -96,38 +107,9 @@ class Appearance(Extension[WorldT], Generic[WorldT, StateT]):
         line = max((high - low).max(), 10 * min(max(shape.size) for shape in shapes)) / 45
         # It leans, so that it reads from above as well as from the side.
         foot, up = np.array([high[0] + 14 * line, low[1], high[2]]), np.array([0, line, line])
-        return Lettering(line, foot, up)
+        middle = (low + high) / 2
+        return Lettering(line, foot, up, (middle + line * np.array([0, -32, 63]), middle))
 
     def describe_step(self, before: StateT, step: Step) -> str:
         """Return what a step from `before` is predicted to do, in words; by default its call."""
         return step.call
-
-
-def _positions(state: ObjectState, side: float) -> list[Array]:
-    layout, count = state.layout, len(state.ids)
-    axes = [state[axis] if axis in layout.columns else np.zeros(count) for axis in "xyz"]
-    features = [layout.types[kind].features for kind in state.kinds]
-    placed = {
-        k: np.array([axis[k] for axis in axes])
-        for k in range(count)
-        if any(feature.name in ("x", "y", "z") for feature in features[k])
-    }
-    hosts = {
-        k: state.index(name)
-        for k in range(count)
-        for f in reversed(features[k])
-        if f.choices or f.refers_to
-        if (name := state.show(f, float(state[f.name][k]))) and name in state.ids
-    }
-    corner = np.min(list(placed.values()), axis=0) - [0, 8 * side, 0] if placed else np.zeros(3)
-    while waiting := [k for k in range(count) if k not in placed]:
-        k = next((k for k in waiting if hosts.get(k) in placed), None)
-        if k is None:
-            k = next((k for k in waiting if k not in hosts), waiting[0])
-            placed[k], corner = corner, corner + [10 * side, 0, 0]
-            continue
-        position = placed[hosts[k]]
-        while any(np.allclose(position, taken) for taken in placed.values()):
-            position = position + [0, 0, 2.2 * side]
-        placed[k] = position
-    return [placed[k] for k in range(count)]

@@ -15,6 +15,7 @@ from sem_core.support.plugins import reporting_world_errors
 from sem_planner_ros import conversions
 from sem_planner_ros.extension import OptionsT
 from sem_planner_ros.graph_node import GraphNode, run_node
+from sem_planner_ros.labels import View
 from sem_planner_ros.markers import Markers
 from sem_ros_util.clock import Clock
 from sem_ros_util.node import LATCHED
@@ -98,6 +99,8 @@ class WorldVisualizer(GraphNode[OptionsT]):
                 states = [plan.start, *(step.predicted for step in plan.steps)]
                 stages = [looks.shapes(state) if state.ids else [] for state in states]
                 markers.plan(stages, progress, lettering.height)
+            if lettering.view:
+                markers.spread_labels(View(*lettering.view))
         self._markers = MarkerArray(markers=markers.markers)
         self._publisher.publish(self._markers)
 

@@ -20,6 +20,8 @@ from sem_tabletop.state import State
 if TYPE_CHECKING:
     from sem_tabletop.world import Tabletop  # noqa: F401
 
+# As in config/planner.rviz.
+_RVIZ_VIEW = np.array([2.23, 0.11, 1.26]), np.array([0.35, -0.08, 0.35])
 _MOVED, _MOST_NAMED, _VISIBLE_MOVE = 0.01, 3, 0.004
 _REGION_COLORS = (0.3, 0.9, 0.4), (0.4, 0.7, 1), (1, 0.9, 0.3), (0.9, 0.4, 0.9), (1, 0.6, 0.3)
 _UNSEEN = (0.05, 0.05, 0.1, 0.5)
@@ -76,7 +78,7 @@ class TabletopAppearance(Appearance["Tabletop", State]):
         """The list stands over the cell's low-y side, where the arm seldom rises."""
         cell, space = self.world.cell, envelope(self.world.cell)
         foot = np.array([space.center[0], min(space.low[1] + 0.15, -0.55), cell.table.z + 0.3])
-        return Lettering(0.025, foot, np.array([0, 0, 0.038]))
+        return Lettering(0.025, foot, np.array([0, 0, 0.038]), _RVIZ_VIEW)
 
     def describe_step(self, before: State, step: Step) -> str:
         """Return each destination with what goes there, such as `soup to rack`."""
