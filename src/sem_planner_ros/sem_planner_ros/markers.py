@@ -125,7 +125,7 @@ class Markers:
 
     def legend(self, progress: Progress, note: str, lettering: Lettering) -> None:
         """Add the goal, its steps, its outcome and a note."""
-        plan, (_, foot, up) = progress.plan, lettering
+        plan, foot, up = progress.plan, lettering.foot, lettering.up
         entries: list[tuple[int, str, str, Color | None]] = []
         entries += [(-1, "goal", f"Goal: {plan.goal}", TEXT)] if plan.goal else []
         for i, step in enumerate(plan.steps):
