@@ -14,7 +14,9 @@ COLCON := $(BIN)/python -m colcon --log-level error --log-base /dev/null build -
 
 # `sem env` builds whichever interface packages are still missing: the stand-ins from compat/ and,
 # beside the wheels, sem_msgs. Builds pick their own job count only if they do not inherit ours.
+# colcon fails on its own links to files that an upgrade has removed.
 setup: .venv/installed
+	mkdir -p build install && find build install -xtype l -delete
 ifdef HAVE_ROS
 	MAKEFLAGS= $(COLCON)
 	MAKEFLAGS= bash -c '. install/local_setup.bash && $(BIN)/sem env > /dev/null'

@@ -137,7 +137,7 @@ class Page:
         if marker.type == Marker.MESH_RESOURCE:
             # Only our own meshes are drawn: a path in a message is never opened.
             own = [path for path in shipped_meshes() if path.as_uri() == marker.mesh_resource]
-            return scene.add_glb(name, _link(own[0]), marker.scale.x) if own else None
+            return scene.add_glb(name, _link(own[0]), scale=marker.scale.x) if own else None
         if (mesh := _solid(marker)) is None:
             return None
         opacity = marker.color.a if marker.color.a < 1 else None

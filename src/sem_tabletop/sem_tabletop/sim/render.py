@@ -64,7 +64,7 @@ def _captioned(pixels: Array, caption: str) -> Array:
 def _camera(camera: Any, cell: Workcell) -> Any:
     space = envelope(cell)
     camera.lookat[:] = space.center[0] - 0.03, space.center[1], 0.17
-    camera.distance, camera.elevation = max(1.5, 1.3 * (space.high - space.low)[:2].max()), -30
+    camera.distance, camera.elevation = max(1.6, 1.45 * (space.high - space.low)[:2].max()), -30
     # From in front, and from the side that the first shelf opens to.
     inward = next((shelf.inward for shelf in cell.shelves.values()), np.pi - 0.15)
     camera.azimuth = 180 + np.degrees(np.arctan2(-np.sin(inward), 1.3 - np.cos(inward)))
