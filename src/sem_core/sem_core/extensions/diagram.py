@@ -71,7 +71,7 @@ def _has_position(state: ObjectState, k: int) -> bool:
 @lru_cache(maxsize=8)
 def _laid_out(pairs: frozenset[tuple[int, ...]]) -> dict[int, Array]:
     """Each connected part lies beside the last, and its links are about 1 long."""
-    graph, found, left = nx.Graph(sorted(pairs)), {}, 0.0
+    graph, found, left = nx.Graph(sorted(pairs)), dict[int, Array](), 0.0
     for members in sorted(nx.connected_components(graph), key=min):
         part = graph.subgraph(members)
         at = nx.kamada_kawai_layout(part, pos=nx.circular_layout(sorted(members)))
