@@ -2,8 +2,10 @@
 
 import threading
 from contextlib import ExitStack
+from itertools import pairwise
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from pyrobosim_msgs.msg import ExecutionResult
 from sem_msgs.action import ExecuteSkill, PlanTask, SolveTask
@@ -136,9 +138,16 @@ def test_an_absent_robot_is_waited_for_by_name_and_then_used_drawn_and_recorded(
         expected,
         "table",
     )
-    until(
-        lambda: drawn and {"soda0 at=table", "goal reached"} <= {m.text for m in drawn[-1].markers}
-    )
+
+    def is_drawn_on_the_table():
+        markers = drawn[-1].markers
+        # Each label follows its cube.
+        at = {b.text.split()[0]: a.pose.position for a, b in pairwise(markers) if b.ns == "ids"}
+        gap = np.hypot(at["soda0"].x - at["table"].x, at["soda0"].y - at["table"].y)
+        return gap < 0.5
+
+    until(lambda: drawn and "goal reached" in {marker.text for marker in drawn[-1].markers})
+    until(is_drawn_on_the_table)
     assert any(m.text.startswith("1. navigate(fridge)") for m in drawn[-1].markers)
 
     logged = list(LogReader(graph.server.world).transitions(tmp_path / "bag"))

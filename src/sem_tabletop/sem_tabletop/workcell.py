@@ -279,14 +279,19 @@ class Workcell(Format4):
 
 def _check_robot(cell: Workcell, path: Path | str) -> None:
     """Build it once, so that whatever is wrong with its URDF is said before anything starts."""
-    from sem_tabletop.motion.arm import Arm
-    from sem_tabletop.sim.mjcf import build_model
-    from sem_tabletop.sim.snapshot import Bodies
+    from sem_tabletop.motion.kinematics import Chain
+    from sem_tabletop.robots.model import RobotModel
+    from sem_tabletop.sim.robot import check_robot
 
     try:
-        _ = Arm.of(cell).chain.posture, build_model(cell, Bodies())
+        model = RobotModel.of(cell.robot)
+        _ = Chain.of(model).posture
+        check_robot(model)
     except InputError as error:
         raise InputError(f"{path}: robot: {error}") from None
+    for name in cell.joint_limits:
+        if int(name[-1]) > (count := len(model.low)):
+            raise InputError(f"{path}: joint_limits has {name}, but the arm has {count} joints")
 
 
 @lru_cache(maxsize=16)

@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sem_core import Array, InputError
+from sem_core import Array
 from sem_core.errors import UnsafeMotionError
 from sem_tabletop.motion.kinematics import HAND_DOWN, Chain
 from sem_tabletop.robots.model import RobotModel
@@ -34,8 +34,7 @@ class Arm:
         self.offset, self._home = cell.tool.offset, cell.home
         self.low, self.high = model.low.copy(), model.high.copy()
         for name, (low, high) in cell.joint_limits.items():
-            if (joint := int(name[-1]) - 1) >= self.count:
-                raise InputError(f"joint_limits has {name}, but the arm has {self.count} joints")
+            joint = int(name[-1]) - 1
             self.low[joint], self.high[joint] = np.clip(
                 (low, high), self.low[joint], self.high[joint]
             )

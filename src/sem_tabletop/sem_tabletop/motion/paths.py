@@ -48,8 +48,8 @@ _SOLUTIONS, _ARRIVALS = 14, 4
 # The iterations of each search. A level load leaves only narrow passages, and trees that go on
 # growing find those sooner than new ones do.
 _SEARCHES = (7000, 1200, 1200)
-# Metres. A longer detour turns the arm inside out, and the load slips on the way.
-_LONGEST_CARRY = 2.5
+# Metres; about half a turn at full stretch. On a longer detour, a load slips in the fingers.
+_LONGEST_CARRY = 3.0
 _SAME_ANGLES, _ONWARD = 2e-3, 3.0
 _RETREAT, _RETREAT_SPEED = 0.12, 0.8
 

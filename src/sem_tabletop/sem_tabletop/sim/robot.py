@@ -16,10 +16,9 @@ from sem_core import InputError
 from sem_tabletop.robots import looks, urdf
 from sem_tabletop.robots.model import RobotModel
 from sem_tabletop.sim.elements import add
-from sem_tabletop.sim.snapshot import FINGER_STIFFNESS
 from sem_tabletop.workcell_files import Tool
 
-FINGER_DAMPING = 90.0
+FINGER_STIFFNESS, FINGER_DAMPING = 3000.0, 90.0
 # Lighter fingers sink into a thin part in one step without contact, and then shoot it out.
 _FINGER_KG = 1.5
 _FINGERS = "leftfinger", "rightfinger"
@@ -66,6 +65,11 @@ def add_robot(root: Element, world: Element, model: RobotModel, tool: Tool) -> N
         if name != (first := model.finger_names[0]):
             geared = {"polycoef": (0, ratio / model.gearing[0], 0, 0, 0), "solref": (0.008, 1)}
             add(equalities, "joint", joint1=name, joint2=first, **geared)
+
+
+def check_robot(model: RobotModel) -> None:
+    """Raise `InputError` if MuJoCo cannot make a body of it."""
+    _parsed(model)
 
 
 def dress_robot(root: Element, model: RobotModel) -> None:

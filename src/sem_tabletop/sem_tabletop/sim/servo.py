@@ -6,7 +6,8 @@ from sem_core import Array
 from sem_tabletop.motion.arm import Arm
 from sem_tabletop.motion.commands import GRIPPER_SPEED, Grasp, Open, UseTool
 from sem_tabletop.motion.trajectory import Motion, Trajectory
-from sem_tabletop.sim.snapshot import ARM_TARGETS, FINGER_STIFFNESS, FINGER_TARGETS, TIMESTEP
+from sem_tabletop.sim.robot import FINGER_STIFFNESS
+from sem_tabletop.sim.snapshot import ARM_TARGETS, FINGER_TARGETS, TIMESTEP
 
 _SQUEEZE_STEPS = 30
 _REST_STEPS = 15

@@ -18,7 +18,6 @@ from sem_tabletop.workcell import Workcell
 TIMESTEP = 0.004
 BLOCK_FRICTION = 0.4
 FINGER_FRICTION = 1.5
-FINGER_STIFFNESS = 3000.0
 
 ARM_TARGETS, FINGER_TARGETS = slice(0, -2), slice(-2, None)
 """Set points are the arm's angles, and then half the gap for each finger."""

@@ -9,7 +9,8 @@ from sensor_msgs.msg import JointState
 from sem_core import Array
 from sem_tabletop.sim.backend import STRIDE
 from sem_tabletop.sim.live import TICK_S, LivePhysics
-from sem_tabletop.sim.snapshot import FINGER_STIFFNESS, FINGER_TARGETS
+from sem_tabletop.sim.robot import FINGER_STIFFNESS
+from sem_tabletop.sim.snapshot import FINGER_TARGETS
 from sem_tabletop_ros.node import TabletopNode
 from sem_tabletop_ros.twin.goals import Running, offer
 

@@ -16,7 +16,7 @@ from sem_tabletop.sim.backend import STRIDE
 from sem_tabletop.sim.elements import add
 from sem_tabletop.sim.mjcf import build_model
 from sem_tabletop.sim.pipe.protocol import VERSION
-from sem_tabletop.sim.robot import FINGER_DAMPING
+from sem_tabletop.sim.robot import FINGER_DAMPING, FINGER_STIFFNESS
 from sem_tabletop.state import BLOCK_DENSITY
 from sem_tabletop.workcell import Workcell
 
@@ -36,7 +36,7 @@ def describe_scene(cell: Workcell, folder: Path) -> dict[str, Any]:
         for index in np.flatnonzero(model.body_rootid == model.body(body).id):
             _add_link(robot, model, int(index), folder)
         ElementTree(robot).write(folder / f"{name}.urdf")
-    hand = [snapshot.FINGER_STIFFNESS] * 2, [FINGER_DAMPING] * 2
+    hand = [FINGER_STIFFNESS] * 2, [FINGER_DAMPING] * 2
     return {
         "version": VERSION,
         "workcell": cell.model_dump(mode="json"),
