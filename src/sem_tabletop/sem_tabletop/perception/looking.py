@@ -35,7 +35,9 @@ _WORTHWHILE, _WORTH_OF_A_THING = 4, 12
 _SLACK, _PAST_THE_HAND, _FARTHEST_FROM_HAND = 0.015, 0.1, 0.9
 # Where it cannot go far, it tilts by these angles about x and y, and rises or steps aside.
 _TILTS = (0.0, 0.0), (0.35, 0.0), (-0.35, 0.0), (0.0, 0.35), (0.0, -0.35)
-_STEPS = 0.1 * np.array([*np.outer([0, 1, 2], [0, 0, 1]), *np.eye(3)[:2], *-np.eye(3)[:2]])
+_STEPS = np.vstack(
+    [np.outer([0, 0.1, 0.2], [0, 0, 1]), np.kron([[-0.1], [-0.05], [0.05], [0.1]], np.eye(3)[:2])]
+)
 
 
 @dataclass(frozen=True, eq=False)
