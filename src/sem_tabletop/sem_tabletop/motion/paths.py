@@ -270,7 +270,10 @@ class _Planner:
         for entry in [] if at_home or not rows else (hint, _stub(target, hint)):
             lines = lines_from(arm, options[rows], entry, target, backwards=True)
             for row, line in zip(rows, lines, strict=True):
-                if line and self._are_clear([line, *onward[row]]):
+                if not (line and self._are_clear([line, *onward[row]])):
+                    continue
+                # The way there is too quick to thread the fingers past an object.
+                if entry is hint or self.sweep.is_loaded or self._has_room(line.nodes[0]):
                     found = True
                     yield [line, *onward[row]], line.nodes[0]
             if found:
@@ -304,6 +307,10 @@ class _Planner:
 
     def _are_clear(self, lines: Sequence[Line]) -> bool:
         return all(self._passes(self.sweep.first_hit(line.path())) for line in lines)
+
+    def _has_room(self, q: Array) -> bool:
+        crowded = self.sweep.hit_at_rest(q)
+        return self._passes("the fingers have no room to come in straight" if crowded else "")
 
     def _is_roomy(self, lines: Sequence[Line]) -> bool:
         if not lines:

@@ -11,6 +11,8 @@ from sem_ros_util.calling import wait_for
 from sem_ros_util.node import LATCHED
 
 STUCK_S = 120
+# The drawing samples the arm by the wall clock, so the twin must not race ahead of it.
+ARGUMENTS = {"time_scale": 2}
 
 pytestmark = pytest.mark.long
 
