@@ -1,5 +1,6 @@
 """The page in a real browser, through a whole goal."""
 
+import json
 import os
 import shutil
 import socket
@@ -58,8 +59,9 @@ def test_the_page_follows_a_goal_and_loads_nothing_from_elsewhere(rig, sem, chil
         assert rig.solve(task="B").error_msg == ""
         page.get_by_text("goal reached").wait_for()
         page.screenshot(path=f"{shots}/done.png")
-        assert rig.solve(task="C", skills=["stack"], time_limit=1.0).error_code
-        page.get_by_text(MARKUP).wait_for()
+        goal = json.dumps({"goal": [{"color": MARKUP, "region": "far_bin"}]})
+        assert rig.solve(goal=goal, skills=["stack"], time_limit=1.0).error_code
+        page.get_by_text(MARKUP).first.wait_for()
         page.locator("[role=slider][aria-valuenow='0']").wait_for()
         page.screenshot(path=f"{shots}/failed.png")
         assert page.title() != "1"

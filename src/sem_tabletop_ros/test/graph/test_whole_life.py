@@ -66,7 +66,7 @@ def test_someone_elses_skill_joins_a_running_graph(rig, root):
     assert "planner front_row" in phases
 
     rig.client.new_scene(None, seed=2)
-    solved = rig.solve(task="front_row")
+    solved = rig.solve(task="front_row", skills=["push"])
     assert solved.error_msg == ""
     assert "push" in [step.skill for step in solved.steps]
     assert (
