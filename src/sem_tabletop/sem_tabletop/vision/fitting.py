@@ -83,7 +83,7 @@ class Fitter:
     def as_known(self, item: Item) -> Fit | None:
         """The best pose of an item of known size, of which only a part need be seen."""
         if item.hull:
-            there = self._points, self._base, self._height, self._cloud
+            there = self._points, self._base, self._height, self._cloud.eye
             found = [self._scored(item, *p) for p in mesh_poses.likely_poses(item.solid, *there)]
             for fit in found[-1:]:
                 found[-1] = replace(fit, score=fit.score - _LEANING)
@@ -95,10 +95,8 @@ class Fitter:
     def _merit(self, fit: Fit) -> float:
         """Many poses of a mesh get the full score, so how near they come decides."""
         gaps = _from_surface(fit.item, (self._points - fit.position) @ fit.rotation)
-        pose = fit.position[None], fit.rotation[None]
-        merit = fit.score + mesh_poses.agreement(fit.item.solid, self._cloud, *pose)[0]
         return float(
-            merit + _STANDING * fit.rotation[2, 2] - _PER_METRE * gaps.clip(max=0.01).mean()
+            fit.score + _STANDING * fit.rotation[2, 2] - _PER_METRE * gaps.clip(max=0.01).mean()
         )
 
     def _placed(self, item: Item, rest: Array, slack: float) -> Iterator[Fit]:

@@ -13,11 +13,10 @@ from sem_tabletop.geometry import Box, rotation_about
 from sem_tabletop.shapes import Item, mesh_item, usual_mass
 from sem_tabletop.solids import MOST_PARTS, Solid, convex_corners, levelling
 from sem_tabletop.vision import rectangles
-from sem_tabletop.vision.cloud import Cloud
 
 _YAWS, _MOST_RESTS, _OTHER_REST = np.arange(24) * np.pi / 12, 12, np.cos(0.25)
 _FEW, _MANY, _REFINED, _ITERATIONS = 40, 200, 4, 10
-_SLACK, _OUTLIER, _TESTED = 0.012, 0.006, 600
+_SLACK, _OUTLIER = 0.012, 0.006
 _LEAST_CELL, _OVERLAP, _CORNERS_EACH = 0.02, 0.002, 20
 
 
@@ -30,11 +29,11 @@ def from_surface(solid: Solid, points: Array) -> Array:
 
 
 def likely_poses(
-    solid: Solid, points: Array, base: float, height: float, cloud: Cloud
+    solid: Solid, points: Array, base: float, height: float, eye: Array
 ) -> Iterator[tuple[Array, Array]]:
     """Positions and rotations at which a mesh passes through the (N, 3) points of a thing.
 
-    It rests at `base`, and is seen to be `height` high. The last pose may lean.
+    It rests at `base`, and is seen from `eye` to be `height` high. The last pose may lean.
     """
     few, many = (points[:: len(points) // count + 1] for count in (_FEW, _MANY))
     seen, guesses = np.sort(rectangles.around(points[:, :2])[Box.FOOTPRINT]), []
@@ -46,7 +45,7 @@ def likely_poses(
             continue
         rotations = rotation_about(2, _YAWS) @ level
         places, normals = (part[:_MANY] @ rotations.transpose(0, 2, 1) for part in solid.surface)
-        facing = (normals @ (cloud.eye - points.mean(axis=0))).clip(0)
+        facing = (normals @ (eye - points.mean(axis=0))).clip(0)
         positions = (
             points.mean(axis=0) - (facing[..., None] * places).sum(1) / facing.sum(1)[:, None]
         )
@@ -56,9 +55,7 @@ def likely_poses(
             gaps, nearest = _tree(solid).query(own)
             pull = (own - solid.surface[0][nearest]).mean(axis=1)
             positions[:, :2] += (rotations @ pull[..., None])[:, :2, 0]
-        misfits = gaps.clip(max=_SLACK).mean(axis=1)
-        misfits -= _SLACK * agreement(solid, cloud, positions, rotations)
-        best = np.argsort(misfits)[:2]
+        best = np.argsort(misfits := gaps.clip(max=_SLACK).mean(axis=1))[:2]
         guesses += [(misfits[k], positions[k], rotations[k]) for k in best]
     guesses.sort(key=lambda guess: guess[0])
     # What looks the same upside down is taken to stand.
@@ -67,16 +64,6 @@ def likely_poses(
         yield refined(solid, many, position, rotation)
     for _, position, rotation in guesses[:1]:
         yield refined(solid, many, position, rotation, leaning=True)
-
-
-def agreement(solid: Solid, cloud: Cloud, positions: Array, rotations: Array) -> Array:
-    """For (C, ...) poses, the share of a mesh that a frame shows, less what it looks through.
-
-    Poses may fit a thing's own points alike, as when its handle is not among them.
-    """
-    places = solid.surface[0][:_TESTED] @ rotations.transpose(0, 2, 1) + positions[:, None]
-    gaps = cloud.ahead(places.reshape(-1, 3)).reshape(len(places), -1)
-    return np.asarray((abs(gaps) < _OUTLIER).mean(axis=1) - (gaps > _SLACK).mean(axis=1))
 
 
 def refined(
