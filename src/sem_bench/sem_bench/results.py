@@ -58,7 +58,7 @@ def _measurements(folder: Path) -> Iterator[Measurement]:
         yield evaluate("camera", f"{task}, messy", options, 91000 + 100 * number)
     yield evaluate("camera", "six groceries", "--camera --layout groceries", 83200)
     yield evaluate("wrist", "six groceries", "--wrist-camera --layout groceries", 122000, 50)
-    yield bench("poles", "", "poles", 123000, 200)
+    yield bench("poles", "", "poles", 113000, 200)
     yield bench("hidden", "", "hidden", 124000)
     yield bench("shifted", "", "shifted", 118000, 40)
     if "YCB_MESHES" in os.environ:
