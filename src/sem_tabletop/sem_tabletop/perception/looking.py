@@ -26,8 +26,7 @@ from sem_tabletop.workcell import Workcell
 
 _MOST_VIEWS, _SPEED = 20, 0.8
 # To move aside, the arm turns about its base by these angles, with the hand so much higher.
-# The smallest turn lets an arm that stands in its own shadow edge out of it.
-_TURNS, _LIFTS = np.outer([-1, 1], [0.04, 0.12, 0.25, 0.5, 0.9]).ravel(), (0.0, 0.12)
+_TURNS, _LIFTS = np.outer([-1, 1], [0.12, 0.25, 0.5, 0.9]).ravel(), (0.0, 0.12)
 # A camera on the hand looks from this far: straight down, or leaning so much from six sides.
 _DISTANCES, _LEANS, _AIMS = (0.45, 0.62), (0.45, 1.0), 7
 _AROUND, _SPACING, _MOST_POINTS = 0.03, 0.025, 400
