@@ -58,8 +58,8 @@ class Appearance(Extension[WorldT], Generic[WorldT, StateT]):
     """Draws a state. The default is a labelled cube for each object, at its `x`, `y` and `z`.
 
     Objects that are related both ways, as by corridors, make a map, which is laid out if they have
-    no positions. Any other object sits on what a feature or a relation of its names, or else
-    stands in a row.
+    no positions. Any other object without a position is drawn on the object that it refers to, as
+    a tote on its room, or else in a row.
     """
 
     def shapes(self, state: StateT) -> list[Shape]:

@@ -14,7 +14,10 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def hosts(state: ObjectState) -> dict[int, tuple[int, ...]]:
-    """Return what each object is drawn on: what a feature of its names, or else its relation."""
+    """Return, for each object without a position, the indices of the objects it is drawn on.
+
+    A tote whose `at` feature names a room is drawn on that room, as is one with `in(tote, room)`.
+    """
     joined = links(state)
     found = {
         k: tuple(others)
